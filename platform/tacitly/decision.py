@@ -1,0 +1,20 @@
+"""One entry of a log."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+
+@dataclass(slots=True)
+class Decision:
+    """What a planner faced (`params`) and what was `chosen`; their shapes depend on the family."""
+
+    id: str
+    params: dict[str, Any]
+    chosen: Any = None
+    time: datetime | None = None
+    expert: str | None = None
+    truth: dict[str, float] | None = None
+    """The weights behind this decision, known only in simulated logs."""
+    flag: str | None = None
+    """The rule it broke, if it was kept all the same."""

@@ -1,0 +1,31 @@
+"""Failures that reach the user as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class TacitlyError(Exception):
+    """Something failed; the message says what, and what to do."""
+
+
+class InputError(TacitlyError):
+    """A file, argument or model is wrong, so trying again will not help."""
+
+
+class RuleBroken(InputError):
+    """A decision can be read, but lies outside its own feasible set."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    shown = [str(name) for name in islice(names, most + 1)]
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    names = list(known)
+    close = get_close_matches(name, names[:5000], n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    choices = f"Choose from: {listing(names)}." if names else "There is none yet."
+    return InputError(f"There is no {kind} {name!r}. {hint}{choices}")

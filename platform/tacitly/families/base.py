@@ -1,0 +1,98 @@
+"""What a family provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError
+from tacitly.families import shapes
+from tacitly.families.case import Case
+from tacitly.families.context import ContextCase
+from tacitly.families.layout import Header, Layout
+from tacitly.oracles.base import Solver
+
+
+@dataclass
+class Checking:
+    tolerance: float = 0.0
+    """A share of each limit by which it may be passed, beyond the rounding that the digits show."""
+    named: set[str] = field(default_factory=set)
+    """The variables that the log names anywhere."""
+
+
+class Family(ABC):
+    """One problem's fixed data. `spec` is plain JSON, and is what the store keeps."""
+
+    sense = "max"
+    takes: ClassVar[tuple[str, ...]] = ()
+    """The options of `create` that apply, beside `context` and `categorical`."""
+    needs: ClassVar[str | None] = None
+    roles: ClassVar[tuple[str, ...]] = ()
+    surveys = False
+    """True if `check` needs `Checking.named`, which takes a first pass over the log."""
+    statements: tuple[str, ...] = ()
+    """What the family's own definition states about the weights."""
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        self.spec = spec
+        self.columns: list[str] = spec.get("features", [])
+        self.context: list[str] = spec.get("context", [])
+
+    @abstractmethod
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        """How to read a table with this header; `outcome` is False for decisions still to be made."""
+
+    @abstractmethod
+    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+        """Both in their one stored form. Raises InputError if they cannot be understood."""
+
+    def check(self, decision: Decision, checking: Checking) -> None:  # noqa: B027
+        """Raise RuleBroken if a shaped decision lies outside its feasible set."""
+
+    @abstractmethod
+    def prepare(self, decision: Decision, solver: Solver) -> Case: ...
+
+    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+        """The decision as table rows that load back to it."""
+        return [{"params": decision.params, "chosen": decision.chosen}]
+
+    def declared(self) -> dict[str, Any]:
+        """What running the user's file adds to the spec, once, when the problem is created."""
+        return {}
+
+    def named(self, chosen: Any) -> Iterable[str]:
+        return ()
+
+    def essence(self, chosen: Any) -> Any:
+        """The part of a choice that tells two versions of a decision apart."""
+        return chosen
+
+    def constants(self, features: list[str]) -> list[bool]:
+        """The weights of which only the differences matter."""
+        return [False] * len(features)
+
+    def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
+        """For maps: where each feature's line begins and ends."""
+        return {}
+
+    def context_of(self, params: dict[str, Any]) -> dict[str, Any]:
+        given = params["context"] if isinstance(params.get("context"), dict) else params
+        for name in self.context:
+            if given.get(name) is None:
+                raise InputError(f'The context {name!r} is missing. Give it as "context": {{"{name}": …}}.')
+        return {name: shapes.value(given[name], f"The context {name!r}") for name in self.context}
+
+    def tidy(self, decision: Decision) -> None:
+        """Bring a decision into its stored form, in place."""
+        if not isinstance(decision.params, dict):
+            raise InputError(f"The parameters are {str(decision.params)[:60]!r}. Give an object.")
+        context = self.context_of(decision.params)
+        decision.params, decision.chosen = self.shape(decision.params, decision.chosen)
+        if context and not context.keys() <= decision.params.keys():
+            decision.params["context"] = context
+
+    def case(self, decision: Decision, solver: Solver) -> Case:
+        case = self.prepare(decision, solver)
+        return ContextCase(case, self.context_of(decision.params)) if self.context else case

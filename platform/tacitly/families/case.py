@@ -1,0 +1,106 @@
+"""A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tacitly.oracles.base import Oracle, Vector
+
+if TYPE_CHECKING:
+    from tacitly.oracles.program import Program
+
+
+@dataclass(slots=True)
+class Answer:
+    features: Vector
+    solution: Any
+    exact: bool = True
+
+
+@dataclass
+class Traits:
+    """What is known of each feature before any learning."""
+
+    start: Vector
+    """Starting weights in the user's units; NaN where there is none."""
+    level: Vector
+    """Where there is none: the starting weight relative to the other scaled features."""
+    sign: Vector
+    """1 or -1 if the weight must have that sign, else 0."""
+    size: Vector
+    """A typical magnitude in this case, for scaling. If it shows none: 0, or minus a last resort."""
+
+    @classmethod
+    def of(cls, count: int, *, start: Any = np.nan, level: Any = 1, sign: Any = 1, size: Any = 1) -> "Traits":
+        return cls(*(np.broadcast_to(np.asarray(v, float), count).copy() for v in (start, level, sign, size)))
+
+
+class Case(ABC):
+    features: tuple[str, ...]
+    latent = False
+    """True if the expert's features depend on variables that the log omits."""
+
+    @abstractmethod
+    def best(self, profits: Vector) -> Answer:
+        """A solution that maximises profits · features."""
+
+    @abstractmethod
+    def observed(self, profits: Vector) -> Vector:
+        """The features of the expert's solution. Latent variables are chosen to maximise `profits`."""
+
+    @abstractmethod
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        """Whether this is the expert's choice, and how much of it they share, from 0 to 1."""
+
+    @abstractmethod
+    def describe(self, answer: Answer) -> Any:
+        """The answer in the form of a log's `chosen`."""
+
+    @abstractmethod
+    def traits(self) -> Traits: ...
+
+    def polyhedron(self) -> "tuple[Program, Any] | None":
+        """A linear program with the same optima, and the matrix from its columns to the features."""
+        return None
+
+
+class LinearCase(Case):
+    """A solution is a vector over elements (items, arcs, options), and features are `matrix` times it."""
+
+    oracle: Oracle
+    chosen: Vector
+    matrix: Any = None
+    """Features by elements; None if each element is its own feature."""
+    slack: Vector | float = 1e-7
+    """How far a logged amount may be from the exact one."""
+
+    def measure(self, x: Vector) -> Vector:
+        return x if self.matrix is None else self.matrix @ x
+
+    def best(self, profits: Vector) -> Answer:
+        solution = self.oracle.maximise(profits if self.matrix is None else profits @ self.matrix)
+        return Answer(self.measure(solution.x), solution.x, solution.exact)
+
+    def observed(self, profits: Vector) -> Vector:
+        return self.measure(self.chosen)
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        return similarity(answer.solution, self.chosen, self.slack)
+
+
+def similarity(ours: Vector, theirs: Vector, slack: Vector | float) -> tuple[bool, float]:
+    """For sets, the overlap is the intersection over the union."""
+    gap = np.abs(ours - theirs)
+    if (gap <= slack).all():
+        return True, 1.0
+    apart = float(gap.sum())
+    return False, 1.0 - 2.0 * apart / (float(np.abs(ours).sum() + np.abs(theirs).sum()) + apart)
+
+
+def rounding(values: Vector) -> float:
+    """Half of the last digit that the values show, and at most half a hundredth."""
+    fractional = values[values != np.round(values)]
+    digits = next((d for d in range(2, 7) if (np.round(fractional, d) == fractional).all()), 7)
+    return 0.51 * 10.0**-digits

@@ -1,0 +1,159 @@
+"""One option out of a few."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, listing
+from tacitly.families import shapes
+from tacitly.families.base import Family
+from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.columns import feature_matrix
+from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.oracles.base import Solution, Solver, Vector
+from tacitly.oracles.knapsack import Knapsack
+
+
+class Menu(LinearCase):
+    def __init__(self, columns: list[str], decision: Decision, solver: Solver) -> None:
+        offered = decision.params["options"]
+        self.options = self.features = tuple(offered)
+        self.oracle, self.solver = self, solver
+        self.chosen = np.array([option == decision.chosen for option in self.options], float)
+        if columns:
+            names, values = feature_matrix({name: [row[name] for row in offered.values()] for name in columns})
+            self.features = self.options + names
+            self.matrix = np.vstack([np.eye(len(offered)), values])
+
+    def maximise(self, profits: Vector) -> Solution:
+        x = np.zeros(len(profits))
+        if self.solver.name == "auto":
+            x[profits.argmax()] = 1.0
+            return Solution(x)
+        from tacitly.oracles.milp import MilpOracle
+
+        # With every profit made positive, a knapsack that holds one item takes the best.
+        one = Knapsack(x + 1, x + 1, 1.0, whole=True).program()
+        return MilpOracle(one, self.solver).maximise(profits - profits.min() + (np.ptp(profits) or 1.0))
+
+    def describe(self, answer: Answer) -> str:
+        return self.options[int(answer.solution.argmax())]
+
+    def traits(self) -> Traits:
+        size = np.ones(len(self.features))
+        if self.matrix is not None:
+            values = self.matrix[len(self.options) :]
+            size[len(self.options) :] = 2 * values.std(axis=1) * (np.ptp(values, axis=1) > 0)
+        return Traits.of(len(size), level=0, sign=0, size=size)
+
+
+class ChoiceFamily(Family):
+    takes = ("features", "options")
+    roles = ("option", "chosen", "available")
+
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        chosen = header.need("chosen") if outcome else None
+        if header.find("option") is None and (options := self.spec.get("options") or self._prefixes(header)):
+            return self._wide(header, options, chosen)
+        option = header.need("option", "For one row per decision, create the problem with --options.")
+        available = header.find("available")
+        columns = {name: header.need(name) for name in self.columns}
+
+        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+            names = distinct(rows, option, "option")
+            picked = None if chosen is None else _picked(rows, chosen, names)
+            if available is not None:
+                rows = rows.only([bool(flag) for flag in rows.amounts(available)])
+                names = rows.texts(option)
+            values = {name: rows.values(column, name) for name, column in columns.items()}
+            return {"options": {o: {name: v[i] for name, v in values.items()} for i, o in enumerate(names)}}, picked
+
+        return Layout(read, grouped=True, features={name: [column] for name, column in columns.items()})
+
+    def _prefixes(self, header: Header) -> dict[str, str]:
+        """Option names that the columns show, as in car_cost or cost.car."""
+        found = {}
+        for column in header.names:
+            for feature in map(header.alias, self.columns):
+                for mark in "_. ":
+                    if column.lower().endswith(mark + feature.lower()):
+                        found[column[: -len(feature) - 1]] = None
+                    elif column.lower().startswith(feature.lower() + mark):
+                        found[column[len(feature) + 1 :]] = None
+        return {name: name for name in found} if len(found) > 1 else {}
+
+    def _wide(self, header: Header, options: dict[str, str], chosen: int | None) -> Layout:
+        def column(option: str, role: str) -> int | None:
+            spellings = (f"{option}.{role}", f"{option}_{header.alias(role)}", f"{header.alias(role)}_{option}")
+            return next((at for name in spellings if (at := header.find(name)) is not None), None)
+
+        flags = {option: column(option, "available") for option in options}
+        cells = {option: {name: column(option, name) for name in self.columns} for option in options}
+        features = {name: [at for row in cells.values() if (at := row[name]) is not None] for name in self.columns}
+        for name, found in features.items():
+            if not found:
+                header.need(f"{next(iter(options))}_{name}")
+            if absent := [option for option in options if cells[option][name] is None]:
+                header.notice(f"No column gives {name!r} for {listing(absent)}: it is taken as zero there.")
+        if header.alias("available") != "available" and all(at is None for at in flags.values()):
+            header.need(f"{next(iter(options))}_{header.alias('available')}")
+        by_code = {text.casefold(): option for option, code in options.items() for text in (option, code)}
+
+        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+            offered = {
+                option: {name: 0.0 if at is None else rows.values(at, name)[0] for name, at in cells[option].items()}
+                for option, flag in flags.items()
+                if flag is None or rows.amounts(flag)[0]
+            }
+            code = None if chosen is None else rows.texts(chosen)[0]
+            if code is not None and code.casefold() not in by_code:
+                raise rows.fault(
+                    f"The choice {code!r} is none of {listing(options.values())}. "
+                    "Correct it, or give each option's code on create, as in --options car=1,bus=2."
+                )
+            return {"options": offered}, code and by_code[code.casefold()]
+
+        return Layout(read, features=features)
+
+    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+        shapes.keys(params, {"options"}, set())
+        offered = {}
+        for option, given in shapes.mapping(params["options"], "options").items():
+            row = shapes.mapping(given, f"The option {option!r}")
+            offered[option] = {name: shapes.value(row.get(name), f"The {name!r} of {option!r}") for name in self.columns}
+            if option.partition("=")[0] in self.columns:
+                raise InputError(f"The option {option!r} is named like a feature. Rename one of them.")
+        if not offered:
+            raise InputError("No option is available. List at least one.")
+        if chosen is not None and str(chosen) not in offered:
+            raise InputError(
+                f"The choice {chosen!r} is not among the available options ({listing(offered)}). "
+                "Correct the choice or the availability."
+            )
+        return {"options": offered}, None if chosen is None else str(chosen)
+
+    def prepare(self, decision: Decision, solver: Solver) -> Menu:
+        return Menu(self.columns, decision, solver)
+
+    def constants(self, features: list[str]) -> list[bool]:
+        return [name.partition("=")[0] not in self.columns and " | " not in name for name in features]
+
+    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+        for option, values in decision.params["options"].items():
+            yield {"option": option, "chosen": int(option == decision.chosen), **values}
+
+
+def _picked(rows: Rows, column: int, options: list[str]) -> str:
+    """The option whose row is marked, or the one that every row names."""
+    cells = rows.texts(column, blank=True)
+    if len(set(cells)) == 1 and cells[0] in options:
+        return cells[0]
+    marked = [option for option, mark in zip(options, rows.amounts(column), strict=True) if mark]
+    if len(marked) != 1:
+        raise rows.fault(f"{len(marked)} options are marked as chosen. Mark exactly one.")
+    return marked[0]
+
+
+FAMILY = ChoiceFamily

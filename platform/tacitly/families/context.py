@@ -1,0 +1,54 @@
+"""Objectives that depend on context, c = Mq: each feature is repeated, times each context value."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tacitly.families.case import Answer, Case, Traits
+from tacitly.families.columns import feature_matrix
+from tacitly.oracles.base import Vector
+
+_HEAD_START = 0.1
+"""A weight that cannot be negative may be learned by multiplication, so it must not start at zero."""
+
+
+@lru_cache(maxsize=64)
+def _crossed(features: tuple[str, ...], context: tuple[str, ...]) -> tuple[str, ...]:
+    return features + tuple(f"{feature} | {name}" for name in context for feature in features)
+
+
+class ContextCase(Case):
+    def __init__(self, inner: Case, context: dict[str, Any]) -> None:
+        names, values = feature_matrix({name: [value] for name, value in context.items()})
+        self.inner, self.latent = inner, inner.latent
+        self.q = np.concatenate([[1.0], values[:, 0]])
+        self.features = _crossed(inner.features, names)
+
+    def _fold(self, profits: Vector) -> Vector:
+        return self.q @ profits.reshape(len(self.q), -1)
+
+    def best(self, profits: Vector) -> Answer:
+        answer = self.inner.best(self._fold(profits))
+        return Answer(np.outer(self.q, answer.features).ravel(), answer, answer.exact)
+
+    def observed(self, profits: Vector) -> Vector:
+        own = profits[: len(self.inner.features)]
+        return np.outer(self.q, self.inner.observed(np.sign(own) * np.abs(self._fold(profits)))).ravel()
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        return self.inner.agreement(answer.solution)
+
+    def describe(self, answer: Answer) -> Any:
+        return self.inner.describe(answer.solution)
+
+    def traits(self) -> Traits:
+        own = self.inner.traits()
+        share = np.concatenate([np.ones(len(own.sign)), np.tile(_HEAD_START * (own.sign != 0), len(self.q) - 1)])
+        size = np.repeat(np.abs(self.q), len(own.sign))
+        return Traits(
+            start=np.tile(own.start, len(self.q)) * share / np.where(size > 0, size, 1.0),
+            level=np.tile(own.level, len(self.q)) * share,
+            sign=np.tile(own.sign, len(self.q)),
+            size=np.tile(own.size, len(self.q)) * size,
+        )

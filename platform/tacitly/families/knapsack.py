@@ -1,0 +1,196 @@
+"""Baskets of whole items under a budget."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, RuleBroken
+from tacitly.families import shapes
+from tacitly.families.base import Checking, Family
+from tacitly.families.case import Answer, LinearCase, Traits, rounding
+from tacitly.families.columns import feature_matrix, typical
+from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.oracles.base import Solver
+from tacitly.oracles.knapsack import Knapsack
+
+_NO_BUDGET = (
+    "Some decisions have no budget: it is taken as the amount spent. That tells the learner something "
+    "of the answer, so held-out figures will flatter a little."
+)
+_NO_LIMIT = (
+    "Some quantities are above one and no limit is known: as many are taken to have been on offer as were "
+    "bought, which flatters held-out figures. Add a `limit` column, or create the problem with --max-quantity."
+)
+
+
+class Basket(LinearCase):
+    def __init__(self, family: "KnapsackFamily", decision: Decision, solver: Solver) -> None:
+        params = decision.params
+        self.items = self.features = tuple(params["prices"])
+        count = len(self.items)
+        prices = np.fromiter(params["prices"].values(), float, count)
+        limits = np.full(count, family.most)
+        if own := params.get("limits"):
+            limits = np.array([own.get(item, family.most) for item in self.items])
+        bought = (decision.chosen or {}).get
+        self.chosen = np.array([bought(item, 0.0) for item in self.items])
+        budget = params["budget"]
+        if not family.whole:
+            self.slack = rounding(self.chosen) + 1e-7
+        elif decision.flag is None:
+            # Within the rounding that the check allowed, the expert's basket must stay feasible.
+            budget = max(budget, float(prices @ self.chosen))
+        self.knapsack = Knapsack(prices, np.floor(limits) if family.whole else limits, budget, family.whole, solver.seconds)
+        self.oracle = self.knapsack
+        if solver.name != "auto":
+            from tacitly.oracles.milp import MilpOracle
+
+            self.oracle = MilpOracle(self.knapsack.program(), solver)
+        if family.columns:
+            columns = {name: list(params["features"][name].values()) for name in family.columns}
+            self.features, self.matrix = feature_matrix(dict(columns))
+
+    def describe(self, answer: Answer) -> dict[str, float]:
+        amounts = zip(self.items, answer.solution.tolist(), strict=True)
+        return {item: int(amount) if amount.is_integer() else amount for item, amount in amounts if amount > 1e-9}
+
+    def traits(self) -> Traits:
+        if self.matrix is None:
+            return Traits.of(len(self.features))
+        return Traits.of(len(self.features), sign=0, size=typical(self.matrix))
+
+    def polyhedron(self) -> Any:
+        if self.knapsack.whole:
+            return None
+        return self.knapsack.program(), np.eye(len(self.items)) if self.matrix is None else self.matrix
+
+
+class KnapsackFamily(Family):
+    whole = True
+    takes = ("features", "max_quantity")
+    roles = ("item", "price", "budget", "chosen", "limit")
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self.most = float(spec.get("max_quantity", 1.0))
+
+    def offer_layout(self, header: Header) -> Layout:
+        """Items with their prices, limits and features: part of a log, or a price list of its own."""
+        item = header.need("item")
+        price = header.need("price", "If prices stand in a second table, name it with --prices.")
+        limit = header.find("limit")
+        columns = {name: header.need(name) for name in self.columns}
+
+        def read(rows: Rows) -> tuple[dict[str, Any], list[str]]:
+            items = distinct(rows, item, "item")
+            offer: dict[str, Any] = {"prices": dict(zip(items, rows.numbers(price), strict=True))}
+            if limit is not None:
+                offer["limits"] = dict(zip(items, rows.numbers(limit, self.most), strict=True))
+            if columns:
+                offer["features"] = {
+                    name: dict(zip(items, rows.values(column, name), strict=True)) for name, column in columns.items()
+                }
+            return offer, items
+
+        return Layout(read, True, [price, limit], {name: [column] for name, column in columns.items()})
+
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        offer = self.offer_layout(header)
+        budget = header.find("budget") if outcome else header.need("budget")
+        chosen = header.need("chosen", "If it lists only what was bought, add --prices.") if outcome else None
+
+        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+            params, items = offer.read(rows)
+            basket = None
+            if chosen is not None:
+                basket = {item: amount for item, amount in zip(items, rows.amounts(chosen), strict=True) if amount}
+            return self.completed(params, basket, rows, budget, header), basket
+
+        return Layout(read, True, [*offer.numeric, budget, chosen], offer.features)
+
+    def completed(
+        self, offer: dict[str, Any], basket: dict[str, float] | None, rows: Rows, budget: int | None, header: Header
+    ) -> dict[str, Any]:
+        """An offer with the budget and limits that a purchase log leaves unsaid."""
+        params = dict(offer)
+        if budget is not None and (row := rows.shared(budget)):
+            params["budget"] = row.numbers(budget)[0]
+        elif basket is not None:
+            header.notice(_NO_BUDGET)
+            params["budget"] = math.fsum(offer["prices"].get(item, 0.0) * amount for item, amount in basket.items())
+        if basket and "limits" not in offer and "max_quantity" not in self.spec and max(basket.values()) > 1:
+            header.notice(_NO_LIMIT)
+            params["limits"] = {item: amount for item, amount in basket.items() if amount > 1}
+        return params
+
+    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+        shapes.keys(params, {"budget", "prices"} | ({"features"} if self.columns else set()), {"limits"})
+        prices = shapes.numbers(params["prices"], "The price", least=0)
+        if not prices:
+            raise InputError("No item is on offer. List the items with their prices.")
+        shaped: dict[str, Any] = {"budget": shapes.number(params["budget"], "The budget", least=0), "prices": prices}
+        limits = shapes.numbers(params.get("limits", {}), "The limit", least=0)
+        if own := {item: limit for item, limit in limits.items() if limit != self.most}:
+            shaped["limits"] = own
+        for name in self.columns:
+            given = shapes.mapping(shapes.mapping(params["features"], "features").get(name), f"The feature {name!r}")
+            column = {item: shapes.value(given.get(item), f"The {name!r} of {item!r}") for item in prices}
+            shaped.setdefault("features", {})[name] = column
+        if isinstance(chosen, list | tuple | set):
+            chosen = {str(item): float(list(chosen).count(item)) for item in chosen}
+        if chosen is not None:
+            chosen = {item: n for item, n in shapes.numbers(chosen, "The quantity", least=0).items() if n}
+        if strays := ({*(chosen or ()), *limits} - prices.keys()):
+            raise InputError(f"The item {min(strays)!r} has no price in this decision. Add its price.")
+        return shaped, chosen
+
+    def check(self, decision: Decision, checking: Checking) -> None:
+        params, basket = decision.params, decision.chosen
+        limits = params.get("limits", {})
+        if basket and (limits or max(basket.values()) > self.most):
+            for item, amount in basket.items():
+                if amount > (limit := limits.get(item, self.most)) * (1 + checking.tolerance) + 1e-6:
+                    raise RuleBroken(
+                        f"The quantity {amount:g} of {item!r} is over its limit {limit:g} by {amount - limit:g}. "
+                        "Correct the quantity or the limit."
+                    )
+        if self.whole and not all(map(float.is_integer, basket.values())):
+            for item, amount in basket.items():
+                if abs(amount - round(amount)) > 1e-6:
+                    raise RuleBroken(
+                        f"The quantity {amount:g} of {item!r} is not whole. For divisible goods use linear-knapsack."
+                    )
+            basket = decision.chosen = {item: float(round(n)) for item, n in basket.items() if round(n)}
+        prices = np.array([params["prices"][item] for item in basket])
+        amounts, budget = np.array(list(basket.values())), params["budget"]
+        spent = float(prices @ amounts)
+        if spent <= budget * (1 + 1e-9 + checking.tolerance):
+            return
+        rounded = float(amounts[prices % 1 != 0].sum()) * rounding(prices) + rounding(np.array([budget]))
+        slack = min(rounded, 5e-4 * budget) + rounding(amounts) * float(prices[amounts % 1 != 0].sum())
+        if spent > budget + slack:
+            raise RuleBroken(
+                f"The basket costs {spent:.10g}, which is over the budget {budget:.10g} by {spent - budget:.6g}. "
+                "Correct the budget, a price or a quantity."
+            )
+
+    def prepare(self, decision: Decision, solver: Solver) -> Basket:
+        return Basket(self, decision, solver)
+
+    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+        params = decision.params
+        for item, price in params["prices"].items():
+            yield {
+                "item": item,
+                "price": price,
+                "budget": params["budget"],
+                "chosen": decision.chosen.get(item, 0.0),
+                "limit": params.get("limits", {}).get(item, self.most),
+                **{name: params["features"][name][item] for name in self.columns},
+            }
+
+
+FAMILY = KnapsackFamily

@@ -1,0 +1,86 @@
+"""How a family sees a log's table, whatever file it came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from tacitly.errors import InputError
+
+
+class Header(Protocol):
+    names: list[str]
+
+    def find(self, role: str) -> int | None: ...
+
+    def need(self, role: str, advice: str = "") -> int: ...
+
+    def alias(self, role: str) -> str:
+        """The column name that stands for a role, whether or not this table has it."""
+
+    def unclaimed(self) -> list[int]:
+        """Columns that no role has asked for so far."""
+
+    def notice(self, text: str) -> None: ...
+
+
+class Rows(Protocol):
+    """The rows of one decision. Bad cells raise an error that names line, column and value."""
+
+    def texts(self, column: int, blank: bool = False) -> list[str]: ...
+
+    def numbers(self, column: int, blank: float | None = None) -> list[float]: ...
+
+    def amounts(self, column: int) -> list[float]:
+        """Numbers, or yes and no in their usual spellings; a blank is zero."""
+
+    def values(self, column: int, feature: str) -> list[Any]:
+        """A feature's numbers, or its texts if it is categorical."""
+
+    def mixed(self, column: int) -> list[Any]:
+        """Numbers where the cell is one, else text; None for a blank."""
+
+    def only(self, keep: list[bool]) -> "Rows": ...
+
+    def shared(self, column: int) -> "Rows | None":
+        """One row that carries what all filled cells of the column say; None if all are blank."""
+
+    def fault(self, message: str, row: int = 0) -> InputError: ...
+
+
+@dataclass
+class Layout:
+    read: Callable[[Rows], tuple[dict[str, Any], Any]]
+    """From one decision's rows to its parameters and its choice."""
+    grouped: bool = False
+    """True if a decision spans several rows."""
+    numeric: Sequence[int | None] = ()
+    """Columns that show how this file writes numbers."""
+    features: dict[str, list[int]] = field(default_factory=dict)
+    """Columns that may be numeric or categorical, by feature."""
+
+
+def distinct(rows: Rows, column: int, kind: str) -> list[str]:
+    names = rows.texts(column)
+    if len(set(names)) < len(names):
+        row = next(i for i, name in enumerate(names) if name in names[:i])
+        raise rows.fault(f"The {kind} {names[row]!r} stands twice in one decision. Keep one row.", row)
+    return names
+
+
+def split_ids(text: str, known: Any) -> list[str]:
+    """Ids listed in one cell, split at spaces or, unless they are part of the ids, at underscores."""
+    if text.startswith("[") and text not in known:
+        import orjson
+
+        try:
+            return [str(part) for part in orjson.loads(text)]
+        except orjson.JSONDecodeError:
+            text = text.strip("[]").replace(",", " ")
+    for parts in (text.split("_"), text.split()):
+        if all(map(known.__contains__, parts)):
+            return parts
+    return [piece for part in text.split() for piece in ([part] if part in known else part.split("_"))]
+
+
+def join_ids(ids: list[str]) -> Any:
+    return ids if any("_" in name or len(name.split()) != 1 for name in ids) else " ".join(ids)

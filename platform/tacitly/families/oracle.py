@@ -1,0 +1,107 @@
+"""The user's own oracle: a Python function, which may be a heuristic."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, RuleBroken, listing
+from tacitly.families import shapes
+from tacitly.families.base import Checking, Family
+from tacitly.families.case import Answer, Case, Traits, similarity
+from tacitly.families.layout import Header, Layout
+from tacitly.families.user.code import UserCode
+from tacitly.oracles.base import Solver, Vector
+
+
+class OwnCase(Case):
+    def __init__(self, family: "OracleFamily", decision: Decision) -> None:
+        self.family, self.decision = family, decision
+        self.features = tuple(family.spec["names"])
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        with self.family.code.running():
+            return self.family.code.get(function)(*copy.deepcopy(arguments))
+
+    def _measure(self, chosen: Any) -> Vector:
+        place = f"{self.family.code.filename}: features()"
+        values = shapes.numbers(self.call("features", self.decision.params, chosen), place)
+        if strays := values.keys() - set(self.features):
+            raise InputError(f"{place} returned {listing(sorted(strays))}. Add them to FEATURES.")
+        return np.array([values.get(name, 0.0) for name in self.features])
+
+    def best(self, profits: Vector) -> Answer:
+        weights = (profits if self.family.sense == "max" else -profits).tolist()
+        found = self.call("oracle", dict(zip(self.features, weights, strict=True)), self.decision.params)
+        if found is None:
+            raise InputError(f"{self.family.code.filename}: oracle() returned None. Return a solution.")
+        chosen = shapes.plain(found, "The oracle's answer")
+        return Answer(self._measure(chosen), chosen)
+
+    def observed(self, profits: Vector) -> Vector:
+        return self._measure(self.decision.chosen)
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        ours, theirs = _amounts(answer.solution), _amounts(self.decision.chosen)
+        names = sorted(ours.keys() | theirs.keys())
+        x, y = (np.array([amounts.get(name, 0.0) for name in names]) for amounts in (ours, theirs))
+        same, overlap = similarity(x, y, 1e-6 * (1 + np.abs(y)))
+        # A list may be a sequence, in which the order is the decision.
+        return same and (not isinstance(answer.solution, list) or answer.solution == self.decision.chosen), overlap
+
+    def describe(self, answer: Answer) -> Any:
+        return answer.solution
+
+    def traits(self) -> Traits:
+        return Traits.of(len(self.features), sign=0, size=np.abs(self._measure(self.decision.chosen)))
+
+
+def _amounts(chosen: Any) -> dict[str, float]:
+    if isinstance(chosen, dict):
+        numeric = {name: float(v) for name, v in chosen.items() if isinstance(v, int | float)}
+        return numeric | {f"{name}={v}": 1.0 for name, v in chosen.items() if name not in numeric}
+    return dict.fromkeys(map(repr, chosen if isinstance(chosen, list) else [chosen]), 1.0)
+
+
+class OracleFamily(Family):
+    takes = ("model",)
+    needs = "model"
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self.sense = spec.get("sense", "min")
+        self.statements = tuple(spec.get("statements", ()))
+
+    @cached_property
+    def code(self) -> UserCode:
+        return UserCode(self.spec["filename"], self.spec["source"])
+
+    def declared(self) -> dict[str, Any]:
+        code = self.code
+        if not (code.sense() and code.texts("FEATURES") and all(callable(code.get(f)) for f in ("features", "oracle"))):
+            raise InputError(
+                f"{code.filename} must define SENSE, FEATURES, features(params, chosen) and oracle(weights, params)."
+            )
+        names = list(dict.fromkeys(code.texts("FEATURES")))
+        return {"sense": code.sense(), "names": names, "statements": list(code.texts("KNOWN"))}
+
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        header.need("params", "Log this family as JSON Lines with `params` and `chosen`.")
+        raise AssertionError("a table with `params` is read without the family's help")
+
+    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+        return shapes.plain(params, "params"), shapes.plain(chosen, "chosen")
+
+    def check(self, decision: Decision, checking: Checking) -> None:
+        case = OwnCase(self, decision)
+        case.observed(np.zeros(0))
+        if callable(self.code.get("check")) and (fault := case.call("check", decision.params, decision.chosen)):
+            raise RuleBroken(f"{str(fault).rstrip('.')}. Correct the logged choice or the parameters.")
+
+    def prepare(self, decision: Decision, solver: Solver) -> OwnCase:
+        return OwnCase(self, decision)
+
+
+FAMILY = OracleFamily

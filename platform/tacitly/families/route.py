@@ -1,0 +1,146 @@
+"""Trips through a network at least cost."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, RuleBroken
+from tacitly.families import shapes
+from tacitly.families.base import Checking, Family
+from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
+from tacitly.families.network import Network
+from tacitly.oracles.base import Solver
+from tacitly.oracles.path import ShortestPath
+
+
+class Trip(LinearCase):
+    oracle: ShortestPath
+
+    def __init__(self, network: Network, decision: Decision, solver: Solver) -> None:
+        self.network, self.features, self.matrix = network, network.features, network.matrix
+        self.origin, destination = decision.params["origin"], decision.params["destination"]
+        source = network.sources[self.origin]
+        target = source if destination == self.origin else network.targets[destination]
+        self.oracle = ShortestPath(network.graph, source, target, solver)
+        self.used = np.array(network.elements(decision.chosen or []), np.intp)
+        self.chosen = np.bincount(self.used, minlength=network.size).astype(float)
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        """Overlap is the shared length over the trip's length, in starting costs."""
+        x, lengths = answer.solution, self.network.lengths
+        if x.tobytes() == self.chosen.tobytes():
+            return True, 1.0
+        total = lengths.dot(self.chosen)
+        return False, float(lengths.dot(np.minimum(x, self.chosen)) / total) if total else 0.0
+
+    def describe(self, answer: Answer) -> list[str]:
+        return self.network.in_order(answer.solution, self.origin)
+
+    def traits(self) -> Traits:
+        return self.network.traits
+
+    def polyhedron(self) -> Any:
+        from scipy import sparse
+
+        program = self.oracle.program()
+        elements = sparse.eye_array(self.network.size, len(program.lower), format="csr")
+        return program, elements if self.matrix is None else self.matrix @ elements
+
+
+class RouteFamily(Family):
+    sense = "min"
+    takes = ("network", "nodes", "features", "turns", "drop_zones")
+    needs = "network"
+    roles = ("arcs", "nodes", "origin", "destination")
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self.network = Network(spec)
+
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        origin, destination = header.find("origin"), header.find("destination")
+        arcs = header.find("arcs")
+        nodes = header.find("nodes") if arcs is None else None
+        if outcome and arcs is None and nodes is None:
+            header.need("arcs", "A `nodes` column does as well.")
+        if not outcome and (origin is not None or (arcs is None and nodes is None)):
+            origin, destination, arcs, nodes = header.need("origin"), header.need("destination"), None, None
+        network = self.network
+
+        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+            ends = (("origin", origin), ("destination", destination))
+            params = {role: rows.texts(column)[0] for role, column in ends if column is not None}
+            if arcs is not None:
+                return params, split_ids(rows.texts(arcs)[0], network.position)
+            if nodes is not None:
+                return params, self._arcs_along(split_ids(rows.texts(nodes)[0], network.nodes), header)
+            return params, None
+
+        return Layout(read)
+
+    def _arcs_along(self, nodes: list[str], header: Header) -> list[str]:
+        network, arcs = self.network, []
+        for tail, head in pairwise(map(self._known, nodes)):
+            between = [a for a in network.leaving[tail] if network.heads[a] == head]
+            if not between:
+                raise InputError(f"No arc leads from node {tail!r} to {head!r}. Add it to the network, or correct the trip.")
+            if len(between) > 1:
+                header.notice("Some trips cross parallel arcs: the cheapest is assumed. List `arcs` to be exact.")
+            arcs.append(network.arcs[min(between, key=lambda a: (network.closed[a], network.costs[a]))])
+        return arcs
+
+    def _known(self, node: str) -> str:
+        if node not in self.network.nodes:
+            raise InputError(f"The node {node!r} is not in the network. Correct it, or add it to the network.")
+        return node
+
+    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+        network, ends = self.network, {"origin", "destination"}
+        shapes.keys(params, ends if chosen is None else set(), ends)
+        if chosen is None:
+            return {end: self._known(str(params[end])) for end in ("origin", "destination")}, None
+        arcs = shapes.ids(chosen, "The trip")
+        if not arcs:
+            raise InputError("The trip has no arc. List at least one arc, or two nodes.")
+        try:
+            used = [network.position[arc] for arc in arcs]
+        except KeyError as error:
+            raise InputError(f"The arc {error} is not in the network. Correct it, or add it to the network.") from None
+        for a, b in pairwise(used):
+            if network.heads[a] != network.tails[b]:
+                raise InputError(
+                    f"The arc {network.arcs[a]!r} ends at node {network.heads[a]!r}, but the next, "
+                    f"{network.arcs[b]!r}, starts at {network.tails[b]!r}. Add the arcs between them."
+                )
+        shaped = {"origin": network.tails[used[0]], "destination": network.heads[used[-1]]}
+        for end, node in shaped.items():
+            if str(params.get(end, node)) != node:
+                raise InputError(f"The {end} is {params[end]!r}, but the trip's is node {node!r}. Correct one of them.")
+        return shaped, arcs
+
+    def check(self, decision: Decision, checking: Checking) -> None:
+        network = self.network
+        for step, arc in enumerate(decision.chosen):
+            a = network.position[arc]
+            if network.closed[a]:
+                raise RuleBroken(f"The arc {arc!r} is closed (its cost is infinite). Give it a cost in the network.")
+            if step and network.tails[a] in network.zones:
+                raise RuleBroken(f"The trip passes through the zone {network.tails[a]!r}. Split it there.")
+
+    def prepare(self, decision: Decision, solver: Solver) -> Trip:
+        return Trip(self.network, decision, solver)
+
+    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+        return [{"arcs": join_ids(decision.chosen)}]
+
+    def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
+        at, network = self.spec.get("coordinates", {}), self.network
+        ends = zip(network.arcs, network.tails, network.heads, strict=True)
+        return {arc: (at[tail], at[head]) for arc, tail, head in ends if tail in at and head in at}
+
+
+FAMILY = RouteFamily

@@ -1,0 +1,67 @@
+"""Checks on parameters that arrive as JSON or from Python, with the path of what is wrong."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from tacitly.errors import InputError, listing
+
+
+def number(value: Any, place: str, least: float = -math.inf) -> float:
+    if not isinstance(value, Real) and type(value).__name__ not in ("bool", "Decimal"):
+        raise InputError(f"{place} is {value!r}. Give a number.")
+    result = float(value)
+    if not abs(result) < 1e100:
+        raise InputError(f"{place} is {'NaN' if math.isnan(result) else result}. Give a finite number.")
+    if result < least:
+        raise InputError(f"{place} is {result:g}. Give a number of {least:g} or more.")
+    return result
+
+
+def mapping(value: Any, place: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{place} is {str(value)[:60]!r}. Give an object of names and values.")
+    return {str(key): value[key] for key in sorted(value, key=str)}
+
+
+def numbers(value: Any, place: str, least: float = -math.inf) -> dict[str, float]:
+    """Names and numbers, sorted by name so that the order of a file's rows changes nothing."""
+    if isinstance(value, dict) and value and {*map(type, value)} == {str} and {*map(type, value.values())} == {float}:
+        plain = value.values()
+        if min(plain) >= least and sum(map(abs, plain)) < 1e100:
+            return dict(sorted(value.items()))
+    return {name: number(entry, f"{place} of {name!r}", least) for name, entry in mapping(value, place).items()}
+
+
+def value(entry: Any, place: str) -> float | str:
+    return entry if isinstance(entry, str) else number(entry, place)
+
+
+def ids(entries: Any, place: str) -> list[str]:
+    if not isinstance(entries, list | tuple):
+        raise InputError(f"{place} is {str(entries)[:60]!r}. Give a list of ids.")
+    return list(map(str, entries))
+
+
+def keys(params: dict[str, Any], needed: set[str], optional: set[str]) -> None:
+    if missing := needed - params.keys():
+        raise InputError(f"The parameters lack {listing(sorted(missing))}. Add them.")
+    if extra := params.keys() - needed - optional - {"context"}:
+        raise InputError(
+            f"The parameters have the unknown key {listing(sorted(extra))}. "
+            f"Use only: {listing(sorted(needed | optional)) or 'none'}."
+        )
+
+
+def plain(entry: Any, place: str) -> Any:
+    """Any JSON value. NumPy values become Python's, and a tuple as a key becomes "A,1"."""
+    if hasattr(entry, "tolist"):
+        entry = entry.tolist()
+    if isinstance(entry, dict):
+        names = (",".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in entry)
+        return {name: plain(v, f"{place}.{name}") for name, v in zip(names, entry.values(), strict=True)}
+    if isinstance(entry, list | tuple):
+        return [plain(part, f"{place}[{i}]") for i, part in enumerate(entry)]
+    if entry is None or isinstance(entry, str) or (isinstance(entry, int) and abs(entry) < 2**63):
+        return entry
+    return number(entry, place)

@@ -1,0 +1,101 @@
+"""Round trips from a depot that trade customers' revenues against travel costs."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError
+from tacitly.families import shapes
+from tacitly.families.base import Family
+from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.layout import Header, Layout, join_ids, split_ids
+from tacitly.oracles.base import Solver
+
+
+class Tour(LinearCase):
+    def __init__(self, family: "TourFamily", decision: Decision, solver: Solver) -> None:
+        self.family, self.features, self.oracle = family, family.features, family.oracle(solver)
+        self.chosen = np.zeros(len(self.features))
+        stops = [family.position[node] for node in decision.chosen or ()]
+        if len(stops) > 1:
+            self.chosen[stops] = 1.0
+            for pair in zip(stops, stops[1:] + stops[:1], strict=True):
+                self.chosen[family.edge[min(pair), max(pair)]] += 1.0
+
+    def describe(self, answer: Answer) -> list[str]:
+        family = self.family
+        edges = [pair for pair, at in family.edge.items() if answer.solution[at]]
+        stops = [family.position[family.depot]]
+        while onward := [v for pair in edges if stops[-1] in pair for v in pair if v not in stops]:
+            stops.append(min(onward))
+        return [family.nodes[v] for v in stops]
+
+    def traits(self) -> Traits:
+        return Traits.of(len(self.features), start=self.family.start, sign=0)
+
+
+class TourFamily(Family):
+    """One weight for each node and edge. Revenues are positive and costs negative."""
+
+    takes = ("instance",)
+    needs = "instance"
+    roles = ("nodes",)
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self.nodes: list[str] = spec["nodes"]
+        self.depot: str = spec["depot"]
+        self.position = {node: v for v, node in enumerate(self.nodes)}
+        pairs = list(combinations(range(len(self.nodes)), 2))
+        self.edge = {pair: len(self.nodes) + k for k, pair in enumerate(pairs)}
+        self.features = (*self.nodes, *(f"{self.nodes[v]}-{self.nodes[w]}" for v, w in pairs))
+        self.start = np.concatenate([spec["scores"], np.negative(spec["distances"])]).astype(float)
+        self._oracles: dict[Solver, Any] = {}
+
+    def oracle(self, solver: Solver) -> Any:
+        from tacitly.oracles.tour import ProfitableTour
+
+        if solver not in self._oracles:
+            self._oracles[solver] = ProfitableTour(len(self.nodes), self.position[self.depot], solver)
+        return self._oracles[solver]
+
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        if not outcome:
+            return Layout(lambda rows: ({}, None))
+        nodes = header.need("nodes")
+        return Layout(lambda rows: ({}, split_ids(rows.texts(nodes)[0], self.position)))
+
+    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+        shapes.keys(params, set(), set())
+        if chosen is None:
+            return {}, None
+        stops = shapes.ids(chosen, "The tour")
+        if len(stops) > 1 and stops[0] == stops[-1]:
+            stops.pop()
+        for step, node in enumerate(stops):
+            if node not in self.position:
+                raise InputError(f"The node {node!r} is not in the instance. Correct it.")
+            if node in stops[:step]:
+                raise InputError(f"The tour visits {node!r} twice. Split it into two tours.")
+        if self.depot not in stops:
+            raise InputError(f"The tour does not pass the depot {self.depot!r}. Add the depot.")
+        at = stops.index(self.depot)
+        return {}, stops[at:] + stops[:at]
+
+    def prepare(self, decision: Decision, solver: Solver) -> Tour:
+        return Tour(self, decision, solver)
+
+    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+        return [{"nodes": join_ids(decision.chosen)}]
+
+    def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
+        if not (at := self.spec.get("coordinates")):
+            return {}
+        edges = {self.features[k]: (at[self.nodes[v]], at[self.nodes[w]]) for (v, w), k in self.edge.items()}
+        return {node: (at[node], at[node]) for node in self.nodes} | edges
+
+
+FAMILY = TourFamily

@@ -1,0 +1,125 @@
+"""A logged plan inside its model: checking it, completing it, comparing with it."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tacitly.errors import RuleBroken, unknown
+from tacitly.families.case import Answer, LinearCase, Traits, rounding, similarity
+from tacitly.families.user.instance import Instance
+from tacitly.families.user.names import variable_of
+from tacitly.oracles.base import Infeasible, Solver, Unbounded, Vector
+from tacitly.oracles.milp import MilpOracle
+from tacitly.oracles.program import Program
+
+
+class ModelCase(LinearCase):
+    def __init__(self, instance: Instance, chosen: dict[str, float] | None, sense: str, solver: Solver) -> None:
+        self.instance, self.program = instance, instance.program
+        self.features, self.matrix = instance.features, instance.matrix.toarray()
+        self.direction = 1.0 if sense == "max" else -1.0
+        self.oracle = MilpOracle(self.program, solver)
+        # Completion is mostly presolve, which is not worth starting a process for.
+        self.helper = Solver("highs", solver.seconds)
+        self.chosen = np.zeros(len(self.program.columns))
+        for name, value in (chosen or {}).items():
+            if name in instance.position:
+                self.chosen[instance.position[name]] = value
+            elif value or variable_of(name) not in instance.variables:
+                raise unknown("variable", name, instance.position)
+        named = set(map(variable_of, chosen or ()))
+        self.logged = np.array([variable in named for variable in instance.variables])
+        self.latent = bool(self.matrix[:, ~self.logged].any())
+        self.error = np.where(self.program.integer, 0.0, rounding(self.chosen)) * self.logged
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        slack = self.error + 1e-6 * (1 + np.abs(self.chosen))
+        return similarity(answer.solution[self.logged], self.chosen[self.logged], slack[self.logged])
+
+    def describe(self, answer: Answer) -> dict[str, float]:
+        values = zip(self.instance.position, np.round(answer.solution, 9).tolist(), strict=True)
+        return {name: int(value) if value.is_integer() else value for name, value in values if value}
+
+    def observed(self, profits: Vector) -> Vector:
+        if not self.latent:
+            return self.measure(self.chosen)
+        fixed = self.program.fixing(self.logged, self.chosen)
+        try:
+            return self.measure(MilpOracle(fixed, self.helper).maximise(profits @ self.matrix).x)
+        except Infeasible:
+            # Rounded, or kept although it breaks a rule: complete it with the least breach.
+            fixed = fixed.widened(self._breach(fixed) * (1 + 1e-9) + 1e-9)
+            return self.measure(MilpOracle(fixed, self.helper).maximise(profits @ self.matrix).x)
+
+    def _breach(self, fixed: Program, cost: Vector | float = 1.0) -> Vector:
+        """By how much each row must give for the logged values to be completed."""
+        if self.logged.all():
+            return fixed.excess(self.chosen)
+        rows, columns = fixed.matrix.shape
+        give = sparse.eye_array(rows)
+        elastic = replace(
+            fixed,
+            matrix=sparse.hstack([fixed.matrix, give, -give], format="csr"),
+            lower=np.concatenate([fixed.lower, np.zeros(2 * rows)]),
+            upper=np.concatenate([fixed.upper, np.full(2 * rows, np.inf)]),
+            integer=np.concatenate([fixed.integer, np.zeros(2 * rows, bool)]),
+        )
+        profits = np.concatenate([np.zeros(columns), np.tile(-np.ones(rows) * cost, 2)])
+        return fixed.excess(MilpOracle(elastic, self.helper).maximise(profits).x[:columns])
+
+    def check(self, tolerance: float) -> None:
+        program, x = self.program, self.chosen
+        room = self.error + (1e-6 + tolerance) * np.maximum(1, np.abs(x))
+        for j in np.flatnonzero(self.logged & ((x < program.lower - room) | (x > program.upper + room))):
+            bound = np.clip(x[j], program.lower[j], program.upper[j])
+            self._refuse(f"{program.columns[j]} = {x[j]:g} passes its bound {bound:g} by {abs(x[j] - bound):g}.")
+        for j in np.flatnonzero(self.logged & program.integer & (np.abs(x - np.round(x)) > 1e-5)):
+            self._refuse(f"{program.columns[j]} = {x[j]:g} is not whole.")
+        # Zeros are exact, or a big-M row would excuse anything.
+        size = abs(program.matrix)
+        slack = size @ (self.error * (x != 0)) + (1e-6 + tolerance) * np.maximum(1, size @ np.abs(x))
+        breach = self._breach(program.fixing(self.logged, x).widened(slack))
+        if breach.max(initial=0.0) > 1e-6:
+            amounts = self._breach(program.fixing(self.logged, x), np.where(breach > 1e-6, 1.0, 1e3))
+            i = int(breach.argmax())
+            self._refuse(f"The constraint {program.rows[i]} is broken by {amounts[i]:.6g}.")
+
+    def _refuse(self, fault: str) -> None:
+        try:
+            MilpOracle(self.program, self.helper).maximise(np.zeros(len(self.chosen)))
+        except Infeasible as error:
+            raise Infeasible(f"{fault} {error}") from None
+        raise RuleBroken(f"{fault} Correct the logged values or the parameters.")
+
+    @cached_property
+    def _signs(self) -> Vector:
+        """The expert found an optimum, so no weight rewards a feature that can grow without end."""
+        relaxed = MilpOracle(self.program.relaxed(), self.helper)
+        signs = np.zeros(len(self.features))
+        for k, row in enumerate(self.matrix):
+            for side in (1.0, -1.0):
+                profits = side * self.direction * row
+                if np.isinf(np.where(profits > 0, self.program.upper, self.program.lower)[row != 0]).any():
+                    try:
+                        relaxed.maximise(profits)
+                    except Unbounded:
+                        signs[k] -= side
+        return signs
+
+    def traits(self) -> Traits:
+        count, given = len(self.features), self.instance.coefficients
+        lean = np.ones(count) if given is None else np.sign(given)
+        # A bound that contradicts the start is left to the solve, which reports the model as unbounded.
+        sign = np.where(self._signs == lean, lean, 0.0)
+        try:
+            size = np.abs(self.observed(self.direction * lean / np.maximum(np.abs(self.matrix).max(axis=1), 1e-300)))
+        except Unbounded:
+            size = np.zeros(count)
+        size = np.where(size > 1e-9 * np.abs(self.matrix).max(axis=1), size, -np.abs(self.matrix).max(axis=1))
+        return Traits.of(count, start=np.nan if given is None else given, sign=sign, size=size)
+
+    def polyhedron(self) -> Any:
+        return None if self.program.integer.any() else (self.program, self.matrix)

@@ -1,0 +1,108 @@
+"""Pyomo files: a `build(params)` function, an AbstractModel with its data, or a ConcreteModel."""
+
+import ast
+import copy
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from tacitly.errors import InputError, unknown
+from tacitly.families.user.code import UserCode
+from tacitly.families.user.instance import Instance, from_objective
+from tacitly.families.user.names import flattened, gathered, index_of, variable_of
+from tacitly.oracles.from_pyomo import Compiler
+
+
+class PyomoSource:
+    def __init__(self, spec: dict[str, Any]) -> None:
+        self.code = code = UserCode(spec["filename"], spec["source"])
+        self.statements = code.texts("KNOWN")
+        self.sense = code.sense()
+        self.template: Any = None
+        self.data: dict[str, Any] = {}
+        if callable(code.get("build")):
+            if "data" in spec:
+                raise InputError(f"{code.filename} has build(params), so --data would be ignored. Leave it out.")
+            self.sense = self.sense or _written_sense(spec["source"])
+            return
+        models = [value for value in vars(code.module).values() if isinstance(value, pyo.Model)]
+        if not models:
+            raise InputError(f"{code.filename} has neither build(params) nor a Pyomo model. Add one.")
+        self.template = code.get("model") if isinstance(code.get("model"), pyo.Model) else models[0]
+        self.sense = self.sense or _written_sense(spec["source"])
+        if "data" in spec:
+            with tempfile.TemporaryDirectory() as folder, code.running():
+                path = Path(folder) / spec["data_filename"]
+                path.write_text(spec["data"], "utf-8")
+                self.data = dict(pyo.DataPortal(model=self.template, filename=str(path)).data())
+
+    def _parameters(self) -> dict[str, Any]:
+        return {part.name: part for part in self.template.component_objects((pyo.Param, pyo.Set))}
+
+    def _build(self, params: dict[str, Any]) -> Any:
+        # The user's code may change what it is given.
+        params = gathered(copy.deepcopy(params))
+        with self.code.running():
+            model = self.code.get("build")(params) if self.template is None else self._from_template(params)
+            if isinstance(model, pyo.AbstractModel) and not model.is_constructed():
+                model = model.create_instance()
+        if not isinstance(model, pyo.Model):
+            raise InputError(f"{self.code.filename}: build() returned {model!r}. Return the Pyomo model.")
+        return model
+
+    def _from_template(self, params: dict[str, Any]) -> Any:
+        declared, changes = self._parameters(), {}
+        for name, value in params.items():
+            if name not in declared:
+                raise unknown("Param or Set", name, declared)
+            indexed = isinstance(value, dict)
+            changes[name] = {index_of(k): v for k, v in _flat(value).items()} if indexed else {None: value}
+        if not self.template.is_constructed():
+            merged = {name: {**self.data.get(name, {}), **changes.get(name, {})} for name in {*self.data, *changes}}
+            return self.template.create_instance({None: merged})
+        model = self.template.clone()
+        for name, values in changes.items():
+            if not getattr(declared[name], "mutable", False):
+                raise InputError(f"{self.code.filename}: {name} cannot change. Declare it with mutable=True.")
+            model.find_component(name).store_values(values)
+        return model
+
+    def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
+        model = self._build(cells) if self.template is None else self.template
+        variables = {variable_of(part.name) for part in model.component_objects(pyo.Var)}
+        return variables, None if self.template is None else set(self._parameters())
+
+    def instance(self, params: dict[str, Any]) -> Instance:
+        model = self._build(params)
+        try:
+            return self._compile(model)
+        except InputError as error:
+            raise InputError(f"{self.code.filename}: {error}") from None
+
+    def _compile(self, model: Any) -> Instance:
+        compiler = Compiler(model)
+        program = compiler.program()
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        sense = ("min" if objectives[0].is_minimizing() else "max") if len(objectives) == 1 else None
+        if (features := getattr(model, "features", None)) is not None:
+            if not hasattr(features, "items") or list(features.keys()) in ([], [None]):
+                raise InputError('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
+            names = tuple(",".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in features.keys())  # noqa: SIM118
+            places = (f"The feature {name!r}" for name in names)
+            return Instance(program, names, compiler.linear(zip(places, features.values(), strict=True))[0], None, sense)
+        if sense is None:
+            raise InputError("The model needs m.features, or exactly one objective whose coefficients are learned.")
+        costs = compiler.linear([(f"The objective {objectives[0].name}", objectives[0].expr)])[0].toarray()[0]
+        return from_objective(program, costs, sense)
+
+
+def _written_sense(source: str) -> str | None:
+    """No model can be built before a decision gives parameters; each one built later is checked against this."""
+    words = {getattr(node, "attr", None) or getattr(node, "id", None) for node in ast.walk(ast.parse(source))}
+    return None if "Objective" not in words else "max" if "maximize" in words else "min"
+
+
+def _flat(value: dict[Any, Any]) -> dict[str, Any]:
+    return flattened({",".join(map(str, k)) if isinstance(k, tuple) else str(k): v for k, v in value.items()})

@@ -1,0 +1,41 @@
+"""Logs of a user's model as tables: one row per decision, or one row per name and value."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.user.names import variable_of
+
+Names = Callable[[dict[str, Any]], tuple[set[str], set[str] | None]]
+
+
+def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
+    """The model itself says which names are variables; the rest are parameters."""
+    known: list[Any] = []
+
+    def split(cells: dict[str, Any], rows: Rows) -> tuple[dict[str, Any], Any]:
+        if not known:
+            known.extend(names({name: value for name, value in cells.items() if value is not None}))
+        variables, parameters = known
+        params, chosen = {}, {}
+        for name, value in cells.items():
+            if variable_of(name) in variables:
+                chosen[name] = 0.0 if value is None else value
+            elif parameters is not None and variable_of(name) not in parameters:
+                header.notice(f"{name!r} is neither a parameter nor a variable of the model, and is ignored.")
+            elif value is not None:
+                params[name] = value
+        if outcome and not chosen and not long:
+            raise rows.fault(f"No column names a variable of the model. Name them as in {min(variables)}[…].")
+        return params, chosen if outcome else None
+
+    name, value = header.find("name"), header.find("value")
+    long = name is not None and value is not None
+    if name is not None and value is not None:
+        return Layout(
+            lambda rows: split(dict(zip(distinct(rows, name, "name"), rows.mixed(value), strict=True)), rows),
+            grouped=True,
+            numeric=[value],
+        )
+    columns = sorted({*header.unclaimed(), *(at for at in (name, value) if at is not None)})
+    return Layout(lambda rows: split({header.names[at]: rows.mixed(at)[0] for at in columns}, rows), numeric=columns)

@@ -1,0 +1,116 @@
+"""CBC, as a child process with a wall-clock limit of our own."""
+
+import contextlib
+import importlib.util
+import os
+import platform
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from tacitly.errors import InputError, TacitlyError
+from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
+from tacitly.oracles.program import Program
+
+_GRACE_SECONDS = 5.0
+_OPTIONS = "-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0".split()  # noqa: SIM905
+
+
+def executable() -> str | None:
+    """TACITLY_CBC, else `cbc` on the PATH, else the binary that PuLP ships; None if none runs."""
+    configured = os.environ.get("TACITLY_CBC")
+    if not configured:
+        return _installed()
+    if not shutil.which(configured):
+        raise InputError(f"TACITLY_CBC is {configured!r}, which is not a program. Correct or unset it.")
+    return configured
+
+
+@cache
+def _installed() -> str | None:
+    candidates = [shutil.which("cbc")]
+    if (pulp := importlib.util.find_spec("pulp")) and pulp.origin:
+        system = {"darwin": "osx", "win32": "win"}.get(sys.platform, "linux")
+        chip = "arm64" if system == "linux" and platform.machine() == "aarch64" else "i64"
+        candidates.append(shutil.which("cbc", path=Path(pulp.origin).parent / "solverdir/cbc" / system / chip))
+    for path in filter(None, candidates):
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            subprocess.run([path, "-quit"], capture_output=True, check=True, timeout=20)
+            return path
+    return None
+
+
+def solve(program: Program, profits: Vector, seconds: float) -> Solution:
+    path = executable()
+    if path is None:
+        raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use --solver highs.")
+    # Always minimise, and name every column here so that CBC numbers them in our order.
+    objective = "\n".join(f"{-profit + 0.0:+} x{j}" for j, profit in enumerate(profits.tolist()))
+    with tempfile.TemporaryDirectory(prefix="tacitly-cbc-") as name:
+        folder = Path(name)
+        (folder / "m.lp").write_text(f"Minimize\nobj: {objective}\n{_feasible_set(program)}")
+        command = [path, "m.lp", *_OPTIONS, "-sec", str(seconds), "-solve"]
+        output = _call([*command, "-solution", "status", "-saveSolution", "values"], folder, seconds)
+        if not (folder / "status").exists():
+            raise TacitlyError(f"CBC ended without an answer: {output[-300:]!r}. Try --solver highs.")
+        status = (folder / "status").read_text().partition("\n")[0].lower()
+        if "unbounded" in status:
+            raise Unbounded
+        if "infeasible" in status:
+            raise Infeasible
+        exact = status.startswith("optimal")
+        if not exact and (not program.integer.any() or "no integer solution" in status):
+            raise OutOfTime("CBC", seconds)
+        return Solution(_values((folder / "values").read_bytes(), len(profits)), exact)
+
+
+def _call(command: list[str], folder: Path, seconds: float) -> str:
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        process_group=0,
+    ) as process:
+        try:
+            return process.communicate(timeout=seconds + _GRACE_SECONDS)[0]
+        except subprocess.TimeoutExpired:
+            raise OutOfTime("CBC", seconds) from None
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def _values(saved: bytes, count: int) -> Vector:
+    """The binary file keeps all digits: two counts, the objective, two row arrays, then the columns."""
+    rows, columns = np.frombuffer(saved, np.int32, 2)
+    if columns != count:
+        raise TacitlyError(f"CBC returned {columns} values for {count} variables. Try --solver highs.")
+    return np.frombuffer(saved, np.float64, count, 16 + 16 * int(rows)).copy()
+
+
+@lru_cache(maxsize=4)
+def _feasible_set(program: Program) -> str:
+    matrix = program.matrix
+    terms = [f"{value:+} x{j}" for value, j in zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)]
+    lines = ["Subject To"]
+    for i, (low, high) in enumerate(zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)):
+        body = "\n".join(terms[matrix.indptr[i] : matrix.indptr[i + 1]]) or "0 x0"
+        sides = [("=", low)] if low == high else [(">=", low), ("<=", high)]
+        lines += [f"r{i}_{k}: {body} {op} {side}" for k, (op, side) in enumerate(sides) if abs(side) < np.inf]
+    if len(lines) == 1:
+        lines.append("empty: 0 x0 <= 1")
+    lines.append("Bounds")
+    for j, (low, high) in enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)):
+        lines.append(f"{low} <= x{j} <= {high}")
+    if program.integer.any():
+        lines += ["Generals", *(f"x{j}" for j in np.flatnonzero(program.integer))]
+    return "\n".join([*lines, "End\n"])

@@ -1,0 +1,78 @@
+"""HiGHS, in this process."""
+
+import highspy
+import numpy as np
+
+from tacitly.errors import TacitlyError
+from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
+from tacitly.oracles.program import Program
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,
+}
+_SMALL_MODEL = 2000
+# On small models these cost several times the search that they are meant to shorten.
+_SMALL_OPTIONS = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+}
+
+
+def load(program: Program, profits: Vector, seconds: float) -> highspy.Highs:
+    highs = highspy.Highs()
+    small = _SMALL_OPTIONS if len(program.lower) <= _SMALL_MODEL else {}
+    for name, value in {**_OPTIONS, **small, "time_limit": float(seconds)}.items():
+        highs.setOptionValue(name, value)
+    matrix = program.matrix
+    status = highs.passModel(
+        len(program.lower),
+        len(program.row_lower),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMaximize),
+        0.0,
+        profits,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        program.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise TacitlyError("HiGHS refused the model. Look for coefficients beyond 1e15 and rescale them.")
+    return highs
+
+
+def run(highs: highspy.Highs, seconds: float) -> Solution:
+    highs.run()
+    status = highs.getModelStatus()
+    if status == _Status.kUnboundedOrInfeasible:
+        count = highs.getNumCol()
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
+        highs.run()
+        status = _Status.kUnbounded if highs.getModelStatus() == _Status.kOptimal else _Status.kInfeasible
+    if status == _Status.kInfeasible:
+        raise Infeasible
+    if status == _Status.kUnbounded:
+        raise Unbounded
+    exact = status in (_Status.kOptimal, _Status.kModelEmpty)
+    if not exact and highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+        if status == _Status.kTimeLimit:
+            raise OutOfTime("HiGHS", seconds)
+        raise TacitlyError(f"HiGHS stopped with {highs.modelStatusToString(status)!r}. Try --solver cbc.")
+    return Solution(np.array(highs.getSolution().col_value), exact)
+
+
+def solve(program: Program, profits: Vector, seconds: float) -> Solution:
+    return run(load(program, profits, seconds), seconds)

@@ -1,0 +1,54 @@
+"""A mixed-integer program's feasible set as matrices: the one form that both solvers read."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from tacitly.oracles.base import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    columns: tuple[str, ...]
+    lower: Vector
+    upper: Vector
+    integer: NDArray[np.bool_]
+    rows: tuple[str, ...]
+    matrix: sparse.csr_array
+    row_lower: Vector
+    row_upper: Vector
+
+    def fixing(self, which: NDArray[np.bool_], values: Vector) -> "Program":
+        return replace(
+            self,
+            lower=np.where(which, values, self.lower),
+            upper=np.where(which, values, self.upper),
+            integer=self.integer & ~which,
+        )
+
+    def widened(self, slack: Vector) -> "Program":
+        return replace(self, row_lower=self.row_lower - slack, row_upper=self.row_upper + slack)
+
+    def with_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> "Program":
+        return replace(
+            self,
+            rows=self.rows + ("cut",) * len(lower),
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def excess(self, x: Vector) -> Vector:
+        """By how much `x` breaks each row; zero where it holds."""
+        activity = self.matrix @ x
+        return np.maximum(np.maximum(self.row_lower - activity, activity - self.row_upper), 0.0)
+
+    def holds(self, x: Vector, tolerance: float = 1e-6) -> bool:
+        room = tolerance * (1 + np.abs(x))
+        in_bounds = np.all((x >= self.lower - room) & (x <= self.upper + room))
+        return bool(in_bounds and np.all(self.excess(x) <= tolerance * (1 + abs(self.matrix) @ np.abs(x))))
