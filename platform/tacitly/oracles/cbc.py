@@ -4,11 +4,13 @@ import contextlib
 import importlib.util
 import os
 import platform
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -16,10 +18,12 @@ import numpy as np
 
 from tacitly.errors import InputError, TacitlyError
 from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
-from tacitly.oracles.program import Program
+from tacitly.oracles.program import SMALL_MODEL, Program
 
 _GRACE_SECONDS = 5.0
-_OPTIONS = "-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0".split()  # noqa: SIM905
+_OPTIONS = shlex.split("-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0")
+_QUICK = shlex.split("-heur off -cuts root -passC 3 -maxNodes 3000")
+"""Most small models are solved by plain branching sooner than CBC's cuts and heuristics finish."""
 
 
 def executable() -> str | None:
@@ -47,6 +51,18 @@ def _installed() -> str | None:
 
 
 def solve(program: Program, profits: Vector, seconds: float) -> Solution:
+    if program.integer.any() and len(profits) <= SMALL_MODEL:
+        started = time.monotonic()
+        with contextlib.suppress(OutOfTime):
+            if (solution := _solve(program, profits, seconds / 2, _QUICK)).exact:
+                return solution
+        if time.monotonic() - started > seconds:
+            raise OutOfTime("CBC", seconds)
+        seconds -= time.monotonic() - started
+    return _solve(program, profits, seconds, [])
+
+
+def _solve(program: Program, profits: Vector, seconds: float, options: list[str]) -> Solution:
     path = executable()
     if path is None:
         raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use --solver highs.")
@@ -55,7 +71,7 @@ def solve(program: Program, profits: Vector, seconds: float) -> Solution:
     with tempfile.TemporaryDirectory(prefix="tacitly-cbc-") as name:
         folder = Path(name)
         (folder / "m.lp").write_text(f"Minimize\nobj: {objective}\n{_feasible_set(program)}")
-        command = [path, "m.lp", *_OPTIONS, "-sec", str(seconds), "-solve"]
+        command = [path, "m.lp", *_OPTIONS, *options, "-sec", f"{seconds:.3f}", "-solve"]
         output = _call([*command, "-solution", "status", "-saveSolution", "values"], folder, seconds)
         if not (folder / "status").exists():
             raise TacitlyError(f"CBC ended without an answer: {output[-300:]!r}. Try --solver highs.")

@@ -5,7 +5,7 @@ import numpy as np
 
 from tacitly.errors import TacitlyError
 from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
-from tacitly.oracles.program import Program
+from tacitly.oracles.program import SMALL_MODEL, Program
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {
@@ -14,7 +14,6 @@ _OPTIONS = {
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
 }
-_SMALL_MODEL = 2000
 # On small models these cost several times the search that they are meant to shorten.
 _SMALL_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -23,12 +22,14 @@ _SMALL_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
 }
 
 
 def load(program: Program, profits: Vector, seconds: float) -> highspy.Highs:
     highs = highspy.Highs()
-    small = _SMALL_OPTIONS if len(program.lower) <= _SMALL_MODEL else {}
+    small = _SMALL_OPTIONS if len(program.lower) <= SMALL_MODEL else {}
     for name, value in {**_OPTIONS, **small, "time_limit": float(seconds)}.items():
         highs.setOptionValue(name, value)
     matrix = program.matrix

@@ -26,7 +26,8 @@ def cheapest_path(
         key, node = keys[0], nodes[0]
         size -= 1
         hole = 0
-        while (child := 2 * hole + 1) < size:
+        while 2 * hole + 1 < size:
+            child = 2 * hole + 1
             if child + 1 < size and keys[child + 1] < keys[child]:
                 child += 1
             if keys[child] >= keys[size]:
@@ -42,7 +43,8 @@ def cheapest_path(
             if length < distance[head]:
                 distance[head], reached_by[head], hole = length, edge, size
                 size += 1
-                while hole > 0 and keys[parent := (hole - 1) // 2] > length:
+                while hole > 0 and keys[(hole - 1) // 2] > length:
+                    parent = (hole - 1) // 2
                     keys[hole], nodes[hole], hole = keys[parent], nodes[parent], parent
                 keys[hole], nodes[hole] = length, head
     x = np.zeros(priced)

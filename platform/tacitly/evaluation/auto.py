@@ -1,0 +1,78 @@
+"""`auto`: try a few learners on the start of the log, before the cut, and keep the one that predicts best."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.evaluation.comparison import interval
+from tacitly.evaluation.scores import agreement, score
+from tacitly.families.base import Family
+from tacitly.learners.center import Center
+from tacitly.replay.loop import Replay
+from tacitly.replay.plan import Plan
+
+WINDOW = 1000
+"""Trials use at most this many decisions, and at most nine oracle calls for each and each candidate."""
+_SMALL = 200
+"""Beyond this many weights, a Newton step costs far more than an oracle call."""
+
+Candidate = tuple[str, dict[str, Any]]
+Trial = dict[str, Any]
+
+
+def candidates(plan: Plan) -> list[Candidate]:
+    """In order of preference: a later one must do clearly better."""
+    space = plan.space
+    if len(space.names) > _SMALL:
+        return [("adaptive", {}), ("adaptive", {"rate": 0.03}), ("adaptive", {"rate": 1.0})]
+    rough = {"noise": 1.0 if space.free.any() else 0.3}
+    robust = {"robust": True, "softness": 3e-2, "repeats": 2, "explore": False}
+    return [("center", {}), ("perturbed", {}), ("perturbed", rough), ("center", robust)]
+
+
+def next_trial(
+    family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial], pulse: Callable[[], None] | None = None
+) -> Trial:
+    """Run the first candidate that `trials` does not hold yet."""
+    window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
+    learn = len(window) - len(window) // 4
+    replay = Replay(family, plan.using(*candidates(plan)[len(trials)]))
+    for _ in replay.play_all(window[:learn], pulse):
+        pass
+    last, average, _best = replay.tally.policies()
+    tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:], None, pulse)
+    shares = max(map(agreement, tried.values()), key=np.sum)
+    learner = replay.learner
+    consistent = isinstance(learner, Center) and not trials and not learner.contradictions
+    return {"agreement": shares.tolist(), "consistent": consistent, "calls": replay.tally.calls + 2 * len(shares)}
+
+
+def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
+    """The plan with its learner and the reason, once the trials are enough to tell."""
+    options, window = candidates(plan), min(plan.cut, WINDOW)
+    calls = f"{sum(trial['calls'] for trial in trials):,} oracle calls"
+    if window < 8:
+        return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
+    if trials and trials[0]["consistent"]:
+        reason = f"one objective explains the first {window - window // 4:,} decisions ({calls})"
+        return replace(plan.using(*options[0]), reason=reason)
+    if len(trials) < len(options):
+        return None
+    shares = [np.array(trial["agreement"]) for trial in trials]
+    # The exact centre has met a contradiction, and the next outlier could throw it: it must win outright.
+    order = [*range(1, len(shares)), 0] if options[0][0] == "center" else list(range(len(shares)))
+    best = order[0]
+    for k in order[1:]:
+        if interval(shares[k] - shares[best], confidence=0.95 if options[k][0] == "center" else 0.8)[1] > 0:
+            best = k
+    scores = ", ".join(f"{_label(option)} {share.mean():.1%}" for option, share in zip(options, shares, strict=True))
+    reason = f"in trials on the first {window:,} decisions none agreed clearly better with the expert ({scores}; {calls})"
+    return replace(plan.using(*options[best]), reason=reason)
+
+
+def _label(candidate: Candidate) -> str:
+    name, options = candidate
+    return name + "".join(f" {key}={value}" for key, value in list(options.items())[:1])

@@ -1,0 +1,78 @@
+"""A learned objective: reading its weights, and deciding with them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import listing, unknown
+from tacitly.families.base import Family
+from tacitly.oracles.base import Solver, Vector
+from tacitly.replay.probe import Probe
+from tacitly.replay.space import Space
+
+
+@dataclass
+class Objective:
+    family: Family
+    space: Space
+    vector: Vector
+    """As the learner holds it."""
+    policy: str
+    solver: Solver
+    notices: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, family: Family, stored: dict[str, Any], report: dict[str, Any], policy: str, solver: Solver) -> "Objective":
+        if policy not in (names := ["auto", *stored["policies"]]):
+            raise unknown("policy", policy, names)
+        policy = report["policy"] if policy == "auto" else policy
+        return cls(family, Space.from_json(stored["space"]), np.array(stored["policies"][policy]), policy, solver)
+
+    def weights(self) -> dict[str, float]:
+        return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
+
+    def _probe(self, decision: Decision) -> tuple[Probe, Vector]:
+        probe = Probe(self.family, decision, self.solver, self.space)
+        return probe, self.vector if probe.space is self.space else probe.space.prior().padded(self.vector)
+
+    def recommend(self, decisions: Iterable[Decision]) -> list[dict[str, Any]]:
+        """What these weights choose in each decision. Leaves what the user should know in `notices`."""
+        results, early = [], []
+        unseen: dict[str, None] = {}
+        for decision in decisions:
+            probe, vector = self._probe(decision)
+            answer = probe.best(vector)
+            unseen |= dict.fromkeys(probe.space.names[len(self.vector) :])
+            early += [] if answer.exact else [decision.id]
+            results.append({"decision": decision.id, "chosen": probe.case.describe(answer)})
+        if unseen:
+            self.notices.append(
+                f"Never seen in the log: {listing(unseen)}. Each gets an average weight, or zero if its sign is unknown."
+            )
+        if early:
+            self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
+        return results
+
+    def contrast(self, decision: Decision, most: int = 8) -> dict[str, Any]:
+        """The expert's choice beside the model's, with the features that weigh most in the difference."""
+        probe, vector = self._probe(decision)
+        outcome = probe.ask(vector)
+        ours, theirs = outcome.answer.features, probe.observed(vector)
+        weights = dict(zip(probe.space.names, probe.space.to_user(vector).tolist(), strict=True))
+        differences = [
+            {"feature": name, "expert": expert, "model": model, "weighted": weights[name] * (expert - model)}
+            for name, expert, model in zip(probe.case.features, theirs.tolist(), ours.tolist(), strict=True)
+            if abs(expert - model) > 1e-7 * max(abs(expert), abs(model), 1e-3) and not outcome.match
+        ]
+        return {
+            "decision": decision.id,
+            "expert": decision.expert,
+            "objective_error": outcome.error,
+            "overlap": outcome.overlap,
+            "chosen": self.family.essence(decision.chosen),
+            "alternative": probe.case.describe(outcome.answer),
+            "differences": sorted(differences, key=lambda entry: -abs(entry["weighted"]))[:most],
+        }

@@ -1,0 +1,40 @@
+"""What a finished run says of itself, as plain JSON."""
+
+from typing import Any
+
+from tacitly.evaluation.bounds import guarantees
+from tacitly.evaluation.comparison import choose_policy, compare
+from tacitly.evaluation.scores import Scores, named_policies
+from tacitly.replay.loop import Replay
+
+
+def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The report, and the objective: the space with each policy's weights over all rounds."""
+    tally, plan, space = replay.tally, replay.plan, replay.space
+    policy, why = choose_policy(validation, replay.learner.policy)
+    notices = []
+    if tally.early:
+        notices.append(
+            f"In {tally.early} rounds the oracle was stopped early or did worse than the expert. "
+            "They are marked `early`, and a worse answer moved no weight."
+        )
+    if late := len(space.names) - replay.frozen[plan.cut].shape[1]:
+        notices.append(f"{late} features first appear after the cut. The comparison gave them an average weight.")
+    report = {
+        "learner": plan.learner,
+        "options": replay.learner.options.model_dump(),
+        "learner_reason": plan.reason,
+        "policy": policy,
+        "policy_reason": why,
+        "rounds": tally.rounds,
+        "cut": plan.cut,
+        "oracle_calls": tally.calls,
+        "match": tally.matches / tally.rounds,
+        "objective_error": tally.objective_error / tally.rounds,
+        "solution_error": tally.solution_error / tally.known if tally.known else None,
+        "bounds": guarantees(replay),
+        "heldout": compare(heldout, policy),
+        "notices": notices,
+    }
+    policies = {name: weights.tolist() for name, weights in named_policies(tally.policies(), space).items()}
+    return report, {"space": space.to_json(), "policies": policies}

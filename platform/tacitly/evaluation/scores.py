@@ -1,0 +1,56 @@
+"""Fixed weights tried on decisions."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.families.base import Family
+from tacitly.oracles.base import Solver, Vector
+from tacitly.replay.loop import one_thread
+from tacitly.replay.probe import Probe, Truth
+from tacitly.replay.space import Space
+from tacitly.replay.tally import POLICIES
+
+SCORES = ("match", "overlap", "objective_error", "solution_error")
+UNTRAINED = "untrained"
+Scores = dict[str, Vector]
+"""By policy: one row for each of SCORES, one column for each decision."""
+
+
+def named_policies(rows: Vector, space: Space) -> dict[str, Vector]:
+    return {**dict(zip(POLICIES, rows, strict=True)), UNTRAINED: space.start[: rows.shape[1]]}
+
+
+def score(
+    family: Family,
+    space: Space,
+    solver: Solver,
+    policies: dict[str, Vector],
+    decisions: Iterable[Decision],
+    truth: dict[str, float] | None = None,
+    pulse: Callable[[], None] | None = None,
+) -> Scores:
+    """Errors are on normalised weights: small weights have small errors and explain nothing."""
+    space = space.first(len(next(iter(policies.values()))))
+    normalised = {name: weights / (np.abs(weights).sum() or 1.0) for name, weights in policies.items()}
+    keys = {name: weights.tobytes() for name, weights in normalised.items()}
+    distinct = {keys[name]: weights for name, weights in normalised.items()}
+    rows: dict[bytes, list[tuple[float, ...]]] = {key: [] for key in distinct}
+    known = Truth(truth)
+    with one_thread():
+        for decision in decisions:
+            probe = Probe(family, decision, solver, space)
+            true = known.of(probe)
+            for key, weights in distinct.items():
+                outcome = probe.ask(weights if probe.space is space else probe.space.prior().padded(weights))
+                loss = np.nan if true is None else probe.solution_error(outcome, true)
+                rows[key].append((outcome.match, outcome.overlap, outcome.error, loss))
+            if pulse:
+                pulse()
+    return {name: np.array(rows[key], float).reshape(-1, len(SCORES)).T for name, key in keys.items()}
+
+
+def agreement(scores: Vector) -> Vector:
+    """What learners and policies are chosen by. It needs no truth, and shrinking the weights cannot game it."""
+    return (scores[0] + scores[1]) / 2

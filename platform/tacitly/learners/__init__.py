@@ -1,0 +1,32 @@
+"""Online learners. They see scaled features and a maximising expert, whatever the problem's own form.
+
+A module here that sets `LEARNER` is a learner, named after its file.
+"""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from tacitly import plugins
+from tacitly.errors import InputError, unknown
+from tacitly.learners.base import Learner, Options
+
+
+def learner_type(name: str) -> type[Learner]:
+    return plugins.find(__name__, "LEARNER", name)
+
+
+def learner_names() -> list[str]:
+    return list(plugins.registry(__name__, "LEARNER"))
+
+
+def checked_options(name: str, given: dict[str, Any]) -> Options:
+    model = learner_type(name).Settings
+    for key in given.keys() - model.model_fields.keys():
+        raise unknown(f"{name} option", key, model.model_fields)
+    try:
+        return model(**given)
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][0])
+        wanted = "; or ".join(fault["msg"] for fault in error.errors() if fault["loc"][0] == key)
+        raise InputError(f"The {name} option {key} is {given[key]!r}. {wanted}.") from None

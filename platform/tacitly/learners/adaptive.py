@@ -1,0 +1,51 @@
+"""A step for each weight, which shrinks as that weight gathers evidence."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.sets import Prior, extended, positive
+from tacitly.oracles.base import Vector
+
+
+class Adaptive(Learner):
+    """Weights of known sign move by a factor, the others by a share of the mean starting weight."""
+
+    class Settings(Options):
+        rate: PositiveFloat = 0.2
+
+    saved = ("evidence",)
+    policy = "average"
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        super().__init__(prior, options)
+        self.weights = np.where(prior.free, prior.start, positive(prior.start))
+        self.evidence = np.ones(len(prior.start))
+
+    def learn(self, lesson: Lesson) -> None:
+        if lesson.mistake:
+            self._move(lesson.gradient)
+
+    def _move(self, gradient: Vector) -> None:
+        prior = self.prior
+        self.evidence += gradient * gradient
+        step = self.options.rate * gradient / np.sqrt(self.evidence)
+        moved = np.maximum(self.weights * np.exp(-step), 1e-100)
+        if prior.signed:
+            stride = np.maximum(np.abs(prior.start), 1 / len(moved))
+            moved = np.where(prior.free, self.weights - step * stride, moved)
+        elif not 1e-30 < moved[0] < 1e30:
+            moved /= moved.sum()
+        if len(prior.rows):
+            moved = prior.cone.project(moved)
+            moved = np.where(prior.free, moved, np.maximum(moved, 1e-9 * np.abs(moved).max()))
+        self.weights = moved
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self.evidence = extended(self.evidence, len(prior.start), 1.0)
+
+
+LEARNER = Adaptive

@@ -1,0 +1,78 @@
+"""What a learner provides, and what it is shown."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from tacitly.learners.sets import Prior
+from tacitly.oracles.base import Vector
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Question(Protocol):
+    """One decision, which can be put to the oracle under any weights."""
+
+    def gradient(self, weights: Vector) -> Vector:
+        """The oracle's features minus the expert's; zero if the oracle did no better than the expert."""
+
+    def polyhedron(self, size: int) -> tuple[Any, Any, Vector] | None:
+        """Its linear program, the map from columns to features, and the expert's features."""
+
+
+@dataclass(slots=True)
+class Lesson:
+    round: int
+    gradient: Vector
+    mistake: bool
+    """False if the gradient is zero."""
+    question: Question
+    past: Sequence[Question]
+    """Every decision up to this one, for learners that set `remembers`."""
+
+
+class Learner(ABC):
+    Settings: ClassVar[type[Options]] = Options
+    saved: ClassVar[tuple[str, ...]] = ()
+    """The attributes, arrays and numbers, that a restart needs beside `weights`."""
+    remembers: ClassVar[bool] = False
+    policy: ClassVar[str] = "last"
+    """The policy to use unless the log clearly favours another."""
+
+    weights: Vector
+    """The iterate, times `scale()`. Changing few entries in a round keeps its storage small."""
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        self.prior, self.options = prior, options
+        self.weights = prior.start.copy()
+
+    def scale(self) -> float:
+        return float(np.abs(self.weights).sum()) or 1.0
+
+    @abstractmethod
+    def learn(self, lesson: Lesson) -> None: ...
+
+    def grow(self, prior: Prior) -> None:
+        """New features were appended."""
+        self.prior = prior
+        self.weights = prior.padded(self.weights)
+
+    def bound(self, rounds: int, widest: float, longest: float, path: float) -> float | None:
+        """A proven limit on the mean total error, given the gradients' largest ∞-norm and 2-norm.
+
+        `path` is how far the true objective moved. None where no theorem covers this learner.
+        """
+        return None
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {name: np.array(getattr(self, name)) for name in ("weights", *self.saved)}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value.item() if value.ndim == 0 else value.copy())

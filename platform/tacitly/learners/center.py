@@ -1,0 +1,109 @@
+"""Every mistake is a cut, weights · gradient ≤ 0. Play the soft analytic centre of the cuts."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt, PositiveFloat
+
+from tacitly.errors import InputError
+from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.centering import Barrier
+from tacitly.learners.sets import Prior, extended, positive
+from tacitly.oracles.base import Vector
+
+_MOST_WEIGHTS = 2000
+_RECENT = 40
+
+
+class Center(Learner):
+    class Settings(Options):
+        softness: PositiveFloat = 1e-4
+        """μ times the number of weights: 1e-4 suits a consistent expert, 3e-2 a noisy one."""
+        repeats: NonNegativeInt = 5
+        """How often the oracle is asked again about a decision that is still not explained."""
+        explore: bool = True
+        """Also ask at two nearby weights, to find cuts that the centre happens to meet."""
+        robust: bool = False
+        """Give no say to decisions that are far more wrong than the rest."""
+
+    saved = ("centre", "cuts", "owners", "recent", "contradictions")
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        super().__init__(prior, options)
+        self.centre = self._interior(prior.start)
+        self.cuts = np.zeros((0, len(prior.start)))
+        self.owners = np.zeros(0, np.int64)
+        self.recent = np.zeros(0)
+        self.contradictions = 0
+        """Rounds after which the centre could not meet every cut."""
+
+    def _interior(self, weights: Vector) -> Vector:
+        if len(weights) > _MOST_WEIGHTS:
+            raise InputError(f"center takes up to {_MOST_WEIGHTS} weights, not {len(weights)}. Use adaptive or auto.")
+        inside = np.where(self.prior.free, weights, positive(weights))
+        return inside / (np.abs(inside).sum() or 1.0)
+
+    @property
+    def mu(self) -> float:
+        return self.options.softness / len(self.centre)
+
+    def learn(self, lesson: Lesson) -> None:
+        if self.options.robust and self._is_outlier(lesson.gradient):
+            return
+        cut, repeats = self._add([lesson.gradient], lesson.round), self.options.repeats
+        while cut and repeats:
+            cut, repeats = self._add([lesson.question.gradient(self.weights)], lesson.round), repeats - 1
+        if self.options.explore and len(self.cuts):
+            rng = np.random.default_rng(lesson.round)
+            shift = Barrier(self.cuts, self.prior, self.mu).plausible_shift(self.centre, rng)
+            nearby = (self.prior.cone.project(self.centre + side * shift) for side in (1, -1))
+            self._add([lesson.question.gradient(weights) for weights in nearby], lesson.round)
+        if len(self.cuts) and self.owners[-1] == lesson.round:
+            self.contradictions += bool((self.cuts @ self.centre).max() > 1e-2 * np.abs(self.centre).mean())
+            self._prune()
+
+    def _add(self, gradients: list[Vector], round: int) -> bool:
+        """Returns whether any was new."""
+        before = len(self.cuts)
+        for gradient in gradients:
+            if gradient.any():
+                cut = gradient / np.linalg.norm(gradient)
+                if np.abs(self.cuts[self.owners == round] - cut).max(axis=1).min(initial=1.0) > 1e-9:
+                    self.cuts, self.owners = np.vstack([self.cuts, cut]), np.append(self.owners, round)
+        if len(self.cuts) > before:
+            self._recentre()
+        return len(self.cuts) > before
+
+    def _recentre(self) -> None:
+        self.centre = Barrier(self.cuts, self.prior, self.mu).centre(self.centre)
+        self.weights = self.prior.cone.project(self.centre)
+
+    def _is_outlier(self, gradient: Vector) -> bool:
+        """Far beyond the recent misses. A real change of objective soon makes large misses usual."""
+        miss = float(self.weights @ gradient) / self.scale() / (float(np.linalg.norm(gradient)) or 1.0)
+        self.recent = np.append(self.recent[1 - _RECENT :], miss)
+        usual = max(5 * float(np.quantile(self.recent, 0.75)), 0.05 / len(self.centre))
+        return len(self.recent) >= _RECENT // 4 and miss > usual
+
+    def _prune(self) -> None:
+        """Keeps a round's cost flat, however long the log."""
+        slack = -self.cuts @ self.centre
+        keep = np.ones(len(slack), bool)
+        if self.options.robust and len(self.recent) >= _RECENT // 4:
+            keep = ~np.isin(self.owners, self.owners[-slack > 4 * self.mu])
+        size = len(self.centre)
+        if keep.sum() > (most := max(400, min(30 * size, 4 * size + 1500))):
+            # The slackest cuts say least; where none is slack enough, the oldest go.
+            order = np.lexsort((self.owners, -np.where(slack > 10 * self.mu, slack, 0.0)))
+            keep[order[: most // 10]] = False
+        if not keep.all():
+            self.cuts, self.owners = self.cuts[keep], self.owners[keep]
+            self._recentre()
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self.centre = self._interior(prior.padded(self.centre))
+        self.cuts = extended(self.cuts, len(prior.start))
+
+
+LEARNER = Center

@@ -1,0 +1,15 @@
+"""No learning: the starting weights in every round, to score a guess or keep an offline fit."""
+
+from tacitly.learners.base import Learner, Lesson
+from tacitly.learners.sets import Prior
+
+
+class Fixed(Learner):
+    def learn(self, lesson: Lesson) -> None:
+        """Nothing moves."""
+
+    def grow(self, prior: Prior) -> None:
+        self.prior, self.weights = prior, prior.start.copy()
+
+
+LEARNER = Fixed

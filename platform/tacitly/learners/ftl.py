@@ -1,0 +1,46 @@
+"""Follow the leader: play the weights that best explain all earlier decisions."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.sets import Prior, extended
+
+
+class Ftl(Learner):
+    class Settings(Options):
+        method: Literal["cuts", "dual"] = "cuts"
+        """Both find a leader. The dual LP needs a polyhedral problem, and is larger."""
+        regularise: NonNegativeFloat = 0.0
+        """λ in the added term λ √t ‖c − start‖² / 2."""
+
+    saved = ("cuts", "owners")
+    remembers = True
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        super().__init__(prior, options)
+        self.cuts = np.zeros((0, len(prior.start)))
+        self.owners = np.zeros(0, np.intp)
+
+    def learn(self, lesson: Lesson) -> None:
+        from tacitly.learners.leader import TOLERANCE, Leader
+
+        pull = self.options.regularise * lesson.round**0.5
+        # A leader that also explains the new decision is still a leader.
+        if not lesson.mistake or (self.weights.any() and self.weights @ lesson.gradient <= TOLERANCE and not pull):
+            return
+        leader = Leader(self.prior, self.weights if self.weights.any() else -lesson.gradient, pull)
+        if self.options.method == "dual":
+            self.weights = leader.by_duality(lesson.past)
+        else:
+            cuts, owners = np.vstack([self.cuts, lesson.gradient]), np.append(self.owners, lesson.round - 1)
+            self.weights, self.cuts, self.owners = leader.by_cuts(lesson.past, self.weights, cuts, owners)
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self.cuts = extended(self.cuts, len(prior.start))
+
+
+LEARNER = Ftl

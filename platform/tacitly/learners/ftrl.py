@@ -1,0 +1,38 @@
+"""Follow the regularised leader, on the linear losses: the form whose total error vanishes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tacitly.learners.base import Lesson
+from tacitly.learners.ogd import Ogd
+from tacitly.learners.sets import Prior, extended
+
+
+class Ftrl(Ogd):
+    """Plays argmin of (sum of gradients) · c + ‖c − start‖² / (2 step), which is one projection."""
+
+    saved = ("longest", "total")
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        super().__init__(prior, options)
+        self.total = np.zeros(len(prior.start))
+
+    def learn(self, lesson: Lesson) -> None:
+        self.total += lesson.gradient
+        self.longest = max(self.longest, float(np.linalg.norm(lesson.gradient)))
+        if self.longest:
+            self.weights = self.region.project(self.prior.start - self.step(lesson.round) * self.total)
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self.total = extended(self.total, len(prior.start))
+
+    def bound(self, rounds: int, widest: float, longest: float, path: float) -> float | None:
+        plain = super().bound(rounds, widest, longest, 0.0)
+        # Each step is chosen one round before its gradient is seen, which costs up to two rounds' error.
+        return None if plain is None or path else math.sqrt(2) * plain + 2 * self.region.diameter * longest / rounds
+
+
+LEARNER = Ftrl

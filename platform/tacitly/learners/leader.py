@@ -1,0 +1,95 @@
+"""The weights with the least total objective error on a set of decisions, by linear programming."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from tacitly.errors import InputError, TacitlyError
+from tacitly.learners.base import Question
+from tacitly.learners.sets import Prior
+from tacitly.oracles import highs
+from tacitly.oracles.base import Vector
+from tacitly.oracles.program import Program
+
+_SECONDS = 3600.0
+_MOST_PASSES = 500
+TOLERANCE = 1e-9
+
+
+def linear_program(matrix: sparse.sparray, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector) -> Program:
+    return Program((), lower, upper, np.zeros(len(lower), bool), (), sparse.csr_array(matrix), row_lower, row_upper)
+
+
+@dataclass
+class Leader:
+    prior: Prior
+    around: Vector
+    """Zero weights explain everything, so the weights must sum to one with this vector's signs."""
+    pull: float = 0.0
+    """The strength of a quadratic pull towards the starting weights."""
+
+    def _solve(self, rows: sparse.sparray, equal: bool, weight_costs: Vector, costs: Vector) -> Vector:
+        """Minimise over the weights and further variables ≥ 0, with `rows` ≤ 0 or = 0."""
+        prior, size, more = self.prior, len(self.prior.start), len(costs)
+        face = np.where(prior.free, np.sign(self.around), 1.0)
+        own = sparse.hstack([np.vstack([face, prior.rows]), sparse.csr_array((1 + len(prior.rows), more))])
+        # Weights are solved for in units of 1/size, which keeps them clear of the solver's tolerances.
+        program = linear_program(
+            sparse.vstack([own, rows]),
+            np.concatenate([[size], np.full(len(prior.rows), -np.inf), np.full(rows.shape[0], 0.0 if equal else -np.inf)]),
+            np.concatenate([[size], np.zeros(len(prior.rows) + rows.shape[0])]),
+            np.concatenate([-1.0 * size * prior.free, np.zeros(more)]),
+            np.concatenate([np.full(size, float(size)), np.full(more, np.inf)]),
+        )
+        model = highs.load(program, -np.concatenate([weight_costs - self.pull * prior.start, costs]), _SECONDS)
+        if self.pull:
+            starts = np.minimum(np.arange(size + more + 1), size).astype(np.int32)
+            curvature = np.full(size, -self.pull / size)
+            model.passHessian(size + more, size, int(highspy.HessianFormat.kTriangular), starts, starts[:size], curvature)
+        weights = highs.run(model, _SECONDS).x[:size] / size
+        return np.where(prior.free, weights, np.maximum(weights, 0.0))
+
+    def by_duality(self, questions: Sequence[Question]) -> Vector:
+        """Each decision's maximum is replaced by its dual, so that one LP closes all duality gaps."""
+        size = len(self.prior.start)
+        links, blocks, costs, chosen = [], [], [], np.zeros(size)
+        for question in questions:
+            if (parts := question.polyhedron(size)) is None:
+                raise InputError("The dual LP needs a problem without integer or unlogged variables. Use method=cuts.")
+            program, features, expert = parts
+            sides = sparse.vstack([program.matrix, sparse.eye_array(len(program.lower))], format="csr")
+            limits = np.concatenate([program.row_upper, program.upper, -program.row_lower, -program.lower])
+            finite = np.flatnonzero(np.isfinite(limits))
+            blocks.append(sparse.vstack([sides, -sides], format="csr")[finite].T)
+            links.append(-features.T)
+            costs.append(limits[finite])
+            chosen += expert
+        rows = sparse.hstack([sparse.vstack(links), sparse.block_diag(blocks)])
+        return self._solve(rows, True, -chosen, np.concatenate(costs))
+
+    def by_cuts(
+        self, questions: Sequence[Question], weights: Vector, cuts: Vector, owners: np.ndarray
+    ) -> tuple[Vector, Vector, np.ndarray]:
+        """Alternate between an LP over known alternatives and asking the oracle for better ones.
+
+        Returns the weights, and the cuts worth keeping with the decision that each belongs to.
+        """
+        for _ in range(_MOST_PASSES):
+            losses = np.zeros(len(questions))
+            if len(cuts):
+                involved, column = np.unique(owners, return_inverse=True)
+                picks = sparse.csr_array((-np.ones(len(cuts)), (np.arange(len(cuts)), column)))
+                rows = sparse.hstack([sparse.csr_array(cuts), picks])
+                weights = self._solve(rows, False, np.zeros(len(weights)), np.ones(len(involved)))
+                np.maximum.at(losses, owners, cuts @ weights)
+            gradients = np.array([question.gradient(weights) for question in questions])
+            missed = np.flatnonzero(gradients @ weights > losses + TOLERANCE * np.abs(gradients).max(axis=1))
+            if not len(missed):
+                slack = losses[owners] - cuts @ weights
+                keep = np.sort(np.argsort(slack, kind="stable")[: np.sum(slack < 1e-9) + 4 * len(weights)])
+                return weights, cuts[keep], owners[keep]
+            cuts, owners = np.vstack([cuts, gradients[missed]]), np.concatenate([owners, missed])
+        raise TacitlyError(f"Cut generation did not settle in {_MOST_PASSES} passes. Use the subgradient method or auto.")

@@ -1,0 +1,66 @@
+"""Online gradient descent, with the step D / (G √t) or D / (G √T)."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from tacitly.errors import InputError
+from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.sets import Polyhedron, Prior
+
+
+class Ogd(Learner):
+    class Settings(Options):
+        step: Literal["dynamic", "fixed"] = "dynamic"
+        region: Literal["auto", "simplex", "box", "ball"] = "auto"
+        g: Literal["observed", "diameter", "squared"] | PositiveFloat = "observed"
+        """G: the longest gradient so far, √n (the diameter of 0/1 solutions), its square, or a number."""
+
+    saved = ("longest",)
+    policy = "average"
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        super().__init__(prior, options)
+        self.region = self._region()
+        self.weights = self.region.project(prior.start)
+        self.longest = 0.0
+
+    def _region(self) -> Polyhedron:
+        shape = self.options.region
+        if shape == "simplex" and self.prior.signed:
+            raise InputError('A simplex holds no negative weight. State --know "all >= 0", or set region=ball.')
+        return self.prior.region(shape if shape != "auto" else "ball" if self.prior.signed else "simplex")
+
+    def scale(self) -> float:
+        return 1.0
+
+    def _g(self) -> float:
+        named = {"observed": self.longest, "diameter": math.sqrt(len(self.weights)), "squared": len(self.weights)}
+        return float(named.get(self.options.g, self.options.g))
+
+    def step(self, round: int) -> float:
+        rounds = self.prior.horizon if self.options.step == "fixed" else round
+        return self.region.diameter / (self._g() * math.sqrt(rounds))
+
+    def learn(self, lesson: Lesson) -> None:
+        if lesson.mistake:
+            self.longest = max(self.longest, float(np.linalg.norm(lesson.gradient)))
+            self.weights = self.region.project(self.weights - self.step(lesson.round) * lesson.gradient)
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self.region = self._region()
+        self.weights = self.region.project(self.weights)
+
+    def bound(self, rounds: int, widest: float, longest: float, path: float) -> float | None:
+        if self.options.g == "squared" or self._g() < longest * (1 - 1e-12) or not longest:
+            return None
+        d, step = self.region.diameter, self.step(rounds)
+        fixed = self.options.step == "fixed"
+        descent = d * self._g() * (rounds / (2 * math.sqrt(self.prior.horizon)) if fixed else math.sqrt(rounds))
+        return ((d * d / 2 + d * path) / step + descent) / rounds
+
+
+LEARNER = Ogd

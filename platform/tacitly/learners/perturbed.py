@@ -1,0 +1,76 @@
+"""For noisy people: Newton steps on the gradient averaged over perturbed weights (Fenchel-Young).
+
+The weights settle where a planner with that much noise would, on average, choose as the expert does.
+"""
+
+from typing import Any
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.sets import Prior, extended, positive
+
+_FULL_MATRIX = 400
+"""Beyond this many weights only the diagonal of the curvature is kept."""
+_SPREAD = 0.56
+"""For a yes/no choice under normal noise s: variance = 0.56 · s · the slope of its probability."""
+_DAMPING = 3.0
+_FADING = 3
+"""Round t's curvature counts as t to this power: the early ones were measured at poor weights."""
+
+
+class Perturbed(Learner):
+    """`point` takes the steps. What is played is its mean, with late rounds counting most."""
+
+    class Settings(Options):
+        noise: PositiveFloat | None = None
+        """Relative to the weights: 0.035 if all have known signs, else 0.3."""
+        pairs: PositiveInt = 3
+
+    saved = ("point", "curvature")
+
+    def __init__(self, prior: Prior, options: Any) -> None:
+        super().__init__(prior, options)
+        size = len(prior.start)
+        self.weights = np.where(prior.free, prior.start, positive(prior.start))
+        self.point = self.weights.copy()
+        self.curvature = np.zeros((size, size) if size <= _FULL_MATRIX else size)
+
+    def learn(self, lesson: Lesson) -> None:
+        c, free, t = self.point, self.prior.free, lesson.round
+        noise = self.options.noise or (0.3 if self.prior.signed else 0.035)
+        reach = np.where(free, np.abs(c).mean() or 1 / len(c), c)
+        # Seeded by the round, so that a restart draws the same numbers; mirrored, to lower their variance.
+        half = noise * np.random.default_rng(t).standard_normal((self.options.pairs, len(c)))
+        shifts = np.vstack([half, -half])
+        tried = np.where(free, c + shifts * reach, c * np.exp(shifts - noise**2 / 2))
+        gradients = np.array([lesson.question.gradient(weights) for weights in tried])
+        mean = gradients.mean(axis=0)
+
+        # Solved in units of `reach`, where the damping is the same for every weight.
+        spread = (gradients - mean) / np.sqrt(_SPREAD * noise * len(tried))
+        self.curvature *= (t / (t + 1)) ** _FADING
+        root = np.sqrt(reach)
+        if self.curvature.ndim == 2:
+            self.curvature += spread.T @ spread
+            step = np.linalg.solve(self.curvature + _DAMPING * np.eye(len(c)), mean * root) / root
+        else:
+            self.curvature += (spread**2).sum(axis=0)
+            step = mean / (self.curvature + _DAMPING)
+        step /= max(1.0, 2 * np.abs(step).max())
+        moved = self.prior.cone.project(np.where(free, c - step * reach, c * np.exp(-step)))
+        moved = np.where(free, moved, np.maximum(moved, 1e-9 * np.abs(moved).max()))
+        self.point = moved / (np.abs(moved).sum() or 1.0)
+        self.weights = self.weights + (self.point - self.weights) * 3 / (t + 2)
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        size = len(prior.start)
+        self.point = prior.padded(self.point)
+        if self.curvature.ndim == 2 and size > _FULL_MATRIX:
+            self.curvature = np.diag(self.curvature)
+        self.curvature = np.ascontiguousarray(extended(extended(self.curvature, size).T, size))
+
+
+LEARNER = Perturbed

@@ -1,0 +1,1 @@
+"""The one replay loop, and what a run settles before it starts."""

@@ -1,0 +1,69 @@
+"""Consecutive rounds as columns, with each iterate kept as its changes from the one before."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tacitly.oracles.base import Vector
+
+MEASURES = ("objective_error", "solution_error", "match", "overlap", "early", "moved", "truth_distance")
+
+
+@dataclass
+class Block:
+    first: int
+    """The number of its first round; rounds count from one."""
+    measures: dict[str, Vector]
+    """One value a round for each of MEASURES; NaN where it needs a truth that is unknown."""
+    factors: Vector
+    """Each round's iterate, in the user's units, is its vector times this."""
+    sizes: np.ndarray
+    counts: np.ndarray
+    """How many values each round has. If that is its size, they are its whole vector and have no positions."""
+    positions: np.ndarray
+    values: Vector
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def iterates(self) -> Iterator[Vector]:
+        vector, p, v = np.zeros(0), 0, 0
+        for factor, size, count in zip(self.factors, self.sizes, self.counts, strict=True):
+            if count == size:
+                vector = self.values[v : v + count].copy()
+            else:
+                vector[self.positions[p : p + count]] = self.values[v : v + count]
+                p += count
+            v += count
+            yield vector * factor
+
+
+class Changes:
+    """Collects vectors as a Block keeps them."""
+
+    def __init__(self) -> None:
+        self.previous = np.zeros(0)
+        self.sizes: list[int] = []
+        self.positions: list[np.ndarray] = [np.zeros(0, np.intp)]
+        self.values: list[Vector] = []
+        self.stored = 0
+
+    def add(self, vector: Vector) -> None:
+        """Takes ownership of the vector."""
+        values, size = vector, len(vector)
+        if size == len(self.previous):
+            changed = (vector != self.previous).nonzero()[0]
+            # A position costs half as much as a value.
+            if 3 * len(changed) < 2 * size:
+                self.positions.append(changed)
+                values = vector[changed]
+        self.previous = vector
+        self.sizes.append(size)
+        self.values.append(values)
+        self.stored += len(values)
+
+    def block(self, first: int, measures: dict[str, Vector], factors: Vector) -> Block:
+        counts = np.array([len(values) for values in self.values], np.int32)
+        positions = np.concatenate(self.positions).astype(np.int32)
+        return Block(first, measures, factors, np.array(self.sizes, np.int32), counts, positions, np.concatenate(self.values))

@@ -1,0 +1,131 @@
+"""The replay loop: play the iterate, ask the oracle, score, then learn."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from tacitly.decision import Decision
+from tacitly.families.base import Family
+from tacitly.learners import checked_options, learner_type
+from tacitly.learners.base import Lesson
+from tacitly.oracles.base import Vector
+from tacitly.replay.block import MEASURES, Block, Changes
+from tacitly.replay.packing import pack, unpack
+from tacitly.replay.plan import Plan
+from tacitly.replay.probe import Probe, Truth
+from tacitly.replay.space import Space
+from tacitly.replay.tally import Tally
+
+BLOCK_ROUNDS = 1000
+_BLOCK_VALUES = 500_000
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS sums in another order with more threads, and iterates must not depend on the machine's load."""
+    with _pools().limit(limits=1):
+        yield
+
+
+class Replay:
+    def __init__(
+        self, family: Family, plan: Plan, truth: dict[str, float] | None = None, state: bytes | None = None
+    ) -> None:
+        self.family, self.plan, self.truth = family, plan, Truth(truth)
+        facts, arrays = unpack(state) if state else ({}, {})
+        self.space = Space.from_json(facts["space"]) if facts.get("space") else plan.space
+        self.learner = learner_type(plan.learner)(self.space.prior(plan.cut), checked_options(plan.learner, plan.options))
+        self.past: list[Probe] = []
+        self.frozen: dict[int, Vector] = {}
+        """The policies as they stood after the plan's two cuts."""
+        if state:
+            parts: dict[str, dict[str, np.ndarray]] = {"learner": {}, "tally": {}, "frozen": {}}
+            for name, array in arrays.items():
+                owner, _, key = name.partition(".")
+                parts[owner][key] = array
+            self.learner.restore(parts["learner"])
+            self.tally = Tally.restored(parts["tally"])
+            self.frozen = {int(cut): rows for cut, rows in parts["frozen"].items()}
+        else:
+            self.tally = Tally()
+            self.tally.grow(self.learner.prior)
+
+    def state(self) -> bytes:
+        cuts = (self.plan.inner_cut, self.plan.cut)
+        frozen = {str(cut): rows for cut, rows in self.frozen.items() if cut in cuts}
+        parts = {"learner": self.learner.state(), "tally": self.tally.state(), "frozen": frozen}
+        arrays = {f"{owner}.{key}": array for owner, part in parts.items() for key, array in part.items()}
+        grown = len(self.space.names) > len(self.plan.space.names)
+        return pack({"space": self.space.to_json() if grown else None}, arrays)
+
+    def recall(self, decisions: Iterable[Decision]) -> None:
+        """After a restart, hand back the decisions already played to a learner that remembers them."""
+        self.past = [Probe(self.family, decision, self.plan.solver, self.space) for decision in decisions]
+
+    def play(
+        self, decisions: Iterable[Decision], seconds: float = math.inf, pulse: Callable[[], None] | None = None
+    ) -> Block:
+        """Play at least one decision, and stop when they, the time or the block's room run out."""
+        first, deadline = self.tally.rounds + 1, time.monotonic() + seconds
+        changes, rows = Changes(), []
+        with one_thread():
+            for decision in decisions:
+                rows.append(self._round(decision, changes))
+                if pulse:
+                    pulse()
+                if len(rows) == BLOCK_ROUNDS or changes.stored > _BLOCK_VALUES or time.monotonic() > deadline:
+                    break
+        *columns, factors = np.array(rows, float).T
+        return changes.block(first, dict(zip(MEASURES, columns, strict=True)), factors)
+
+    def play_all(self, decisions: list[Decision], pulse: Callable[[], None] | None = None) -> Iterator[Block]:
+        done = 0
+        while done < len(decisions):
+            block = self.play(decisions[done : done + BLOCK_ROUNDS], pulse=pulse)
+            done += len(block)
+            yield block
+
+    def _round(self, decision: Decision, changes: Changes) -> tuple[float, ...]:
+        learner, tally = self.learner, self.tally
+        probe = Probe(self.family, decision, self.plan.solver, self.space)
+        if probe.space is not self.space:
+            self.space = probe.space
+            learner.grow(self.space.prior(self.plan.cut))
+            tally.grow(learner.prior)
+        space, scale = self.space, learner.scale()
+        iterate = learner.weights / scale
+        kept = learner.weights.copy() if space.plain else learner.weights / space.unit
+        factor = space.factor / scale
+        if len(space.limits):
+            factor *= space.stretch(kept * factor)
+        changes.add(kept)
+
+        outcome = probe.ask(iterate)
+        moved = float(np.abs(iterate - tally.last).sum()) if tally.rounds else 0.0
+        loss = distance = math.nan
+        if (truth := self.truth.of(probe)) is not None:
+            loss, distance = probe.solution_error(outcome, truth), float(np.abs(iterate - truth).sum())
+            tally.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
+            tally.latent |= probe.case.latent
+        tally.add(iterate, outcome.error if truth is None else outcome.error + abs(loss))
+        tally.objective_error += outcome.error
+        tally.matches += outcome.match
+        tally.early += outcome.early
+        if tally.rounds in (self.plan.inner_cut, self.plan.cut):
+            self.frozen[tally.rounds] = tally.policies()
+
+        if learner.remembers:
+            self.past.append(probe)
+        learner.learn(Lesson(tally.rounds, outcome.gradient, outcome.mistake, probe, self.past))
+        tally.calls += probe.calls
+        return outcome.error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor

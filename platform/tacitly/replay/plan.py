@@ -1,0 +1,56 @@
+"""Everything that determines a run's iterates, apart from the log."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tacitly.decision import Decision
+from tacitly.families.base import Family
+from tacitly.families.case import Case
+from tacitly.oracles.base import Solver
+from tacitly.replay.probe import blaming
+from tacitly.replay.settings import Settings
+from tacitly.replay.space import Space, calibrate
+
+CALIBRATION = 100
+"""Scaling looks at this many decisions from the start of the log, so a longer log keeps it."""
+_MOST_VALIDATION = 400
+
+
+@dataclass(frozen=True)
+class Plan:
+    space: Space
+    learner: str
+    options: dict[str, Any]
+    solver: Solver
+    cut: int
+    """Policies are frozen after this round for the held-out comparison."""
+    reason: str = ""
+
+    @property
+    def inner_cut(self) -> int:
+        """Policies frozen here are tried up to `cut`, to choose among them without the held-out decisions."""
+        return self.cut - min(self.cut // 5, _MOST_VALIDATION)
+
+    def using(self, learner: str, options: dict[str, Any]) -> "Plan":
+        return replace(self, learner=learner, options=options)
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "space": self.space.to_json(), "solver": vars(self.solver)}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Plan":
+        return cls(**{**stored, "space": Space.from_json(stored["space"]), "solver": Solver(**stored["solver"])})
+
+
+def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Plan:
+    """`first` is the start of the log; nothing after the cut is looked at."""
+
+    def cases() -> Iterator[Case]:
+        for decision in first[: min(cut, CALIBRATION)]:
+            with blaming(decision):
+                yield family.case(decision, Solver(seconds=settings.time_limit))
+
+    statements = [*family.statements, *settings.know]
+    space = calibrate(cases(), statements, settings.guess, strict=settings.learner != "fixed")
+    return Plan(space, settings.learner, settings.options, settings.oracle(), cut)

@@ -1,0 +1,57 @@
+"""What a user asks of a run."""
+
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from tacitly.errors import InputError, unknown
+from tacitly.learners import checked_options, learner_names
+from tacitly.oracles.base import Solver
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    learner: str = "auto"
+    options: dict[str, Any] = {}
+    solver: Literal["auto", "cbc", "highs"] = "auto"
+    time_limit: float = Field(60.0, gt=0)
+    holdout: float = Field(0.2, ge=0, lt=1)
+    know: list[str] = []
+    guess: dict[str, float] = {}
+    expert: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+    @field_validator("since", "until")
+    @classmethod
+    def _zoned(cls, time: datetime | None) -> datetime | None:
+        return time.replace(tzinfo=UTC) if time and time.tzinfo is None else time
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Settings":
+        try:
+            settings = cls(**given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = ".".join(map(str, fault["loc"]))
+            raise InputError(f"The setting {name} is {fault['input']!r}. {fault['msg']}.") from None
+        if settings.learner not in (names := ["auto", *learner_names()]):
+            raise unknown("learner", settings.learner, names)
+        if settings.learner != "auto":
+            checked_options(settings.learner, settings.options)
+        elif settings.options:
+            raise InputError(f"The option {min(settings.options)!r} needs a learner: auto sets its own. Add --learner.")
+        return settings
+
+    def oracle(self) -> Solver:
+        return Solver(self.solver, self.time_limit)
+
+    def cut(self, rounds: int) -> int:
+        """The last round that the held-out comparison may learn from."""
+        return max(1, rounds - round(self.holdout * rounds))
+
+    def covers(self, expert: str | None, time: datetime | None) -> bool:
+        timely = (not self.since or (time and time >= self.since)) and (not self.until or (time and time < self.until))
+        return bool(timely) and self.expert in (None, expert)

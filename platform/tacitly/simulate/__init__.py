@@ -1,0 +1,1 @@
+"""Simulated logs, whose true objective is known."""

@@ -1,0 +1,48 @@
+"""A simulated expert: optimal under the truth, unless told to be noisy."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.families.base import Family
+from tacitly.oracles.base import Solver
+
+_OPENING = datetime(2026, 1, 5, 6, tzinfo=UTC)
+
+
+@dataclass
+class Simulation:
+    family_name: str
+    family: Family
+    log: list[Decision]
+    truth: dict[str, float] | None
+    """None if it changes: then each decision carries its own."""
+    files: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """What `create` needs: by option, a file's name and text."""
+
+
+def decide(
+    family: Family,
+    situations: Iterable[tuple[dict[str, Any], dict[str, float]]],
+    rng: np.random.Generator,
+    noise: float = 0.0,
+    own_truth: bool = False,
+) -> list[Decision]:
+    """One decision for each pair of parameters and true weights. Noise multiplies each weight."""
+    log = []
+    for t, (params, truth) in enumerate(situations):
+        decision = Decision(f"d{t + 1:05}", params, time=_OPENING + timedelta(minutes=5 * t))
+        family.tidy(decision)
+        case = family.case(decision, Solver())
+        weights = np.array([truth.get(name, 0.0) for name in case.features])
+        if noise:
+            weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)
+        decision.chosen = case.describe(case.best(weights if family.sense == "max" else -weights))
+        decision.truth = truth if own_truth else None
+        family.tidy(decision)
+        log.append(decision)
+    return log
