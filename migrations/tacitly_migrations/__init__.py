@@ -1,0 +1,1 @@
+"""Alembic migrations. `tacitly upgrade` applies them."""

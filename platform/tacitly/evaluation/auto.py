@@ -1,6 +1,6 @@
 """`auto`: try a few learners on the start of the log, before the cut, and keep the one that predicts best."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,16 +34,16 @@ def candidates(plan: Plan) -> list[Candidate]:
 
 
 def next_trial(
-    family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial], pulse: Callable[[], None] | None = None
+    family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]
 ) -> Trial:
     """Run the first candidate that `trials` does not hold yet."""
     window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
     learn = len(window) - len(window) // 4
     replay = Replay(family, plan.using(*candidates(plan)[len(trials)]))
-    for _ in replay.play_all(window[:learn], pulse):
+    for _ in replay.play_all(window[:learn]):
         pass
     last, average, _best = replay.tally.policies()
-    tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:], None, pulse)
+    tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:])
     shares = max(map(agreement, tried.values()), key=np.sum)
     learner = replay.learner
     consistent = isinstance(learner, Center) and not trials and not learner.contradictions

@@ -1,6 +1,6 @@
 """Fixed weights tried on decisions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -29,7 +29,6 @@ def score(
     policies: dict[str, Vector],
     decisions: Iterable[Decision],
     truth: dict[str, float] | None = None,
-    pulse: Callable[[], None] | None = None,
 ) -> Scores:
     """Errors are on normalised weights: small weights have small errors and explain nothing."""
     space = space.first(len(next(iter(policies.values()))))
@@ -46,8 +45,6 @@ def score(
                 outcome = probe.ask(weights if probe.space is space else probe.space.prior().padded(weights))
                 loss = np.nan if true is None else probe.solution_error(outcome, true)
                 rows[key].append((outcome.match, outcome.overlap, outcome.error, loss))
-            if pulse:
-                pulse()
     return {name: np.array(rows[key], float).reshape(-1, len(SCORES)).T for name, key in keys.items()}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from tacitly import pulse
 from tacitly.decision import Decision
 from tacitly.errors import InputError
 from tacitly.families import shapes
@@ -30,15 +31,16 @@ class Family(ABC):
     """The options of `create` that apply, beside `context` and `categorical`."""
     needs: ClassVar[str | None] = None
     roles: ClassVar[tuple[str, ...]] = ()
+    free_form = False
+    """True if parameters are any JSON, kept as given."""
     surveys = False
     """True if `check` needs `Checking.named`, which takes a first pass over the log."""
-    statements: tuple[str, ...] = ()
-    """What the family's own definition states about the weights."""
 
     def __init__(self, spec: dict[str, Any]) -> None:
         self.spec = spec
         self.columns: list[str] = spec.get("features", [])
         self.context: list[str] = spec.get("context", [])
+        self.statements: list[str] = spec.get("statements", [])
 
     @abstractmethod
     def layout(self, header: Header, outcome: bool) -> Layout:
@@ -82,10 +84,12 @@ class Family(ABC):
         for name in self.context:
             if given.get(name) is None:
                 raise InputError(f'The context {name!r} is missing. Give it as "context": {{"{name}": …}}.')
-        return {name: shapes.value(given[name], f"The context {name!r}") for name in self.context}
+        named = self.spec.get("categorical", ())
+        return {n: str(given[n]) if n in named else shapes.value(given[n], f"The context {n!r}") for n in self.context}
 
     def tidy(self, decision: Decision) -> None:
         """Bring a decision into its stored form, in place."""
+        pulse.beat()
         if not isinstance(decision.params, dict):
             raise InputError(f"The parameters are {str(decision.params)[:60]!r}. Give an object.")
         context = self.context_of(decision.params)
@@ -94,5 +98,6 @@ class Family(ABC):
             decision.params["context"] = context
 
     def case(self, decision: Decision, solver: Solver) -> Case:
+        pulse.beat()
         case = self.prepare(decision, solver)
         return ContextCase(case, self.context_of(decision.params)) if self.context else case

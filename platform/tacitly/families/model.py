@@ -24,12 +24,11 @@ class ModelFamily(Family):
     takes = ("model", "data")
     needs = "model"
     roles = ("name", "value")
-    surveys = True
+    free_form = surveys = True
 
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
-        self.statements = tuple(spec.get("statements", ()))
         self._instance = lru_cache(maxsize=8)(self._build)
         self._coefficients: dict[str, float] = {}
 

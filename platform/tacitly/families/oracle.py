@@ -68,11 +68,11 @@ def _amounts(chosen: Any) -> dict[str, float]:
 class OracleFamily(Family):
     takes = ("model",)
     needs = "model"
+    free_form = True
 
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
-        self.statements = tuple(spec.get("statements", ()))
 
     @cached_property
     def code(self) -> UserCode:

@@ -52,6 +52,11 @@ class Learner(ABC):
         self.prior, self.options = prior, options
         self.weights = prior.start.copy()
 
+    @classmethod
+    def needs_horizon(cls, options: Any) -> bool:
+        """If so, its iterates change when the log grows, and relearning starts over."""
+        return False
+
     def scale(self) -> float:
         return float(np.abs(self.weights).sum()) or 1.0
 

@@ -40,6 +40,10 @@ class Mwu(Learner):
     def _combine(self) -> None:
         self.weights = self.mass[0] if len(self.mass) == 1 else self.mass[0] - self.mass[1]
 
+    @classmethod
+    def needs_horizon(cls, options: Any) -> bool:
+        return bool(options.horizon == "known")
+
     def scale(self) -> float:
         return float(self.mass.sum())
 

@@ -33,6 +33,10 @@ class Ogd(Learner):
             raise InputError('A simplex holds no negative weight. State --know "all >= 0", or set region=ball.')
         return self.prior.region(shape if shape != "auto" else "ball" if self.prior.signed else "simplex")
 
+    @classmethod
+    def needs_horizon(cls, options: Any) -> bool:
+        return bool(options.step == "fixed")
+
     def scale(self) -> float:
         return 1.0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -27,16 +28,22 @@ class Block:
     def __len__(self) -> int:
         return len(self.factors)
 
-    def iterates(self) -> Iterator[Vector]:
+    def _vectors(self) -> Iterator[Vector]:
         vector, p, v = np.zeros(0), 0, 0
-        for factor, size, count in zip(self.factors, self.sizes, self.counts, strict=True):
+        for size, count in zip(self.sizes.tolist(), self.counts.tolist(), strict=True):
             if count == size:
                 vector = self.values[v : v + count].copy()
-            else:
+            elif count:
                 vector[self.positions[p : p + count]] = self.values[v : v + count]
                 p += count
             v += count
-            yield vector * factor
+            yield vector
+
+    def iterates(self) -> Iterator[Vector]:
+        return (vector * factor for vector, factor in zip(self._vectors(), self.factors, strict=True))
+
+    def iterate(self, round: int) -> Vector:
+        return next(islice(self._vectors(), round - self.first, None)) * self.factors[round - self.first]
 
 
 class Changes:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -73,7 +73,7 @@ class Replay:
         self.past = [Probe(self.family, decision, self.plan.solver, self.space) for decision in decisions]
 
     def play(
-        self, decisions: Iterable[Decision], seconds: float = math.inf, pulse: Callable[[], None] | None = None
+        self, decisions: Iterable[Decision], seconds: float = math.inf
     ) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
         first, deadline = self.tally.rounds + 1, time.monotonic() + seconds
@@ -81,17 +81,15 @@ class Replay:
         with one_thread():
             for decision in decisions:
                 rows.append(self._round(decision, changes))
-                if pulse:
-                    pulse()
                 if len(rows) == BLOCK_ROUNDS or changes.stored > _BLOCK_VALUES or time.monotonic() > deadline:
                     break
         *columns, factors = np.array(rows, float).T
         return changes.block(first, dict(zip(MEASURES, columns, strict=True)), factors)
 
-    def play_all(self, decisions: list[Decision], pulse: Callable[[], None] | None = None) -> Iterator[Block]:
+    def play_all(self, decisions: list[Decision]) -> Iterator[Block]:
         done = 0
         while done < len(decisions):
-            block = self.play(decisions[done : done + BLOCK_ROUNDS], pulse=pulse)
+            block = self.play(decisions[done : done + BLOCK_ROUNDS])
             done += len(block)
             yield block
 

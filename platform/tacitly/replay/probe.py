@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tacitly import pulse
 from tacitly.decision import Decision
 from tacitly.errors import TacitlyError
 from tacitly.families.base import Family
@@ -72,6 +73,7 @@ class Probe:
 
     def best(self, weights: Vector) -> Answer:
         self.calls += 1
+        pulse.beat()
         try:
             return self.case.best(self._own(weights) * self.factor)
         except TacitlyError as error:

@@ -1,0 +1,120 @@
+"""The offline fit: one objective for the whole log at once, and whether any explains it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tacitly.decision import Decision
+from tacitly.errors import TacitlyError, unknown
+from tacitly.families.base import Family
+from tacitly.learners.leader import Leader, linear_program
+from tacitly.learners.sets import Prior
+from tacitly.oracles import highs
+from tacitly.oracles.base import Vector
+from tacitly.replay.loop import one_thread
+from tacitly.replay.plan import make_plan
+from tacitly.replay.probe import Probe
+from tacitly.replay.settings import Settings
+
+METHODS = ("lp", "subgradient")
+_LARGEST_DUAL = 50_000
+_MOST_PASSES = 300
+
+
+def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str, passes: int) -> dict[str, Any]:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    space, probes = make_plan(family, log, settings, len(log)).space, []
+    for decision in log:
+        probes.append(Probe(family, decision, settings.oracle(), space))
+        space = probes[-1].space
+    prior = space.prior()
+    with one_thread():
+        if method == "subgradient":
+            weights, ties = _descend(prior, probes, passes), None
+        else:
+            weights, ties = _separate(prior, probes)
+            if 2 * ties >= len(log):
+                weights = _least_error(prior, probes)
+        weights = weights / (np.abs(weights).sum() or 1.0)
+        outcomes = [probe.ask(weights) for probe in probes]
+    matched = sum(outcome.match for outcome in outcomes)
+    explains = True if matched == len(log) else None if ties is None else 2 * ties < len(log)
+    sentence = {
+        True: f"One objective explains all {len(log):,} decisions"
+        + (f"; in {len(log) - matched:,} the expert's choice ties with another." if matched < len(log) else "."),
+        False: "No objective explains the whole log, except ones that leave most decisions tied. "
+        f"The weights with the least error repeat {matched:,} of {len(log):,} choices; `learn` copes better with noise.",
+        None: f"After {passes} passes the weights repeat {matched:,} of {len(log):,} choices. "
+        "The subgradient method cannot prove that none explains all: use --method lp.",
+    }[explains]
+    return {
+        "method": method,
+        "explains": explains,
+        "sentence": sentence,
+        "decisions": len(log),
+        "matched": matched,
+        "objective_error": float(np.mean([outcome.error for outcome in outcomes])),
+        "sense": family.sense,
+        "weights": dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
+    }
+
+
+def _descend(prior: Prior, probes: list[Probe], passes: int) -> Vector:
+    """Polyak's step aims at zero error; the cap makes it converge where zero is out of reach."""
+    region = prior.region("ball" if prior.signed else "simplex")
+    weights = best = region.project(prior.start)
+    least = np.inf
+    for k in range(1, passes + 1):
+        gradient = np.mean([probe.gradient(weights) for probe in probes], axis=0)
+        error, length = float(weights @ gradient), float(np.linalg.norm(gradient))
+        if weights.any() and error / np.abs(weights).sum() < least:
+            best, least = weights, error / np.abs(weights).sum()
+        if not length:
+            break
+        cap = float(np.linalg.norm(weights) or 1.0) / k**0.5
+        weights = region.project(weights - min(max(1.9 * error / length, 1e-6 * cap), cap) * gradient / length)
+        if prior.signed:
+            weights /= np.linalg.norm(weights) or 1.0
+    return best
+
+
+def _separate(prior: Prior, probes: list[Probe]) -> tuple[Vector, int]:
+    """Weights under which no choice is beaten and as few as possible are tied, and the number tied.
+
+    Zero error alone proves nothing: a weight on an arc that nobody needs has none. So the LP asks for a
+    margin against every known alternative, and the scale of the weights is left open.
+    """
+    size = len(prior.start)
+    weights, cuts, owners = prior.start, np.zeros((0, size)), np.zeros(0, int)
+    seen: set[tuple[int, bytes]] = set()
+    tied = 0
+    for _ in range(_MOST_PASSES):
+        # A trace of the start breaks ties the same way each time, and shows up weights that are all zero.
+        gradients = [probe.gradient(weights if weights.any() else prior.start) for probe in probes]
+        new = [k for k, g in enumerate(gradients) if g.any() and (k, g.tobytes()) not in seen]
+        if not new:
+            return weights, tied
+        seen |= {(k, gradients[k].tobytes()) for k in new}
+        cuts = np.vstack([cuts, *(gradients[k] / np.linalg.norm(gradients[k]) for k in new)])
+        owners, count = np.concatenate([owners, new]), len(cuts)
+        rows = sparse.block_array([[sparse.csr_array(cuts), sparse.eye_array(count)], [sparse.csr_array(prior.rows), None]])
+        lower = np.concatenate([np.where(prior.free, -1e7, 0.0), np.zeros(count)])
+        upper = np.concatenate([np.full(size, 1e7), np.ones(count)])
+        program = linear_program(rows, np.full(rows.shape[0], -np.inf), np.zeros(rows.shape[0]), lower, upper)
+        x = highs.solve(program, np.concatenate([np.zeros(size), np.ones(count)]), 3600).x
+        weights = np.where(prior.free, x[:size], np.maximum(x[:size], 0.0))
+        tied = len(set(owners[x[size:] < 1e-4].tolist())) if (x[size:] > 1e-4).any() else len(probes)
+        if 2 * tied >= len(probes):
+            return weights, tied
+    raise TacitlyError(f"The LP did not settle in {_MOST_PASSES} passes. Use --method subgradient.")
+
+
+def _least_error(prior: Prior, probes: list[Probe]) -> Vector:
+    size = len(prior.start)
+    leader = Leader(prior, _descend(prior, probes, 20) if prior.signed else prior.start)
+    if (first := probes[0].polyhedron(size)) and len(first[0].lower) * len(probes) <= _LARGEST_DUAL:
+        return leader.by_duality(probes)
+    return leader.by_cuts(probes, leader.around, np.zeros((0, size)), np.zeros(0, np.intp))[0]

@@ -1,0 +1,91 @@
+"""Ranges for weights, and for their ratios, from the evidence."""
+
+from typing import Any
+
+import numpy as np
+
+from tacitly.errors import InputError, unknown
+from tacitly.evaluation.objective import Objective
+from tacitly.oracles.base import Infeasible, Unbounded, Vector
+
+_T_90 = 1.8
+"""Student's t for 90% and a dozen resamples."""
+
+
+def _extremes(objective: Objective, cuts: Vector, fixed: Vector) -> Vector:
+    """Each weight's least and greatest value among those that meet the cuts, with `fixed` · weights held."""
+    from tacitly.learners.leader import linear_program
+    from tacitly.oracles import highs
+
+    space, size = objective.space, len(fixed)
+    held = float(fixed @ objective.vector) * size
+    gauge = np.array(objective.family.constants(list(space.names)), float)
+    level = float(gauge @ objective.vector) * size
+    rows = np.vstack([fixed, gauge, space.prior().rows, cuts.reshape(-1, size)])
+    lower, upper = np.full(len(rows), -np.inf), np.zeros(len(rows))
+    lower[:2] = upper[:2] = held, level
+    program = linear_program(rows, lower, upper, np.where(space.free, -np.inf, 0.0), np.full(size, np.inf))
+    model, ends = highs.load(program, np.zeros(size), 600), np.empty((2, size))
+    for j in range(size):
+        for k, side in enumerate((-1.0, 1.0)):
+            model.changeColsCost(size, np.arange(size, dtype=np.int32), side * np.eye(1, size, j)[0])
+            try:
+                ends[k, j] = highs.run(model, 600).x[j] / size
+            except (Unbounded, Infeasible):
+                ends[k, j] = side * np.inf
+    return ends
+
+
+def _finite(value: float) -> float | None:
+    return float(value) + 0.0 if np.isfinite(value) else None
+
+
+def weight_ranges(objective: Objective, evidence: dict[str, Any]) -> list[dict[str, Any]]:
+    """On the scale of the reported weights. An open end is None."""
+    space, vector = objective.space, objective.vector
+    if evidence["method"] == "cuts":
+        ends = _extremes(objective, np.array(evidence["cuts"]), np.where(space.free, np.sign(vector), 1.0))
+    else:
+        half = _T_90 * np.std(evidence["samples"], axis=0, ddof=1)
+        ends = np.array([np.where(space.free, vector - half, np.maximum(vector - half, 0.0)), vector + half])
+    blind = np.array(evidence["blind"])
+    vague = ends[1] - ends[0] > 1.5 * np.maximum(np.abs(vector), np.abs(vector).mean())
+    ends[:, blind] = np.where(space.free, -np.inf, 0.0)[blind], np.full(blind.sum(), np.inf)
+    low, high = np.sort(ends * space.factor * space.stretch(vector * space.factor / space.unit) / space.unit, axis=0)
+    return [
+        {"feature": name, "weight": weight, "low": _finite(a), "high": _finite(b), "determined": not unsure}
+        for (name, weight), a, b, unsure in zip(objective.weights().items(), low, high, (blind | vague).tolist(), strict=True)
+    ]
+
+
+def trade_offs(objective: Objective, evidence: dict[str, Any] | None, unit: str) -> list[dict[str, Any]]:
+    """One of each feature in units of another, with its range if there is evidence."""
+    space, vector = objective.space, objective.vector
+    if unit not in space.position:
+        raise unknown("feature", unit, space.names)
+    if not vector[u := space.position[unit]]:
+        raise InputError(f"The weight of {unit!r} is zero, so it cannot be the unit. Choose another feature.")
+    ends = np.array([[-np.inf], [np.inf]]) * np.ones(len(vector))
+    if evidence and not evidence["blind"][u]:
+        if evidence["method"] == "cuts":
+            known = _extremes(objective, np.array(evidence["cuts"]), np.eye(1, len(vector), u)[0]) / vector[u]
+        else:
+            samples = np.array(evidence["samples"])
+            with np.errstate(all="ignore"):
+                half = _T_90 * np.std(samples / samples[:, [u]], axis=0, ddof=1)
+            known = np.array([vector / vector[u] - half, vector / vector[u] + half])
+        ends = np.where(evidence["blind"], ends, known)
+    ratios = vector / vector[u] * space.unit[u] / space.unit
+    low, high = np.sort(ends * space.unit[u] / space.unit, axis=0)
+    verb = "costs" if (objective.family.sense == "min") == (vector[u] / space.unit[u] > 0) else "is worth"
+    return [
+        {
+            "feature": name,
+            "ratio": float(ratio) + 0.0,
+            "low": _finite(a),
+            "high": _finite(b),
+            "sentence": f"One unit of {name} {verb if ratio >= 0 else 'offsets'} as much as {abs(ratio):.3g} of {unit}.",
+        }
+        for name, ratio, a, b in zip(space.names, ratios, low, high, strict=True)
+        if name != unit
+    ]

@@ -1,0 +1,55 @@
+"""What the user says about how files are written, and what a problem remembers of it."""
+
+import codecs
+from dataclasses import dataclass, field
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from tacitly.errors import InputError
+
+_CHOICES = {"decimal": (".", ","), "dates": ("dmy", "mdy", "ymd")}
+
+
+class Ambiguous(InputError):
+    """The whole file can be read in two ways, so no part of it is loaded until the user says which."""
+
+
+@dataclass
+class Reading:
+    columns: dict[str, str] = field(default_factory=dict)
+    """Role to column name. An empty name says that no column has the role."""
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    timezone: str | None = None
+    sheet: str | None = None
+    memory: dict[str, Any] = field(default_factory=dict)
+    """From earlier loads. It only settles what a file leaves open."""
+    notices: dict[str, None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, allowed in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *allowed):
+                raise InputError(f"--{name} is {value!r}. Choose from: {' '.join(allowed)}")
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError:
+            raise InputError(f"--encoding is {self.encoding!r}. Give one such as utf-8, cp1252 or gbk.") from None
+        zone(self.timezone)
+
+    def notice(self, text: str) -> None:
+        self.notices[text] = None
+
+    def setting(self, name: str) -> Any:
+        return getattr(self, name) or self.memory.get(name)
+
+    def remembered(self) -> dict[str, Any]:
+        given = {name: self.setting(name) for name in ("encoding", "decimal", "dates", "timezone")}
+        return {**self.memory, **given, "columns": {**self.memory.get("columns", {}), **self.columns}}
+
+
+def zone(name: str | None) -> ZoneInfo:
+    try:
+        return ZoneInfo(name or "UTC")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"The time zone {name!r} is unknown. Give one such as Europe/Berlin or UTC.") from None

@@ -1,0 +1,1 @@
+"""A stored run as jobs, each done in bounded slices: by a worker or by the foreground command alike."""

@@ -1,0 +1,83 @@
+"""The Celery application. Its messages only wake workers; what there is to do stands in PostgreSQL."""
+
+import logging
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+
+from tacitly import config
+from tacitly.errors import InputError, TacitlyError
+from tacitly.store.database import Database, raw, redacted
+from tacitly.store.schema import LOCK
+
+QUEUE = "tacitly"
+WORK, TICK = "tacitly.work", "tacitly.tick"
+_STALE_SECONDS = 30
+"""An older wake-up is dropped, so that ticks never queue behind a backlog. A fresh one follows if needed."""
+
+
+def _install_queue(database: Database) -> None:
+    from pgmq.install import get_embedded_install_sql
+
+    with database.begin() as connection:
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(LOCK)))
+        if not connection.scalar(sa.text("select count(*) from pg_namespace where nspname = 'pgmq'")):
+            raw(connection).execute(get_embedded_install_sql().encode())
+
+
+@cache
+def application(database: Database) -> Any:
+    from celery import Celery
+
+    options: dict[str, Any] = {"visibility_timeout": 60, "socket_connect_timeout": 5}
+    if not (url := config.broker_url()):
+        _install_queue(database)
+        # The transport takes its address from conn_string alone; the URL only names it.
+        url = "pgmq://"
+        options = {
+            "conn_string": database.conninfo(),
+            "init_extension": False,
+            "visibility_timeout": 60,
+            "wait_time_seconds": 1,
+            "poll_interval_ms": 50,
+            "polling_interval": 0.01,
+            "pool_size": 2,
+            "pool_timeout": 5,
+        }
+    elif not url.startswith(("redis://", "rediss://", "redis+socket://")):
+        raise InputError("TACITLY_BROKER_URL is not a Redis URL. Write redis://host:6379/0, or unset it to queue in PostgreSQL.")
+    for noisy in ("pgmq", "psycopg.pool"):
+        logging.getLogger(noisy).setLevel(logging.CRITICAL)
+    app = Celery("tacitly", set_as_current=False)
+    app.conf.update(
+        broker_read_url=url,
+        broker_write_url=url,
+        broker_transport_options=options,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        task_default_queue=QUEUE,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_redirect_stdouts=False,
+        beat_scheduler="celery.beat:Scheduler",
+        beat_schedule={"tick": {"task": TICK, "schedule": 2.0, "options": {"expires": 2 * _STALE_SECONDS}}},
+    )
+    return app
+
+
+def wake(database: Database, workers: int = 1) -> None:
+    """With no worker to wake, it only tries the connection."""
+    app = application(database)
+    try:
+        with app.pool.acquire(block=True) as connection:
+            connection.ensure_connection(max_retries=0)
+            for _ in range(min(workers, 16)):
+                app.send_task(WORK, expires=_STALE_SECONDS, connection=connection)
+    except Exception as error:
+        url = config.broker_url()
+        reason = redacted(f"{url or 'in PostgreSQL'}: {error}", url).rstrip(".")
+        raise TacitlyError(f"Cannot reach the broker {reason}. Check that it runs, and TACITLY_BROKER_URL.") from None

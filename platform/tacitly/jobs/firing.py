@@ -1,0 +1,74 @@
+"""One firing of a schedule: load the folder's new files, then relearn if anything changed."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from tacitly.errors import InputError
+from tacitly.ingest.reading import Reading
+from tacitly.jobs import relearning
+from tacitly.jobs.ingesting import ingest
+from tacitly.replay.settings import Settings
+from tacitly.store import schedules
+from tacitly.store.leases import Lease
+
+QUIET_SECONDS = 10
+"""A file changed more recently than this may still be growing."""
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json", ".jsonl", ".ndjson")
+
+
+def _open_for_writing() -> set[str]:
+    """Catches a writer that pauses, if it is on this machine and ours to see."""
+    import psutil
+
+    files = (process.info["open_files"] or () for process in psutil.process_iter(["open_files"]))
+    return {file.path for opened in files for file in opened if getattr(file, "mode", "r") != "r"}
+
+
+def _stamp(path: Path) -> list[int]:
+    found = path.stat()
+    return [found.st_size, found.st_mtime_ns]
+
+
+def _load_folder(lease: Lease, schedule: Any) -> tuple[dict[str, Any], int]:
+    """Returns each file's stamp and fault, and the number of decisions added."""
+    seen, added, busy = {}, 0, None
+    for path in sorted(Path(schedule.folder).iterdir()):
+        if path.name.startswith((".", "~")) or not path.name.lower().removesuffix(".gz").endswith(_ENDINGS) or not path.is_file():
+            continue
+        stamp = _stamp(path)
+        if (known := schedule.seen.get(path.name)) and known["stamp"] == stamp:
+            seen[path.name] = known
+            continue
+        busy = _open_for_writing() if busy is None else busy
+        if time.time() - stamp[1] / 1e9 < QUIET_SECONDS or str(path.resolve()) in busy:
+            continue
+        try:
+            loaded = ingest(lease.database, schedule.problem_id, [path], Reading(), skip_bad=schedule.skip_bad)
+            added, fault = added + loaded.added, loaded.faults[0] if loaded.faults else None
+        except InputError as error:
+            fault = str(error).partition("\n")[0]
+        seen[path.name] = {"stamp": stamp, "fault": fault}
+    return seen, added
+
+
+def fire(lease: Lease) -> int:
+    """Returns the number of jobs that it made."""
+    problem, run = lease.job.problem_id, None
+    with lease.database.begin() as connection:
+        found = schedules.listed(connection, problem)
+    changes: dict[str, Any] = {"error": None}
+    loaded = ""
+    if found and found[0].folder:
+        try:
+            changes["seen"], added = _load_folder(lease, found[0])
+            changes["error"] = "\n".join(entry["fault"] for entry in changes["seen"].values() if entry["fault"]) or None
+            loaded = f"Loaded {added:,} decisions. " if added else ""
+        except OSError as error:
+            changes["error"] = f"{error.filename} cannot be read: {error.strerror}. Workers must see the folder at this path."
+    with lease.writing() as connection:
+        for schedule in found:
+            run, outcome = relearning.start(connection, problem, schedule.settings and Settings(**schedule.settings), True)
+            schedules.change(connection, problem, outcome=loaded + outcome, **changes)
+        lease.finish(connection)
+    return int(run is not None)

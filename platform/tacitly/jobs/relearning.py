@@ -1,0 +1,109 @@
+"""Relearning: what a run may take over from the one before, and whether its objective takes over."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from tacitly.decision import Decision
+from tacitly.evaluation import auto
+from tacitly.evaluation.comparison import clearly_lower, drifted
+from tacitly.evaluation.objective import Objective
+from tacitly.evaluation.scores import agreement, score
+from tacitly.learners import checked_options, learner_type
+from tacitly.replay.plan import CALIBRATION, Plan
+from tacitly.replay.settings import Settings
+from tacitly.store import problems, rounds, runs
+from tacitly.store.database import Database
+from tacitly.store.log import View
+
+_CUT_SLACK = 0.05
+"""The cut stays until it lags by this share of the log; moving it means evaluating afresh."""
+_RECENT = (40, 400)
+
+
+def start(connection: sa.Connection, problem: int, settings: Settings | None, background: bool) -> tuple[int | None, str]:
+    """A new run, unless there is nothing new; and what to tell the user."""
+    row = problems.get(connection, problem, lock=True)
+    if settings is None:
+        current = runs.current(connection, problem)
+        settings = Settings(**runs.get(connection, current).settings) if current else Settings()
+    alike = [run for run in runs.listed(connection, problem, 200) if Settings(**run.settings) == settings and run.origin != "compare"]
+    if busy := next((run for run in alike if run.status in (*runs.ACTIVE, "stalled")), None):
+        return None, f"Run {busy.id} is still at work."
+    if not row.size or (alike and alike[0].revision == row.revision):
+        return None, f"Nothing is new since run {alike[0].id}." if alike else "The log is empty."
+    parent = next((run.id for run in alike if run.status == "done"), None)
+    run = runs.create(connection, problem, settings, background, "relearn", parent)
+    return run, f"Started run {run}."
+
+
+@dataclass
+class Lineage:
+    parent: Any = None
+    old: Plan | None = None
+    same: int = 0
+    """The rounds from the start on whose decisions are the parent's."""
+
+    @classmethod
+    def of(cls, connection: sa.Connection, run: Any) -> "Lineage":
+        if run.parent_id is None or (parent := runs.get(connection, run.parent_id, "plan", "truth")).truth != run.truth:
+            return cls()
+        return cls(parent, Plan.from_json(parent.plan), View.of(run).unchanged_since(connection, parent.revision, run.total))
+
+    def cut(self, settings: Settings, total: int) -> int:
+        wanted = settings.cut(total)
+        if self.old and self.old.cut <= total and abs(wanted - self.old.cut) <= _CUT_SLACK * total and not _needs_horizon(self.old):
+            return self.old.cut
+        return wanted
+
+    def plan(self, settings: Settings, cut: int) -> Plan | None:
+        """The parent's, if planning again would look at the very same decisions."""
+        reach = auto.WINDOW if settings.learner == "auto" else CALIBRATION
+        if self.old and min(cut, reach) == min(self.old.cut, reach) <= self.same:
+            return replace(self.old, cut=cut)
+        return None
+
+    def inherit(self, connection: sa.Connection, run: Any, plan: Plan) -> int:
+        """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds."""
+        old = self.old
+        if not old or replace(old, cut=plan.cut, reason=plan.reason).to_json() != plan.to_json():
+            return 0
+        # Under the problem's lock the parent cannot be deleted half way.
+        problems.get(connection, run.problem_id, lock=True)
+        if plan.cut == old.cut:
+            rounds.share_scores(connection, self.parent.id, run.id, self.same)
+            return rounds.share(connection, self.parent.id, run.id, self.same)
+        # The policies must be frozen again at the new cuts.
+        return 0 if _needs_horizon(plan) else rounds.share(connection, self.parent.id, run.id, min(self.same, plan.inner_cut - 1))
+
+
+def _needs_horizon(plan: Plan) -> bool:
+    return learner_type(plan.learner).needs_horizon(checked_options(plan.learner, plan.options))
+
+
+def review(database: Database, run: Any, ours: Objective, newest: Callable[[int], list[Decision]]) -> dict[str, str | None]:
+    """Compare with the objective in use, on recent decisions."""
+    with database.begin() as connection:
+        if (current := runs.current(connection, run.problem_id)) is None:
+            return {}
+        other = runs.get(connection, current, "objective")
+        usual = rounds.read_scores(connection, current, "heldout") or rounds.read_scores(connection, current, "validation")
+    theirs = Objective.of(ours.family, other.objective, other.report, "auto", ours.solver)
+    new = max(run.total - other.total, 0)
+    # Twice the new ones, so that a batch of bad decisions is judged beside good ones.
+    recent = newest(min(run.total, max(_RECENT[0], min(2 * new, _RECENT[1]))))
+    mine, its = (agreement(score(o.family, o.space, o.solver, {"": o.vector}, recent)[""]) for o in (ours, theirs))
+    results: dict[str, str | None] = {}
+    if clearly_lower(mine, its):
+        results["held_back"] = (
+            f"on the last {len(recent)} decisions it agrees with the expert in {mine.mean():.0%}, and run {current} in {its.mean():.0%}"
+        )
+    fresh = its[-max(new, _RECENT[0] // 2) :]
+    if usual and drifted(before := agreement(usual[theirs.policy]), fresh):
+        results["drift"] = (
+            f"Run {current} agreed with the expert in {before.mean():.0%} when tested, "
+            f"but in {fresh.mean():.0%} on the newest {len(fresh)} decisions."
+        )
+    return results

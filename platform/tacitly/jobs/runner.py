@@ -1,0 +1,99 @@
+"""Taking jobs and doing them, and what happens when they fail."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from tacitly import config
+from tacitly.errors import InputError, TacitlyError
+from tacitly.jobs import explaining, firing, stages
+from tacitly.jobs.watchdog import end_children, watched
+from tacitly.store import leases, runs, schedules
+from tacitly.store.database import Database, DatabaseLost
+from tacitly.store.leases import Lease, LeaseLost
+
+MOST_FAILURES = 3
+MOST_DEATHS = 8
+"""In a row, with nothing stored in between."""
+_STAGES = {
+    "plan": stages.plan,
+    "replay": stages.replay,
+    "evaluate": stages.evaluate,
+    "conclude": stages.finish,
+    "ranges": explaining.ranges,
+}
+logger = logging.getLogger("tacitly")
+
+
+def do_slice(lease: Lease, worker: bool) -> int:
+    """Returns the number of new jobs. A worker may end its own process to get rid of one that hangs."""
+    job = lease.job
+    try:
+        try:
+            if job.attempts > MOST_DEATHS:
+                raise InputError(f"{MOST_DEATHS} processes died in a row on this step. Look for a crash or a lack of memory.")
+            last_resort = (lambda error: _failed(lease, error)) if worker else None
+            if job.stage == "schedule":
+                with watched(lease, 3600, last_resort):
+                    return firing.fire(lease)
+            work = stages.Work.of(lease)
+            with watched(lease, 3 * work.settings.time_limit + config.lease_seconds(), last_resort):
+                _STAGES[job.stage](work)
+            return work.added
+        except (LeaseLost, DatabaseLost):
+            raise
+        except Exception as error:
+            if not isinstance(error, TacitlyError):
+                logger.debug("Unexpected failure", exc_info=True)
+            if worker:
+                end_children()
+            _failed(lease, error)
+    except LeaseLost:
+        pass
+    return 0
+
+
+def _failed(lease: Lease, error: Exception) -> None:
+    job = lease.job
+    cause = (str(error) if isinstance(error, TacitlyError) else f"{type(error).__name__}: {error}").replace("\0", " ")
+    with lease.writing() as connection:
+        if not isinstance(error, InputError) and job.failures + 1 < MOST_FAILURES:
+            lease.release(connection, failures=job.failures + 1, lease_until=sa.func.now() + timedelta(seconds=job.failures))
+        elif job.run_id is None:
+            schedules.change(connection, job.problem_id, error=cause)
+            lease.finish(connection)
+        elif not runs.stop(connection, job.run_id, "failed", cause):
+            # The run itself is done; only its explanation failed.
+            runs.change(connection, job.run_id, error=cause, evidence=None)
+            leases.drop(connection, job.run_id)
+    lease.error = error
+
+
+def follow(database: Database, run: int, help: bool, watch: Callable[[Any, list[str]], None] | None = None) -> Any:
+    """Until the run has nothing left to do. With `help`, do its jobs here; Ctrl-C then pauses it."""
+    lease, cause = None, None
+    try:
+        while True:
+            with database.begin() as connection:
+                pending, row = leases.pending(connection, run), runs.get(connection, run)
+            if watch:
+                watch(row, pending)
+            if row.status == "failed" or (row.error and not pending):
+                raise (InputError if isinstance(cause, InputError) else TacitlyError)(f"Run {run} failed. {row.error}")
+            if row.status in ("paused", "cancelled") or (row.status == "done" and not (pending and help)):
+                return row
+            if help and (lease := Lease.take(database, run)):
+                do_slice(lease, worker=False)
+                cause = lease.error
+            else:
+                time.sleep(0.05)
+    except KeyboardInterrupt:
+        with contextlib.suppress(TacitlyError), database.begin() as connection:
+            if help and not runs.stop(connection, run, "paused") and lease:
+                lease.release(connection)
+        raise

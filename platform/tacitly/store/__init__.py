@@ -1,0 +1,1 @@
+"""PostgreSQL, which is the only truth."""

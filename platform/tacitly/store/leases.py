@@ -1,0 +1,103 @@
+"""Who may do a job: a lease on the database's clock, with an owner token checked on every write."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from tacitly import config
+from tacitly.store.database import Database
+from tacitly.store.runs import ACTIVE, untouched
+from tacitly.store.tables import jobs, runs
+
+_NOW = sa.func.clock_timestamp()
+_WAKE_AGAIN = timedelta(seconds=4)
+
+
+class LeaseLost(Exception):
+    """The job was cancelled, deleted or taken over. Whatever was computed since the last write is dropped."""
+
+
+def _until() -> Any:
+    return _NOW + timedelta(seconds=config.lease_seconds())
+
+
+def _free(run: int | None) -> sa.Select[Any]:
+    """A worker takes background runs, and foreground ones whose command has died."""
+    live = runs.c.status.in_((*ACTIVE, "done"))
+    wanted = (jobs.c.run_id == run) & live if run else jobs.c.run_id.is_(None) | (live & (runs.c.background | untouched()))
+    return sa.select(jobs.c.id).outerjoin(runs).where(wanted, sa.func.coalesce(jobs.c.lease_until < _NOW, True))
+
+
+@contextmanager
+def _brief(database: Database) -> Iterator[sa.Connection]:
+    with database.begin() as connection:
+        # A frozen process must not keep its row locks. And a slice lost in a crash is only played again.
+        timeout = int(config.lease_seconds() * 1000)
+        connection.exec_driver_sql(f"set local idle_in_transaction_session_timeout = {timeout}; set local synchronous_commit = off")
+        yield connection
+
+
+class Lease:
+    def __init__(self, database: Database, job: Any) -> None:
+        self.database, self.job = database, job
+        self.error: Exception | None = None
+        """Why the slice failed, if it did."""
+        self._mine = (jobs.c.id == job.id) & (jobs.c.owner == job.owner)
+
+    @classmethod
+    def take(cls, database: Database, run: int | None = None) -> "Lease | None":
+        """The run that has waited longest goes first, so that a long one starves no other."""
+        order = (runs.c.touched_at.asc().nulls_first(), jobs.c.id)
+        pick = _free(run).order_by(*order).limit(1).with_for_update(of=jobs, skip_locked=True).correlate(None)
+        claim = jobs.update().where(jobs.c.id == pick.scalar_subquery())
+        with _brief(database) as connection:
+            values = {"owner": uuid.uuid4(), "lease_until": _until(), "attempts": jobs.c.attempts + 1}
+            job = connection.execute(claim.values(values).returning(jobs)).first()
+        return cls(database, job) if job else None
+
+    def renew(self) -> None:
+        with _brief(self.database) as connection:
+            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_until())).rowcount:
+                raise LeaseLost
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """A transaction that exists only while the lease is ours. It holds the run's row, so jobs end one by one."""
+        with _brief(self.database) as connection:
+            if self.job.run_id:
+                status = sa.case((runs.c.status == "queued", "running"), else_=runs.c.status)
+                connection.execute(runs.update().where(runs.c.id == self.job.run_id).values(touched_at=_NOW, status=status))
+            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_until(), attempts=0)).rowcount:
+                raise LeaseLost
+            yield connection
+
+    def release(self, connection: sa.Connection, **values: Any) -> None:
+        values = {"owner": None, "lease_until": None, "failures": 0, **values}
+        connection.execute(jobs.update().where(self._mine).values(values))
+
+    def finish(self, connection: sa.Connection) -> None:
+        connection.execute(jobs.delete().where(self._mine))
+
+
+def add(connection: sa.Connection, run: Any, stage: str, states: list[dict[str, Any]]) -> None:
+    rows = [{"problem_id": run.problem_id, "run_id": run.id, "stage": stage, "state": state} for state in states]
+    connection.execute(jobs.insert(), rows)
+
+
+def pending(connection: sa.Connection, run: int) -> list[str]:
+    return list(connection.scalars(sa.select(jobs.c.stage).where(jobs.c.run_id == run).order_by(jobs.c.id)))
+
+
+def drop(connection: sa.Connection, run: int) -> None:
+    connection.execute(jobs.delete().where(jobs.c.run_id == run))
+
+
+def overdue(database: Database) -> int:
+    """Free jobs that nobody was woken for lately. Asking marks them, so that many askers send few messages."""
+    waiting = _free(None).where(jobs.c.woken_at < _NOW - _WAKE_AGAIN).with_for_update(of=jobs, skip_locked=True).correlate(None)
+    with _brief(database) as connection:
+        return connection.execute(jobs.update().where(jobs.c.id.in_(waiting)).values(woken_at=_NOW)).rowcount

@@ -1,0 +1,197 @@
+"""Writing to a log: decisions are copied to a scratch table, then merged under the problem's lock."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from tacitly.errors import InputError, listing
+from tacitly.ingest.log import MOST_LISTED, Entry, Log, refusal
+from tacitly.store import problems
+from tacitly.store.database import raw
+
+_STAGE = """
+create temporary table staged (
+    n bigint, part int, place text, key text, time timestamptz, expert text, params text, chosen text,
+    truth text, broken_rule text, digest text, fault text
+) on commit drop;
+alter table staged alter params set storage external
+"""
+_TYPES = ["int8", "int4", "text", "text", "timestamptz", *["text"] * 7]
+
+# Without an id, a decision is known by its content and by how often that has stood in its file so far.
+_COMPARE = """
+create temporary table compared on commit drop as
+with keyed as (
+    select n, place, digest, coalesce(key, left(digest, 16) || '-' || row_number() over (partition by part, digest order by n)) as key
+    from staged where fault is null and key is null
+    union all select n, place, digest, key from staged where fault is null and key is not null
+), ranked as (
+    select *, first_value(n) over same as first, first_value(digest) over same as first_digest,
+        first_value(place) over same as first_place
+    from keyed window same as (partition by key order by n)
+)
+select r.n, r.key, r.place, r.first_place, old.id, old.version, old.arrival, old.withdrawn,
+    case when old.time is null then old.placed_at end as placed_at,
+    case
+        when r.n <> r.first then case when r.digest = r.first_digest then 'duplicate' else 'twice' end
+        when old.id is null then 'new'
+        when old.withdrawn then case when :replace then 'replaced' else 'withdrawn' end
+        when old.digest = r.digest::uuid then 'duplicate'
+        when :replace then 'replaced'
+        else 'conflict'
+    end as verdict
+from ranked r left join lateral (
+    select * from tacitly.decisions d where d.problem_id = :problem and d.key = r.key and :filled
+    order by version desc limit 1
+) old on true
+"""
+_REJECT_CONFLICTS = """
+update staged s set key = c.key, fault = c.place || ': decision ' || quote_literal(c.key) || case c.verdict
+    when 'twice' then ' also stands at ' || c.first_place || ', with other content. Give each its own id.'
+    else ' is in the log already, with other content. To store this as its new version, add --replace.' end,
+    params = json_build_array(json_build_object('decision', c.key, 'params', s.params, 'chosen', s.chosen))::text
+from compared c where c.n = s.n and c.verdict in ('twice', 'conflict')
+"""
+_MERGE = """
+insert into tacitly.decisions (problem_id, key, version, revision, replaces, placed_at, arrival, time, expert,
+    params, chosen, truth, broken_rule, digest)
+select :problem, c.key, coalesce(c.version, 0) + 1, :revision, c.id, coalesce(s.time, c.placed_at, statement_timestamp()),
+    coalesce(c.arrival, :arrivals + s.n), s.time, s.expert, s.params::json, s.chosen::json, s.truth::json,
+    s.broken_rule, s.digest::uuid
+from staged s join compared c using (n) where c.verdict in ('new', 'replaced')
+"""
+_KEEP_REJECTED = """
+insert into tacitly.rejections (problem_id, key, reason, rows, digest)
+select :problem, case when digest is null then key end, fault, params::json, md5(fault || params)::uuid
+from staged where fault is not null order by n on conflict do nothing
+"""
+_WITHDRAW = """
+insert into tacitly.decisions (problem_id, key, version, revision, replaces, withdrawn, placed_at, arrival, time,
+    expert, params, chosen, digest)
+select problem_id, key, version + 1, :revision, id, true, placed_at, arrival, time, expert, '{}', 'null', digest
+from (
+    select distinct on (key) * from tacitly.decisions where problem_id = :problem and key = any(:keys)
+    order by key, version desc
+) latest where not withdrawn returning key
+"""
+
+
+@dataclass
+class Loaded:
+    """Counts of decisions. `added` includes those that `replaced` an earlier version."""
+
+    added: int = 0
+    duplicates: int = 0
+    rejected: int = 0
+    replaced: int = 0
+    flagged: int = 0
+    faults: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    understood: list[dict[str, Any]] = field(default_factory=list)
+    sample: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> tuple[Any, ...]:
+    decision = entry.decision
+    if entry.fault:
+        rows, fault = orjson.dumps(entry.raw()).decode(), entry.fault.replace("\0", " ")
+        return decision.id or None, None, None, rows, None, None, None, None, fault
+    params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
+    plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
+    rest = orjson.dumps((log.family.essence(decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS)
+    # 3 and 3.0 are one number, whichever a format prefers.
+    content = (plain + rest).replace(b".0,", b",").replace(b".0]", b"]").replace(b".0}", b"}") if log.family.free_form else plain + rest
+    digest = hashlib.blake2b(content, digest_size=16).hexdigest()
+    chosen, known = orjson.dumps(decision.chosen).decode(), truth and orjson.dumps(truth).decode()
+    return decision.id or None, decision.time, decision.expert, params.decode(), chosen, known, decision.flag, digest, None
+
+
+def _stage(connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded) -> tuple[int, bool]:
+    """Returns the number of entries, and whether any lacks an id."""
+    count, nameless = 0, False
+    connection.exec_driver_sql(_STAGE)
+    with raw(connection).cursor().copy("copy staged from stdin (format binary)") as copy:
+        copy.set_types(_TYPES)
+        for number, part in enumerate(log.parts):
+            for entry in log.entries(part):
+                count += 1
+                copy.write_row((count, number, entry.place, *_row(entry, log, truths)))
+                if not entry.fault:
+                    decision = entry.decision
+                    nameless |= not decision.id
+                    loaded.flagged += bool(decision.flag)
+                    if len(loaded.sample) < 3:
+                        loaded.sample.append({"decision": decision.id, "params": decision.params, "chosen": decision.chosen})
+    return count, nameless
+
+
+def load(
+    connection: sa.Connection,
+    problem: int,
+    log: Log,
+    truths: dict[str | None, dict[str, float]],
+    *,
+    skip_bad: bool,
+    replace: bool,
+    dry_run: bool,
+) -> Loaded:
+    loaded = Loaded(understood=log.understood)
+    count, nameless = _stage(connection, log, truths, loaded)
+    if count > 1000:
+        connection.exec_driver_sql("analyze staged (n, key, fault)")
+    # Checking may take long and runs beside other loads; only from here on do they take turns.
+    row = problems.get(connection, problem, lock=True)
+    values = {"problem": problem, "revision": row.revision + 1, "arrivals": row.arrivals}
+    connection.execute(sa.text(_COMPARE), {"problem": problem, "replace": replace, "filled": row.arrivals > 0})
+    tally = "select verdict, count(*), count(*) filter (where withdrawn) from compared group by verdict"
+    found = {verdict: (n, back) for verdict, n, back in connection.exec_driver_sql(tally)}
+    new, duplicate, withdrawn, twice, conflict = (found.get(v, (0, 0))[0] for v in ("new", "duplicate", "withdrawn", "twice", "conflict"))
+    loaded.replaced, restored = found.get("replaced", (0, 0))
+    loaded.added, loaded.duplicates = new + loaded.replaced, duplicate + withdrawn
+    loaded.rejected = count - loaded.added - loaded.duplicates
+    if twice or conflict:
+        connection.exec_driver_sql(_REJECT_CONFLICTS)
+    if loaded.rejected:
+        first = f"select fault from staged where fault is not null order by n limit {MOST_LISTED}"
+        loaded.faults = list(connection.exec_driver_sql(first).scalars())
+    notices = {
+        f"{withdrawn} decisions were withdrawn earlier and stay so. --replace brings them back.": withdrawn,
+        f"{duplicate} rows equal decisions already logged. If they are new ones that only look alike, "
+        "give the log a `decision` or `time` column.": duplicate and nameless and new,
+        f"{loaded.flagged} decisions break a rule, and are kept with a flag.": loaded.flagged,
+        "There is no decision in the input.": not count,
+    }
+    loaded.notices = [text for text, applies in notices.items() if applies]
+    if dry_run:
+        return loaded
+    if loaded.rejected and not skip_bad:
+        advice = f"Nothing was loaded: {loaded.rejected:,} of {count:,} decisions have faults. Mend them, or load the rest with --skip-bad."
+        raise refusal(loaded.faults, loaded.rejected, advice)
+
+    if loaded.rejected:
+        connection.execute(sa.text(_KEEP_REJECTED), {"problem": problem})
+    changes: dict[str, Any] = {"truth": truths[None]} if None in truths else {}
+    if loaded.added:
+        connection.execute(sa.text(_MERGE), values)
+        changes |= {"revision": row.revision + 1, "arrivals": row.arrivals + count, "size": row.size + new + restored}
+    if loaded.added or loaded.duplicates:
+        named = sorted(log.checking.named | set(row.memory.get("named", ())))
+        changes["memory"] = log.reading.remembered() | {"named": named}
+    if changes:
+        problems.change(connection, problem, **changes)
+    if loaded.added > max(1000, row.size // 5):
+        # Until autovacuum comes by, the planner would sort the whole log for every page of it.
+        connection.exec_driver_sql("analyze (skip_locked) tacitly.decisions (problem_id, revision, replaces, withdrawn, placed_at, arrival)")
+    return loaded
+
+
+def withdraw(connection: sa.Connection, problem: int, keys: list[str]) -> int:
+    row = problems.get(connection, problem, lock=True)
+    gone = set(connection.scalars(sa.text(_WITHDRAW), {"problem": problem, "revision": row.revision + 1, "keys": keys}))
+    if missing := [repr(key) for key in keys if key not in gone]:
+        raise InputError(f"The log has no decision {listing(missing)}. Nothing was withdrawn. `tacitly export` lists the ids.")
+    problems.change(connection, problem, revision=row.revision + 1, size=row.size - len(gone))
+    return len(gone)

@@ -1,0 +1,104 @@
+"""Reading a log as it stood at one revision."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from tacitly.decision import Decision
+from tacitly.replay.settings import Settings
+from tacitly.store.database import Database
+from tacitly.store.tables import decisions as d
+from tacitly.store.tables import rejections
+
+_ORDER = (d.c.placed_at, d.c.arrival)
+# As text, so that a page of decisions is parsed one at a time, and only as far as it is used.
+_COLUMNS = (d.c.id, d.c.key, *(sa.cast(d.c[name], sa.Text) for name in ("params", "chosen", "truth")))
+_COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule)
+_PAGE_BYTES = 4 << 20
+
+
+def _decision(row: Any) -> Decision:
+    _, key, params, chosen, truth, time, expert, flag = row
+    return Decision(key, orjson.loads(params), orjson.loads(chosen), time, expert, truth and orjson.loads(truth), flag)
+
+
+@dataclass(frozen=True)
+class View:
+    """The decisions that a run sees."""
+
+    problem: int
+    revision: int
+    settings: Settings = Settings()
+
+    @classmethod
+    def of(cls, run: Any) -> "View":
+        return cls(run.problem_id, run.revision, Settings(**run.settings))
+
+    def _select(self, *columns: Any) -> sa.Select[Any]:
+        later, settings = d.alias("later"), self.settings
+        replaced = sa.exists().where(later.c.replaces == d.c.id, later.c.replaces.is_not(None), later.c.revision <= self.revision)
+        query = sa.select(*columns).where(d.c.problem_id == self.problem, d.c.revision <= self.revision, ~d.c.withdrawn, ~replaced)
+        if settings.expert is not None:
+            query = query.where(d.c.expert == settings.expert)
+        if settings.since:
+            query = query.where(d.c.time >= settings.since)
+        return query.where(d.c.time < settings.until) if settings.until else query
+
+    def count(self, connection: sa.Connection) -> int:
+        return connection.scalar(self._select(sa.func.count())) or 0
+
+    def experts(self, connection: sa.Connection) -> list[Any]:
+        return list(connection.execute(self._select(d.c.expert, sa.func.count()).group_by(d.c.expert).order_by(d.c.expert)))
+
+    def span(self, connection: sa.Connection) -> Any:
+        return connection.execute(self._select(sa.func.min(d.c.time), sa.func.max(d.c.time))).one()
+
+    def stream(self, database: Database, after: int | None = None) -> Iterator[tuple[int, Decision]]:
+        """Row ids and decisions in the log's order, from behind the row `after`."""
+        size = 64
+        while True:
+            query = self._select(*_COLUMNS).order_by(*_ORDER).limit(size)
+            with database.begin() as connection:
+                if after is not None:
+                    cursor = connection.execute(sa.select(*_ORDER).where(d.c.id == after)).one()
+                    query = query.where(sa.tuple_(*_ORDER) > tuple(cursor))
+                rows = connection.execute(query).all()
+            for row in rows:
+                yield row[0], _decision(row)
+            if len(rows) < size:
+                return
+            after = rows[-1][0]
+            size = max(16, min(8 * size, 4000, _PAGE_BYTES // (len(rows[-1][2]) + len(rows[-1][4] or ""))))
+
+    def decisions(self, database: Database) -> Iterator[Decision]:
+        return (decision for _, decision in self.stream(database))
+
+    def unchanged_since(self, connection: sa.Connection, earlier: int, total: int) -> int:
+        """How many of its `total` decisions, from the first on, were the same at an earlier revision."""
+        changed = sa.select(d.c.id, d.c.replaces).where(d.c.problem_id == self.problem, d.c.revision.between(earlier + 1, self.revision)).subquery()
+        touched = sa.union_all(sa.select(changed.c.id), sa.select(changed.c.replaces)).subquery()
+        places = sa.select(*_ORDER).where(d.c.id == touched.c.id).offset(0).subquery()
+        first = connection.execute(sa.select(places).order_by(*places.c).limit(1)).first()
+        later = first and connection.scalar(self._select(sa.func.count()).where(sa.tuple_(*_ORDER) >= tuple(first)))
+        return total - (later or 0)
+
+
+def by_ids(database: Database, ids: Sequence[int]) -> Iterator[Decision]:
+    for begin in range(0, len(ids), 250):
+        page = [int(row) for row in ids[begin : begin + 250]]
+        with database.begin() as connection:
+            query = sa.select(*_COLUMNS).where(d.c.id == sa.any_(sa.literal(page, sa.ARRAY(sa.BigInteger))))
+            found = {row[0]: row for row in connection.execute(query)}
+        yield from (_decision(found[row]) for row in page)
+
+
+def rejected(connection: sa.Connection, problem: int) -> list[dict[str, Any]]:
+    """Each rejected row as its file had it, with the reason. Those mended and loaded since are left out."""
+    r, latest = rejections.c, sa.func.max(d.c.id)
+    loaded = sa.select(latest).where(d.c.problem_id == problem, d.c.key == r.key).scalar_subquery()
+    rows = connection.execute(sa.select(r.reason, r.rows).where(r.problem_id == problem, loaded.is_(None) | r.key.is_(None)).order_by(r.id)).all()
+    columns = dict.fromkeys(name for _, cells in rows for row in cells for name in row)
+    return [{**columns, **row, "reason": reason} for reason, cells in rows for row in cells]

@@ -1,0 +1,61 @@
+"""Problems."""
+
+from collections import OrderedDict
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from tacitly.errors import InputError, unknown
+from tacitly.families import load_family
+from tacitly.families.base import Family
+from tacitly.store.tables import problems
+
+_LIGHT = [column for column in problems.c if column.name not in ("spec", "truth")]
+_families: OrderedDict[Any, Family] = OrderedDict()
+
+
+def create(connection: sa.Connection, name: str, family: str, spec: dict[str, Any], memory: dict[str, Any]) -> None:
+    if not name or name != name.strip() or len(name) > 100 or not name.isprintable():
+        raise InputError(f"The name {name!r} cannot be used. Give 1 to 100 printable characters, with no space at the ends.")
+    row = insert(problems).values(name=name, family=family, spec=spec, memory=memory)
+    if connection.scalar(row.on_conflict_do_nothing().returning(problems.c.id)) is None:
+        raise InputError(f"A problem named {name!r} exists already. Choose another name, or run `tacitly delete` first.")
+
+
+def every(connection: sa.Connection) -> list[Any]:
+    return list(connection.execute(sa.select(*_LIGHT).order_by(problems.c.name)))
+
+
+def named(connection: sa.Connection, name: str) -> Any:
+    row = connection.execute(sa.select(*_LIGHT).where(problems.c.name == name)).first() if name.isprintable() else None
+    if row is None:
+        raise unknown("problem", name, connection.scalars(sa.select(problems.c.name).order_by(problems.c.name)))
+    return row
+
+
+def get(connection: sa.Connection, problem: int, lock: bool = False) -> Any:
+    query = sa.select(*_LIGHT).where(problems.c.id == problem)
+    if (row := connection.execute(query.with_for_update(key_share=True) if lock else query).first()) is None:
+        raise InputError("The problem was deleted meanwhile. Create it again.")
+    return row
+
+
+def change(connection: sa.Connection, problem: int, **values: Any) -> None:
+    connection.execute(problems.update().where(problems.c.id == problem).values(**values))
+
+
+def delete(connection: sa.Connection, problem: int) -> None:
+    connection.execute(problems.delete().where(problems.c.id == problem))
+
+
+def family_of(connection: sa.Connection, problem: int) -> Family:
+    """Kept between calls: a problem's definition never changes, and building a network takes time."""
+    row = get(connection, problem)
+    key = (row.id, row.created_at)
+    if (family := _families.get(key)) is None:
+        spec: Any = connection.scalar(sa.select(problems.c.spec).where(problems.c.id == problem))
+        family = _families[key] = load_family(row.family, spec)
+        if len(_families) > 16:
+            _families.popitem(last=False)
+    return family

@@ -1,0 +1,122 @@
+"""Runs: starting, finding, steering and deleting them."""
+
+from datetime import timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from tacitly import config
+from tacitly.errors import InputError, TacitlyError
+from tacitly.replay.settings import Settings
+from tacitly.store import problems, rounds
+from tacitly.store.log import View
+from tacitly.store.tables import jobs, runs
+from tacitly.store.tables import problems as problem_table
+
+ACTIVE = ("queued", "running")
+_HEAVY = ("truth", "plan", "features", "objective", "curves", "evidence")
+
+
+def untouched() -> Any:
+    return runs.c.touched_at < sa.func.clock_timestamp() - timedelta(seconds=config.lease_seconds())
+
+
+def _select(*heavy: str) -> sa.Select[Any]:
+    """`status` is what is true now: a run whose worker died is stalled, and one that waits its turn is queued."""
+    held = sa.exists().where(jobs.c.run_id == runs.c.id, jobs.c.owner.is_not(None))
+    status = sa.case(
+        (runs.c.status.not_in(ACTIVE), runs.c.status),
+        (held.where(jobs.c.lease_until > sa.func.clock_timestamp()), "running"),
+        (held | (untouched() & ~runs.c.background), "stalled"),
+        (untouched(), "queued"),
+        else_=runs.c.status,
+    )
+    columns = [column for column in runs.c if column.name in heavy or column.name not in (*_HEAVY, "status")]
+    return sa.select(*columns, status.label("status"))
+
+
+def create(
+    connection: sa.Connection, problem: int, settings: Settings, background: bool, origin: str, parent: int | None = None
+) -> int:
+    """`origin` is `learn`, `relearn` or `compare`."""
+    row = problems.get(connection, problem)
+    filtered = settings.expert is not None or settings.since or settings.until
+    if not (total := View(problem, row.revision, settings).count(connection) if filtered else row.size):
+        remedy = "Widen --expert, --since and --until." if row.size else f"Load some with `tacitly ingest {row.name} FILE`."
+        raise InputError(f"{row.name!r} has no decision to learn from. {remedy}")
+    values = {
+        "problem_id": problem,
+        "settings": settings.model_dump(mode="json"),
+        "revision": row.revision,
+        "truth": sa.select(problem_table.c.truth).where(problem_table.c.id == problem).scalar_subquery(),
+        "total": total,
+        "background": background,
+        "origin": origin,
+        "parent_id": parent,
+        "held_back": "it is one of a comparison, and covers part of the log" if origin == "compare" else None,
+    }
+    run = connection.execute(runs.insert().values(values).returning(runs.c.id)).scalar_one()
+    connection.execute(jobs.insert().values(problem_id=problem, run_id=run, stage="plan", state={}))
+    return int(run)
+
+
+def get(connection: sa.Connection, run: int, *heavy: str, problem: int | None = None) -> Any:
+    row = connection.execute(_select(*heavy).where(runs.c.id == run)).first() if 0 < run < 2**63 else None
+    if row is None or problem not in (None, row.problem_id):
+        raise InputError(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
+    return row
+
+
+def listed(connection: sa.Connection, problem: int | None = None, most: int | None = None) -> list[Any]:
+    """Newest first."""
+    query = _select().add_columns(problem_table.c.name.label("problem")).join_from(runs, problem_table)
+    return list(connection.execute((query.where(runs.c.problem_id == problem) if problem else query).order_by(runs.c.id.desc()).limit(most)))
+
+
+def _eligible(problem: int) -> sa.Select[Any]:
+    done = (runs.c.problem_id == problem) & (runs.c.status == "done") & runs.c.held_back.is_(None)
+    return sa.select(runs.c.id).where(done).order_by(runs.c.id.desc()).limit(1)
+
+
+def current(connection: sa.Connection, problem: int) -> int | None:
+    """The pinned run, else the newest finished one that was not held back."""
+    return problems.get(connection, problem).pinned_run or connection.scalar(_eligible(problem))
+
+
+def before(connection: sa.Connection, problem: int, run: int) -> int | None:
+    return connection.scalar(_eligible(problem).where(runs.c.id < run))
+
+
+def require_done(row: Any) -> None:
+    if row.status != "done":
+        remedy = f"Wait for it with `tacitly watch {row.id}`." if row.status in ACTIVE else f"Continue it with `tacitly retry {row.id}`."
+        raise TacitlyError(f"Run {row.id} is {row.status}, so it has no results yet. {row.error or ''} {remedy}".replace("  ", " "))
+
+
+def change(connection: sa.Connection, run: int, **values: Any) -> None:
+    connection.execute(runs.update().where(runs.c.id == run).values(**values))
+
+
+def _steer(connection: sa.Connection, run: int, allowed: Any, **values: Any) -> bool:
+    """Taking away the leases is what stops a worker: its next write fails."""
+    if changed := connection.execute(runs.update().where(runs.c.id == run, allowed).values(**values)).rowcount:
+        connection.execute(jobs.update().where(jobs.c.run_id == run).values(owner=None, lease_until=None, attempts=0, failures=0))
+    return bool(changed)
+
+
+def stop(connection: sa.Connection, run: int, status: str, error: str | None = None) -> bool:
+    allowed = runs.c.status.in_((*ACTIVE, "paused") if status == "cancelled" else ACTIVE)
+    return _steer(connection, run, allowed, status=status, error=error)
+
+
+def resume(connection: sa.Connection, run: int, background: bool) -> bool:
+    values = {"status": "queued", "error": None, "background": background, "touched_at": sa.func.now()}
+    return _steer(connection, run, runs.c.status != "done", **values)
+
+
+def delete(connection: sa.Connection, run: int) -> None:
+    problem = problems.get(connection, get(connection, run).problem_id, lock=True)
+    if problem.pinned_run == run:
+        problems.change(connection, problem.id, pinned_run=None)
+    connection.execute(runs.delete().where(runs.c.id == run))
+    rounds.drop_unused_blocks(connection, problem.id)

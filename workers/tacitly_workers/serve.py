@@ -1,0 +1,64 @@
+"""Running a worker or beat in this process."""
+
+import contextlib
+import logging
+import os
+import socket
+import threading
+from typing import Any
+
+from celery import signals
+
+from tacitly.errors import TacitlyError
+from tacitly.jobs import broker
+from tacitly.store import leases, schedules
+from tacitly.store.database import Database
+from tacitly_workers.tasks import application
+
+_ROUNDS_SECONDS = 2.0
+
+
+def _preload() -> None:
+    """Before the fork, so that no process pays for these in its first slice."""
+    import tacitly.families.user.case
+    import tacitly.families.user.pyomo_source
+    import tacitly.oracles.knapsack_kernel
+    import tacitly.oracles.path_kernel  # noqa: F401
+
+
+def _keep_watch(database: Database, name: str, stop: threading.Event) -> None:
+    """Say that this worker lives, and send stalled work again even where no beat runs."""
+    while True:
+        with contextlib.suppress(TacitlyError):
+            with database.begin() as connection:
+                schedules.report_alive(connection, "worker", name)
+            if waiting := leases.overdue(database):
+                broker.wake(database, waiting)
+        if stop.wait(_ROUNDS_SECONDS):
+            return
+
+
+def worker(database: Database, processes: int) -> int:
+    _preload()
+    name, stop = f"{os.getpid()}@{socket.gethostname()}", threading.Event()
+
+    def ready(**_: Any) -> None:
+        threading.Thread(target=_keep_watch, args=(database, name, stop), daemon=True).start()
+        logging.getLogger("tacitly").warning("A worker is ready, with %d processes.", processes)
+
+    signals.worker_ready.connect(ready, weak=False)
+    # Celery warns root against pickled messages; these are JSON.
+    os.environ.setdefault("C_FORCE_ROOT", "1")
+    options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
+    instance = application(database).Worker(hostname=name, concurrency=processes, pool_cls="prefork", loglevel="WARNING", **options)
+    try:
+        instance.start()
+    finally:
+        stop.set()
+        with contextlib.suppress(TacitlyError), database.begin() as connection:
+            schedules.report_gone(connection, name)
+    return int(instance.exitcode or 0)
+
+
+def beat(database: Database) -> None:
+    application(database).Beat(loglevel="WARNING", quiet=True, max_interval=2).run()
