@@ -50,7 +50,9 @@ def worker(database: Database, processes: int) -> int:
     # Celery warns root against pickled messages; these are JSON.
     os.environ.setdefault("C_FORCE_ROOT", "1")
     options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
-    instance = application(database).Worker(hostname=name, concurrency=processes, pool_cls="prefork", loglevel="WARNING", **options)
+    instance = application(database).Worker(
+        hostname=name, concurrency=processes, pool_cls="prefork", loglevel="WARNING", **options
+    )
     try:
         instance.start()
     finally:

@@ -33,9 +33,7 @@ def candidates(plan: Plan) -> list[Candidate]:
     return [("center", {}), ("perturbed", {}), ("perturbed", rough), ("center", robust)]
 
 
-def next_trial(
-    family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]
-) -> Trial:
+def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]) -> Trial:
     """Run the first candidate that `trials` does not hold yet."""
     window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
     learn = len(window) - len(window) // 4
@@ -69,7 +67,9 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
         if interval(shares[k] - shares[best], confidence=0.95 if options[k][0] == "center" else 0.8)[1] > 0:
             best = k
     scores = ", ".join(f"{_label(option)} {share.mean():.1%}" for option, share in zip(options, shares, strict=True))
-    reason = f"in trials on the first {window:,} decisions none agreed clearly better with the expert ({scores}; {calls})"
+    reason = (
+        f"in trials on the first {window:,} decisions none agreed clearly better with the expert ({scores}; {calls})"
+    )
     return replace(plan.using(*options[best]), reason=reason)
 
 

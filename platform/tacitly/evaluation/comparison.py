@@ -31,11 +31,16 @@ def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     count = validation[usual].shape[1] if validation else 0
     if count < _FEWEST:
         return usual, "it is this learner's usual one, and the log is too short to compare"
-    gains = {name: interval(agreement(validation[name]) - agreement(validation[usual]), confidence=0.9) for name in POLICIES}
+    gains = {
+        name: interval(agreement(validation[name]) - agreement(validation[usual]), confidence=0.9) for name in POLICIES
+    }
     best = max(POLICIES, key=lambda name: gains[name][1])
     if gains[best][1] > 0:
         return best, f"it agreed best with the last {count} decisions before the cut"
-    return usual, f"it is this learner's usual one, and no other did clearly better on the last {count} decisions before the cut"
+    return (
+        usual,
+        f"it is this learner's usual one, and no other did clearly better on the last {count} decisions before the cut",
+    )
 
 
 def compare(heldout: Scores, policy: str) -> dict[str, Any]:
@@ -56,7 +61,7 @@ def compare(heldout: Scores, policy: str) -> dict[str, Any]:
 
 def _verdict(table: dict[str, dict[str, Any]], policy: str, count: int) -> tuple[str, str]:
     if count < _FEWEST:
-        return "untested", f"Not tested: {count} decisions were held out, and a comparison needs {_FEWEST} or more."
+        return ("untested", f"Not tested: {count} decisions were held out, and a comparison needs {_FEWEST} or more.")
     ours, theirs = table[policy], table[UNTRAINED]
     facts = (
         f"on {count:,} held-out decisions the {policy} policy makes the expert's choice in {ours['match'][0]:.1%} "

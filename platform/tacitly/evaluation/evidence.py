@@ -41,7 +41,11 @@ def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], state:
     for _ in replay.play_all([log[k] for k in picks]):
         pass
     samples = [*state["samples"], replay.tally.policies()[POLICIES.index(objective.policy)].tolist()]
-    return state | {"samples": samples} | ({"method": "resampling", "decisions": len(log)} if len(samples) == RESAMPLES else {})
+    return (
+        state
+        | {"samples": samples}
+        | ({"method": "resampling", "decisions": len(log)} if len(samples) == RESAMPLES else {})
+    )
 
 
 def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> np.ndarray | None:

@@ -25,7 +25,9 @@ class Objective:
     notices: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, family: Family, stored: dict[str, Any], report: dict[str, Any], policy: str, solver: Solver) -> "Objective":
+    def of(
+        cls, family: Family, stored: dict[str, Any], report: dict[str, Any], policy: str, solver: Solver
+    ) -> "Objective":
         if policy not in (names := ["auto", *stored["policies"]]):
             raise unknown("policy", policy, names)
         policy = report["policy"] if policy == "auto" else policy

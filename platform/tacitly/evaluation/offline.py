@@ -100,7 +100,9 @@ def _separate(prior: Prior, probes: list[Probe]) -> tuple[Vector, int]:
         seen |= {(k, gradients[k].tobytes()) for k in new}
         cuts = np.vstack([cuts, *(gradients[k] / np.linalg.norm(gradients[k]) for k in new)])
         owners, count = np.concatenate([owners, new]), len(cuts)
-        rows = sparse.block_array([[sparse.csr_array(cuts), sparse.eye_array(count)], [sparse.csr_array(prior.rows), None]])
+        rows = sparse.block_array(
+            [[sparse.csr_array(cuts), sparse.eye_array(count)], [sparse.csr_array(prior.rows), None]]
+        )
         lower = np.concatenate([np.where(prior.free, -1e7, 0.0), np.zeros(count)])
         upper = np.concatenate([np.full(size, 1e7), np.ones(count)])
         program = linear_program(rows, np.full(rows.shape[0], -np.inf), np.zeros(rows.shape[0]), lower, upper)

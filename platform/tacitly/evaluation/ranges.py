@@ -54,7 +54,9 @@ def weight_ranges(objective: Objective, evidence: dict[str, Any]) -> list[dict[s
     low, high = np.sort(ends * space.factor * space.stretch(vector * space.factor / space.unit) / space.unit, axis=0)
     return [
         {"feature": name, "weight": weight, "low": _finite(a), "high": _finite(b), "determined": not unsure}
-        for (name, weight), a, b, unsure in zip(objective.weights().items(), low, high, (blind | vague).tolist(), strict=True)
+        for (name, weight), a, b, unsure in zip(
+            objective.weights().items(), low, high, (blind | vague).tolist(), strict=True
+        )
     ]
 
 

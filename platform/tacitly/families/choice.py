@@ -122,7 +122,9 @@ class ChoiceFamily(Family):
         offered = {}
         for option, given in shapes.mapping(params["options"], "options").items():
             row = shapes.mapping(given, f"The option {option!r}")
-            offered[option] = {name: shapes.value(row.get(name), f"The {name!r} of {option!r}") for name in self.columns}
+            offered[option] = {
+                name: shapes.value(row.get(name), f"The {name!r} of {option!r}") for name in self.columns
+            }
             if option.partition("=")[0] in self.columns:
                 raise InputError(f"The option {option!r} is named like a feature. Rename one of them.")
         if not offered:

@@ -16,8 +16,8 @@ from tacitly.families.user.tables import table_layout
 from tacitly.oracles.base import Solver
 
 if TYPE_CHECKING:
-    from tacitly.families.user.instance import Instance, Source
     from tacitly.families.user.case import ModelCase
+    from tacitly.families.user.instance import Instance, Source
 
 
 class ModelFamily(Family):

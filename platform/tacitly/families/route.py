@@ -87,7 +87,9 @@ class RouteFamily(Family):
         for tail, head in pairwise(map(self._known, nodes)):
             between = [a for a in network.leaving[tail] if network.heads[a] == head]
             if not between:
-                raise InputError(f"No arc leads from node {tail!r} to {head!r}. Add it to the network, or correct the trip.")
+                raise InputError(
+                    f"No arc leads from node {tail!r} to {head!r}. Add it to the network, or correct the trip."
+                )
             if len(between) > 1:
                 header.notice("Some trips cross parallel arcs: the cheapest is assumed. List `arcs` to be exact.")
             arcs.append(network.arcs[min(between, key=lambda a: (network.closed[a], network.costs[a]))])

@@ -68,7 +68,9 @@ class Cells:
             except InputError as error:
                 header = self.styles.header
                 kind = Placed if type(error) is InputError else type(error)
-                raise kind(f"{header.table.place(self.lines[len(values)])}, column {header.names[column]!r}: {error}") from None
+                raise kind(
+                    f"{header.table.place(self.lines[len(values)])}, column {header.names[column]!r}: {error}"
+                ) from None
         return values
 
     def texts(self, column: int, blank: bool = False) -> list[str]:
@@ -105,7 +107,9 @@ class Cells:
             try:
                 return style.amount(cell) if str(cell).strip() not in ("", "-") else style.number(cell)
             except InputError as error:
-                error.args = (f"{error} If the values are categories, create the problem with --categorical {feature}.",)
+                error.args = (
+                    f"{error} If the values are categories, create the problem with --categorical {feature}.",
+                )
                 raise
 
         return self._quickly(column) or self._each(column, read)
@@ -131,18 +135,28 @@ class Cells:
         def read(cell: Any) -> Any:
             if not isinstance(cell, str):
                 return cell
-            return json_rows.parse(cell) if cell.strip() and (strict or cell.lstrip()[0] in '[{"') else text_of(cell) or None
+            return (
+                json_rows.parse(cell)
+                if cell.strip() and (strict or cell.lstrip()[0] in '[{"')
+                else text_of(cell) or None
+            )
 
         return self._each(column, read)[0]
 
     def time(self, column: int) -> datetime | None:
         """The earliest: the lines of one purchase may be stamped seconds apart."""
-        row = self if len(self.lines) == 1 else self.only([cell not in self.columns[column][:k] for k, cell in enumerate(self.columns[column])])
+        row = (
+            self
+            if len(self.lines) == 1
+            else self.only([cell not in self.columns[column][:k] for k, cell in enumerate(self.columns[column])])
+        )
         times = row._each(column, lambda cell: self.styles.times.time(cell) if str(cell).strip() else None)
         return min(filter(None, times), default=None)
 
     def only(self, keep: list[bool]) -> "Cells":
-        return Cells(self.styles, list(compress(self.lines, keep)), [tuple(compress(cells, keep)) for cells in self.columns])
+        return Cells(
+            self.styles, list(compress(self.lines, keep)), [tuple(compress(cells, keep)) for cells in self.columns]
+        )
 
     def shared(self, column: int) -> "Cells | None":
         cells, row = self.columns[column], 0

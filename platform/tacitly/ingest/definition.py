@@ -14,7 +14,7 @@ from tacitly.ingest.log import COMMON_ROLES, check_roles, spooled
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.source import read_text
 from tacitly.ingest.tsplib import read_instance
-from tacitly.replay import knowledge
+from tacitly.replay.knowledge import check_syntax
 
 
 @dataclass
@@ -48,7 +48,9 @@ class Definition:
                 raise InputError(f"--{name.replace('_', '-')} does not apply to a {family} problem. Leave it out.")
         if kind.needs and getattr(self, kind.needs) is None:
             raise InputError(f"A {family} problem needs --{kind.needs} FILE. Add it.")
-        spec: dict[str, Any] = {name: list(dict.fromkeys(getattr(self, name))) for name in _LISTS if getattr(self, name)}
+        spec: dict[str, Any] = {
+            name: list(dict.fromkeys(getattr(self, name))) for name in _LISTS if getattr(self, name)
+        }
         columns = [*self.features, *self.context]
         for name in set(self.categorical) - set(columns):
             raise unknown("feature or context", name, columns)
@@ -58,11 +60,17 @@ class Definition:
         check_roles(reading.columns, [*COMMON_ROLES, *kind.roles, *file_roles, *columns])
 
         if self.network:
-            spec |= networks.read_network(self.network, _fresh(reading), list(self.features), list(self.categorical), self.drop_zones)
+            spec |= networks.read_network(
+                self.network, _fresh(reading), list(self.features), list(self.categorical), self.drop_zones
+            )
             spec["turns"] = self.turns
             if self.nodes:
-                spec["coordinates"] = networks.read_coordinates(self.nodes, _fresh(reading), {*spec["tails"], *spec["heads"]})
-            reading.columns = {role: name for role, name in reading.columns.items() if role not in (*file_roles, *self.features)}
+                spec["coordinates"] = networks.read_coordinates(
+                    self.nodes, _fresh(reading), {*spec["tails"], *spec["heads"]}
+                )
+            reading.columns = {
+                role: name for role, name in reading.columns.items() if role not in (*file_roles, *self.features)
+            }
         if self.instance:
             spec |= read_instance(self.instance, reading)
         for prefix, key, given in (("", "source", self.model), ("data_", "data", self.data)):
@@ -70,15 +78,15 @@ class Definition:
                 name, spec[key] = read_text(given, reading)
                 spec[f"{prefix}filename"] = Path(name).name.removesuffix(".gz")
         if self.options:
-            spec["options"] = dict(self.options) if isinstance(self.options, dict) else {name: name for name in self.options}
+            spec["options"] = (
+                dict(self.options) if isinstance(self.options, dict) else {name: name for name in self.options}
+            )
             spec["options"] = {str(name): str(code) for name, code in spec["options"].items()}
         if self.max_quantity is not None:
             spec["max_quantity"] = shapes.number(self.max_quantity, "--max-quantity", least=1)
         spec |= load_family(family, spec).declared()
         spec["statements"] = [*spec.get("statements", ()), *spec.pop("know", ())]
-        for text in spec["statements"]:
-            if not knowledge.freed(text):
-                knowledge.parse(text)
+        check_syntax(spec["statements"])
         return spec
 
 

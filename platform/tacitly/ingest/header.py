@@ -80,11 +80,17 @@ class Understood(NamedTuple, Generic[T]):
 
 def candidates(table: Table, reading: Reading) -> list[TableHeader]:
     """Rows near the top that are too full to be a title."""
-    filled = ((line, cells) for line, cells in table.rows() if not isinstance(cells, list) or any(str(c).strip() for c in cells))
+    filled = (
+        (line, cells)
+        for line, cells in table.rows()
+        if not isinstance(cells, list) or any(str(c).strip() for c in cells)
+    )
     top = list(islice(filled, _TITLE_ROWS if table.titled else 1))
     counts = [sum(bool(str(cell).strip()) for cell in cells) for _, cells in top]
     usual = sorted(counts)[len(counts) // 2] if counts else 0
-    return [TableHeader(table, line, cells, reading) for (line, cells), n in zip(top, counts, strict=True) if 2 * n > usual]
+    return [
+        TableHeader(table, line, cells, reading) for (line, cells), n in zip(top, counts, strict=True) if 2 * n > usual
+    ]
 
 
 def understand(tables: list[Table], reading: Reading, attempt: Callable[[TableHeader], T]) -> Understood[T]:
@@ -104,5 +110,9 @@ def understand(tables: list[Table], reading: Reading, attempt: Callable[[TableHe
         sheets = listing(repr(header.table.sheet) for header, _ in found)
         raise Ambiguous(f"{tables[0].name}: the sheets {sheets} all fit. Name one with --sheet.")
     if not found:
-        raise max(faults, key=lambda fault: fault[0])[1] if faults else InputError(f"{tables[0].name} is empty. Give a file with rows.")
+        raise (
+            max(faults, key=lambda fault: fault[0])[1]
+            if faults
+            else InputError(f"{tables[0].name} is empty. Give a file with rows.")
+        )
     return found[0]

@@ -55,13 +55,19 @@ def _objects(source: Source) -> Iterator[tuple[int, dict[str, Any] | Unreadable]
     with source.open() as file:
         lines = (line.strip() for line in file if line.strip())
         first, more = next(lines), next(lines, None)
-    if first.startswith("[") or more is None or not (first.endswith("}") or (more.startswith("{") and more.endswith("}") and not first.endswith("["))):
+    if (
+        first.startswith("[")
+        or more is None
+        or not (first.endswith("}") or (more.startswith("{") and more.endswith("}") and not first.endswith("[")))
+    ):
         try:
             document = parse(source.text())
         except InputError as error:
             raise InputError(f"{source.name}{', line 1' if more is None else ''}: {error}") from None
         if isinstance(document, dict):
-            lists = [part for part in document.values() if isinstance(part, list) and part and isinstance(part[0], dict)]
+            lists = [
+                part for part in document.values() if isinstance(part, list) and part and isinstance(part[0], dict)
+            ]
             document = lists[0] if len(lists) == 1 and "chosen" not in document else [document]
         yield from enumerate(map(_object, document), 1)
         return

@@ -62,7 +62,10 @@ def spooled(
         frame = hasattr(given, "itertuples")
         tables = [from_frame(given)] if frame else readings(stack.enter_context(opened(given, reading)))
         header, layout = understand(tables, reading, attempt)
-        yield stack.enter_context(closing(Spool(header, layout, header.claimed.get("decision"), set(categorical)))), layout
+        yield (
+            stack.enter_context(closing(Spool(header, layout, header.claimed.get("decision"), set(categorical)))),
+            layout,
+        )
         reading.notices |= header.notices
 
 
@@ -82,7 +85,13 @@ class Log:
         check_roles(reading.columns, [*COMMON_ROLES, *family.roles, *family.columns, *family.context])
         if not 0 <= tolerance < 1:
             raise InputError(f"--tolerance is {tolerance}. Give a share from 0 up to 1, such as 0.01.")
-        self.family, self.reading, self.outcome, self.prices, self.keep_broken = family, reading, outcome, prices, keep_broken
+        self.family, self.reading, self.outcome, self.prices, self.keep_broken = (
+            family,
+            reading,
+            outcome,
+            prices,
+            keep_broken,
+        )
         self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.parts: list[Callable[[], Iterator[Entry]]] = []
         self.understood: list[dict[str, Any]] = []
@@ -95,7 +104,9 @@ class Log:
             if self.prices is not None:
                 from tacitly.ingest.purchases import PriceList
 
-                with spooled(self.prices, self.reading_for_prices(), PriceList.layout_for(family), categorical) as found:
+                with spooled(
+                    self.prices, self.reading_for_prices(), PriceList.layout_for(family), categorical
+                ) as found:
                     self._layout = PriceList(family, *found).layout
             for source in sources:
                 if isinstance(source, list | tuple):
@@ -111,7 +122,12 @@ class Log:
 
     def reading_for_prices(self) -> Reading:
         """The log's mapping applies to the price list only where that has the column."""
-        return replace(self.reading, columns={}, sheet=None, memory=self.reading.remembered() | {"categorical": self.reading.memory.setdefault("categorical", {})})
+        return replace(
+            self.reading,
+            columns={},
+            sheet=None,
+            memory=self.reading.remembered() | {"categorical": self.reading.memory.setdefault("categorical", {})},
+        )
 
     def _attempt(self, header: TableHeader) -> Layout:
         for role in ("decision", "time", "expert", "broken_rule"):
@@ -146,7 +162,9 @@ class Log:
                 decision.params, decision.chosen = layout.read(cells)
                 for name, column in context.items():
                     if name not in decision.params:
-                        decision.params.setdefault("context", {})[name] = (cells.shared(column) or cells).values(column, name)[0]
+                        decision.params.setdefault("context", {})[name] = (cells.shared(column) or cells).values(
+                            column, name
+                        )[0]
                 self._tidy(decision)
             except Ambiguous:
                 raise
@@ -158,7 +176,9 @@ class Log:
         for number, given in enumerate(decisions, 1):
             if not isinstance(given, Decision):
                 raise InputError(f"Entry {number} of the list is {str(given)[:60]!r}. Give tacitly.Decision objects.")
-            entry = Entry(f"entry {number}", replace(given, id=str(given.id), expert=given.expert and str(given.expert)))
+            entry = Entry(
+                f"entry {number}", replace(given, id=str(given.id), expert=given.expert and str(given.expert))
+            )
             try:
                 if given.time is not None:
                     from tacitly.ingest.times import TimeColumn
@@ -176,7 +196,9 @@ class Log:
             raise InputError("Nothing is logged as chosen. Fill in `chosen`.")
         if len(decision.id) > _MOST_ID or _UNSTORABLE.search(decision.id + (decision.expert or "")):
             shown, decision.id = decision.id[:40], ""
-            raise InputError(f"The id {shown!r} or the expert is over {_MOST_ID} characters or holds a NUL. Shorten or clean it.")
+            raise InputError(
+                f"The id {shown!r} or the expert is over {_MOST_ID} characters or holds a NUL. Shorten or clean it."
+            )
         self.family.tidy(decision)
 
     def _reject(self, entry: Entry, error: InputError) -> None:

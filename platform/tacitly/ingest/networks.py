@@ -39,7 +39,9 @@ def _tntp(source: Source) -> tuple[Table, dict[str, str]] | None:
         if len(fields) < 5:
             raise InputError(f"{source.name}, line {n}: there are {len(fields)} fields. A link needs at least five.")
     if metadata.get("NUMBER OF LINKS", str(len(rows))) != str(len(rows)):
-        raise InputError(f"{source.name} announces {metadata['NUMBER OF LINKS']} links and has {len(rows)}. Copy it again.")
+        raise InputError(
+            f"{source.name} announces {metadata['NUMBER OF LINKS']} links and has {len(rows)}. Copy it again."
+        )
     return Table(source.name, lambda: iter([(0, _TNTP_COLUMNS), *rows])), metadata
 
 
@@ -49,10 +51,14 @@ def _whole(name: str, what: str, text: str) -> int:
     return int(text)
 
 
-def read_network(given: Any, reading: Reading, features: list[str], categorical: list[str], drop_zones: bool) -> dict[str, Any]:
+def read_network(
+    given: Any, reading: Reading, features: list[str], categorical: list[str], drop_zones: bool
+) -> dict[str, Any]:
     def attempt(header: TableHeader) -> Layout:
         header.need("from"), header.need("to"), header.find("arc")
-        return Layout(lambda rows: ({}, None), numeric=[header.find("cost")], features={f: [header.need(f)] for f in features})
+        return Layout(
+            lambda rows: ({}, None), numeric=[header.find("cost")], features={f: [header.need(f)] for f in features}
+        )
 
     with opened(given, reading) as source:
         tntp = _tntp(source)
@@ -66,7 +72,9 @@ def read_network(given: Any, reading: Reading, features: list[str], categorical:
     at, metadata = header.claimed, tntp[1] if tntp else {}
     spec: dict[str, Any] = {}
     if tntp:
-        ends = [[_whole(header.table.place(r.lines[0]), "a node", r.texts(at[e])[0]) for e in ("from", "to")] for r in rows]
+        ends = [
+            [_whole(header.table.place(r.lines[0]), "a node", r.texts(at[e])[0]) for e in ("from", "to")] for r in rows
+        ]
         if drop_zones:
             last = _whole(source.name, "NUMBER OF ZONES", metadata.get("NUMBER OF ZONES", ""))
             rows = [row for row, pair in zip(rows, ends, strict=True) if min(pair) > last]
@@ -74,7 +82,9 @@ def read_network(given: Any, reading: Reading, features: list[str], categorical:
             first = _whole(source.name, "FIRST THRU NODE", metadata.get("FIRST THRU NODE", "0"))
             spec["zones"] = sorted({str(node) for pair in ends for node in pair if node < first})
     if not rows:
-        raise InputError(f"{source.name} has no arc{' outside its zones' if drop_zones else ''}. Give a network with arcs.")
+        raise InputError(
+            f"{source.name} has no arc{' outside its zones' if drop_zones else ''}. Give a network with arcs."
+        )
     spec["tails"], spec["heads"] = ([row.texts(at[end])[0] for row in rows] for end in ("from", "to"))
     spec["arcs"] = list(_arc_ids(rows, at, spec))
     if "cost" in at:
@@ -85,7 +95,9 @@ def read_network(given: Any, reading: Reading, features: list[str], categorical:
         values = spec.setdefault("columns", {})[name] = [row.values(at[name], name)[0] for row in rows]
         for row, value in zip(rows, values, strict=True):
             if not isinstance(value, str) and value < 0:
-                raise row.fault(f"The feature {name!r} is {value:g}. Shift or split it: route features cannot be negative.")
+                raise row.fault(
+                    f"The feature {name!r} is {value:g}. Shift or split it: route features cannot be negative."
+                )
     return spec
 
 

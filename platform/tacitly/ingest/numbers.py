@@ -11,7 +11,7 @@ from tacitly.ingest.reading import Ambiguous
 _CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
 _DRESSED = re.compile(
     rf"(?P<open>\()?\s*(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<inner>[-−])?(?P<body>[\d.,](?:[\d.,'’\s]*[\d.,])?)"
-    rf"(?P<power>[eE][-+]?\d+)?\s*{_CURRENCY}?\s*(?P<close>\))?(?P<trailing>-)?",
+    rf"(?P<power>[eE][-+]?\d+)?\s*{_CURRENCY}?\s*(?P<close>\))?(?P<trailing>-)?"
 )
 _FORMS = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:(?:[{other}'’\s]\d\d)*[{other}'’\s]\d{{3}})+)(?:[{mark}]\d*)?")
@@ -30,7 +30,8 @@ def _readings(text: str) -> dict[str, float]:
         return {}
     negative = (found["sign"] or "+") != "+" or any(found[part] for part in ("inner", "open", "trailing"))
     return {
-        mark: float(re.sub(rf"[^\d{mark}]", "", body).replace(",", ".") + (found["power"] or "")) * (-1 if negative else 1)
+        mark: float(re.sub(rf"[^\d{mark}]", "", body).replace(",", ".") + (found["power"] or ""))
+        * (-1 if negative else 1)
         for mark, form in _FORMS.items()
         if form.fullmatch(body)
     }
@@ -83,7 +84,9 @@ class NumberColumn:
             return None
         if self.mark:
             if self.mark not in readings:
-                raise InputError(f"{text!r} does not fit the file's decimal mark {self.mark!r}. Write all numbers one way.")
+                raise InputError(
+                    f"{text!r} does not fit the file's decimal mark {self.mark!r}. Write all numbers one way."
+                )
             return finite(readings[self.mark], text)
         if len(set(readings.values())) > 1:
             raise Ambiguous(

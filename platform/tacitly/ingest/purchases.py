@@ -44,7 +44,9 @@ class PriceList:
             offer = self.offers.setdefault(cells.time(claimed["time"]) if self.by == "time" else key, {})
             row, [item] = layout.read(cells)
             if item in offer.get("prices", ()):
-                raise cells.fault(f"The item {item!r} has a price already. Keep one, or add a `time` or `decision` column.")
+                raise cells.fault(
+                    f"The item {item!r} has a price already. Keep one, or add a `time` or `decision` column."
+                )
             _merged(offer, row)
         self.times: list[datetime] = sorted(self.offers) if self.by == "time" else []
         for earlier, later in zip(self.times, self.times[1:], strict=False):
@@ -64,7 +66,9 @@ class PriceList:
         item = header.need("item") if outcome else None
         quantity, paid = (header.find("chosen"), header.find("price")) if outcome else (None, None)
         if outcome and quantity is None:
-            header.notice("No `chosen` column: each row counts as one unit. If there are quantities, add --map chosen=COLUMN.")
+            header.notice(
+                "No `chosen` column: each row counts as one unit. If there are quantities, add --map chosen=COLUMN."
+            )
 
         def read(rows: Any) -> tuple[dict[str, Any], Any]:
             offer = _merged({}, self._offer(rows, by))
@@ -79,7 +83,9 @@ class PriceList:
                     raise bought.fault(f"The item {name!r} has no price in {self.name}. Add it there.", k)
                 basket[name] = basket.get(name, 0.0) + amount
             if paid is not None:
-                offer["prices"] |= {n: p for n, p in zip(bought.texts(item), bought.numbers(paid, -1.0), strict=True) if p != -1.0}
+                offer["prices"] |= {
+                    n: p for n, p in zip(bought.texts(item), bought.numbers(paid, -1.0), strict=True) if p != -1.0
+                }
             return self.family.completed(offer, basket, rows, budget, header), basket
 
         return Layout(read, True, [budget, quantity, paid])

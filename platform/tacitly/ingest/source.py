@@ -34,7 +34,9 @@ _MARKS = (
 
 
 def too_large(name: str, what: str, limit: int) -> InputError:
-    return InputError(f"{name}: {what} is over the limit of {limit >> 20:,} MiB. Split the file, or check that it is a log.")
+    return InputError(
+        f"{name}: {what} is over the limit of {limit >> 20:,} MiB. Split the file, or check that it is a log."
+    )
 
 
 def unpacked_limit(packed: int) -> int:
@@ -83,7 +85,9 @@ class Source:
 
     def _looks_western(self) -> bool:
         """Western text has single accented letters; other code pages, and damaged UTF-8, have runs."""
-        return not re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|\w[\x81\x84\x94\x8d\x8f\x90\x9d]\w", self.head(_CHUNK))
+        return not re.search(
+            rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|\w[\x81\x84\x94\x8d\x8f\x90\x9d]\w", self.head(_CHUNK)
+        )
 
     def _first_fault(self, encoding: str) -> int | None:
         """The first line that is not in this encoding. Refuses binary files and endless lines on the way."""
@@ -97,7 +101,9 @@ class Source:
                     return line + chunk[: getattr(error, "start", 0)].count(b"\n")
                 if "\0" in text:
                     line += text[: text.index("\0")].count("\n")
-                    raise InputError(f"{self.name}, line {line}: there is a NUL byte, so this is not text. Export it again.")
+                    raise InputError(
+                        f"{self.name}, line {line}: there is a NUL byte, so this is not text. Export it again."
+                    )
                 last = max(text.rfind("\n"), text.rfind("\r"))
                 since_break = since_break + len(text) if last < 0 else len(text) - last
                 line += text.count("\n")

@@ -24,7 +24,9 @@ class Spool:
         # An empty name gives a private database that SQLite deletes on closing.
         self.db = sqlite3.connect("")
         self.db.executescript("pragma journal_mode = off; create table parts (key text, part blob)")
-        numeric = {at for at in layout.numeric if at is not None} | {at for ats in layout.features.values() for at in ats}
+        numeric = {at for at in layout.numeric if at is not None} | {
+            at for ats in layout.features.values() for at in ats
+        }
         time = header.claimed.get("time")
         rows = header.table.rows()
         next(line for line, _ in rows if line == header.line)
@@ -72,7 +74,9 @@ class Spool:
             rows.append((cells + [""] * width)[:width])
         return lines, list(zip(*rows, strict=True)), faults
 
-    def _parts(self, lines: list[int], columns: list[tuple[Any, ...]], faults: dict[int, str]) -> Iterator[tuple[Any, bytes]]:
+    def _parts(
+        self, lines: list[int], columns: list[tuple[Any, ...]], faults: dict[int, str]
+    ) -> Iterator[tuple[Any, bytes]]:
         if self.key is None:
             yield None, marshal.dumps((lines, columns, faults))
             return
@@ -91,7 +95,7 @@ class Spool:
             for (blob,) in self.db.execute("select part from parts"):
                 lines, columns, faults = marshal.loads(blob)
                 for line, row in zip(lines, zip(*columns, strict=True), strict=True):
-                    yield Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {}
+                    yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
             return
         self.db.execute("create index if not exists by_key on parts (key)")
         for (key,) in self.db.execute("select key from parts group by key order by min(rowid)"):

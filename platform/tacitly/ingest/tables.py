@@ -46,7 +46,7 @@ def readings(source: Source) -> list[Table]:
         lines = [line for line in islice(file, 200) if line.strip()]
     if not lines:
         raise InputError(f"{source.name} is empty. Give a file with a header and rows.")
-    if re.match(r'\s*(\[\s*)?(\{|\[\s*\]\s*$)', "".join(lines[:3])[:1000]):
+    if re.match(r"\s*(\[\s*)?(\{|\[\s*\]\s*$)", "".join(lines[:3])[:1000]):
         return [Table(source.name, partial(json_rows.rows, source))]
 
     def regularity(delimiter: str) -> int:
@@ -68,7 +68,9 @@ def _delimited(source: Source, delimiter: str) -> Iterator[Row]:
         try:
             for cells in reader:
                 # An unclosed quote takes all later rows into its cell, and they would vanish unseen.
-                if reader.line_num - line and any(cell.count(delimiter) >= len(cells) - 1 and _runs_on(cell, delimiter, len(cells)) for cell in cells):
+                if reader.line_num - line and any(
+                    cell.count(delimiter) >= len(cells) - 1 and _runs_on(cell, delimiter, len(cells)) for cell in cells
+                ):
                     raise csv.Error("a quote is not closed")
                 yield line, cells
                 line = reader.line_num + 1
@@ -78,7 +80,11 @@ def _delimited(source: Source, delimiter: str) -> Iterator[Row]:
 
 def _runs_on(cell: str, delimiter: str, width: int) -> bool:
     later = cell.splitlines()[1:]
-    return bool(later) and not cell.lstrip().startswith(("{", "[")) and all(part.count(delimiter) >= width - 1 for part in later[:-1] or later)
+    return (
+        bool(later)
+        and not cell.lstrip().startswith(("{", "["))
+        and all(part.count(delimiter) >= width - 1 for part in later[:-1] or later)
+    )
 
 
 def cell(value: Any) -> Any:
@@ -94,7 +100,13 @@ def cell(value: Any) -> Any:
         return [cell(part) for part in value]
     if hasattr(value, "tolist"):
         return cell(value.tolist())
-    return value if type(value) in (str, int, float) else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return (
+        value
+        if type(value) in (str, int, float)
+        else value.decode(errors="replace")
+        if isinstance(value, bytes)
+        else str(value)
+    )
 
 
 def _parquet(source: Source) -> Iterator[Row]:
@@ -117,7 +129,9 @@ def _parquet(source: Source) -> Iterator[Row]:
 
 def from_frame(frame: Any) -> Table:
     def rows() -> Iterator[Row]:
-        named = frame.reset_index() if any(name is not None and name not in frame for name in frame.index.names) else frame
+        named = (
+            frame.reset_index() if any(name is not None and name not in frame for name in frame.index.names) else frame
+        )
         yield 0, [str(name) for name in named.columns]
         for line, values in enumerate(named.astype(object).where(named.notna(), None).itertuples(index=False), 1):
             yield line, [cell(value) for value in values]
@@ -148,7 +162,9 @@ def _sheets(source: Source) -> list[Table]:
 
     try:
         with zipfile.ZipFile(source.path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > (limit := unpacked_limit(source.path.stat().st_size)):
+            if sum(member.file_size for member in archive.infolist()) > (
+                limit := unpacked_limit(source.path.stat().st_size)
+            ):
                 raise too_large(source.name, "its unpacked size", limit)
             for member in archive.namelist():
                 if member.startswith("xl/worksheets/"):
@@ -159,7 +175,9 @@ def _sheets(source: Source) -> list[Table]:
         titles = [sheet.title for sheet in workbook(file).worksheets]
     if (wanted := source.reading.sheet) and wanted not in titles:
         raise unknown("sheet", wanted, titles)
-    return [Table(source.name, partial(rows, title), sheet=title, titled=True) for title in ([wanted] if wanted else titles)]
+    return [
+        Table(source.name, partial(rows, title), sheet=title, titled=True) for title in ([wanted] if wanted else titles)
+    ]
 
 
 def _refuse_uncalculated(name: str, sheet: Any) -> None:
@@ -167,4 +185,6 @@ def _refuse_uncalculated(name: str, sheet: Any) -> None:
     with sheet:
         while chunk := sheet.read(1 << 22):
             if found := re.search(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v\s*/>|<v></v>)?</c>', chunk):
-                raise InputError(f"{name}, cell {found[1].decode()}: the formula has no value. Open and save the file in a spreadsheet.")
+                raise InputError(
+                    f"{name}, cell {found[1].decode()}: the formula has no value. Open and save the file in a spreadsheet."
+                )

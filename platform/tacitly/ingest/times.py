@@ -63,8 +63,15 @@ class TimeColumn:
         if not order and len(self.orders) > 1:
             raise Ambiguous(f"{found[0]!r}: some dates have the day first and some the month. Write them one way.")
         # Dots are used only where the day comes first.
-        order = order or next(iter(self.orders), None) or self.reading.memory.get("dates") or ("dmy" if found[2] == "." or a == b else None)
+        order = (
+            order
+            or next(iter(self.orders), None)
+            or self.reading.memory.get("dates")
+            or ("dmy" if found[2] == "." or a == b else None)
+        )
         if order is None:
-            raise Ambiguous(f"{found[0]!r} could have the day or the month first. Say which: --dates dmy or --dates mdy")
+            raise Ambiguous(
+                f"{found[0]!r} could have the day or the month first. Say which: --dates dmy or --dates mdy"
+            )
         year, month, day = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}[order]
         return datetime(year if year > 99 else year + (2000 if year < 70 else 1900), month, day)

@@ -59,14 +59,18 @@ def read_instance(given: Any, reading: Reading) -> dict[str, Any]:
             break
         elif line:
             if current is None or not re.fullmatch(r"([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?(\s+|$))+", line):
-                raise InputError(f"{name}, line {number}: {line[:60]!r} is no TSPLIB keyword or row of numbers. Correct it.")
+                raise InputError(
+                    f"{name}, line {number}: {line[:60]!r} is no TSPLIB keyword or row of numbers. Correct it."
+                )
             current += map(float, line.split())
     if not (size := facts.get("DIMENSION", "")).isdecimal() or not 2 <= (count := int(size)) <= MOST_NODES:
         raise InputError(f"{name}: DIMENSION is {size!r}. Give a number of nodes from 2 to {MOST_NODES}.")
 
     def section(title: str, length: int) -> Vector:
         if len(values := sections.get(title, [])) != length:
-            raise InputError(f"{name}: {title} has {len(values)} numbers, and {count} nodes need {length}. Complete it.")
+            raise InputError(
+                f"{name}: {title} has {len(values)} numbers, and {count} nodes need {length}. Complete it."
+            )
         return np.array(values)
 
     def by_node(title: str, width: int) -> Vector:
@@ -94,7 +98,9 @@ def read_instance(given: Any, reading: Reading) -> dict[str, Any]:
         raise InputError(f"{name}: {unknown('EDGE_WEIGHT_FORMAT', form, ['FULL_MATRIX', *_TRIANGLES])}")
 
     nodes, pairs = [str(node + 1) for node in range(count)], distances[np.triu_indices(count, 1)]
-    scores = by_node("NODE_SCORE_SECTION", 1)[:, 0] if "NODE_SCORE_SECTION" in sections else np.full(count, pairs.mean())
+    scores = (
+        by_node("NODE_SCORE_SECTION", 1)[:, 0] if "NODE_SCORE_SECTION" in sections else np.full(count, pairs.mean())
+    )
     if (depot := f"{(sections.get('DEPOT_SECTION') or [1])[0]:g}") not in nodes:
         raise InputError(f"{name}: the depot is {depot}. Name a node from 1 to {count}.")
     if "COST_LIMIT" in facts:

@@ -49,7 +49,9 @@ def write_csv(file: TextIO, records: Iterable[Record], delimiter: str = ",") -> 
     for number, record in enumerate(records):
         if not number:
             writer.writerow(map(defused, record))
-        writer.writerow([int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e15 else flat(v) for v in record.values()])
+        writer.writerow(
+            [int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e15 else flat(v) for v in record.values()]
+        )
 
 
 @contextmanager
@@ -125,5 +127,9 @@ def _write_parquet(path: Path, records: Iterator[Record]) -> None:
     # A column may be empty for many rows, so types are settled only once all batches are in.
     batches = []
     while batch := list(islice(records, 100_000)):
-        batches.append(pyarrow.Table.from_pylist([{key: flat(v, False) for key, v in record.items()} for record in batch]))
-    parquet.write_table(pyarrow.concat_tables(batches, promote_options="permissive") if batches else pyarrow.table({}), path)
+        batches.append(
+            pyarrow.Table.from_pylist([{key: flat(v, False) for key, v in record.items()} for record in batch])
+        )
+    parquet.write_table(
+        pyarrow.concat_tables(batches, promote_options="permissive") if batches else pyarrow.table({}), path
+    )

@@ -46,7 +46,9 @@ def application(database: Database) -> Any:
             "pool_timeout": 5,
         }
     elif not url.startswith(("redis://", "rediss://", "redis+socket://")):
-        raise InputError("TACITLY_BROKER_URL is not a Redis URL. Write redis://host:6379/0, or unset it to queue in PostgreSQL.")
+        raise InputError(
+            "TACITLY_BROKER_URL is not a Redis URL. Write redis://host:6379/0, or unset it to queue in PostgreSQL."
+        )
     for noisy in ("pgmq", "psycopg.pool"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     app = Celery("tacitly", set_as_current=False)

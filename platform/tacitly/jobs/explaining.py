@@ -20,7 +20,10 @@ def request(connection: sa.Connection, run: Any, background: bool) -> int:
     runs.require_done(run)
     # Changing the row locks it, so that two requests add the jobs once.
     runs.change(connection, run.id, background=background, touched_at=sa.func.now())
-    if not (pending := leases.pending(connection, run.id)) and runs.get(connection, run.id, "evidence").evidence is None:
+    if (
+        not (pending := leases.pending(connection, run.id))
+        and runs.get(connection, run.id, "evidence").evidence is None
+    ):
         connection.execute(evaluations.delete().where(evaluations.c.run_id == run.id, evaluations.c.purpose == "final"))
         runs.change(connection, run.id, error=None)
         leases.add(connection, run, "evaluate", parts("final", max(1, run.total - MOST_RANKED + 1), run.total))
@@ -34,7 +37,9 @@ def ranges(work: Work) -> None:
     with lease.database.begin() as connection:
         ids = rounds.decision_ids(connection, run.id, 1, run.total)
     picked = [int(ids[t - 1]) for t in evidence.sample_rounds(run.total, len(objective.vector))]
-    state = evidence.advance(objective, Plan.from_json(run.plan), list(log.by_ids(lease.database, picked)), lease.job.state)
+    state = evidence.advance(
+        objective, Plan.from_json(run.plan), list(log.by_ids(lease.database, picked)), lease.job.state
+    )
     if "method" in state:
         state["ranges"] = weight_ranges(objective, state)
     with lease.writing() as connection:

@@ -34,7 +34,11 @@ def _load_folder(lease: Lease, schedule: Any) -> tuple[dict[str, Any], int]:
     """Returns each file's stamp and fault, and the number of decisions added."""
     seen, added, busy = {}, 0, None
     for path in sorted(Path(schedule.folder).iterdir()):
-        if path.name.startswith((".", "~")) or not path.name.lower().removesuffix(".gz").endswith(_ENDINGS) or not path.is_file():
+        if (
+            path.name.startswith((".", "~"))
+            or not path.name.lower().removesuffix(".gz").endswith(_ENDINGS)
+            or not path.is_file()
+        ):
             continue
         stamp = _stamp(path)
         if (known := schedule.seen.get(path.name)) and known["stamp"] == stamp:
@@ -65,10 +69,14 @@ def fire(lease: Lease) -> int:
             changes["error"] = "\n".join(entry["fault"] for entry in changes["seen"].values() if entry["fault"]) or None
             loaded = f"Loaded {added:,} decisions. " if added else ""
         except OSError as error:
-            changes["error"] = f"{error.filename} cannot be read: {error.strerror}. Workers must see the folder at this path."
+            changes["error"] = (
+                f"{error.filename} cannot be read: {error.strerror}. Workers must see the folder at this path."
+            )
     with lease.writing() as connection:
         for schedule in found:
-            run, outcome = relearning.start(connection, problem, schedule.settings and Settings(**schedule.settings), True)
+            run, outcome = relearning.start(
+                connection, problem, schedule.settings and Settings(**schedule.settings), True
+            )
             schedules.change(connection, problem, outcome=loaded + outcome, **changes)
         lease.finish(connection)
     return int(run is not None)

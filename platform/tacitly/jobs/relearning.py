@@ -23,13 +23,19 @@ _CUT_SLACK = 0.05
 _RECENT = (40, 400)
 
 
-def start(connection: sa.Connection, problem: int, settings: Settings | None, background: bool) -> tuple[int | None, str]:
+def start(
+    connection: sa.Connection, problem: int, settings: Settings | None, background: bool
+) -> tuple[int | None, str]:
     """A new run, unless there is nothing new; and what to tell the user."""
     row = problems.get(connection, problem, lock=True)
     if settings is None:
         current = runs.current(connection, problem)
         settings = Settings(**runs.get(connection, current).settings) if current else Settings()
-    alike = [run for run in runs.listed(connection, problem, 200) if Settings(**run.settings) == settings and run.origin != "compare"]
+    alike = [
+        run
+        for run in runs.listed(connection, problem, 200)
+        if Settings(**run.settings) == settings and run.origin != "compare"
+    ]
     if busy := next((run for run in alike if run.status in (*runs.ACTIVE, "stalled")), None):
         return None, f"Run {busy.id} is still at work."
     if not row.size or (alike and alike[0].revision == row.revision):
@@ -50,11 +56,18 @@ class Lineage:
     def of(cls, connection: sa.Connection, run: Any) -> "Lineage":
         if run.parent_id is None or (parent := runs.get(connection, run.parent_id, "plan", "truth")).truth != run.truth:
             return cls()
-        return cls(parent, Plan.from_json(parent.plan), View.of(run).unchanged_since(connection, parent.revision, run.total))
+        return cls(
+            parent, Plan.from_json(parent.plan), View.of(run).unchanged_since(connection, parent.revision, run.total)
+        )
 
     def cut(self, settings: Settings, total: int) -> int:
         wanted = settings.cut(total)
-        if self.old and self.old.cut <= total and abs(wanted - self.old.cut) <= _CUT_SLACK * total and not _needs_horizon(self.old):
+        if (
+            self.old
+            and self.old.cut <= total
+            and abs(wanted - self.old.cut) <= _CUT_SLACK * total
+            and not _needs_horizon(self.old)
+        ):
             return self.old.cut
         return wanted
 
@@ -76,20 +89,28 @@ class Lineage:
             rounds.share_scores(connection, self.parent.id, run.id, self.same)
             return rounds.share(connection, self.parent.id, run.id, self.same)
         # The policies must be frozen again at the new cuts.
-        return 0 if _needs_horizon(plan) else rounds.share(connection, self.parent.id, run.id, min(self.same, plan.inner_cut - 1))
+        return (
+            0
+            if _needs_horizon(plan)
+            else rounds.share(connection, self.parent.id, run.id, min(self.same, plan.inner_cut - 1))
+        )
 
 
 def _needs_horizon(plan: Plan) -> bool:
     return learner_type(plan.learner).needs_horizon(checked_options(plan.learner, plan.options))
 
 
-def review(database: Database, run: Any, ours: Objective, newest: Callable[[int], list[Decision]]) -> dict[str, str | None]:
+def review(
+    database: Database, run: Any, ours: Objective, newest: Callable[[int], list[Decision]]
+) -> dict[str, str | None]:
     """Compare with the objective in use, on recent decisions."""
     with database.begin() as connection:
         if (current := runs.current(connection, run.problem_id)) is None:
             return {}
         other = runs.get(connection, current, "objective")
-        usual = rounds.read_scores(connection, current, "heldout") or rounds.read_scores(connection, current, "validation")
+        usual = rounds.read_scores(connection, current, "heldout") or rounds.read_scores(
+            connection, current, "validation"
+        )
     theirs = Objective.of(ours.family, other.objective, other.report, "auto", ours.solver)
     new = max(run.total - other.total, 0)
     # Twice the new ones, so that a batch of bad decisions is judged beside good ones.

@@ -36,7 +36,9 @@ def do_slice(lease: Lease, worker: bool) -> int:
     try:
         try:
             if job.attempts > MOST_DEATHS:
-                raise InputError(f"{MOST_DEATHS} processes died in a row on this step. Look for a crash or a lack of memory.")
+                raise InputError(
+                    f"{MOST_DEATHS} processes died in a row on this step. Look for a crash or a lack of memory."
+                )
             last_resort = (lambda error: _failed(lease, error)) if worker else None
             if job.stage == "schedule":
                 with watched(lease, 3600, last_resort):
@@ -63,7 +65,9 @@ def _failed(lease: Lease, error: Exception) -> None:
     cause = (str(error) if isinstance(error, TacitlyError) else f"{type(error).__name__}: {error}").replace("\0", " ")
     with lease.writing() as connection:
         if not isinstance(error, InputError) and job.failures + 1 < MOST_FAILURES:
-            lease.release(connection, failures=job.failures + 1, lease_until=sa.func.now() + timedelta(seconds=job.failures))
+            lease.release(
+                connection, failures=job.failures + 1, lease_until=sa.func.now() + timedelta(seconds=job.failures)
+            )
         elif job.run_id is None:
             schedules.change(connection, job.problem_id, error=cause)
             lease.finish(connection)
@@ -74,19 +78,29 @@ def _failed(lease: Lease, error: Exception) -> None:
     lease.error = error
 
 
-def follow(database: Database, run: int, help: bool, watch: Callable[[Any, list[str]], None] | None = None) -> Any:
+def follow(
+    database: Database,
+    run: int,
+    help: bool,
+    watch: Callable[[Any, list[str]], None] | None = None,
+    timeout: float | None = None,
+) -> Any:
     """Until the run has nothing left to do. With `help`, do its jobs here; Ctrl-C then pauses it."""
-    lease, cause = None, None
+    lease, cause, started = None, None, time.monotonic()
     try:
         while True:
             with database.begin() as connection:
                 pending, row = leases.pending(connection, run), runs.get(connection, run)
             if watch:
                 watch(row, pending)
-            if row.status == "failed" or (row.error and not pending):
+            if row.status == "failed" or (help and row.error and not pending):
                 raise (InputError if isinstance(cause, InputError) else TacitlyError)(f"Run {run} failed. {row.error}")
             if row.status in ("paused", "cancelled") or (row.status == "done" and not (pending and help)):
                 return row
+            if timeout is not None and time.monotonic() - started > timeout:
+                raise TacitlyError(
+                    f"Run {run} is still {row.status} after {timeout:g} s. `tacitly status` shows if a worker is up."
+                )
             if help and (lease := Lease.take(database, run)):
                 do_slice(lease, worker=False)
                 cause = lease.error

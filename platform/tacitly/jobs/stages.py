@@ -112,8 +112,15 @@ def replay(work: Work) -> None:
             return lease.release(connection)
         lease.finish(connection)
         runs.change(connection, run.id, features=list(loop.space.names))
-        spans = {"validation": (loop.plan.inner_cut, loop.plan.cut), "heldout": (loop.plan.cut, run.total if work.settings.holdout else 0)}
-        todo = [parts(purpose, max(cut, rounds.scored_until(connection, run.id, purpose)) + 1, end) for purpose, (cut, end) in spans.items() if end > cut]
+        spans = {
+            "validation": (loop.plan.inner_cut, loop.plan.cut),
+            "heldout": (loop.plan.cut, run.total if work.settings.holdout else 0),
+        }
+        todo = [
+            parts(purpose, max(cut, rounds.scored_until(connection, run.id, purpose)) + 1, end)
+            for purpose, (cut, end) in spans.items()
+            if end > cut
+        ]
         states = list(chain(*todo))
         return work.add(connection, "evaluate" if states else "conclude", states or [{}])
 
@@ -134,7 +141,9 @@ def evaluate(work: Work) -> None:
             if time.monotonic() > deadline:
                 return
 
-    scores = score(work.family, space, work.settings.oracle(), policies, until(time.monotonic() + SLICE_SECONDS), run.truth)
+    scores = score(
+        work.family, space, work.settings.oracle(), policies, until(time.monotonic() + SLICE_SECONDS), run.truth
+    )
     onward = state["first"] + next(iter(scores.values())).shape[1]
     with lease.writing() as connection:
         rounds.add_scores(connection, run.id, purpose, state["first"], scores)
@@ -150,11 +159,19 @@ def finish(work: Work) -> None:
     lease, run = work.lease, work.run
     loop, _ = work.replay()
     with lease.database.begin() as connection:
-        report, stored = conclude(loop, *(rounds.read_scores(connection, run.id, purpose) for purpose in ("validation", "heldout")))
-        results = {"report": report, "objective": stored, "curves": charts.curves(connection, run.id, run.total, loop.plan.cut)}
+        report, stored = conclude(
+            loop, *(rounds.read_scores(connection, run.id, purpose) for purpose in ("validation", "heldout"))
+        )
+        results = {
+            "report": report,
+            "objective": stored,
+            "curves": charts.curves(connection, run.id, run.total, loop.plan.cut),
+        }
     if run.origin == "relearn":
         ours = Objective.of(work.family, stored, report, "auto", work.settings.oracle())
-        results |= relearning.review(lease.database, run, ours, lambda count: list(work.decisions(run.total - count + 1, run.total)))
+        results |= relearning.review(
+            lease.database, run, ours, lambda count: list(work.decisions(run.total - count + 1, run.total))
+        )
     with lease.writing() as connection:
         # Users act on this commit, so unlike a slice it must outlive a crash.
         connection.exec_driver_sql("set local synchronous_commit to default")

@@ -24,7 +24,9 @@ def watched(lease: Lease, patience: float, last_resort: Callable[[Stuck], None] 
 
     Native code may ignore that. Then, if there is a `last_resort`, it records the cause and the process ends.
     """
-    stuck = Stuck(f"No step was finished in {patience:g} s, so a model or solver hangs. Mend it, or raise --time-limit.")
+    stuck = Stuck(
+        f"No step was finished in {patience:g} s, so a model or solver hangs. Mend it, or raise --time-limit."
+    )
     done, interval = threading.Event(), config.lease_seconds() / 4
     interruptible = threading.current_thread() is threading.main_thread()
 

@@ -19,7 +19,9 @@ _MOST_PASSES = 500
 TOLERANCE = 1e-9
 
 
-def linear_program(matrix: sparse.sparray, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector) -> Program:
+def linear_program(
+    matrix: sparse.sparray, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
+) -> Program:
     return Program((), lower, upper, np.zeros(len(lower), bool), (), sparse.csr_array(matrix), row_lower, row_upper)
 
 
@@ -39,7 +41,9 @@ class Leader:
         # Weights are solved for in units of 1/size, which keeps them clear of the solver's tolerances.
         program = linear_program(
             sparse.vstack([own, rows]),
-            np.concatenate([[size], np.full(len(prior.rows), -np.inf), np.full(rows.shape[0], 0.0 if equal else -np.inf)]),
+            np.concatenate(
+                [[size], np.full(len(prior.rows), -np.inf), np.full(rows.shape[0], 0.0 if equal else -np.inf)]
+            ),
             np.concatenate([[size], np.zeros(len(prior.rows) + rows.shape[0])]),
             np.concatenate([-1.0 * size * prior.free, np.zeros(more)]),
             np.concatenate([np.full(size, float(size)), np.full(more, np.inf)]),
@@ -48,7 +52,9 @@ class Leader:
         if self.pull:
             starts = np.minimum(np.arange(size + more + 1), size).astype(np.int32)
             curvature = np.full(size, -self.pull / size)
-            model.passHessian(size + more, size, int(highspy.HessianFormat.kTriangular), starts, starts[:size], curvature)
+            model.passHessian(
+                size + more, size, int(highspy.HessianFormat.kTriangular), starts, starts[:size], curvature
+            )
         weights = highs.run(model, _SECONDS).x[:size] / size
         return np.where(prior.free, weights, np.maximum(weights, 0.0))
 
@@ -92,4 +98,6 @@ class Leader:
                 keep = np.sort(np.argsort(slack, kind="stable")[: np.sum(slack < 1e-9) + 4 * len(weights)])
                 return weights, cuts[keep], owners[keep]
             cuts, owners = np.vstack([cuts, gradients[missed]]), np.concatenate([owners, missed])
-        raise TacitlyError(f"Cut generation did not settle in {_MOST_PASSES} passes. Use the subgradient method or auto.")
+        raise TacitlyError(
+            f"Cut generation did not settle in {_MOST_PASSES} passes. Use the subgradient method or auto."
+        )

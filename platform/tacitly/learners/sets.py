@@ -76,7 +76,9 @@ class Polyhedron:
 
         count = len(self.rows)
         options = {"ftol": 0.0, "gtol": 1e-14, "maxiter": 1000, "maxcor": 30}
-        prices = minimize(dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[(0, None)] * count, options=options).x
+        prices = minimize(
+            dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[(0, None)] * count, options=options
+        ).x
         return self.base.project(point - prices @ self.rows)
 
 

@@ -64,9 +64,7 @@ class Compiler:
             bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
         except ValueError as error:
             raise InputError(f"A bound cannot be evaluated: {error} Check its parameters.") from None
-        matrix, constants = self.linear(
-            (f"Constraint {name}", side[1]) for name, side in zip(rows, sides, strict=True)
-        )
+        matrix, constants = self.linear((f"Constraint {name}", side[1]) for name, side in zip(rows, sides, strict=True))
         return Program(
             columns=columns,
             lower=_limits([bound[0] for bound in bounds], -np.inf, columns),

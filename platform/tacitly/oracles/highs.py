@@ -8,12 +8,7 @@ from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vec
 from tacitly.oracles.program import SMALL_MODEL, Program
 
 _Status = highspy.HighsModelStatus
-_OPTIONS = {
-    "output_flag": False,
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-8,
-}
+_OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
 # On small models these cost several times the search that they are meant to shorten.
 _SMALL_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,

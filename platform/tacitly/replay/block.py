@@ -73,4 +73,6 @@ class Changes:
     def block(self, first: int, measures: dict[str, Vector], factors: Vector) -> Block:
         counts = np.array([len(values) for values in self.values], np.int32)
         positions = np.concatenate(self.positions).astype(np.int32)
-        return Block(first, measures, factors, np.array(self.sizes, np.int32), counts, positions, np.concatenate(self.values))
+        return Block(
+            first, measures, factors, np.array(self.sizes, np.int32), counts, positions, np.concatenate(self.values)
+        )

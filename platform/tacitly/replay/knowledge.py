@@ -65,6 +65,12 @@ def parse(text: str) -> list[Statement]:
     return statements
 
 
+def check_syntax(texts: Sequence[str]) -> None:
+    for text in texts:
+        if not freed(text):
+            parse(text)
+
+
 def _sum(tokens: list[tuple[str, str]]) -> dict[str, float]:
     """Coefficients by name, with the constant under the empty name."""
     total: dict[str, float] = {}
@@ -170,7 +176,7 @@ def directions(matrix: Vector, limits: Vector) -> Vector:
 
     Decisions depend on the direction alone, so learners work there and bounds only set the scale.
     """
-    upper, lower = matrix[limits > 0] / limits[limits > 0, None], matrix[limits < 0] / -limits[limits < 0, None]
+    upper, lower = (matrix[limits > 0] / limits[limits > 0, None], matrix[limits < 0] / -limits[limits < 0, None])
     if len(upper) * len(lower) > 5000:
         raise InputError(f"{len(upper)} upper and {len(lower)} lower bounds are too many. State fewer, or signs only.")
     pairs = (upper[:, None] + lower[None]).reshape(-1, matrix.shape[1])

@@ -44,7 +44,9 @@ class Replay:
         self.family, self.plan, self.truth = family, plan, Truth(truth)
         facts, arrays = unpack(state) if state else ({}, {})
         self.space = Space.from_json(facts["space"]) if facts.get("space") else plan.space
-        self.learner = learner_type(plan.learner)(self.space.prior(plan.cut), checked_options(plan.learner, plan.options))
+        self.learner = learner_type(plan.learner)(
+            self.space.prior(plan.cut), checked_options(plan.learner, plan.options)
+        )
         self.past: list[Probe] = []
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
@@ -72,9 +74,7 @@ class Replay:
         """After a restart, hand back the decisions already played to a learner that remembers them."""
         self.past = [Probe(self.family, decision, self.plan.solver, self.space) for decision in decisions]
 
-    def play(
-        self, decisions: Iterable[Decision], seconds: float = math.inf
-    ) -> Block:
+    def play(self, decisions: Iterable[Decision], seconds: float = math.inf) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
         first, deadline = self.tally.rounds + 1, time.monotonic() + seconds
         changes, rows = Changes(), []

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from tacitly.errors import InputError, unknown
 from tacitly.learners import checked_options, learner_names
 from tacitly.oracles.base import Solver
+from tacitly.replay.knowledge import check_syntax
 
 
 class Settings(BaseModel):
@@ -29,8 +30,15 @@ class Settings(BaseModel):
     def _zoned(cls, time: datetime | None) -> datetime | None:
         return time.replace(tzinfo=UTC) if time and time.tzinfo is None else time
 
+    @field_validator("know", mode="before")
+    @classmethod
+    def _listed(cls, know: Any) -> Any:
+        return [know] if isinstance(know, str) else know
+
     @classmethod
     def checked(cls, **given: Any) -> "Settings":
+        for name in given.keys() - cls.model_fields.keys():
+            raise unknown("setting", name, cls.model_fields)
         try:
             settings = cls(**given)
         except ValidationError as error:
@@ -43,10 +51,11 @@ class Settings(BaseModel):
             checked_options(settings.learner, settings.options)
         elif settings.options:
             raise InputError(f"The option {min(settings.options)!r} needs a learner: auto sets its own. Add --learner.")
+        check_syntax(settings.know)
         return settings
 
-    def oracle(self) -> Solver:
-        return Solver(self.solver, self.time_limit)
+    def oracle(self, instead: str | None = None) -> Solver:
+        return Solver(Settings.checked(solver=instead).solver if instead else self.solver, self.time_limit)
 
     def cut(self, rounds: int) -> int:
         """The last round that the held-out comparison may learn from."""

@@ -12,7 +12,7 @@ from tacitly.errors import InputError, unknown
 from tacitly.families.case import Case, Traits
 from tacitly.learners.sets import Prior, extended
 from tacitly.oracles.base import Vector
-from tacitly.replay.knowledge import Knowledge, directions
+from tacitly.replay.knowledge import EVERY, Knowledge, directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,10 @@ class Space:
 
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
-        return {name: v.tolist() if isinstance(v, np.ndarray) else list(v) if name == "names" else v for name, v in values.items()}
+        return {
+            name: v.tolist() if isinstance(v, np.ndarray) else list(v) if name == "names" else v
+            for name, v in values.items()
+        }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Space":
@@ -115,6 +118,8 @@ def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str,
     unit, free = np.where(knowledge.signs < 0, -1.0, 1.0) * traits.size, knowledge.signs == 0
     given = traits.start * unit
     given = np.where(free, given, np.abs(given))
+    if EVERY in guess and EVERY not in names:
+        guess = dict.fromkeys(names, guess[EVERY]) | {name: value for name, value in guess.items() if name != EVERY}
     for name, value in guess.items():
         if name in knowledge.names:
             j = knowledge.names[name]
@@ -126,7 +131,9 @@ def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str,
     guessed = ~np.isnan(given) & (given != 0)
     level = float(np.abs(given[guessed]).mean()) if guessed.any() else 1.0
     start = np.where(np.isnan(given), np.where(free, traits.level, traits.level + (traits.level == 0)) * level, given)
-    space = Space(tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess)
+    space = Space(
+        tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
+    )
     start = space.prior().cone.project(start / (total := np.abs(start).sum() or len(start)))
     kept = np.abs(start).sum() or 1.0
     factor = total * kept if guessed.any() else 1 / (np.abs(start / kept / unit).sum() or 1.0)

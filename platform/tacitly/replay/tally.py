@@ -86,5 +86,7 @@ class Tally:
 
     @classmethod
     def restored(cls, state: dict[str, np.ndarray]) -> "Tally":
-        values: dict[str, Any] = {name: value.item() if value.ndim == 0 else value.copy() for name, value in state.items()}
+        values: dict[str, Any] = {
+            name: value.item() if value.ndim == 0 else value.copy() for name, value in state.items()
+        }
         return cls(**values)

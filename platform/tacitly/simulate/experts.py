@@ -1,14 +1,18 @@
 """A simulated expert: optimal under the truth, unless told to be noisy."""
 
+import io
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tacitly.decision import Decision
+from tacitly.errors import InputError
 from tacitly.families.base import Family
+from tacitly.ingest.writing import decision_records, write, write_csv
 from tacitly.oracles.base import Solver
 
 _OPENING = datetime(2026, 1, 5, 6, tzinfo=UTC)
@@ -23,6 +27,30 @@ class Simulation:
     """None if it changes: then each decision carries its own."""
     files: dict[str, tuple[str, str]] = field(default_factory=dict)
     """What `create` needs: by option, a file's name and text."""
+
+    def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
+        """As ordinary files. Returns the options of `create`, the log and the truth."""
+        options: dict[str, Any] = {"context": self.family.context} if self.family.context else {}
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for option, (name, text) in self.files.items():
+                (folder / name).write_text(text, "utf-8")
+                options[option] = folder / name
+        except OSError as error:
+            raise InputError(
+                f"{error.filename} cannot be written: {error.strerror}. Choose another --output."
+            ) from None
+        nested = self.family.free_form
+        log, truth = folder / ("log.jsonl" if nested else "log.csv"), folder / "truth.csv"
+        write(decision_records(self.family, self.log, nested), log)
+        owners = [({}, self.truth)] if self.truth else [({"decision": d.id}, d.truth or {}) for d in self.log]
+        write((owner | {"feature": f, "weight": w} for owner, weights in owners for f, w in weights.items()), truth)
+        return options, log, truth
+
+
+def csv_text(records: Iterable[dict[str, Any]]) -> str:
+    write_csv(text := io.StringIO(), records)
+    return text.getvalue()
 
 
 def decide(

@@ -41,13 +41,17 @@ def restore(database: Database, source: Path, replace: bool) -> None:
     with database.begin() as connection:
         stored = connection.scalar(sa.text("select to_regclass('tacitly.problems')"))
         if stored and not replace and (count := connection.scalar(sa.text("select count(*) from tacitly.problems"))):
-            raise InputError(f"There are {count} problems in {database.label}. To lose them to the backup, add --replace.")
+            raise InputError(
+                f"There are {count} problems in {database.label}. To lose them to the backup, add --replace."
+            )
     with tempfile.TemporaryDirectory(prefix="tacitly-") as folder:
         script, cleaned = Path(folder) / "restore.sql", Path(folder) / "cleaned.sql"
         try:
             _call(database, "pg_restore", "--no-owner", "--no-privileges", "--file", script, source.absolute())
         except TacitlyError:
-            raise InputError(f"{source} is missing or not a whole backup. Give a file made by `tacitly backup`.") from None
+            raise InputError(
+                f"{source} is missing or not a whole backup. Give a file made by `tacitly backup`."
+            ) from None
         revision, previous = None, b""
         with script.open("rb") as lines, cleaned.open("wb") as out:
             out.write(b"DROP SCHEMA IF EXISTS tacitly CASCADE;\n")

@@ -53,12 +53,16 @@ def curves(connection: sa.Connection, run: int, rounds: int, cut: int) -> dict[s
 
 
 def weight_paths(connection: sa.Connection, run: int) -> dict[int, np.ndarray]:
-    query = sa.select(snapshots.c.round, arrays.sent(snapshots.c.weights)).join(run_blocks, run_blocks.c.block_id == snapshots.c.block_id)
+    query = sa.select(snapshots.c.round, arrays.sent(snapshots.c.weights)).join(
+        run_blocks, run_blocks.c.block_id == snapshots.c.block_id
+    )
     rows = connection.execute(query.where(run_blocks.c.run_id == run).order_by(snapshots.c.round))
     return {round: arrays.received(data, snapshots.c.weights) for round, data in rows}
 
 
-def surprises(connection: sa.Connection, run: int, most: int, skip: int = 0, text: str = "", missed: bool = True) -> list[Any]:
+def surprises(
+    connection: sa.Connection, run: int, most: int, skip: int = 0, text: str = "", missed: bool = True
+) -> list[Any]:
     """Decisions by how badly the run's final weights explain them."""
     values = {"run": run, "most": most, "skip": skip, "text": text.replace("\0", ""), "missed": missed}
     return list(connection.execute(sa.text(_SURPRISES), values))

@@ -75,7 +75,9 @@ class Database:
             reason = redacted(" ".join(str(cause).splitlines()[0].split()), self._given).rstrip(".")
             code = getattr(cause, "sqlstate", None) or "08"
             if code[:2] in ("08", "57", "25", "28", "3D", "40"):
-                remedy = "Run `tacitly up` to start it." if self.cluster else "Check that it runs, and TACITLY_DATABASE_URL."
+                remedy = (
+                    "Run `tacitly up` to start it." if self.cluster else "Check that it runs, and TACITLY_DATABASE_URL."
+                )
                 raise DatabaseLost(f"Cannot reach {self.label}: {reason}. {remedy}") from None
             raise TacitlyError(f"Nothing was changed, because {self.label} refused: {reason}.") from None
 

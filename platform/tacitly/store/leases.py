@@ -28,7 +28,9 @@ def _until() -> Any:
 def _free(run: int | None) -> sa.Select[Any]:
     """A worker takes background runs, and foreground ones whose command has died."""
     live = runs.c.status.in_((*ACTIVE, "done"))
-    wanted = (jobs.c.run_id == run) & live if run else jobs.c.run_id.is_(None) | (live & (runs.c.background | untouched()))
+    wanted = (
+        (jobs.c.run_id == run) & live if run else jobs.c.run_id.is_(None) | (live & (runs.c.background | untouched()))
+    )
     return sa.select(jobs.c.id).outerjoin(runs).where(wanted, sa.func.coalesce(jobs.c.lease_until < _NOW, True))
 
 
@@ -37,7 +39,9 @@ def _brief(database: Database) -> Iterator[sa.Connection]:
     with database.begin() as connection:
         # A frozen process must not keep its row locks. And a slice lost in a crash is only played again.
         timeout = int(config.lease_seconds() * 1000)
-        connection.exec_driver_sql(f"set local idle_in_transaction_session_timeout = {timeout}; set local synchronous_commit = off")
+        connection.exec_driver_sql(
+            f"set local idle_in_transaction_session_timeout = {timeout}; set local synchronous_commit = off"
+        )
         yield connection
 
 
@@ -70,8 +74,12 @@ class Lease:
         with _brief(self.database) as connection:
             if self.job.run_id:
                 status = sa.case((runs.c.status == "queued", "running"), else_=runs.c.status)
-                connection.execute(runs.update().where(runs.c.id == self.job.run_id).values(touched_at=_NOW, status=status))
-            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_until(), attempts=0)).rowcount:
+                connection.execute(
+                    runs.update().where(runs.c.id == self.job.run_id).values(touched_at=_NOW, status=status)
+                )
+            if not connection.execute(
+                jobs.update().where(self._mine).values(lease_until=_until(), attempts=0)
+            ).rowcount:
                 raise LeaseLost
             yield connection
 
@@ -98,6 +106,11 @@ def drop(connection: sa.Connection, run: int) -> None:
 
 def overdue(database: Database) -> int:
     """Free jobs that nobody was woken for lately. Asking marks them, so that many askers send few messages."""
-    waiting = _free(None).where(jobs.c.woken_at < _NOW - _WAKE_AGAIN).with_for_update(of=jobs, skip_locked=True).correlate(None)
+    waiting = (
+        _free(None)
+        .where(jobs.c.woken_at < _NOW - _WAKE_AGAIN)
+        .with_for_update(of=jobs, skip_locked=True)
+        .correlate(None)
+    )
     with _brief(database) as connection:
         return connection.execute(jobs.update().where(jobs.c.id.in_(waiting)).values(woken_at=_NOW)).rowcount

@@ -101,15 +101,33 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         return decision.id or None, None, None, rows, None, None, None, None, fault
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
     plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
-    rest = orjson.dumps((log.family.essence(decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS)
+    rest = orjson.dumps(
+        (log.family.essence(decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS
+    )
     # 3 and 3.0 are one number, whichever a format prefers.
-    content = (plain + rest).replace(b".0,", b",").replace(b".0]", b"]").replace(b".0}", b"}") if log.family.free_form else plain + rest
+    content = (
+        (plain + rest).replace(b".0,", b",").replace(b".0]", b"]").replace(b".0}", b"}")
+        if log.family.free_form
+        else plain + rest
+    )
     digest = hashlib.blake2b(content, digest_size=16).hexdigest()
     chosen, known = orjson.dumps(decision.chosen).decode(), truth and orjson.dumps(truth).decode()
-    return decision.id or None, decision.time, decision.expert, params.decode(), chosen, known, decision.flag, digest, None
+    return (
+        decision.id or None,
+        decision.time,
+        decision.expert,
+        params.decode(),
+        chosen,
+        known,
+        decision.flag,
+        digest,
+        None,
+    )
 
 
-def _stage(connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded) -> tuple[int, bool]:
+def _stage(
+    connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded
+) -> tuple[int, bool]:
     """Returns the number of entries, and whether any lacks an id."""
     count, nameless = 0, False
     connection.exec_driver_sql(_STAGE)
@@ -124,7 +142,9 @@ def _stage(connection: sa.Connection, log: Log, truths: dict[str | None, dict[st
                     nameless |= not decision.id
                     loaded.flagged += bool(decision.flag)
                     if len(loaded.sample) < 3:
-                        loaded.sample.append({"decision": decision.id, "params": decision.params, "chosen": decision.chosen})
+                        loaded.sample.append(
+                            {"decision": decision.id, "params": decision.params, "chosen": decision.chosen}
+                        )
     return count, nameless
 
 
@@ -148,7 +168,9 @@ def load(
     connection.execute(sa.text(_COMPARE), {"problem": problem, "replace": replace, "filled": row.arrivals > 0})
     tally = "select verdict, count(*), count(*) filter (where withdrawn) from compared group by verdict"
     found = {verdict: (n, back) for verdict, n, back in connection.exec_driver_sql(tally)}
-    new, duplicate, withdrawn, twice, conflict = (found.get(v, (0, 0))[0] for v in ("new", "duplicate", "withdrawn", "twice", "conflict"))
+    new, duplicate, withdrawn, twice, conflict = (
+        found.get(v, (0, 0))[0] for v in ("new", "duplicate", "withdrawn", "twice", "conflict")
+    )
     loaded.replaced, restored = found.get("replaced", (0, 0))
     loaded.added, loaded.duplicates = new + loaded.replaced, duplicate + withdrawn
     loaded.rejected = count - loaded.added - loaded.duplicates
@@ -184,7 +206,9 @@ def load(
         problems.change(connection, problem, **changes)
     if loaded.added > max(1000, row.size // 5):
         # Until autovacuum comes by, the planner would sort the whole log for every page of it.
-        connection.exec_driver_sql("analyze (skip_locked) tacitly.decisions (problem_id, revision, replaces, withdrawn, placed_at, arrival)")
+        connection.exec_driver_sql(
+            "analyze (skip_locked) tacitly.decisions (problem_id, revision, replaces, withdrawn, placed_at, arrival)"
+        )
     return loaded
 
 
@@ -192,6 +216,8 @@ def withdraw(connection: sa.Connection, problem: int, keys: list[str]) -> int:
     row = problems.get(connection, problem, lock=True)
     gone = set(connection.scalars(sa.text(_WITHDRAW), {"problem": problem, "revision": row.revision + 1, "keys": keys}))
     if missing := [repr(key) for key in keys if key not in gone]:
-        raise InputError(f"The log has no decision {listing(missing)}. Nothing was withdrawn. `tacitly export` lists the ids.")
+        raise InputError(
+            f"The log has no decision {listing(missing)}. Nothing was withdrawn. `tacitly export` lists the ids."
+        )
     problems.change(connection, problem, revision=row.revision + 1, size=row.size - len(gone))
     return len(gone)

@@ -39,8 +39,12 @@ class View:
 
     def _select(self, *columns: Any) -> sa.Select[Any]:
         later, settings = d.alias("later"), self.settings
-        replaced = sa.exists().where(later.c.replaces == d.c.id, later.c.replaces.is_not(None), later.c.revision <= self.revision)
-        query = sa.select(*columns).where(d.c.problem_id == self.problem, d.c.revision <= self.revision, ~d.c.withdrawn, ~replaced)
+        replaced = sa.exists().where(
+            later.c.replaces == d.c.id, later.c.replaces.is_not(None), later.c.revision <= self.revision
+        )
+        query = sa.select(*columns).where(
+            d.c.problem_id == self.problem, d.c.revision <= self.revision, ~d.c.withdrawn, ~replaced
+        )
         if settings.expert is not None:
             query = query.where(d.c.expert == settings.expert)
         if settings.since:
@@ -51,7 +55,9 @@ class View:
         return connection.scalar(self._select(sa.func.count())) or 0
 
     def experts(self, connection: sa.Connection) -> list[Any]:
-        return list(connection.execute(self._select(d.c.expert, sa.func.count()).group_by(d.c.expert).order_by(d.c.expert)))
+        return list(
+            connection.execute(self._select(d.c.expert, sa.func.count()).group_by(d.c.expert).order_by(d.c.expert))
+        )
 
     def span(self, connection: sa.Connection) -> Any:
         return connection.execute(self._select(sa.func.min(d.c.time), sa.func.max(d.c.time))).one()
@@ -78,7 +84,11 @@ class View:
 
     def unchanged_since(self, connection: sa.Connection, earlier: int, total: int) -> int:
         """How many of its `total` decisions, from the first on, were the same at an earlier revision."""
-        changed = sa.select(d.c.id, d.c.replaces).where(d.c.problem_id == self.problem, d.c.revision.between(earlier + 1, self.revision)).subquery()
+        changed = (
+            sa.select(d.c.id, d.c.replaces)
+            .where(d.c.problem_id == self.problem, d.c.revision.between(earlier + 1, self.revision))
+            .subquery()
+        )
         touched = sa.union_all(sa.select(changed.c.id), sa.select(changed.c.replaces)).subquery()
         places = sa.select(*_ORDER).where(d.c.id == touched.c.id).offset(0).subquery()
         first = connection.execute(sa.select(places).order_by(*places.c).limit(1)).first()
@@ -90,15 +100,24 @@ def by_ids(database: Database, ids: Sequence[int]) -> Iterator[Decision]:
     for begin in range(0, len(ids), 250):
         page = [int(row) for row in ids[begin : begin + 250]]
         with database.begin() as connection:
-            query = sa.select(*_COLUMNS).where(d.c.id == sa.any_(sa.literal(page, sa.ARRAY(sa.BigInteger))))
+            query = sa.select(*_COLUMNS).where(_among(page))
             found = {row[0]: row for row in connection.execute(query)}
         yield from (_decision(found[row]) for row in page)
 
 
+def keys(connection: sa.Connection, ids: list[int]) -> list[str]:
+    found = dict(connection.execute(sa.select(d.c.id, d.c.key).where(_among(ids))).tuples().all())
+    return [found[row] for row in ids]
+
+
+def _among(ids: list[int]) -> Any:
+    return d.c.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.BigInteger)))
+
+
 def rejected(connection: sa.Connection, problem: int) -> list[dict[str, Any]]:
     """Each rejected row as its file had it, with the reason. Those mended and loaded since are left out."""
-    r, latest = rejections.c, sa.func.max(d.c.id)
-    loaded = sa.select(latest).where(d.c.problem_id == problem, d.c.key == r.key).scalar_subquery()
-    rows = connection.execute(sa.select(r.reason, r.rows).where(r.problem_id == problem, loaded.is_(None) | r.key.is_(None)).order_by(r.id)).all()
+    r = rejections.c
+    loaded = sa.exists().where(d.c.problem_id == problem, d.c.key == r.key)
+    rows = connection.execute(sa.select(r.reason, r.rows).where(r.problem_id == problem, ~loaded).order_by(r.id)).all()
     columns = dict.fromkeys(name for _, cells in rows for row in cells for name in row)
     return [{**columns, **row, "reason": reason} for reason, cells in rows for row in cells]

@@ -17,10 +17,14 @@ _families: OrderedDict[Any, Family] = OrderedDict()
 
 def create(connection: sa.Connection, name: str, family: str, spec: dict[str, Any], memory: dict[str, Any]) -> None:
     if not name or name != name.strip() or len(name) > 100 or not name.isprintable():
-        raise InputError(f"The name {name!r} cannot be used. Give 1 to 100 printable characters, with no space at the ends.")
+        raise InputError(
+            f"The name {name!r} cannot be used. Give 1 to 100 printable characters, with no space at the ends."
+        )
     row = insert(problems).values(name=name, family=family, spec=spec, memory=memory)
     if connection.scalar(row.on_conflict_do_nothing().returning(problems.c.id)) is None:
-        raise InputError(f"A problem named {name!r} exists already. Choose another name, or run `tacitly delete` first.")
+        raise InputError(
+            f"A problem named {name!r} exists already. Choose another name, or run `tacitly delete` first."
+        )
 
 
 def every(connection: sa.Connection) -> list[Any]:

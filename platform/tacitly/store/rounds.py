@@ -37,10 +37,14 @@ def append(connection: sa.Connection, run: Any, block: Block, decision_ids: list
             ~sa.exists().where(shared.c.block_id == links.c.block_id, shared.c.run_id != run.id),
         )
         connection.execute(checkpoints.delete().where(checkpoints.c.block_id.in_(previous)))
-    connection.execute(links.insert(), {"run_id": run.id, "first_round": block.first, "last_round": last, "block_id": new})
+    connection.execute(
+        links.insert(), {"run_id": run.id, "first_round": block.first, "last_round": last, "block_id": new}
+    )
     arrays.insert(connection, checkpoints, [{"block_id": new, "state": state}])
     if wanted := list(filter(_is_snapshot, range(block.first, last + 1))):
-        arrays.insert(connection, snapshots, [{"block_id": new, "round": t, "weights": block.iterate(t)} for t in wanted])
+        arrays.insert(
+            connection, snapshots, [{"block_id": new, "round": t, "weights": block.iterate(t)} for t in wanted]
+        )
 
 
 def latest_checkpoint(connection: sa.Connection, run: int) -> tuple[bytes | None, int | None]:
@@ -73,22 +77,34 @@ def decision_ids(connection: sa.Connection, run: int, first: int, last: int) -> 
 def read_blocks(database: Database, run: int) -> Iterator[Block]:
     """One at a time, so that memory stays flat."""
     with database.begin() as connection:
-        query = sa.select(links.c.first_round, links.c.block_id).where(links.c.run_id == run).order_by(links.c.first_round)
+        query = (
+            sa.select(links.c.first_round, links.c.block_id).where(links.c.run_id == run).order_by(links.c.first_round)
+        )
         order = connection.execute(query).all()
     names = [*MEASURES, *_PARTS]
     for first, block in order:
         with database.begin() as connection:
-            row = connection.execute(sa.select(blocks.c.format, *(arrays.sent(blocks.c[n]) for n in names)).where(blocks.c.id == block)).one()
+            row = connection.execute(
+                sa.select(blocks.c.format, *(arrays.sent(blocks.c[n]) for n in names)).where(blocks.c.id == block)
+            ).one()
         if row.format != 1:
             raise TacitlyError(f"Run {run} was stored in format {row.format} by a newer Tacitly. Upgrade this one.")
         count = len(arrays.received(row.factors, blocks.c.factors))
         columns = {name: arrays.received(row._mapping[name], blocks.c[name], count) for name in names}
-        yield Block(first, {name: columns[name] for name in MEASURES}, **{own: columns[name] for name, own in _PARTS.items()})
+        yield Block(
+            first, {name: columns[name] for name in MEASURES}, **{own: columns[name] for name, own in _PARTS.items()}
+        )
 
 
 def add_scores(connection: sa.Connection, run: int, purpose: str, first: int, scores: Scores) -> None:
     rows = [
-        {"run_id": run, "purpose": purpose, "policy": policy, "first_round": first, "last_round": first + table.shape[1] - 1}
+        {
+            "run_id": run,
+            "purpose": purpose,
+            "policy": policy,
+            "first_round": first,
+            "last_round": first + table.shape[1] - 1,
+        }
         | dict(zip(SCORES, table, strict=True))
         for policy, table in scores.items()
     ]
@@ -97,7 +113,9 @@ def add_scores(connection: sa.Connection, run: int, purpose: str, first: int, sc
 
 def share_scores(connection: sa.Connection, parent: int, run: int, most: int) -> None:
     e = evaluations.c
-    copies = sa.select(sa.literal(run), *list(e)[1:]).where(e.run_id == parent, e.purpose != "final", e.last_round <= most)
+    copies = sa.select(sa.literal(run), *list(e)[1:]).where(
+        e.run_id == parent, e.purpose != "final", e.last_round <= most
+    )
     connection.execute(evaluations.insert().from_select(list(e), copies))
 
 
@@ -110,7 +128,9 @@ def read_scores(connection: sa.Connection, run: int, purpose: str) -> Scores:
     e = evaluations.c
     query = sa.select(e.policy, e.last_round - e.first_round + 1, *(arrays.sent(e[name]) for name in SCORES))
     parts: dict[str, list[np.ndarray]] = {}
-    for policy, count, *columns in connection.execute(query.where(e.run_id == run, e.purpose == purpose).order_by(e.first_round)):
+    for policy, count, *columns in connection.execute(
+        query.where(e.run_id == run, e.purpose == purpose).order_by(e.first_round)
+    ):
         table = [arrays.received(data, e[name], count) for name, data in zip(SCORES, columns, strict=True)]
         parts.setdefault(policy, []).append(np.array(table))
     order = ("last", "average", "best", "untrained")
@@ -118,4 +138,6 @@ def read_scores(connection: sa.Connection, run: int, purpose: str) -> Scores:
 
 
 def drop_unused_blocks(connection: sa.Connection, problem: int) -> None:
-    connection.execute(blocks.delete().where(blocks.c.problem_id == problem, ~sa.exists().where(links.c.block_id == blocks.c.id)))
+    connection.execute(
+        blocks.delete().where(blocks.c.problem_id == problem, ~sa.exists().where(links.c.block_id == blocks.c.id))
+    )

@@ -36,13 +36,20 @@ def _select(*heavy: str) -> sa.Select[Any]:
 
 
 def create(
-    connection: sa.Connection, problem: int, settings: Settings, background: bool, origin: str, parent: int | None = None
+    connection: sa.Connection,
+    problem: int,
+    settings: Settings,
+    background: bool,
+    origin: str,
+    parent: int | None = None,
 ) -> int:
     """`origin` is `learn`, `relearn` or `compare`."""
     row = problems.get(connection, problem)
     filtered = settings.expert is not None or settings.since or settings.until
     if not (total := View(problem, row.revision, settings).count(connection) if filtered else row.size):
-        remedy = "Widen --expert, --since and --until." if row.size else f"Load some with `tacitly ingest {row.name} FILE`."
+        remedy = (
+            "Widen --expert, --since and --until." if row.size else f"Load some with `tacitly ingest {row.name} FILE`."
+        )
         raise InputError(f"{row.name!r} has no decision to learn from. {remedy}")
     values = {
         "problem_id": problem,
@@ -70,7 +77,11 @@ def get(connection: sa.Connection, run: int, *heavy: str, problem: int | None = 
 def listed(connection: sa.Connection, problem: int | None = None, most: int | None = None) -> list[Any]:
     """Newest first."""
     query = _select().add_columns(problem_table.c.name.label("problem")).join_from(runs, problem_table)
-    return list(connection.execute((query.where(runs.c.problem_id == problem) if problem else query).order_by(runs.c.id.desc()).limit(most)))
+    return list(
+        connection.execute(
+            (query.where(runs.c.problem_id == problem) if problem else query).order_by(runs.c.id.desc()).limit(most)
+        )
+    )
 
 
 def _eligible(problem: int) -> sa.Select[Any]:
@@ -89,8 +100,14 @@ def before(connection: sa.Connection, problem: int, run: int) -> int | None:
 
 def require_done(row: Any) -> None:
     if row.status != "done":
-        remedy = f"Wait for it with `tacitly watch {row.id}`." if row.status in ACTIVE else f"Continue it with `tacitly retry {row.id}`."
-        raise TacitlyError(f"Run {row.id} is {row.status}, so it has no results yet. {row.error or ''} {remedy}".replace("  ", " "))
+        remedy = (
+            f"Wait for it with `tacitly watch {row.id}`."
+            if row.status in ACTIVE
+            else f"Continue it with `tacitly retry {row.id}`."
+        )
+        raise TacitlyError(
+            f"Run {row.id} is {row.status}, so it has no results yet. {row.error or ''} {remedy}".replace("  ", " ")
+        )
 
 
 def change(connection: sa.Connection, run: int, **values: Any) -> None:
@@ -100,7 +117,9 @@ def change(connection: sa.Connection, run: int, **values: Any) -> None:
 def _steer(connection: sa.Connection, run: int, allowed: Any, **values: Any) -> bool:
     """Taking away the leases is what stops a worker: its next write fails."""
     if changed := connection.execute(runs.update().where(runs.c.id == run, allowed).values(**values)).rowcount:
-        connection.execute(jobs.update().where(jobs.c.run_id == run).values(owner=None, lease_until=None, attempts=0, failures=0))
+        connection.execute(
+            jobs.update().where(jobs.c.run_id == run).values(owner=None, lease_until=None, attempts=0, failures=0)
+        )
     return bool(changed)
 
 

@@ -17,11 +17,19 @@ _SILENCE = {"worker": timedelta(seconds=10), "beat": timedelta(seconds=60)}
 
 
 def seconds(text: str) -> int:
-    parts = re.findall(r"(\d+)\s*(s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:ours?)?|d(?:ays?)?|w(?:eeks?)?)\s*|(.)", text.strip())
+    parts = re.findall(
+        r"(\d+)\s*(s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:ours?)?|d(?:ays?)?|w(?:eeks?)?)\s*|(.)", text.strip()
+    )
     total = 0 if any(stray for _, _, stray in parts) else sum(int(n) * _UNITS[unit[0]] for n, unit, _ in parts)
     if not 0 < total < 2**31:
         raise InputError(f"The interval {text!r} cannot be read. Write it like 30s, 15m, 1h or 7d.")
     return total
+
+
+def rhythm(schedule: Any) -> str:
+    if not (every := schedule["every_seconds"]):
+        return f"{schedule['cron']} ({schedule['timezone']})"
+    return next(f"every {every // size}{unit}" for unit, size in reversed(_UNITS.items()) if every % size == 0)
 
 
 def next_time(every: int | None, cron: str | None, timezone: str, now: datetime) -> datetime:
@@ -31,16 +39,28 @@ def next_time(every: int | None, cron: str | None, timezone: str, now: datetime)
     try:
         return next(CronSim(cron or "", now.astimezone(zone(timezone)))).astimezone(UTC)
     except (CronSimError, StopIteration) as error:
-        raise InputError(f'The cron line {cron!r} cannot be used: {error or "it never fires"}. Write it like "0 2 * * *".') from None
+        raise InputError(
+            f'The cron line {cron!r} cannot be used: {error or "it never fires"}. Write it like "0 2 * * *".'
+        ) from None
 
 
-def put(connection: sa.Connection, problem: int, every: str | None, cron: str | None, timezone: str, **rest: Any) -> None:
+def put(
+    connection: sa.Connection, problem: int, every: str | None, cron: str | None, timezone: str, **rest: Any
+) -> None:
     if (every is None) == (cron is None):
         raise InputError('Give one of --every 1h and --cron "0 2 * * *".')
     zone(timezone)
     interval = None if every is None else seconds(every)
     due = next_time(interval, cron, timezone, connection.execute(sa.select(sa.func.now())).scalar_one())
-    values = {"every_seconds": interval, "cron": cron, "timezone": timezone, "next_at": due, "paused": False, "seen": {}, **rest}
+    values = {
+        "every_seconds": interval,
+        "cron": cron,
+        "timezone": timezone,
+        "next_at": due,
+        "paused": False,
+        "seen": {},
+        **rest,
+    }
     row = insert(schedules).values(problem_id=problem, **values)
     connection.execute(row.on_conflict_do_update(index_elements=["problem_id"], set_=values))
 
@@ -61,8 +81,12 @@ def fire_due(connection: sa.Connection) -> int:
     due = sa.select(schedules).where(~schedules.c.paused, schedules.c.next_at <= now).with_for_update(skip_locked=True)
     rows = connection.execute(due).all()
     for row in rows:
-        change(connection, row.problem_id, last_at=now, next_at=next_time(row.every_seconds, row.cron, row.timezone, now))
-        connection.execute(insert(jobs).values(problem_id=row.problem_id, stage="schedule", state={}).on_conflict_do_nothing())
+        change(
+            connection, row.problem_id, last_at=now, next_at=next_time(row.every_seconds, row.cron, row.timezone, now)
+        )
+        connection.execute(
+            insert(jobs).values(problem_id=row.problem_id, stage="schedule", state={}).on_conflict_do_nothing()
+        )
     return len(rows)
 
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from tacitly.errors import TacitlyError
 from tacitly.store.backup import dump
 from tacitly.store.database import Database, locate
-from tacitly.store.tables import REVISION, REVISIONS
+from tacitly.store.tables import REVISION, REVISIONS, metadata
 
 LOCK = 0x7461_6369
 """An advisory lock, so that two commands do not set the database up at once."""
@@ -16,7 +16,11 @@ LOCK = 0x7461_6369
 
 def stored_revision(connection: sa.Connection) -> str | None:
     present = "select count(*) from pg_tables where schemaname = 'tacitly' and tablename = 'alembic_version'"
-    return connection.scalar(sa.text("select version_num from tacitly.alembic_version")) if connection.scalar(sa.text(present)) else None
+    return (
+        connection.scalar(sa.text("select version_num from tacitly.alembic_version"))
+        if connection.scalar(sa.text(present))
+        else None
+    )
 
 
 def _refuse_newer(database: Database, revision: str | None) -> None:
@@ -62,3 +66,9 @@ def open_database(url: str | None = None, start: bool = True) -> Database:
     if revision != REVISION:
         upgrade(database)
     return database
+
+
+def reclaim(database: Database) -> None:
+    """Make deleted rows' space reusable now, and hand what lies at the end of a file back to the system."""
+    with database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        connection.exec_driver_sql("vacuum (skip_locked) " + ", ".join(metadata.tables))

@@ -91,7 +91,9 @@ class PyomoSource:
                 raise InputError('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
             names = tuple(",".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in features.keys())  # noqa: SIM118
             places = (f"The feature {name!r}" for name in names)
-            return Instance(program, names, compiler.linear(zip(places, features.values(), strict=True))[0], None, sense)
+            return Instance(
+                program, names, compiler.linear(zip(places, features.values(), strict=True))[0], None, sense
+            )
         if sense is None:
             raise InputError("The model needs m.features, or exactly one objective whose coefficients are learned.")
         costs = compiler.linear([(f"The objective {objectives[0].name}", objectives[0].expr)])[0].toarray()[0]

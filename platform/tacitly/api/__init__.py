@@ -1,0 +1,1 @@
+"""The library's public classes. Import them from `tacitly`."""

@@ -1,0 +1,22 @@
+"""The `tacitly` command. Modules here import the library inside their functions, so that help is quick."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+
+from tacitly.cli.base import app
+
+for _name in ("services", "logs", "learning", "results", "operations", "paper"):
+    import_module(f"{__name__}.{_name}")
+
+
+def main() -> None:
+    # Before NumPy loads: processes, not threads, share the cores.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if sys.argv[1:2] == ["--json"] and len(sys.argv) > 2:
+        sys.argv[1:3] = sys.argv[2], "--json"
+    app(prog_name="tacitly")

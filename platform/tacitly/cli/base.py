@@ -1,0 +1,144 @@
+"""What all commands share: `--json`, exit statuses, and groups of options."""
+
+import functools
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tacitly.cli import output
+from tacitly.errors import InputError, TacitlyError
+
+if TYPE_CHECKING:
+    from tacitly.api.problem import Problem
+
+app = typer.Typer(
+    help="Learn the objective behind a planner's decisions. Begin with `tacitly demo`, or create, ingest and learn.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The problem's name.")]
+RunId = Annotated[int, typer.Argument(metavar="RUN", help="The run's number.")]
+RunOption = Annotated[int | None, typer.Option("--run", metavar="ID", help="By default the current run.")]
+Policy = Annotated[str, typer.Option(metavar="auto|last|average|best", help="auto is the one the run chose.")]
+Background = Annotated[bool, typer.Option("--background", help="Leave the work to a worker.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
+
+
+def option(kind: Any, metavar: str | None, help: str, *flags: str) -> Any:
+    return Annotated[kind, typer.Option(*flags, metavar=metavar, help=help, show_default=False)]
+
+
+_Texts = list[str] | None
+_GROUPS: dict[str, dict[str, Any]] = {
+    "reading": {
+        "map": option(_Texts, "ROLE=COLUMN", "The column that has a role. It is remembered."),
+        "encoding": option(str | None, "NAME", "The code page, if not UTF-8 or UTF-16."),
+        "decimal": option(str | None, ".|,", "The decimal mark, where the file leaves it open."),
+        "dates": option(str | None, "dmy|mdy|ymd", "The order in dates such as 03/04/2026."),
+        "timezone": option(str | None, "ZONE", "For times without one. By default UTC."),
+        "sheet": option(str | None, "NAME", "The sheet of a workbook."),
+    },
+    "knowledge": {
+        "solver": option(str | None, "auto|cbc|highs", "auto is the family's own exact oracle, else HiGHS."),
+        "time_limit": option(float | None, "SECONDS", "For one solve. By default 60."),
+        "know": option(_Texts, "STATEMENT", 'What is known of the weights, as in "lateness >= 2 * stock".'),
+        "guess": option(_Texts, "FEATURE=WEIGHT", "A starting weight; `all` stands for every feature."),
+    },
+    "learner": {
+        "learner": option(
+            str | None, "NAME", "auto (default), center, perturbed, adaptive, corectron, mwu, ogd, ftl, ftrl, fixed."
+        ),
+        "options": option(_Texts, "OPTION=VALUE", "An option of the learner.", "--set"),
+        "holdout": option(float | None, "SHARE", "The share of later decisions to test on. By default 0.2."),
+    },
+    "selection": {
+        "expert": option(str | None, "NAME", "Only this expert's decisions."),
+        "since": option(str | None, "TIME", "Only decisions from this time on, as in 2026-03-01."),
+        "until": option(str | None, "TIME", "Only decisions before this time."),
+    },
+}
+_PAIRS = {"map": "--map ROLE=COLUMN", "options": "--set OPTION=VALUE", "guess": "--guess FEATURE=WEIGHT"}
+
+
+def _pairs(name: str, texts: list[str]) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"{text!r} has no equals sign. Write {_PAIRS[name]}.")
+    # A categorical feature's name holds an equals sign itself.
+    return {
+        key.strip(): value.strip()
+        for key, _, value in (t.rpartition("=") if name == "guess" else t.partition("=") for t in texts)
+    }
+
+
+def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """The function returns its JSON object. The options of `groups` that were given arrive in its ** argument."""
+
+    def register(function: Callable[..., Any]) -> Callable[..., Any]:
+        shared = {key: kind for group in groups for key, kind in _GROUPS[group].items()}
+
+        @functools.wraps(function)
+        def run(json: bool, **given: Any) -> None:
+            output.begin(json)
+            try:
+                given = {key: value for key, value in given.items() if key not in shared or value not in (None, [])}
+                given |= {key: _pairs(key, given[key]) for key in _PAIRS.keys() & shared.keys() & given.keys()}
+                # A user's model may print, and that must not spoil the output.
+                with redirect_stdout(sys.stderr):
+                    output.end(function(**given) or {})
+            except BrokenPipeError:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except KeyboardInterrupt:
+                raise typer.Exit(130) from None
+            except (typer.Exit, typer.Abort):
+                raise
+            except Exception as error:
+                if os.environ.get("TACITLY_DEBUG"):
+                    raise
+                known = isinstance(error, TacitlyError | OSError)
+                output.fail(
+                    str(error) if known else f"Unexpected {type(error).__name__}: {error}. TACITLY_DEBUG=1 shows where."
+                )
+                raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+        keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+        own = [part for part in inspect.signature(function).parameters.values() if part.kind != part.VAR_KEYWORD]
+        own += [keyword(key, default=None, annotation=kind) for key, kind in shared.items()]
+        own.append(keyword("json", default=False, annotation=option(bool, None, "Print one JSON object.", "--json")))
+        vars(run)["__signature__"] = inspect.Signature(own)
+        run.__annotations__ = {part.name: part.annotation for part in own}
+        app.command(name)(run)
+        return function
+
+    return register
+
+
+def problem_named(name: str) -> "Problem":
+    from tacitly.api.store import connect
+
+    return connect().problem(name)
+
+
+def confirm(question: str, yes: bool) -> None:
+    if not yes and not sys.stdin.isatty():
+        raise InputError(f"{question} This cannot be undone, so add --yes to confirm.")
+    if not yes:
+        typer.confirm(f"{question} This cannot be undone.", abort=True, err=True)
+
+
+@app.callback(invoke_without_command=True)
+def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    if version:
+        from importlib.metadata import version as installed
+
+        print(f"tacitly {installed('tacitly')}")
+        raise typer.Exit

@@ -1,0 +1,80 @@
+"""Commands for simulated logs and the paper's experiments."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from tacitly.cli import output
+from tacitly.cli.base import command
+
+Network = Annotated[str | None, Option(metavar="FILE", help="A TNTP network, such as ChicagoSketch_net.tntp.")]
+Nodes = Annotated[str | None, Option(metavar="FILE", help="Its nodes' coordinates, for maps.")]
+Instance = Annotated[str | None, Option(metavar="FILE", help="An OPLib instance, such as berlin52-gen3-50.oplib.")]
+
+
+@command()
+def simulate(
+    kind: Annotated[
+        str, typer.Argument(metavar="KIND", help="knapsack, linear-knapsack, route, tour, planner, piecewise or duals.")
+    ],
+    folder: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="For the log, the truth and the problem's files.")
+    ],
+    rounds: Annotated[int, Option(min=1, metavar="N", help="The number of decisions.")] = 200,
+    seed: Annotated[int, Option(min=0, metavar="N")] = 0,
+    size: Annotated[int | None, Option(min=2, metavar="N", help="Items, customers, or streets each way.")] = None,
+    noise: Annotated[
+        float | None, Option(min=0, metavar="SHARE", help="On the expert's weights, in each decision.")
+    ] = None,
+    outliers: Annotated[float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack: random baskets.")] = None,
+    drift: Annotated[float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack: how far tastes move.")] = None,
+    congestion: Annotated[str | None, Option(metavar="none|gradual|abrupt|rush-hour", help="route.")] = None,
+    network: Network = None,
+    nodes: Nodes = None,
+    instance: Instance = None,
+    load: Annotated[str | None, Option(metavar="NAME", help="Also create this problem and load the log.")] = None,
+) -> dict[str, Any]:
+    """Write a simulated log with its true objective."""
+    from tacitly.simulate import simulate
+
+    given = {"size": size, "noise": noise, "outliers": outliers, "drift": drift, "congestion": congestion}
+    given |= {"network": network, "nodes": nodes, "instance": instance}
+    simulation = simulate(kind, rounds, seed, **{key: value for key, value in given.items() if value is not None})
+    definition, log, truth = simulation.save(folder)
+    if load:
+        from tacitly.api.store import connect
+
+        connect().create(load, simulation.family_name, **definition).ingest(log, truth=truth)
+        output.say(f"Wrote {rounds:,} simulated decisions to {log}, and loaded them as {load}.")
+    else:
+        flags = [
+            word
+            for key, value in definition.items()
+            for word in (f"--{key}", ",".join(value) if key == "context" else str(value))
+        ]
+        output.say(f"Wrote {rounds:,} simulated decisions. To load them:")
+        output.say("  " + shlex.join(["tacitly", "create", kind, "--family", simulation.family_name, *flags]))
+        output.say("  " + shlex.join(["tacitly", "ingest", kind, str(log), "--truth", str(truth)]))
+    return {"family": simulation.family_name, "log": str(log), "truth": str(truth), "decisions": rounds}
+
+
+@command()
+def reproduce(
+    folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the tables and figures.")] = Path(
+        "reproduction"
+    ),
+    quick: Annotated[bool, Option("--quick", help="Smaller experiments, in about a minute.")] = False,
+    network: Network = None,
+    nodes: Nodes = None,
+    instance: Instance = None,
+    seed: Annotated[int, Option(min=0, metavar="N")] = 0,
+) -> dict[str, Any]:
+    """Run the paper's experiments. Without the data files, routes and tours use made-up ones."""
+    from tacitly.paper.reproduce import reproduce
+
+    result = reproduce(folder, quick, seed, network, nodes, instance, output.note)
+    output.say((folder / "tables.md").read_text("utf-8"), f"Tables and figures are in {folder}.")
+    return result

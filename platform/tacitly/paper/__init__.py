@@ -1,0 +1,1 @@
+"""The experiments of Bärmann, Martin, Pokutta and Schneider, "An Online-Learning Approach to Inverse Optimization"."""

@@ -1,0 +1,76 @@
+"""One instance of each experiment. Each returns per-round arrays, by learner or scenario."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tacitly.evaluation.scores import named_policies, score
+from tacitly.replay.block import MEASURES
+from tacitly.replay.loop import Replay
+from tacitly.replay.plan import make_plan
+from tacitly.replay.probe import Probe
+from tacitly.replay.settings import Settings
+from tacitly.simulate import simulate
+from tacitly.simulate.experts import Simulation
+
+Series = dict[str, Any]
+FROZEN_AT = 100
+# The paper's tables reproduce only with G = n, the square of what its theorem asks for.
+_MWU = Settings(learner="mwu", options={"horizon": "known"})
+_FIXED = Settings(learner="ogd", options={"step": "fixed", "g": "squared"})
+_DYNAMIC = Settings(learner="ogd", options={"step": "dynamic", "g": "squared"})
+
+
+def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choices: bool = False) -> Series:
+    family, log, truth = simulation.family, simulation.log, simulation.truth
+    plan = make_plan(family, log, settings, len(log))
+    replay, series = Replay(family, plan, truth), dict[str, Any]()
+    blocks = list(replay.play_all(log[:FROZEN_AT]))
+    if frozen:
+        policies = named_policies(replay.tally.policies(), replay.space)
+        series["frozen"] = {
+            name: rows[3]
+            for name, rows in score(family, plan.space, plan.solver, policies, log[FROZEN_AT:], truth).items()
+        }
+    blocks += replay.play_all(log[FROZEN_AT:])
+    series |= {name: np.concatenate([block.measures[name] for block in blocks]) for name in MEASURES}
+    series["total_error"] = series["objective_error"] + series["solution_error"]
+    if choices:
+        iterates = (iterate * plan.space.unit for block in blocks for iterate in block.iterates())
+        probes = [Probe(family, decision, plan.solver, plan.space) for decision in log]
+        series["ours"] = sum(probe.best(iterate).features for probe, iterate in zip(probes, iterates, strict=True))
+        series["theirs"] = sum(probe.observed(plan.space.start) for probe in probes)
+        series["lines"] = list(map(family.drawing().get, plan.space.names))
+    return series
+
+
+def linear_knapsack(seed: int, rounds: int, leader_rounds: int) -> dict[str, Series]:
+    simulation = simulate("linear-knapsack", rounds, seed)
+    results = {"MWU": _play(simulation, _MWU), "OGD": _play(simulation, _FIXED)}
+    shorter = replace(simulation, log=simulation.log[:leader_rounds])
+    return results | ({"LP": _play(shorter, Settings(learner="ftl"))} if leader_rounds else {})
+
+
+def integer_knapsack(seed: int, rounds: int, size: int) -> dict[str, Series]:
+    simulation = simulate("knapsack", rounds, seed, size=size)
+    return {
+        "MWU": _play(simulation, _MWU, frozen=True),
+        "OGD fixed": _play(simulation, _FIXED),
+        "OGD dynamic": _play(simulation, _DYNAMIC),
+    }
+
+
+def congestion(seed: int, network: Any, nodes: Any) -> dict[str, Series]:
+    uniform = _MWU.model_copy(update={"guess": {"all": 1.0}})
+    scenarios = {
+        name: simulate("route", 60, seed, network=network, nodes=nodes, congestion=name)
+        for name in ("none", "gradual", "abrupt")
+    }
+    return {name: _play(simulation, uniform, choices=True) for name, simulation in scenarios.items()}
+
+
+def tour(seed: int, rounds: int, instance: Any) -> dict[str, Series]:
+    simulation = simulate("tour", rounds, seed, instance=instance)
+    settings = Settings(learner="ogd", options={"region": "box", "g": "squared"}, guess={"all": 0.0}, time_limit=20)
+    return {"OGD": _play(simulation, settings, choices=True)}

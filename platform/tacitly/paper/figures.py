@@ -1,0 +1,127 @@
+"""The paper's figures."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from tacitly.paper.experiments import FROZEN_AT, Series
+
+_ORANGE, _BLUE = "#D55E00", "#0072B2"
+Panel = Callable[[Any], None]
+
+
+def _running(values: np.ndarray) -> np.ndarray:
+    return np.cumsum(values, axis=-1) / np.arange(1, values.shape[-1] + 1)
+
+
+def _bands(runs: list[np.ndarray], axes: Any) -> None:
+    values, rounds = np.array(runs), np.arange(1, len(runs[0]) + 1)
+    for rows, colour, label in ((values, _ORANGE, "in the round"), (_running(values), _BLUE, "mean so far")):
+        mean, deviation = rows.mean(axis=0), rows.std(axis=0)
+        axes.plot(rounds, mean, color=colour, label=label, linewidth=1)
+        for k in (1, 2):
+            axes.fill_between(
+                rounds, np.maximum(mean - k * deviation, 0), mean + k * deviation, color=colour, alpha=0.15, linewidth=0
+            )
+    axes.set_xscale("log")
+    axes.set_yscale("symlog", linthresh=1e-3)
+    axes.set_ylim(bottom=0)
+
+
+def _errors(values: np.ndarray, axes: Any, first: int = 1) -> None:
+    rounds = np.arange(first, first + len(values))
+    axes.plot(rounds, values, ".", color=_ORANGE, markersize=3, label="in the round")
+    axes.plot(rounds, _running(values), color=_BLUE, label="mean so far")
+
+
+def _distances(series: Series, axes: Any) -> None:
+    rounds = np.arange(1, len(series["moved"]) + 1)
+    axes.plot(rounds, series["moved"], color=_BLUE, linewidth=1, label="to the iterate before")
+    axes.plot(rounds, series["truth_distance"], color=_ORANGE, label="to the truth")
+
+
+def _convergence(series: Series, axes: Any) -> None:
+    rounds = np.arange(1, len(series["moved"]) + 1)
+    axes.loglog(rounds, _running(series["total_error"]), color=_BLUE, label="mean total error")
+    axes.loglog(rounds, rounds**-0.5, color=_ORANGE, label="1/√T")
+
+
+def _map(lines: list[Any], use: np.ndarray, axes: Any) -> None:
+    drawn = [k for k, line in enumerate(lines) if line and use[k]]
+    shares = use[drawn] / use[drawn].max()
+    axes.add_collection(
+        LineCollection(
+            [lines[k] for k in drawn],
+            colors=[(0, 0.25, 0.5, 0.15 + 0.85 * s) for s in shares],
+            linewidths=1 + 2 * shares,
+        )
+    )
+    axes.scatter(*np.array([line[0] for line in lines if line]).T, s=3, color="grey")
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+
+
+def _save(path: Path, panels: dict[str, Panel], columns: int = 3, same_scale: bool = False) -> str:
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(4.4 * columns, 3.5 * rows), layout="constrained")
+    for axes, (title, draw) in zip(
+        figure.subplots(rows, columns, squeeze=False, sharey=same_scale).flat, panels.items(), strict=True
+    ):
+        draw(axes)
+        axes.set(title=title, xlabel="round")
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False, fontsize=8)
+    figure.savefig(path, dpi=110)
+    return path.name
+
+
+def draw_all(
+    folder: Path, linear: list[dict[str, Series]], integer: dict[str, Series], roads: dict[str, Series], tour: Series
+) -> Iterator[str]:
+    bands: dict[str, Panel] = {
+        f"{name}: {kind} error": partial(_bands, [one[name][f"{kind}_error"] for one in linear if name in one])
+        for kind in ("objective", "solution", "total")
+        for name in linear[0]
+    }
+    yield _save(folder / "linear-knapsack-errors.png", bands)
+    yield _save(
+        folder / "integer-knapsack-errors.png",
+        {f"{n}: solution error": partial(_errors, s["solution_error"]) for n, s in integer.items()},
+    )
+    yield _save(
+        folder / "integer-knapsack-distances.png",
+        {f"{n}: 1-norm distance": partial(_distances, s) for n, s in integer.items()},
+    )
+    yield _save(folder / "integer-knapsack-convergence.png", {n: partial(_convergence, s) for n, s in integer.items()})
+    frozen: dict[str, Panel] = {
+        f"{name}, frozen at {FROZEN_AT}: solution error": partial(
+            _errors, integer["MWU"]["frozen"][name], first=FROZEN_AT + 1
+        )
+        for name in ("last", "average", "best")
+    }
+    yield _save(folder / "policies.png", frozen, same_scale=True)
+    yield _save(
+        folder / "congestion.png",
+        {f"congestion {n}: solution error": partial(_errors, s["solution_error"]) for n, s in roads.items()},
+    )
+    if any(lines := roads["none"]["lines"]):
+        maps: dict[str, Panel] = {"the drivers' routes": partial(_map, lines, roads["none"]["theirs"])}
+        maps |= {f"learned, congestion {name}": partial(_map, lines, series["ours"]) for name, series in roads.items()}
+        yield _save(folder / "route-maps.png", maps, columns=2)
+    panels: dict[str, Panel] = {"solution error": partial(_errors, tour["solution_error"])}
+    yield _save(
+        folder / "tour.png",
+        panels | {"1-norm distance": partial(_distances, tour), "convergence": partial(_convergence, tour)},
+    )
+    if any(tour["lines"]):
+        sides = {"the expert's tours": "theirs", "the learner's tours": "ours"}
+        yield _save(
+            folder / "tour-maps.png",
+            {title: partial(_map, tour["lines"], tour[key]) for title, key in sides.items()},
+            columns=2,
+        )

@@ -1,0 +1,72 @@
+"""Experts who follow the models in examples/, with weights of their own."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tacitly.families import load_family
+from tacitly.simulate.experts import Simulation, decide
+
+_TYPICAL = {"overtime": 40.0, "changeovers": 128.0, "stock": 9.0, "lateness": 65.0}
+
+
+def example(name: str) -> Path:
+    """A file of examples/, in a checkout or in the installed wheel."""
+    package = Path(__file__).parents[1]
+    checkout = package.parents[1] / "examples" / name
+    return checkout if package.parent.name == "platform" else package.parent / "tacitly_examples" / name
+
+
+def _following(
+    family_name: str,
+    file: str,
+    truth: dict[str, float],
+    draw: Callable[[], Any],
+    rounds: int,
+    rng: np.random.Generator,
+    noise: float,
+) -> Simulation:
+    spec = {"filename": file, "source": example(file).read_text("utf-8")}
+    family = load_family(family_name, spec | load_family(family_name, spec).declared())
+    log = decide(family, [(draw(), truth) for _ in range(rounds)], rng, noise)
+    return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})
+
+
+def planner(rounds: int, seed: int, noise: float = 0.0) -> Simulation:
+    rng = np.random.default_rng(seed)
+    truth = {name: round(weight * float(rng.uniform(0.7, 1.3)), 2) for name, weight in _TYPICAL.items()}
+
+    def week() -> dict[str, object]:
+        demand = {product: rng.integers(0, 7, 4).tolist() for product in ("bolts", "nuts", "gears")}
+        return {"hours": rng.integers(6, 13, 4).tolist(), "demand": demand}
+
+    simulation = _following("model", "planner.py", truth, week, rounds, rng, noise)
+    for decision in simulation.log:
+        made = {name: round(value, 6) for name, value in decision.chosen.items() if name.startswith("make[")}
+        decision.chosen = made or {"make[bolts,0]": 0.0}
+    return simulation
+
+
+def piecewise(rounds: int, seed: int, noise: float = 0.0) -> Simulation:
+    """The true value of an order of size x is 4x − x² up to 1, then 1 + 2x, then 6x − x² − 3."""
+    rng = np.random.default_rng(seed)
+    pieces = [(0.0, 4.0, -1.0), (1.0, 2.0, 0.0), (-3.0, 6.0, -1.0)]
+    truth = {f"piece{i}_x{j}": value for i, piece in enumerate(pieces) for j, value in enumerate(piece)} | {
+        "spend": -1.0
+    }
+
+    def order() -> dict[str, float]:
+        low, high = np.sort(rng.uniform(0, 3, 2)).round(2).tolist()
+        return {"least": low, "most": high, "price": round(float(rng.uniform(0, 4.5)), 2)}
+
+    return _following("oracle", "piecewise.py", truth, order, rounds, rng, noise)
+
+
+def duals(rounds: int, seed: int, noise: float = 0.0) -> Simulation:
+    rng = np.random.default_rng(seed)
+    truth = {name: float(rng.integers(60, 140)) for name in ("labour", "machine", "material")}
+    return _following(
+        "model", "duals.py", truth, lambda: {"profit": rng.integers(5, 40, 5).tolist()}, rounds, rng, noise
+    )

@@ -1,0 +1,48 @@
+"""Starting Streamlit, with its defaults made safe."""
+
+import contextlib
+import ipaddress
+import os
+import sys
+from pathlib import Path
+
+from tacitly.errors import InputError
+
+PASSWORD = "TACITLY_UI_PASSWORD"
+READ_ONLY = "TACITLY_UI_READ_ONLY"
+_SHORTEST_PASSWORD = 8
+
+
+def is_loopback(host: str) -> bool:
+    with contextlib.suppress(ValueError):
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    return host == "localhost"
+
+
+def refuse_open_door(host: str) -> None:
+    if not is_loopback(host) and len(os.environ.get(PASSWORD, "")) < _SHORTEST_PASSWORD:
+        raise InputError(
+            f"On {host} other machines can open the pages, so they need a login. "
+            f"Set {PASSWORD} to {_SHORTEST_PASSWORD} characters or more, or leave out --host."
+        )
+
+
+def serve(host: str, port: int, read_only: bool) -> None:
+    """Becomes the Streamlit process."""
+    settings = {
+        "server.address": host,
+        "server.port": port,
+        "server.headless": "true",
+        "server.fileWatcherType": "none",
+        "browser.gatherUsageStats": "false",
+        "client.toolbarMode": "viewer",
+        "client.showErrorDetails": "none",
+        "logger.hideWelcomeMessage": "true",
+        "logger.level": "warning",
+        "runner.magicEnabled": "false",
+        "theme.light.primaryColor": "#0072B2",
+        "theme.dark.primaryColor": "#3D9BD6",
+    }
+    flags = [f"--{name}={value}" for name, value in settings.items()]
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(Path(__file__).with_name("app.py")), *flags]
+    os.execve(sys.executable, command, os.environ | ({READ_ONLY: "1"} if read_only else {}))
