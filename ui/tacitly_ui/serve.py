@@ -37,6 +37,8 @@ def serve(host: str, port: int, read_only: bool) -> None:
         "browser.gatherUsageStats": "false",
         "client.toolbarMode": "viewer",
         "client.showErrorDetails": "none",
+        # Its own export does not guard against spreadsheet formulas; each table has ours.
+        "client.disableDataExport": "true",
         "logger.hideWelcomeMessage": "true",
         "logger.level": "warning",
         "runner.magicEnabled": "false",

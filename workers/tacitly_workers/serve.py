@@ -5,9 +5,11 @@ import logging
 import os
 import socket
 import threading
+import warnings
 from typing import Any
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 
 from tacitly.errors import TacitlyError
 from tacitly.jobs import broker
@@ -48,6 +50,7 @@ def worker(database: Database, processes: int) -> int:
 
     signals.worker_ready.connect(ready, weak=False)
     # Celery warns root against pickled messages; these are JSON.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     os.environ.setdefault("C_FORCE_ROOT", "1")
     options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
     instance = application(database).Worker(

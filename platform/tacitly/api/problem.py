@@ -154,10 +154,10 @@ class Problem:
         )
         raise TacitlyError(f"{self.name!r} has no finished run in use. {state}")
 
-    def _run_records(self) -> list[dict[str, Any]]:
+    def _run_records(self, most: int | None = None) -> list[dict[str, Any]]:
         with self._database.begin() as connection:
             current = runs.current(connection, self._id)
-            return [run_record(row, current) for row in runs.listed(connection, self._id)]
+            return [run_record(row, current) for row in runs.listed(connection, self._id, most)]
 
     def runs(self) -> "DataFrame":
         """Newest first."""

@@ -7,7 +7,7 @@ from typing import Any
 from tacitly.api.run import Run
 from tacitly.api.store import Store, connect
 from tacitly.cli import output
-from tacitly.cli.processes import free_port, supervised
+from tacitly.cli.processes import Children, free_port, supervised
 from tacitly.jobs.runner import follow
 from tacitly.oracles import cbc
 from tacitly.simulate import simulate
@@ -15,7 +15,7 @@ from tacitly.simulate import simulate
 _LOGS: dict[str, tuple[str, int, dict[str, Any], str]] = {
     "demo-planner": ("planner", 80, {}, "a production planner (Pyomo model)"),
     "demo-shoppers": ("knapsack", 300, {"size": 20}, "shoppers on a budget"),
-    "demo-drivers": ("route", 600, {"size": 8, "noise": 0.1}, "drivers in a small city"),
+    "demo-drivers": ("route", 600, {"size": 7, "noise": 0.1}, "drivers in a small city"),
 }
 
 
@@ -32,6 +32,16 @@ def _start(store: Store, name: str) -> Run:
     )
 
 
+def _wait(run: Run, children: Children) -> None:
+    with output.progress() as bar:
+
+        def watch(row: Any, pending: list[str]) -> None:
+            children.check()
+            bar(row, pending)
+
+        follow(run._database, run.id, help=False, watch=watch)
+
+
 def run_demo(pages: bool, port: int | None) -> dict[str, Any]:
     port = free_port("127.0.0.1", port) if pages else 0
     results = {}
@@ -42,8 +52,7 @@ def run_demo(pages: bool, port: int | None) -> dict[str, Any]:
             children.start("ui", "--port", str(port))
         output.note("Simulating and loading three logs.")
         for name, run in {name: _start(store, name) for name in _LOGS}.items():
-            with output.progress() as bar:
-                follow(run._database, run.id, help=False, watch=lambda *state: (children.check(), bar(*state))[0])
+            _wait(run, children)
             output.say("", f"== {name}: {_LOGS[name][1]} simulated decisions of {_LOGS[name][3]} ==")
             output.comparison(run.report)
             results[name] = {"run": run.id, **run.report}

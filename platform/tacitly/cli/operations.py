@@ -56,7 +56,8 @@ def schedule(
             "error",
         )
         rows = [
-            {key: getattr(row, key) for key in keys} for row in schedules.listed(connection, problem and problem._id)
+            {key: getattr(row, key) for key in keys}
+            for row in schedules.listed(connection, problem._id if problem else None)
         ]
         if rows and not schedules.alive(connection, "beat"):
             output.note(

@@ -78,7 +78,8 @@ def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     """Weights that can change, alone or together, without changing any comparison in the log."""
     space = objective.space
     # A shift of all option constants, and a rescaling of all weights, are blind by nature.
-    natural = [objective.family.constants(list(space.names)), objective.vector]
-    values, directions = np.linalg.eigh((rows := np.vstack([gradients, *natural])).T @ rows)
+    natural: list[Any] = [objective.family.constants(list(space.names)), objective.vector]
+    rows = np.vstack([gradients, *natural])
+    values, directions = np.linalg.eigh(rows.T @ rows)
     flat = directions[:, values < 1e-11 * values.max()]
     return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()

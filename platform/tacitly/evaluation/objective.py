@@ -1,7 +1,7 @@
 """A learned objective: reading its weights, and deciding with them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,10 @@ class Objective:
 
     def weights(self) -> dict[str, float]:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
+
+    def changed(self, weights: dict[str, float]) -> "Objective":
+        """With some weights set by hand."""
+        return replace(self, vector=self.space.from_user(self.weights() | weights)) if weights else self
 
     def _probe(self, decision: Decision) -> tuple[Probe, Vector]:
         probe = Probe(self.family, decision, self.solver, self.space)

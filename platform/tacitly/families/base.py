@@ -79,6 +79,10 @@ class Family(ABC):
         """For maps: where each feature's line begins and ends."""
         return {}
 
+    def traced(self, chosen: Any) -> list[str]:
+        """For maps: the lines of `drawing` that a choice uses."""
+        return list(chosen)
+
     def context_of(self, params: dict[str, Any]) -> dict[str, Any]:
         given = params["context"] if isinstance(params.get("context"), dict) else params
         for name in self.context:

@@ -74,7 +74,7 @@ class ChoiceFamily(Family):
 
     def _prefixes(self, header: Header) -> dict[str, str]:
         """Option names that the columns show, as in car_cost or cost.car."""
-        found = {}
+        found: dict[str, None] = {}
         for column in header.names:
             for feature in map(header.alias, self.columns):
                 for mark in "_. ":

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class ModelFamily(Family):
     takes = ("model", "data")
     needs = "model"
-    roles = ("name", "value")
+    roles = ("params", "chosen", "name", "value")
     free_form = surveys = True
 
     def __init__(self, spec: dict[str, Any]) -> None:

@@ -68,6 +68,7 @@ def _amounts(chosen: Any) -> dict[str, float]:
 class OracleFamily(Family):
     takes = ("model",)
     needs = "model"
+    roles = ("params", "chosen")
     free_form = True
 
     def __init__(self, spec: dict[str, Any]) -> None:

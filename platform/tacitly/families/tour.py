@@ -12,18 +12,13 @@ from tacitly.families import shapes
 from tacitly.families.base import Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, join_ids, split_ids
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import Solver, Vector
 
 
 class Tour(LinearCase):
     def __init__(self, family: "TourFamily", decision: Decision, solver: Solver) -> None:
         self.family, self.features, self.oracle = family, family.features, family.oracle(solver)
-        self.chosen = np.zeros(len(self.features))
-        stops = [family.position[node] for node in decision.chosen or ()]
-        if len(stops) > 1:
-            self.chosen[stops] = 1.0
-            for pair in zip(stops, stops[1:] + stops[:1], strict=True):
-                self.chosen[family.edge[min(pair), max(pair)]] += 1.0
+        self.chosen = family.vector(decision.chosen or [])
 
     def describe(self, answer: Answer) -> list[str]:
         family = self.family
@@ -90,6 +85,17 @@ class TourFamily(Family):
 
     def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
         return [{"nodes": join_ids(decision.chosen)}]
+
+    def traced(self, chosen: Any) -> list[str]:
+        return [self.features[k] for k in np.flatnonzero(self.vector(chosen))]
+
+    def vector(self, chosen: list[str]) -> Vector:
+        x, stops = np.zeros(len(self.features)), [self.position[node] for node in chosen]
+        if len(stops) > 1:
+            x[stops] = 1.0
+            for pair in zip(stops, stops[1:] + stops[:1], strict=True):
+                x[self.edge[min(pair), max(pair)]] += 1.0
+        return x
 
     def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
         if not (at := self.spec.get("coordinates")):

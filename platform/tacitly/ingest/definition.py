@@ -37,7 +37,9 @@ class Definition:
     def of(cls, given: dict[str, Any]) -> "Definition":
         for name in given.keys() - (known := [part.name for part in fields(cls)]):
             raise unknown("option", name, known)
-        lists = {name: [value] for name, value in given.items() if name in _LISTS and isinstance(value, str)}
+        lists: dict[str, Any] = {
+            name: [value] for name, value in given.items() if name in _LISTS and isinstance(value, str)
+        }
         return cls(**given | lists)
 
     def spec(self, family: str, reading: Reading) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def application(database: Database) -> Any:
         raise InputError(
             "TACITLY_BROKER_URL is not a Redis URL. Write redis://host:6379/0, or unset it to queue in PostgreSQL."
         )
-    for noisy in ("pgmq", "psycopg.pool"):
+    for noisy in ("pgmq", "psycopg.pool", "kombu.connection"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     app = Celery("tacitly", set_as_current=False)
     app.conf.update(

@@ -31,7 +31,7 @@ def ingest(
     with database.begin() as connection:
         reading.memory = problems.get(connection, problem).memory
         family = problems.family_of(connection, problem)
-    truths = {} if truth is None else {None: truth} if isinstance(truth, dict) else read_weights(truth)
+    truths: dict[Any, Any] = {} if truth is None else {None: truth} if isinstance(truth, dict) else read_weights(truth)
     log = Log(family, reading, prices=prices, tolerance=tolerance, keep_broken=keep_broken)
     with log.open(sources), database.begin() as connection:
         loaded = loading.load(connection, problem, log, truths, skip_bad=skip_bad, replace=replace, dry_run=dry_run)

@@ -119,7 +119,8 @@ def review(
     results: dict[str, str | None] = {}
     if clearly_lower(mine, its):
         results["held_back"] = (
-            f"on the last {len(recent)} decisions it agrees with the expert in {mine.mean():.0%}, and run {current} in {its.mean():.0%}"
+            f"on the last {len(recent)} decisions it agrees with the expert in {mine.mean():.0%}, "
+            f"and run {current} in {its.mean():.0%}"
         )
     fresh = its[-max(new, _RECENT[0] // 2) :]
     if usual and drifted(before := agreement(usual[theirs.policy]), fresh):

@@ -101,7 +101,8 @@ def replay(work: Work) -> None:
             yield decision
 
     while loop.tally.rounds < run.total and time.monotonic() < deadline:
-        block = loop.play(taking(ids := []), _BLOCK_SECONDS)
+        ids: list[int] = []
+        block = loop.play(taking(ids), _BLOCK_SECONDS)
         state, changes = loop.state(), {} if loop.space is named else {"features": list(loop.space.names)}
         with lease.writing() as connection:
             rounds.append(connection, run, block, ids, state)
@@ -162,7 +163,7 @@ def finish(work: Work) -> None:
         report, stored = conclude(
             loop, *(rounds.read_scores(connection, run.id, purpose) for purpose in ("validation", "heldout"))
         )
-        results = {
+        results: dict[str, Any] = {
             "report": report,
             "objective": stored,
             "curves": charts.curves(connection, run.id, run.total, loop.plan.cut),

@@ -27,7 +27,7 @@ class Mwu(Learner):
             raise InputError("mwu keeps signs but not relations between weights. Use --learner ogd or auto.")
         self.first = self._split(prior.start)
         self.mass = self.first.copy()
-        self.experts = max(2, np.count_nonzero(self.mass))
+        self.experts = max(2, int(np.count_nonzero(self.mass)))
         self._combine()
 
     def _split(self, weights: Vector) -> Vector:

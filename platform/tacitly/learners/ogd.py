@@ -1,7 +1,7 @@
 """Online gradient descent, with the step D / (G √t) or D / (G √T)."""
 
 import math
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -18,7 +18,7 @@ class Ogd(Learner):
         g: Literal["observed", "diameter", "squared"] | PositiveFloat = "observed"
         """G: the longest gradient so far, √n (the diameter of 0/1 solutions), its square, or a number."""
 
-    saved = ("longest",)
+    saved: ClassVar[tuple[str, ...]] = ("longest",)
     policy = "average"
 
     def __init__(self, prior: Prior, options: Any) -> None:

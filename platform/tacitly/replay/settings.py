@@ -17,8 +17,8 @@ class Settings(BaseModel):
     learner: str = "auto"
     options: dict[str, Any] = {}
     solver: Literal["auto", "cbc", "highs"] = "auto"
-    time_limit: float = Field(60.0, gt=0)
-    holdout: float = Field(0.2, ge=0, lt=1)
+    time_limit: float = Field(default=60.0, gt=0)
+    holdout: float = Field(default=0.2, ge=0, lt=1)
     know: list[str] = []
     guess: dict[str, float] = {}
     expert: str | None = None

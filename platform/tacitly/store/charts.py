@@ -21,19 +21,22 @@ from tacitly.evaluations e, unnest(e.match, e.overlap, e.objective_error, e.solu
     with ordinality as s (match, overlap, objective_error, solution_error, n)
 where run_id = :run and purpose = 'heldout' group by policy, (first_round + n) / :width order by 1, 2
 """
+# Without a search, only one page of decisions is ever looked up.
 _SURPRISES = """
 with scored as (
-    select (first_round + n - 1)::int as round, s.* from tacitly.evaluations e,
+    select (first_round + n - 1)::int as round, s.*, count(*) over () as scored
+    from tacitly.evaluations e,
         unnest(e.match, e.overlap, e.objective_error) with ordinality as s (match, overlap, objective_error, n)
     where run_id = :run and purpose = 'final' and not (:missed and s.match)
-), played as (
-    select (l.first_round + n - 1)::int as round, i.id from tacitly.run_blocks l join tacitly.blocks b on b.id = l.block_id,
-        unnest(b.decision_ids) with ordinality as i (id, n)
-    where l.run_id = :run and l.last_round >= (select min(round) from scored)
+    order by s.objective_error desc, s.overlap, 1 limit case when :text = '' then cast(:skip as int) + cast(:most as int) end
 )
 select s.round, d.id, d.key as decision, d.time, d.expert, s.objective_error, s.overlap, s.match, d.broken_rule,
-    count(*) over () as found
-from scored s join played p using (round) join tacitly.decisions d on d.id = p.id
+    case when :text = '' then s.scored else count(*) over () end as found
+from scored s, lateral (
+    select b.decision_ids[s.round - l.first_round + 1] as id
+    from tacitly.run_blocks l join tacitly.blocks b on b.id = l.block_id
+    where l.run_id = :run and l.first_round <= s.round order by l.first_round desc limit 1
+) played join tacitly.decisions d using (id)
 where strpos(lower(d.key || ' ' || coalesce(d.expert, '')), lower(:text)) > 0
 order by s.objective_error desc, s.overlap, s.round offset :skip limit :most
 """

@@ -61,7 +61,9 @@ class Database:
 
     def conninfo(self, password: bool = True) -> str:
         """For libpq's own programs and clients."""
-        parts = self.url.translate_connect_args(username="user", database="dbname") | dict(self.url.query)
+        parts: dict[str, Any] = self.url.translate_connect_args(username="user", database="dbname") | dict(
+            self.url.query
+        )
         return psycopg.conninfo.make_conninfo(**{k: v for k, v in parts.items() if password or k != "password"})
 
     @contextmanager

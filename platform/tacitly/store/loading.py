@@ -25,7 +25,8 @@ _TYPES = ["int8", "int4", "text", "text", "timestamptz", *["text"] * 7]
 _COMPARE = """
 create temporary table compared on commit drop as
 with keyed as (
-    select n, place, digest, coalesce(key, left(digest, 16) || '-' || row_number() over (partition by part, digest order by n)) as key
+    select n, place, digest,
+        left(digest, 16) || '-' || row_number() over (partition by part, digest order by n) as key
     from staged where fault is null and key is null
     union all select n, place, digest, key from staged where fault is null and key is not null
 ), ranked as (
@@ -190,8 +191,8 @@ def load(
     if dry_run:
         return loaded
     if loaded.rejected and not skip_bad:
-        advice = f"Nothing was loaded: {loaded.rejected:,} of {count:,} decisions have faults. Mend them, or load the rest with --skip-bad."
-        raise refusal(loaded.faults, loaded.rejected, advice)
+        summary = f"Nothing was loaded: {loaded.rejected:,} of {count:,} decisions have faults."
+        raise refusal(loaded.faults, loaded.rejected, f"{summary} Mend them, or load the rest with --skip-bad.")
 
     if loaded.rejected:
         connection.execute(sa.text(_KEEP_REJECTED), {"problem": problem})

@@ -15,7 +15,7 @@ from tacitly.store.tables import rejections
 
 _ORDER = (d.c.placed_at, d.c.arrival)
 # As text, so that a page of decisions is parsed one at a time, and only as far as it is used.
-_COLUMNS = (d.c.id, d.c.key, *(sa.cast(d.c[name], sa.Text) for name in ("params", "chosen", "truth")))
+_COLUMNS: tuple[Any, ...] = (d.c.id, d.c.key, *(sa.cast(d.c[name], sa.Text) for name in ("params", "chosen", "truth")))
 _COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule)
 _PAGE_BYTES = 4 << 20
 

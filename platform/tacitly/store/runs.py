@@ -74,14 +74,10 @@ def get(connection: sa.Connection, run: int, *heavy: str, problem: int | None = 
     return row
 
 
-def listed(connection: sa.Connection, problem: int | None = None, most: int | None = None) -> list[Any]:
+def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[Any]:
     """Newest first."""
-    query = _select().add_columns(problem_table.c.name.label("problem")).join_from(runs, problem_table)
-    return list(
-        connection.execute(
-            (query.where(runs.c.problem_id == problem) if problem else query).order_by(runs.c.id.desc()).limit(most)
-        )
-    )
+    query = _select().where(runs.c.problem_id == problem).order_by(runs.c.id.desc()).limit(most)
+    return list(connection.execute(query if only is None else query.where(runs.c.id == min(only, 2**62))))
 
 
 def _eligible(problem: int) -> sa.Select[Any]:

@@ -1,0 +1,41 @@
+"""Who may see the pages, and who may change something."""
+
+import hmac
+import os
+import threading
+import time
+from urllib.parse import urlsplit
+
+import streamlit as st
+
+from tacitly_ui.serve import PASSWORD, READ_ONLY, is_loopback
+
+_guessing = threading.Lock()
+
+
+def read_only() -> bool:
+    return os.environ.get(READ_ONLY, "").lower() not in ("", "0", "false", "no")
+
+
+def admit() -> None:
+    """Ends the script unless this visitor may go on."""
+    password = os.environ.get(PASSWORD)
+    if not password:
+        # The Host header is checked too: a proxy, or a web page that rebinds its name, reaches loopback from outside.
+        asked = urlsplit(f"//{st.context.headers.get('Host', 'localhost')}").hostname or ""
+        if not (is_loopback(st.get_option("server.address") or "") and is_loopback(asked)):
+            st.error(f"Beyond this machine, the pages need a login. Set `{PASSWORD}` and start them with `tacitly ui`.")
+            st.stop()
+    elif not st.session_state.get("admitted"):
+        st.title("Tacitly")
+        with st.form("login", width=400):
+            given = st.text_input("Password", type="password")
+            if st.form_submit_button("Log in", type="primary"):
+                # One guess a second, for all visitors together.
+                with _guessing:
+                    if hmac.compare_digest(given.encode(), password.encode()):
+                        st.session_state["admitted"] = True
+                        st.rerun()
+                    time.sleep(1)
+                st.error("That is not the password.")
+        st.stop()

@@ -1,0 +1,150 @@
+"""The charts. Colours are Okabe and Ito's, which colour-blind readers tell apart, on light and on dark."""
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+BLUE, ORANGE, GREEN, PINK, GREY = "#2B8CCB", "#E69F00", "#009E73", "#CC79A7", "#8A8F98"
+_SERIES = [BLUE, ORANGE, GREEN, PINK, "#D55E00", "#56B4E9"]
+_DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [1, 0], [4, 4]]
+POLICY_COLOURS = {"last": BLUE, "average": ORANGE, "best": GREEN, "untrained": GREY}
+_BELOW = alt.Legend(orient="bottom", title=None, labelLimit=260, symbolType="stroke")
+
+
+def _names(order: list[str]) -> Any:
+    return alt.Y("feature:N", sort=order, title=None, axis=alt.Axis(labelLimit=240, labelOverlap=False))
+
+
+def weights(data: pd.DataFrame, value: str, title: str) -> Any:
+    """Bars, with ranges as lines and the truth as diamonds where the data has them."""
+    shown = data.assign(
+        state=np.where(data.get("determined", pd.Series(True, data.index)), "learned", "not determined")
+    )
+    reach = 1.6 * float(np.abs(data[value]).max() or 1.0)
+    base = alt.Chart(shown).encode(y=_names(list(data["feature"])), tooltip=list(data.columns))
+    kinds = {"learned": BLUE, "not determined": GREY, "truth": ORANGE}
+    present = [kind for kind in kinds if kind in set(shown["state"]) or kind in data]
+    scale = alt.Scale(domain=present, range=[kinds[kind] for kind in present])
+    legend = alt.Legend(orient="bottom", title=None)
+    layers = [
+        base.mark_bar(opacity=0.75).encode(
+            x=alt.X(f"{value}:Q", title=title), color=alt.Color("state:N", scale=scale, legend=legend)
+        )
+    ]
+    if "low" in data:
+        ends = shown.assign(
+            low=data["low"].astype(float).fillna(-reach).clip(-reach, reach),
+            high=data["high"].astype(float).fillna(reach).clip(-reach, reach),
+        )
+        layers.append(
+            alt.Chart(ends)
+            .mark_rule(strokeWidth=2, color=PINK)
+            .encode(y=_names(list(data["feature"])), x="low:Q", x2="high:Q")
+        )
+    if "truth" in data:
+        points = base.transform_calculate(state="'truth'").mark_point(shape="diamond", filled=True, size=90, opacity=1)
+        layers.append(points.encode(x="truth:Q", color=alt.Color("state:N", scale=scale, legend=legend)))
+    return alt.layer(*layers).properties(height=alt.Step(34 if len(data) < 9 else 20))
+
+
+def lines(
+    data: pd.DataFrame,
+    title: str,
+    log_x: bool = False,
+    log_y: bool = False,
+    colours: dict[str, str] | None = None,
+    share: bool = False,
+) -> Any:
+    """`data` has round, series and value."""
+    names = list(colours or dict.fromkeys(data["series"]))
+    scale = alt.Scale(domain=names, range=list(colours.values()) if colours else _SERIES)
+    return (
+        alt.Chart(data[data["value"] > 0] if log_y else data)
+        .mark_line(strokeWidth=2)
+        .encode(
+            x=alt.X(
+                "round:Q",
+                title="round (one decision each)",
+                scale=alt.Scale(type="log" if log_x else "linear", zero=False, nice=False),
+                axis=alt.Axis(grid=False),
+            ),
+            y=alt.Y(
+                "value:Q",
+                title=title,
+                scale=alt.Scale(type="log" if log_y else "linear"),
+                axis=alt.Axis(format="%" if share else ".0e" if log_y else "~g", tickCount=5),
+            ),
+            color=alt.Color("series:N", scale=scale, legend=_BELOW),
+            strokeDash=alt.StrokeDash("series:N", scale=alt.Scale(domain=names, range=_DASHES), legend=_BELOW),
+            tooltip=["series", "round", alt.Tooltip("value:Q", format=".4g")],
+        )
+        .properties(height=320)
+    )
+
+
+def with_dots(figure: Any, dots: pd.DataFrame, log_y: bool) -> Any:
+    layer = alt.Chart(dots[dots["value"] > 0] if log_y else dots).mark_circle(size=16, opacity=0.55, color=GREY)
+    return layer.encode(x="round:Q", y="value:Q", tooltip=["round", alt.Tooltip("value:Q", format=".4g")]) + figure
+
+
+def intervals(data: pd.DataFrame, measure: str, title: str, share: bool) -> Any:
+    order = list(POLICY_COLOURS)
+    colour = alt.Color("policy:N", scale=alt.Scale(domain=order, range=list(POLICY_COLOURS.values())), legend=None)
+    base = alt.Chart(data).encode(y=alt.Y("policy:N", sort=order, title=None), color=colour, tooltip=list(data.columns))
+    axis = alt.Axis(format="%" if share else "~g", tickCount=6)
+    spans = base.mark_rule(strokeWidth=3).encode(
+        x=alt.X(f"{measure}_low:Q", title=title, axis=axis), x2=f"{measure}_high:Q"
+    )
+    return (spans + base.mark_circle(size=160, opacity=1).encode(x=f"{measure}:Q")).properties(height=alt.Step(38))
+
+
+def network(data: pd.DataFrame, colour: Any, width: Any) -> Any:
+    """`data` has x, y, x2, y2. A row whose ends coincide is a node. Both axes keep one scale."""
+    geographic = data[["x", "x2"]].abs().max(axis=None) <= 180 and data[["y", "y2"]].abs().max(axis=None) <= 90
+    squeeze = np.cos(np.radians(data["y"].mean())) if geographic else 1.0
+    shown = data.assign(x=data["x"] * squeeze, x2=data["x2"] * squeeze)
+    # Each direction of a street is drawn on its right-hand side.
+    dx, dy = shown["x2"] - shown["x"], shown["y2"] - shown["y"]
+    shift = 0.004 * max(np.ptp(shown["x"]), np.ptp(shown["y"])) / np.hypot(dx, dy).replace(0, np.inf)
+    shown = shown.assign(
+        x=shown["x"] + dy * shift, x2=shown["x2"] + dy * shift, y=shown["y"] - dx * shift, y2=shown["y2"] - dx * shift
+    )
+    tips = [column for column in data.columns if column not in ("x", "y", "x2", "y2")]
+    is_node = (dx == 0) & (dy == 0)
+    place = {"longitude": "x:Q", "latitude": "y:Q", "tooltip": tips, "color": colour}
+    arcs = (
+        alt.Chart(shown[~is_node])
+        .mark_rule(strokeCap="round")
+        .encode(longitude2="x2:Q", latitude2="y2:Q", strokeWidth=width, **place)
+    )
+    nodes = alt.Chart(shown[is_node]).mark_circle(size=110, opacity=1).encode(**place)
+    return (arcs + nodes if is_node.any() else arcs).project(type="identity", reflectY=True).properties(height=520)
+
+
+def weight_map(data: pd.DataFrame, title: str) -> Any:
+    low, high = np.quantile(data["shade"], [0.03, 0.97])
+    scale = alt.Scale(
+        domain=[low, float(np.median(data["shade"])), high],
+        range=[BLUE, "#B9BDC4", "#D55E00"],
+        clamp=True,
+        interpolate="lab",
+    )
+    return network(
+        data,
+        alt.Color("shade:Q", title=title, scale=scale, legend=alt.Legend(orient="bottom", titleLimit=400)),
+        alt.value(2.5),
+    )
+
+
+def route_map(data: pd.DataFrame, titles: tuple[str, str]) -> Any:
+    kinds = ["neither", "both", *titles]
+    colour = alt.Color(
+        "used:N",
+        scale=alt.Scale(domain=kinds, range=["#8A8F9844", GREEN, BLUE, ORANGE]),
+        legend=alt.Legend(orient="bottom", title=None),
+    )
+    return network(
+        data, colour, alt.StrokeWidth("used:N", scale=alt.Scale(domain=kinds, range=[1, 4, 4, 4]), legend=None)
+    )

@@ -1,0 +1,49 @@
+"""Routes and tours on their coordinates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from tacitly.evaluation.objective import Objective
+from tacitly.families.base import Family
+from tacitly_ui import charts
+from tacitly_ui.widgets import chart
+
+
+def _lines(family: Family) -> pd.DataFrame:
+    rows = [(name, *begin, *end) for name, (begin, end) in family.drawing().items()]
+    return pd.DataFrame(rows, columns=["feature", "x", "y", "x2", "y2"])
+
+
+def show_weights(objective: Objective) -> None:
+    data, space = _lines(objective.family), objective.space
+    data = data[data["feature"].isin(space.names)]
+    if data.empty:
+        return
+    start = dict(zip(space.names, space.to_user(space.start), strict=True))
+    data = data.assign(weight=data["feature"].map(objective.weights()), start=data["feature"].map(start))
+    st.subheader("Map")
+    if objective.family.sense == "min":
+        st.caption("Each arc's learned cost over its starting cost. Blue arcs are preferred, orange ones avoided.")
+        data = data.assign(shade=(data["weight"] / data["start"].replace(0, np.nan)).fillna(1.0))
+        title = "learned cost ÷ starting cost"
+    else:
+        st.caption("Customers, and the edges that cost least. Orange is worth most, blue least.")
+        nodes = (data["x"] == data["x2"]) & (data["y"] == data["y2"])
+        data = pd.concat([data[~nodes].nlargest(3 * int(nodes.sum()), "weight"), data[nodes]]).assign(
+            shade=data["weight"]
+        )
+        title = "learned weight"
+    chart(charts.weight_map(data, title), data, "map")
+
+
+def show_routes(family: Family, titles: tuple[str, str], first: Any, second: Any) -> None:
+    if (data := _lines(family)).empty:
+        return
+    one, other = (data["feature"].isin(family.traced(chosen)) for chosen in (first, second))
+    data = data.assign(used=np.select([one & other, one, other], ["both", *titles], "neither"))
+    if family.sense == "max":
+        data = data[one | other | ((data["x"] == data["x2"]) & (data["y"] == data["y2"]))]
+    chart(charts.route_map(data, titles), data, "routes")

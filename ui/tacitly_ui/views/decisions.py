@@ -1,0 +1,54 @@
+import pandas as pd
+import streamlit as st
+
+from tacitly.jobs.explaining import MOST_RANKED
+from tacitly.store import log
+from tacitly.store.charts import surprises
+from tacitly_ui import maps
+from tacitly_ui.selection import choose_run, evidence, solving
+from tacitly_ui.widgets import table, two_choices
+
+_PAGE = 20
+_TITLES = ("planner", "model")
+
+
+def show() -> None:
+    chosen = choose_run()
+    if not evidence(chosen):
+        return
+    newest = f" The newest {MOST_RANKED:,} are ranked." if chosen.row.total > MOST_RANKED else ""
+    st.caption(
+        "Most surprising first. Surprise is how much the planner's choice loses by the learned objective: "
+        f"a slip, a bad log entry, or something that the model does not know.{newest}"
+    )
+    search, only, paging = st.columns([3, 2, 1], vertical_alignment="bottom")
+    text, missed = search.text_input("Filter by decision or expert"), only.toggle("Only those not explained")
+    page = paging.number_input("Page", 1, 10**6, key=f"page-{text}-{missed}-{chosen.row.id}")
+    with chosen.database.begin() as connection:
+        rows = surprises(connection, chosen.row.id, _PAGE, (page - 1) * _PAGE, text, missed)
+    if not rows:
+        st.info("No decision is on this page. Clear the filters, or go back a page.")
+        return
+    data = pd.DataFrame(rows).rename(
+        columns={"objective_error": "surprise", "match": "same choice", "broken_rule": "broken rule"}
+    )
+    formats = {
+        "overlap": st.column_config.NumberColumn(format="percent"),
+        "surprise": st.column_config.NumberColumn(format="%.2e"),
+    }
+    table(data.drop(columns=["id", "found"]).dropna(axis=1, how="all"), "decisions", column_config=formats, height=300)
+    st.caption(f"Page {page:,} of {-(-rows[0].found // _PAGE):,}, with {rows[0].found:,} decisions in all.")
+
+    st.subheader("The planner's choice beside the model's")
+    keys = {row.id: row.decision for row in rows}
+    [decision] = log.by_ids(
+        chosen.database, [st.selectbox("Decision", list(keys), format_func=keys.__getitem__, width=360)]
+    )
+    objective = chosen.run._objective()
+    with solving:
+        contrast = objective.contrast(decision, 15)
+    maps.show_routes(objective.family, _TITLES, contrast["chosen"], contrast["alternative"])
+    two_choices(_TITLES, contrast["chosen"], contrast["alternative"], "choices")
+    if contrast["differences"]:
+        st.caption("The features that differ. Weighted is the weight times the planner's excess over the model.")
+        table(pd.DataFrame(contrast["differences"]).rename(columns={"expert": "planner"}), "differences")

@@ -1,0 +1,73 @@
+from typing import Any
+
+import sqlalchemy as sa
+import streamlit as st
+
+from tacitly.api.run import Run
+from tacitly.store import problems, runs, schedules
+from tacitly.store.database import Database
+from tacitly_ui.selection import database
+from tacitly_ui.widgets import trouble, verdict
+
+_MOST = 20
+
+
+def _time(moment: Any) -> str:
+    return f"{moment:%Y-%m-%d %H:%M %Z}"
+
+
+def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
+    current, newest = runs.current(connection, problem.id), runs.listed(connection, problem.id, 1)
+    schedule = next(iter(schedules.listed(connection, problem.id)), None)
+    left, right = st.columns([2, 3])
+    left.text(f"{problem.name}\n{problem.family}, {problem.size:,} decisions")
+    last = _time(runs.get(connection, current).finished_at) if current else "never"
+    following = "no schedule" if not schedule else "paused" if schedule.paused else _time(schedule.next_at)
+    left.caption(f"Last learned: {last}  \nNext relearning: {following}")
+    link = {"problem": problem.name} | ({"run": str(current)} if current else {})
+    page = "utilities" if current else "runs" if problem.size else "importing"
+    left.page_link(st.session_state["pages"][page], label="Open", icon=":material/arrow_forward:", query_params=link)
+    with right:
+        if current:
+            run = Run(store, current)
+            verdict(run.report["heldout"])
+            weights = sorted(run.weights().items(), key=lambda pair: -abs(pair[1]))
+            terms = " ".join(f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name}" for name, w in weights[:4]).removeprefix(
+                "+ "
+            )
+            st.text(
+                f"{run.sense.capitalize()}imise {terms}"
+                + (f" and {len(weights) - 4:,} more terms" if len(weights) > 4 else "")
+            )
+        else:
+            st.caption(
+                "Nothing is learned yet. " + ("Open it to start a run." if problem.size else "Open it to load a log.")
+            )
+        for row in newest:
+            if row.status == "failed":
+                trouble(f"Run {row.id} failed.", row.error)
+            elif row.status != "done":
+                st.progress(row.rounds / row.total, f"Run {row.id} is {row.status}.")
+            if row.drift:
+                trouble("Drift: the planner seems to have changed.", row.drift, fatal=False)
+            if row.held_back and row.origin == "relearn" and row.status == "done":
+                trouble(f"Run {row.id} was held back.", f"Because {row.held_back}.", fatal=False)
+        if schedule and schedule.error:
+            trouble("The schedule met a fault.", schedule.error)
+
+
+def show() -> None:
+    st.caption(
+        "Tacitly learns the objective that explains a planner's decisions. The verdict says whether that objective "
+        "predicts later decisions, which it had not seen, better than the weights it started from."
+    )
+    with (store := database()).begin() as connection:
+        rows = problems.every(connection)
+        if not rows:
+            st.info("There is no problem yet. Open **Import** to load a log, or run `tacitly demo`.")
+        if len(rows) > _MOST:
+            wanted = st.text_input(f"Find a problem (the first {_MOST} are shown)").casefold()
+            rows = [row for row in rows if wanted in row.name.casefold()]
+        for row in rows[:_MOST]:
+            with st.container(border=True):
+                _card(store, connection, row)

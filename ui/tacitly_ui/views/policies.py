@@ -1,0 +1,79 @@
+import pandas as pd
+import streamlit as st
+
+from tacitly_ui import charts
+from tacitly_ui.selection import choose_run
+from tacitly_ui.widgets import chart, table, verdict
+
+_MEASURES = {
+    "match": ("same choice", "The share of decisions in which the policy chooses exactly as the planner did."),
+    "overlap": ("overlap", "How much of the planner's choice the policy shares: for routes, by length."),
+    "objective_error": (
+        "objective error",
+        "By the policy's own weights, how much the planner leaves on the table. Lower is better.",
+    ),
+    "solution_error": (
+        "solution error",
+        "By the true objective, how much the policy loses against the planner. Lower is better.",
+    ),
+}
+
+
+def show() -> None:
+    chosen = choose_run()
+    report = chosen.row.report
+    heldout = report["heldout"]
+    verdict(heldout)
+    if not heldout["decisions"]:
+        st.info("This run held no decision out. Start one with a held-out share above zero on the **Runs** page.")
+        return
+    st.caption(
+        f"Each policy was frozen after round {report['cut']:,} and then tried on the {heldout['decisions']:,} later decisions. "
+        "**Last** is that round's weights, **average** the mean of all rounds', **best** the mean of those that erred least, "
+        "and **untrained** the weights before any learning."
+    )
+    data = chosen.run.comparison()
+    known = [name for name in _MEASURES if data[name].notna().any()]
+    measure = st.radio("Measure", known, horizontal=True, format_func=lambda name: _MEASURES[name][0])
+    (label, meaning), share = _MEASURES[measure], measure in ("match", "overlap")
+    st.caption(f"{meaning} Lines are 99% confidence intervals.")
+    left, right = st.columns(2)
+    for column, name, title in (
+        (left, measure, label),
+        (right, f"{measure}_gain", "difference from untrained, decision by decision"),
+    ):
+        with column:
+            part = data[["policy", name, f"{name}_low", f"{name}_high"]]
+            chart(
+                charts.intervals(part[(part["policy"] != "untrained") | (name == measure)], name, title, share),
+                part,
+                name,
+            )
+
+    st.subheader("Decision by decision")
+    held = pd.DataFrame(chosen.run._row("curves").curves["heldout"])
+    running = st.toggle("Mean so far", value=True)
+    totals = (held[measure].astype(float) * held["count"]).groupby(held["policy"]).cumsum() / held.groupby("policy")[
+        "count"
+    ].cumsum()
+    curve = pd.DataFrame(
+        {"round": held["round"], "series": held["policy"], "value": totals if running else held[measure]}
+    )
+    chart(charts.lines(curve, label, colours=charts.POLICY_COLOURS, share=share), curve, "held-out-curves")
+
+    st.subheader("All measures")
+    formats = {
+        _MEASURES[n][0]: st.column_config.NumberColumn(format="percent" if k < 2 else "%.2e")
+        for k, n in enumerate(known)
+    }
+    table(
+        data[["policy", *known]].rename(columns={name: _MEASURES[name][0] for name in known}),
+        "comparison",
+        column_config=formats,
+    )
+    why = f", chosen because {report['learner_reason']}" if report["learner_reason"] else ""
+    st.text(
+        f"The learner is {report['learner']}{why}.\nThe policy in use is {report['policy']}, because {report['policy_reason']}."
+    )
+    for notice in report["notices"]:
+        st.text(notice)

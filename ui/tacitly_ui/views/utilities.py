@@ -1,0 +1,127 @@
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from tacitly.evaluation.objective import Objective
+from tacitly.evaluation.ranges import trade_offs
+from tacitly.store.charts import weight_paths
+from tacitly_ui import charts, maps
+from tacitly_ui.selection import Selection, choose_run, evidence, solving
+from tacitly_ui.widgets import chart, reporting, table, verdict
+
+_BARS = 25
+_RANGES = {
+    "cuts": "Lines are ranges: every objective that explains the log lies within them.",
+    "resampling": "Lines are 90% ranges from resampling the log; no one objective explains all of it.",
+}
+
+
+def _weights(chosen: Selection, objective: Objective, found: dict[str, Any] | None) -> pd.DataFrame:
+    data = pd.DataFrame(
+        found["ranges"] if found else [{"feature": f, "weight": w} for f, w in objective.weights().items()]
+    )
+    if truth := chosen.run._row("truth").truth:
+        true = objective.space.from_user(truth)
+        data["truth"] = objective.space.to_user(true * np.abs(objective.vector).sum() / (np.abs(true).sum() or 1.0))
+    return data.sort_values("weight", key=abs, ascending=False, kind="stable")
+
+
+def _trade_offs(objective: Objective, found: dict[str, Any] | None, data: pd.DataFrame) -> None:
+    st.subheader("Trade-offs")
+    # A weight that the log pins down makes the best unit.
+    names = list(data["feature"])
+    widths = (
+        ((data["high"].astype(float) - data["low"].astype(float)) / data["weight"].abs()).fillna(np.inf)
+        if found
+        else data["weight"] * 0
+    )
+    unit = st.selectbox("Measure everything in units of", names, int(np.argmin(widths)), width=360)
+    with reporting("That feature cannot be the unit."), solving:
+        rows = (
+            pd.DataFrame(trade_offs(objective, found, unit))
+            .set_index("feature")
+            .loc[[n for n in names if n != unit]]
+            .reset_index()
+        )
+        number = st.column_config.NumberColumn(format="%.3g")
+        table(
+            rows[["sentence", "ratio", "low", "high"]].rename(columns={"sentence": "trade-off"}),
+            "trade-offs",
+            column_config=dict.fromkeys(("ratio", "low", "high"), number),
+        )
+        st.caption("Low and high are the ratio's range. An empty end is one that the log leaves open.")
+
+
+def _paths(chosen: Selection, objective: Objective, names: list[str]) -> None:
+    st.subheader("How the weights moved")
+    picked = st.multiselect("Weights to follow", names, names[:4], max_selections=6)
+    with chosen.database.begin() as connection:
+        paths = weight_paths(connection, chosen.row.id)
+    rows = [
+        (t, name, weights[j])
+        for name in picked
+        for t, weights in paths.items()
+        if (j := objective.space.position[name]) < len(weights)
+    ]
+    if rows:
+        data = pd.DataFrame(rows, columns=["round", "series", "value"])
+        chart(charts.lines(data, "weight played", log_x=True), data, "weight-paths")
+        st.caption(
+            "Sampled a few times for each doubling of the rounds. `tacitly export NAME iterates` has every round."
+        )
+
+
+def show() -> None:
+    chosen = choose_run()
+    report = chosen.row.report
+    verdict(report["heldout"])
+    left, right = st.columns(2)
+    policies = ["last", "average", "best"]
+    policy = left.radio(
+        "Policy",
+        policies,
+        policies.index(report["policy"]),
+        horizontal=True,
+        key=f"policy-{chosen.row.id}",
+        format_func=lambda name: f"{name} (chosen)" if name == report["policy"] else name,
+        help="How the rounds' weights become one objective: the last round's, "
+        "their average, or the average of those that erred least.",
+    )
+    objective, found = chosen.run._objective(policy), evidence(chosen)
+    found = found if policy == report["policy"] else None
+    data = every = _weights(chosen, objective, found)
+    if len(data) > _BARS:
+        data = data[
+            data["feature"].str.contains(right.text_input(f"Search {len(data):,} weights"), case=False, regex=False)
+        ]
+    if data.empty:
+        st.info("No weight has that in its name.")
+    else:
+        minimising = objective.family.sense == "min"
+        st.caption(
+            f"The planner acts as if {'minimising' if minimising else 'maximising'} the sum of weight × feature. "
+            "Only the ratios matter. "
+            + (
+                _RANGES[found["method"]]
+                if found
+                else "Ranges are computed for the chosen policy." * (policy != report["policy"])
+            )
+            + (f" The {_BARS} largest are drawn." if len(data) > _BARS else "")
+        )
+        chart(
+            charts.weights(data.head(_BARS), "weight", "cost of one unit" if minimising else "utility of one unit"),
+            data,
+            "weights",
+        )
+        if found and (unsure := int((~every["determined"]).sum())):
+            st.caption(
+                f"The log does not determine {unsure:,} of the {len(every):,} weights: it holds too few choices that turn on them."
+            )
+        with st.expander("As a table"):
+            st.dataframe(data, hide_index=True, placeholder="")
+    maps.show_weights(objective)
+    if len(every) > 1:
+        _trade_offs(objective, found, every)
+    _paths(chosen, objective, list(every["feature"]))

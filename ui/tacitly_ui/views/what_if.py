@@ -1,0 +1,90 @@
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import streamlit as st
+
+from tacitly.store import log, rounds
+from tacitly_ui import maps
+from tacitly_ui.selection import choose_run, solving
+from tacitly_ui.widgets import reporting, two_choices
+
+_SECONDS = 10.0
+_TITLES = ("as logged", "what if")
+Path = tuple[Any, ...]
+
+
+def _leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    if isinstance(value, dict | list):
+        for key, part in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(part, (*path, key))
+    else:
+        yield path, value
+
+
+def _editors(title: str, values: dict[str, Any], key: str) -> dict[str, Any]:
+    """An input for each picked name. Labels are Markdown, so the names stand beside them as text."""
+    edited: dict[str, Any] = {}
+    for name in st.multiselect(title, list(values), list(islice(values, 4 if len(values) <= 6 else 1)), key=key):
+        label, field = st.columns(2, vertical_alignment="center")
+        label.text(name)
+        value = values[name]
+        options: dict[str, Any] = {"key": f"{key}-{name}", "label_visibility": "collapsed"}
+        if isinstance(value, bool):
+            edited[name] = field.checkbox(title, value, **options)
+        elif isinstance(value, int | float):
+            number = field.number_input(
+                title, value=float(value), step=float(f"{abs(value) / 10:.0e}") or 1.0, format="%g", **options
+            )
+            edited[name] = int(number) if isinstance(value, int) and number.is_integer() else number
+        else:
+            edited[name] = field.text_input(title, value, **options)
+    return {name: value for name, value in edited.items() if value != values[name]}
+
+
+def show() -> None:
+    chosen = choose_run()
+    st.caption(
+        "Change what the planner faced, or what they care about, and see the recommendation change. Nothing is stored."
+    )
+    total = chosen.row.total
+    number = st.number_input(
+        f"Start from decision number (1 to {total:,})", 1, total, total, key=f"number-{chosen.row.id}", width=360
+    )
+    with chosen.database.begin() as connection:
+        ids = rounds.decision_ids(connection, chosen.row.id, number, number)
+    [logged] = log.by_ids(chosen.database, ids.tolist())
+    st.text(f"Decision {logged.id}")
+    objective = chosen.run._objective()
+    objective.solver = replace(objective.solver, seconds=min(objective.solver.seconds, _SECONDS))
+    leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(logged.params)}
+    left, right = st.columns(2, gap="large")
+    with left:
+        changes = _editors(
+            "Parameters to change", {name: leaf[1] for name, leaf in leaves.items()}, f"params-{chosen.row.id}-{number}"
+        )
+    with right:
+        weights = _editors("Weights to change", objective.weights(), f"weights-{chosen.row.id}")
+
+    before = replace(logged, chosen=None)
+    after = replace(before, params=copy.deepcopy(logged.params))
+    for name, value in changes.items():
+        *path, last = leaves[name][0]
+        holder = after.params
+        for step in path:
+            holder = holder[step]
+        holder[last] = value
+    st.subheader("Recommendation")
+    with reporting("These values cannot be solved."), solving:
+        objective.family.tidy(after)
+        first, second = (
+            objective.recommend([before])[0]["chosen"],
+            objective.changed(weights).recommend([after])[0]["chosen"],
+        )
+        st.markdown("**The recommendation changes.**" if first != second else "The recommendation stays the same.")
+        maps.show_routes(objective.family, _TITLES, first, second)
+        two_choices(_TITLES, first, second, "what-if")
+        for notice in objective.notices:
+            st.text(notice)

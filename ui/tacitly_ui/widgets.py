@@ -1,0 +1,81 @@
+"""Pieces that all pages share. Text from a log goes only into `st.text`, tables and charts, never Markdown."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from tacitly.errors import TacitlyError
+from tacitly.ingest.writing import write_csv
+
+VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
+
+
+def trouble(headline: str, detail: object, fatal: bool = True) -> None:
+    (st.error if fatal else st.warning)(headline)
+    st.text(str(detail))
+
+
+@contextmanager
+def reporting(headline: str = "That did not work.") -> Iterator[None]:
+    try:
+        yield
+    except TacitlyError as error:
+        trouble(headline, error)
+
+
+def download(data: pd.DataFrame, name: str) -> None:
+    def text() -> str:
+        write_csv(file := io.StringIO(), data.astype(object).where(data.notna(), None).to_dict("records"))
+        return file.getvalue()
+
+    st.download_button(
+        "Download CSV",
+        text,
+        f"{name}.csv",
+        "text/csv",
+        key=f"download-{name}",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+
+
+def table(data: pd.DataFrame, name: str, **options: Any) -> None:
+    st.dataframe(data, hide_index=True, placeholder="", **options)
+    download(data, name)
+
+
+def chart(figure: Any, data: pd.DataFrame, name: str) -> None:
+    st.altair_chart(figure, width="stretch")
+    download(data, name)
+
+
+def verdict(heldout: dict[str, Any]) -> None:
+    st.badge(heldout["verdict"].capitalize(), color=VERDICTS[heldout["verdict"]])
+    st.text(heldout["sentence"])
+
+
+def worded(chosen: Any) -> str:
+    if isinstance(chosen, dict):
+        return (
+            ", ".join(
+                f"{name}: {f'{value:g}' if isinstance(value, float) else value}" for name, value in chosen.items()
+            )
+            or "nothing"
+        )
+    return " → ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen)
+
+
+def two_choices(titles: tuple[str, str], first: Any, second: Any, name: str) -> None:
+    if isinstance(first, dict) and isinstance(second, dict):
+        rows = [(str(key), first.get(key, 0), second.get(key, 0)) for key in sorted({*first, *second})]
+        data = pd.DataFrame([(*row, "" if row[1] == row[2] else "differs") for row in rows], columns=["", *titles, " "])
+        table(data.sort_values(" ", ascending=False, kind="stable"), name)
+        return
+    for column, title, chosen in zip(st.columns(2), titles, (first, second), strict=True):
+        column.markdown(f"**{title}**")
+        column.text(worded(chosen))
