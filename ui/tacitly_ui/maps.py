@@ -36,7 +36,7 @@ def show_weights(objective: Objective) -> None:
             shade=data["weight"]
         )
         title = "learned weight"
-    chart(charts.weight_map(data, title), data, "map")
+    chart(charts.weight_map(data, title), data, "map", stretch=False)
 
 
 def show_routes(family: Family, titles: tuple[str, str], first: Any, second: Any) -> None:
@@ -46,4 +46,4 @@ def show_routes(family: Family, titles: tuple[str, str], first: Any, second: Any
     data = data.assign(used=np.select([one & other, one, other], ["both", *titles], "neither"))
     if family.sense == "max":
         data = data[one | other | ((data["x"] == data["x2"]) & (data["y"] == data["y2"]))]
-    chart(charts.route_map(data, titles), data, "routes")
+    chart(charts.route_map(data, titles), data, "routes", stretch=False)

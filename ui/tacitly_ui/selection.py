@@ -106,13 +106,13 @@ def _follow(chosen: Selection) -> None:
     chosen.warn_if_idle()
 
 
-def evidence(chosen: Selection) -> dict[str, Any] | None:
-    """The run's ranges and ranked decisions. A worker computes them the first time a page asks."""
-    row = chosen.run._row("evidence")
+def explained(chosen: Selection, stage: str) -> bool:
+    """Whether the `ranges` or the ranking (`evaluate`) are in. A worker computes both the first time a page asks."""
     with chosen.database.begin() as connection:
-        pending = leases.pending(connection, row.id)
-    if row.evidence and not pending:
-        return dict(row.evidence)
+        pending = leases.pending(connection, chosen.row.id)
+        row = runs.get(connection, chosen.row.id)
+    if stage not in pending and (pending or row.explained):
+        return True
     if row.error:
         trouble("The ranges could not be computed. `tacitly explain` tries again.", row.error, fatal=False)
     elif not chosen.workers or (read_only() and not pending):
@@ -121,13 +121,13 @@ def evidence(chosen: Selection) -> dict[str, Any] | None:
         )
     else:
         chosen.run._explain(background=True)
-        _await_evidence(chosen)
-    return None
+        _await(chosen, stage)
+    return False
 
 
 @st.fragment(run_every=2)
-def _await_evidence(chosen: Selection) -> None:
+def _await(chosen: Selection, stage: str) -> None:
     with chosen.database.begin() as connection:
-        if not leases.pending(connection, chosen.row.id):
+        if stage not in leases.pending(connection, chosen.row.id):
             st.rerun()
     st.info("A worker is computing the ranges and ranking the decisions. They will appear here.")

@@ -49,13 +49,13 @@ def table(data: pd.DataFrame, name: str, **options: Any) -> None:
     download(data, name)
 
 
-def chart(figure: Any, data: pd.DataFrame, name: str) -> None:
-    st.altair_chart(figure, width="stretch")
+def chart(figure: Any, data: pd.DataFrame, name: str, stretch: bool = True) -> None:
+    st.altair_chart(figure, width="stretch" if stretch else "content")
     download(data, name)
 
 
 def verdict(heldout: dict[str, Any]) -> None:
-    st.badge(heldout["verdict"].capitalize(), color=VERDICTS[heldout["verdict"]])
+    st.badge(f"Verdict: {heldout['verdict']}", color=VERDICTS[heldout["verdict"]])
     st.text(heldout["sentence"])
 
 

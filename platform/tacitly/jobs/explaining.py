@@ -22,7 +22,7 @@ def request(connection: sa.Connection, run: Any, background: bool) -> int:
     runs.change(connection, run.id, background=background, touched_at=sa.func.now())
     if (
         not (pending := leases.pending(connection, run.id))
-        and runs.get(connection, run.id, "evidence").evidence is None
+        and not runs.get(connection, run.id).explained
     ):
         connection.execute(evaluations.delete().where(evaluations.c.run_id == run.id, evaluations.c.purpose == "final"))
         runs.change(connection, run.id, error=None)

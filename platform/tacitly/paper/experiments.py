@@ -72,5 +72,5 @@ def congestion(seed: int, network: Any, nodes: Any) -> dict[str, Series]:
 
 def tour(seed: int, rounds: int, instance: Any) -> dict[str, Series]:
     simulation = simulate("tour", rounds, seed, instance=instance)
-    settings = Settings(learner="ogd", options={"region": "box", "g": "squared"}, guess={"all": 0.0}, time_limit=20)
+    settings = Settings(learner="ogd", options={"region": "box", "g": "diameter"}, guess={"all": 0.0}, time_limit=20)
     return {"OGD": _play(simulation, settings, choices=True)}

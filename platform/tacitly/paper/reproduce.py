@@ -32,6 +32,8 @@ def reproduce(
         for done, job in enumerate(jobs := [roads, tour, *linear, *integer], 1):
             job.get()
             tell(f"Experiment {done} of {len(jobs)} is done.")
+        pool.close()
+        pool.join()
     linears, integers = [job.get() for job in linear], [job.get() for job in integer]
     rows = tables.cells("linear knapsack", linears) + tables.cells("integer knapsack", integers)
     write(rows, folder / "tables.csv")

@@ -1,5 +1,6 @@
 """Drivers on a made-up city, or the paper's congestion scenarios on a real network."""
 
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,16 @@ CONGESTION = ("none", "gradual", "abrupt", "rush-hour")
 
 def _city(size: int, rng: np.random.Generator) -> tuple[dict[str, Any], Vector]:
     """A grid in which every third street is fast. Returns it with lengths as costs, and the true times."""
+    names = [[f"{ascii_uppercase[i % 26] * (i // 26 + 1)}{j + 1}" for j in range(size)] for i in range(size)]
     at = {
-        f"n{i}.{j}": (100 * (np.array([i, j]) + rng.uniform(-0.25, 0.25, 2))).round(1).tolist()
+        names[i][j]: (100 * (np.array([i, j]) + rng.uniform(-0.25, 0.25, 2))).round(1).tolist()
         for i in range(size)
         for j in range(size)
     }
     arcs = []
     for i in range(size):
         for j in range(size - 1):
-            for a, b in ((f"n{i}.{j}", f"n{i}.{j + 1}"), (f"n{j}.{i}", f"n{j + 1}.{i}")):
+            for a, b in ((names[i][j], names[i][j + 1]), (names[j][i], names[j + 1][i])):
                 length = round(float(np.hypot(*np.subtract(at[a], at[b]))), 1)
                 time = length * (0.5 if i % 3 == 1 else 1.0) * rng.uniform(0.8, 1.2)
                 arcs += [(f"{a}-{b}", a, b, length, time), (f"{b}-{a}", b, a, length, time)]

@@ -32,7 +32,7 @@ def _select(*heavy: str) -> sa.Select[Any]:
         else_=runs.c.status,
     )
     columns = [column for column in runs.c if column.name in heavy or column.name not in (*_HEAVY, "status")]
-    return sa.select(*columns, status.label("status"))
+    return sa.select(*columns, status.label("status"), runs.c.evidence.is_not(None).label("explained"))
 
 
 def create(

@@ -5,7 +5,7 @@ from tacitly.jobs.explaining import MOST_RANKED
 from tacitly.store import log
 from tacitly.store.charts import surprises
 from tacitly_ui import maps
-from tacitly_ui.selection import choose_run, evidence, solving
+from tacitly_ui.selection import choose_run, explained, solving
 from tacitly_ui.widgets import table, two_choices
 
 _PAGE = 20
@@ -14,7 +14,7 @@ _TITLES = ("planner", "model")
 
 def show() -> None:
     chosen = choose_run()
-    if not evidence(chosen):
+    if not explained(chosen, "evaluate"):
         return
     newest = f" The newest {MOST_RANKED:,} are ranked." if chosen.row.total > MOST_RANKED else ""
     st.caption(

@@ -20,7 +20,8 @@ def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
     current, newest = runs.current(connection, problem.id), runs.listed(connection, problem.id, 1)
     schedule = next(iter(schedules.listed(connection, problem.id)), None)
     left, right = st.columns([2, 3])
-    left.text(f"{problem.name}\n{problem.family}, {problem.size:,} decisions")
+    left.container(key=f"name-{problem.id}").text(problem.name)
+    left.text(f"{problem.family}, {problem.size:,} decisions")
     last = _time(runs.get(connection, current).finished_at) if current else "never"
     following = "no schedule" if not schedule else "paused" if schedule.paused else _time(schedule.next_at)
     left.caption(f"Last learned: {last}  \nNext relearning: {following}")
@@ -32,7 +33,7 @@ def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
             run = Run(store, current)
             verdict(run.report["heldout"])
             weights = sorted(run.weights().items(), key=lambda pair: -abs(pair[1]))
-            terms = " ".join(f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name}" for name, w in weights[:4]).removeprefix(
+            terms = " ".join(f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name if name[0].isalpha() else repr(name)}" for name, w in weights[:4]).removeprefix(
                 "+ "
             )
             st.text(
@@ -57,6 +58,8 @@ def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
 
 
 def show() -> None:
+    # A heading would be Markdown, so names are plain text that is made to look like one.
+    st.html("<style>[class*='st-key-name-'] * {font-size: 1.3rem; font-weight: 600}</style>")
     st.caption(
         "Tacitly learns the objective that explains a planner's decisions. The verdict says whether that objective "
         "predicts later decisions, which it had not seen, better than the weights it started from."

@@ -8,7 +8,7 @@ from tacitly.evaluation.objective import Objective
 from tacitly.evaluation.ranges import trade_offs
 from tacitly.store.charts import weight_paths
 from tacitly_ui import charts, maps
-from tacitly_ui.selection import Selection, choose_run, evidence, solving
+from tacitly_ui.selection import Selection, choose_run, explained, solving
 from tacitly_ui.widgets import chart, reporting, table, verdict
 
 _BARS = 25
@@ -30,14 +30,10 @@ def _weights(chosen: Selection, objective: Objective, found: dict[str, Any] | No
 
 def _trade_offs(objective: Objective, found: dict[str, Any] | None, data: pd.DataFrame) -> None:
     st.subheader("Trade-offs")
-    # A weight that the log pins down makes the best unit.
     names = list(data["feature"])
-    widths = (
-        ((data["high"].astype(float) - data["low"].astype(float)) / data["weight"].abs()).fillna(np.inf)
-        if found
-        else data["weight"] * 0
-    )
-    unit = st.selectbox("Measure everything in units of", names, int(np.argmin(widths)), width=360)
+    # A middling weight that the log pins down gives the most readable ratios.
+    usable = np.flatnonzero((data["weight"] != 0) & data.get("determined", True))
+    unit = st.selectbox("Measure everything in units of", names, int(usable[len(usable) // 2]) if len(usable) else 0, width=360)
     with reporting("That feature cannot be the unit."), solving:
         rows = (
             pd.DataFrame(trade_offs(objective, found, unit))
@@ -89,8 +85,8 @@ def show() -> None:
         help="How the rounds' weights become one objective: the last round's, "
         "their average, or the average of those that erred least.",
     )
-    objective, found = chosen.run._objective(policy), evidence(chosen)
-    found = found if policy == report["policy"] else None
+    objective, ready = chosen.run._objective(policy), explained(chosen, "ranges")
+    found = chosen.run._row("evidence").evidence if ready and policy == report["policy"] else None
     data = every = _weights(chosen, objective, found)
     if len(data) > _BARS:
         data = data[

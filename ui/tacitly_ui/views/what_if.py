@@ -12,7 +12,7 @@ from tacitly_ui.selection import choose_run, solving
 from tacitly_ui.widgets import reporting, two_choices
 
 _SECONDS = 10.0
-_TITLES = ("as logged", "what if")
+_TITLES = ("before", "after")
 Path = tuple[Any, ...]
 
 
@@ -36,7 +36,7 @@ def _editors(title: str, values: dict[str, Any], key: str) -> dict[str, Any]:
             edited[name] = field.checkbox(title, value, **options)
         elif isinstance(value, int | float):
             number = field.number_input(
-                title, value=float(value), step=float(f"{abs(value) / 10:.0e}") or 1.0, format="%g", **options
+                title, value=float(value), step=float(f"{abs(value) / 10:.0e}") or 1.0, format="%.6g", **options
             )
             edited[name] = int(number) if isinstance(value, int) and number.is_integer() else number
         else:

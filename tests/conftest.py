@@ -1,0 +1,95 @@
+import json
+import os
+import uuid
+from contextlib import contextmanager
+
+import hypothesis
+import psycopg
+import pytest
+from support import BASKETS, Processes, words
+from typer.testing import CliRunner
+
+import tacitly
+from tacitly.cli import app
+from tacitly.store.database import locate
+from tacitly.store.embedded import Cluster
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+hypothesis.settings.load_profile("seeded")
+for name in [name for name in os.environ if name.startswith("TACITLY_") and name != "TACITLY_TEST_DATA"]:
+    del os.environ[name]
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    """No test touches the user's own data, and none leaves a server behind."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TACITLY_HOME", str(tmp_path / "home"))
+    yield
+    Cluster(tmp_path / "home").stop()
+
+
+@pytest.fixture(scope="session")
+def new_database(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("server"))
+    cluster.start()
+
+    @contextmanager
+    def make():
+        name = f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(cluster.url(), autocommit=True) as connection:
+            connection.execute(f"create database {name}")
+            yield (url := cluster.url().replace("@/postgres?", f"@/{name}?"))
+            locate(url).engine.dispose()
+            connection.execute(f"drop database {name} with (force)")
+
+    yield make
+    cluster.stop()
+
+
+@pytest.fixture
+def url(new_database, monkeypatch):
+    """An empty database, which commands use too."""
+    with new_database() as url:
+        monkeypatch.setenv("TACITLY_DATABASE_URL", url)
+        yield url
+
+
+@pytest.fixture
+def store(url):
+    return tacitly.connect()
+
+
+@pytest.fixture
+def cli(url):
+    """The command in this process. Returns its JSON, or with a failure expected its standard error."""
+
+    def run(line, expect=0, text=False, input=None):
+        result = CliRunner().invoke(app, [*words(line), *([] if text else ["--json"])], input=input)
+        assert result.exit_code == expect, result.output
+        assert "Traceback" not in result.output and "Unexpected" not in result.output
+        return result.stderr if expect else result.stdout if text else json.loads(result.stdout)
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def save(name, content):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return name
+
+    return save
+
+
+@pytest.fixture
+def shop(store, write):
+    problem = store.create("shop", "knapsack")
+    problem.ingest(write("baskets.csv", BASKETS))
+    return problem
+
+
+@pytest.fixture
+def processes(tmp_path):
+    yield (started := Processes(tmp_path))
+    started.end()

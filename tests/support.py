@@ -1,0 +1,133 @@
+"""Helpers that several test files share."""
+
+import contextlib
+import os
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import sqlalchemy as sa
+
+from tacitly.replay.loop import Replay
+from tacitly.replay.plan import make_plan
+from tacitly.replay.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+TACITLY = [sys.executable, "-P", "-m", "tacitly"]
+
+# Small enough to solve by eye: this shopper likes jam best, then cake, then tea.
+BASKETS = """\
+decision,item,price,budget,chosen
+mon,tea,2,3,0
+mon,cake,3,3,0
+mon,jam,2.5,3,1
+tue,tea,2,3.5,0
+tue,cake,3,3.5,1
+tue,jam,4,3.5,0
+wed,tea,1,4,1
+wed,cake,3,4,0
+wed,jam,3,4,1
+"""
+
+
+def data(*parts):
+    """A public data file, which may not be redistributed."""
+    path = Path(os.environ.get("TACITLY_TEST_DATA", ROOT.parent / "shared" / "data")).joinpath(*parts)
+    if not path.exists():
+        pytest.skip(f"{'/'.join(parts)} is absent; set TACITLY_TEST_DATA (see docs/benchmarks.md)")
+    return path
+
+
+def words(line):
+    return shlex.split(line) if isinstance(line, str) else list(map(str, line))
+
+
+def command(line, expect=0, **options):
+    """The real command, in a process of its own."""
+    ended = subprocess.run([*TACITLY, *words(line)], capture_output=True, text=True, timeout=300, **options)
+    assert ended.returncode == expect, ended.stdout + ended.stderr
+    assert "Traceback" not in ended.stderr
+    return ended
+
+
+def until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+class Processes:
+    """Started by a test, and ended by their ids with it."""
+
+    def __init__(self, folder):
+        self.folder, self.started = folder, []
+
+    def start(self, line, program=TACITLY, **environment):
+        log = self.folder / f"process-{len(self.started)}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen(
+                [*program, *words(line)], stdout=file, stderr=file, env=os.environ | environment, start_new_session=True
+            )
+        process.log = log
+        self.started.append(process)
+        return process
+
+    def worker(self, processes=1, **environment):
+        process = self.start(f"worker --processes {processes}", **environment)
+        until(lambda: "is ready" in process.log.read_text() or process.poll() is not None)
+        assert process.poll() is None, process.log.read_text()
+        return process
+
+    def end(self):
+        for process in self.started:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            print(process.log.read_text()[-3000:])
+
+
+def sql(store, statement, **values):
+    with store._database.begin() as connection:
+        result = connection.execute(sa.text(statement), values)
+        return [tuple(row) for row in result] if result.returns_rows else result.rowcount
+
+
+def loaded(store, name, simulation, folder, rounds=None, truth=True):
+    definition, _, _ = simulation.save(folder / name)
+    problem = store.create(name, simulation.family_name, **definition)
+    problem.ingest(simulation.log[:rounds], truth=simulation.truth if truth else None)
+    return problem
+
+
+def played(simulation, **settings):
+    """The replay, its iterates and its per-round measures."""
+    plan = make_plan(simulation.family, simulation.log, Settings.checked(**settings), len(simulation.log))
+    replay = Replay(simulation.family, plan, simulation.truth)
+    blocks = list(replay.play_all(simulation.log))
+    measures = {name: np.concatenate([block.measures[name] for block in blocks]) for name in blocks[0].measures}
+    return replay, [iterate for block in blocks for iterate in block.iterates()], measures

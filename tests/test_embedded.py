@@ -1,0 +1,90 @@
+"""The embedded PostgreSQL, `up`, `down` and the demo, as real commands."""
+
+import json
+import os
+import signal
+import socket
+import stat
+import subprocess
+from pathlib import Path
+
+import psutil
+import psycopg
+import pytest
+from support import TACITLY, command, free_port, gone, listening, until
+
+from tacitly.store import embedded, schema
+from tacitly.store.database import locate
+from tacitly.store.embedded import Cluster
+
+
+def test_two_commands_start_it_at_once_under_a_private_folder_with_a_space(tmp_path, monkeypatch):
+    (private := tmp_path / "my 'private' data").mkdir(0o700)
+    monkeypatch.setenv("TACITLY_HOME", str(home := private / ("long " * 25) / "home"))
+    modes = [folder.stat().st_mode for folder in (private, *private.parents)]
+    try:
+        racers = [subprocess.Popen([*TACITLY, "create", name, "--family", "knapsack"]) for name in "abc"]
+        assert [racer.wait(120) for racer in racers] == [0, 0, 0]
+        assert [folder.stat().st_mode for folder in (private, *private.parents)] == modes
+
+        cluster = Cluster(home)
+        assert stat.S_IMODE(cluster.runtime.stat().st_mode) == stat.S_IMODE(cluster.folder.stat().st_mode) == 0o700
+        assert psutil.Process(cluster.pid()).net_connections("inet") == []
+        with pytest.raises(psycopg.OperationalError, match="password"):
+            psycopg.connect(host=str(cluster.runtime), user="tacitly", dbname="postgres")
+
+        command("down")
+        assert cluster.pid() is None and json.loads(command("status --json").stdout)["database"]["state"] == "down"
+        assert len(json.loads(command("problems --json").stdout)["problems"]) == 3
+    finally:
+        Cluster(home).stop()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root borrows an account")
+def test_root_with_the_programs_under_a_private_folder_and_other_users_kept_out(tmp_path, monkeypatch):
+    package = embedded.binaries().parents[1]
+    tmp_path.chmod(0o700)
+    subprocess.run(["cp", "-r", package, package.with_suffix(".libs"), tmp_path], check=True)
+    monkeypatch.setattr(embedded, "binaries", lambda: tmp_path / package.name / "pginstall18/bin")
+    with (database := schema.open_database()).begin() as connection:
+        assert connection.exec_driver_sql("select 1").scalar() == 1
+    os.seteuid(65534)
+    try:
+        with pytest.raises(PermissionError), socket.socket(socket.AF_UNIX) as stranger:
+            stranger.connect(f"{database.url.query['host']}/.s.PGSQL.5432")
+    finally:
+        os.seteuid(0)
+    assert stat.S_IMODE(tmp_path.stat().st_mode) == 0o700
+
+
+def test_it_upgrades_itself_after_a_backup(tmp_path):
+    schema.upgrade(locate(), "0001")
+    assert "A backup is in" in command("schedule").stderr
+    [backup] = (tmp_path / "home/postgres").glob("before-upgrade-0001-*.dump")
+    command(["restore", backup])
+
+
+def test_a_home_that_cannot_be_used_is_named(write, monkeypatch):
+    monkeypatch.setenv("TACITLY_HOME", f"{write('file', '')}/home")
+    assert "Set TACITLY_HOME" in command("problems", expect=1).stderr
+
+
+@pytest.mark.parametrize("ending", ["interrupt", "down"])
+def test_up_runs_every_part_on_loopback_and_stops_them_all(processes, ending):
+    up = processes.start(f"up --port {(port := free_port())} --processes 1")
+    until(lambda: listening(port))
+    until(lambda: all(part["state"] == "up" for part in json.loads(command("status --json").stdout).values()))
+    parts = psutil.Process(up.pid).children(recursive=True)
+    addresses = [c.laddr for part in parts for c in part.net_connections("inet") if c.status == "LISTEN"]
+    assert addresses == [("127.0.0.1", port)]
+    up.send_signal(signal.SIGINT) if ending == "interrupt" else command("down")
+    assert up.wait(60) == 0 and all(map(gone, parts))
+    assert Cluster(Path(os.environ["TACITLY_HOME"])).pid() is None
+
+
+def test_the_demo_learns_through_a_worker_and_cbc_twice_and_stops_what_it_started():
+    for _ in range(2):
+        results = json.loads(command("demo --no-ui --json").stdout)["problems"]
+        assert [result["heldout"]["verdict"] for result in results.values()] == ["better"] * 3
+        assert Cluster(Path(os.environ["TACITLY_HOME"])).pid() is None
+    assert [row["decisions"] for row in json.loads(command("problems --json").stdout)["problems"]] == [600, 80, 300]

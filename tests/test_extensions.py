@@ -1,0 +1,137 @@
+"""Stated knowledge, and the guarantee of each of the paper's extensions."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from support import played
+
+import tacitly
+from tacitly import InputError
+from tacitly.evaluation.bounds import guarantees
+from tacitly.evaluation.whole_run import run
+from tacitly.families import load_family
+from tacitly.replay.knowledge import parse
+from tacitly.replay.settings import Settings
+from tacitly.simulate import simulate
+from tacitly.simulate.experts import Simulation
+
+
+def total(measures):
+    return measures["objective_error"] + measures["solution_error"]
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("lateness ≥ 2 × stock", [({"lateness": -1, "stock": 2}, 0)]),
+        ('"12" - make[A,1]*3 + 1 <= .5e1', [({"12": 1, "make[A,1]": -3}, 4)]),
+        ("-1 < a <= 2 b", [({"a": -1}, 1), ({"a": 1, "b": -2}, 0)]),
+        ("a == 3", [({"a": 1}, 3), ({"a": -1}, -3)]),
+    ],
+)
+def test_statements_are_read(text, rows):
+    assert [(statement.terms, statement.limit) for statement in parse(text)] == rows
+
+
+@pytest.mark.parametrize("text", ["a", "a >=", "a * b >= 1", "1 >= 0", "a b >= 0", "a >= __import__('os')", "a / 2 >= b"])
+def test_nonsense_is_refused(text):
+    with pytest.raises(InputError, match="cannot be read"):
+        parse(text)
+
+
+@pytest.mark.parametrize(
+    "clash", [["item1 >= 3", "item1 <= 2"], ["item1 >= 2 * item2", "item2 >= 2 * item1"], ["item1 + item2 <= -1"]]
+)
+def test_contradictions_are_named_without_the_innocent(clash):
+    with pytest.raises(InputError, match="contradict") as error:
+        played(simulate("knapsack", 5, 0, size=4), learner="ogd", know=["item3 >= item4", *clash])
+    assert all(text in str(error.value) for text in clash) and "item3" not in str(error.value)
+
+
+@pytest.mark.parametrize("learner", ["auto", "ogd", "adaptive", "corectron"])
+def test_bounds_set_the_scale_and_hold(learner):
+    log = simulate("knapsack", 80, 0, size=4).log
+    w = tacitly.learn(log, "knapsack", learner=learner, know=["item1 = 10", "2 <= item2 <= 5", "item3 <= -1"]).weights()
+    assert w["item1"] == pytest.approx(10) and 2 - 1e-5 <= w["item2"] <= 5 + 1e-5 and w["item3"] <= -1 + 1e-5
+
+
+def test_a_guess_is_the_first_iterate_and_the_untrained_policy():
+    log, guess = simulate("knapsack", 20, 0, size=3).log, {"item1": 30.0, "item2": 5.0, "item3": 12.0}
+    result = tacitly.learn(log, "knapsack", learner="ogd", guess=guess)
+    assert result.iterates().loc[1].to_dict() == pytest.approx(guess) == result.weights("untrained")
+    with pytest.raises(InputError, match="no feature 'itme1'. Did you mean 'item1'"):
+        tacitly.learn(log, "knapsack", guess={"itme1": 1})
+    with pytest.raises(InputError, match="guess contradicts"):
+        tacitly.learn(log, "knapsack", guess=guess, know="item2 >= item1")
+
+
+def test_piecewise_polynomials_stay_continuous_and_keep_the_bound():
+    replay, iterates, measures = played(simulate("piecewise", 400, 0), learner="ogd")
+    for iterate in iterates:
+        w, room = dict(zip(replay.space.names, iterate, strict=True)), 1e-5 * np.abs(iterate).max()
+        for x in (1, 2):
+            left, right = (sum(w[f"piece{i}_x{j}"] * x**j for j in range(3)) for i in (x - 1, x))
+            assert left == pytest.approx(right, abs=room)
+    assert total(measures).mean() <= guarantees(replay)["regret"]
+    assert measures["solution_error"][300:].mean() < measures["solution_error"][:20].mean()
+
+
+def test_context_is_learned_within_the_bound_and_beats_ignoring_it():
+    simulation = simulate("route", 600, 0, size=4, congestion="rush-hour")
+    replay, _, measures = played(simulation, learner="ogd")
+    assert total(measures).mean() <= guarantees(replay)["regret"]
+    blind = replace(simulation, family=load_family("route", simulation.family.spec | {"context": []}), truth=None)
+    aware, unaware = (played(one, learner="adaptive")[2]["match"][400:].mean() for one in (simulation, blind))
+    assert aware > unaware + 0.05
+
+
+def test_a_drifting_objective_reports_its_path_and_keeps_the_dynamic_bound():
+    simulation = simulate("knapsack", 400, 0, size=8, drift=0.5)
+    replay, _, measures = played(simulation, learner="ogd", options={"step": "fixed", "g": "diameter"})
+    first, last = (np.array(list(simulation.log[t].truth.values())) for t in (0, -1))
+    bounds, d, g = guarantees(replay), math.sqrt(2), math.sqrt(8)
+    assert bounds["path_length"] == pytest.approx(path := np.linalg.norm(last - first))
+    assert total(measures).mean() <= bounds["regret"] == pytest.approx(g * (d + path) / 20)
+
+
+def test_a_suboptimal_expert_is_matched_up_to_the_bound():
+    simulation = simulate("knapsack", 500, 0, size=10, noise=0.3)
+    replay, _, measures = played(simulation, learner="mwu", options={"horizon": "known"})
+    assert measures["solution_error"].min() < 0
+    assert total(measures).mean() <= guarantees(replay)["regret"] == pytest.approx(2 * math.sqrt(math.log(10) / 500))
+    assert "markov" not in guarantees(replay)
+
+
+LAZY = """
+SENSE, FEATURES = "max", ["a", "b"]
+def features(params, chosen):
+    return chosen
+def oracle(weights, params):
+    return params["answer"]
+"""
+
+
+@pytest.mark.parametrize("learner", ["mwu", "ogd", "center", "adaptive", "corectron"])
+def test_an_answer_worse_than_the_experts_moves_nothing_and_is_marked(learner):
+    spec = {"filename": "lazy.py", "source": LAZY}
+    family = load_family("oracle", spec | load_family("oracle", spec).declared())
+    answers = [{"a": 1, "b": 0}, {"a": 0, "b": 0}, {"a": 5, "b": 0}, {"a": 1, "b": 1}]
+    log = [tacitly.Decision(str(t), {"answer": answer}, {"a": 1, "b": 1}) for t, answer in enumerate(answers)]
+    _, iterates, measures = played(Simulation("oracle", family, log, None), learner=learner)
+    assert measures["early"].tolist() == [1, 1, 0, 0]
+    assert iterates[0] == pytest.approx(iterates[2]) and iterates[2] != pytest.approx(iterates[3])
+
+
+def test_a_right_hand_side_is_learned_from_dual_solutions():
+    simulation = simulate("duals", 150, 0)
+    replay, _, measures = played(simulation, learner="mwu")
+    assert total(measures).mean() <= guarantees(replay)["regret"]
+    learned = run(simulation.family, simulation.log, Settings()).replay
+    b, truth = learned.space.to_user(learned.tally.last), np.array(list(simulation.truth.values()))
+    needs = np.array(list(simulation.family.source.code.get("NEEDS").values()))
+    for decision in simulation.log[-20:]:
+        ours, theirs = (linprog(np.negative(decision.params["profit"]), needs, rhs) for rhs in (b, truth))
+        assert -truth @ ours.ineqlin.marginals == pytest.approx(-theirs.fun)

@@ -1,0 +1,228 @@
+"""One suite for every learner, the theorems, and the projections."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+from support import played
+
+from tacitly import Decision, InputError
+from tacitly.evaluation.bounds import guarantees
+from tacitly.evaluation.offline import fit
+from tacitly.families import load_family
+from tacitly.learners import learner_names
+from tacitly.learners.sets import Ball, Box, Polyhedron, Simplex
+from tacitly.replay.loop import Replay
+from tacitly.replay.plan import make_plan
+from tacitly.replay.settings import Settings
+from tacitly.simulate import simulate
+from tacitly.simulate.experts import Simulation, decide
+
+VARIANTS = [(name, {}) for name in learner_names()] + [
+    ("mwu", {"update": "exponential", "horizon": "known"}),
+    ("ogd", {"step": "fixed", "region": "box", "g": "diameter"}),
+    ("ogd", {"region": "ball"}),
+    ("ftl", {"regularise": 1}),
+    ("center", {"robust": True, "softness": 0.03}),
+]
+every_learner = pytest.mark.parametrize(("learner", "options"), VARIANTS, ids=str)
+
+
+def assorted(rounds=60):
+    """Shoppers who see a changing range, with new items late in the log."""
+    rng, family = np.random.default_rng(0), load_family("knapsack", {})
+    truth = dict(zip("abcdefgh", rng.uniform(1, 5, 8), strict=True))
+    shelves = [rng.permutation(list("abcdefgh"[: 6 + 2 * (t > 40)]))[:5].tolist() for t in range(rounds)]
+    offers = [({"budget": 8, "prices": {item: int(rng.integers(1, 6)) for item in shelf}}, truth) for shelf in shelves]
+    return Simulation("knapsack", family, decide(family, offers, rng), truth)
+
+
+def travellers(rounds=60, noise=0.0):
+    """Signed weights."""
+    rng, family = np.random.default_rng(1), load_family("choice", {"features": ["cost", "comfort"]})
+    truth = {"bus": 0.5, "car": -0.5, "tram": 0.0, "cost": -0.1, "comfort": 3.0}
+
+    def menu():
+        return {"options": {o: {"cost": rng.uniform(0, 30), "comfort": rng.uniform()} for o in ("bus", "car", "tram")}}
+
+    return Simulation("choice", family, decide(family, [(menu(), truth) for _ in range(rounds)], rng, noise), truth)
+
+
+@every_learner
+@pytest.mark.parametrize("make", [assorted, travellers])
+def test_deterministic_and_resumes_with_identical_iterates(learner, options, make):
+    simulation = make()
+    family, log = simulation.family, simulation.log
+    plan = make_plan(family, log, Settings.checked(learner=learner, options=options), 30)
+    whole = Replay(family, plan, simulation.truth)
+    expected, state, resumed = list(whole.play(log).iterates()), None, []
+    for begin in range(0, len(log), 7):
+        replay = Replay(family, plan, simulation.truth, state)
+        replay.recall(log[:begin])
+        resumed += replay.play(log[begin : begin + 7]).iterates()
+        state = replay.state()
+    assert [iterate.tobytes() for iterate in resumed] == [iterate.tobytes() for iterate in expected]
+    assert replay.tally.policies().tobytes() == whole.tally.policies().tobytes()
+
+
+@every_learner
+def test_stays_in_its_weight_set(learner, options):
+    know = ["cost <= 0", "comfort >= 0"] + ([] if learner == "mwu" else ["bus >= 2 * car + comfort"])
+    replay, iterates, _ = played(travellers(noise=0.5), learner=learner, options=options, know=know)
+    for iterate in iterates:
+        w, room = dict(zip(replay.space.names, iterate, strict=True)), 1e-6 * np.abs(iterate).max()
+        assert w["cost"] <= 0 <= w["comfort"]
+        assert learner == "mwu" or w["bus"] >= 2 * w["car"] + w["comfort"] - room
+    iterates = np.array(played(simulate("knapsack", 40, 0, size=6), learner=learner, options=options)[1])
+    sizes = {"box": iterates.max(axis=1), "ball": np.linalg.norm(iterates, axis=1)}
+    assert iterates.min() >= 0
+    assert sizes[options["region"]].max() <= 1 + 1e-12 if "region" in options else np.allclose(iterates.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(("learner", "options"), [variant for variant in VARIANTS if variant[0] != "fixed"], ids=str)
+@pytest.mark.parametrize("kind", ["max", "min", "signed"])
+def test_learns(learner, options, kind):
+    make = {"max": lambda: assorted(150), "min": lambda: simulate("route", 150, 0, size=3), "signed": lambda: travellers(150)}
+    simulation = make[kind]()
+    start = {"guess": {"all": 1}} if kind == "min" else {}
+    ours = played(simulation, learner=learner, options=options, **start)[2]["solution_error"][75:]
+    assert ours.mean() < 0.6 * played(simulation, learner="fixed", **start)[2]["solution_error"][75:].mean()
+
+
+@pytest.mark.parametrize("kind", ["knapsack", "route"])
+def test_mwu_is_the_papers_listing(kind):
+    simulation = simulate(kind, 40, 3, size=4)
+    replay, iterates, _ = played(simulation, learner="mwu", options={"horizon": "known"})
+    sign, w = (1, np.ones(4)) if kind == "knapsack" else (-1, np.array(simulation.family.spec["costs"]))
+    rate = math.sqrt(math.log(len(w)) / 40)
+    for decision, iterate in zip(simulation.log, iterates, strict=True):
+        assert iterate / iterate.sum() == pytest.approx(w / w.sum())
+        case = simulation.family.case(decision, replay.plan.solver)
+        y = sign * (case.best(sign * w / w.sum()).features - case.chosen)
+        w = w - rate * w * y / (np.abs(y).max() or 1)
+
+
+def test_mwus_rate_is_capped_on_a_short_log():
+    assert np.min(played(simulate("knapsack", 3, 0), learner="mwu", options={"horizon": "known"})[1]) > 0
+
+
+COVERED = [
+    ("mwu", {"horizon": "known"}),
+    ("mwu", {"horizon": "known", "update": "exponential"}),
+    ("mwu", {}),
+    ("mwu", {"update": "exponential"}),
+    ("ogd", {"g": "diameter"}),
+    ("ogd", {"g": "diameter", "step": "fixed"}),
+    ("ogd", {"region": "box"}),
+    ("ftrl", {}),
+]
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(COVERED), st.integers(0, 10**6), st.integers(2, 12), st.integers(20, 250), st.booleans())
+def test_the_regret_theorems(variant, seed, size, rounds, whole):
+    simulation = simulate("knapsack" if whole else "linear-knapsack", rounds, seed, size=size)
+    replay, _, measures = played(simulation, learner=variant[0], options=variant[1])
+    total, bounds = measures["objective_error"] + measures["solution_error"], guarantees(replay)
+    assert measures["solution_error"].min() >= -1e-12
+    if total.max() > 0:
+        assert all(total[:t].mean() <= bound for t, bound in bounds["curve"])
+        assert all((total >= entry["error"]).mean() <= entry["share"] for entry in bounds["markov"])
+        assert "stable" not in bounds or (1 - measures["match"]).sum() <= bounds["stable"]["mismatches"]
+
+
+@pytest.mark.parametrize(
+    ("learner", "options", "paper"),
+    [
+        ("mwu", {"horizon": "known"}, 2 * math.sqrt(math.log(9) / 100)),
+        ("ogd", {"g": "diameter"}, 1.5 * math.sqrt(2) * 3 / 10),
+        ("ogd", {"g": "diameter", "step": "fixed"}, math.sqrt(2) * 3 / 10),
+    ],
+)
+def test_the_bounds_are_the_papers(learner, options, paper):
+    replay, _, _ = played(simulate("knapsack", 100, 0, size=9), learner=learner, options=options)
+    assert guarantees(replay)["regret"] == pytest.approx(paper)
+
+
+def test_no_bound_is_claimed_where_its_assumptions_fail():
+    simulation = simulate("knapsack", 50, 0, size=9)
+    for options in ({"g": "squared"}, {"g": 0.5}):
+        assert "no theorem" in guarantees(played(simulation, learner="ogd", options=options)[0])["missing"]
+    assert "unknown" in guarantees(played(replace(simulation, truth=None), learner="mwu")[0])["missing"]
+    wrong = guarantees(played(simulation, learner="ogd", know=["item1 = 0", "item2 >= 50 * item3"])[0])
+    assert "outside" in wrong["missing"]
+
+
+SEGMENTS = """
+SENSE, FEATURES, KNOWN = "max", ["x", "y"], ["all >= 0"]
+def features(params, chosen):
+    return chosen
+def oracle(weights, params):
+    return {"x": params["a"], "y": 0} if weights["x"] * params["a"] >= weights["y"] - 1e-12 else {"x": 0, "y": 1}
+"""
+
+
+def test_follow_the_leader_errs_in_every_round_of_the_papers_counterexample():
+    spec = {"filename": "segments.py", "source": SEGMENTS}
+    family = load_family("oracle", spec | load_family("oracle", spec).declared())
+    log = [Decision(str(t), {"a": 2 - 0.5**t}, {"x": 0, "y": 1}) for t in range(20)]
+    simulation = Simulation("oracle", family, log, {"x": 0.0, "y": 1.0})
+    leader = played(simulation, learner="ftl", guess={"x": 1, "y": 0})[2]
+    assert leader["solution_error"].tolist() == [1.0] * 20
+    assert leader["objective_error"][-1] < 1e-5
+    for learner in ("ftrl", "ogd"):
+        assert played(simulation, learner=learner, guess={"x": 1, "y": 0})[2]["solution_error"].sum() <= 3
+
+
+@pytest.mark.parametrize("kind", ["linear-knapsack", "route", "duals"])
+def test_both_methods_find_leaders(kind):
+    """The least total error is one number, whichever weights reach it."""
+    simulation = simulate(kind, 12, 1, noise=0.6, **({} if kind == "duals" else {"size": 3}))
+    errors = []
+    for method in ("cuts", "dual"):
+        replay, _, _ = played(simulation, learner="ftl", options={"method": method})
+        errors.append(sum(probe.ask(replay.learner.weights).error for probe in replay.past))
+    rivals = np.random.default_rng(0).dirichlet(np.ones(len(replay.space.names)), 50)
+    assert errors[0] == pytest.approx(errors[1], abs=1e-7)
+    assert errors[0] <= min(sum(probe.ask(rival).error for probe in replay.past) for rival in rivals) + 1e-9
+
+
+def test_the_dual_lp_refuses_integer_problems():
+    with pytest.raises(InputError, match="method=cuts"):
+        played(simulate("knapsack", 20, 0, size=5), learner="ftl", options={"method": "dual"})
+
+
+@pytest.mark.parametrize("kind", ["knapsack", "linear-knapsack", "route", "signed"])
+def test_the_offline_fit_says_whether_one_objective_explains_the_log(kind):
+    def make(noise):
+        return travellers(120, noise) if kind == "signed" else simulate(kind, 120, 4, size=4, noise=noise)
+
+    clean, noisy = (fit((s := make(noise)).family, s.log, Settings(), "lp", 0) for noise in (0.0, 0.8))
+    assert (clean["explains"], clean["matched"]) == (True, 120)
+    assert noisy["explains"] is False
+
+
+def test_the_subgradient_method_nears_the_lps_error_and_claims_no_proof():
+    simulation = simulate("linear-knapsack", 60, 5, size=5, noise=0.3)
+    exact, rough = (fit(simulation.family, simulation.log, Settings(), m, 400) for m in ("lp", "subgradient"))
+    assert exact["objective_error"] <= rough["objective_error"] + 1e-9 <= 1.1 * exact["objective_error"]
+    assert rough["explains"] is None
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["simplex", "box", "ball"]), st.integers(0, 2))
+def test_projections_against_a_general_solver(seed, shape, count):
+    rng = np.random.default_rng(seed)
+    point, rows = rng.normal(0, 2, 4), rng.normal(size=(count, 4))
+    rows -= np.maximum(rows.mean(axis=1, keepdims=True) + 0.1, 0)
+    base = {"simplex": Simplex(), "box": Box(np.array([0, 0, -1, -1]), 1.0), "ball": Ball(np.array([0, 0, -np.inf, -np.inf]))}
+    own = {
+        "simplex": [{"type": "eq", "fun": lambda x: x.sum() - 1}, {"type": "ineq", "fun": lambda x: x}],
+        "box": [{"type": "ineq", "fun": lambda x: np.r_[1 - x, x + [0, 0, 1, 1]]}],
+        "ball": [{"type": "ineq", "fun": lambda x: np.r_[1 - x @ x, x[:2]]}],
+    }[shape] + [{"type": "ineq", "fun": lambda x: -rows @ x}] * bool(count)
+    expected = minimize(lambda x: ((x - point) ** 2).sum(), np.full(4, 0.25), constraints=own, tol=1e-13).x
+    assert Polyhedron(base[shape], rows).project(point) == pytest.approx(expected, abs=1e-4)

@@ -1,0 +1,170 @@
+"""The pages in Chromium, against a real database and worker."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+from support import BASKETS, command, free_port, listening, loaded, until
+
+import tacitly
+from tacitly.simulate import simulate
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+PAGES = ["", "utilities", "errors", "policies", "decisions", "what-if", "runs", "import"]
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        path = shutil.which("chromium") or shutil.which("chromium-browser") or playwright.chromium.executable_path
+        try:
+            browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("no browser: install Chromium, or run `.venv/bin/playwright install chromium`")
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def serve(browser, processes):
+    context = browser.new_context(viewport={"width": 1400, "height": 1600})
+    context.set_default_timeout(60_000)
+
+    def start(flags="", **environment):
+        processes.start(f"ui --port {(port := free_port())} {flags}", **environment)
+        until(lambda: listening(port))
+        page = context.new_page()
+        page.requested = []
+        page.on("request", lambda request: page.requested.append(request.url))
+
+        def visit(path):
+            page.goto(f"http://127.0.0.1:{port}/{path}")
+            expect(page.locator("h1")).to_be_visible()
+            return settled(page)
+
+        return visit
+
+    yield start
+    context.close()
+
+
+def settled(page):
+    page.wait_for_timeout(400)
+    expect(page.locator("[data-test-script-state=notRunning]")).to_be_attached()
+    assert "unexpected fault" not in page.inner_text("body") and "cannot be shown" not in page.inner_text("body")
+    return page
+
+
+def pick(page, label, option):
+    page.get_by_role("combobox", name=label).first.click()
+    page.get_by_role("option", name=option, exact=True).click()
+    settled(page)
+
+
+def click(page, name):
+    settled(page).get_by_role("button", name=name, exact=True).click()
+
+
+def test_import_learn_results_download(store, serve, processes, tmp_path):
+    simulation = simulate("knapsack", 120, 0, size=6)
+    log = simulation.save(tmp_path / "files")[1]
+    log.write_text(log.read_text().replace("price", "cost", 1) + "bad,,,item1,9,1,1,1,\n")
+    page = serve()("")
+    expect(page.get_by_text("There is no problem yet")).to_be_visible()
+    page.get_by_role("link", name="Import").click()
+    page.get_by_role("textbox", name="Name").fill("shop")
+    page.keyboard.press("Enter")
+    click(page, "Create")
+    expect(page.get_by_text("Load decisions into shop")).to_be_visible()
+    page.locator("input[type=file]").set_input_files(log)
+    pick(page, "price", "cost")
+    click(page, "Load")
+    expect(page.get_by_text("over the budget 1 by 8")).to_be_visible()
+    page.get_by_text("Load the good decisions even").click()
+    click(page, "Load")
+    expect(page.get_by_text("Added 120 decisions; 0 duplicates, 1 rejected.")).to_be_visible()
+    click(page, "Learn from 120 decisions")
+    expect(page.get_by_text("Run 1 is queued")).to_be_visible()
+    expect(page.get_by_text("No worker is up")).to_be_visible()
+
+    processes.worker()
+    expect(page.get_by_text("every objective that explains the log lies within them")).to_be_visible()
+    with page.expect_download() as download:
+        settled(page).get_by_role("button", name="Download CSV").first.click()
+    weights = pd.read_csv(download.value.path()).set_index("feature")["weight"].to_dict()
+    assert weights == pytest.approx(store.problem("shop").run().weights())
+
+    page.get_by_role("link", name="Error curves").click()
+    expect(page.get_by_text("They are unknown here, not zero.")).to_be_visible()
+    page.get_by_text("log-log", exact=True).click()
+    expect(page.locator("svg").get_by_text("1/√T")).to_be_visible()
+    page.get_by_role("link", name="Policy comparison").click()
+    expect(page.get_by_text("Better than the untrained weights: on 24 held-out decisions")).to_be_visible()
+    expect(page.locator("svg").get_by_text("untrained", exact=True).first).to_be_visible()
+    assert "problem=shop" in page.url and "run=1" in page.url
+    assert all(url.startswith(("http://127.0.0.1:", "blob:", "data:")) for url in page.requested)
+
+
+def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_path, write):
+    name, item = "**bold** <i>x</i> [link](/x)", "![image](/y) :red[jam] <b>z</b>"
+    store.create(name, "knapsack").ingest(write("log.csv", BASKETS.replace("jam", item)))
+    for kind, options in {"route": {"size": 3}, "tour": {"size": 5}, "duals": {}}.items():
+        loaded(store, kind, simulate(kind, 30, 0, **options), tmp_path)
+    for problem in store.problems():
+        problem.learn(learner="mwu")
+        problem.learn(learner="ogd").ranges()
+    visit = serve()
+    for problem in store.problems():
+        for path in PAGES:
+            page = visit(f"{path}?problem={problem.name}")
+            assert page.locator("a[href='/x'], img[src='/y'], i:text('x'), b:text('z'), strong:text('bold')").count() == 0
+    assert name in (text := visit("").inner_text("body")) and item in text
+    expect(visit("utilities?problem=route").locator("svg").get_by_text("learned cost ÷ starting cost")).to_be_visible()
+    expect(visit("utilities?problem=gone").get_by_text("in this link does not exist")).to_be_visible()
+
+
+def test_what_if_and_steering_runs(shop, serve):
+    shop.learn(holdout=0), shop.learn(learner="ogd")
+    visit = serve()
+    page = visit("what-if?problem=shop&run=1")
+    expect(page.get_by_text("The recommendation stays the same.")).to_be_visible()
+    page.get_by_role("spinbutton", name="Parameters to change").first.fill("7")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("The recommendation changes.")).to_be_visible()
+
+    page = visit("runs")
+    click(page, "Roll back")
+    until(lambda: shop.run().id == 1)
+    click(page, "Start")
+    expect(page.get_by_text("Run 3 is queued")).to_be_visible()
+    click(page, "Cancel")
+    until(lambda: shop.run(3).status == "cancelled")
+    click(page, "Retry")
+    until(lambda: shop.run(3).status == "queued")
+    page.get_by_role("textbox", name="Interval or cron line").fill("0 2 * * *")
+    page.keyboard.press("Enter")
+    click(page, "Save schedule")
+    expect(page.get_by_text("Relearns at 0 2 * * * (UTC)")).to_be_visible()
+
+
+def test_login_read_only_and_a_lost_database(serve):
+    tacitly.connect().create("secret-shop", "knapsack")
+    visit = serve("--read-only", TACITLY_UI_PASSWORD="let-me-in")
+    page = visit("runs")
+    for password, shown in (("wrong", "That is not the password."), ("let-me-in", "This problem has no run yet")):
+        assert "secret-shop" not in page.content()
+        page.get_by_role("textbox", name="Password").fill(password)
+        click(page, "Log in")
+        expect(page.get_by_text(shown)).to_be_visible()
+    expect(page.get_by_role("button", name="Start", exact=True)).to_be_disabled()
+    page.get_by_role("link", name="Import").click()
+    expect(page.get_by_text("These pages are read-only")).to_be_visible()
+    command("down")
+    page.get_by_role("link", name="Overview").click()
+    expect(page.get_by_text("The database cannot be reached")).to_be_visible()
+    assert "Traceback" not in page.inner_text("body")
