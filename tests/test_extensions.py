@@ -36,7 +36,9 @@ def test_statements_are_read(text, rows):
     assert [(statement.terms, statement.limit) for statement in parse(text)] == rows
 
 
-@pytest.mark.parametrize("text", ["a", "a >=", "a * b >= 1", "1 >= 0", "a b >= 0", "a >= __import__('os')", "a / 2 >= b"])
+@pytest.mark.parametrize(
+    "text", ["a", "a >=", "a * b >= 1", "1 >= 0", "a b >= 0", "a >= __import__('os')", "a / 2 >= b"]
+)
 def test_nonsense_is_refused(text):
     with pytest.raises(InputError, match="cannot be read"):
         parse(text)
@@ -69,7 +71,7 @@ def test_a_guess_is_the_first_iterate_and_the_untrained_policy():
 
 
 def test_piecewise_polynomials_stay_continuous_and_keep_the_bound():
-    replay, iterates, measures = played(simulate("piecewise", 400, 0), learner="ogd")
+    replay, iterates, measures = played(simulate("piecewise", 400, 0), learner="ogd", options={"g": "observed"})
     for iterate in iterates:
         w, room = dict(zip(replay.space.names, iterate, strict=True)), 1e-5 * np.abs(iterate).max()
         for x in (1, 2):
@@ -81,7 +83,7 @@ def test_piecewise_polynomials_stay_continuous_and_keep_the_bound():
 
 def test_context_is_learned_within_the_bound_and_beats_ignoring_it():
     simulation = simulate("route", 600, 0, size=4, congestion="rush-hour")
-    replay, _, measures = played(simulation, learner="ogd")
+    replay, _, measures = played(simulation, learner="ogd", options={"g": "observed"})
     assert total(measures).mean() <= guarantees(replay)["regret"]
     blind = replace(simulation, family=load_family("route", simulation.family.spec | {"context": []}), truth=None)
     aware, unaware = (played(one, learner="adaptive")[2]["match"][400:].mean() for one in (simulation, blind))

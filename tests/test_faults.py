@@ -39,7 +39,12 @@ def picker(store, name="p", trouble="time.sleep(0.03)"):
     Path("picker.py").write_text(PICKER.format(switch=str(switch), trouble=trouble))
     problem = store.create(name, "oracle", model="picker.py")
     menus = [[[(t * 7 + k * 13 + j * j * (k + t)) % 17 for j in range(3)] for k in range(4)] for t in range(ROUNDS)]
-    problem.ingest([Decision(str(t), {"options": m}, max(range(4), key=lambda k: m[k][0] + 3 * m[k][1] - m[k][2])) for t, m in enumerate(menus)])
+    problem.ingest(
+        [
+            Decision(str(t), {"options": m}, max(range(4), key=lambda k: m[k][0] + 3 * m[k][1] - m[k][2]))
+            for t, m in enumerate(menus)
+        ]
+    )
     return problem, switch
 
 
@@ -149,7 +154,7 @@ def test_loads_that_commit_out_of_order_beside_two_workers(queue, store, process
         ("raise ValueError('no stock data')", "picker.py, line 8 raised ValueError: no stock data"),
         ("os.system('echo $$ > pid; exec sleep 600')", "a model or solver hangs"),
         ("while True: pass", "picker.py, line 8 raised Stuck"),
-        ("os._exit(3)", "8 processes died in a row"),
+        ("os._exit(3)", "5 processes died in a row"),
     ],
     ids=["raises", "hangs in a child", "loops", "crashes"],
 )

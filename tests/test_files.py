@@ -29,8 +29,12 @@ ROWS = [
     ["1e5", "2026-03-25", "NA", "1000", "1000", "1"],
 ]
 EXPECTED = [
-    Decision("007", {"budget": 2000, "prices": {"NA": 900.25, "café": 1234.5}}, {"café": 1}, datetime(2026, 3, 4, tzinfo=UTC)),
-    Decision("1e5", {"budget": 1000, "prices": {"NA": 1000, "café": 0.5}}, {"NA": 1}, datetime(2026, 3, 25, tzinfo=UTC)),
+    Decision(
+        "007", {"budget": 2000, "prices": {"NA": 900.25, "café": 1234.5}}, {"café": 1}, datetime(2026, 3, 4, tzinfo=UTC)
+    ),
+    Decision(
+        "1e5", {"budget": 1000, "prices": {"NA": 1000, "café": 0.5}}, {"NA": 1}, datetime(2026, 3, 25, tzinfo=UTC)
+    ),
 ]
 KNAPSACK = load_family("knapsack", {})
 
@@ -107,7 +111,16 @@ FORMS = {
     "offsets": lambda: text(time=dated("%Y-%m-%dT01:00:00+01:00")),
 } | {
     f"dates {form}": lambda form=form: text(time=dated(form))
-    for form in ("%d/%m/%Y", "%m/%d/%y 12:00 AM", "%d.%m.%Y %H:%M", "%d %b %Y", "%B %d, %Y", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y")
+    for form in (
+        "%d/%m/%Y",
+        "%m/%d/%y 12:00 AM",
+        "%d.%m.%Y %H:%M",
+        "%d %b %Y",
+        "%B %d, %Y",
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d-%b-%y",
+    )
 }
 
 
@@ -140,7 +153,9 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it():
 
 
 def test_a_time_without_a_zone_takes_the_stated_one():
-    assert read(ONE.format("2026-07-01 12:00", 2), timezone="Europe/Berlin")[0].time == datetime(2026, 7, 1, 10, tzinfo=UTC)
+    assert read(ONE.format("2026-07-01 12:00", 2), timezone="Europe/Berlin")[0].time == datetime(
+        2026, 7, 1, 10, tzinfo=UTC
+    )
 
 
 def packed(size):
@@ -198,7 +213,9 @@ prices = st.dictionaries(names, st.floats(0, 1e9) | st.integers(0, 10**6).map(fl
 
 @given(st.dictionaries(names, prices, min_size=1, max_size=4), st.sampled_from(",\t"), st.randoms())
 def test_what_is_written_is_read_back_in_any_row_order_and_is_no_formula(offers, delimiter, shuffler):
-    log = [Decision(key, {"budget": 1e10, "prices": offer}, {min(offer): 1.0}, expert=key) for key, offer in offers.items()]
+    log = [
+        Decision(key, {"budget": 1e10, "prices": offer}, {min(offer): 1.0}, expert=key) for key, offer in offers.items()
+    ]
     shuffler.shuffle(records := list(decision_records(KNAPSACK, log, nested=False)))
     write_csv(file := io.StringIO(), records, delimiter)
     assert sorted(read(file.getvalue()), key=lambda d: d.id) == sorted(log, key=lambda d: d.id)

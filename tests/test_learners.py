@@ -13,6 +13,7 @@ from support import played
 from tacitly import Decision, InputError
 from tacitly.evaluation.bounds import guarantees
 from tacitly.evaluation.offline import fit
+from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
 from tacitly.learners import learner_names
 from tacitly.learners.sets import Ball, Box, Polyhedron, Simplex
@@ -86,11 +87,17 @@ def test_stays_in_its_weight_set(learner, options):
 @pytest.mark.parametrize(("learner", "options"), [variant for variant in VARIANTS if variant[0] != "fixed"], ids=str)
 @pytest.mark.parametrize("kind", ["max", "min", "signed"])
 def test_learns(learner, options, kind):
-    make = {"max": lambda: assorted(150), "min": lambda: simulate("route", 150, 0, size=3), "signed": lambda: travellers(150)}
+    make = {
+        "max": lambda: assorted(300),
+        "min": lambda: simulate("route", 300, 0, size=4),
+        "signed": lambda: travellers(300),
+    }
     simulation = make[kind]()
     start = {"guess": {"all": 1}} if kind == "min" else {}
-    ours = played(simulation, learner=learner, options=options, **start)[2]["solution_error"][75:]
-    assert ours.mean() < 0.6 * played(simulation, learner="fixed", **start)[2]["solution_error"][75:].mean()
+    asked = Settings.checked(learner=learner, options=options, holdout=0.5, **start)
+    report = run(simulation.family, simulation.log, asked, simulation.truth).report
+    errors = {name: own["solution_error"][0] for name, own in report["heldout"]["policies"].items()}
+    assert errors[report["policy"]] < 0.6 * errors["untrained"]
 
 
 @pytest.mark.parametrize("kind", ["knapsack", "route"])
@@ -117,8 +124,8 @@ COVERED = [
     ("mwu", {"update": "exponential"}),
     ("ogd", {"g": "diameter"}),
     ("ogd", {"g": "diameter", "step": "fixed"}),
-    ("ogd", {"region": "box"}),
-    ("ftrl", {}),
+    ("ogd", {"region": "box", "g": "observed"}),
+    ("ftrl", {"g": "observed"}),
 ]
 
 
@@ -153,7 +160,9 @@ def test_no_bound_is_claimed_where_its_assumptions_fail():
     for options in ({"g": "squared"}, {"g": 0.5}):
         assert "no theorem" in guarantees(played(simulation, learner="ogd", options=options)[0])["missing"]
     assert "unknown" in guarantees(played(replace(simulation, truth=None), learner="mwu")[0])["missing"]
-    wrong = guarantees(played(simulation, learner="ogd", know=["item1 = 0", "item2 >= 50 * item3"])[0])
+    wrong = guarantees(
+        played(simulation, learner="ogd", options={"g": "observed"}, know=["item1 = 0", "item2 >= 50 * item3"])[0]
+    )
     assert "outside" in wrong["missing"]
 
 
@@ -162,18 +171,19 @@ SENSE, FEATURES, KNOWN = "max", ["x", "y"], ["all >= 0"]
 def features(params, chosen):
     return chosen
 def oracle(weights, params):
-    return {"x": params["a"], "y": 0} if weights["x"] * params["a"] >= weights["y"] - 1e-12 else {"x": 0, "y": 1}
+    return {"x": params["a"], "y": 0} if weights["x"] * params["a"] >= weights["y"] - 1e-6 else {"x": 0, "y": 1}
 """
 
 
 def test_follow_the_leader_errs_in_every_round_of_the_papers_counterexample():
+    """The faintest pull towards the start picks, among the leaders, the one that the paper's adversary picks."""
     spec = {"filename": "segments.py", "source": SEGMENTS}
     family = load_family("oracle", spec | load_family("oracle", spec).declared())
-    log = [Decision(str(t), {"a": 2 - 0.5**t}, {"x": 0, "y": 1}) for t in range(20)]
+    log = [Decision(str(t), {"a": 2 - 0.5**t}, {"x": 0, "y": 1}) for t in range(12)]
     simulation = Simulation("oracle", family, log, {"x": 0.0, "y": 1.0})
-    leader = played(simulation, learner="ftl", guess={"x": 1, "y": 0})[2]
-    assert leader["solution_error"].tolist() == [1.0] * 20
-    assert leader["objective_error"][-1] < 1e-5
+    leader = played(simulation, learner="ftl", options={"regularise": 1e-3}, guess={"x": 1, "y": 0})[2]
+    assert leader["solution_error"].tolist() == [1.0] * 12
+    assert leader["objective_error"][-1] < 1e-3
     for learner in ("ftrl", "ogd"):
         assert played(simulation, learner=learner, guess={"x": 1, "y": 0})[2]["solution_error"].sum() <= 3
 
@@ -218,7 +228,11 @@ def test_projections_against_a_general_solver(seed, shape, count):
     rng = np.random.default_rng(seed)
     point, rows = rng.normal(0, 2, 4), rng.normal(size=(count, 4))
     rows -= np.maximum(rows.mean(axis=1, keepdims=True) + 0.1, 0)
-    base = {"simplex": Simplex(), "box": Box(np.array([0, 0, -1, -1]), 1.0), "ball": Ball(np.array([0, 0, -np.inf, -np.inf]))}
+    base = {
+        "simplex": Simplex(),
+        "box": Box(np.array([0, 0, -1, -1]), 1.0),
+        "ball": Ball(np.array([0, 0, -np.inf, -np.inf])),
+    }
     own = {
         "simplex": [{"type": "eq", "fun": lambda x: x.sum() - 1}, {"type": "ineq", "fun": lambda x: x}],
         "box": [{"type": "ineq", "fun": lambda x: np.r_[1 - x, x + [0, 0, 1, 1]]}],

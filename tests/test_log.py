@@ -62,15 +62,26 @@ def test_rounded_exports_pass_and_real_breaches_do_not(store):
     whole.log({"budget": 100, "prices": {"a": 33.34, "b": 33.34, "c": 33.33}}, ["a", "b", "c"])
     divisible.log({"budget": 200, "prices": {"a": 300}}, {"a": 0.667})
     assert whole.learn().report["match"] == divisible.learn().report["match"] == 1
-    for problem, chosen, fault in [(divisible, 0.68, "over the budget 200 by 4"), (whole, 0.5, "not whole"), (whole, 2, "limit 1")]:
+    for problem, chosen, fault in [
+        (divisible, 0.68, "over the budget 200 by 4"),
+        (whole, 0.5, "not whole"),
+        (whole, 2, "limit 1"),
+    ]:
         with pytest.raises(InputError, match=fault):
             problem.log({"budget": 200, "prices": {"a": 300}}, {"a": chosen})
-    assert divisible.ingest(Decision("d", {"budget": 200, "prices": {"a": 300}}, {"a": 0.68}), tolerance=0.03)["added"] == 1
+    assert (
+        divisible.ingest(Decision("d", {"budget": 200, "prices": {"a": 300}}, {"a": 0.68}), tolerance=0.03)["added"]
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
     ("trip", "fault"),
-    [("arcs\nab zz", "arc 'zz' is not in the network"), ("arcs\nab ca", "ends at node 'b'"), ("nodes\nb a", "from node 'b' to 'a'")],
+    [
+        ("arcs\nab zz", "arc 'zz' is not in the network"),
+        ("arcs\nab ca", "ends at node 'b'"),
+        ("nodes\nb a", "from node 'b' to 'a'"),
+    ],
 )
 def test_impossible_trips_are_named(store, write, trip, fault):
     with pytest.raises(InputError, match=f"trips.csv, line 2: .*{fault}"):
@@ -86,7 +97,9 @@ def test_a_change_needs_replace_and_earlier_runs_keep_what_they_saw(shop, cli, s
     assert counts(cli("ingest shop new.csv")) == (0, 3, 0)
     assert [(row["decision"], row["params"]["prices"]["cake"]) for row in stored(shop)] == [("mon", 2.9), ("wed", 3)]
     assert sql(store, "select decision, version from tacitly.log order by 1") == [("mon", 2), ("wed", 1)]
-    assert [row["price"] for row in cli(f"export shop decisions --run {first.id}")["records"] if row["item"] == "cake"] == [3] * 3
+    assert [
+        row["price"] for row in cli(f"export shop decisions --run {first.id}")["records"] if row["item"] == "cake"
+    ] == [3] * 3
     assert shop.learn().rounds()["decision"].tolist() == ["mon", "wed"]
     cli("ingest shop new.csv --replace")
     assert shop.learn().rounds()["decision"].tolist() == ["mon", "tue", "wed"]

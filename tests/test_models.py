@@ -38,13 +38,20 @@ NAMES = ["make[A,1]", "make[A,2]", "make[B,1]", "make[B,2]"]
 
 
 def logs():
-    rows = [{"hours": h, "demand[A]": a, "demand[B]": b} | {k.replace(" ", ""): v for k, v in x.items()} for h, a, b, x in PLANS]
+    rows = [
+        {"hours": h, "demand[A]": a, "demand[B]": b} | {k.replace(" ", ""): v for k, v in x.items()}
+        for h, a, b, x in PLANS
+    ]
     columns = ["hours", "demand[A]", "demand[B]", *NAMES]
-    nested = ({"decision": k, "params": {"hours": h, "demand": {"A": a, "B": b}}, "chosen": x} for k, (h, a, b, x) in enumerate(PLANS))
+    nested = (
+        {"decision": k, "params": {"hours": h, "demand": {"A": a, "B": b}}, "chosen": x}
+        for k, (h, a, b, x) in enumerate(PLANS)
+    )
     return {
         "lines": "\n".join(map(json.dumps, nested)),
         "wide": "\n".join([";".join(columns), *(";".join(str(row.get(name, "")) for name in columns) for row in rows)]),
-        "long": "decision;name;value\n" + "\n".join(f"{k};{name};{v}" for k, row in enumerate(rows) for name, v in row.items()),
+        "long": "decision;name;value\n"
+        + "\n".join(f"{k};{name};{v}" for k, row in enumerate(rows) for name, v in row.items()),
     }
 
 
@@ -55,7 +62,10 @@ def test_from_a_log_to_a_recommendation(cli, write, layout, solver):
     assert cli(["ingest", "plant", write("log.txt", logs()[layout])])["added"] == 3
     cli(f"learn plant --solver {solver} --holdout 0")
     found = cli("weights plant")
-    assert found["sense"] == "min" and found["weights"]["late A"] > found["weights"]["overtime"] > found["weights"]["late B"]
+    assert (
+        found["sense"] == "min"
+        and found["weights"]["late A"] > found["weights"]["overtime"] > found["weights"]["late B"]
+    )
     [plan] = cli(["recommend", "plant", write("new.csv", "hours,demand[A],demand[B]\n2,5,1\n")])["recommendations"]
     assert plan == {"decision": "1", "chosen": {"make[A,1]": 5, "make[B,2]": 1, "overtime": 3}}
 
@@ -82,9 +92,17 @@ def test_a_variable_named_anywhere_is_zero_where_missing_and_others_are_complete
         (("(0, 9)", "(0, 1)"), {"make[A,1]": 1}, "The model is infeasible"),
         (('["hours"]', '["shift"]'), None, "plant.py, line 10 raised KeyError: 'shift'"),
         (('params["demand"][p]', "1 / 0"), None, "plant.py, line 9 raised ZeroDivisionError"),
-        (("+ m.overtime)", "+ m.overtime**2)"), None, r"plant.py: Constraint hours has the nonlinear term .*overtime\*\*2"),
+        (
+            ("+ m.overtime)", "+ m.overtime**2)"),
+            None,
+            r"plant.py: Constraint hours has the nonlinear term .*overtime\*\*2",
+        ),
         ((": m.overtime,", ": pyo.exp(m.overtime),"), None, "The feature 'overtime' has the nonlinear term"),
-        ((": m.overtime,", ": float('nan') * m.overtime,"), None, "The feature 'overtime' has a coefficient that is NaN"),
+        (
+            (": m.overtime,", ": float('nan') * m.overtime,"),
+            None,
+            "The feature 'overtime' has a coefficient that is NaN",
+        ),
         (("    return m", "    m.s = pyo.SOSConstraint(var=m.make, sos=1)\n    return m"), None, "SOSConstraint"),
         (("    return m", ""), None, "returned None"),
         (("m.features", "m.terms"), None, "needs m.features"),
@@ -134,7 +152,9 @@ def test_an_abstract_model_learns_its_coefficients_from_the_present_ones(store, 
 
 def test_a_concrete_model_with_mutable_parameters(write):
     source = ABSTRACT.replace("AbstractModel", "ConcreteModel").replace("Set()", "Set(initialize=[1, 2])")
-    source = source.replace("Param(model.P), Param(model.P), Param()", "{1: 3, 2: 2}, {1: 4, 2: 4}, Param(initialize=6, mutable=True)")
+    source = source.replace(
+        "Param(model.P), Param(model.P), Param()", "{1: 3, 2: 2}, {1: 4, 2: 4}, Param(initialize=6, mutable=True)"
+    )
     log = [Decision(str(hours), {"hours": hours}, {"x[1]": hours - 4, "x[2]": 4}) for hours in (5, 6, 7)]
     result = tacitly.learn(log, "model", model=write("mix.py", source))
     assert result.recommend(Decision("new", {"hours": 3}))[0]["chosen"] == {"x[2]": 3}
@@ -164,7 +184,10 @@ ENDATA
 @pytest.mark.parametrize(("name", "source"), [("mix.lp", LP), ("mix.mps", MPS)])
 def test_lp_and_mps_files_with_changing_sides_and_bounds(write, name, source, solver):
     log = write("log.csv", "rhs[hours],upper[b],a,b\n6,4,2,4\n5,2,3,2\n3,4,0,3\n")
-    result, new = tacitly.learn(log, "model", model=write(name, source), solver=solver), Decision("n", {"rhs": {"hours": 5}})
+    result, new = (
+        tacitly.learn(log, "model", model=write(name, source), solver=solver),
+        Decision("n", {"rhs": {"hours": 5}}),
+    )
     assert result.recommend(new, policy="untrained")[0]["chosen"] == {"a": 4, "b": 1}
     assert result.recommend(new)[0]["chosen"] == {"a": 1, "b": 4}
     with pytest.raises(InputError, match="no row 'hour'"):
@@ -174,7 +197,13 @@ def test_lp_and_mps_files_with_changing_sides_and_bounds(write, name, source, so
 @pytest.mark.parametrize("solver", ["cbc", "highs"])
 @pytest.mark.parametrize(
     ("name", "optimum"),
-    [("afiro.mps", -464.7531), ("block_milp.lp", -88), ("exmip1.lp", 3.2368), ("exmip1.mps", 3.2368), ("p0033.mps", 3089)],
+    [
+        ("afiro.mps", -464.7531),
+        ("block_milp.lp", -88),
+        ("exmip1.lp", 3.2368),
+        ("exmip1.mps", 3.2368),
+        ("p0033.mps", 3089),
+    ],
 )
 def test_public_models_reach_their_known_optima(name, optimum, solver):
     family = load_family("model", Definition(model=data("models_mps_lp", name)).spec("model", Reading()))

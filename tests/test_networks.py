@@ -95,19 +95,31 @@ def test_route_features_with_categories_and_turn_costs(write):
 
 
 # The first distance of each, and the length of the tour 1, 2, …, n for berlin52 and att48, are TSPLIB's own.
-@pytest.mark.parametrize(("name", "first", "length"), [("berlin52", 666, 22205), ("att48", 1495, 49840), ("gr96", 1690, 81007), ("gr48", 593, 19837)])
+@pytest.mark.parametrize(
+    ("name", "first", "length"),
+    [("berlin52", 666, 22205), ("att48", 1495, 49840), ("gr96", 1690, 81007), ("gr48", 593, 19837)],
+)
 def test_public_instances(name, first, length):
     family = load_family("tour", read_instance(data("oplib", f"{name}-gen3-50.oplib"), Reading()))
     edges = slice(len(family.nodes), None)
     assert (family.spec["distances"][0], -family.start[edges] @ family.vector(family.nodes)[edges]) == (first, length)
 
 
-@given(st.integers(0, 999), st.integers(2, 6), st.sampled_from(["FULL_MATRIX", "UPPER_ROW", "LOWER_DIAG_ROW", "UPPER_COL"]))
+@given(
+    st.integers(0, 999), st.integers(2, 6), st.sampled_from(["FULL_MATRIX", "UPPER_ROW", "LOWER_DIAG_ROW", "UPPER_COL"])
+)
 def test_explicit_distances_in_any_format(seed, size, form):
     half = np.triu(np.random.default_rng(seed).integers(1, 99, (size, size)), 1)
-    keep = {"FULL_MATRIX": lambda i, j: True, "UPPER_ROW": int.__lt__, "LOWER_DIAG_ROW": int.__ge__, "UPPER_COL": int.__gt__}[form]
+    keep = {
+        "FULL_MATRIX": lambda i, j: True,
+        "UPPER_ROW": int.__lt__,
+        "LOWER_DIAG_ROW": int.__ge__,
+        "UPPER_COL": int.__gt__,
+    }[form]
     numbers = " ".join(str((half + half.T)[i, j]) for i in range(size) for j in range(size) if keep(i, j))
-    text = f"DIMENSION : {size}\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {form}\nEDGE_WEIGHT_SECTION\n{numbers}\n"
+    text = (
+        f"DIMENSION : {size}\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {form}\nEDGE_WEIGHT_SECTION\n{numbers}\n"
+    )
     assert read_instance(io.StringIO(text), Reading())["distances"] == half[half > 0].tolist()
     with pytest.raises(InputError, match="EDGE_WEIGHT_SECTION has"):
         read_instance(io.StringIO(text + "5\n"), Reading())
@@ -115,18 +127,26 @@ def test_explicit_distances_in_any_format(seed, size, form):
 
 def test_shanghai_through_a_worker(cli, processes):
     folder = data("routes_shanghai")
-    cli(f"create taxi --family route --network {folder}/edge.txt --map from=u --map to=v --map arc=n_id --map cost=length")
+    cli(
+        f"create taxi --family route --network {folder}/edge.txt --map from=u --map to=v --map arc=n_id --map cost=length"
+    )
     assert cli(f"ingest taxi {folder}/path.csv --map arcs=path")["added"] == 24468
     processes.worker()
     policies = cli(f"watch {cli('learn taxi --learner mwu --background')['run']}")["heldout"]["policies"]
     assert policies["average"]["match"][0] >= 0.32
-    assert (policies["untrained"]["match"][0], policies["untrained"]["overlap"][0]) == pytest.approx((0.243, 0.581), abs=1e-3)
+    assert (policies["untrained"]["match"][0], policies["untrained"]["overlap"][0]) == pytest.approx(
+        (0.243, 0.581), abs=1e-3
+    )
 
 
 def test_the_public_choice_data_loads_as_it_is_and_costs_are_disliked(cli):
-    cli("create canada --family choice --features cost,ivt,ovt,freq --map decision=case --map option=alt --map chosen=choice")
+    cli(
+        "create canada --family choice --features cost,ivt,ovt,freq --map decision=case --map option=alt --map chosen=choice"
+    )
     assert cli(["ingest", "canada", data("choice_modecanada", "ModeCanada.csv.gz")])["added"] == 4324
-    cli("create swiss --family choice --features TT,CO --options TRAIN=1,SM=2,CAR=3 --map chosen=CHOICE --map available=AV")
+    cli(
+        "create swiss --family choice --features TT,CO --options TRAIN=1,SM=2,CAR=3 --map chosen=CHOICE --map available=AV"
+    )
     result = cli(["ingest", "swiss", data("choice_swissmetro", "swissmetro.csv.gz"), "--skip-bad"])
     assert (result["added"], result["rejected"]) == (10719, 9)
     cli("learn canada --learner perturbed")

@@ -81,7 +81,9 @@ def test_linear_knapsack_against_its_vertices(solver, scale):
             if (left := budget - prices @ whole) >= 0:
                 values += [profits @ whole + max(0, *(profits * np.minimum(1, left / prices) * (1 - whole)))]
         params = {"budget": budget, "prices": dict(enumerate(prices))}
-        assert best(load_family("linear-knapsack", {}), params, profits, solver)[0] == pytest.approx(max(values), rel=1e-7)
+        assert best(load_family("linear-knapsack", {}), params, profits, solver)[0] == pytest.approx(
+            max(values), rel=1e-7
+        )
 
 
 @every_solver
@@ -97,7 +99,9 @@ def test_route_against_all_trails(solver, scale, turns):
         costs = dict(zip(names, rng.integers(0, 6, len(names)) * scale, strict=True))
 
         def cost(arcs, costs=costs):
-            return sum(costs[a] for a in arcs) + sum(costs.get(f"turn {a} to {b}", 0) for a, b in itertools.pairwise(arcs))
+            return sum(costs[a] for a in arcs) + sum(
+                costs.get(f"turn {a} to {b}", 0) for a, b in itertools.pairwise(arcs)
+            )
 
         def trails(node, used, ends=ends):
             if node == "e":

@@ -107,7 +107,7 @@ def test_import_learn_results_download(store, serve, processes, tmp_path):
     expect(page.get_by_text("Better than the untrained weights: on 24 held-out decisions")).to_be_visible()
     expect(page.locator("svg").get_by_text("untrained", exact=True).first).to_be_visible()
     assert "problem=shop" in page.url and "run=1" in page.url
-    assert all(url.startswith(("http://127.0.0.1:", "blob:", "data:")) for url in page.requested)
+    assert [url for url in page.requested if not url.startswith(("http://127.0.0.1:", "blob:", "data:"))] == []
 
 
 def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_path, write):
@@ -122,7 +122,9 @@ def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_
     for problem in store.problems():
         for path in PAGES:
             page = visit(f"{path}?problem={problem.name}")
-            assert page.locator("a[href='/x'], img[src='/y'], i:text('x'), b:text('z'), strong:text('bold')").count() == 0
+            assert (
+                page.locator("a[href='/x'], img[src='/y'], i:text('x'), b:text('z'), strong:text('bold')").count() == 0
+            )
     assert name in (text := visit("").inner_text("body")) and item in text
     expect(visit("utilities?problem=route").locator("svg").get_by_text("learned cost ÷ starting cost")).to_be_visible()
     expect(visit("utilities?problem=gone").get_by_text("in this link does not exist")).to_be_visible()

@@ -35,7 +35,11 @@ def test_beyond_loopback_the_pages_refuse_to_start_without_a_login():
 
 def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, write):
     database, redis, pages = free_port(), free_port(), free_port()
-    secrets = {"POSTGRES_PASSWORD": "p@ss/word'1", "REDIS_PASSWORD": "redis-secret", "TACITLY_UI_PASSWORD": "pages-secret"}
+    secrets = {
+        "POSTGRES_PASSWORD": "p@ss/word'1",
+        "REDIS_PASSWORD": "redis-secret",
+        "TACITLY_UI_PASSWORD": "pages-secret",
+    }
     text = re.sub(r"\$\{(\w+):([?-])([^}]*)\}", lambda found: secrets.get(found[1], found[3]), TEXT)
     text = text.replace("@postgres:5432", f"@127.0.0.1:{database}").replace("@redis:6379", f"@127.0.0.1:{redis}")
     services = yaml.safe_load(text.replace("8501", str(pages)).replace("0.0.0.0", "127.0.0.1"))["services"]
@@ -46,7 +50,9 @@ def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, writ
     with psycopg.connect(cluster.url(), port=database, autocommit=True) as connection:
         connection.execute("create database tacitly")
         connection.execute(psycopg.sql.SQL("alter user tacitly password {}").format(secrets["POSTGRES_PASSWORD"]))
-    processes.start([*services["redis"]["command"][1:], "--bind", "127.0.0.1", "--port", redis], program=[get_binary_path()])
+    processes.start(
+        [*services["redis"]["command"][1:], "--bind", "127.0.0.1", "--port", redis], program=[get_binary_path()]
+    )
     until(lambda: listening(redis))
 
     def start(name, words):
@@ -58,7 +64,12 @@ def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, writ
         start(name, services[name]["command"])
     for name in ("worker", "beat", "pages"):
         until(lambda name=name: start(name, services[name]["healthcheck"]["test"][1:]).wait(60) == 0)
-    lines = ["create shop --family knapsack", f"ingest shop {write('log.csv', BASKETS)}", "schedule shop --every 1s", "backup all.dump"]
+    lines = [
+        "create shop --family knapsack",
+        f"ingest shop {write('log.csv', BASKETS)}",
+        "schedule shop --every 1s",
+        "backup all.dump",
+    ]
     for line in lines:
         assert start("worker", ["tacitly", *line.split()]).wait(60) == 0
     until(lambda: start("worker", ["tacitly", "weights", "shop"]).wait(60) == 0)

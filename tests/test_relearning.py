@@ -58,7 +58,8 @@ def test_only_what_changed_is_replayed_and_the_result_is_that_of_a_fresh_run(sto
 
 
 @pytest.mark.parametrize(
-    ("settings", "reused"), [({}, 100), ({"learner": "ftl"}, 100), ({"learner": "mwu", "options": {"horizon": "known"}}, 0)]
+    ("settings", "reused"),
+    [({}, 100), ({"learner": "ftl"}, 100), ({"learner": "mwu", "options": {"horizon": "known"}}, 0)],
 )
 def test_a_new_item_arrives(store, tmp_path, settings, reused):
     simulation = simulate("knapsack", 103, 0, size=5)
@@ -124,13 +125,23 @@ def test_a_schedule_fires_once_after_downtime_and_works_only_if_something_is_new
 
 
 def test_cron_follows_its_zone_through_a_change_of_clocks():
-    times = [schedules.next_time(None, "0 4 * * *", "Europe/Berlin", datetime(2026, 3, day, 12, tzinfo=UTC)) for day in (27, 28)]
+    times = [
+        schedules.next_time(None, "0 4 * * *", "Europe/Berlin", datetime(2026, 3, day, 12, tzinfo=UTC))
+        for day in (27, 28)
+    ]
     assert times == [datetime(2026, 3, 28, 3, tzinfo=UTC), datetime(2026, 3, 29, 2, tzinfo=UTC)]
 
 
 @pytest.mark.parametrize(
     "wrong",
-    [{}, {"every": "0s"}, {"every": "1.5h"}, {"every": "1 month"}, {"cron": "0 2 30 2 *"}, {"every": "1h", "timezone": "Mars"}],
+    [
+        {},
+        {"every": "0s"},
+        {"every": "1.5h"},
+        {"every": "1 month"},
+        {"cron": "0 2 30 2 *"},
+        {"every": "1h", "timezone": "Mars"},
+    ],
     ids=str,
 )
 def test_bad_schedules_are_refused(shop, wrong):

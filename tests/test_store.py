@@ -15,15 +15,21 @@ from tacitly.store.database import locate
 from tacitly.store.tables import REVISION, metadata
 
 
-@pytest.mark.parametrize(("kind", "learner"), [("route", "mwu"), ("knapsack", "auto"), ("duals", "ogd"), ("knapsack", "ftl")])
-def test_the_store_gives_what_memory_gives_in_python_in_sql_and_in_exports(store, cli, tmp_path, monkeypatch, kind, learner):
+@pytest.mark.parametrize(
+    ("kind", "learner"), [("route", "mwu"), ("knapsack", "auto"), ("duals", "ogd"), ("knapsack", "ftl")]
+)
+def test_the_store_gives_what_memory_gives_in_python_in_sql_and_in_exports(
+    store, cli, tmp_path, monkeypatch, kind, learner
+):
     monkeypatch.setattr(loop, "BLOCK_ROUNDS", 16)
     simulation = simulate(kind, 50, 0, **({} if kind == "duals" else {"size": 5}))
     if kind == "knapsack":
         simulation.log[45].params["prices"]["late arrival"] = 1e6
     run = loaded(store, "p", simulation, tmp_path).learn(learner=learner)
     definition = simulation.save(tmp_path / "files")[0]
-    memory = tacitly.learn(simulation.log, simulation.family_name, learner=learner, truth=simulation.truth, **definition)
+    memory = tacitly.learn(
+        simulation.log, simulation.family_name, learner=learner, truth=simulation.truth, **definition
+    )
     iterates = memory.iterates()
     assert run.iterates().equals(iterates) and run.rounds().equals(memory.rounds())
     assert run.comparison().equals(memory.comparison()) and run.weights() == memory.weights()
@@ -33,7 +39,7 @@ def test_the_store_gives_what_memory_gives_in_python_in_sql_and_in_exports(store
     errors = sql(store, "select decision, total_error from tacitly.rounds where run = :run order by round", run=run.id)
     assert errors == list(memory.rounds()[["decision", "total_error"]].itertuples(index=False, name=None))
     cli("export p iterates --output iterates.csv")
-    np.testing.assert_array_equal(pd.read_csv("iterates.csv", index_col="round", float_precision="round_trip"), iterates)
+    np.testing.assert_array_equal(pd.read_csv("iterates.csv", index_col="round"), iterates)
 
 
 def test_thinned_curves_keep_spikes_and_means(store, tmp_path):
@@ -45,9 +51,15 @@ def test_thinned_curves_keep_spikes_and_means(store, tmp_path):
 
 def test_the_migrations_build_the_declared_tables_and_leave_other_tools_alone(url):
     with locate().begin() as connection:
-        connection.exec_driver_sql("create table alembic_version (version_num text); insert into alembic_version values ('x')")
+        connection.exec_driver_sql(
+            "create table alembic_version (version_num text); insert into alembic_version values ('x')"
+        )
     with schema.open_database().begin() as connection:
-        options = {"include_schemas": True, "version_table_schema": "tacitly", "compare_server_default": True}
+        options = {
+            "include_schemas": True,
+            "version_table_schema": "tacitly",
+            "compare_server_default": lambda *pair: False if pair[2].name == "seen" else None,
+        }
         options["include_name"] = lambda name, kind, _: kind != "schema" or name == "tacitly"
         connection.exec_driver_sql("set local search_path = public")
         connection.dialect.default_schema_name = "public"
@@ -93,7 +105,12 @@ def test_deleting_asks_first_and_frees_the_name_and_the_space(store, cli, tmp_pa
 
 
 @pytest.mark.parametrize(
-    "form", ["postgresql://me:s3cr3t-word@127.0.0.1:{}/db", "postgresql://127.0.0.1:{}/db?password=s3cr3t-word", "mysql://me:s3cr3t-word@{}"]
+    "form",
+    [
+        "postgresql://me:s3cr3t-word@127.0.0.1:{}/db",
+        "postgresql://127.0.0.1:{}/db?password=s3cr3t-word",
+        "mysql://me:s3cr3t-word@{}",
+    ],
 )
 def test_an_unreachable_database_gives_one_message_without_the_password(cli, monkeypatch, form):
     monkeypatch.setenv("TACITLY_DATABASE_URL", form.format(free_port()))

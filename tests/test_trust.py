@@ -30,7 +30,8 @@ def trips(count, seed=0, noise=1.0):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"learner": "mwu", "options": {"horizon": "known"}}, {"learner": "ogd", "options": {"step": "fixed"}}]
+    "settings",
+    [{}, {"learner": "mwu", "options": {"horizon": "known"}}, {"learner": "ogd", "options": {"step": "fixed"}}],
 )
 def test_held_out_decisions_shape_neither_the_frozen_policies_nor_autos_choice(settings):
     simulation = simulate("knapsack", 100, 0, size=8, noise=0.1)
@@ -61,7 +62,8 @@ def test_the_policies_are_what_the_paper_defines():
 
 
 @pytest.mark.parametrize(
-    ("flaws", "learner", "robust"), [({}, "center", False), ({"outliers": 0.08}, "center", True), ({"noise": 0.1}, "perturbed", None)]
+    ("flaws", "learner", "robust"),
+    [({}, "center", False), ({"outliers": 0.08}, "center", True), ({"noise": 0.1}, "perturbed", None)],
 )
 def test_auto_suits_the_learner_to_the_expert(flaws, learner, robust):
     simulation = simulate("knapsack", 700, 11, size=25, **flaws)
@@ -84,7 +86,9 @@ def test_minutes_or_hours_changes_no_recommendation(noise):
 
 def test_random_choices_earn_no_claim():
     verdicts = [
-        tacitly.learn(trips(200, seed, noise=1e6), "choice", features=["cost", "minutes"], learner="adaptive").report["heldout"]
+        tacitly.learn(trips(200, seed, noise=1e6), "choice", features=["cost", "minutes"], learner="adaptive").report[
+            "heldout"
+        ]
         for seed in range(20)
     ]
     assert sum(heldout["verdict"] == "better" for heldout in verdicts) <= 1
@@ -92,7 +96,9 @@ def test_random_choices_earn_no_claim():
 
 def test_intervals_are_students():
     values = np.random.default_rng(0).normal(size=30)
-    assert interval(values, bounded=False)[1:] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval(0.99), abs=1e-3)
+    assert interval(values, bounded=False)[1:] == pytest.approx(
+        stats.ttest_1samp(values, 0).confidence_interval(0.99), abs=1e-3
+    )
 
 
 def test_an_unseen_item_gets_an_average_weight_and_a_notice():
@@ -105,7 +111,9 @@ def test_an_unseen_item_gets_an_average_weight_and_a_notice():
 
 def test_features_and_categories_let_a_new_item_be_judged():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"decision": np.repeat(range(150), 4), "item": [f"sku{k}" for k in range(600)], "price": 1, "budget": 1})
+    table = pd.DataFrame(
+        {"decision": np.repeat(range(150), 4), "item": [f"sku{k}" for k in range(600)], "price": 1, "budget": 1}
+    )
     table["grams"], table["brand"] = rng.integers(100, 500, 600), rng.choice(["own", "famous"], 600)
     utility = table["grams"] + 150 * (table["brand"] == "famous") + rng.uniform(0, 1e-3, 600)
     table["chosen"] = utility == utility.groupby(table["decision"]).transform("max")
@@ -120,7 +128,12 @@ def test_ranges_from_cuts_hold_the_true_ratios_and_the_export_drops_into_pyomo(s
     found = cli("explain plant --unit overtime")
     assert found["method"] == "cuts"
     for trade in found["trade_offs"]:
-        assert trade["low"] <= simulation.truth[trade["feature"]] / simulation.truth["overtime"] <= trade["high"] < 3 * trade["low"]
+        assert (
+            trade["low"]
+            <= simulation.truth[trade["feature"]] / simulation.truth["overtime"]
+            <= trade["high"]
+            < 3 * trade["low"]
+        )
         assert "costs as much as" in trade["sentence"]
 
     cli("export plant weights --output learned.py")
@@ -132,7 +145,9 @@ def test_ranges_from_cuts_hold_the_true_ratios_and_the_export_drops_into_pyomo(s
 
 def test_resampled_ranges_and_weights_that_the_log_cannot_determine(store):
     table = trips(500)
-    table = table.assign(income=table["decision"] % 7, wait=np.tile([3, 1, 2, 9, 4], 300), wait_again=lambda t: 2 * t["wait"])
+    table = table.assign(
+        income=table["decision"] % 7, wait=np.tile([3, 1, 2, 9, 4], 300), wait_again=lambda t: 2 * t["wait"]
+    )
     problem = store.create("modes", "choice", features=["cost", "minutes", "income", "wait", "wait_again"])
     problem.ingest(table)
     found = problem.learn(learner="perturbed")

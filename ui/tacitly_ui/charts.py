@@ -113,7 +113,9 @@ def network(data: pd.DataFrame, colour: Any, width: Any) -> Any:
     )
     tips = [column for column in data.columns if column not in ("x", "y", "x2", "y2")]
     is_node = (dx == 0) & (dy == 0)
-    spans = {axis: [shown[[axis, f"{axis}2"]].min(axis=None), shown[[axis, f"{axis}2"]].max(axis=None)] for axis in "xy"}
+    spans = {
+        axis: [shown[[axis, f"{axis}2"]].min(axis=None), shown[[axis, f"{axis}2"]].max(axis=None)] for axis in "xy"
+    }
     wide, high = (end - begin or 1.0 for begin, end in spans.values())
     pixels = min(860 / wide, 560 / high)
     x, y = (
@@ -121,7 +123,9 @@ def network(data: pd.DataFrame, colour: Any, width: Any) -> Any:
         for axis, kind in (("x", alt.X), ("y", alt.Y))
     )
     place = {"x": x, "y": y, "tooltip": tips, "color": colour}
-    arcs = alt.Chart(shown[~is_node]).mark_rule(strokeCap="round").encode(x2="x2:Q", y2="y2:Q", strokeWidth=width, **place)
+    arcs = (
+        alt.Chart(shown[~is_node]).mark_rule(strokeCap="round").encode(x2="x2:Q", y2="y2:Q", strokeWidth=width, **place)
+    )
     nodes = alt.Chart(shown[is_node]).mark_circle(size=110, opacity=1).encode(**place)
     size = {"width": max(40, round(wide * pixels)), "height": max(40, round(high * pixels)), "autosize": "pad"}
     return (arcs + nodes if is_node.any() else arcs).properties(**size)

@@ -37,7 +37,7 @@ def show(name: str) -> None:
 
 
 def main() -> None:
-    st.set_page_config(page_title="Tacitly", page_icon=":material/balance:", layout="wide")
+    st.set_page_config(page_title="Tacitly", page_icon="⚖️", layout="wide")
     pages = {
         name: st.Page(
             lambda name=name: show(name),

@@ -17,7 +17,7 @@ from tacitly.store import leases, schedules
 from tacitly.store.database import Database
 from tacitly_workers.tasks import application
 
-_ROUNDS_SECONDS = 2.0
+_ROUNDS_SECONDS = 1.0
 
 
 def _preload() -> None:

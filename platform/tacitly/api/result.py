@@ -6,9 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from tacitly.api.inputs import reading_from, sources_from
 from tacitly.evaluation.objective import Objective
 from tacitly.ingest.log import Log
+from tacitly.learners.sets import extended
 from tacitly.replay.block import Block
 
 if TYPE_CHECKING:
@@ -91,9 +94,10 @@ class Result(ABC):
         """The weights played in each round, indexed by round. NaN before a feature first appears."""
         import pandas
 
-        table = pandas.DataFrame([iterate for block in self._blocks() for iterate in block.iterates()])
-        table.columns = self._features()[: table.shape[1]]
-        return table.set_axis(pandas.RangeIndex(1, len(table) + 1, name="round"))
+        rows = [iterate for block in self._blocks() for iterate in block.iterates()]
+        size = len(rows[-1]) if rows else 0
+        table = np.array([row if len(row) == size else extended(row, size, np.nan) for row in rows])
+        return pandas.DataFrame(table, pandas.RangeIndex(1, len(rows) + 1, name="round"), self._features()[:size])
 
     def _round_records(self) -> Iterator[dict[str, Any]]:
         for block in self._blocks():

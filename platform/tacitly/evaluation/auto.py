@@ -29,7 +29,7 @@ def candidates(plan: Plan) -> list[Candidate]:
     if len(space.names) > _SMALL:
         return [("adaptive", {}), ("adaptive", {"rate": 0.03}), ("adaptive", {"rate": 1.0})]
     rough = {"noise": 1.0 if space.free.any() else 0.3}
-    robust = {"robust": True, "softness": 3e-2, "repeats": 2, "explore": False}
+    robust = {"robust": True, "softness": 1e-3, "repeats": 3, "explore": False}
     return [("center", {}), ("perturbed", {}), ("perturbed", rough), ("center", robust)]
 
 

@@ -63,7 +63,7 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
 
 
 def _descend(prior: Prior, probes: list[Probe], passes: int) -> Vector:
-    """Polyak's step aims at zero error; the cap makes it converge where zero is out of reach."""
+    """Polyak's step, aimed a shrinking share below the least error so far, since zero may be out of reach."""
     region = prior.region("ball" if prior.signed else "simplex")
     weights = best = region.project(prior.start)
     least = np.inf
@@ -74,8 +74,9 @@ def _descend(prior: Prior, probes: list[Probe], passes: int) -> Vector:
             best, least = weights, error / np.abs(weights).sum()
         if not length:
             break
-        cap = float(np.linalg.norm(weights) or 1.0) / k**0.5
-        weights = region.project(weights - min(max(1.9 * error / length, 1e-6 * cap), cap) * gradient / length)
+        aim = least * np.abs(weights).sum() * k / (k + 10) if weights.any() else 0.0
+        stride = max((error - aim) / length, 1e-6) if weights.any() else 1.0
+        weights = region.project(weights - stride * gradient / length)
         if prior.signed:
             weights /= np.linalg.norm(weights) or 1.0
     return best

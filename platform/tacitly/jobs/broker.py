@@ -55,12 +55,15 @@ def application(database: Database) -> Any:
     app.conf.update(
         broker_read_url=url,
         broker_write_url=url,
+        broker_transport=None if config.broker_url() else "tacitly.jobs.transport:Transport",
         broker_transport_options=options,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
+        # Together these keep a busy worker from holding a wake-up that an idle one could use.
+        task_acks_late=True,
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,

@@ -20,10 +20,7 @@ def request(connection: sa.Connection, run: Any, background: bool) -> int:
     runs.require_done(run)
     # Changing the row locks it, so that two requests add the jobs once.
     runs.change(connection, run.id, background=background, touched_at=sa.func.now())
-    if (
-        not (pending := leases.pending(connection, run.id))
-        and not runs.get(connection, run.id).explained
-    ):
+    if not (pending := leases.pending(connection, run.id)) and not runs.get(connection, run.id).explained:
         connection.execute(evaluations.delete().where(evaluations.c.run_id == run.id, evaluations.c.purpose == "final"))
         runs.change(connection, run.id, error=None)
         leases.add(connection, run, "evaluate", parts("final", max(1, run.total - MOST_RANKED + 1), run.total))

@@ -18,7 +18,7 @@ from tacitly.store.database import Database, DatabaseLost
 from tacitly.store.leases import Lease, LeaseLost
 
 MOST_FAILURES = 3
-MOST_DEATHS = 8
+MOST_DEATHS = 5
 """In a row, with nothing stored in between."""
 _STAGES = {
     "plan": stages.plan,

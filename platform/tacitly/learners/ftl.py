@@ -13,30 +13,40 @@ class Ftl(Learner):
     class Settings(Options):
         method: Literal["cuts", "dual"] = "cuts"
         """Both find a leader. The dual LP needs a polyhedral problem, and is larger."""
+        ties: Literal["interior", "vertex"] = "interior"
+        """Which leader to play while one objective explains the log. Only `cuts` finds an interior one."""
         regularise: NonNegativeFloat = 0.0
         """λ in the added term λ √t ‖c − start‖² / 2."""
 
-    saved = ("cuts", "owners")
+    saved = ("cuts", "owners", "roomy")
     remembers = True
 
     def __init__(self, prior: Prior, options: Any) -> None:
         super().__init__(prior, options)
         self.cuts = np.zeros((0, len(prior.start)))
         self.owners = np.zeros(0, np.intp)
+        self.roomy = options.ties == "interior" and options.method == "cuts" and not options.regularise
 
     def learn(self, lesson: Lesson) -> None:
         from tacitly.learners.leader import TOLERANCE, Leader
 
         pull = self.options.regularise * lesson.round**0.5
         # A leader that also explains the new decision is still a leader.
-        if not lesson.mistake or (self.weights.any() and self.weights @ lesson.gradient <= TOLERANCE and not pull):
+        tied = self.weights.any() and self.weights @ lesson.gradient <= TOLERANCE
+        if not lesson.mistake or (tied and not pull and not self.roomy):
             return
         leader = Leader(self.prior, self.weights if self.weights.any() else -lesson.gradient, pull)
         if self.options.method == "dual":
             self.weights = leader.by_duality(lesson.past)
-        else:
-            cuts, owners = np.vstack([self.cuts, lesson.gradient]), np.append(self.owners, lesson.round - 1)
-            self.weights, self.cuts, self.owners = leader.by_cuts(lesson.past, self.weights, cuts, owners)
+            return
+        self.cuts, self.owners = np.vstack([self.cuts, lesson.gradient]), np.append(self.owners, lesson.round - 1)
+        if self.roomy:
+            inside, self.cuts, self.owners = leader.interior(lesson.past, self.cuts, self.owners)
+            if inside is not None:
+                self.weights = inside
+                return
+            self.roomy = False
+        self.weights, self.cuts, self.owners = leader.by_cuts(lesson.past, self.weights, self.cuts, self.owners)
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

@@ -11,7 +11,7 @@ from tacitly.errors import InputError, TacitlyError
 from tacitly.learners.base import Question
 from tacitly.learners.sets import Prior
 from tacitly.oracles import highs
-from tacitly.oracles.base import Vector
+from tacitly.oracles.base import Infeasible, Vector
 from tacitly.oracles.program import Program
 
 _SECONDS = 3600.0
@@ -75,6 +75,30 @@ class Leader:
             chosen += expert
         rows = sparse.hstack([sparse.vstack(links), sparse.block_diag(blocks)])
         return self._solve(rows, True, -chosen, np.concatenate(costs))
+
+    def interior(
+        self, questions: Sequence[Question], cuts: Vector, owners: np.ndarray
+    ) -> tuple[Vector | None, Vector, np.ndarray]:
+        """The leader with the widest margin to every known alternative; None if no weights have any margin.
+
+        A vertex of the leaders leaves decisions tied, and would never be forced to settle them.
+        """
+        signs = -np.eye(len(self.prior.start))[~self.prior.free]
+        for _ in range(_MOST_PASSES):
+            rows = np.vstack([cuts / np.linalg.norm(cuts, axis=1, keepdims=True), signs])
+            try:
+                weights = self._solve(
+                    sparse.csr_array(np.c_[rows, np.ones(len(rows))]), False, 0 * rows[0], -np.ones(1)
+                )
+            except Infeasible:
+                break
+            if (rows @ weights).max() > -TOLERANCE:
+                break
+            gradients = np.array([question.gradient(weights) for question in questions])
+            if not len(missed := np.flatnonzero(gradients.any(axis=1))):
+                return weights, cuts, owners
+            cuts, owners = np.vstack([cuts, gradients[missed]]), np.concatenate([owners, missed])
+        return None, cuts, owners
 
     def by_cuts(
         self, questions: Sequence[Question], weights: Vector, cuts: Vector, owners: np.ndarray

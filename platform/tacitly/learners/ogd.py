@@ -15,8 +15,9 @@ class Ogd(Learner):
     class Settings(Options):
         step: Literal["dynamic", "fixed"] = "dynamic"
         region: Literal["auto", "simplex", "box", "ball"] = "auto"
-        g: Literal["observed", "diameter", "squared"] | PositiveFloat = "observed"
-        """G: the longest gradient so far, √n (the diameter of 0/1 solutions), its square, or a number."""
+        g: Literal["squared", "diameter", "observed"] | PositiveFloat = "squared"
+        """G: n, as in the paper's tables, which learns faster but has no bound; √n, the diameter of 0/1
+        solutions; the longest gradient so far; or a number."""
 
     saved: ClassVar[tuple[str, ...]] = ("longest",)
     policy = "average"
@@ -41,7 +42,11 @@ class Ogd(Learner):
         return 1.0
 
     def _g(self) -> float:
-        named = {"observed": self.longest, "diameter": math.sqrt(len(self.weights)), "squared": len(self.weights)}
+        named = {
+            "observed": self.longest,
+            "diameter": math.sqrt(len(self.weights)),
+            "squared": max(len(self.weights), self.longest),
+        }
         return float(named.get(self.options.g, self.options.g))
 
     def step(self, round: int) -> float:

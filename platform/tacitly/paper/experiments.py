@@ -20,6 +20,7 @@ FROZEN_AT = 100
 _MWU = Settings(learner="mwu", options={"horizon": "known"})
 _FIXED = Settings(learner="ogd", options={"step": "fixed", "g": "squared"})
 _DYNAMIC = Settings(learner="ogd", options={"step": "dynamic", "g": "squared"})
+_INTEGER = {"MWU": _MWU, "OGD fixed": _FIXED, "OGD dynamic": _DYNAMIC}
 
 
 def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choices: bool = False) -> Series:
@@ -49,16 +50,26 @@ def linear_knapsack(seed: int, rounds: int, leader_rounds: int) -> dict[str, Ser
     simulation = simulate("linear-knapsack", rounds, seed)
     results = {"MWU": _play(simulation, _MWU), "OGD": _play(simulation, _FIXED)}
     shorter = replace(simulation, log=simulation.log[:leader_rounds])
-    return results | ({"LP": _play(shorter, Settings(learner="ftl"))} if leader_rounds else {})
+    return results | (
+        {"LP": _play(shorter, Settings(learner="ftl", options={"ties": "vertex"}))} if leader_rounds else {}
+    )
 
 
 def integer_knapsack(seed: int, rounds: int, size: int) -> dict[str, Series]:
     simulation = simulate("knapsack", rounds, seed, size=size)
-    return {
-        "MWU": _play(simulation, _MWU, frozen=True),
-        "OGD fixed": _play(simulation, _FIXED),
-        "OGD dynamic": _play(simulation, _DYNAMIC),
-    }
+    return {name: _play(simulation, settings, frozen=name == "MWU") for name, settings in _INTEGER.items()}
+
+
+def opening(seeds: range, size: int, horizon: int, rounds: int) -> dict[str, np.ndarray]:
+    """The mean total error of the first rounds, for many instances: it shows how far a single one may stray."""
+    errors: dict[str, list[float]] = {name: [] for name in _INTEGER}
+    for seed in seeds:
+        simulation = simulate("knapsack", rounds, seed, size=size)
+        for name, settings in _INTEGER.items():
+            plan = make_plan(simulation.family, simulation.log, settings, horizon)
+            measures = Replay(simulation.family, plan, simulation.truth).play(simulation.log).measures
+            errors[name].append(float(np.mean(measures["objective_error"] + measures["solution_error"])))
+    return {name: np.array(values) for name, values in errors.items()}
 
 
 def congestion(seed: int, network: Any, nodes: Any) -> dict[str, Series]:

@@ -29,7 +29,8 @@ def reproduce(
             for k in range(10 if quick else 50)
         ]
         integer = [start(experiments.integer_knapsack, (seed + k, 1000, 1000)) for k in range(1 if quick else 5)]
-        for done, job in enumerate(jobs := [roads, tour, *linear, *integer], 1):
+        spread = start(experiments.opening, (range(seed, seed + (20 if quick else 200)), 1000, 1000, 10))
+        for done, job in enumerate(jobs := [roads, tour, spread, *linear, *integer], 1):
             job.get()
             tell(f"Experiment {done} of {len(jobs)} is done.")
         pool.close()
@@ -37,6 +38,6 @@ def reproduce(
     linears, integers = [job.get() for job in linear], [job.get() for job in integer]
     rows = tables.cells("linear knapsack", linears) + tables.cells("integer knapsack", integers)
     write(rows, folder / "tables.csv")
-    (folder / "tables.md").write_text(tables.markdown(rows, quick), "utf-8")
+    (folder / "tables.md").write_text(tables.markdown(rows, spread.get(), quick), "utf-8")
     drawn = list(figures.draw_all(folder, linears, integers[0], roads.get(), tour.get()["OGD"]))
     return {"output": str(folder), "cells": rows, "figures": drawn}

@@ -58,7 +58,7 @@ def cells(experiment: str, instances: list[dict[str, Series]]) -> list[dict[str,
     return rows
 
 
-def markdown(rows: list[dict[str, Any]], quick: bool) -> str:
+def markdown(rows: list[dict[str, Any]], openings: dict[str, np.ndarray], quick: bool) -> str:
     lines = ["Mean error up to each round, on simulated logs: ours ± its deviation over instances (the paper's)."]
     lines += ["", "This is a quick run, with fewer instances and a shorter LP."] * quick
     for experiment, (marks, printed) in PAPER.items():
@@ -80,4 +80,14 @@ def markdown(rows: list[dict[str, Any]], quick: bool) -> str:
                     + " |"
                 )
     gap = max(row["gap"] for row in rows if row["learner"] != "LP")
-    return "\n".join([*lines, "", f"The largest gap in an MWU or OGD cell is {gap:.3f}.", "", _LP_NOTE, ""])
+    lines += ["", f"The largest gap in an MWU or OGD cell is {gap:.3f}.", ""]
+    lines += [
+        "The paper's integer table is one instance, and ten rounds turn on a few budgets. Their mean total error:",
+        "",
+    ]
+    lines += ["| learner | instances | mean | 2.5% to 97.5% of instances | paper |", "| --- " * 5 + "|"]
+    for learner, errors in openings.items():
+        low, high = np.quantile(errors, [0.025, 0.975])
+        paper = PAPER["integer knapsack"][1][learner].split("|")[2].split()[0]
+        lines.append(f"| {learner} | {len(errors)} | {errors.mean():.3f} | {low:.3f} to {high:.3f} | 0{paper} |")
+    return "\n".join([*lines, "", _LP_NOTE, ""])

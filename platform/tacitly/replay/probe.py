@@ -97,7 +97,7 @@ class Probe:
                 # Rounding away the last digits makes a change of units leave every step as it was.
                 gradient = np.where(np.abs(gradient) > 1e-9, np.round(gradient * _GRID) / _GRID, 0.0)
             error = float(weights.dot(gradient))
-            if error > 0 or (gradient.any() and -error <= 1e-9 * float(np.abs(weights) @ np.abs(gradient))):
+            if error > 0 or (gradient.any() and -error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max()):
                 return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)
             # Learning from an answer worse than the expert's would push the weights the wrong way.
             early = early or error < 0

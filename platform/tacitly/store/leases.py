@@ -14,7 +14,7 @@ from tacitly.store.runs import ACTIVE, untouched
 from tacitly.store.tables import jobs, runs
 
 _NOW = sa.func.clock_timestamp()
-_WAKE_AGAIN = timedelta(seconds=4)
+_WAKE_AGAIN = timedelta(seconds=2)
 
 
 class LeaseLost(Exception):

@@ -106,7 +106,7 @@ def by_ids(database: Database, ids: Sequence[int]) -> Iterator[Decision]:
 
 
 def keys(connection: sa.Connection, ids: list[int]) -> list[str]:
-    found = dict(connection.execute(sa.select(d.c.id, d.c.key).where(_among(ids))).tuples().all())
+    found = dict(connection.execute(sa.select(d.c.id, d.c.key).where(_among(ids))).all())
     return [found[row] for row in ids]
 
 

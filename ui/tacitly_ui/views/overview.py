@@ -33,9 +33,10 @@ def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
             run = Run(store, current)
             verdict(run.report["heldout"])
             weights = sorted(run.weights().items(), key=lambda pair: -abs(pair[1]))
-            terms = " ".join(f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name if name[0].isalpha() else repr(name)}" for name, w in weights[:4]).removeprefix(
-                "+ "
-            )
+            terms = " ".join(
+                f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name if name[0].isalpha() else repr(name)}"
+                for name, w in weights[:4]
+            ).removeprefix("+ ")
             st.text(
                 f"{run.sense.capitalize()}imise {terms}"
                 + (f" and {len(weights) - 4:,} more terms" if len(weights) > 4 else "")

@@ -33,7 +33,9 @@ def _trade_offs(objective: Objective, found: dict[str, Any] | None, data: pd.Dat
     names = list(data["feature"])
     # A middling weight that the log pins down gives the most readable ratios.
     usable = np.flatnonzero((data["weight"] != 0) & data.get("determined", True))
-    unit = st.selectbox("Measure everything in units of", names, int(usable[len(usable) // 2]) if len(usable) else 0, width=360)
+    unit = st.selectbox(
+        "Measure everything in units of", names, int(usable[len(usable) // 2]) if len(usable) else 0, width=360
+    )
     with reporting("That feature cannot be the unit."), solving:
         rows = (
             pd.DataFrame(trade_offs(objective, found, unit))

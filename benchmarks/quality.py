@@ -1,0 +1,180 @@
+"""How well `auto` learns, with its default settings."""
+
+from dataclasses import replace
+
+import numpy as np
+import peers
+from harness import Bench
+
+from tacitly import Decision
+from tacitly.evaluation import evidence
+from tacitly.evaluation.objective import Objective
+from tacitly.evaluation.ranges import trade_offs
+from tacitly.evaluation.scores import score
+from tacitly.evaluation.whole_run import WholeRun, run
+from tacitly.families import load_family
+from tacitly.ingest.log import Log
+from tacitly.ingest.reading import Reading
+from tacitly.replay.settings import Settings
+from tacitly.simulate import simulate
+from tacitly.simulate.experts import Simulation
+
+_PAPERS = [
+    ("mwu", {}),
+    ("mwu", {"horizon": "known"}),
+    ("ogd", {}),
+    ("ogd", {"step": "fixed"}),
+    ("ogd", {"g": "diameter"}),
+]
+
+
+def _unseen(simulation: Simulation, cut: int, **settings: object) -> WholeRun:
+    """The learner never sees the truth, except to be scored."""
+    return run(
+        simulation.family, simulation.log, Settings(holdout=1 - cut / len(simulation.log), **settings), simulation.truth
+    )
+
+
+def _losses(whole: WholeRun, policy: str | None = None) -> np.ndarray:
+    return whole.heldout[policy or whole.report["policy"]][3]
+
+
+def knapsack(bench: Bench) -> None:
+    simulations = [simulate("knapsack", 1000, bench.seed + k) for k in range(5)]
+    runs = [_unseen(simulation, 500) for simulation in simulations]
+    ours = np.concatenate([_losses(whole) for whole in runs])
+    same = np.mean([whole.heldout[whole.report["policy"]][0] for whole in runs])
+    optimal = float((ours < 1e-12).mean())
+    bench.report(
+        "knapsack: optimal unseen decisions",
+        f"{optimal:.1%} ({same:.1%} the very same basket)",
+        "≥ 92%",
+        optimal >= 0.92,
+    )
+    mwu = np.mean([_losses(_unseen(s, 500, learner="mwu", options={"horizon": "known"}), "last") for s in simulations])
+    bench.ratio("knapsack: solution error, MWU's last iterate / auto", mwu, ours.mean(), least=100, unit="error")
+
+    def fom(step: float) -> float:
+        errors = []
+        for simulation, whole in zip(simulations, runs, strict=True):
+            weights, plan = {"": peers.invopt_knapsack(simulation, 500, step)}, whole.replay.plan
+            errors.append(
+                score(simulation.family, plan.space, plan.solver, weights, simulation.log[500:], simulation.truth)[""][
+                    3
+                ].mean()
+            )
+        return float(np.mean(errors))
+
+    tuned = min(map(fom, np.geomspace(0.002, 0.5, 10)))
+    bench.ratio(
+        "knapsack: solution error, invopt FOM (best of ten steps) / auto", tuned, ours.mean(), least=1, unit="error"
+    )
+
+
+def noisy(bench: Bench) -> None:
+    for label, flaw in (("5% noise on the weights", {"noise": 0.05}), ("5% random decisions", {"outliers": 0.05})):
+        simulations = []
+        for seed in range(bench.seed, bench.seed + 10):
+            flawed, clean = simulate("knapsack", 1000, seed, **flaw), simulate("knapsack", 1000, seed)
+            simulations.append(replace(flawed, log=flawed.log[:500] + clean.log[500:]))
+        ours = np.mean([_losses(_unseen(simulation, 500)) for simulation in simulations])
+        rivals = [
+            [_unseen(simulation, 500, learner=name, options=options) for simulation in simulations]
+            for name, options in _PAPERS
+        ]
+        best = min(
+            np.mean([_losses(whole, policy) for whole in runs])
+            for runs in rivals
+            for policy in ("last", "average", "best")
+        )
+        bench.ratio(f"knapsack, {label}: solution error, best MWU or OGD / auto", best, ours, least=1, unit="error")
+
+
+def shanghai(bench: Bench) -> None:
+    simulation = bench.shanghai()
+    turning = load_family("route", simulation.family.spec | {"turns": True})
+    for label, family in (("Shanghai", simulation.family), ("Shanghai with --turns", turning)):
+        report = run(family, simulation.log, Settings()).report
+        own, start = (report["heldout"]["policies"][policy] for policy in (report["policy"], "untrained"))
+        text = f"{own['match'][0]:.1%}, {own['overlap'][0]:.1%} (road length: {start['match'][0]:.1%}, {start['overlap'][0]:.1%})"
+        bench.report(
+            f"{label}: same route, overlap", text, "≥ 35.5%, 70%", own["match"][0] >= 0.355 and own["overlap"][0] >= 0.7
+        )
+
+
+def choices(bench: Bench) -> None:
+    canada = {"features": ["cost", "ivt", "ovt", "freq"]}, {"decision": "case", "option": "alt", "chosen": "choice"}
+    swiss = (
+        {"features": ["CO", "TT"], "options": {"TRAIN": "1", "SM": "2", "CAR": "3"}},
+        {"chosen": "CHOICE", "available": "AV"},
+    )
+    for name, file, (spec, roles) in (("ModeCanada", "ModeCanada", canada), ("Swissmetro", "swissmetro", swiss)):
+        family = load_family("choice", spec)
+        with Log(family, Reading(roles)).open([bench.data(f"choice_{name.lower()}", f"{file}.csv.gz")]) as log:
+            decisions = [entry.decision for entry in log.entries(log.parts[0]) if not entry.fault]
+        ours, logit, negative = [], [], True
+        for seed in range(bench.seed, bench.seed + 5):
+            shuffled = [decisions[k] for k in np.random.default_rng(seed).permutation(len(decisions))]
+            whole = run(family, shuffled, Settings())
+            weights = Objective.of(family, whole.objective, whole.report, "auto", whole.replay.plan.solver).weights()
+            negative &= all(weights[feature] < 0 for feature in spec["features"][:3])
+            ours.append(whole.heldout[whole.report["policy"]][0].mean())
+            logit.append(peers.logit_accuracy(shuffled, whole.report["cut"]))
+        gaps = 100 * np.subtract(ours, logit)
+        text = f"{np.mean(ours):.1%}, logit {np.mean(logit):.1%}; worst split {gaps.min():+.1f} points; cost and time negative: {negative}"
+        bench.report(f"{name}: accuracy", text, "within 1 point", bool(gaps.mean() >= -1 and negative))
+
+
+def planner(bench: Bench) -> None:
+    optimal, covered = [], []
+    for seed in range(bench.seed, bench.seed + 5):
+        simulation = simulate("planner", 300, seed)
+        whole = _unseen(simulation, 200)
+        optimal.append(_losses(whole) < 1e-6)
+        covered += _covered(simulation, whole, 200, "overtime")
+    bench.report(
+        "planner: optimal unseen decisions", f"{np.mean(optimal):.1%}", "≥ 95%", bool(np.mean(optimal) >= 0.95)
+    )
+    bench.report(
+        "planner: ranges that hold the true ratio",
+        f"{sum(covered)} of {len(covered)}",
+        "≥ 90%",
+        bool(np.mean(covered) >= 0.9),
+    )
+
+
+def resampling(bench: Bench) -> None:
+    """The ranges of a noisy log come from resampling, which measures scatter and not bias."""
+    covered = []
+    for seed in range(bench.seed, bench.seed + 20):
+        simulation = simulate("duals", 200, seed, noise=0.15)
+        covered += _covered(simulation, run(simulation.family, simulation.log, Settings(holdout=0)), 200, "labour")
+    bench.report(
+        "duals model, 15% noise: resampled ranges that hold the true ratio", f"{sum(covered)} of {len(covered)}"
+    )
+
+
+def _covered(simulation: Simulation, whole: WholeRun, rounds: int, unit: str) -> list[bool]:
+    plan, state = whole.replay.plan, {}
+    objective = Objective.of(simulation.family, whole.objective, whole.report, "auto", plan.solver)
+    while "method" not in state:
+        state = evidence.advance(objective, plan, simulation.log[:rounds], state)
+    return [
+        (trade["low"] or -np.inf)
+        <= simulation.truth[trade["feature"]] / simulation.truth[unit]
+        <= (trade["high"] or np.inf)
+        for trade in trade_offs(objective, state, unit)
+    ]
+
+
+def random_choices(bench: Bench) -> None:
+    family, claims = load_family("choice", {"features": ["a", "b"]}), 0
+    for seed in range(bench.seed, bench.seed + 40):
+        rng = np.random.default_rng(seed)
+        menus = [{"options": {option: {"a": rng.random(), "b": rng.random()} for option in "xyz"}} for _ in range(300)]
+        log = [Decision(str(t), menu, str(rng.choice(list("xyz")))) for t, menu in enumerate(menus)]
+        claims += run(family, log, Settings()).report["heldout"]["verdict"] == "better"
+    bench.report("logs of random choices called better than untrained", f"{claims} of 40", "none", claims == 0)
+
+
+ALL = [knapsack, noisy, shanghai, choices, planner, resampling, random_choices]

@@ -1,0 +1,45 @@
+"""Runs the benchmarks on a scratch database, and prints a Markdown table."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+
+def main() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    for name in ("TACITLY_DATABASE_URL", "TACITLY_BROKER_URL"):
+        os.environ.pop(name, None)
+    import quality
+    import speed
+    from harness import Bench, NoData
+
+    from tacitly.store.embedded import Cluster
+
+    groups = {"quality": quality.ALL, "speed": speed.ALL} | {one.__name__: [one] for one in quality.ALL + speed.ALL}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=["quality", "speed"], help=", ".join(groups))
+    parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
+    parser.add_argument("--seed", type=int, default=7000, help="the first seed; development used those below 1,000")
+    arguments = parser.parse_args()
+    if strays := set(arguments.names) - groups.keys():
+        parser.error(f"there is no benchmark {min(strays)}")
+
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["TACITLY_HOME"] = folder
+        bench = Bench(Path(folder), arguments.data, arguments.seed)
+        print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+        print("| work | measured | target | met |\n| --- | --- | --- | --- |")
+        try:
+            for benchmark in (one for name in arguments.names for one in groups[name]):
+                try:
+                    benchmark(bench)
+                except NoData as reason:
+                    bench.report(benchmark.__name__, f"skipped: {reason}")
+        finally:
+            Cluster(Path(folder).resolve()).stop()
+
+
+if __name__ == "__main__":
+    main()
