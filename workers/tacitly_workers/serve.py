@@ -1,6 +1,7 @@
 """Running a worker or beat in this process."""
 
 import contextlib
+import gc
 import logging
 import os
 import socket
@@ -26,6 +27,9 @@ def _preload() -> None:
     import tacitly.families.user.pyomo_source
     import tacitly.oracles.knapsack_kernel
     import tacitly.oracles.path_kernel  # noqa: F401
+
+    # Or every full collection would walk these libraries, and copy their pages into each process.
+    gc.freeze()
 
 
 def _keep_watch(database: Database, name: str, stop: threading.Event) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.evaluation.comparison import interval
-from tacitly.evaluation.scores import agreement, score
+from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
 from tacitly.learners.center import Center
 from tacitly.replay.loop import Replay
@@ -27,7 +27,9 @@ def candidates(plan: Plan) -> list[Candidate]:
     """In order of preference: a later one must do clearly better."""
     space = plan.space
     if len(space.names) > _SMALL:
-        return [("adaptive", {}), ("adaptive", {"rate": 0.03}), ("adaptive", {"rate": 1.0})]
+        pair: list[Candidate] = [("adaptive", {}), ("perturbed", {"pairs": 1})]
+        # Small factors suit a start that is roughly right; from equal weights, Newton steps get further.
+        return [*(pair if np.ptp(space.start) else pair[::-1]), ("adaptive", {"rate": 1.0})]
     rough = {"noise": 1.0 if space.free.any() else 0.3}
     robust = {"robust": True, "softness": 1e-3, "repeats": 3, "explore": False}
     return [("center", {}), ("perturbed", {}), ("perturbed", rough), ("center", robust)]
@@ -42,10 +44,14 @@ def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: li
         pass
     last, average, _best = replay.tally.policies()
     tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:])
-    shares = max(map(agreement, tried.values()), key=np.sum)
+    better = max(tried.values(), key=lambda scores: agreement(scores).sum())
     learner = replay.learner
-    consistent = isinstance(learner, Center) and not trials and not learner.contradictions
-    return {"agreement": shares.tolist(), "consistent": consistent, "calls": replay.tally.calls + 2 * len(shares)}
+    return {
+        "agreement": agreement(better).tolist(),
+        "error": better[SCORES.index("objective_error")].tolist(),
+        "consistent": isinstance(learner, Center) and not trials and not learner.contradictions,
+        "calls": replay.tally.calls + len(tried) * better.shape[1],
+    }
 
 
 def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
@@ -64,11 +70,14 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     order = [*range(1, len(shares)), 0] if options[0][0] == "center" else list(range(len(shares)))
     best = order[0]
     for k in order[1:]:
-        if interval(shares[k] - shares[best], confidence=0.95 if options[k][0] == "center" else 0.8)[1] > 0:
+        gain = interval(shares[k] - shares[best], confidence=0.95 if options[k][0] == "center" else 0.8)
+        # Overlap alone can rise while the choices get worse, so the challenger must not usually err more.
+        errs_more = interval(np.sign(np.subtract(trials[k]["error"], trials[best]["error"])))[1] > 0
+        if gain[1] > 0 and not errs_more:
             best = k
     scores = ", ".join(f"{_label(option)} {share.mean():.1%}" for option, share in zip(options, shares, strict=True))
     reason = (
-        f"in trials on the first {window:,} decisions none agreed clearly better with the expert ({scores}; {calls})"
+        f"in trials on the first {window:,} decisions none did clearly better (agreement with the expert: {scores}; {calls})"
     )
     return replace(plan.using(*options[best]), reason=reason)
 

@@ -26,8 +26,8 @@ class Trip(LinearCase):
         source = network.sources[self.origin]
         target = source if destination == self.origin else network.targets[destination]
         self.oracle = ShortestPath(network.graph, source, target, solver)
-        self.used = np.array(network.elements(decision.chosen or []), np.intp)
-        self.chosen = np.bincount(self.used, minlength=network.size).astype(float)
+        used = np.array(network.elements(decision.chosen or []), np.intp)
+        self.chosen = np.bincount(used, minlength=network.size).astype(float)
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         """Overlap is the shared length over the trip's length, in starting costs."""

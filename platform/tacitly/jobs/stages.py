@@ -1,9 +1,10 @@
 """The stages of a run: plan, replay, evaluate, conclude. Each call does one slice under a lease."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,14 @@ from tacitly.jobs import relearning
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import CALIBRATION, Plan, make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.tally import POLICIES
 from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.leases import Lease
 
 SLICE_SECONDS = 2.0
 _BLOCK_SECONDS = 1.0
-_MOST_PARTS = 8
+_MOST_PARTS = 16
+_PART_SECONDS = 0.5
 
 
 @dataclass
@@ -61,9 +64,10 @@ class Work:
         self.added += len(states)
 
 
-def parts(purpose: str, first: int, last: int) -> list[dict[str, Any]]:
-    """An evaluation as jobs that several workers can share."""
-    edges = np.linspace(first, last + 1, min(_MOST_PARTS, -(-(last + 1 - first) // 100) or 1) + 1).astype(int).tolist()
+def parts(purpose: str, first: int, last: int, seconds_each: float = 1.0) -> list[dict[str, Any]]:
+    """An evaluation as jobs that several workers can share, where it takes long enough to be worth it."""
+    count = min(_MOST_PARTS, math.ceil((last + 1 - first) * seconds_each / _PART_SECONDS))
+    edges = np.linspace(first, last + 1, max(count, 1) + 1).astype(int).tolist()
     return [{"purpose": purpose, "first": a, "last": b - 1} for a, b in zip(edges, edges[1:], strict=False) if a < b]
 
 
@@ -93,14 +97,14 @@ def replay(work: Work) -> None:
     loop, cursor = work.replay()
     if loop.learner.remembers:
         loop.recall(islice(view.decisions(lease.database), run.rounds))
-    stream, deadline, named = view.stream(lease.database, cursor), time.monotonic() + SLICE_SECONDS, None
+    stream, started, named = view.stream(lease.database, cursor), time.monotonic(), None
 
     def taking(ids: list[int]) -> Iterator[Decision]:
         for row, decision in stream:
             ids.append(row)
             yield decision
 
-    while loop.tally.rounds < run.total and time.monotonic() < deadline:
+    while loop.tally.rounds < run.total and time.monotonic() < started + SLICE_SECONDS:
         ids: list[int] = []
         block = loop.play(taking(ids), _BLOCK_SECONDS)
         state, changes = loop.state(), {} if loop.space is named else {"features": list(loop.space.names)}
@@ -110,20 +114,20 @@ def replay(work: Work) -> None:
         named = loop.space
     with lease.writing() as connection:
         if loop.tally.rounds < run.total:
-            return lease.release(connection)
-        lease.finish(connection)
-        runs.change(connection, run.id, features=list(loop.space.names))
-        spans = {
-            "validation": (loop.plan.inner_cut, loop.plan.cut),
-            "heldout": (loop.plan.cut, run.total if work.settings.holdout else 0),
-        }
-        todo = [
-            parts(purpose, max(cut, rounds.scored_until(connection, run.id, purpose)) + 1, end)
-            for purpose, (cut, end) in spans.items()
-            if end > cut
-        ]
-        states = list(chain(*todo))
-        return work.add(connection, "evaluate" if states else "conclude", states or [{}])
+            lease.release(connection)
+        else:
+            lease.finish(connection)
+            _after_replay(work, connection, loop, (time.monotonic() - started) / max(run.total - run.rounds, 1))
+
+
+def _after_replay(work: Work, connection: sa.Connection, loop: Replay, round_seconds: float) -> None:
+    run, plan, states = work.run, loop.plan, []
+    runs.change(connection, run.id, features=list(loop.space.names))
+    ends = {"validation": (plan.inner_cut, plan.cut), "heldout": (plan.cut, run.total if work.settings.holdout else 0)}
+    for purpose, (cut, end) in ends.items():
+        first = max(cut, rounds.scored_until(connection, run.id, purpose)) + 1
+        states += parts(purpose, first, end, len(POLICIES) * round_seconds)
+    work.add(connection, "evaluate" if states else "conclude", states or [{}])
 
 
 def evaluate(work: Work) -> None:

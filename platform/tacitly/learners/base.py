@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tacitly.learners.sets import Prior
 from tacitly.oracles.base import Vector
+from tacitly.vectors import total
 
 
 class Options(BaseModel):
@@ -58,7 +59,7 @@ class Learner(ABC):
         return False
 
     def scale(self) -> float:
-        return float(np.abs(self.weights).sum()) or 1.0
+        return total(np.abs(self.weights)) or 1.0
 
     @abstractmethod
     def learn(self, lesson: Lesson) -> None: ...

@@ -9,6 +9,7 @@ from tacitly.errors import InputError
 from tacitly.learners.base import Learner, Lesson, Options
 from tacitly.learners.sets import Prior, extended, positive
 from tacitly.oracles.base import Vector
+from tacitly.vectors import largest, total
 
 
 class Mwu(Learner):
@@ -45,7 +46,7 @@ class Mwu(Learner):
         return bool(options.horizon == "known")
 
     def scale(self) -> float:
-        return float(self.mass.sum())
+        return total(self.mass.ravel())
 
     def rate(self, round: int) -> float:
         """Without a horizon, the next power of two stands in for it."""
@@ -55,7 +56,7 @@ class Mwu(Learner):
     def learn(self, lesson: Lesson) -> None:
         t = lesson.round
         if lesson.mistake:
-            step = lesson.gradient * (self.rate(t) / np.abs(lesson.gradient).max())
+            step = lesson.gradient * (self.rate(t) / largest(np.abs(lesson.gradient)))
             if len(self.mass) == 2:
                 step = np.array([step, -step])
             self.mass *= 1 - step if self.options.update == "linear" else np.exp(-step)

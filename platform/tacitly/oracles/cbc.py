@@ -10,7 +10,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -18,8 +17,9 @@ import numpy as np
 
 from tacitly.errors import InputError, TacitlyError
 from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
-from tacitly.oracles.program import SMALL_MODEL, Program
+from tacitly.oracles.program import Program
 
+NAME = "CBC"
 _GRACE_SECONDS = 5.0
 _OPTIONS = shlex.split("-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0")
 _QUICK = shlex.split("-heur off -cuts root -passC 3 -maxNodes 3000")
@@ -50,19 +50,7 @@ def _installed() -> str | None:
     return None
 
 
-def solve(program: Program, profits: Vector, seconds: float) -> Solution:
-    if program.integer.any() and len(profits) <= SMALL_MODEL:
-        started = time.monotonic()
-        with contextlib.suppress(OutOfTime):
-            if (solution := _solve(program, profits, seconds / 2, _QUICK)).exact:
-                return solution
-        if time.monotonic() - started > seconds:
-            raise OutOfTime("CBC", seconds)
-        seconds -= time.monotonic() - started
-    return _solve(program, profits, seconds, [])
-
-
-def _solve(program: Program, profits: Vector, seconds: float, options: list[str]) -> Solution:
+def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
     path = executable()
     if path is None:
         raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use --solver highs.")
@@ -71,7 +59,7 @@ def _solve(program: Program, profits: Vector, seconds: float, options: list[str]
     with tempfile.TemporaryDirectory(prefix="tacitly-cbc-") as name:
         folder = Path(name)
         (folder / "m.lp").write_text(f"Minimize\nobj: {objective}\n{_feasible_set(program)}")
-        command = [path, "m.lp", *_OPTIONS, *options, "-sec", f"{seconds:.3f}", "-solve"]
+        command = [path, "m.lp", *_OPTIONS, *(_QUICK if quick else ()), "-sec", f"{seconds:.3f}", "-solve"]
         output = _call([*command, "-solution", "status", "-saveSolution", "values"], folder, seconds)
         if not (folder / "status").exists():
             raise TacitlyError(f"CBC ended without an answer: {output[-300:]!r}. Try --solver highs.")
@@ -82,7 +70,7 @@ def _solve(program: Program, profits: Vector, seconds: float, options: list[str]
             raise Infeasible
         exact = status.startswith("optimal")
         if not exact and (not program.integer.any() or "no integer solution" in status):
-            raise OutOfTime("CBC", seconds)
+            raise OutOfTime(NAME, seconds)
         return Solution(_values((folder / "values").read_bytes(), len(profits)), exact)
 
 
@@ -99,7 +87,7 @@ def _call(command: list[str], folder: Path, seconds: float) -> str:
         try:
             return process.communicate(timeout=seconds + _GRACE_SECONDS)[0]
         except subprocess.TimeoutExpired:
-            raise OutOfTime("CBC", seconds) from None
+            raise OutOfTime(NAME, seconds) from None
         finally:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)

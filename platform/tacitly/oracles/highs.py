@@ -5,12 +5,14 @@ import numpy as np
 
 from tacitly.errors import TacitlyError
 from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
-from tacitly.oracles.program import SMALL_MODEL, Program
+from tacitly.oracles.program import Program
 
+NAME = "HiGHS"
 _Status = highspy.HighsModelStatus
 _OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
 # On small models these cost several times the search that they are meant to shorten.
-_SMALL_OPTIONS = {
+_QUICK = {
+    "mip_max_nodes": 2000,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -19,13 +21,14 @@ _SMALL_OPTIONS = {
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pool_soft_limit": 1,
+    "mip_root_presolve_only": True,
+    "mip_heuristic_effort": 0.0,
 }
 
 
-def load(program: Program, profits: Vector, seconds: float) -> highspy.Highs:
+def load(program: Program, profits: Vector, seconds: float, quick: bool = False) -> highspy.Highs:
     highs = highspy.Highs()
-    small = _SMALL_OPTIONS if len(program.lower) <= SMALL_MODEL else {}
-    for name, value in {**_OPTIONS, **small, "time_limit": float(seconds)}.items():
+    for name, value in {**_OPTIONS, **(_QUICK if quick else {}), "time_limit": float(seconds)}.items():
         highs.setOptionValue(name, value)
     matrix = program.matrix
     status = highs.passModel(
@@ -64,11 +67,11 @@ def run(highs: highspy.Highs, seconds: float) -> Solution:
         raise Unbounded
     exact = status in (_Status.kOptimal, _Status.kModelEmpty)
     if not exact and highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-        if status == _Status.kTimeLimit:
-            raise OutOfTime("HiGHS", seconds)
+        if status in (_Status.kTimeLimit, _Status.kSolutionLimit):
+            raise OutOfTime(NAME, seconds)
         raise TacitlyError(f"HiGHS stopped with {highs.modelStatusToString(status)!r}. Try --solver cbc.")
     return Solution(np.array(highs.getSolution().col_value), exact)
 
 
-def solve(program: Program, profits: Vector, seconds: float) -> Solution:
-    return run(load(program, profits, seconds), seconds)
+def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
+    return run(load(program, profits, seconds, quick), seconds)

@@ -1,6 +1,9 @@
 """The general oracle: any `Program`, solved by CBC or HiGHS, with both solvers' traps guarded."""
 
+import contextlib
+import time
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Solver, Unboun
 from tacitly.oracles.program import Program
 
 _LARGEST_PROFIT = 1e3
+_SMALL_MODEL = 2000
 
 
 def well_scaled(profits: Vector) -> Vector:
@@ -18,6 +22,22 @@ def well_scaled(profits: Vector) -> Vector:
     if not np.isfinite(largest):
         raise InputError("A weight is NaN or infinite. Give finite weights.")
     return profits / largest * _LARGEST_PROFIT if largest else profits
+
+
+def _solve(backend: ModuleType, program: Program, profits: Vector, seconds: float) -> Solution:
+    """A small model first gets a short, plain search. If that proves nothing, the solver's full effort follows."""
+    started, found = time.monotonic(), None
+    if program.integer.any() and len(profits) <= _SMALL_MODEL:
+        with contextlib.suppress(OutOfTime):
+            if (found := backend.solve(program, profits, seconds / 2, quick=True)).exact:
+                return found
+    try:
+        full = backend.solve(program, profits, max(seconds - (time.monotonic() - started), seconds / 2))
+    except OutOfTime:
+        if found is None:
+            raise OutOfTime(backend.NAME, seconds) from None
+        return found
+    return found if found and not full.exact and profits @ found.x > profits @ full.x else full
 
 
 @dataclass(frozen=True)
@@ -30,9 +50,9 @@ class MilpOracle:
         program, seconds = self.program, self.solver.seconds
         padded = np.zeros(len(program.lower))
         padded[: len(profits)] = well_scaled(profits)
-        name, backend = ("CBC", cbc) if self.solver.name == "cbc" else ("HiGHS", highs)
+        backend: ModuleType = cbc if self.solver.name == "cbc" else highs
         try:
-            solution = backend.solve(program, padded, seconds)
+            solution = _solve(backend, program, padded, seconds)
         except (Infeasible, Unbounded):
             if backend is cbc:
                 # CBC confuses the two, and its preprocessing can raise either by mistake.
@@ -41,9 +61,9 @@ class MilpOracle:
         x = np.where(program.integer, np.round(solution.x), solution.x)
         if np.abs(x - solution.x).max(initial=0.0) > 1e-4 or not program.holds(x):
             if not solution.exact:
-                raise OutOfTime(name, seconds)
+                raise OutOfTime(backend.NAME, seconds)
             raise TacitlyError(
-                f"{name} returned a solution that breaks the model. Tighten large big-M constants, "
+                f"{backend.NAME} returned a solution that breaks the model. Tighten large big-M constants, "
                 "or try the other --solver."
             )
         return Solution(np.clip(x, program.lower, program.upper)[: len(profits)] + 0.0, solution.exact)

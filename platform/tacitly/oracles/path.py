@@ -9,6 +9,7 @@ import numpy as np
 
 from tacitly.errors import InputError
 from tacitly.oracles.base import Infeasible, Solution, Solver, Vector
+from tacitly.vectors import largest
 
 if TYPE_CHECKING:
     from tacitly.oracles.program import Program
@@ -61,7 +62,7 @@ class ShortestPath:
     solver: Solver
 
     def maximise(self, profits: Vector) -> Solution:
-        if profits.max() > 0 and profits.max() > -1e-9 * profits.min():
+        if (top := largest(profits)) > 0 and top > -1e-9 * profits.min():
             raise InputError("These weights give an arc a negative cost. Route weights must be zero or more.")
         if self.solver.name == "auto":
             return Solution(self.graph.dijkstra(profits, self.source, self.target))

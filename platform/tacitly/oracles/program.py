@@ -8,9 +8,6 @@ from scipy import sparse
 
 from tacitly.oracles.base import Vector
 
-SMALL_MODEL = 2000
-"""Up to this many columns, the solvers' default effort costs more than it saves."""
-
 
 @dataclass(frozen=True, eq=False)
 class Program:

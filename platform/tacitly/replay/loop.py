@@ -20,6 +20,7 @@ from tacitly.replay.plan import Plan
 from tacitly.replay.probe import Probe, Truth
 from tacitly.replay.space import Space
 from tacitly.replay.tally import Tally
+from tacitly.vectors import total
 
 BLOCK_ROUNDS = 1000
 _BLOCK_VALUES = 500_000
@@ -109,10 +110,10 @@ class Replay:
         changes.add(kept)
 
         outcome = probe.ask(iterate)
-        moved = float(np.abs(iterate - tally.last).sum()) if tally.rounds else 0.0
+        moved = total(np.abs(iterate - tally.last)) if tally.rounds else 0.0
         loss = distance = math.nan
         if (truth := self.truth.of(probe)) is not None:
-            loss, distance = probe.solution_error(outcome, truth), float(np.abs(iterate - truth).sum())
+            loss, distance = probe.solution_error(outcome, truth), total(np.abs(iterate - truth))
             tally.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
             tally.latent |= probe.case.latent
         tally.add(iterate, outcome.error if truth is None else outcome.error + abs(loss))
