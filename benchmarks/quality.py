@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+
 import peers
 from harness import Bench
-
 from tacitly import Decision
 from tacitly.evaluation import evidence
 from tacitly.evaluation.objective import Objective

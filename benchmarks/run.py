@@ -14,7 +14,6 @@ def main() -> None:
     import quality
     import speed
     from harness import Bench, NoData
-
     from tacitly.store.embedded import Cluster
 
     groups = {"quality": quality.ALL, "speed": speed.ALL} | {one.__name__: [one] for one in quality.ALL + speed.ALL}

@@ -8,11 +8,11 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-import peers
 import pyomo.environ as pyo
-from harness import Bench, measured_command, seconds
 
+import peers
 import tacitly
+from harness import Bench, measured_command, seconds
 from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
 from tacitly.ingest.reading import Reading

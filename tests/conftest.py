@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import hypothesis
 import psycopg
 import pytest
-from support import BASKETS, Processes, words
 from typer.testing import CliRunner
 
 import tacitly
+from support import BASKETS, Processes, words
 from tacitly.cli import app
 from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster

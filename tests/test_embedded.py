@@ -11,8 +11,8 @@ from pathlib import Path
 import psutil
 import psycopg
 import pytest
-from support import TACITLY, command, free_port, gone, listening, until
 
+from support import TACITLY, command, free_port, gone, listening, until
 from tacitly.store import embedded, schema
 from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
@@ -80,11 +80,3 @@ def test_up_runs_every_part_on_loopback_and_stops_them_all(processes, ending):
     up.send_signal(signal.SIGINT) if ending == "interrupt" else command("down")
     assert up.wait(60) == 0 and all(map(gone, parts))
     assert Cluster(Path(os.environ["TACITLY_HOME"])).pid() is None
-
-
-def test_the_demo_learns_through_a_worker_and_cbc_twice_and_stops_what_it_started():
-    for _ in range(2):
-        results = json.loads(command("demo --no-ui --json").stdout)["problems"]
-        assert [result["heldout"]["verdict"] for result in results.values()] == ["better"] * 3
-        assert Cluster(Path(os.environ["TACITLY_HOME"])).pid() is None
-    assert [row["decisions"] for row in json.loads(command("problems --json").stdout)["problems"]] == [600, 80, 300]

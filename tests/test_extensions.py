@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support import played
 
 import tacitly
+from support import played
 from tacitly import InputError
 from tacitly.evaluation.bounds import guarantees
 from tacitly.evaluation.whole_run import run

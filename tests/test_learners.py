@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
-from support import played
 
+from support import played
 from tacitly import Decision, InputError
 from tacitly.evaluation.bounds import guarantees
 from tacitly.evaluation.offline import fit

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pandas as pd
 import pytest
-from support import BASKETS, loaded, sql
 
+from support import BASKETS, loaded, sql
 from tacitly import Decision, InputError, TacitlyError
 from tacitly.simulate import simulate
 

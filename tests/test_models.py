@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from support import data
 
 import tacitly
+from support import data
 from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.ingest.definition import Definition

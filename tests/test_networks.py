@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import data
 
 import tacitly
+from support import data
 from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.ingest.definition import Definition

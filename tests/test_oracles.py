@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from support import data, gone
 
+from support import data, gone
 from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.ingest.reading import Reading

@@ -6,9 +6,9 @@ import shutil
 import pandas as pd
 import pytest
 from playwright.sync_api import Error, expect, sync_playwright
-from support import BASKETS, command, free_port, listening, loaded, until
 
 import tacitly
+from support import BASKETS, command, free_port, listening, loaded, until
 from tacitly.simulate import simulate
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]

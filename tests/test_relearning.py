@@ -7,8 +7,8 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from support import BASKETS, loaded, sql, until
 
+from support import BASKETS, loaded, sql, until
 from tacitly import InputError
 from tacitly.jobs import runner
 from tacitly.replay import loop

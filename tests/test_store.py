@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from support import free_port, loaded, sql
 
 import tacitly
+from support import free_port, loaded, sql
 from tacitly.replay import loop
 from tacitly.simulate import simulate
 from tacitly.store import schema

@@ -10,9 +10,9 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from scipy import stats
-from support import ROOT, loaded
 
 import tacitly
+from support import ROOT, loaded
 from tacitly.evaluation.comparison import interval
 from tacitly.evaluation.whole_run import run
 from tacitly.oracles import cbc

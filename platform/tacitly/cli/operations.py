@@ -84,8 +84,18 @@ def status(
     require: Annotated[
         list[str] | None, Option(metavar="PART", help="Fail unless this part is up, as for health checks.")
     ] = None,
+    url: Annotated[
+        bool, Option("--url", help="Print only the embedded database's address, with its password.")
+    ] = False,
 ) -> dict[str, Any]:
     """Report on the database, broker, workers, beat and solvers."""
+    if url:
+        from tacitly.store.schema import open_database
+
+        if (cluster := open_database().cluster) is None:
+            raise InputError("--url is for the embedded database. Yours is in TACITLY_DATABASE_URL.")
+        output.say(cluster.url())
+        return {"url": cluster.url()}
     from tacitly.jobs.health import examine
 
     parts = examine()

@@ -76,9 +76,7 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
         if gain[1] > 0 and not errs_more:
             best = k
     scores = ", ".join(f"{_label(option)} {share.mean():.1%}" for option, share in zip(options, shares, strict=True))
-    reason = (
-        f"in trials on the first {window:,} decisions none did clearly better (agreement with the expert: {scores}; {calls})"
-    )
+    reason = f"in trials on the first {window:,} decisions none did clearly better (agreement with the expert: {scores}; {calls})"
     return replace(plan.using(*options[best]), reason=reason)
 
 

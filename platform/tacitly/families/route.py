@@ -74,11 +74,13 @@ class RouteFamily(Family):
         def read(rows: Rows) -> tuple[dict[str, Any], Any]:
             ends = (("origin", origin), ("destination", destination))
             params = {role: rows.texts(column)[0] for role, column in ends if column is not None}
+            trip = None
             if arcs is not None:
-                return params, split_ids(rows.texts(arcs)[0], network.position)
-            if nodes is not None:
-                return params, self._arcs_along(split_ids(rows.texts(nodes)[0], network.nodes), header)
-            return params, None
+                trip = split_ids(rows.texts(arcs)[0], network.position)
+            elif nodes is not None:
+                trip = self._arcs_along(split_ids(rows.texts(nodes)[0], network.nodes), header)
+            # To recommend for a logged trip, only its two ends count.
+            return (params, trip) if outcome or trip is None else (self.shape(params, trip)[0], None)
 
         return Layout(read)
 

@@ -29,7 +29,7 @@ def numbers(value: Any, place: str, least: float = -math.inf) -> dict[str, float
     if isinstance(value, dict) and value and {*map(type, value)} == {str} and {*map(type, value.values())} == {float}:
         plain = value.values()
         if min(plain) >= least and sum(map(abs, plain)) < 1e100:
-            return dict(sorted(value.items()))
+            return {name: value[name] for name in sorted(value)}
     return {name: number(entry, f"{place} of {name!r}", least) for name, entry in mapping(value, place).items()}
 
 

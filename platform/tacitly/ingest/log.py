@@ -12,10 +12,12 @@ from tacitly.families.base import Checking, Family
 from tacitly.families.layout import Layout
 from tacitly.ingest.cells import Cells, Placed, text_of
 from tacitly.ingest.header import TableHeader, understand
+from tacitly.ingest.purchases import PriceList
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.source import opened
 from tacitly.ingest.spool import Spool
 from tacitly.ingest.tables import from_frame, readings
+from tacitly.ingest.times import TimeColumn
 
 COMMON_ROLES = ("decision", "time", "expert", "params", "chosen", "broken_rule")
 MOST_LISTED = 20
@@ -102,10 +104,8 @@ class Log:
         family, categorical = self.family, self.family.spec.get("categorical", ())
         with ExitStack() as stack:
             if self.prices is not None:
-                from tacitly.ingest.purchases import PriceList
-
                 with spooled(
-                    self.prices, self.reading_for_prices(), PriceList.layout_for(family), categorical
+                    self.prices, self._reading_for_prices(), PriceList.layout_for(family), categorical
                 ) as found:
                     self._layout = PriceList(family, *found).layout
             for source in sources:
@@ -120,7 +120,7 @@ class Log:
                     self.checking.named.update(family.named(entry.decision.chosen))
             yield self
 
-    def reading_for_prices(self) -> Reading:
+    def _reading_for_prices(self) -> Reading:
         """The log's mapping applies to the price list only where that has the column."""
         return replace(
             self.reading,
@@ -181,8 +181,6 @@ class Log:
             )
             try:
                 if given.time is not None:
-                    from tacitly.ingest.times import TimeColumn
-
                     entry.decision.time = TimeColumn(self.reading).time(given.time)
                 self._tidy(entry.decision)
             except InputError as error:

@@ -1,8 +1,10 @@
 """A table's rows gathered by decision on disk, so that memory stays flat however they are scattered."""
 
+import gc
 import marshal
 import sqlite3
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any
@@ -12,9 +14,21 @@ from tacitly.ingest.cells import Cells, Styles, text_of
 from tacitly.ingest.header import TableHeader
 from tacitly.ingest.json_rows import Unreadable
 
-_BATCH = 5000
+_BATCH = 2000
 Part = tuple[list[int], list[tuple[Any, ...]], dict[int, str]]
 """Lines, columns, and what is wrong with whole lines."""
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Rows form no cycles, and searching them for some would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class Spool:
@@ -30,15 +44,16 @@ class Spool:
         time = header.claimed.get("time")
         rows = header.table.rows()
         next(line for line, _ in rows if line == header.line)
-        while batch := list(islice(rows, _BATCH)):
-            lines, columns, faults = self._regular(batch)
-            if not lines:
-                continue
-            for column in numeric:
-                styles.numbers[column].look(columns[column])
-            if time is not None:
-                styles.times.look(columns[time])
-            self.db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
+        with _no_collections():
+            while batch := list(islice(rows, _BATCH)):
+                lines, columns, faults = self._regular(batch)
+                if not lines:
+                    continue
+                for column in numeric:
+                    styles.numbers[column].look(columns[column])
+                if time is not None:
+                    styles.times.look(columns[time])
+                self.db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
 
         reading, marks = header.reading, set().union(*(style.marks for style in styles.numbers.values()))
         for style in styles.numbers.values():

@@ -104,7 +104,7 @@ def replay(work: Work) -> None:
             ids.append(row)
             yield decision
 
-    while loop.tally.rounds < run.total and time.monotonic() < started + SLICE_SECONDS:
+    while loop.tally.rounds < run.total and (named is None or time.monotonic() < started + SLICE_SECONDS):
         ids: list[int] = []
         block = loop.play(taking(ids), _BLOCK_SECONDS)
         state, changes = loop.state(), {} if loop.space is named else {"features": list(loop.space.names)}

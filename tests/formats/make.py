@@ -1,0 +1,86 @@
+"""Writes the dump of today's format, from simulated logs, and beside it what reading the dump gives."""
+
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import tacitly
+from tacitly.jobs import runner, stages
+from tacitly.learners import learner_names
+from tacitly.replay import loop
+from tacitly.replay.settings import Settings
+from tacitly.simulate import simulate
+from tacitly.store import backup
+from tacitly.store.embedded import Cluster
+from tacitly.store.leases import Lease
+from tacitly.store.tables import REVISION
+
+
+def contents(store):
+    """Everything that a user can read, through the public library."""
+
+    def table(frame):
+        return json.loads(frame.to_json(orient="split", date_format="iso", double_precision=15))
+
+    found = {}
+    for problem in store.problems():
+        found[problem.name] = {"family": problem.family, "decisions": table(problem.decisions())}
+        for number, status in problem.runs()[["run", "status"]].values.tolist():
+            run = problem.run(number)
+            own = found[problem.name][f"run {number}"] = {
+                "rounds": table(run.rounds()),
+                "iterates": table(run.iterates()),
+            }
+            if status == "done":
+                own |= {
+                    "weights": run.weights(),
+                    "verdict": run.report["heldout"]["verdict"],
+                    "comparison": table(run.comparison()),
+                }
+    return found
+
+
+def fill(store, folder):
+    loop.BLOCK_ROUNDS, stages.SLICE_SECONDS = 5, 0
+    for kind in ("knapsack", "linear-knapsack", "route", "tour", "duals", "piecewise"):
+        simulation = simulate(
+            kind, 12, 0, **({} if kind in ("duals", "piecewise") else {"size": 2 if kind == "route" else 4})
+        )
+        problem = store.create(kind, simulation.family_name, **simulation.save(folder / kind)[0])
+        problem.ingest(simulation.log, truth=simulation.truth)
+        problem.learn()
+    modes = store.create("choice", "choice", features=["cost"])
+    for t in range(10):
+        options = {"bus": {"cost": t}, "car": {"cost": 4.5}}
+        modes.log({"options": options}, "bus" if t < 5 else "car", id=str(t), expert="a")
+    modes.learn().ranges()
+    modes.withdraw("9")
+    modes.ingest(
+        tacitly.Decision("8", {"options": options}, "bus"),
+        tacitly.Decision("x", {}, "bus"),
+        replace=True,
+        skip_bad=True,
+    )
+    modes.relearn()
+    modes.rollback()
+    modes.schedule(cron="0 2 * * *", timezone="Europe/Berlin")
+    for learner in learner_names():
+        run = store.problem("linear-knapsack")._start(Settings(learner=learner), background=True)
+        while not run._row().rounds:
+            runner.do_slice(Lease.take(store._database, run.id), worker=False)
+
+
+if __name__ == "__main__":
+    target = Path(__file__).with_name(f"{REVISION}.dump")
+    if target.exists():
+        raise SystemExit(f"{target.name} exists, and a released dump never changes.")
+    with tempfile.TemporaryDirectory() as name:
+        os.environ["TACITLY_HOME"] = name
+        os.environ.pop("TACITLY_DATABASE_URL", None)
+        try:
+            fill(store := tacitly.connect(), Path(name))
+            backup.dump(store._database, target)
+            target.with_suffix(".json").write_text(json.dumps(contents(store)) + "\n")
+        finally:
+            Cluster(Path(name).resolve()).stop()
