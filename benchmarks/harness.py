@@ -104,7 +104,10 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
 def measured_command(*words: Any) -> tuple[float, float]:
     """The seconds and peak megabytes of a command."""
     # Through a small parent, because a child's peak starts from that of the process that forks it.
-    launcher = "import os,subprocess as s,sys;p=s.Popen(sys.argv[1:],stdout=s.DEVNULL);_,c,u=os.wait4(p.pid,0);print(u.ru_maxrss);sys.exit(bool(c))"
+    launcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     started = time.perf_counter()
     ended = subprocess.run(
         [sys.executable, "-c", launcher, sys.executable, "-m", "tacitly", *map(os.fspath, words)],

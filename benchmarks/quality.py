@@ -121,7 +121,8 @@ def choices(bench: Bench) -> None:
             ours.append(whole.heldout[whole.report["policy"]][0].mean())
             logit.append(peers.logit_accuracy(shuffled, whole.report["cut"]))
         gaps = 100 * np.subtract(ours, logit)
-        text = f"{np.mean(ours):.1%}, logit {np.mean(logit):.1%}; worst split {gaps.min():+.1f} points; cost and time negative: {negative}"
+        text = f"{np.mean(ours):.1%}, logit {np.mean(logit):.1%}; "
+        text += f"worst split {gaps.min():+.1f} points; cost and time negative: {negative}"
         bench.report(f"{name}: accuracy", text, "within 1 point", bool(gaps.mean() >= -1 and negative))
 
 

@@ -50,7 +50,8 @@ def _through_a_worker(bench: Bench, label: str, simulation: Simulation) -> float
     memory = seconds(lambda: run(simulation.family, simulation.log, Settings(**_MWU), simulation.truth), 3)
     bench.ratio(f"{label}: through a worker / in memory", stored, memory, most=1.5)
     dense = 8 * len(problem.run().weights())
-    sizes = f"{(_size(store, *tables) - before) / 3 / rounds:,.0f} (a dense iterate: {dense:,}); {logged / rounds:,.0f} for the decision"
+    sizes = f"{(_size(store, *tables) - before) / 3 / rounds:,.0f} (a dense iterate: {dense:,}); "
+    sizes += f"{logged / rounds:,.0f} for the decision"
     bench.report(f"{label}: bytes on disk for a round", sizes)
     return stored
 

@@ -188,6 +188,7 @@ REFUSALS = {
     r"not a readable .xlsx": lambda: workbook([HEADER])[:-50],
     r"cell D2: the formula has no value": lambda: workbook([HEADER, ["d", "", "tea", "=1+1", 3, 1]]),
     r"line 2: The JSON holds NaN": lambda: '{"params": {}, "chosen": {}}\n{"params": {"budget": NaN}, "chosen": {}}\n',
+    r"line 1: The JSON is not valid": lambda: '# exported today\n{"params": {}, "chosen": {}}\n',
     r"deeper than the limit of 32": lambda: '{"chosen": {}, "params": ' + "[" * 40 + "]" * 40 + "}",
     r"its length is over the limit of 16 MiB": lambda: "a" * (18 << 20),
     r"log.csv: its unpacked size is over the limit": lambda: gzip.compress(bytes(80 << 20)),

@@ -175,3 +175,17 @@ def test_users_text_stays_text(cli, write):
     weights = cli(["weights", name])["weights"]
     assert max(weights, key=weights.get) == item
     assert "[red]%s :a $(id)\\x1b[2J" in cli(["weights", name], text=True)
+
+
+def test_names_and_ids_that_differ_only_in_spelling_bring_a_notice(store, write):
+    problem = store.create("shop", "knapsack")
+    problem.ingest(write("log.csv", BASKETS.replace("mon", "1")))
+    [notice] = problem.ingest(write("log.csv", BASKETS.replace("mon,tea", "mon,Tea").replace("mon", "1.0")))["notices"]
+    assert "'1.0' is new, though the log has '1'" in notice
+    assert "'tea' and 'Tea'" in problem.learn().report["notices"][-1]
+
+
+def test_a_truth_that_names_no_feature_is_not_taken_as_zero(shop):
+    shop.ingest("baskets.csv", truth={"gin": 1.0})
+    with pytest.raises(InputError, match="name none of the features"):
+        shop.learn(learner="mwu")

@@ -1,6 +1,7 @@
 """The pages, and what happens when one cannot be shown."""
 
 import logging
+from functools import partial
 from importlib import import_module
 
 import streamlit as st
@@ -40,7 +41,7 @@ def main() -> None:
     st.set_page_config(page_title="Tacitly", page_icon="⚖️", layout="wide")
     pages = {
         name: st.Page(
-            lambda name=name: show(name),
+            partial(show, name),
             title=title,
             icon=f":material/{icon}:",
             url_path=name.removesuffix("ing").replace("_", "-"),

@@ -1,11 +1,23 @@
 """What a finished run says of itself, as plain JSON."""
 
+import unicodedata
+from collections import defaultdict
 from typing import Any
 
+from tacitly.errors import listing
 from tacitly.evaluation.bounds import guarantees
 from tacitly.evaluation.comparison import choose_policy, compare
 from tacitly.evaluation.scores import Scores, named_policies
 from tacitly.replay.loop import Replay
+
+
+def _look_alikes(names: tuple[str, ...]) -> list[str]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[" ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".0").rstrip(".")].append(
+            repr(name)
+        )
+    return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
 def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -20,6 +32,10 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[
         )
     if late := len(space.names) - replay.frozen[plan.cut].shape[1]:
         notices.append(f"{late} features first appear after the cut. The comparison gave them an average weight.")
+    if twins := _look_alikes(space.names):
+        notices.append(
+            f"These are spelled almost alike, and each has its own weight: {listing(twins)}. Mend the log if they are one."
+        )
     report = {
         "learner": plan.learner,
         "options": replay.learner.options.model_dump(),

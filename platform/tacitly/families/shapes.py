@@ -1,6 +1,7 @@
 """Checks on parameters that arrive as JSON or from Python, with the path of what is wrong."""
 
 import math
+import re
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,8 @@ from tacitly.errors import InputError, listing
 
 
 def number(value: Any, place: str, least: float = -math.inf) -> float:
-    if not isinstance(value, Real) and type(value).__name__ not in ("bool", "Decimal"):
+    quoted = isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value)
+    if not quoted and not isinstance(value, Real) and type(value).__name__ not in ("bool", "Decimal"):
         raise InputError(f"{place} is {value!r}. Give a number.")
     result = float(value)
     if not abs(result) < 1e100:

@@ -55,11 +55,8 @@ def _objects(source: Source) -> Iterator[tuple[int, dict[str, Any] | Unreadable]
     with source.open() as file:
         lines = (line.strip() for line in file if line.strip())
         first, more = next(lines), next(lines, None)
-    if (
-        first.startswith("[")
-        or more is None
-        or not (first.endswith("}") or (more.startswith("{") and more.endswith("}") and not first.endswith("[")))
-    ):
+    spans_lines = first.startswith("{") and not first.endswith("}") and (first.endswith("[") or (more or "")[:1] != "{")
+    if first.startswith("[") or more is None or spans_lines:
         try:
             document = parse(source.text())
         except InputError as error:

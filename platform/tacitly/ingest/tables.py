@@ -46,7 +46,9 @@ def readings(source: Source) -> list[Table]:
         lines = [line for line in islice(file, 200) if line.strip()]
     if not lines:
         raise InputError(f"{source.name} is empty. Give a file with a header and rows.")
-    if re.match(r"\s*(\[\s*)?(\{|\[\s*\]\s*$)", "".join(lines[:3])[:1000]):
+    if re.match(r"\s*(\[\s*)?(\{|\[\s*\]\s*$)", "".join(lines[:3])[:1000]) or any(
+        line.startswith('{"') for line in lines[:5]
+    ):
         return [Table(source.name, partial(json_rows.rows, source))]
 
     def regularity(delimiter: str) -> int:

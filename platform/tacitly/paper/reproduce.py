@@ -30,7 +30,8 @@ def reproduce(
         ]
         integer = [start(experiments.integer_knapsack, (seed + k, 1000, 1000)) for k in range(1 if quick else 5)]
         spread = start(experiments.opening, (range(seed, seed + (20 if quick else 200)), 1000, 1000, 10))
-        for done, job in enumerate(jobs := [roads, tour, spread, *linear, *integer], 1):
+        jobs: list[Any] = [roads, tour, spread, *linear, *integer]
+        for done, job in enumerate(jobs, 1):
             job.get()
             tell(f"Experiment {done} of {len(jobs)} is done.")
         pool.close()

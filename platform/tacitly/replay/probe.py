@@ -9,7 +9,7 @@ import numpy as np
 
 from tacitly import pulse
 from tacitly.decision import Decision
-from tacitly.errors import TacitlyError
+from tacitly.errors import InputError, TacitlyError, listing
 from tacitly.families.base import Family
 from tacitly.families.case import Answer
 from tacitly.oracles.base import Solver, Vector
@@ -138,5 +138,9 @@ class Truth:
             return None
         if self._last[0] is not weights or self._last[1] is not probe.space:
             vector = probe.space.from_user(weights)
-            self._last = (weights, probe.space, vector / (np.abs(vector).sum() or 1.0))
+            if not vector.any():
+                raise InputError(
+                    f"The true weights name none of the features ({listing(probe.space.names)}). Load them again with --truth."
+                )
+            self._last = (weights, probe.space, vector / np.abs(vector).sum())
         return self._last[2]

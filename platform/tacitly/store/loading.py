@@ -49,6 +49,12 @@ from ranked r left join lateral (
     order by version desc limit 1
 ) old on true
 """
+# A spreadsheet or DataFrame may have rewritten the ids, and then a known decision would be added again.
+_RESPELLED = r"""
+select c.key, d.key from compared c join tacitly.decisions d
+    on d.problem_id = :problem and d.key = coalesce(substring(c.key from '^(\d+)\.0$'), c.key || '.0')
+where c.verdict = 'new' limit 1
+"""
 _REJECT_CONFLICTS = """
 update staged s set key = c.key, fault = c.place || ': decision ' || quote_literal(c.key) || case c.verdict
     when 'twice' then ' also stands at ' || c.first_place || ', with other content. Give each its own id.'
@@ -188,6 +194,10 @@ def load(
         "There is no decision in the input.": not count,
     }
     loaded.notices = [text for text, applies in notices.items() if applies]
+    if row.arrivals and (pair := connection.execute(sa.text(_RESPELLED), {"problem": problem}).first()):
+        loaded.notices.append(
+            f"The id {pair[0]!r} is new, though the log has {pair[1]!r}. If they are one, withdraw one."
+        )
     if dry_run:
         return loaded
     if loaded.rejected and not skip_bad:

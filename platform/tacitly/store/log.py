@@ -71,7 +71,7 @@ class View:
                 if after is not None:
                     cursor = connection.execute(sa.select(*_ORDER).where(d.c.id == after)).one()
                     query = query.where(sa.tuple_(*_ORDER) > tuple(cursor))
-                rows = connection.execute(query).all()
+                rows: Sequence[Any] = connection.execute(query).all()
             for row in rows:
                 yield row[0], _decision(row)
             if len(rows) < size:
