@@ -96,8 +96,8 @@ def invopt_routes(simulation: Simulation) -> Callable[[], Any]:
     return lambda: invopt.FOM(dataset, lambda ends, x: x, network.costs.copy(), shortest, lambda t: 0.01, 1, **options)
 
 
-def logit_accuracy(log: list[Decision], cut: int) -> float:
-    """Multinomial logit with a constant for each option, by maximum likelihood."""
+def logit(log: list[Decision], cut: int) -> tuple[float, np.ndarray]:
+    """Multinomial logit with a constant for each option, by maximum likelihood: its accuracy and slopes."""
     options = sorted({option for decision in log for option in decision.params["options"]})
     width = len(next(iter(log[0].params["options"].values())))
     x, absent = np.zeros((len(log), len(options), len(options) + width)), np.full((len(log), len(options)), -1e9)
@@ -109,4 +109,4 @@ def logit_accuracy(log: list[Decision], cut: int) -> float:
     fitted = minimize(
         lambda w: -log_softmax(x[:cut] @ w + absent[:cut], 1)[range(cut), chosen[:cut]].mean(), np.zeros(x.shape[2])
     )
-    return float(((x @ fitted.x + absent).argmax(axis=1) == chosen)[cut:].mean())
+    return float(((x @ fitted.x + absent).argmax(axis=1) == chosen)[cut:].mean()), fitted.x[len(options) :]

@@ -102,28 +102,44 @@ def shanghai(bench: Bench) -> None:
         )
 
 
-def choices(bench: Bench) -> None:
-    canada = {"features": ["cost", "ivt", "ovt", "freq"]}, {"decision": "case", "option": "alt", "chosen": "choice"}
-    swiss = (
-        {"features": ["CO", "TT"], "options": {"TRAIN": "1", "SM": "2", "CAR": "3"}},
-        {"chosen": "CHOICE", "available": "AV"},
+def _travellers(bench: Bench) -> dict[str, tuple[list[str], list[Decision]]]:
+    def read(folder: str, file: str, roles: dict[str, str], **spec: object) -> list[Decision]:
+        with Log(load_family("choice", spec), Reading(roles)).open([bench.data(folder, file)]) as log:
+            return [entry.decision for entry in log.entries(log.parts[0]) if not entry.fault]
+
+    features, roles = ["cost", "ivt", "ovt", "freq"], {"decision": "case", "option": "alt", "chosen": "choice"}
+    canada = read("choice_modecanada", "ModeCanada.csv.gz", roles, features=features)
+    wide = {"features": ["CO", "TT"], "options": {"TRAIN": "1", "SM": "2", "CAR": "3"}, "context": ["GA"]}
+    listed, paid = (
+        read("choice_swissmetro", "swissmetro.csv.gz", {"chosen": "CHOICE", "available": "AV"}, **wide) for _ in "ab"
     )
-    for name, file, (spec, roles) in (("ModeCanada", "ModeCanada", canada), ("Swissmetro", "swissmetro", swiss)):
-        family = load_family("choice", spec)
-        with Log(family, Reading(roles)).open([bench.data(f"choice_{name.lower()}", f"{file}.csv.gz")]) as log:
-            decisions = [entry.decision for entry in log.entries(log.parts[0]) if not entry.fault]
-        ours, logit, negative = [], [], True
+    # For holders of a season ticket (GA), the file gives its yearly price as the cost of each trip by rail.
+    for decision in paid:
+        for option in decision.params["options"].keys() - {"CAR"} if decision.params["context"]["GA"] else ():
+            decision.params["options"][option]["CO"] = 0.0
+    return {
+        "ModeCanada": (features, canada),
+        "Swissmetro, costs as listed": (["CO", "TT"], listed),
+        "Swissmetro, rail free with a season ticket": (["CO", "TT"], paid),
+    }
+
+
+def choices(bench: Bench) -> None:
+    for name, (features, decisions) in _travellers(bench).items():
+        family, ours, logit = load_family("choice", {"features": features}), [], []
         for seed in range(bench.seed, bench.seed + 5):
             shuffled = [decisions[k] for k in np.random.default_rng(seed).permutation(len(decisions))]
             whole = run(family, shuffled, Settings())
             weights = Objective.of(family, whole.objective, whole.report, "auto", whole.replay.plan.solver).weights()
-            negative &= all(weights[feature] < 0 for feature in spec["features"][:3])
-            ours.append(whole.heldout[whole.report["policy"]][0].mean())
-            logit.append(peers.logit_accuracy(shuffled, whole.report["cut"]))
-        gaps = 100 * np.subtract(ours, logit)
-        text = f"{np.mean(ours):.1%}, logit {np.mean(logit):.1%}; "
-        text += f"worst split {gaps.min():+.1f} points; cost and time negative: {negative}"
-        bench.report(f"{name}: accuracy", text, "within 1 point", bool(gaps.mean() >= -1 and negative))
+            ours.append((whole.heldout[whole.report["policy"]][0].mean(), max(map(weights.get, features[:3])) < 0))
+            accuracy, slopes = peers.logit(shuffled, whole.report["cut"])
+            logit.append((accuracy, slopes[:3].max() < 0))
+        (mine, negative), (theirs, also) = np.mean(ours, axis=0), np.mean(logit, axis=0)
+        text = f"{mine:.1%}, logit {theirs:.1%}; worst split {100 * np.subtract(ours, logit)[:, 0].min():+.1f} points; "
+        text += f"cost and time negative in {5 * negative:.0f} of 5 splits, logit {5 * also:.0f}"
+        bench.report(
+            f"{name}: accuracy", text, "within 1 point, negative", bool(mine >= theirs - 0.01 and negative == 1)
+        )
 
 
 def planner(bench: Bench) -> None:

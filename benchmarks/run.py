@@ -20,7 +20,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=["quality", "speed"], help=", ".join(groups))
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
-    parser.add_argument("--seed", type=int, default=7000, help="the first seed; development used those below 1,000")
+    parser.add_argument(
+        "--seed", type=int, default=9000, help="the first seed; none from 9,000 on was used in development"
+    )
     arguments = parser.parse_args()
     if strays := set(arguments.names) - groups.keys():
         parser.error(f"there is no benchmark {min(strays)}")

@@ -207,3 +207,10 @@ def test_a_long_run_starves_no_other_and_can_be_cancelled(store, shop, cli, proc
     assert (long.status, long._row().rounds) == ("cancelled", rounds)
     cli(f"retry {long.id} --background")
     ends_undisturbed(problem, long, switch)
+
+
+def test_a_starting_worker_drops_the_ticks_that_piled_up(store, processes):
+    broker.wake(store._database)
+    sql(store, "insert into pgmq.q_tacitly (vt, message) select now() + '1 day', message from pgmq.q_tacitly")
+    processes.worker()
+    assert sql(store, "select count(*) from pgmq.q_tacitly") == [(0,)]

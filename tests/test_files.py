@@ -18,7 +18,7 @@ from tacitly import Decision, InputError, TacitlyError
 from tacitly.families import load_family
 from tacitly.ingest import source
 from tacitly.ingest.log import Log
-from tacitly.ingest.reading import Reading
+from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.writing import decision_records, write_csv
 
 HEADER = ["decision", "time", "item", "price", "budget", "chosen"]
@@ -266,3 +266,27 @@ def test_choice_layouts(spec, content):
 def test_a_typo_in_a_numeric_feature_does_not_make_it_a_category():
     with pytest.raises(InputError, match="line 3, column 'cost': '5o'.*--categorical cost"):
         read("decision,option,cost,chosen\n1,bus,2,0\n1,car,5o,1\n", load_family("choice", {"features": ["cost"]}))
+
+
+def test_merged_cells_count_for_each_of_their_rows():
+    book = openpyxl.load_workbook(io.BytesIO(workbook([HEADER, *ROWS])))
+    for cells in ("A2:A3", "B2:B3", "E2:E3", "A4:A5"):
+        book.worksheets[1].merge_cells(cells)
+    book.save(file := io.BytesIO())
+    assert read(file.getvalue()) == EXPECTED
+
+
+def test_a_row_without_its_id_stops_the_load_because_skipping_it_would_falsify_a_basket():
+    with pytest.raises(Ambiguous, match="line 3.*fill the column down"):
+        read(text().replace("\n007,2026-03-04,NA", "\n,2026-03-04,NA"))
+
+
+def test_codes_that_look_like_yes_and_no_stay_categories():
+    family = load_family("choice", {"features": ["cabin"]})
+    [decision] = read("decision,option,cabin,chosen\n1,a,Y,0\n1,b,J,1\n1,c,F,0\n", family)
+    assert [row["cabin"] for row in decision.params["options"].values()] == ["Y", "J", "F"]
+
+
+def test_marks_are_not_taken_for_the_numbers_of_options():
+    with pytest.raises(InputError, match="line 4: 0 options are marked"):
+        read("decision,option,chosen\na,0,0\na,1,1\nb,0,0\nb,1,0\n", load_family("choice", {}))

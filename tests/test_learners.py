@@ -30,6 +30,8 @@ VARIANTS = [(name, {}) for name in learner_names()] + [
     ("ftl", {"regularise": 1}),
     ("center", {"robust": True, "softness": 0.03}),
 ]
+# On its exact loss, the regularised leader promises a small objective error and nothing more.
+NO_PROMISE = [("fixed", {}), ("ftl", {"regularise": 1})]
 every_learner = pytest.mark.parametrize(("learner", "options"), VARIANTS, ids=str)
 
 
@@ -84,7 +86,9 @@ def test_stays_in_its_weight_set(learner, options):
     assert sizes[options["region"]].max() <= 1 + 1e-12 if "region" in options else np.allclose(iterates.sum(axis=1), 1)
 
 
-@pytest.mark.parametrize(("learner", "options"), [variant for variant in VARIANTS if variant[0] != "fixed"], ids=str)
+@pytest.mark.parametrize(
+    ("learner", "options"), [variant for variant in VARIANTS if variant not in NO_PROMISE], ids=str
+)
 @pytest.mark.parametrize("kind", ["max", "min", "signed"])
 def test_learns(learner, options, kind):
     make = {
@@ -199,6 +203,13 @@ def test_both_methods_find_leaders(kind):
     rivals = np.random.default_rng(0).dirichlet(np.ones(len(replay.space.names)), 50)
     assert errors[0] == pytest.approx(errors[1], abs=1e-7)
     assert errors[0] <= min(sum(probe.ask(rival).error for probe in replay.past) for rival in rivals) + 1e-9
+
+
+def test_the_regularised_leaders_objective_error_vanishes():
+    errors = played(simulate("knapsack", 200, 0, size=8), learner="ftl", options={"regularise": 1})[2][
+        "objective_error"
+    ]
+    assert errors[100:].mean() < 0.1 * errors[:10].mean()
 
 
 def test_the_dual_lp_refuses_integer_problems():

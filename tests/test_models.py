@@ -106,7 +106,8 @@ def test_a_variable_named_anywhere_is_zero_where_missing_and_others_are_complete
         (("    return m", "    m.s = pyo.SOSConstraint(var=m.make, sos=1)\n    return m"), None, "SOSConstraint"),
         (("    return m", ""), None, "returned None"),
         (("m.features", "m.terms"), None, "needs m.features"),
-        (('SENSE = "min"', 'SENSE = "max"'), None, "The model is unbounded"),
+        (('"min"', '"max"'), {"make[A,1]": 3, "overtime": 2}, "unbounded: the feature 'overtime'.*<= 0"),
+        (("pyo.NonNegativeReals", "pyo.RangeSet(0, 20, 5)"), None, "The domain of overtime"),
         (('SENSE = "min"', ""), None, "does not state its sense"),
         (("def build(params):", "def build(params)"), None, "plant.py, line 4 raised SyntaxError"),
         (("import pyomo", "import helpers, pyomo"), None, "line 1 raised ModuleNotFoundError.*Only this one file"),
@@ -120,7 +121,7 @@ def test_faults_are_reported_with_their_place(write, change, chosen, message):
 
 def test_an_unbounded_model_fails_its_run_with_status_2(store, cli, write):
     problem = store.create("plant", "model", model=write("plant.py", BUILD.replace('"min"', '"max"')))
-    problem.ingest(write("log.jsonl", logs()["lines"]))
+    problem.log({"hours": 1, "demand": {"A": 3, "B": 0}}, {"make[A,1]": 3, "overtime": 2}, id="0")
     assert "Decision '0': The model is unbounded" in cli("learn plant", expect=2)
     assert problem.runs()["status"].tolist() == ["failed"]
 
@@ -210,3 +211,47 @@ def test_public_models_reach_their_known_optima(name, optimum, solver):
     case = family.case(Decision("d", {}), Solver(solver))
     costs = case.instance.coefficients
     assert costs @ case.best(-costs).features == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("bound", ["", ", bounds=(0, 20)"])
+def test_a_slack_in_a_maximisation_is_learned_as_a_penalty(write, bound):
+    source = BUILD.replace('"min"', '"max"').replace("pyo.NonNegativeReals", "pyo.NonNegativeReals" + bound)
+    weights = tacitly.learn(write("log.jsonl", logs()["lines"]), "model", model=write("plant.py", source), holdout=0)
+    weights = weights.weights("last")
+    assert weights["overtime"] < 0 and weights["late A"] < weights["overtime"]
+
+
+def test_a_log_means_the_same_in_one_load_or_two(store, write):
+    params = {"hours": 9, "demand": {"A": 3, "B": 0}}
+    log = [
+        Decision("1", params, {"make[A,1]": 3}),
+        Decision("2", params | {"hours": 1}, {"make[A,1]": 3, "overtime": 2}),
+    ]
+    one, two = (store.create(name, "model", model=write("plant.py", BUILD)) for name in "ab")
+    one.ingest(log)
+    assert [two.ingest(decision)["added"] for decision in log] == [1, 1]
+    assert one.decisions().equals(two.decisions()) and two.decisions()["chosen"][0] == {"make[A,1]": 3, "overtime": 0}
+
+
+def test_a_misspelt_variable_column_is_not_taken_for_a_parameter(write):
+    with pytest.raises(InputError, match="uses no 'Make', but has the variable 'make'"):
+        tacitly.learn(
+            write("log.csv", logs()["wide"].replace("make[B,2]", "Make[B,2]")), "model", model=write("p.py", BUILD)
+        )
+
+
+def test_parameters_with_two_indices_and_plans_that_only_differ_by_symmetry(write):
+    source = BUILD.replace('params["demand"][p]', 'params["demand"][p, 1]')
+    source = source.replace(
+        '"late A": m.make["A", 2], "late B": m.make["B", 2]', '"late": m.make["A", 2] + m.make["B", 2]'
+    )
+    params = {"hours": 1, "demand": {("A", 1): 1, ("B", 1): 1}}
+    log = [Decision(early, params, {f"make[{early},1]": 1, f"make[{late},2]": 1}) for early, late in ("AB", "BA")]
+    guess = {"overtime": 2, "late": 1}
+    assert tacitly.learn(log, "model", model=write("p.py", source), learner="fixed", guess=guess).report["match"] == 1
+
+
+def test_a_coefficient_that_comes_and_goes_is_refused(write):
+    log = [Decision(str(profit), {"profit": {"1": profit}}, {"x[1]": 1}) for profit in (0, 30)]
+    with pytest.raises(InputError, match="is 30 here and 0 in another"):
+        tacitly.learn(log, "model", model=write("mix.py", ABSTRACT), data=write("mix.dat", DATA))

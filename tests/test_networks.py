@@ -151,3 +151,10 @@ def test_the_public_choice_data_loads_as_it_is_and_costs_are_disliked(cli):
     assert (result["added"], result["rejected"]) == (10719, 9)
     cli("learn canada --learner perturbed")
     assert all(cli("weights canada")["weights"][name] < 0 for name in ("cost", "ivt", "ovt"))
+
+
+def test_a_context_that_could_make_a_cost_negative_is_refused_by_name(write):
+    with pytest.raises(InputError, match="line 2: .*The context 'temp' is -8"):
+        tacitly.learn(
+            write("log.csv", "nodes,temp\na b,-8\n"), "route", network=write("n.csv", "from,to\na,b\n"), context="temp"
+        )

@@ -241,3 +241,10 @@ def test_a_cbc_that_hangs_is_killed_with_its_children(write, monkeypatch):
     with open("pid") as file:
         pid = int(file.read())
     assert not psutil.pid_exists(pid) or gone(psutil.Process(pid))
+
+
+def test_a_huge_limit_stands_for_none():
+    assert Knapsack(np.array([2.0, 1.0]), np.full(2, 1e18), 5.0, False).maximise(np.array([3.0, 1.0])).x.tolist() == [
+        2.5,
+        0,
+    ]

@@ -173,3 +173,10 @@ def test_two_real_beats_relearn_once_for_each_change(shop, processes):
     until(lambda: shop.run().id == 2)
     time.sleep(3)
     assert shop.runs()["rounds"].tolist() == [2, 3]
+
+
+def test_an_unfinished_run_is_not_passed_off_as_up_to_date(shop, cli):
+    shop.learn()
+    shop.withdraw("mon")
+    shop.relearn(background=True).cancel()
+    assert "is cancelled. Continue it with `tacitly retry 2`" in cli("relearn shop", text=True)

@@ -56,7 +56,8 @@ def worker(database: Database, processes: int) -> int:
     # Celery warns root against pickled messages; these are JSON.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     os.environ.setdefault("C_FORCE_ROOT", "1")
-    options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
+    # Ticks pile up while no worker runs, and draining them would hold up real work.
+    options = {"purge": True, "without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
     instance = application(database).Worker(
         hostname=name, concurrency=processes, pool_cls="prefork", loglevel="WARNING", **options
     )

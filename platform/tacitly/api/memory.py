@@ -50,8 +50,9 @@ def learn(log: Any, family: str, *, truth: dict[str, float] | None = None, **opt
 
     Takes the options of `Store.create`, `Problem.ingest` and `Problem.learn` together.
 
-    >>> shelf = {"tea": 2, "cake": 3, "jam": 2}
-    >>> log = [Decision(str(day), {"budget": 3, "prices": shelf}, {"jam": 1}) for day in range(3)]
+    >>> from tacitly import Decision
+    >>> shelf = {"tea": 2, "cake": 3, "jam": 2.5}
+    >>> log = [Decision(str(day), {"budget": 3, "prices": shelf}, {"jam": 1}) for day in range(9)]
     >>> weights = learn(log, "knapsack").weights()
     >>> max(weights, key=weights.get)
     'jam'

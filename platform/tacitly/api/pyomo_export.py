@@ -18,6 +18,8 @@ def add_objective(m, terms=None, context=None):
         terms = {{",".join(map(str, k)) if isinstance(k, tuple) else str(k): e for k, e in m.features.items()}}
     elif terms is None:
         terms = {{v.name: v for v in m.component_data_objects(pyo.Var) if v.name in WEIGHTS}}
+    if not terms:
+        raise ValueError(f"The model has none of {{list(WEIGHTS)[:5]}}. Add m.features, or pass terms=.")
     weights = {{name: WEIGHTS[name] for name in terms}}
     for column in {context!r}:
         value = context[column]

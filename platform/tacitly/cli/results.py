@@ -60,7 +60,9 @@ def explain(
     surprises = found.surprises(worst)
 
     def span(entry: dict[str, Any]) -> str:
-        return " to ".join("open" if end is None else output.shown(end) for end in (entry["low"], entry["high"]))
+        return "{} to {}".format(
+            *(no if entry[end] is None else output.shown(entry[end]) for end, no in (("low", "-∞"), ("high", "∞")))
+        )
 
     output.say(heldout["sentence"], "")
     ranges = sorted(evidence["ranges"], key=lambda entry: -abs(entry["weight"]))
@@ -70,10 +72,13 @@ def explain(
     )
     _more(len(ranges), top)
     output.say("", _METHODS[evidence["method"]].format(**evidence))
+    if evidence["method"] == "cuts" and any(entry["objective_error"] > 1e-9 for entry in surprises):
+        output.say("This run's weights are not yet one of those. `tacitly fit --save` finds one.")
     if trades:
         output.say("", *(f"{trade['sentence']} Range: {span(trade)}." for trade in trades[:top]))
     for entry in surprises:
-        output.say("", f"Decision {entry['decision']} is not explained ({entry['overlap']:.0%} overlap).")
+        state = "is not explained" if entry["objective_error"] > 1e-9 else "ties with another solution"
+        output.say("", f"Decision {entry['decision']} {state} ({entry['overlap']:.0%} overlap).")
         output.say(
             f"Expert: {output.shown(entry['chosen'])[:400]}", f"Model:  {output.shown(entry['alternative'])[:400]}"
         )

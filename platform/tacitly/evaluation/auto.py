@@ -12,27 +12,32 @@ from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
 from tacitly.learners.center import Center
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import Plan
+from tacitly.replay.plan import CALIBRATION, Plan
+from tacitly.replay.settings import Settings
 
 WINDOW = 1000
 """Trials use at most this many decisions, and at most nine oracle calls for each and each candidate."""
-_SMALL = 200
+FEW_WEIGHTS = 200
 """Beyond this many weights, a Newton step costs far more than an oracle call."""
 
 Candidate = tuple[str, dict[str, Any]]
 Trial = dict[str, Any]
 
 
+def planning_window(settings: Settings, cut: int) -> int:
+    """How many decisions from the start of the log determine a run's plan."""
+    return min(cut, WINDOW if settings.learner == "auto" else CALIBRATION)
+
+
 def candidates(plan: Plan) -> list[Candidate]:
     """In order of preference: a later one must do clearly better."""
     space = plan.space
-    if len(space.names) > _SMALL:
+    if len(space.names) > FEW_WEIGHTS:
         pair: list[Candidate] = [("adaptive", {}), ("perturbed", {"pairs": 1})]
         # Small factors suit a start that is roughly right; from equal weights, Newton steps get further.
         return [*(pair if np.ptp(space.start) else pair[::-1]), ("adaptive", {"rate": 1.0})]
-    rough = {"noise": 1.0 if space.free.any() else 0.3}
     robust = {"robust": True, "softness": 1e-3, "repeats": 3, "explore": False}
-    return [("center", {}), ("perturbed", {}), ("perturbed", rough), ("center", robust)]
+    return [("center", {}), ("perturbed", {}), ("perturbed", {"noise": 0.3}), ("center", robust)]
 
 
 def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]) -> Trial:
@@ -49,7 +54,7 @@ def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: li
     return {
         "agreement": agreement(better).tolist(),
         "error": better[SCORES.index("objective_error")].tolist(),
-        "consistent": isinstance(learner, Center) and not trials and not learner.contradictions,
+        "consistent": isinstance(learner, Center) and not trials and learner.explains_all(),
         "calls": replay.tally.calls + len(tried) * better.shape[1],
     }
 
@@ -66,11 +71,10 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     if len(trials) < len(options):
         return None
     shares = [np.array(trial["agreement"]) for trial in trials]
-    # The exact centre has met a contradiction, and the next outlier could throw it: it must win outright.
-    order = [*range(1, len(shares)), 0] if options[0][0] == "center" else list(range(len(shares)))
-    best = order[0]
-    for k in order[1:]:
-        gain = interval(shares[k] - shares[best], confidence=0.95 if options[k][0] == "center" else 0.8)
+    # An exact centre that has met a contradiction is out: the next outlier could throw it.
+    best, *challengers = range(options[0] == ("center", {}), len(shares))
+    for k in challengers:
+        gain = interval(shares[k] - shares[best], confidence=0.99 if options[k][0] == "center" else 0.8)
         # Overlap alone can rise while the choices get worse, so the challenger must not usually err more.
         errs_more = interval(np.sign(np.subtract(trials[k]["error"], trials[best]["error"])))[1] > 0
         if gain[1] > 0 and not errs_more:

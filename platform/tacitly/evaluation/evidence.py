@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tacitly.decision import Decision
+from tacitly.evaluation.auto import FEW_WEIGHTS
 from tacitly.evaluation.objective import Objective
 from tacitly.learners import learner_type
 from tacitly.learners.center import Center
@@ -16,13 +17,12 @@ from tacitly.replay.probe import Probe
 from tacitly.replay.tally import POLICIES
 
 RESAMPLES = 12
-_SMALL = 200
 _FEWEST_SIGHTINGS = 3
 
 
 def sample_rounds(rounds: int, features: int) -> list[int]:
     """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
-    most = 1000 if features <= _SMALL else 10_000
+    most = 1000 if features <= FEW_WEIGHTS else 10_000
     return np.unique(np.linspace(1, rounds, min(rounds, most)).round().astype(int)).tolist()
 
 
@@ -31,7 +31,7 @@ def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], state:
     plan = replace(plan, space=objective.space, cut=len(sample))
     log = [replace(decision, truth=None) for decision in sample]
     if not state:
-        if len(plan.space.names) <= _SMALL and (cuts := _consistent_cuts(objective, plan, log)) is not None:
+        if len(plan.space.names) <= FEW_WEIGHTS and (cuts := _consistent_cuts(objective, plan, log)) is not None:
             return {"method": "cuts", "decisions": len(log), "cuts": cuts.tolist(), "blind": _blind(objective, cuts)}
         return {"samples": [], "blind": _blind_when_shaken(objective, plan, log)}
     if plan.learner == "fixed" or learner_type(plan.learner).remembers:
@@ -56,7 +56,7 @@ def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> n
         replay.play([decision])
         if learner.contradictions:
             return None
-    return learner.cuts
+    return learner.cuts if learner.explains_all() else None
 
 
 def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:
@@ -68,7 +68,7 @@ def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) ->
             shaken = np.where(plan.space.free, weights + noise * np.abs(weights).mean(), weights * np.exp(noise))
             gradient = Probe(objective.family, decision, plan.solver, plan.space).gradient(shaken)
             sightings += gradient != 0
-            if len(weights) <= _SMALL:
+            if len(weights) <= FEW_WEIGHTS:
                 kept.append(gradient)
     rare = sightings < _FEWEST_SIGHTINGS
     return (rare | np.array(_blind(objective, np.array(kept))) if kept else rare).tolist()

@@ -58,6 +58,9 @@ class Objective:
             self.notices.append(
                 f"Never seen in the log: {listing(unseen)}. Each gets an average weight, or zero if its sign is unknown."
             )
+        for name in list(unseen)[:5]:
+            if close := [known for known in self.space.names if known.casefold() == name.casefold()]:
+                self.notices.append(f"Is {name!r} the log's {close[0]!r}? Then spell it so.")
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results

@@ -86,7 +86,7 @@ def trade_offs(objective: Objective, evidence: dict[str, Any] | None, unit: str)
             "ratio": float(ratio) + 0.0,
             "low": _finite(a),
             "high": _finite(b),
-            "sentence": f"One unit of {name} {verb if ratio >= 0 else 'offsets'} as much as {abs(ratio):.3g} units of {unit}.",
+            "sentence": f"One unit of {name} {verb} as much as {ratio + 0.0:.3g} units of {unit}.",
         }
         for name, ratio, a, b in zip(space.names, ratios, low, high, strict=True)
         if name != unit

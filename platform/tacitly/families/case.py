@@ -39,6 +39,8 @@ class Traits:
 
 class Case(ABC):
     features: tuple[str, ...]
+    symmetric = False
+    """True if solutions with the same features count as the same choice, as interchangeable plans do."""
     latent = False
     """True if the expert's features depend on variables that the log omits."""
 

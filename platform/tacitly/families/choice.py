@@ -60,10 +60,11 @@ class ChoiceFamily(Family):
         option = header.need("option", "For one row per decision, create the problem with --options.")
         available = header.find("available")
         columns = {name: header.need(name) for name in self.columns}
+        styles: set[str] = set()
 
         def read(rows: Rows) -> tuple[dict[str, Any], Any]:
             names = distinct(rows, option, "option")
-            picked = None if chosen is None else _picked(rows, chosen, names)
+            picked = None if chosen is None else _picked(rows, chosen, names, styles)
             if available is not None:
                 rows = rows.only([bool(flag) for flag in rows.amounts(available)])
                 names = rows.texts(option)
@@ -147,14 +148,15 @@ class ChoiceFamily(Family):
             yield {"option": option, "chosen": int(option == decision.chosen), **values}
 
 
-def _picked(rows: Rows, column: int, options: list[str]) -> str:
-    """The option whose row is marked, or the one that every row names."""
+def _picked(rows: Rows, column: int, options: list[str], styles: set[str]) -> str:
+    """The option whose row is marked, or the one that every row names. A file that has shown marks stays with them."""
     cells = rows.texts(column, blank=True)
-    if len(set(cells)) == 1 and cells[0] in options:
+    if len(set(cells)) == 1 and cells[0] in options and "marks" not in styles:
         return cells[0]
     marked = [option for option, mark in zip(options, rows.amounts(column), strict=True) if mark]
     if len(marked) != 1:
         raise rows.fault(f"{len(marked)} options are marked as chosen. Mark exactly one.")
+    styles.update(["marks"] * (len(options) > 1))
     return marked[0]
 
 

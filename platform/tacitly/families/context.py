@@ -21,7 +21,7 @@ def _crossed(features: tuple[str, ...], context: tuple[str, ...]) -> tuple[str, 
 class ContextCase(Case):
     def __init__(self, inner: Case, context: dict[str, Any]) -> None:
         names, values = feature_matrix({name: [value] for name, value in context.items()})
-        self.inner, self.latent = inner, inner.latent
+        self.inner, self.latent, self.symmetric = inner, inner.latent, inner.symmetric
         self.q = np.concatenate([[1.0], values[:, 0]])
         self.features = _crossed(inner.features, names)
 

@@ -16,6 +16,7 @@ from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.oracles.base import Solver
 from tacitly.oracles.knapsack import Knapsack
 
+_TOTALS = {spelled(word) for word in ("total", "subtotal", "sum", "summe") for spelled in (str, str.title, str.upper)}
 _NO_BUDGET = (
     "Some decisions have no budget: it is taken as the amount spent. That tells the learner something "
     "of the answer, so held-out figures will flatter a little."
@@ -88,6 +89,8 @@ class KnapsackFamily(Family):
 
         def read(rows: Rows) -> tuple[dict[str, Any], list[str]]:
             items = distinct(rows, item, "item")
+            for total in _TOTALS.intersection(items):
+                header.notice(f"{total!r} is read as an item. If its rows are sums, remove them.")
             offer: dict[str, Any] = {"prices": dict(zip(items, rows.numbers(price), strict=True))}
             if limit is not None:
                 offer["limits"] = dict(zip(items, rows.numbers(limit, self.most), strict=True))

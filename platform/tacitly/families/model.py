@@ -52,7 +52,8 @@ class ModelFamily(Family):
                 f'Set SENSE = "{instance.sense}" in {self.spec["filename"]}, and create the problem again.'
             )
         if instance.coefficients is not None:
-            for name, value in zip(instance.features, instance.coefficients.tolist(), strict=True):
+            priced = dict(zip(instance.features, instance.coefficients.tolist(), strict=True))
+            for name, value in (dict.fromkeys(instance.program.columns, 0.0) | priced).items():
                 if abs((first := self._coefficients.setdefault(name, value)) - value) > 1e-9 * abs(value):
                     raise InputError(
                         f"The objective's coefficient of {name} is {value:g} here and {first:g} in another decision, "

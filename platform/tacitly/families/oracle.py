@@ -17,6 +17,8 @@ from tacitly.oracles.base import Solver, Vector
 
 
 class OwnCase(Case):
+    symmetric = True
+
     def __init__(self, family: "OracleFamily", decision: Decision) -> None:
         self.family, self.decision = family, decision
         self.features = tuple(family.spec["names"])

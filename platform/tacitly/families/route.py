@@ -99,7 +99,10 @@ class RouteFamily(Family):
 
     def _known(self, node: str) -> str:
         if node not in self.network.nodes:
-            raise InputError(f"The node {node!r} is not in the network. Correct it, or add it to the network.")
+            raise InputError(
+                f"The node {node!r} is not in the network. Correct it, or add it to the network. "
+                'Ids with spaces are listed as ["New York", "Boston"].'
+            )
         return node
 
     def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
@@ -125,6 +128,14 @@ class RouteFamily(Family):
             if str(params.get(end, node)) != node:
                 raise InputError(f"The {end} is {params[end]!r}, but the trip's is node {node!r}. Correct one of them.")
         return shaped, arcs
+
+    def context_of(self, params: dict[str, Any]) -> dict[str, Any]:
+        for name, value in (context := super().context_of(params)).items():
+            if not isinstance(value, str) and value < 0:
+                raise InputError(
+                    f"The context {name!r} is {value:g}, which could make a cost negative. Shift it to 0 or more."
+                )
+        return context
 
     def check(self, decision: Decision, checking: Checking) -> None:
         network = self.network

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from tacitly.errors import InputError, listing
 from tacitly.ingest.reading import Ambiguous, Reading
-from tacitly.ingest.tables import Table
+from tacitly.ingest.table import Table
 
 T = TypeVar("T")
 _TITLE_ROWS = 30

@@ -11,12 +11,12 @@ from tacitly.errors import InputError, RuleBroken, listing, unknown
 from tacitly.families.base import Checking, Family
 from tacitly.families.layout import Layout
 from tacitly.ingest.cells import Cells, Placed, text_of
+from tacitly.ingest.formats import from_frame, readings
 from tacitly.ingest.header import TableHeader, understand
 from tacitly.ingest.purchases import PriceList
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.source import opened
 from tacitly.ingest.spool import Spool
-from tacitly.ingest.tables import from_frame, readings
 from tacitly.ingest.times import TimeColumn
 
 COMMON_ROLES = ("decision", "time", "expert", "params", "chosen", "broken_rule")
@@ -153,7 +153,7 @@ class Log:
                 for line, reason in faults.items():
                     raise cells.fault(reason, cells.lines.index(line))
                 if key is not None and not decision.id:
-                    cells.texts(key)
+                    _refuse_nameless(cells, key, layout)
                 decision.time = None if time is None else cells.time(time)
                 if expert is not None and (row := cells.shared(expert)):
                     decision.expert = row.texts(expert)[0]
@@ -226,6 +226,21 @@ class Log:
         for number, entry in enumerate(entries, 1):
             entry.decision.id = entry.decision.id or str(number)
         return [entry.decision for entry in entries]
+
+
+def _refuse_nameless(cells: Cells, key: int, layout: Layout) -> None:
+    """A good row without its id is missing from some decision, so skipping it would falsify that one."""
+    try:
+        cells.texts(key)
+    except InputError as error:
+        if layout.grouped and all(str(column[0]).strip() for column in map(cells.columns.__getitem__, _naming(cells))):
+            raise Ambiguous(f"{error} Each row of a decision needs its id: fill the column down.") from None
+        raise
+
+
+def _naming(cells: Cells) -> list[int]:
+    claimed = cells.styles.header.claimed
+    return [claimed[role] for role in ("item", "option", "name") if role in claimed]
 
 
 def _native(rows: Any, params: int, chosen: int | None) -> tuple[dict[str, Any], Any]:

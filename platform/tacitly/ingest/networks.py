@@ -8,11 +8,12 @@ from typing import Any
 
 from tacitly.errors import InputError, unknown
 from tacitly.families.layout import Layout
+from tacitly.ingest.formats import readings
 from tacitly.ingest.header import TableHeader, understand
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.source import Source, opened
 from tacitly.ingest.spool import Spool
-from tacitly.ingest.tables import Row, Table, readings
+from tacitly.ingest.table import Row, Table
 
 ROLES = ("from", "to", "arc", "cost", "node", "x", "y")
 _TNTP_COLUMNS = ["from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]

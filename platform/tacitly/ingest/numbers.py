@@ -44,6 +44,12 @@ class NumberColumn:
         self.marks: set[str] = set()
         self.mark: str | None = None
         self.numeric = self.textual = False
+        self.words: set[str] = set()
+
+    @property
+    def coded(self) -> bool:
+        """Text, or codes such as Y, J and F that only look like yes and no."""
+        return self.textual or len(self.words & _YES) > 1 or len(self.words & _NO) > 1
 
     def look(self, cells: Iterable[Any]) -> None:
         distinct = list(cells)
@@ -61,8 +67,11 @@ class NumberColumn:
         self.plain = False
         for text in filter(None, map(str.strip, distinct)):
             readings = _readings(text)
-            self.numeric |= bool(readings) or text.casefold() in _YES | _NO
-            self.textual |= not readings and text.casefold() not in _YES | _NO
+            self.numeric |= bool(readings)
+            if not readings and text.casefold() in _YES | _NO:
+                self.words.add(text.casefold())
+            else:
+                self.textual |= not readings
             if len(readings) == 1:
                 self.marks |= readings.keys()
 

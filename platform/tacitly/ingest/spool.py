@@ -60,7 +60,7 @@ class Spool:
             style.settle(reading.decimal, marks, reading.memory.get("decimal"), header.table.delimiter == ";")
         kinds = reading.memory.setdefault("categorical", {})
         for feature, ats in layout.features.items():
-            looks = any(styles.numbers[at].textual for at in ats) and not any(styles.numbers[at].numeric for at in ats)
+            looks = any(styles.numbers[at].coded for at in ats) and not any(styles.numbers[at].numeric for at in ats)
             styles.categorical[feature] = kinds.setdefault(feature, looks or feature in categorical)
 
     def _regular(self, batch: list[tuple[int, Any]]) -> Part:

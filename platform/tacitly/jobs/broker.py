@@ -14,7 +14,7 @@ from tacitly.store.schema import LOCK
 QUEUE = "tacitly"
 WORK, TICK = "tacitly.work", "tacitly.tick"
 _STALE_SECONDS = 30
-"""An older wake-up is dropped, so that ticks never queue behind a backlog. A fresh one follows if needed."""
+"""An older wake-up is dropped unworked, so that ticks do not wait behind it. A fresh one follows if needed."""
 
 
 def _install_queue(database: Database) -> None:

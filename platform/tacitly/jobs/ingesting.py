@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tacitly.errors import InputError
+import sqlalchemy as sa
+
+from tacitly.errors import InputError, listing
 from tacitly.ingest.definition import read_weights
 from tacitly.ingest.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
+from tacitly.store.log import View
 
 
 def ingest(
@@ -34,6 +37,26 @@ def ingest(
     truths: dict[Any, Any] = {} if truth is None else {None: truth} if isinstance(truth, dict) else read_weights(truth)
     log = Log(family, reading, prices=prices, tolerance=tolerance, keep_broken=keep_broken)
     with log.open(sources), database.begin() as connection:
+        if not dry_run and (fresh := log.checking.named - set(reading.memory.get("named", ()))):
+            _restate(database, connection, problem, log, fresh)
         loaded = loading.load(connection, problem, log, truths, skip_bad=skip_bad, replace=replace, dry_run=dry_run)
     loaded.notices = [*reading.notices, *loaded.notices]
     return loaded
+
+
+def _restate(database: Database, connection: sa.Connection, problem: int, log: Log, fresh: set[str]) -> None:
+    """A variable named for the first time is zero in the earlier decisions, as if all had come in one file."""
+    view = View(problem, problems.get(connection, problem, lock=True).revision)
+    if not (earlier := list(view.decisions(database))):
+        return
+    again = Log(log.family, Reading(memory=log.reading.memory), tolerance=log.checking.tolerance)
+    again.checking.named = log.checking.named
+    with again.open([earlier]):
+        possible = [entry.decision for entry in again.entries(again.parts.pop()) if not entry.fault]
+    with again.open([possible]):
+        loading.load(connection, problem, again, {}, skip_bad=False, replace=True, dry_run=False, restate=True)
+    if left := len(earlier) - len(possible):
+        log.reading.notice(
+            f"{listing(sorted(fresh))} is logged for the first time. In {left} earlier decisions it cannot be zero, "
+            "so there the solver goes on completing it."
+        )

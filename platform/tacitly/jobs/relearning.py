@@ -12,7 +12,7 @@ from tacitly.evaluation.comparison import clearly_lower, drifted
 from tacitly.evaluation.objective import Objective
 from tacitly.evaluation.scores import agreement, score
 from tacitly.learners import checked_options, learner_type
-from tacitly.replay.plan import CALIBRATION, Plan
+from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, rounds, runs
 from tacitly.store.database import Database
@@ -38,8 +38,11 @@ def start(
     ]
     if busy := next((run for run in alike if run.status in (*runs.ACTIVE, "stalled")), None):
         return None, f"Run {busy.id} is still at work."
-    if not row.size or (alike and alike[0].revision == row.revision):
-        return None, f"Nothing is new since run {alike[0].id}." if alike else "The log is empty."
+    if not row.size:
+        return None, "The log is empty."
+    if alike and (last := alike[0]).revision == row.revision:
+        unfinished = f"Run {last.id} covers the log, but is {last.status}. Continue it with `tacitly retry {last.id}`."
+        return None, f"Nothing is new since run {last.id}." if last.status == "done" else unfinished
     parent = next((run.id for run in alike if run.status == "done"), None)
     run = runs.create(connection, problem, settings, background, "relearn", parent)
     return run, f"Started run {run}."
@@ -73,8 +76,10 @@ class Lineage:
 
     def plan(self, settings: Settings, cut: int) -> Plan | None:
         """The parent's, if planning again would look at the very same decisions."""
-        reach = auto.WINDOW if settings.learner == "auto" else CALIBRATION
-        if self.old and min(cut, reach) == min(self.old.cut, reach) <= self.same:
+        if (
+            self.old
+            and auto.planning_window(settings, cut) == auto.planning_window(settings, self.old.cut) <= self.same
+        ):
             return replace(self.old, cut=cut)
         return None
 

@@ -18,7 +18,7 @@ from tacitly.evaluation.scores import named_policies, score
 from tacitly.families.base import Family
 from tacitly.jobs import relearning
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import CALIBRATION, Plan, make_plan
+from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.settings import Settings
 from tacitly.replay.tally import POLICIES
 from tacitly.store import charts, leases, log, problems, rounds, runs
@@ -77,7 +77,7 @@ def plan(work: Work) -> None:
         lineage = relearning.Lineage.of(connection, run)
     cut, state = lineage.cut(settings, run.total), lease.job.state
     if (settled := lineage.plan(settings, cut)) is None:
-        window = min(cut, auto.WINDOW if settings.learner == "auto" else CALIBRATION)
+        window = auto.planning_window(settings, cut)
         first = list(islice(log.View.of(run).decisions(lease.database), window))
         settled = draft = Plan.from_json(state["draft"]) if state else make_plan(work.family, first, settings, cut)
         if settings.learner == "auto" and (settled := auto.settled(draft, trials := state.get("trials", []))) is None:

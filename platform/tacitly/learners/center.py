@@ -62,6 +62,11 @@ class Center(Learner):
             self.contradictions += bool((self.cuts @ self.centre).max() > 1e-2 * np.abs(self.centre).mean())
             self._prune()
 
+    def explains_all(self) -> bool:
+        """Whether the centre meets every cut, and not merely by leaving most of them tied."""
+        tied = self.cuts @ self.centre > -5 * self.mu
+        return not self.contradictions and 2 * int(tied.sum()) <= len(tied)
+
     def _add(self, gradients: list[Vector], round: int) -> bool:
         """Returns whether any was new."""
         before = len(self.cuts)

@@ -25,7 +25,7 @@ class Perturbed(Learner):
 
     class Settings(Options):
         noise: PositiveFloat | None = None
-        """Relative to the weights: 0.035 if all have known signs, else 0.3."""
+        """Relative to the weights: 0.035 if all have known signs, else 1."""
         pairs: PositiveInt = 3
 
     saved = ("point", "curvature")
@@ -39,7 +39,7 @@ class Perturbed(Learner):
 
     def learn(self, lesson: Lesson) -> None:
         c, free, t = self.point, self.prior.free, lesson.round
-        noise = self.options.noise or (0.3 if self.prior.signed else 0.035)
+        noise = self.options.noise or (1.0 if self.prior.signed else 0.035)
         reach = np.where(free, np.abs(c).mean() or 1 / len(c), c)
         # Seeded by the round, so that a restart draws the same numbers; mirrored, to lower their variance.
         half = noise * np.random.default_rng(t).standard_normal((self.options.pairs, len(c)))

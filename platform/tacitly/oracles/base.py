@@ -43,7 +43,7 @@ class Unbounded(InputError):
     def __init__(
         self,
         message: str = "The model is unbounded: some weights let the objective improve without end. "
-        'Give the variables bounds, or state signs as in --know "overtime >= 0".',
+        "Give the variables bounds, or restrict the weights with --know.",
     ) -> None:
         super().__init__(message)
 

@@ -28,6 +28,12 @@ class Compiler:
                     "Restate it with binary variables, or apply its Pyomo transformation in build()."
                 )
         self.variables = list(model.component_data_objects(pyo.Var, active=True))
+        for variable in self.variables:
+            if not (variable.fixed or variable.is_integer() or variable.is_continuous()):
+                raise InputError(
+                    f"The domain of {variable.name} is neither an interval nor its whole numbers. "
+                    "Restate it with an integer or binary variable."
+                )
         self.position = {id(variable): j for j, variable in enumerate(self.variables)}
 
     def linear(self, expressions: Iterable[tuple[str, Any]]) -> tuple[sparse.csr_array, Vector]:

@@ -31,6 +31,7 @@ class Knapsack:
         order = paid[np.argsort(-profits[paid] / self.prices[paid], kind="stable")]
         prices, limits = self.prices[order], self.limits[order]
         if not self.whole:
+            limits = np.minimum(limits, self.budget / prices)
             left = self.budget - np.cumsum(prices * limits) + prices * limits
             x[order] = np.clip(left / prices, 0.0, limits)
             return Solution(x)

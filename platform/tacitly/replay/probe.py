@@ -101,6 +101,8 @@ class Probe:
                 return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)
             # Learning from an answer worse than the expert's would push the weights the wrong way.
             early = early or error < 0
+            if self.case.symmetric and not gradient.any():
+                match, overlap = True, 1.0
         return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
 
     def gradient(self, weights: Vector) -> Vector:

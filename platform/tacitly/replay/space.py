@@ -130,7 +130,9 @@ def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str,
             raise unknown("feature", name, names)
     guessed = ~np.isnan(given) & (given != 0)
     level = float(np.abs(given[guessed]).mean()) if guessed.any() else 1.0
-    start = np.where(np.isnan(given), np.where(free, traits.level, traits.level + (traits.level == 0)) * level, given)
+    start = np.where(
+        np.isnan(given), np.where(free, traits.level, np.abs(traits.level) + (traits.level == 0)) * level, given
+    )
     space = Space(
         tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
     )
@@ -159,6 +161,7 @@ def _pooled(cases: Iterable[Case]) -> tuple[list[str], Traits]:
             squares, counts = extended(squares, len(position)), extended(counts, len(position))
         squares[at] += np.maximum(traits.size, 0) ** 2
         counts[at] += traits.size > 0
+        firsts[1, at] = np.minimum(firsts[1, at], traits.level)
         firsts[2, at] = np.where(traits.sign != 0, traits.sign, firsts[2, at])
     size = np.where(counts > 0, np.sqrt(squares / np.maximum(counts, 1)), np.abs(firsts[3]))
     return list(position), Traits(firsts[0], firsts[1], firsts[2], np.where(size > 0, size, 1.0))

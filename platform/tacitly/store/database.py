@@ -76,12 +76,14 @@ class Database:
             cause = getattr(error, "orig", error)
             reason = redacted(" ".join(str(cause).splitlines()[0].split()), self._given).rstrip(".")
             code = getattr(cause, "sqlstate", None) or "08"
-            if code[:2] in ("08", "57", "25", "28", "3D", "40"):
+            if code[:2] in ("08", "57", "25", "28", "3D"):
                 remedy = (
                     "Run `tacitly up` to start it." if self.cluster else "Check that it runs, and TACITLY_DATABASE_URL."
                 )
                 raise DatabaseLost(f"Cannot reach {self.label}: {reason}. {remedy}") from None
-            raise TacitlyError(f"Nothing was changed, because {self.label} refused: {reason}.") from None
+            raise TacitlyError(
+                f"Nothing was changed, because {self.label} refused: {reason}." + " Try again." * (code[:2] == "40")
+            ) from None
 
 
 def raw(connection: sa.Connection) -> psycopg.Connection[Any]:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from tacitly import config
 from tacitly.store.database import Database
 from tacitly.store.runs import ACTIVE, untouched
-from tacitly.store.tables import jobs, runs
+from tacitly.store.tables import jobs, problems, runs
 
 _NOW = sa.func.clock_timestamp()
 _WAKE_AGAIN = timedelta(seconds=2)
@@ -72,6 +72,9 @@ class Lease:
     def writing(self) -> Iterator[sa.Connection]:
         """A transaction that exists only while the lease is ours. It holds the run's row, so jobs end one by one."""
         with _brief(self.database) as connection:
+            # The problem first, as deleting it does; the other order could deadlock.
+            problem = sa.select(problems.c.id).where(problems.c.id == self.job.problem_id)
+            connection.execute(problem.with_for_update(read=True, key_share=True))
             if self.job.run_id:
                 status = sa.case((runs.c.status == "queued", "running"), else_=runs.c.status)
                 connection.execute(

@@ -13,6 +13,7 @@ from tacitly.store import problems
 from tacitly.store.database import raw
 
 _STAGE = """
+drop table if exists pg_temp.staged, pg_temp.compared;
 create temporary table staged (
     n bigint, part int, place text, key text, time timestamptz, expert text, params text, chosen text,
     truth text, broken_rule text, digest text, fault text
@@ -40,7 +41,7 @@ select r.n, r.key, r.place, r.first_place, old.id, old.version, old.arrival, old
         when r.n <> r.first then case when r.digest = r.first_digest then 'duplicate' else 'twice' end
         when old.id is null then 'new'
         when old.withdrawn then case when :replace then 'replaced' else 'withdrawn' end
-        when old.digest = r.digest::uuid then 'duplicate'
+        when old.digest = r.digest::uuid and not :restate then 'duplicate'
         when :replace then 'replaced'
         else 'conflict'
     end as verdict
@@ -164,7 +165,9 @@ def load(
     skip_bad: bool,
     replace: bool,
     dry_run: bool,
+    restate: bool = False,
 ) -> Loaded:
+    """With `restate`, known decisions are stored as new versions even if their content counts as the same."""
     loaded = Loaded(understood=log.understood)
     count, nameless = _stage(connection, log, truths, loaded)
     if count > 1000:
@@ -172,7 +175,9 @@ def load(
     # Checking may take long and runs beside other loads; only from here on do they take turns.
     row = problems.get(connection, problem, lock=True)
     values = {"problem": problem, "revision": row.revision + 1, "arrivals": row.arrivals}
-    connection.execute(sa.text(_COMPARE), {"problem": problem, "replace": replace, "filled": row.arrivals > 0})
+    connection.execute(
+        sa.text(_COMPARE), {"problem": problem, "replace": replace, "restate": restate, "filled": row.arrivals > 0}
+    )
     tally = "select verdict, count(*), count(*) filter (where withdrawn) from compared group by verdict"
     found = {verdict: (n, back) for verdict, n, back in connection.exec_driver_sql(tally)}
     new, duplicate, withdrawn, twice, conflict = (

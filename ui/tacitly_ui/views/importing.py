@@ -7,10 +7,10 @@ import streamlit as st
 
 from tacitly.api.store import Store
 from tacitly.ingest.cells import text_of
+from tacitly.ingest.formats import readings
 from tacitly.ingest.header import TableHeader, candidates
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.source import opened
-from tacitly.ingest.tables import readings
 from tacitly.store import log, problems
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import Selection, choose_problem, database, solving

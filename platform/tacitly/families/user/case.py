@@ -17,6 +17,8 @@ from tacitly.oracles.program import Program
 
 
 class ModelCase(LinearCase):
+    symmetric = True
+
     def __init__(self, instance: Instance, chosen: dict[str, float] | None, sense: str, solver: Solver) -> None:
         self.instance, self.program = instance, instance.program
         self.features, self.matrix = instance.features, instance.matrix.toarray()
@@ -34,6 +36,18 @@ class ModelCase(LinearCase):
         self.logged = np.array([variable in named for variable in instance.variables])
         self.latent = bool(self.matrix[:, ~self.logged].any())
         self.error = np.where(self.program.integer, 0.0, rounding(self.chosen)) * self.logged
+
+    def best(self, profits: Vector) -> Answer:
+        try:
+            return super().best(profits)
+        except Unbounded:
+            for k in np.flatnonzero(self._signs * self.direction * profits < 0):
+                name, relation = self.features[k], ">=" if self._signs[k] > 0 else "<="
+                raise Unbounded(
+                    f"The model is unbounded: the feature {name!r} can improve without end. "
+                    f"Give its variables bounds, or add --know '\"{name}\" {relation} 0'."
+                ) from None
+            raise
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         slack = self.error + 1e-6 * (1 + np.abs(self.chosen))
@@ -109,9 +123,29 @@ class ModelCase(LinearCase):
                         signs[k] -= side
         return signs
 
+    def _leaning(self) -> Vector:
+        """The sign with which each feature starts: positive, except for a slack in a maximisation.
+
+        A slack is unlogged, and the logged values hold it from below but not from above.
+        """
+        lean, program = np.ones(len(self.features)), self.program
+        for k in np.flatnonzero(self.matrix[:, ~self.logged].any(axis=1) & (self.direction > 0)):
+            row, fixed = self.matrix[k], program.fixing(self.logged, self.chosen).relaxed()
+
+            def held(profits: Vector, fixed: Program = fixed) -> bool:
+                corner = np.where(profits > 0, fixed.upper, fixed.lower)[profits != 0] @ profits[profits != 0]
+                try:
+                    return bool(profits @ MilpOracle(fixed, self.helper).maximise(profits).x < corner - 1e-6)
+                except (Unbounded, Infeasible):
+                    return False
+
+            if self._signs[k] < 0 or (held(-row) and not held(row)):
+                lean[k] = -1.0
+        return lean
+
     def traits(self) -> Traits:
         count, given = len(self.features), self.instance.coefficients
-        lean = np.ones(count) if given is None else np.sign(given)
+        lean = self._leaning() if given is None else np.sign(given)
         # A bound that contradicts the start is left to the solve, which reports the model as unbounded.
         sign = np.where(self._signs == lean, lean, 0.0)
         try:
@@ -119,7 +153,7 @@ class ModelCase(LinearCase):
         except Unbounded:
             size = np.zeros(count)
         size = np.where(size > 1e-9 * np.abs(self.matrix).max(axis=1), size, -np.abs(self.matrix).max(axis=1))
-        return Traits.of(count, start=np.nan if given is None else given, sign=sign, size=size)
+        return Traits.of(count, start=np.nan if given is None else given, level=lean, sign=sign, size=size)
 
     def polyhedron(self) -> Any:
         return None if self.program.integer.any() else (self.program, self.matrix)

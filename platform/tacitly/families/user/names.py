@@ -14,8 +14,8 @@ def canonical(name: str) -> str:
 
 
 def variable_of(name: str) -> str:
-    """make[A] belongs to make, and plant[1].make[A] to plant.make."""
-    return re.sub(r"\[[^\]]*\]", "", name)
+    """make[A] and an LP file's make(A) belong to make, and plant[1].make[A] to plant.make."""
+    return re.sub(r"\[[^\]]*\]|\([^)]*\)", "", name)
 
 
 def index_of(text: str) -> Any:
@@ -30,7 +30,15 @@ def flattened(entry: Any, prefix: str = "") -> dict[str, Any]:
     return {k: v for key in entry for k, v in flattened(entry[key], f"{prefix},{key}" if prefix else str(key)).items()}
 
 
-class Indexed(dict[Any, Any]):
+class _Lenient(dict[Any, Any]):
+    def get(self, key: Any, default: Any = None) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            return default
+
+
+class Indexed(_Lenient):
     """Keys as Pyomo has them (1, ("A", 1)) that also answer as JSON's would ("1", ["A"]["1"])."""
 
     def __missing__(self, key: Any) -> Any:
@@ -42,20 +50,33 @@ class Indexed(dict[Any, Any]):
             raise KeyError(key)
         return Indexed(below)
 
-    def get(self, key: Any, default: Any = None) -> Any:
-        try:
-            return self[key]
-        except KeyError:
-            return default
+
+class Keyed(_Lenient):
+    """Keys as JSON has them ("1", "A,1") that also answer to 1 and ("A", 1). It notes which are asked for."""
+
+    def __init__(self, entries: dict[Any, Any]) -> None:
+        super().__init__({key: _copied(value) for key, value in entries.items()})
+        self.asked: set[Any] = set()
+
+    def __getitem__(self, key: Any) -> Any:
+        self.asked.add(key)
+        text = ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
+        return super().__getitem__(text if key not in self and text in self else key)
 
 
-def gathered(params: dict[str, Any]) -> dict[str, Any]:
+def _copied(value: Any) -> Any:
+    """The user's code may change what it is given."""
+    return Keyed(value) if isinstance(value, dict) else list(map(_copied, value)) if isinstance(value, list) else value
+
+
+def gathered(params: dict[str, Any]) -> Keyed:
     """demand[A] and demand[B], as a table has them, gathered into one `demand`."""
-    result = {name: value for name, value in params.items() if not name.endswith("]")}
+    result = Keyed({name: value for name, value in params.items() if not name.endswith("]")})
     for name, value in params.items():
         if name.endswith("]"):
             base, _, index = canonical(name)[:-1].partition("[")
             if not isinstance(result.get(base), Indexed):
                 result[base] = Indexed()
-            result[base][index_of(index)] = value
+            result[base][index_of(index)] = _copied(value)
+    result.asked.clear()
     return result

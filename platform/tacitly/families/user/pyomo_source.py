@@ -1,8 +1,8 @@
 """Pyomo files: a `build(params)` function, an AbstractModel with its data, or a ConcreteModel."""
 
 import ast
-import copy
 import tempfile
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +42,6 @@ class PyomoSource:
         return {part.name: part for part in self.template.component_objects((pyo.Param, pyo.Set))}
 
     def _build(self, params: dict[str, Any]) -> Any:
-        # The user's code may change what it is given.
-        params = gathered(copy.deepcopy(params))
         with self.code.running():
             model = self.code.get("build")(params) if self.template is None else self._from_template(params)
             if isinstance(model, pyo.AbstractModel) and not model.is_constructed():
@@ -70,12 +68,21 @@ class PyomoSource:
         return model
 
     def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
-        model = self._build(cells) if self.template is None else self.template
+        params = gathered({name: value for name, value in cells.items() if value is not None})
+        model = self._build(params) if self.template is None else self.template
         variables = {variable_of(part.name) for part in model.component_objects(pyo.Var)}
-        return variables, None if self.template is None else set(self._parameters())
+        declared = None if self.template is None else set(self._parameters())
+        by_case = {name.casefold(): name for name in variables}
+        for name in sorted(set(map(variable_of, cells)) - variables - (declared or params.asked)):
+            # Its values would count as zeros, and slacks would hide that.
+            for close in get_close_matches(name.casefold(), by_case, 1, 0.85):
+                raise InputError(
+                    f"The model uses no {name!r}, but has the variable {by_case[close]!r}. Rename the column."
+                )
+        return variables, declared
 
     def instance(self, params: dict[str, Any]) -> Instance:
-        model = self._build(params)
+        model = self._build(gathered(params))
         try:
             return self._compile(model)
         except InputError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from tacitly.errors import listing
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.families.user.names import variable_of
 
@@ -11,12 +12,12 @@ Names = Callable[[dict[str, Any]], tuple[set[str], set[str] | None]]
 
 def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
     """The model itself says which names are variables; the rest are parameters."""
-    known: list[Any] = []
+    known: dict[frozenset[str], Any] = {}
 
     def split(cells: dict[str, Any], rows: Rows) -> tuple[dict[str, Any], Any]:
-        if not known:
-            known.extend(names({name: value for name, value in cells.items() if value is not None}))
-        variables, parameters = known
+        if (stems := frozenset(map(variable_of, cells))) not in known:
+            known[stems] = names(cells)
+        variables, parameters = known[stems]
         params, chosen = {}, {}
         for name, value in cells.items():
             if variable_of(name) in variables:
@@ -26,7 +27,11 @@ def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
             elif value is not None:
                 params[name] = value
         if outcome and not chosen and not long:
-            raise rows.fault(f"No column names a variable of the model. Name them as in {min(variables)}[…].")
+            raise rows.fault(
+                f"No column names one of the model's variables ({listing(sorted(variables))}). Rename them."
+            )
+        if chosen and not outcome:
+            header.notice("The variables' columns are ignored: a recommendation fixes none of them.")
         return params, chosen if outcome else None
 
     name, value = header.find("name"), header.find("value")

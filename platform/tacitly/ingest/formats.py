@@ -1,43 +1,27 @@
-"""Every format as numbered rows of cells. A cell is text, or a number, list or object if the format says so."""
+"""Telling a file's format by its content, and reading it as tables."""
 
 import csv
-import datetime as dt
 import re
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from typing import Any
 
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError
 from tacitly.ingest import json_rows
 from tacitly.ingest.source import MOST_LINE, Source, too_large, unpacked_limit
+from tacitly.ingest.table import Row, Table, cell
+from tacitly.ingest.workbooks import sheets
 
-Row = tuple[int, list[Any]]
 csv.field_size_limit(MOST_LINE)
-
-
-@dataclass
-class Table:
-    name: str
-    rows: Callable[[], Iterator[Row]]
-    delimiter: str | None = None
-    sheet: str | None = None
-    titled: bool = False
-    """Whether other rows may stand above the header."""
-
-    def place(self, line: int) -> str:
-        return f"{self.name}, {f'sheet {self.sheet!r}, row' if self.sheet else 'line'} {line}"
 
 
 def readings(source: Source) -> list[Table]:
     """The tables that a file may be: one for each sheet, or for each likely delimiter, best first."""
     magic = source.head()
     if magic.startswith(b"PK\x03\x04"):
-        return _sheets(source)
+        return sheets(source)
     if magic.startswith(b"PAR1"):
         return [Table(source.name, partial(_parquet, source))]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
@@ -89,28 +73,6 @@ def _runs_on(cell: str, delimiter: str, width: int) -> bool:
     )
 
 
-def cell(value: Any) -> Any:
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value).lower()
-    if isinstance(value, dt.date | dt.time):
-        return value.isoformat()
-    if isinstance(value, Decimal):
-        return int(value) if value == value.to_integral_value() else float(value)
-    if isinstance(value, dict):
-        return {str(key): None if part is None else cell(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [cell(part) for part in value]
-    if hasattr(value, "tolist"):
-        return cell(value.tolist())
-    return (
-        value
-        if type(value) in (str, int, float)
-        else value.decode(errors="replace")
-        if isinstance(value, bytes)
-        else str(value)
-    )
-
-
 def _parquet(source: Source) -> Iterator[Row]:
     import pyarrow
     from pyarrow import parquet
@@ -139,54 +101,3 @@ def from_frame(frame: Any) -> Table:
             yield line, [cell(value) for value in values]
 
     return Table("the DataFrame", rows)
-
-
-def _sheets(source: Source) -> list[Table]:
-    import openpyxl
-
-    damaged = InputError(f"{source.name} is not a readable .xlsx file. Save it again, or unzip it if it is an archive.")
-
-    def workbook(file: Any) -> Any:
-        try:
-            return openpyxl.load_workbook(file, read_only=True, data_only=True)
-        except Exception:
-            raise damaged from None
-
-    def rows(title: str) -> Iterator[Row]:
-        with source.path.open("rb") as file:
-            sheet = workbook(file)[title]
-            sheet.reset_dimensions()
-            try:
-                for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    yield line, [cell(value) for value in values]
-            except (SyntaxError, ValueError, KeyError, IndexError, zipfile.BadZipFile):
-                raise damaged from None
-
-    try:
-        with zipfile.ZipFile(source.path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > (
-                limit := unpacked_limit(source.path.stat().st_size)
-            ):
-                raise too_large(source.name, "its unpacked size", limit)
-            for member in archive.namelist():
-                if member.startswith("xl/worksheets/"):
-                    _refuse_uncalculated(source.name, archive.open(member))
-    except zipfile.BadZipFile:
-        raise damaged from None
-    with source.path.open("rb") as file:
-        titles = [sheet.title for sheet in workbook(file).worksheets]
-    if (wanted := source.reading.sheet) and wanted not in titles:
-        raise unknown("sheet", wanted, titles)
-    return [
-        Table(source.name, partial(rows, title), sheet=title, titled=True) for title in ([wanted] if wanted else titles)
-    ]
-
-
-def _refuse_uncalculated(name: str, sheet: Any) -> None:
-    """Such a cell would be read as empty."""
-    with sheet:
-        while chunk := sheet.read(1 << 22):
-            if found := re.search(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v\s*/>|<v></v>)?</c>', chunk):
-                raise InputError(
-                    f"{name}, cell {found[1].decode()}: the formula has no value. Open and save the file in a spreadsheet."
-                )
