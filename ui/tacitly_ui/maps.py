@@ -26,7 +26,10 @@ def show_weights(objective: Objective) -> None:
     data = data.assign(weight=data["feature"].map(objective.weights()), start=data["feature"].map(start))
     st.subheader("Map")
     if objective.family.sense == "min":
-        st.caption("Each arc's learned cost over its starting cost. Blue arcs are preferred, orange ones avoided.")
+        st.caption(
+            "Each arc's learned cost over its starting cost. Blue arcs are preferred, orange ones avoided. "
+            "Read it by whole stretches: cost can shift between the arcs into a junction and those out of it."
+        )
         data = data.assign(shade=(data["weight"] / data["start"].replace(0, np.nan)).fillna(1.0))
         title = "learned cost ÷ starting cost"
     else:

@@ -14,7 +14,7 @@ Top = Annotated[int, Option(min=1, metavar="N", help="How many to list.")]
 _EXPORTS = ("decisions", "rejected", "rounds", "iterates", "weights", "comparison")
 _METHODS = {
     "cuts": "Every objective that explains the {decisions:,} decisions examined lies within these ranges.",
-    "resampling": "No one objective explains the log, so these are 90% ranges from resampling {decisions:,} decisions.",
+    "resampling": "These are 90% ranges from resampling {decisions:,} decisions.",
 }
 
 

@@ -56,7 +56,8 @@ def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> n
         replay.play([decision])
         if learner.contradictions:
             return None
-    return learner.cuts if learner.explains_all() else None
+    # Ranges from cuts are exact only if no cut needs the centre's softness.
+    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= 0).all() else None
 
 
 def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:
@@ -77,8 +78,8 @@ def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) ->
 def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     """Weights that can change, alone or together, without changing any comparison in the log."""
     space = objective.space
-    # A shift of all option constants, and a rescaling of all weights, are blind by nature.
-    natural: list[Any] = [objective.family.constants(list(space.names)), objective.vector]
+    # These are blind by nature, and are held where the learner left them.
+    natural: list[Any] = [objective.family.invariances(list(space.names)), objective.vector]
     rows = np.vstack([gradients, *natural])
     values, directions = np.linalg.eigh(rows.T @ rows)
     flat = directions[:, values < 1e-11 * values.max()]

@@ -18,12 +18,10 @@ def _extremes(objective: Objective, cuts: Vector, fixed: Vector) -> Vector:
     from tacitly.oracles import highs
 
     space, size = objective.space, len(fixed)
-    held = float(fixed @ objective.vector) * size
-    gauge = np.array(objective.family.constants(list(space.names)), float)
-    level = float(gauge @ objective.vector) * size
-    rows = np.vstack([fixed, gauge, space.prior().rows, cuts.reshape(-1, size)])
+    held = np.vstack([fixed, objective.family.invariances(list(space.names))])
+    rows = np.vstack([held, space.prior().rows, cuts.reshape(-1, size)])
     lower, upper = np.full(len(rows), -np.inf), np.zeros(len(rows))
-    lower[:2] = upper[:2] = held, level
+    lower[: len(held)] = upper[: len(held)] = held @ objective.vector * size
     program = linear_program(rows, lower, upper, np.where(space.free, -np.inf, 0.0), np.full(size, np.inf))
     model, ends = highs.load(program, np.zeros(size), 600), np.empty((2, size))
     for j in range(size):
@@ -44,7 +42,11 @@ def weight_ranges(objective: Objective, evidence: dict[str, Any]) -> list[dict[s
     """On the scale of the reported weights. An open end is None."""
     space, vector = objective.space, objective.vector
     if evidence["method"] == "cuts":
-        ends = _extremes(objective, np.array(evidence["cuts"]), np.where(space.free, np.sign(vector), 1.0))
+        cuts, face = np.array(evidence["cuts"]), np.where(space.free, np.sign(vector), 1.0)
+        ends = _extremes(objective, cuts, face)
+        # A weight that can outgrow all the others would drag their ranges to zero, so it does not set the scale.
+        if (runaway := np.abs(ends).max(axis=0) > 0.999 * abs(face @ vector)).any() and not runaway.all():
+            ends = _extremes(objective, cuts, face * ~runaway)
     else:
         half = _T_90 * np.std(evidence["samples"], axis=0, ddof=1)
         ends = np.array([np.where(space.free, vector - half, np.maximum(vector - half, 0.0)), vector + half])

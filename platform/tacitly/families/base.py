@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from tacitly import pulse
 from tacitly.decision import Decision
 from tacitly.errors import InputError
@@ -12,7 +14,7 @@ from tacitly.families import shapes
 from tacitly.families.case import Case
 from tacitly.families.context import ContextCase
 from tacitly.families.layout import Header, Layout
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import Solver, Vector
 
 
 @dataclass
@@ -71,9 +73,9 @@ class Family(ABC):
         """The part of a choice that tells two versions of a decision apart."""
         return chosen
 
-    def constants(self, features: list[str]) -> list[bool]:
-        """The weights of which only the differences matter."""
-        return [False] * len(features)
+    def invariances(self, features: list[str]) -> Vector:
+        """Shifts of the weights, one a row, that by the family's nature change no decision."""
+        return np.zeros((0, len(features)))
 
     def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
         """For maps: where each feature's line begins and ends."""

@@ -140,8 +140,11 @@ class ChoiceFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> Menu:
         return Menu(self.columns, decision, solver)
 
-    def constants(self, features: list[str]) -> list[bool]:
-        return [name.partition("=")[0] not in self.columns and " | " not in name for name in features]
+    def invariances(self, features: list[str]) -> Vector:
+        """Only differences between the options' constants matter."""
+        return np.array(
+            [[name.partition("=")[0] not in self.columns and " | " not in name for name in features]], float
+        )
 
     def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
         for option, values in decision.params["options"].items():

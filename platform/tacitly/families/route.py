@@ -13,7 +13,7 @@ from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
 from tacitly.families.network import Network
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import Solver, Vector
 from tacitly.oracles.path import ShortestPath
 
 
@@ -151,6 +151,16 @@ class RouteFamily(Family):
 
     def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
         return [{"arcs": join_ids(decision.chosen)}]
+
+    def invariances(self, features: list[str]) -> Vector:
+        """Cost can move from the arcs into a node to the arcs out of it."""
+        network = self.network
+        shifts = np.zeros((len(network.nodes) * (not self.columns), len(features)))
+        for j, name in enumerate(features):
+            if len(shifts) and (a := network.position.get(name)) is not None:
+                shifts[network.nodes[network.tails[a]], j] += 1
+                shifts[network.nodes[network.heads[a]], j] -= 1
+        return shifts
 
     def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
         at, network = self.spec.get("coordinates", {}), self.network
