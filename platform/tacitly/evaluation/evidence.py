@@ -56,8 +56,8 @@ def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> n
         replay.play([decision])
         if learner.contradictions:
             return None
-    # Ranges from cuts are exact only if no cut needs the centre's softness.
-    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= 0).all() else None
+    # Ranges from cuts hold only if every cut is met, or at worst tied.
+    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= learner.mu).all() else None
 
 
 def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:
