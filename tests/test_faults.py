@@ -16,6 +16,7 @@ from tacitly import Decision, TacitlyError
 from tacitly.ingest.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.jobs import broker
+from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 from tacitly.store import loading
 from tacitly.store.embedded import Cluster
@@ -214,3 +215,11 @@ def test_a_starting_worker_drops_the_ticks_that_piled_up(store, processes):
     sql(store, "insert into pgmq.q_tacitly (vt, message) select now() + '1 day', message from pgmq.q_tacitly")
     processes.worker()
     assert sql(store, "select count(*) from pgmq.q_tacitly") == [(0,)]
+
+
+def test_a_worker_waits_for_a_broker_that_is_not_up_yet(store, shop, processes, monkeypatch, tmp_path):
+    monkeypatch.setenv("TACITLY_BROKER_URL", f"redis://127.0.0.1:{(port := free_port())}/0")
+    run, worker = shop._start(Settings(), background=True), processes.start("worker --processes 1")
+    until(lambda: "Cannot connect" in worker.log.read_text())
+    with ValkeyServer(data_dir=tmp_path / "valkey", port=port, host="127.0.0.1"):
+        assert run.wait(60).status == "done" and "Traceback" not in worker.log.read_text()

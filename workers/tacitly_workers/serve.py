@@ -44,7 +44,19 @@ def _keep_watch(database: Database, name: str, stop: threading.Event) -> None:
             return
 
 
+def _drop_backlog(database: Database) -> None:
+    """Ticks pile up while no worker runs, and draining them would hold up real work."""
+    app = broker.application(database)
+    with (
+        app.connection_for_write() as connection,
+        contextlib.suppress(*connection.connection_errors, *connection.channel_errors),
+    ):
+        connection.ensure_connection(max_retries=0, reraise_as_library_errors=False)
+        app.control.purge(connection)
+
+
 def worker(database: Database, processes: int) -> int:
+    _drop_backlog(database)
     _preload()
     name, stop = f"{os.getpid()}@{socket.gethostname()}", threading.Event()
 
@@ -56,8 +68,7 @@ def worker(database: Database, processes: int) -> int:
     # Celery warns root against pickled messages; these are JSON.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     os.environ.setdefault("C_FORCE_ROOT", "1")
-    # Ticks pile up while no worker runs, and draining them would hold up real work.
-    options = {"purge": True, "without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
+    options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
     instance = application(database).Worker(
         hostname=name, concurrency=processes, pool_cls="prefork", loglevel="WARNING", **options
     )

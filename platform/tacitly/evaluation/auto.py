@@ -74,7 +74,9 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     # An exact centre that has met a contradiction is out: the next outlier could throw it.
     best, *challengers = range(options[0] == ("center", {}), len(shares))
     for k in challengers:
-        gain = interval(shares[k] - shares[best], confidence=0.99 if options[k][0] == "center" else 0.8)
+        # These challengers can do far worse than their trial shows, so luck must not carry them.
+        risky = options[k][0] == "center" or plan.space.free.any()
+        gain = interval(shares[k] - shares[best], confidence=0.99 if risky else 0.8)
         # Overlap alone can rise while the choices get worse, so the challenger must not usually err more.
         errs_more = interval(np.sign(np.subtract(trials[k]["error"], trials[best]["error"])))[1] > 0
         if gain[1] > 0 and not errs_more:
