@@ -162,13 +162,25 @@ def planner(bench: Bench) -> None:
 
 def resampling(bench: Bench) -> None:
     """The ranges of a noisy log come from resampling, which measures scatter and not bias."""
-    covered = []
+    truth, covered = {"x": 0.0, "y": 0.0, "z": 0.0, "cost": -3.0, "time": -2.0, "comfort": 1.0}, []
+    family = load_family("choice", {"features": ["cost", "time", "comfort"]})
     for seed in range(bench.seed, bench.seed + 20):
-        simulation = simulate("duals", 200, seed, noise=0.15)
-        covered += _covered(simulation, run(simulation.family, simulation.log, Settings(holdout=0)), 200, "labour")
-    bench.report(
-        "duals model, 15% noise: resampled ranges that hold the true ratio", f"{sum(covered)} of {len(covered)}"
-    )
+        rng, log = np.random.default_rng(seed), []
+        for t in range(300):
+            values = rng.random((3, 3))
+            options = {
+                option: dict(zip(family.columns, row, strict=True))
+                for option, row in zip("xyz", values.tolist(), strict=True)
+            }
+            log.append(
+                Decision(
+                    str(t), {"options": options}, "xyz"[np.argmax(values @ [-3, -2, 1] + 0.5 * rng.gumbel(size=3))]
+                )
+            )
+        covered += _covered(
+            Simulation("choice", family, log, truth), run(family, log, Settings(holdout=0)), 300, "cost"
+        )[-2:]
+    bench.report("noisy choices: resampled 90% ranges that hold the true ratio", f"{sum(covered)} of {len(covered)}")
 
 
 def _covered(simulation: Simulation, whole: WholeRun, rounds: int, unit: str) -> list[bool]:
