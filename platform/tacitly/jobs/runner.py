@@ -105,7 +105,8 @@ def follow(
                 do_slice(lease, worker=False)
                 cause = lease.error
             else:
-                time.sleep(0.05)
+                # Each look costs a few milliseconds, which a long wait should not take from the workers.
+                time.sleep(min(0.5, 0.05 + (time.monotonic() - started) / 50))
     except KeyboardInterrupt:
         with contextlib.suppress(TacitlyError), database.begin() as connection:
             if help and not runs.stop(connection, run, "paused") and lease:
