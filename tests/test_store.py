@@ -55,15 +55,14 @@ def test_the_migrations_build_the_declared_tables_and_leave_other_tools_alone(ur
             "create table alembic_version (version_num text); insert into alembic_version values ('x')"
         )
     with schema.open_database().begin() as connection:
-        options = {
-            "include_schemas": True,
-            "version_table_schema": "tacitly",
-            "compare_server_default": lambda *pair: False if pair[2].name == "seen" else None,
-        }
+        options = {"include_schemas": True, "version_table_schema": "tacitly"}
         options["include_name"] = lambda name, kind, _: kind != "schema" or name == "tacitly"
+        # PostgreSQL cannot compare JSON, so that one column's default is left out.
+        defaults = {"compare_server_default": True, "include_object": lambda thing, name, *_: name != "seen"}
         connection.exec_driver_sql("set local search_path = public")
         connection.dialect.default_schema_name = "public"
-        assert compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
+        for opts in (options, options | defaults):
+            assert compare_metadata(MigrationContext.configure(connection, opts=opts), metadata) == []
         assert connection.exec_driver_sql("select * from public.alembic_version").all() == [("x",)]
 
 
