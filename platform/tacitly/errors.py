@@ -17,6 +17,13 @@ class RuleBroken(InputError):
     """A decision can be read, but lies outside its own feasible set."""
 
 
+def counted(count: int, noun: str, one: str = "", many: str = "") -> str:
+    """A count with its noun, then the words that agree with it: 1 decision is, 2 decisions are."""
+    if count == 1:
+        return f"1 {noun} {one}".strip()
+    return f"{count:,} {noun}s {many}".strip()
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     shown = [str(name) for name in islice(names, most + 1)]
     return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
