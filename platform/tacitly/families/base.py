@@ -23,6 +23,9 @@ class Checking:
     """A share of each limit by which it may be passed, beyond the rounding that the digits show."""
     named: set[str] = field(default_factory=set)
     """The variables that the log names anywhere."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What the problem remembers of its loads."""
+    notices: dict[str, None] = field(default_factory=dict)
 
 
 class Family(ABC):
@@ -54,6 +57,13 @@ class Family(ABC):
 
     def check(self, decision: Decision, checking: Checking) -> None:  # noqa: B027
         """Raise RuleBroken if a shaped decision lies outside its feasible set."""
+
+    def admit(self, decision: Decision, memory: dict[str, Any]) -> None:  # noqa: B027
+        """Raise InputError if a logged or a new decision does not fit what the problem remembers; else add to that."""
+
+    def notices(self, decision: Decision) -> Iterable[str]:
+        """What the user should know of a logged or a new decision."""
+        return ()
 
     @abstractmethod
     def prepare(self, decision: Decision, solver: Solver) -> Case: ...

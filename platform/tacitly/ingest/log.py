@@ -94,7 +94,7 @@ class Log:
             prices,
             keep_broken,
         )
-        self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
+        self.checking = Checking(tolerance, set(reading.memory.get("named", ())), reading.memory, reading.notices)
         self.parts: list[Callable[[], Iterator[Entry]]] = []
         self.understood: list[dict[str, Any]] = []
         self._layout = family.layout
@@ -205,17 +205,26 @@ class Log:
 
     def entries(self, part: Callable[[], Iterator[Entry]]) -> Iterator[Entry]:
         for entry in part():
-            if not entry.fault and self.outcome:
-                # An export marks the decisions that were kept, so that it loads back whole.
-                keep, entry.decision.flag = self.keep_broken or entry.decision.flag, None
+            if not entry.fault:
                 try:
-                    self.family.check(entry.decision, self.checking)
+                    self._check(entry.decision)
                 except InputError as error:
-                    if keep and isinstance(error, RuleBroken):
-                        entry.decision.flag = str(error)
-                    else:
-                        self._reject(entry, error)
+                    self._reject(entry, error)
             yield entry
+
+    def _check(self, decision: Decision) -> None:
+        if self.outcome:
+            # An export marks the decisions that were kept, so that it loads back whole.
+            keep, decision.flag = self.keep_broken or decision.flag, None
+            try:
+                self.family.check(decision, self.checking)
+            except RuleBroken as error:
+                if not keep:
+                    raise
+                decision.flag = str(error)
+        self.family.admit(decision, self.reading.memory)
+        for notice in self.family.notices(decision):
+            self.reading.notice(notice)
 
     def read(self, sources: Sequence[Any]) -> list[Decision]:
         """All decisions in memory, in the files' order. Those without an id are numbered."""
