@@ -16,6 +16,15 @@ class InputError(TacitlyError):
 class RuleBroken(InputError):
     """A decision can be read, but lies outside its own feasible set."""
 
+    def __init__(self, message: str, tolerance: float | None = None) -> None:
+        super().__init__(message)
+        self.tolerance = tolerance
+        """The least --tolerance under which the decision would load; None if none would, or if it is not known."""
+
+
+class ModelFault(InputError):
+    """The fault lies in the user's model and not in one decision, so skipping decisions will not help."""
+
 
 def counted(count: int, noun: str, one: str = "", many: str = "") -> str:
     """A count with its noun, then the words that agree with it: 1 decision is, 2 decisions are."""
