@@ -20,6 +20,7 @@ from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/cases"
 TACITLY = [sys.executable, "-P", "-m", "tacitly"]
 
 # Small enough to solve by eye: this shopper likes jam best, then cake, then tea.

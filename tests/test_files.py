@@ -186,7 +186,7 @@ REFUSALS = {
     r"damaged or unfinished gzip": lambda: gzip.compress(text().encode())[:-9],
     r"damaged Parquet": lambda: typed().to_parquet()[:-20],
     r"not a readable .xlsx": lambda: workbook([HEADER])[:-50],
-    r"cell D2: the formula has no value": lambda: workbook([HEADER, ["d", "", "tea", "=1+1", 3, 1]]),
+    r"cell D2, column .price.: the formula has no value": lambda: workbook([HEADER, ["d", "", "tea", "=1+1", 3, 1]]),
     r"line 2: The JSON holds NaN": lambda: '{"params": {}, "chosen": {}}\n{"params": {"budget": NaN}, "chosen": {}}\n',
     r"line 1: The JSON is not valid": lambda: '# exported today\n{"params": {}, "chosen": {}}\n',
     r"deeper than the limit of 32": lambda: '{"chosen": {}, "params": ' + "[" * 40 + "]" * 40 + "}",

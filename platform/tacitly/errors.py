@@ -33,6 +33,11 @@ def counted(count: int, noun: str, one: str = "", many: str = "") -> str:
     return f"{count:,} {noun}s {many}".strip()
 
 
+def readable(text: str) -> str:
+    """Safe to store and to print: a NUL, and the bytes of a file name that are not UTF-8, are spelled out."""
+    return text.encode(errors="backslashreplace").decode().replace("\\udc", "\\x").replace("\0", "\\0")
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     shown = [str(name) for name in islice(names, most + 1)]
     return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")

@@ -4,8 +4,9 @@ import copy
 import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Unpack
 
+from tacitly.api.arguments import LearnOptions, checked
 from tacitly.api.inputs import reading_from, sources_from, taken
 from tacitly.api.result import Result
 from tacitly.decision import Decision
@@ -45,7 +46,8 @@ class _InMemory(Result):
         return copy.deepcopy(self._remembered)
 
 
-def learn(log: Any, family: str, *, truth: dict[str, float] | None = None, **options: Any) -> Result:
+@checked
+def learn(log: Any, family: str, *, truth: dict[str, float] | None = None, **options: Unpack[LearnOptions]) -> Result:
     """Learn from a file, a DataFrame or a list of `Decision`s.
 
     Takes the options of `Store.create`, `Problem.ingest` and `Problem.learn` together.
@@ -57,15 +59,16 @@ def learn(log: Any, family: str, *, truth: dict[str, float] | None = None, **opt
     >>> max(weights, key=weights.get)
     'jam'
     """
-    settings = Settings.checked(**taken(options, Settings.model_fields))
-    checks = taken(options, ("prices", "tolerance", "keep_broken"))
-    reading = reading_from(options, only=False)
-    made = load_family(family, Definition.of(options).spec(family, reading))
+    given: dict[str, Any] = dict(options)
+    settings = Settings.checked(**taken(given, Settings.model_fields))
+    checks = taken(given, ("prices", "tolerance", "keep_broken"))
+    reading = reading_from(given, only=False)
+    made = load_family(family, Definition.of(given).spec(family, reading))
     decisions = [d for d in Log(made, reading, **checks).read(sources_from(log)) if settings.covers(d.expert, d.time)]
     if not decisions:
         raise InputError("There is no decision to learn from. Give a log with at least one.")
     now = datetime.now(UTC)
     decisions.sort(key=lambda decision: decision.time or now)
     for notice in reading.notices:
-        warnings.warn(notice, stacklevel=2)
+        warnings.warn(notice, stacklevel=3)
     return _InMemory(run(made, decisions, settings, truth), decisions, settings, reading.remembered())

@@ -1,18 +1,18 @@
 """A stored problem: its log, its runs and its schedule."""
 
-import os
 import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from tacitly.api.arguments import ReadingOptions, RunOptions, checked
 from tacitly.api.inputs import reading_from, sources_from
 from tacitly.api.result import frame
 from tacitly.api.run import Run
 from tacitly.decision import Decision
-from tacitly.errors import InputError, TacitlyError
+from tacitly.errors import InputError, TacitlyError, readable
 from tacitly.families.base import Family
 from tacitly.ingest.writing import decision_records
 from tacitly.jobs import relearning
@@ -55,6 +55,7 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({self.name!r})"
 
+    @checked
     def ingest(
         self,
         *sources: Any,
@@ -65,7 +66,7 @@ class Problem:
         tolerance: float = 0.0,
         prices: Any = None,
         truth: Any = None,
-        **reading: Any,
+        **reading: Unpack[ReadingOptions],
     ) -> dict[str, Any]:
         """Load files, DataFrames or `Decision`s, all or nothing. Returns what `tacitly ingest --json` prints."""
         every = [source for given in sources for source in sources_from(given)]
@@ -75,7 +76,7 @@ class Problem:
                 self._database,
                 self._id,
                 every,
-                reading_from(reading),
+                reading_from(dict(reading)),
                 prices=prices,
                 truth=truth,
                 tolerance=tolerance,
@@ -83,23 +84,27 @@ class Problem:
             )
         )
 
+    @checked
     def log(
         self,
-        params: dict[str, Any],
+        params: dict[Any, Any],
         chosen: Any,
         *,
-        id: str | None = None,
-        time: datetime | None = None,
-        expert: str | None = None,
+        id: str | int | uuid.UUID | None = None,
+        time: Any = None,
+        expert: str | int | uuid.UUID | None = None,
         keep_broken: bool = False,
     ) -> str:
         """Record one decision, and return its id. With an id of your own, logging it again adds nothing."""
         if id is None:
             id, time = uuid.uuid4().hex, time or datetime.now(UTC)
-        self.ingest(Decision(str(id), params, chosen, time, expert), keep_broken=keep_broken)
+        self.ingest(
+            Decision(str(id), params, chosen, time, None if expert is None else str(expert)), keep_broken=keep_broken
+        )
         return str(id)
 
-    def withdraw(self, *ids: str) -> int:
+    @checked
+    def withdraw(self, *ids: str | int | uuid.UUID) -> int:
         """Leave decisions out of later runs. Earlier runs keep them."""
         with self._database.begin() as connection:
             return loading.withdraw(connection, self._id, [str(key) for key in ids])
@@ -122,7 +127,8 @@ class Problem:
         with self._database.begin() as connection:
             return Run(self._database, runs.create(connection, self._id, settings, background, origin))
 
-    def learn(self, *, background: bool = False, **settings: Any) -> Run:
+    @checked
+    def learn(self, *, background: bool = False, **settings: Unpack[RunOptions]) -> Run:
         """Start a run over the whole log. It is done here, unless `background` leaves it to the workers.
 
         Settings: learner, options, solver, time_limit, holdout, know, guess, expert, since, until.
@@ -134,11 +140,13 @@ class Problem:
             run, outcome = relearning.start(connection, self._id, None, background)
         return Run(self._database, run) if run else None, outcome
 
+    @checked
     def relearn(self, *, background: bool = False) -> Run | None:
         """Bring the current run up to date, replaying only what changed. None if nothing did."""
         run, _ = self._restart(background)
         return run and run._go(background)
 
+    @checked
     def run(self, id: int | None = None) -> Run:
         """By default the current run: the pinned one, else the newest finished one that was not held back."""
         with self._database.begin() as connection:
@@ -163,6 +171,7 @@ class Problem:
         """Newest first."""
         return frame(self._run_records())
 
+    @checked
     def pin(self, run: int | None) -> None:
         """Keep one run in use whatever is learned later; None releases it."""
         with self._database.begin() as connection:
@@ -183,19 +192,22 @@ class Problem:
         self.pin(earlier)
         return Run(self._database, earlier)
 
+    @checked
     def schedule(
         self,
         *,
         every: str | None = None,
         cron: str | None = None,
         timezone: str = "UTC",
-        folder: str | os.PathLike[str] | None = None,
+        folder: str | Path | None = None,
         skip_bad: bool = False,
-        **settings: Any,
+        **settings: Unpack[RunOptions],
     ) -> None:
         """Relearn regularly, with these settings or else those of the current run. Replaces an earlier schedule."""
         if folder is not None and not Path(folder).is_dir():
             raise InputError(f"{folder} is not a folder. Make it first, at a path that the workers see.")
+        if folder is not None and readable(str(folder)) != str(folder):
+            raise InputError(f"The name of the folder {readable(str(folder))} is not UTF-8. Rename it.")
         stored = Settings.checked(**settings).model_dump(mode="json") if settings else None
         where = None if folder is None else str(Path(folder).resolve())
         with self._database.begin() as connection:

@@ -4,10 +4,11 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from tacitly.api.arguments import CaseOptions, checked
 from tacitly.api.inputs import reading_from, sources_from
 from tacitly.evaluation.objective import Objective
 from tacitly.ingest.log import Log
@@ -60,17 +61,19 @@ class Result(ABC):
         """`max` or `min`."""
         return self._objective().family.sense
 
+    @checked
     def weights(self, policy: str = "auto") -> dict[str, float]:
         """By feature, in the input's units. Only their ratios matter."""
         return self._objective(policy).weights()
 
+    @checked
     def recommend(
-        self, cases: Any, *, policy: str = "auto", solver: str | None = None, **reading: Any
+        self, cases: Any, *, policy: str = "auto", solver: str | None = None, **reading: Unpack[CaseOptions]
     ) -> list[dict[str, Any]]:
         """Decide new cases: a file, a DataFrame or `Decision`s, without the outcome."""
-        recommendations, notices = self._recommend(cases, policy, solver, reading)
+        recommendations, notices = self._recommend(cases, policy, solver, dict(reading))
         for notice in notices:
-            warnings.warn(notice, stacklevel=2)
+            warnings.warn(notice, stacklevel=3)
         return recommendations
 
     def _recommend(

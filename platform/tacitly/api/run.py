@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from tacitly.api.arguments import checked
 from tacitly.api.result import Result, frame
 from tacitly.errors import InputError, TacitlyError
 from tacitly.evaluation.objective import Objective
@@ -46,6 +47,7 @@ class Run(Result):
         row = self._row(done=True)
         return {**row.report, "reused": row.reused, "held_back": row.held_back, "drift": row.drift}
 
+    @checked
     def wait(self, timeout: float | None = None) -> "Run":
         """Until workers have ended it. Raises TacitlyError if it failed, or after `timeout` seconds."""
         runner.follow(self._database, self.id, help=False, timeout=timeout)
@@ -57,6 +59,7 @@ class Run(Result):
             if not runs.stop(connection, self.id, "cancelled") and status != "cancelled":
                 raise InputError(f"Run {self.id} is {status}, so there is nothing to cancel.")
 
+    @checked
     def retry(self, background: bool = False) -> "Run":
         """Go on from the last stored round, after a pause, a failure or a cancellation."""
         self._reopen(background)
@@ -96,12 +99,16 @@ class Run(Result):
         """Each weight with its range, and whether the log determines it. Computed on first use, then kept."""
         return frame(self._evidence()["ranges"])
 
+    @checked
     def trade_offs(self, unit: str) -> "DataFrame":
         """One of each feature in units of the feature `unit`, with ranges."""
         return frame(trade_offs(self._objective(), self._evidence(), unit))
 
+    @checked
     def surprises(self, most: int = 10) -> list[dict[str, Any]]:
         """The decisions that the objective explains worst, each beside the model's alternative."""
+        if most < 0:
+            raise InputError(f"The argument most of surprises() is {most}. Give 0 or more.")
         self._explain()
         with self._database.begin() as connection:
             worst = charts.surprises(connection, self.id, most)

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from tacitly.api.problem import Problem
-from tacitly.errors import InputError
+from tacitly.errors import InputError, counted
 from tacitly.replay.settings import Settings
 from tacitly.store.log import View
 from tacitly.store.schedules import seconds
@@ -35,7 +35,7 @@ def split(problem: Problem, by: str, settings: Settings) -> dict[str, Settings]:
     if not 2 <= len(parts) <= MOST_PARTS:
         column = "expert" if by == "expert" else "time"
         raise InputError(
-            f"--by {by} splits the log into {len(parts) if len(parts) < 2 else 'too many'} parts, and 2 to {MOST_PARTS} "
-            f"can be compared. Check that the log has a `{column}` column, or split it another way."
+            f"--by {by} splits the log into {counted(len(parts), 'part') if len(parts) < 2 else 'too many parts'}, "
+            f"and 2 to {MOST_PARTS} can be compared. Check that the log has a `{column}` column, or split it another way."
         )
     return parts

@@ -1,7 +1,8 @@
 """The store of problems."""
 
-from typing import Any
+from typing import Any, Unpack
 
+from tacitly.api.arguments import CreateOptions, checked
 from tacitly.api.inputs import reading_from
 from tacitly.api.problem import Problem
 from tacitly.api.run import Run
@@ -17,9 +18,10 @@ class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def create(self, name: str, family: str, **options: Any) -> Problem:
+    @checked
+    def create(self, name: str, family: str, **options: Unpack[CreateOptions]) -> Problem:
         """Options are the flags of `tacitly create`: model, network, features, map, know and so on."""
-        return self._create(name, family, options)[0]
+        return self._create(name, family, dict(options))[0]
 
     def _create(self, name: str, family: str, options: dict[str, Any]) -> tuple[Problem, list[str]]:
         reading = reading_from(options, only=False)
@@ -28,6 +30,7 @@ class Store:
             problems.create(connection, name, family, spec, reading.remembered())
         return self.problem(name), list(reading.notices)
 
+    @checked
     def problem(self, name: str) -> Problem:
         with self._database.begin() as connection:
             return Problem(self._database, problems.named(connection, name))
@@ -36,11 +39,13 @@ class Store:
         with self._database.begin() as connection:
             return [Problem(self._database, row) for row in problems.every(connection)]
 
+    @checked
     def run(self, id: int) -> Run:
         with self._database.begin() as connection:
             return Run(self._database, runs.get(connection, id).id)
 
 
+@checked
 def connect(url: str | None = None) -> Store:
     """To `url`, else to TACITLY_DATABASE_URL, else to the embedded database, which is started if need be."""
     return Store(open_database(url))

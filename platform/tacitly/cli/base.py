@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -80,6 +81,18 @@ def _pairs(name: str, texts: list[str]) -> dict[str, str]:
     }
 
 
+def _with_homes_of_flags(message: str, current: str) -> str:
+    """The library does not know which command called it, so its remedy may be a flag of another one."""
+    commands = typer.main.get_group(app).commands
+    flags = {name: {flag for part in one.params for flag in part.opts} for name, one in commands.items()}
+    at_hand = flags[current].union(*(flags[name] for name in flags if f"tacitly {name}" in message))
+    for flag in dict.fromkeys(re.findall(r"(?<![\w'-])--[a-z][a-z-]+", message)):
+        homes = [name for name in ("learn", "ingest", "create") if flag in flags[name]]
+        if homes and flag not in at_hand:
+            message += f" {flag} is a flag of `tacitly {homes[0]}`."
+    return message
+
+
 def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """The function returns its JSON object. The options of `groups` that were given arrive in its ** argument."""
 
@@ -105,9 +118,8 @@ def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., An
                 if os.environ.get("TACITLY_DEBUG"):
                     raise
                 known = isinstance(error, TacitlyError | OSError)
-                output.fail(
-                    str(error) if known else f"Unexpected {type(error).__name__}: {error}. TACITLY_DEBUG=1 shows where."
-                )
+                unexpected = f"Unexpected {type(error).__name__}: {error}. TACITLY_DEBUG=1 shows where."
+                output.fail(_with_homes_of_flags(str(error), name or function.__name__) if known else unexpected)
                 raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
         keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)

@@ -7,7 +7,7 @@ from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import Background, Name, RunId, command, problem_named
-from tacitly.errors import InputError, TacitlyError
+from tacitly.errors import InputError, TacitlyError, counted
 
 if TYPE_CHECKING:
     from tacitly.api.run import Run
@@ -38,7 +38,7 @@ def summary(run: "Run") -> dict[str, Any]:
         return result | {"learner": row.settings["learner"], "policy": None}
     report = run.report
     reused = f", {row.reused:,} of them taken over" if row.reused else ""
-    output.say(f"Run {row.id} is done: {row.rounds:,} rounds{reused}.")
+    output.say(f"Run {row.id} is done: {counted(row.rounds, 'round')}{reused}.")
     output.comparison(report)
     output.note(*([f"Drift: {row.drift}"] if row.drift else []))
     output.note(

@@ -8,6 +8,7 @@ from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import Name, Yes, command, confirm, problem_named
+from tacitly.errors import counted
 
 
 def _names(texts: list[str] | None) -> list[str]:
@@ -84,7 +85,7 @@ def ingest(
     **reading: Any,
 ) -> dict[str, Any]:
     """Load decisions: all or nothing, and only those that are new."""
-    flags = {"skip_bad": skip_bad, "keep_broken": keep_broken, "replace": replace, "dry_run": dry_run}
+    flags: dict[str, Any] = {"skip_bad": skip_bad, "keep_broken": keep_broken, "replace": replace, "dry_run": dry_run}
     loaded = problem_named(name).ingest(*files, tolerance=tolerance, prices=prices, truth=truth, **flags, **reading)
     if dry_run:
         for file in loaded["understood"]:
@@ -93,9 +94,10 @@ def ingest(
             output.say(*(f"{key}: {output.shown(value)[:300]}" for key, value in entry.items() if value != ""), "")
     output.note(*loaded["faults"], *loaded["notices"])
     verb = "Would add" if dry_run else "Added"
-    versions = f" ({loaded['replaced']:,} as new versions)" if loaded["replaced"] else ""
+    versions = f" ({counted(loaded['replaced'], 'new version')})" if loaded["replaced"] else ""
     output.say(
-        f"{verb} {loaded['added']:,} decisions{versions}; {loaded['duplicates']:,} duplicates, {loaded['rejected']:,} rejected."
+        f"{verb} {counted(loaded['added'], 'decision')}{versions}; "
+        f"{counted(loaded['duplicates'], 'duplicate')}, {loaded['rejected']:,} rejected."
     )
     if loaded["rejected"] and not dry_run:
         output.note(f"To see them all: tacitly export {shlex.quote(name)} rejected")
@@ -110,7 +112,7 @@ def ingest(
 def withdraw(name: Name, ids: Annotated[list[str], typer.Argument(metavar="DECISION...")]) -> dict[str, Any]:
     """Leave decisions out of later runs."""
     count = problem_named(name).withdraw(*ids)
-    output.say(f"Withdrew {count} decisions.")
+    output.say(f"Withdrew {counted(count, 'decision')}.")
     return {"withdrawn": count}
 
 

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
+from tacitly.errors import readable
+
 as_json = False
 stdout = sys.stdout
 
@@ -19,6 +21,8 @@ def end(result: dict[str, Any]) -> None:
     if as_json:
         import orjson
 
+        # A file name that is not UTF-8 can stand only at the top: as a path, or in an error.
+        result = {key: readable(value) if isinstance(value, str) else value for key, value in result.items()}
         print(orjson.dumps(result, default=str, option=orjson.OPT_SERIALIZE_NUMPY).decode(), file=stdout)
     stdout.flush()
 

@@ -9,6 +9,7 @@ from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import command
+from tacitly.errors import counted
 
 Network = Annotated[str | None, Option(metavar="FILE", help="A TNTP network, such as ChicagoSketch_net.tntp.")]
 Nodes = Annotated[str | None, Option(metavar="FILE", help="Its nodes' coordinates, for maps.")]
@@ -48,14 +49,14 @@ def simulate(
         from tacitly.api.store import connect
 
         connect().create(load, simulation.family_name, **definition).ingest(log, truth=truth)
-        output.say(f"Wrote {rounds:,} simulated decisions to {log}, and loaded them as {load}.")
+        output.say(f"Wrote {counted(rounds, 'simulated decision')} to {log}, and loaded that as {load}.")
     else:
         flags = [
             word
             for key, value in definition.items()
             for word in (f"--{key}", ",".join(value) if key == "context" else str(value))
         ]
-        output.say(f"Wrote {rounds:,} simulated decisions. To load them:")
+        output.say(f"Wrote {counted(rounds, 'simulated decision')}. To load the log:")
         output.say("  " + shlex.join(["tacitly", "create", kind, "--family", simulation.family_name, *flags]))
         output.say("  " + shlex.join(["tacitly", "ingest", kind, str(log), "--truth", str(truth)]))
     return {"family": simulation.family_name, "log": str(log), "truth": str(truth), "decisions": rounds}

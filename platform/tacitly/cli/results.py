@@ -8,13 +8,13 @@ from typer import Option
 from tacitly.cli import output
 from tacitly.cli.base import Name, Policy, RunOption, command, problem_named
 from tacitly.cli.learning import carry_out
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, counted, unknown
 
 Top = Annotated[int, Option(min=1, metavar="N", help="How many to list.")]
 _EXPORTS = ("decisions", "rejected", "rounds", "iterates", "weights", "comparison")
 _METHODS = {
-    "cuts": "Every objective that explains the {decisions:,} decisions examined lies within these ranges.",
-    "resampling": "These are 90% ranges from resampling {decisions:,} decisions.",
+    "cuts": "Every objective that explains the {} examined lies within these ranges.",
+    "resampling": "These are 90% ranges from resampling {}.",
 }
 
 
@@ -71,7 +71,7 @@ def explain(
         ([r["feature"], r["weight"], span(r), "" if r["determined"] else "not determined"] for r in ranges[:top]),
     )
     _more(len(ranges), top)
-    output.say("", _METHODS[evidence["method"]].format(**evidence))
+    output.say("", _METHODS[evidence["method"]].format(counted(evidence["decisions"], "decision")))
     if evidence["method"] == "cuts" and any(entry["objective_error"] > 1e-9 for entry in surprises):
         output.say("This run's weights are not yet one of those. `tacitly fit --save` finds one.")
     if trades:
@@ -194,5 +194,5 @@ def export(
     if output.as_json and target in (None, "-"):
         return {"rows": len(rows := list(records)), "records": rows}
     count = writing.write(records, target, output.stdout)
-    output.note(*([f"Wrote {count:,} rows to {target}."] if target else [] if count else ["There is no row."]))
+    output.note(*([f"Wrote {counted(count, 'row')} to {target}."] if target else [] if count else ["There is no row."]))
     return {"rows": count, "output": target}

@@ -16,6 +16,9 @@ from tacitly.families.context import ContextCase
 from tacitly.families.layout import Header, Layout
 from tacitly.oracles.base import Solver, Vector
 
+FeaturePlace = tuple[str, dict[str, Any], str]
+"""A feature's or context's name, an object in a decision's parameters, and the key there that holds a value of it."""
+
 
 @dataclass
 class Checking:
@@ -102,6 +105,11 @@ class Family(ABC):
                 raise InputError(f'The context {name!r} is missing. Give it as "context": {{"{name}": …}}.')
         named = self.spec.get("categorical", ())
         return {n: str(given[n]) if n in named else shapes.value(given[n], f"The context {n!r}") for n in self.context}
+
+    def feature_places(self, params: dict[str, Any]) -> Iterable[FeaturePlace]:
+        """In tidied parameters, each value that is either a number or a category."""
+        given = params["context"] if isinstance(params.get("context"), dict) else params
+        return [(name, given, name) for name in self.context]
 
     def tidy(self, decision: Decision) -> None:
         """Bring a decision into its stored form, in place."""

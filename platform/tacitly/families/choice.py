@@ -8,8 +8,9 @@ import numpy as np
 from tacitly.decision import Decision
 from tacitly.errors import InputError, listing
 from tacitly.families import shapes
-from tacitly.families.base import Family
+from tacitly.families.base import Family, FeaturePlace
 from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.oracles.base import Solution, Solver, Vector
@@ -57,21 +58,22 @@ class ChoiceFamily(Family):
         chosen = header.need("chosen") if outcome else None
         if header.find("option") is None and (options := self.spec.get("options") or self._prefixes(header)):
             return self._wide(header, options, chosen)
-        option = header.need("option", "For one row per decision, create the problem with --options.")
+        option = header.need("option", "For one row per decision, use `tacitly create` with --options.")
         available = header.find("available")
         columns = {name: header.need(name) for name in self.columns}
-        styles: set[str] = set()
+        outcomes = None if chosen is None else ChosenColumn(header, option, chosen)
 
         def read(rows: Rows) -> tuple[dict[str, Any], Any]:
             names = distinct(rows, option, "option")
-            picked = None if chosen is None else _picked(rows, chosen, names, styles)
+            picked = outcomes and outcomes.picked(rows, names)
             if available is not None:
                 rows = rows.only([bool(flag) for flag in rows.amounts(available)])
                 names = rows.texts(option)
             values = {name: rows.values(column, name) for name, column in columns.items()}
             return {"options": {o: {name: v[i] for name, v in values.items()} for i, o in enumerate(names)}}, picked
 
-        return Layout(read, grouped=True, features={name: [column] for name, column in columns.items()})
+        features = {name: [column] for name, column in columns.items()}
+        return Layout(read, grouped=True, features=features, survey=outcomes.survey if outcomes else None)
 
     def _prefixes(self, header: Header) -> dict[str, str]:
         """Option names that the columns show, as in car_cost or cost.car."""
@@ -95,11 +97,11 @@ class ChoiceFamily(Family):
         features = {name: [at for row in cells.values() if (at := row[name]) is not None] for name in self.columns}
         for name, found in features.items():
             if not found:
-                header.need(f"{next(iter(options))}_{name}")
-            if absent := [option for option in options if cells[option][name] is None]:
+                header.need(f"{next(iter(options))}.{name}")
+            elif absent := [option for option in options if cells[option][name] is None]:
                 header.notice(f"No column gives {name!r} for {listing(absent)}: it is taken as zero there.")
         if header.alias("available") != "available" and all(at is None for at in flags.values()):
-            header.need(f"{next(iter(options))}_{header.alias('available')}")
+            header.need(f"{next(iter(options))}.available")
         by_code = {text.casefold(): option for option, code in options.items() for text in (option, code)}
 
         def read(rows: Rows) -> tuple[dict[str, Any], Any]:
@@ -112,7 +114,7 @@ class ChoiceFamily(Family):
             if code is not None and code.casefold() not in by_code:
                 raise rows.fault(
                     f"The choice {code!r} is none of {listing(options.values())}. "
-                    "Correct it, or give each option's code on create, as in --options car=1,bus=2."
+                    "Correct it, or give each option's code to `tacitly create`, as in --options car=1,bus=2."
                 )
             return {"options": offered}, code and by_code[code.casefold()]
 
@@ -137,6 +139,11 @@ class ChoiceFamily(Family):
             )
         return {"options": offered}, None if chosen is None else str(chosen)
 
+    def feature_places(self, params: dict[str, Any]) -> Iterable[FeaturePlace]:
+        yield from super().feature_places(params)
+        for row in params["options"].values():
+            yield from ((name, row, name) for name in self.columns)
+
     def prepare(self, decision: Decision, solver: Solver) -> Menu:
         return Menu(self.columns, decision, solver)
 
@@ -149,18 +156,6 @@ class ChoiceFamily(Family):
     def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
         for option, values in decision.params["options"].items():
             yield {"option": option, "chosen": int(option == decision.chosen), **values}
-
-
-def _picked(rows: Rows, column: int, options: list[str], styles: set[str]) -> str:
-    """The option whose row is marked, or the one that every row names. A file that has shown marks stays with them."""
-    cells = rows.texts(column, blank=True)
-    if len(set(cells)) == 1 and cells[0] in options and "marks" not in styles:
-        return cells[0]
-    marked = [option for option, mark in zip(options, rows.amounts(column), strict=True) if mark]
-    if len(marked) != 1:
-        raise rows.fault(f"{len(marked)} options are marked as chosen. Mark exactly one.")
-    styles.update(["marks"] * (len(options) > 1))
-    return marked[0]
 
 
 FAMILY = ChoiceFamily

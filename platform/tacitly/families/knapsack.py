@@ -9,21 +9,20 @@ import numpy as np
 from tacitly.decision import Decision
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
-from tacitly.families.base import Checking, Family
+from tacitly.families.base import Checking, Family, FeaturePlace
 from tacitly.families.case import Answer, LinearCase, Traits, rounding
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.oracles.base import Solver
 from tacitly.oracles.knapsack import Knapsack
 
-_TOTALS = {spelled(word) for word in ("total", "subtotal", "sum", "summe") for spelled in (str, str.title, str.upper)}
 _NO_BUDGET = (
     "Some decisions have no budget: it is taken as the amount spent. That tells the learner something "
     "of the answer, so held-out figures will flatter a little."
 )
 _NO_LIMIT = (
     "Some quantities are above one and no limit is known: as many are taken to have been on offer as were "
-    "bought, which flatters held-out figures. Add a `limit` column, or create the problem with --max-quantity."
+    "bought, which flatters held-out figures. Add a `limit` column, or use `tacitly create` with --max-quantity."
 )
 
 
@@ -89,8 +88,6 @@ class KnapsackFamily(Family):
 
         def read(rows: Rows) -> tuple[dict[str, Any], list[str]]:
             items = distinct(rows, item, "item")
-            for total in _TOTALS.intersection(items):
-                header.notice(f"{total!r} is read as an item. If its rows are sums, remove them.")
             offer: dict[str, Any] = {"prices": dict(zip(items, rows.numbers(price), strict=True))}
             if limit is not None:
                 offer["limits"] = dict(zip(items, rows.numbers(limit, self.most), strict=True))
@@ -144,7 +141,7 @@ class KnapsackFamily(Family):
             given = shapes.mapping(shapes.mapping(params["features"], "features").get(name), f"The feature {name!r}")
             column = {item: shapes.value(given.get(item), f"The {name!r} of {item!r}") for item in prices}
             shaped.setdefault("features", {})[name] = column
-        if isinstance(chosen, list | tuple | set):
+        if isinstance(chosen, list | tuple | set) and not shapes.is_pairs(chosen):
             chosen = {str(item): float(list(chosen).count(item)) for item in chosen}
         if chosen is not None:
             chosen = {item: n for item, n in shapes.numbers(chosen, "The quantity", least=0).items() if n}
@@ -160,7 +157,8 @@ class KnapsackFamily(Family):
                 if amount > (limit := limits.get(item, self.most)) * (1 + checking.tolerance) + 1e-6:
                     raise RuleBroken(
                         f"The quantity {amount:g} of {item!r} is over its limit {limit:g} by {amount - limit:g}. "
-                        "Correct the quantity or the limit."
+                        "Correct the quantity or the limit.",
+                        tolerance=amount / limit - 1 if limit else None,
                     )
         if self.whole and not all(map(float.is_integer, basket.values())):
             for item, amount in basket.items():
@@ -179,8 +177,14 @@ class KnapsackFamily(Family):
         if spent > budget + slack:
             raise RuleBroken(
                 f"The basket costs {spent:.10g}, which is over the budget {budget:.10g} by {spent - budget:.6g}. "
-                "Correct the budget, a price or a quantity."
+                "Correct the budget, a price or a quantity.",
+                tolerance=spent / budget - 1 if budget else None,
             )
+
+    def feature_places(self, params: dict[str, Any]) -> Iterable[FeaturePlace]:
+        yield from super().feature_places(params)
+        for name, column in params.get("features", {}).items():
+            yield from ((name, column, item) for item in column)
 
     def prepare(self, decision: Decision, solver: Solver) -> Basket:
         return Basket(self, decision, solver)

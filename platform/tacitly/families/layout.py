@@ -1,6 +1,6 @@
 """How a family sees a log's table, whatever file it came from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -9,10 +9,13 @@ from tacitly.errors import InputError
 
 class Header(Protocol):
     names: list[str]
+    memory: dict[str, Any]
+    """What the problem remembers of earlier files."""
 
     def find(self, role: str) -> int | None: ...
 
-    def need(self, role: str, advice: str = "") -> int: ...
+    def need(self, role: str, advice: str = "") -> int:
+        """If the column is missing, the layout is never used."""
 
     def alias(self, role: str) -> str:
         """The column name that stands for a role, whether or not this table has it."""
@@ -57,6 +60,8 @@ class Layout:
     """Columns that show how this file writes numbers."""
     features: dict[str, list[int]] = field(default_factory=dict)
     """Columns that may be numeric or categorical, by feature."""
+    survey: Callable[[Iterable[Rows]], None] | None = None
+    """Is shown every decision's rows before any is read, to settle what a column means."""
 
 
 def distinct(rows: Rows, column: int, kind: str) -> list[str]:

@@ -92,7 +92,8 @@ class OracleFamily(Family):
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         header.need("params", "Log this family as JSON Lines with `params` and `chosen`.")
-        raise AssertionError("a table with `params` is read without the family's help")
+        # A table that has `params` is read without the family's help.
+        return Layout(lambda rows: ({}, None))
 
     def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
         return shapes.plain(params, "params"), shapes.plain(chosen, "chosen")

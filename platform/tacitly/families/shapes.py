@@ -10,7 +10,9 @@ from tacitly.errors import InputError, listing
 
 def number(value: Any, place: str, least: float = -math.inf) -> float:
     quoted = isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value)
-    if not quoted and not isinstance(value, Real) and type(value).__name__ not in ("bool", "Decimal"):
+    kind = type(value).__name__
+    # NumPy counts a timedelta among its numbers, in whatever unit it happens to have.
+    if not (quoted or isinstance(value, Real) or kind in ("bool", "Decimal")) or kind == "timedelta64":
         raise InputError(f"{place} is {value!r}. Give a number.")
     result = float(value)
     if not abs(result) < 1e100:
@@ -20,7 +22,17 @@ def number(value: Any, place: str, least: float = -math.inf) -> float:
     return result
 
 
+def is_pairs(value: Any) -> bool:
+    """pandas reads a Parquet map as a list of pairs."""
+    if not isinstance(value, list) or not value:
+        return False
+    pairs = all(isinstance(pair, list) and len(pair) == 2 and isinstance(pair[0], str | int) for pair in value)
+    return pairs and len(dict(value)) == len(value)
+
+
 def mapping(value: Any, place: str) -> dict[str, Any]:
+    if is_pairs(value):
+        value = dict(value)
     if not isinstance(value, dict):
         raise InputError(f"{place} is {str(value)[:60]!r}. Give an object of names and values.")
     return {str(key): value[key] for key in sorted(value, key=str)}
@@ -57,6 +69,8 @@ def keys(params: dict[str, Any], needed: set[str], optional: set[str]) -> None:
 
 def plain(entry: Any, place: str) -> Any:
     """Any JSON value. NumPy values become Python's, and a tuple as a key becomes "A,1"."""
+    if getattr(getattr(entry, "dtype", None), "kind", "") in ("m", "M"):
+        raise InputError(f"{place} is {str(entry)[:60]}. Give a number or text.")
     if hasattr(entry, "tolist"):
         entry = entry.tolist()
     if isinstance(entry, dict):

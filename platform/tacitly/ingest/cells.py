@@ -1,52 +1,21 @@
 """Reading one decision's cells, with faults that name their place."""
 
 import math
-import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import compress
-from typing import Any
-
-import orjson
+from typing import Any, TypeVar
 
 from tacitly.errors import InputError
 from tacitly.ingest import json_rows
-from tacitly.ingest.header import TableHeader
-from tacitly.ingest.numbers import NumberColumn
-from tacitly.ingest.times import TimeColumn
+from tacitly.ingest.styles import Styles
+from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-
-
-def defused(text: str) -> str:
-    """Text that no spreadsheet runs as a formula. `text_of` undoes it."""
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def text_of(cell: Any) -> str:
-    if not isinstance(cell, str):
-        whole = isinstance(cell, float) and cell.is_integer()
-        return str(int(cell)) if whole else orjson.dumps(cell).decode() if isinstance(cell, list | dict) else str(cell)
-    text = cell.strip()
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.strip("\ufeff\u200b"))
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+T = TypeVar("T")
 
 
 class Placed(InputError):
     """Its message already begins with file and line."""
-
-
-class Styles:
-    """How one file writes its values, learned from a pass over all of it."""
-
-    def __init__(self, header: TableHeader) -> None:
-        self.header = header
-        self.numbers: dict[int, NumberColumn] = defaultdict(NumberColumn)
-        self.times = TimeColumn(header.reading)
-        self.categorical: dict[str, bool] = {}
 
 
 class Cells:
@@ -54,103 +23,98 @@ class Cells:
 
     __slots__ = ("columns", "lines", "styles")
 
-    def __init__(self, styles: Styles, lines: list[int], columns: list[Any]) -> None:
+    def __init__(self, styles: Styles, lines: list[int], columns: Sequence[Sequence[Cell]]) -> None:
         self.styles, self.lines, self.columns = styles, lines, columns
 
     def fault(self, message: str, row: int = 0) -> InputError:
         return Placed(f"{self.styles.header.table.place(self.lines[row])}: {message}")
 
-    def _each(self, column: int, read: Callable[[Any], Any]) -> list[Any]:
-        values: list[Any] = []
+    def _each(self, column: int, read: Callable[[Cell], T]) -> list[T]:
+        values: list[T] = []
         for cell in self.columns[column]:
             try:
+                if fault := spreadsheet_fault(cell):
+                    raise InputError(fault)
                 values.append(read(cell))
             except InputError as error:
                 header = self.styles.header
+                place = header.table.place_of_cell(self.lines[len(values)], column)
                 kind = Placed if type(error) is InputError else type(error)
-                raise kind(
-                    f"{header.table.place(self.lines[len(values)])}, column {header.names[column]!r}: {error}"
-                ) from None
+                raise kind(f"{place}, column {header.names[column]!r}: {error}") from None
         return values
 
     def texts(self, column: int, blank: bool = False) -> list[str]:
-        cells = self.columns[column]
+        cells: Sequence[Any] = self.columns[column]
         try:
             joined = "".join(cells)
-            texts = list(map(str.strip if joined.isascii() and "'" not in joined else text_of, cells))
+            simple = joined.isascii() and "'" not in joined and "#" not in joined and "Err:" not in joined
         except TypeError:
-            texts = list(map(text_of, cells))
+            simple = False
+        texts = list(map(str.strip, cells)) if simple else self._each(column, text_of)
         if not blank and not all(texts):
             raise self.fault(f"The column {self.styles.header.names[column]!r} is empty. Fill it in.", texts.index(""))
         return texts
 
-    def _quickly(self, column: int) -> list[float] | None:
-        try:
-            values = list(map(float, self.columns[column])) if self.styles.numbers[column].plain else None
-        except (ValueError, TypeError):
-            return None
-        return values if values and math.isfinite(sum(values)) else None
+    def _numbers(self, column: int, read: Callable[[Cell], float]) -> list[float]:
+        if self.styles.numbers[column].plain:
+            cells: Sequence[Any] = self.columns[column]
+            try:
+                values = list(map(float, cells))
+                if math.isfinite(sum(values)):
+                    return values
+            except (ValueError, TypeError):
+                pass
+        self.styles.tell_unit(column)
+        return self._each(column, read)
 
     def numbers(self, column: int, blank: float | None = None) -> list[float]:
         style = self.styles.numbers[column]
-        return self._quickly(column) or self._each(column, lambda cell: style.number(cell, blank))
+        return self._numbers(column, lambda cell: style.number(cell, blank))
 
     def amounts(self, column: int) -> list[float]:
-        return self._quickly(column) or self._each(column, self.styles.numbers[column].amount)
+        return self._numbers(column, self.styles.numbers[column].amount)
 
     def values(self, column: int, feature: str) -> list[Any]:
         if self.styles.categorical[feature]:
             return [text or "(blank)" for text in self.texts(column, blank=True)]
         style = self.styles.numbers[column]
-
-        def read(cell: Any) -> float:
-            try:
-                return style.amount(cell) if str(cell).strip() not in ("", "-") else style.number(cell)
-            except InputError as error:
-                error.args = (
-                    f"{error} If the values are categories, create the problem with --categorical {feature}.",
-                )
-                raise
-
-        return self._quickly(column) or self._each(column, read)
+        return self._numbers(column, lambda cell: style.feature(cell, feature))
 
     def mixed(self, column: int) -> list[Any]:
-        style = self.styles.numbers[column]
+        return self._each(column, lambda cell: self._parameter(cell, column))
 
-        def read(cell: Any) -> Any:
-            text = text_of(cell)
-            if isinstance(cell, list | dict) or text.startswith(("[", "{")):
-                return json_rows.parse(text)
-            if text.casefold() in ("true", "false", "yes", "no"):
-                return text.casefold() in ("true", "yes")
-            if re.match(r"0\d", text) or (value := style.maybe(cell)) is None:
-                return text or None
-            return int(value) if value.is_integer() and abs(value) < 2**53 else value
-
-        return self._each(column, read)
+    def _parameter(self, cell: Cell, column: int) -> Any:
+        style, text = self.styles.numbers[column], text_of(cell)
+        if isinstance(cell, list | dict) or text.startswith(("[", "{")):
+            return json_rows.parse(text)
+        # Among other codes, NO is a country. But where each row has a name of its own, rows say nothing of each other.
+        among_codes = style.textual and 2 * style.words.total() <= style.filled and not self.styles.layout.grouped
+        if text.casefold() in (("true", "false") if among_codes else ("true", "false", "yes", "no")):
+            return text.casefold() in ("true", "yes")
+        if (value := style.parameter(cell)) is None:
+            return text or None
+        if style.bare(cell) is None:
+            self.styles.header.notice("Durations are given to the model in minutes.")
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
     def json(self, column: int, strict: bool) -> Any:
         """An object or list, from a cell that is one or holds its text. Unless strict, other text stays text."""
 
-        def read(cell: Any) -> Any:
+        def read(cell: Cell) -> Any:
             if not isinstance(cell, str):
                 return cell
-            return (
-                json_rows.parse(cell)
-                if cell.strip() and (strict or cell.lstrip()[0] in '[{"')
-                else text_of(cell) or None
-            )
+            if cell.strip() and (strict or cell.lstrip()[0] in '[{"'):
+                return json_rows.parse(cell)
+            return text_of(cell) or None
 
         return self._each(column, read)[0]
 
     def time(self, column: int) -> datetime | None:
         """The earliest: the lines of one purchase may be stamped seconds apart."""
-        row = (
-            self
-            if len(self.lines) == 1
-            else self.only([cell not in self.columns[column][:k] for k, cell in enumerate(self.columns[column])])
-        )
-        times = row._each(column, lambda cell: self.styles.times.time(cell) if str(cell).strip() else None)
+        cells, distinct = self.columns[column], self
+        if len(cells) > 1:
+            distinct = self.only([cell not in cells[:k] for k, cell in enumerate(cells)])
+        times = distinct._each(column, lambda cell: self.styles.times.time(cell) if str(cell).strip() else None)
         return min(filter(None, times), default=None)
 
     def only(self, keep: list[bool]) -> "Cells":
@@ -158,11 +122,11 @@ class Cells:
             self.styles, list(compress(self.lines, keep)), [tuple(compress(cells, keep)) for cells in self.columns]
         )
 
-    def shared(self, column: int) -> "Cells | None":
+    def shared(self, column: int, feature: str | None = None) -> "Cells | None":
         cells, row = self.columns[column], 0
         if cells.count(cells[0]) < len(cells):
             texts = self.texts(column, blank=True)
-            numeric = column in self.styles.numbers and not self.styles.numbers[column].textual
+            numeric = column in self.styles.numeric and not (feature and self.styles.categorical[feature])
             values = self.amounts(column) if numeric else texts
             filled = [k for k, text in enumerate(texts) if text]
             row = filled[0] if filled else 0

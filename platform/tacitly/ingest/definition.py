@@ -9,10 +9,12 @@ from tacitly.errors import InputError, unknown
 from tacitly.families import family_type, load_family, shapes
 from tacitly.families.layout import Layout
 from tacitly.ingest import networks
-from tacitly.ingest.header import TableHeader
-from tacitly.ingest.log import COMMON_ROLES, check_roles, spooled
+from tacitly.ingest.entries import check_storable
+from tacitly.ingest.header import TableHeader, check_roles
+from tacitly.ingest.log import COMMON_ROLES
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.source import read_text
+from tacitly.ingest.spool import spooled
 from tacitly.ingest.tsplib import read_instance
 from tacitly.replay.knowledge import check_syntax
 
@@ -38,7 +40,7 @@ class Definition:
         for name in given.keys() - (known := [part.name for part in fields(cls)]):
             raise unknown("option", name, known)
         lists: dict[str, Any] = {
-            name: [value] for name, value in given.items() if name in _LISTS and isinstance(value, str)
+            name: [value] if isinstance(value, str) else value or [] for name, value in given.items() if name in _LISTS
         }
         return cls(**given | lists)
 
@@ -46,7 +48,8 @@ class Definition:
         """Leaves in `reading` only the part of the mapping that concerns logs."""
         kind = family_type(family)
         for name, value in vars(self).items():
-            if value not in (None, False, (), [], {}) and name not in (*kind.takes, "categorical", "context", "know"):
+            given = value is not None and (not isinstance(value, bool | list | tuple | dict) or bool(value))
+            if given and name not in (*kind.takes, "categorical", "context", "know"):
                 raise InputError(f"--{name.replace('_', '-')} does not apply to a {family} problem. Leave it out.")
         if kind.needs and getattr(self, kind.needs) is None:
             raise InputError(f"A {family} problem needs --{kind.needs} FILE. Add it.")
@@ -58,26 +61,26 @@ class Definition:
             raise unknown("feature or context", name, columns)
         for name in set(columns) & {*COMMON_ROLES, "item", "option", "budget"}:
             raise InputError(f"{name!r} is a role in logs. Give the feature another name, and add --map NAME={name}.")
-        file_roles = networks.ROLES if self.network else ()
+        file_roles = networks.ROLES if self.network is not None else ()
         check_roles(reading.columns, [*COMMON_ROLES, *kind.roles, *file_roles, *columns])
 
-        if self.network:
+        if self.network is not None:
             spec |= networks.read_network(
                 self.network, _fresh(reading), list(self.features), list(self.categorical), self.drop_zones
             )
             spec["turns"] = self.turns
-            if self.nodes:
+            if self.nodes is not None:
                 spec["coordinates"] = networks.read_coordinates(
                     self.nodes, _fresh(reading), {*spec["tails"], *spec["heads"]}
                 )
             reading.columns = {
                 role: name for role, name in reading.columns.items() if role not in (*file_roles, *self.features)
             }
-        if self.instance:
+        if self.instance is not None:
             spec |= read_instance(self.instance, reading)
-        for prefix, key, given in (("", "source", self.model), ("data_", "data", self.data)):
-            if given:
-                name, spec[key] = read_text(given, reading)
+        for prefix, key, file in (("", "source", self.model), ("data_", "data", self.data)):
+            if file is not None:
+                name, spec[key] = read_text(file, reading)
                 spec[f"{prefix}filename"] = Path(name).name.removesuffix(".gz")
         if self.options:
             spec["options"] = (
@@ -89,6 +92,7 @@ class Definition:
         spec |= load_family(family, spec).declared()
         spec["statements"] = [*spec.get("statements", ()), *spec.pop("know", ())]
         check_syntax(spec["statements"])
+        check_storable(spec)
         return spec
 
 
@@ -99,7 +103,7 @@ def _fresh(reading: Reading) -> Reading:
     return replace(reading, columns=dict(reading.columns), memory={})
 
 
-def read_weights(given: Any) -> dict[str | None, dict[str, float]]:
+def read_weights(given: object, reading: Reading) -> dict[str | None, dict[str, float]]:
     """A table of `feature,weight`: under None, or by decision if it has a `decision` column."""
 
     def attempt(header: TableHeader) -> Layout:
@@ -107,7 +111,7 @@ def read_weights(given: Any) -> dict[str | None, dict[str, float]]:
         return Layout(lambda rows: ({}, None), grouped=True, numeric=[header.need("weight")])
 
     weights: dict[str | None, dict[str, float]] = {}
-    with spooled(given, Reading(), attempt) as (spool, _):
+    with spooled(given, replace(reading, columns={}, sheet=None, memory={}, mappable=False), attempt) as spool:
         at = spool.header.claimed
         for cells in spool.whole():
             own = weights.setdefault(cells.texts(at["decision"])[0] if "decision" in at else None, {})

@@ -4,17 +4,28 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from typing import Any
 
 from tacitly.errors import InputError
 from tacitly.ingest import json_rows
-from tacitly.ingest.source import MOST_LINE, Source, too_large, unpacked_limit
-from tacitly.ingest.table import Row, Table, cell
+from tacitly.ingest.frames import from_frame, from_parquet, is_frame
+from tacitly.ingest.reading import Reading
+from tacitly.ingest.source import MOST_LINE, Source, opened
+from tacitly.ingest.table import Row, Table
 from tacitly.ingest.workbooks import sheets
 
 csv.field_size_limit(MOST_LINE)
+
+
+@contextmanager
+def tables_in(given: object, reading: Reading) -> Iterator[list[Table]]:
+    if is_frame(given):
+        yield [from_frame(given, reading)]
+    else:
+        with opened(given, reading) as source:
+            yield readings(source)
 
 
 def readings(source: Source) -> list[Table]:
@@ -23,7 +34,7 @@ def readings(source: Source) -> list[Table]:
     if magic.startswith(b"PK\x03\x04"):
         return sheets(source)
     if magic.startswith(b"PAR1"):
-        return [Table(source.name, partial(_parquet, source))]
+        return [from_parquet(source)]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source.name} is an old or locked Excel file. Save it as .xlsx or CSV.")
     with source.open() as file:
@@ -58,7 +69,7 @@ def _delimited(source: Source, delimiter: str) -> Iterator[Row]:
                     cell.count(delimiter) >= len(cells) - 1 and _runs_on(cell, delimiter, len(cells)) for cell in cells
                 ):
                     raise csv.Error("a quote is not closed")
-                yield line, cells
+                yield line, cells  # type: ignore[misc]
                 line = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"{source.name}, line {line}: {error}. Close or double the quote.") from None
@@ -71,33 +82,3 @@ def _runs_on(cell: str, delimiter: str, width: int) -> bool:
         and not cell.lstrip().startswith(("{", "["))
         and all(part.count(delimiter) >= width - 1 for part in later[:-1] or later)
     )
-
-
-def _parquet(source: Source) -> Iterator[Row]:
-    import pyarrow
-    from pyarrow import parquet
-
-    try:
-        file, line = parquet.ParquetFile(source.path), 0
-        size = sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups))
-        if size > (limit := unpacked_limit(source.path.stat().st_size)):
-            raise too_large(source.name, "its unpacked size", limit)
-        yield 0, file.schema_arrow.names
-        for batch in file.iter_batches(8192):
-            for values in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                line += 1
-                yield line, [cell(value) for value in values]
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{source.name} is a damaged Parquet file ({error}). Export it again.") from None
-
-
-def from_frame(frame: Any) -> Table:
-    def rows() -> Iterator[Row]:
-        named = (
-            frame.reset_index() if any(name is not None and name not in frame for name in frame.index.names) else frame
-        )
-        yield 0, [str(name) for name in named.columns]
-        for line, values in enumerate(named.astype(object).where(named.notna(), None).itertuples(index=False), 1):
-            yield line, [cell(value) for value in values]
-
-    return Table("the DataFrame", rows)

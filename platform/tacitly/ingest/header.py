@@ -1,22 +1,27 @@
 """Finding the header row, and each role's column in it."""
 
 import re
+import shlex
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from tacitly.errors import InputError, listing
+from tacitly.errors import InputError, listing, unknown
 from tacitly.ingest.reading import Ambiguous, Reading
-from tacitly.ingest.table import Table
+from tacitly.ingest.table import Cell, Table
 
 T = TypeVar("T")
 _TITLE_ROWS = 30
 
 
-class MissingColumn(InputError):
-    pass
+def check_roles(columns: dict[str, str], roles: Iterable[str]) -> None:
+    roles = list(roles)
+    for role in columns:
+        # "car.cost" is a role of the wide choice layout.
+        if role not in roles and role.rpartition(".")[2] not in roles:
+            raise unknown("role", role, roles)
 
 
 def _key(name: str) -> str:
@@ -24,14 +29,28 @@ def _key(name: str) -> str:
 
 
 class TableHeader:
-    def __init__(self, table: Table, line: int, cells: list[object], reading: Reading) -> None:
+    def __init__(self, table: Table, line: int, cells: list[Cell], reading: Reading) -> None:
         self.table, self.line, self.cells, self.reading = table, line, cells, reading
         self.names = [str(name).strip() for name in cells]
         self.claimed: dict[str, int] = {}
-        self.notices: dict[str, None] = {}
+        self.missing: dict[str, str] = {}
+        """The roles that were asked for in vain, each with advice."""
+        self.memory = reading.memory
+        self._notices: dict[str, None] = {}
+        self._passed_over: dict[str, set[int]] = {}
 
     def notice(self, text: str) -> None:
-        self.notices[text] = None
+        self._notices[text] = None
+
+    def passed_over(self, kind: str, line: int) -> None:
+        self._passed_over.setdefault(kind, set()).add(line)
+
+    def all_notices(self) -> dict[str, None]:
+        notices = dict(self._notices)
+        for kind, lines in self._passed_over.items():
+            more = f", with {len(lines) - 1:,} more like it" if len(lines) > 1 else ""
+            notices[f"{self.table.place(min(lines))} is a {kind} row, and is passed over{more}."] = None
+        return notices
 
     def alias(self, role: str) -> str:
         return self.reading.columns.get(role) or self.reading.memory.get("columns", {}).get(role) or role
@@ -48,26 +67,36 @@ class TableHeader:
             return None
         column = self._column(name := self.alias(role))
         if column is None and role in self.reading.columns:
-            raise self._missing(role, "")
-        if column is None and name != role and (column := self._column(role)) is None and role in ("decision", "time"):
-            self.notice(f"{self.table.name} lacks the column {name!r}, which earlier gave the {role}.")
+            self.missing.setdefault(role, "")
+        elif column is None and name != role:
+            column = self._column(role)
+            if column is None and role in ("decision", "time"):
+                self.notice(f"{self.table.name} lacks the column {name!r}, which earlier gave the {role}.")
         if column is not None:
             self.claimed[role] = column
         return column
 
     def need(self, role: str, advice: str = "") -> int:
+        """A missing column is only noted, so that all can be named together. No row is read before that."""
         if (column := self.find(role)) is None:
-            raise self._missing(role, advice)
-        return column
+            self.missing[role] = advice
+        return column or 0
 
-    def _missing(self, role: str, advice: str) -> MissingColumn:
-        name = self.alias(role)
-        close = get_close_matches(name, self.names, n=1)
-        return MissingColumn(
-            f"{self.table.name}: there is no column {name!r}{'' if name == role else f' for {role}'}. "
-            f"The columns are: {listing(filter(None, self.names), 30)}. "
-            f"Name the right one with --map {role}={close[0] if close else 'COLUMN'}. {advice}".strip()
-        )
+    def complaint(self) -> InputError:
+        spare = [self.names[at] for at in self.unclaimed()]
+        names, flags = [], []
+        for role in self.missing:
+            name = self.alias(role)
+            names.append(repr(name) if name == role else f"{name!r} for {role}")
+            flags.append(shlex.join(["--map", f"{role}={next(iter(get_close_matches(name, spare, n=1)), 'COLUMN')}"]))
+        remedy = f"Name the right one{'s' * (len(flags) > 1)} with {' '.join(flags)}."
+        sentences = [
+            f"{self.table.name}: there is no column {', no '.join(names)}.",
+            f"The columns are: {listing(filter(None, self.names), 30)}.",
+            remedy if self.reading.mappable else "Rename them to fit.",
+            *filter(None, self.missing.values()),
+        ]
+        return InputError(" ".join(sentences))
 
     def unclaimed(self) -> list[int]:
         return [k for k, name in enumerate(self.names) if name and k not in self.claimed.values()]
@@ -96,23 +125,21 @@ def candidates(table: Table, reading: Reading) -> list[TableHeader]:
 def understand(tables: list[Table], reading: Reading, attempt: Callable[[TableHeader], T]) -> Understood[T]:
     """The first header on which `attempt` finds its columns."""
     found: list[Understood[T]] = []
-    faults: list[tuple[int, MissingColumn]] = []
+    lacking: list[TableHeader] = []
     for table in tables:
         for header in candidates(table, reading):
-            try:
-                found.append(Understood(header, attempt(header)))
+            result = attempt(header)
+            if not header.missing:
+                found.append(Understood(header, result))
                 break
-            except MissingColumn as error:
-                faults.append((len(header.claimed), error))
+            lacking.append(header)
         if found and not table.sheet:
             break
     if len(found) > 1:
         sheets = listing(repr(header.table.sheet) for header, _ in found)
         raise Ambiguous(f"{tables[0].name}: the sheets {sheets} all fit. Name one with --sheet.")
-    if not found:
-        raise (
-            max(faults, key=lambda fault: fault[0])[1]
-            if faults
-            else InputError(f"{tables[0].name} is empty. Give a file with rows.")
-        )
-    return found[0]
+    if found:
+        return found[0]
+    if lacking:
+        raise max(lacking, key=lambda header: len(header.claimed)).complaint()
+    raise InputError(f"{tables[0].name} is empty. Give a file with rows.")

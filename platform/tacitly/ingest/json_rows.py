@@ -89,8 +89,7 @@ def rows(source: Source) -> Iterator[tuple[int, Any]]:
         raise InputError(f"{source.name}, {fault}")
     yield 0, list(keys)
     for number, entry in _objects(source):
-        yield number, [_cell(entry.get(key)) for key in keys] if isinstance(entry, dict) else entry
-
-
-def _cell(value: Any) -> Any:
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else value
+        if isinstance(entry, dict):
+            yield number, ["" if value is None else value for value in map(entry.get, keys)]
+        else:
+            yield number, entry

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
 
 from tacitly.errors import InputError
+from tacitly.ingest.measures import MINUTES, is_duration, measured
 from tacitly.ingest.reading import Ambiguous
+from tacitly.ingest.table import Cell, text_of
 
 _CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
 _DRESSED = re.compile(
@@ -18,7 +20,9 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n ]")
-_SURELY_DOT = re.compile(r"\.(?:\d{0,2}(?!\d)|\d{4})|(?<!\d)0\.|\d{4}\.")
+# Any dot but that of 1.234, which may group thousands.
+_SURELY_DOT = re.compile(r"^(?![ +-]*[1-9]\d{0,2}\.\d{3}(?!\d)).*\.", re.MULTILINE)
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\2\d{4})([ T].*)?")
 _YES = {"yes", "y", "true", "t", "x", "ja", "j", "oui", "si", "sí", "wahr", "vrai", "✓", "✔", "on"}
 _NO = {"no", "n", "false", "f", "nein", "non", "falsch", "faux", "-", "off", ""}
 
@@ -37,43 +41,80 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
+def is_yes_or_no(text: str) -> bool:
+    return text.casefold() in _YES or text.casefold() in _NO
+
+
+def is_number(cell: Cell) -> bool:
+    text = text_of(cell)
+    return bool(_readings(text) or measured(text))
+
+
+def _all_plain(texts: set[str]) -> bool:
+    try:
+        sum(map(float, texts))
+    except ValueError:
+        return False
+    return not _NOT_PLAIN.search("".join(texts))
+
+
 class NumberColumn:
+    """What one column's cells mean. `look` at all of them, in any order and portions, then `settle`."""
+
     def __init__(self) -> None:
         self.plain = True
         """Python's float() reads every cell as meant."""
         self.marks: set[str] = set()
         self.mark: str | None = None
         self.numeric = self.textual = False
-        self.words: set[str] = set()
+        self.filled = self.dates = 0
+        """Counts of cells. Zeros are left out, as they fit any unit."""
+        self.words: Counter[str] = Counter()
+        self.units: Counter[str] = Counter()
+        self.unit: str | None = ""
+        """That of most cells: "" for bare numbers, and None if no one unit has most."""
 
     @property
     def coded(self) -> bool:
         """Text, or codes such as Y, J and F that only look like yes and no."""
-        return self.textual or len(self.words & _YES) > 1 or len(self.words & _NO) > 1
+        return self.textual or len(self.words.keys() & _YES) > 1 or len(self.words.keys() & _NO) > 1
 
-    def look(self, cells: Iterable[Any]) -> None:
-        distinct = list(cells)
-        try:
-            distinct = list(set(distinct))
-            joined = "\n".join(distinct)
-        except TypeError:
-            self.numeric |= any(isinstance(cell, int | float) for cell in distinct)
-            joined = "\n".join(distinct := [cell for cell in distinct if isinstance(cell, str)])
-        if not _NOT_PLAIN.search(joined):
-            self.numeric |= bool(re.search(r"\d", joined))
-            if "." not in self.marks and _SURELY_DOT.search(joined):
+    @property
+    def quantities(self) -> bool:
+        """It holds numbers, or mostly such with a unit, or mostly dates: none of which are categories unasked."""
+        return self.numeric or 2 * (self.units.total() + self.dates) > self.filled
+
+    def look(self, cells: Sequence[Cell]) -> None:
+        texts: Sequence[str] = cells  # type: ignore[assignment]
+        if set(map(type, cells)) != {str}:
+            numbers = [cell for cell in cells if type(cell) in (int, float)]
+            self.numeric |= bool(numbers)
+            self.filled += len(numbers) - numbers.count(0)
+            texts = [text_of(cell) for cell in cells if isinstance(cell, str | bool)]
+        self.filled += len(texts) - texts.count("") - texts.count("0")
+        if _all_plain(distinct := set(texts) - {""}):
+            self.numeric |= bool(distinct)
+            if "." not in self.marks and _SURELY_DOT.search("\n".join(distinct)):
                 self.marks.add(".")
             return
         self.plain = False
-        for text in filter(None, map(str.strip, distinct)):
-            readings = _readings(text)
-            self.numeric |= bool(readings)
-            if not readings and text.casefold() in _YES | _NO:
-                self.words.add(text.casefold())
-            else:
-                self.textual |= not readings
-            if len(readings) == 1:
-                self.marks |= readings.keys()
+        for text, count in Counter(map(str.strip, texts)).items():
+            if text:
+                self._look_at(text, count)
+
+    def _look_at(self, text: str, count: int) -> None:
+        if readings := _readings(text):
+            self.numeric = True
+        elif is_yes_or_no(text):
+            self.words[text.casefold()] += count
+        else:
+            self.textual = True
+            self.dates += count * bool(_DATE.fullmatch(text))
+            if found := measured(text):
+                self.units[found.unit] += count
+                readings = _readings(found.number) if isinstance(found.number, str) else {}
+        if len(readings) == 1:
+            self.marks |= readings.keys()
 
     def settle(self, stated: str | None, in_file: set[str], remembered: str | None, semicolons: bool) -> None:
         marks = self.marks or in_file
@@ -81,9 +122,12 @@ class NumberColumn:
         if self.mark is None and self.plain and not semicolons:
             self.mark = "."
         self.plain &= self.mark == "."
+        if 2 * self.units.total() > self.filled:
+            [(unit, count)] = self.units.most_common(1)
+            self.unit = unit if 2 * count > self.filled else None
 
-    def maybe(self, cell: Any) -> float | None:
-        """None if the cell is not a number at all."""
+    def bare(self, cell: Cell) -> float | None:
+        """A number without a unit; None if the cell is not one."""
         if isinstance(cell, int | float):
             return finite(float(cell), cell)
         text = str(cell).strip()
@@ -104,7 +148,17 @@ class NumberColumn:
             )
         return finite(next(iter(readings.values())), text)
 
-    def number(self, cell: Any, blank: float | None = None) -> float:
+    def maybe(self, cell: Cell) -> float | None:
+        """A number in the column's unit; None if the cell is not a number at all."""
+        value, unit = self.bare(cell), ""
+        if value is None and self.units and (found := measured(text_of(cell))):
+            value, unit = self.bare(found.number), found.unit
+        if value and unit != self.unit:
+            others = f"are in {self.unit}" if self.unit else "have other units" if self.unit is None else "have no unit"
+            raise InputError(f"{cell!r} does not fit the column, whose other numbers {others}. Write all one way.")
+        return value / 100 if value and unit == "%" else value
+
+    def number(self, cell: Cell, blank: float | None = None) -> float:
         if (value := self.maybe(cell)) is not None:
             return value
         if str(cell).strip():
@@ -113,16 +167,30 @@ class NumberColumn:
             raise InputError("the cell is empty. Fill in a number.")
         return blank
 
-    def amount(self, cell: Any) -> float:
+    def amount(self, cell: Cell) -> float:
         word = str(cell).strip().casefold()
-        if word in _YES or word in _NO:
+        if is_yes_or_no(word):
             return float(word in _YES)
         if (value := self.maybe(cell)) is None:
             raise InputError(f"{cell!r} is neither a number nor yes or no. Correct it.")
         return value
 
+    def parameter(self, cell: Cell) -> float | None:
+        """For a user's model, to which 007, 12 km and the clock time 08:00 go as text."""
+        text = text_of(cell)
+        if (found := measured(text) if self.units else None) and found.unit == MINUTES and is_duration(text):
+            return float(found.number)
+        return None if re.match(r"0\d", text) else self.bare(cell)
 
-def finite(value: float, shown: Any) -> float:
+    def feature(self, cell: Cell, name: str) -> float:
+        try:
+            return self.number(cell) if str(cell).strip() in ("", "-") else self.amount(cell)
+        except InputError as error:
+            error.args = (f"{error} If the values are categories, use `tacitly create` with --categorical {name}.",)
+            raise
+
+
+def finite(value: float, shown: Cell) -> float:
     if not math.isfinite(value):
         raise InputError(f"{shown!r} is {'NaN' if math.isnan(value) else 'infinity'}. Give a finite number.")
     return value

@@ -1,5 +1,6 @@
 """Logs that list only what was bought, with what was on offer in a second table."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +20,14 @@ def _merged(offer: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
     return offer
 
 
+def _price_paid(lines: list[tuple[float, float]]) -> float:
+    """For amounts and prices of one item: the mean, so that the basket costs what was paid."""
+    prices, units = {price for _, price in lines}, math.fsum(amount for amount, _ in lines)
+    if len(prices) == 1 or not units:
+        return max(prices)
+    return math.fsum(amount * price for amount, price in lines) / units
+
+
 class PriceList:
     """One price for each item: for all decisions, for each `decision`, or from each `time` on."""
 
@@ -34,7 +43,7 @@ class PriceList:
 
         return attempt
 
-    def __init__(self, family: Any, spool: Spool, layout: Layout) -> None:
+    def __init__(self, family: Any, spool: Spool) -> None:
         self.family: KnapsackFamily = family
         self.name, claimed = spool.header.table.name, spool.header.claimed
         self.by = next((role for role in ("decision", "time") if role in claimed), None)
@@ -42,7 +51,7 @@ class PriceList:
         for cells in spool.whole():
             key: Any = self.by and cells.texts(claimed[self.by])[0]
             offer = self.offers.setdefault(cells.time(claimed["time"]) if self.by == "time" else key, {})
-            row, [item] = layout.read(cells)
+            row, [item] = spool.layout.read(cells)
             if item in offer.get("prices", ()):
                 raise cells.fault(
                     f"The item {item!r} has a price already. Keep one, or add a `time` or `decision` column."
@@ -74,18 +83,18 @@ class PriceList:
             offer = _merged({}, self._offer(rows, by))
             if item is None:
                 return self.family.completed(offer, None, rows, budget, header), None
-            basket: dict[str, float] = {}
             # A row without an item records a visit on which nothing was bought.
             bought = rows.only([bool(name) for name in rows.texts(item, blank=True)])
             amounts = [1.0] * len(bought.lines) if quantity is None else bought.amounts(quantity)
-            for k, (name, amount) in enumerate(zip(bought.texts(item), amounts, strict=True)):
+            prices = [math.nan] * len(amounts) if paid is None else bought.numbers(paid, math.nan)
+            lines: dict[str, list[tuple[float, float]]] = {}
+            for k, name in enumerate(bought.texts(item)):
                 if name not in offer["prices"]:
                     raise bought.fault(f"The item {name!r} has no price in {self.name}. Add it there.", k)
-                basket[name] = basket.get(name, 0.0) + amount
-            if paid is not None:
-                offer["prices"] |= {
-                    n: p for n, p in zip(bought.texts(item), bought.numbers(paid, -1.0), strict=True) if p != -1.0
-                }
+                price = offer["prices"][name] if math.isnan(prices[k]) else prices[k]
+                lines.setdefault(name, []).append((amounts[k], price))
+            basket = {name: math.fsum(amount for amount, _ in own) for name, own in lines.items()}
+            offer["prices"] |= {name: _price_paid(own) for name, own in lines.items()}
             return self.family.completed(offer, basket, rows, budget, header), basket
 
         return Layout(read, True, [budget, quantity, paid])

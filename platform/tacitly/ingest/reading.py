@@ -26,6 +26,8 @@ class Reading:
     memory: dict[str, Any] = field(default_factory=dict)
     """From earlier loads. It only settles what a file leaves open."""
     notices: dict[str, None] = field(default_factory=dict)
+    mappable: bool = True
+    """False for a file to which --map does not apply."""
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
@@ -43,8 +45,14 @@ class Reading:
     def setting(self, name: str) -> Any:
         return getattr(self, name) or self.memory.get(name)
 
+    @property
+    def short_dates(self) -> bool:
+        """Whether a typed date reads 2026-03-04. Logs that hold ids such as 2026-03-04T00:00:00 keep that spelling."""
+        return bool(self.memory.get("short_dates", "named" not in self.memory))
+
     def remembered(self) -> dict[str, Any]:
         given = {name: self.setting(name) for name in ("encoding", "decimal", "dates", "timezone")}
+        given["short_dates"] = self.short_dates
         return {**self.memory, **given, "columns": {**self.memory.get("columns", {}), **self.columns}}
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from tacitly.errors import InputError
+from tacitly.errors import InputError, readable
 from tacitly.ingest.reading import Ambiguous, Reading
 
 MOST_BYTES = 8 << 30
@@ -24,6 +24,7 @@ MOST_WHOLE = 512 << 20
 MOST_RATIO = 500
 """Logs pack to a tenth or a fiftieth; only a damaged or hostile file packs this well."""
 _CHUNK = 1 << 20
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|\w[\x81\x84\x94\x8d\x8f\x90\x9d]\w")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,9 +86,13 @@ class Source:
 
     def _looks_western(self) -> bool:
         """Western text has single accented letters; other code pages, and damaged UTF-8, have runs."""
-        return not re.search(
-            rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|\w[\x81\x84\x94\x8d\x8f\x90\x9d]\w", self.head(_CHUNK)
-        )
+        chunk = b""
+        with self.path.open("rb") as file:
+            while more := file.read(_CHUNK):
+                chunk = chunk[-2:] + more
+                if _NOT_WESTERN.search(chunk):
+                    return False
+        return True
 
     def _first_fault(self, encoding: str) -> int | None:
         """The first line that is not in this encoding. Refuses binary files and endless lines on the way."""
@@ -128,7 +133,9 @@ def opened(given: Any, reading: Reading) -> Iterator[Source]:
             return target
 
         is_path = isinstance(given, str | os.PathLike) and str(given) != "-"
-        name = str(given) if is_path else str(getattr(given, "name", "standard input"))
+        if not isinstance(given, str | os.PathLike) and not callable(getattr(given, "read", None)):
+            raise InputError(f"A file is needed, and {repr(given)[:60]} is none. Give a path or an open file.")
+        name = readable(os.fspath(given) if is_path else str(getattr(given, "name", "standard input")))
         try:
             if not is_path:
                 path = copy(given if hasattr(given, "read") else sys.stdin.buffer, MOST_BYTES, "its size")
@@ -140,8 +147,9 @@ def opened(given: Any, reading: Reading) -> Iterator[Source]:
                 path = copy(stack.enter_context(gzip.open(path)), unpacked_limit(size), "its unpacked size")
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(f"{name} is a damaged or unfinished gzip file. Copy it again.") from None
-        except OSError as error:
-            raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"{name} cannot be read: {reason}. Check the path.") from None
         yield Source(name, path, reading)
 
 

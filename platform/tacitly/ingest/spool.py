@@ -3,16 +3,22 @@
 import gc
 import marshal
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import groupby, islice
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any
 
+from tacitly.errors import counted
 from tacitly.families.layout import Layout
-from tacitly.ingest.cells import Cells, Styles, text_of
-from tacitly.ingest.header import TableHeader
+from tacitly.ingest.cells import Cells
+from tacitly.ingest.formats import tables_in
+from tacitly.ingest.header import TableHeader, understand
 from tacitly.ingest.json_rows import Unreadable
+from tacitly.ingest.reading import Reading
+from tacitly.ingest.styles import Styles
+from tacitly.ingest.summaries import Totals, is_units_row
+from tacitly.ingest.table import Row, Table, text_of
 
 _BATCH = 2000
 Part = tuple[list[int], list[tuple[Any, ...]], dict[int, str]]
@@ -31,37 +37,57 @@ def _no_collections() -> Iterator[None]:
             gc.enable()
 
 
+@contextmanager
+def spooled(
+    given: object, reading: Reading, attempt: Callable[[TableHeader], Layout], categorical: Iterable[str] = ()
+) -> Iterator["Spool"]:
+    """A file or DataFrame, gathered by the column that its layout claimed as `decision`."""
+    with tables_in(given, reading) as tables, spool_of(tables, reading, attempt, categorical) as spool:
+        yield spool
+
+
+@contextmanager
+def spool_of(
+    tables: list[Table], reading: Reading, attempt: Callable[[TableHeader], Layout], categorical: Iterable[str] = ()
+) -> Iterator["Spool"]:
+    header, layout = understand(tables, reading, attempt)
+    # An empty name gives a private database that SQLite deletes on closing.
+    with closing(sqlite3.connect("")) as scratch:
+        yield Spool(scratch, header, layout, set(categorical))
+    reading.notices |= header.all_notices()
+
+
 class Spool:
-    def __init__(self, header: TableHeader, layout: Layout, key: int | None, categorical: set[str]) -> None:
-        self.header, self.key = header, key if layout.grouped else None
-        self.styles = styles = Styles(header)
-        # An empty name gives a private database that SQLite deletes on closing.
-        self.db = sqlite3.connect("")
-        self.db.executescript("pragma journal_mode = off; create table parts (key text, part blob)")
-        numeric = {at for at in layout.numeric if at is not None} | {
-            at for ats in layout.features.values() for at in ats
-        }
-        time = header.claimed.get("time")
-        rows = header.table.rows()
-        next(line for line, _ in rows if line == header.line)
+    def __init__(self, db: sqlite3.Connection, header: TableHeader, layout: Layout, categorical: set[str]) -> None:
+        self.db, self.header, self.layout = db, header, layout
+        self.key = header.claimed.get("decision") if layout.grouped else None
+        self.styles = Styles(header, layout)
+        self.totals = Totals(self.styles, lambda: (cells for cells, _ in self._gathered()))
+        db.executescript("pragma journal_mode = off; create table parts (key text, part blob)")
         with _no_collections():
+            rows = self._below_header()
             while batch := list(islice(rows, _BATCH)):
                 lines, columns, faults = self._regular(batch)
-                if not lines:
-                    continue
-                for column in numeric:
-                    styles.numbers[column].look(columns[column])
-                if time is not None:
-                    styles.times.look(columns[time])
-                self.db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
+                if lines:
+                    self.styles.look(columns)
+                    self.totals.look(columns)
+                    db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
+        if self.key is not None:
+            db.execute("create index by_key on parts (key)")
+        self.styles.settle(categorical)
+        if layout.survey:
+            layout.survey(cells for cells, faults in self.groups() if not faults)
 
-        reading, marks = header.reading, set().union(*(style.marks for style in styles.numbers.values()))
-        for style in styles.numbers.values():
-            style.settle(reading.decimal, marks, reading.memory.get("decimal"), header.table.delimiter == ";")
-        kinds = reading.memory.setdefault("categorical", {})
-        for feature, ats in layout.features.items():
-            looks = any(styles.numbers[at].coded for at in ats) and not any(styles.numbers[at].numeric for at in ats)
-            styles.categorical[feature] = kinds.setdefault(feature, looks or feature in categorical)
+    def _below_header(self) -> Iterator[Row]:
+        rows = self.header.table.rows()
+        next(line for line, _ in rows if line == self.header.line)
+        top = list(islice(rows, _BATCH))
+        lines, columns, _ = self._regular(top)
+        cells = list(zip(*columns, strict=True))
+        if lines and is_units_row(self.styles, cells[0], cells[1:]):
+            self.header.passed_over("units", lines[0])
+            top = [row for row in top if row[0] != lines[0]]
+        return chain(top, rows)
 
     def _regular(self, batch: list[tuple[int, Any]]) -> Part:
         """Without empty rows and repeated headers, and all as wide as the header."""
@@ -82,7 +108,7 @@ class Spool:
             short = header.table.delimiter and len(cells) <= max(header.claimed.values(), default=-1)
             if short or (header.table.delimiter and any(cell.strip() for cell in cells[width:])):
                 faults[line] = (
-                    f"The row has {len(cells)} cells and the header has {width}. "
+                    f"The row has {counted(len(cells), 'cell')} and the header has {width}. "
                     f"Complete it, or put quotes around values that hold {header.table.delimiter!r}."
                 )
             lines.append(line)
@@ -105,14 +131,21 @@ class Spool:
             begin = end
 
     def groups(self) -> Iterator[tuple[Cells, dict[int, str]]]:
-        """Each decision's rows, in order of first appearance."""
+        """Each decision's rows, in order of first appearance, and what is wrong with whole lines."""
+        for cells, faults in self._gathered():
+            if self.totals.possible:
+                cells = self.totals.removed(cells)
+                faults = {line: reason for line, reason in faults.items() if line in cells.lines}
+            if cells.lines:
+                yield cells, faults
+
+    def _gathered(self) -> Iterator[tuple[Cells, dict[int, str]]]:
         if self.key is None:
             for (blob,) in self.db.execute("select part from parts"):
                 lines, columns, faults = marshal.loads(blob)
                 for line, row in zip(lines, zip(*columns, strict=True), strict=True):
                     yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
             return
-        self.db.execute("create index if not exists by_key on parts (key)")
         for (key,) in self.db.execute("select key from parts group by key order by min(rowid)"):
             found = self.db.execute("select part from parts where key = ? order by rowid", (key,))
             (lines, columns, faults), *others = (marshal.loads(blob) for (blob,) in found)
@@ -131,6 +164,3 @@ class Spool:
             for line, reason in faults.items():
                 raise cells.fault(reason, cells.lines.index(line))
             yield cells
-
-    def close(self) -> None:
-        self.db.close()

@@ -1,12 +1,25 @@
-"""Every format as numbered rows of cells. A cell is text, or a number, list or object if the format says so."""
+"""Every format as numbered rows of cells."""
 
-import datetime as dt
+import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
-Row = tuple[int, list[Any]]
+import orjson
+
+Cell = str | bool | int | float | list[Any] | dict[str, Any]
+"""An empty cell is "". Times and durations are text in a form that cannot be misread."""
+Row = tuple[int, list[Cell]]
+
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands in a cell whose formula has no value."""
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_ERROR = re.compile(
+    r"#(N/A|NV|N/D|N/B|NAME\?|NOM\?|DIV/0!|GETTING_DATA|#{2,}"
+    r"|(REF|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|BEZUG|WERT|ZAHL|VALEUR|UNCALCULATED)!)"
+    r"|Err:\d{3}"
+)
 
 
 @dataclass
@@ -17,28 +30,40 @@ class Table:
     sheet: str | None = None
     titled: bool = False
     """Whether other rows may stand above the header."""
+    padded: bool = False
+    """Whether a null inside an object may only stand for a key that other rows have."""
 
     def place(self, line: int) -> str:
         return f"{self.name}, {f'sheet {self.sheet!r}, row' if self.sheet else 'line'} {line}"
 
+    def place_of_cell(self, line: int, column: int) -> str:
+        if not self.sheet:
+            return self.place(line)
+        from openpyxl.utils import get_column_letter
 
-def cell(value: Any) -> Any:
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value).lower()
-    if isinstance(value, dt.date | dt.time):
-        return value.isoformat()
-    if isinstance(value, Decimal):
-        return int(value) if value == value.to_integral_value() else float(value)
-    if isinstance(value, dict):
-        return {str(key): None if part is None else cell(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [cell(part) for part in value]
-    if hasattr(value, "tolist"):
-        return cell(value.tolist())
-    return (
-        value
-        if type(value) in (str, int, float)
-        else value.decode(errors="replace")
-        if isinstance(value, bytes)
-        else str(value)
-    )
+        return f"{self.name}, sheet {self.sheet!r}, cell {get_column_letter(column + 1)}{line}"
+
+
+def defused(text: str) -> str:
+    """Text that no spreadsheet runs as a formula. `text_of` undoes it."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, str):
+        text = cell.strip()
+        if not text.isascii():
+            text = unicodedata.normalize("NFC", text.strip("\ufeff\u200b"))
+        return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    if isinstance(cell, bool | list | dict):
+        return orjson.dumps(cell).decode()
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def spreadsheet_fault(cell: Cell) -> str | None:
+    """What is wrong with a cell that holds a spreadsheet's error, in a workbook or in an export of one."""
+    if not isinstance(cell, str) or not _ERROR.fullmatch(cell.strip()):
+        return None
+    if cell == UNCALCULATED:
+        return "the formula has no value. Open the file in a spreadsheet, recalculate it and save it."
+    return f"{cell.strip()!r} is a spreadsheet's error, not a value. Correct the formula, or type the value in."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, counted, unknown
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.source import read_text
 from tacitly.oracles.base import Vector
@@ -69,7 +69,7 @@ def read_instance(given: Any, reading: Reading) -> dict[str, Any]:
     def section(title: str, length: int) -> Vector:
         if len(values := sections.get(title, [])) != length:
             raise InputError(
-                f"{name}: {title} has {len(values)} numbers, and {count} nodes need {length}. Complete it."
+                f"{name}: {title} has {counted(len(values), 'number')}, and {count} nodes need {length}. Complete it."
             )
         return np.array(values)
 

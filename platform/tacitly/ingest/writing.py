@@ -16,7 +16,8 @@ import orjson
 from tacitly.decision import Decision
 from tacitly.errors import InputError
 from tacitly.families.base import Family
-from tacitly.ingest.cells import defused
+from tacitly.ingest.nested import SCALAR
+from tacitly.ingest.table import defused
 
 Record = dict[str, Any]
 _SHEET_ROWS = 1_048_575
@@ -32,6 +33,9 @@ def decision_records(family: Family, decisions: Iterable[Decision], nested: bool
         head = {"decision": decision.id, "time": decision.time, "expert": decision.expert}
         rows = [{"params": decision.params, "chosen": decision.chosen}] if nested else family.rows(decision)
         for row in rows:
+            if not nested and isinstance(row.get("chosen"), str) and SCALAR.fullmatch(row["chosen"]):
+                # Quoted, or it would load back as a number.
+                row["chosen"] = orjson.dumps(row["chosen"]).decode()
             context = {} if "params" in row else family.context_of(decision.params)
             yield head | row | context | {"broken_rule": decision.flag}
 

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from tacitly.errors import InputError
+from tacitly.errors import InputError, counted, readable
 from tacitly.ingest.reading import Reading
 from tacitly.jobs import relearning
 from tacitly.jobs.ingesting import ingest
@@ -40,9 +40,9 @@ def _load_folder(lease: Lease, schedule: Any) -> tuple[dict[str, Any], int]:
             or not path.is_file()
         ):
             continue
-        stamp = _stamp(path)
-        if (known := schedule.seen.get(path.name)) and known["stamp"] == stamp:
-            seen[path.name] = known
+        name, stamp = readable(path.name), _stamp(path)
+        if (known := schedule.seen.get(name)) and known["stamp"] == stamp:
+            seen[name] = known
             continue
         busy = _open_for_writing() if busy is None else busy
         if time.time() - stamp[1] / 1e9 < QUIET_SECONDS or str(path.resolve()) in busy:
@@ -52,7 +52,7 @@ def _load_folder(lease: Lease, schedule: Any) -> tuple[dict[str, Any], int]:
             added, fault = added + loaded.added, loaded.faults[0] if loaded.faults else None
         except InputError as error:
             fault = str(error).partition("\n")[0]
-        seen[path.name] = {"stamp": stamp, "fault": fault}
+        seen[name] = {"stamp": stamp, "fault": fault}
     return seen, added
 
 
@@ -67,10 +67,10 @@ def fire(lease: Lease) -> int:
         try:
             changes["seen"], added = _load_folder(lease, found[0])
             changes["error"] = "\n".join(entry["fault"] for entry in changes["seen"].values() if entry["fault"]) or None
-            loaded = f"Loaded {added:,} decisions. " if added else ""
+            loaded = f"Loaded {counted(added, 'decision')}. " if added else ""
         except OSError as error:
             changes["error"] = (
-                f"{error.filename} cannot be read: {error.strerror}. Workers must see the folder at this path."
+                f"{readable(str(error.filename))} cannot be read: {error.strerror}. Workers must see the folder at this path."
             )
     with lease.writing() as connection:
         for schedule in found:

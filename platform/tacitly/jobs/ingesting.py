@@ -5,7 +5,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from tacitly.errors import InputError, listing
+from tacitly.errors import InputError, counted, listing
+from tacitly.families import shapes
 from tacitly.ingest.definition import read_weights
 from tacitly.ingest.log import Log
 from tacitly.ingest.reading import Reading
@@ -34,7 +35,11 @@ def ingest(
     with database.begin() as connection:
         reading.memory = problems.get(connection, problem).memory
         family = problems.family_of(connection, problem)
-    truths: dict[Any, Any] = {} if truth is None else {None: truth} if isinstance(truth, dict) else read_weights(truth)
+    truths: dict[str | None, dict[str, float]] = {}
+    if isinstance(truth, dict):
+        truths[None] = shapes.numbers(truth, "The true weight")
+    elif truth is not None:
+        truths = read_weights(truth, reading)
     log = Log(family, reading, prices=prices, tolerance=tolerance, keep_broken=keep_broken)
     with log.open(sources), database.begin() as connection:
         if not dry_run and (fresh := log.checking.named - set(reading.memory.get("named", ()))):
@@ -57,6 +62,6 @@ def _restate(database: Database, connection: sa.Connection, problem: int, log: L
         loading.load(connection, problem, again, {}, skip_bad=False, replace=True, dry_run=False, restate=True)
     if left := len(earlier) - len(possible):
         log.reading.notice(
-            f"{listing(sorted(fresh))} is logged for the first time. In {left} earlier decisions it cannot be zero, "
+            f"{listing(sorted(fresh))} is logged for the first time. In {counted(left, 'earlier decision')} it cannot be zero, "
             "so there the solver goes on completing it."
         )

@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tacitly.decision import Decision
+from tacitly.errors import counted
 from tacitly.evaluation import auto
 from tacitly.evaluation.comparison import clearly_lower, drifted
 from tacitly.evaluation.objective import Objective
@@ -131,6 +132,6 @@ def review(
     if usual and drifted(before := agreement(usual[theirs.policy]), fresh):
         results["drift"] = (
             f"Run {current} agreed with the expert in {before.mean():.0%} when tested, "
-            f"but in {fresh.mean():.0%} on the newest {len(fresh)} decisions."
+            f"but in {fresh.mean():.0%} on the newest {counted(len(fresh), 'decision')}."
         )
     return results

@@ -1,5 +1,6 @@
 """What a user asks of a run."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -29,6 +30,14 @@ class Settings(BaseModel):
     @classmethod
     def _zoned(cls, time: datetime | None) -> datetime | None:
         return time.replace(tzinfo=UTC) if time and time.tzinfo is None else time
+
+    @field_validator("since", "until", mode="before")
+    @classmethod
+    def _not_counted(cls, time: Any) -> Any:
+        # Or 2026 would be taken for that many seconds after 1970.
+        if isinstance(time, str) and re.fullmatch(r"[\d.]{1,9}", time.strip()):
+            raise ValueError("write it like 2026-03-01 or 2026-03-01T14:30+02:00")
+        return time
 
     @field_validator("know", mode="before")
     @classmethod

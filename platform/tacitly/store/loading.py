@@ -7,8 +7,9 @@ from typing import Any
 import orjson
 import sqlalchemy as sa
 
-from tacitly.errors import InputError, listing
-from tacitly.ingest.log import MOST_LISTED, Entry, Log, refusal
+from tacitly.errors import InputError, counted, listing, readable
+from tacitly.ingest.entries import MOST_LISTED, Breaches, Entry, refusal
+from tacitly.ingest.log import Log
 from tacitly.store import problems
 from tacitly.store.database import raw
 
@@ -31,14 +32,16 @@ with keyed as (
     from staged where fault is null and key is null
     union all select n, place, digest, key from staged where fault is null and key is not null
 ), ranked as (
-    select *, first_value(n) over same as first, first_value(digest) over same as first_digest,
-        first_value(place) over same as first_place
-    from keyed window same as (partition by key order by n)
+    select *, first_value(n) over same as first, first_value(digest) over same <> last_value(digest) over same as differs,
+        case when digest = first_value(digest) over same then last_value(place) over same
+            else first_value(place) over same end as other_place
+    from keyed window same as (partition by key order by digest, n rows between unbounded preceding and unbounded following)
 )
-select r.n, r.key, r.place, r.first_place, old.id, old.version, old.arrival, old.withdrawn,
+select r.n, r.key, r.place, r.other_place, old.id, old.version, old.arrival, old.withdrawn,
     case when old.time is null then old.placed_at end as placed_at,
     case
-        when r.n <> r.first then case when r.digest = r.first_digest then 'duplicate' else 'twice' end
+        when r.differs then 'twice'
+        when r.n <> r.first then 'duplicate'
         when old.id is null then 'new'
         when old.withdrawn then case when :replace then 'replaced' else 'withdrawn' end
         when old.digest = r.digest::uuid and not :restate then 'duplicate'
@@ -58,7 +61,7 @@ where c.verdict = 'new' limit 1
 """
 _REJECT_CONFLICTS = """
 update staged s set key = c.key, fault = c.place || ': decision ' || quote_literal(c.key) || case c.verdict
-    when 'twice' then ' also stands at ' || c.first_place || ', with other content. Give each its own id.'
+    when 'twice' then ' also stands at ' || c.other_place || ', with other content. Give each its own id.'
     else ' is in the log already, with other content. To store this as its new version, add --replace.' end,
     params = json_build_array(json_build_object('decision', c.key, 'params', s.params, 'chosen', s.chosen))::text
 from compared c where c.n = s.n and c.verdict in ('twice', 'conflict')
@@ -105,8 +108,9 @@ class Loaded:
 def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> tuple[Any, ...]:
     decision = entry.decision
     if entry.fault:
-        rows, fault = orjson.dumps(entry.raw()).decode(), entry.fault.replace("\0", " ")
-        return decision.id or None, None, None, rows, None, None, None, None, fault
+        rows = [{readable(name): readable(text) for name, text in row.items()} for row in entry.raw()]
+        key, fault = readable(decision.id) or None, readable(entry.fault)
+        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, fault
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
     plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
     rest = orjson.dumps(
@@ -134,7 +138,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
 
 
 def _stage(
-    connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded
+    connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded, breaches: Breaches
 ) -> tuple[int, bool]:
     """Returns the number of entries, and whether any lacks an id."""
     count, nameless = 0, False
@@ -145,6 +149,7 @@ def _stage(
             for entry in log.entries(part):
                 count += 1
                 copy.write_row((count, number, entry.place, *_row(entry, log, truths)))
+                breaches.add(entry)
                 if not entry.fault:
                     decision = entry.decision
                     nameless |= not decision.id
@@ -169,7 +174,7 @@ def load(
 ) -> Loaded:
     """With `restate`, known decisions are stored as new versions even if their content counts as the same."""
     loaded = Loaded(understood=log.understood)
-    count, nameless = _stage(connection, log, truths, loaded)
+    count, nameless = _stage(connection, log, truths, loaded, breaches := Breaches())
     if count > 1000:
         connection.exec_driver_sql("analyze staged (n, key, fault)")
     # Checking may take long and runs beside other loads; only from here on do they take turns.
@@ -192,10 +197,13 @@ def load(
         first = f"select fault from staged where fault is not null order by n limit {MOST_LISTED}"
         loaded.faults = list(connection.exec_driver_sql(first).scalars())
     notices = {
-        f"{withdrawn} decisions were withdrawn earlier and stay so. --replace brings them back.": withdrawn,
-        f"{duplicate} rows equal decisions already logged. If they are new ones that only look alike, "
+        f"{counted(withdrawn, 'withdrawn decision', 'stays', 'stay')} out. --replace brings such back.": withdrawn,
+        f"{counted(duplicate, 'row', 'equals', 'equal')} what is logged already. If new decisions can look alike, "
         "give the log a `decision` or `time` column.": duplicate and nameless and new,
-        f"{loaded.flagged} decisions break a rule, and are kept with a flag.": loaded.flagged,
+        f"{counted(loaded.flagged, 'decision', 'breaks a rule, and is', 'break a rule, and are')} kept with a flag.": (
+            loaded.flagged
+        ),
+        breaches.advice(): breaches.count,
         "There is no decision in the input.": not count,
     }
     loaded.notices = [text for text, applies in notices.items() if applies]
@@ -206,8 +214,12 @@ def load(
     if dry_run:
         return loaded
     if loaded.rejected and not skip_bad:
-        summary = f"Nothing was loaded: {loaded.rejected:,} of {count:,} decisions have faults."
-        raise refusal(loaded.faults, loaded.rejected, f"{summary} Mend them, or load the rest with --skip-bad.")
+        sentences = [
+            f"Nothing was loaded: {loaded.rejected:,} of {counted(count, 'decision')} cannot be used.",
+            breaches.advice(),
+            "Mend the input, or load the rest with --skip-bad." if loaded.rejected < count else "",
+        ]
+        raise refusal(loaded.faults, loaded.rejected, " ".join(filter(None, sentences)))
 
     if loaded.rejected:
         connection.execute(sa.text(_KEEP_REJECTED), {"problem": problem})

@@ -1,6 +1,7 @@
 import pandas as pd
 import streamlit as st
 
+from tacitly.errors import counted
 from tacitly.jobs.explaining import MOST_RANKED
 from tacitly.store import log
 from tacitly.store.charts import surprises
@@ -37,7 +38,7 @@ def show() -> None:
         "surprise": st.column_config.NumberColumn(format="%.2e"),
     }
     table(data.drop(columns=["id", "found"]).dropna(axis=1, how="all"), "decisions", column_config=formats, height=300)
-    st.caption(f"Page {page:,} of {-(-rows[0].found // _PAGE):,}, with {rows[0].found:,} decisions in all.")
+    st.caption(f"Page {page:,} of {-(-rows[0].found // _PAGE):,}, with {counted(rows[0].found, 'decision')} in all.")
 
     st.subheader("The planner's choice beside the model's")
     keys = {row.id: row.decision for row in rows}

@@ -6,11 +6,12 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.api.store import Store
-from tacitly.ingest.cells import text_of
+from tacitly.errors import counted
 from tacitly.ingest.formats import readings
 from tacitly.ingest.header import TableHeader, candidates
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.source import opened
+from tacitly.ingest.table import text_of
 from tacitly.store import log, problems
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import Selection, choose_problem, database, solving
@@ -129,7 +130,8 @@ def _load(chosen: Selection, upload: Any) -> None:
             loaded = problem.ingest(_stream(upload), dry_run=check, **options)
         verb = "Would add" if check else "Added"
         (st.warning if loaded["rejected"] else st.success)(
-            f"{verb} {loaded['added']:,} decisions; {loaded['duplicates']:,} duplicates, {loaded['rejected']:,} rejected."
+            f"{verb} {counted(loaded['added'], 'decision')}; "
+            f"{counted(loaded['duplicates'], 'duplicate')}, {loaded['rejected']:,} rejected."
         )
         for line in (*loaded["faults"], *loaded["notices"]):
             st.text(line)
@@ -152,11 +154,11 @@ def show() -> None:
     with chosen.database.begin() as connection:
         rejected, size = log.rejected(connection, chosen.problem._id), problems.get(connection, chosen.problem._id).size
     if rejected:
-        with st.expander(f"{len(rejected):,} rejected rows"):
+        with st.expander(counted(len(rejected), "rejected row")):
             table(pd.DataFrame(rejected), "rejected")
     if size:
         chosen.warn_if_idle()
-        if st.button(f"Learn from {size:,} decisions"):
+        if st.button(f"Learn from {counted(size, 'decision')}"):
             with reporting():
                 link = {"problem": chosen.problem.name, "run": str(chosen.problem.learn(background=True).id)}
                 st.switch_page(st.session_state["pages"]["utilities"], query_params=link)

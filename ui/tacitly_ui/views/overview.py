@@ -4,6 +4,7 @@ import sqlalchemy as sa
 import streamlit as st
 
 from tacitly.api.run import Run
+from tacitly.errors import counted
 from tacitly.store import problems, runs, schedules
 from tacitly.store.database import Database
 from tacitly_ui.selection import database
@@ -21,7 +22,7 @@ def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
     schedule = next(iter(schedules.listed(connection, problem.id)), None)
     left, right = st.columns([2, 3])
     left.container(key=f"name-{problem.id}").text(problem.name)
-    left.text(f"{problem.family}, {problem.size:,} decisions")
+    left.text(f"{problem.family}, {counted(problem.size, 'decision')}")
     last = _time(runs.get(connection, current).finished_at) if current else "never"
     following = "no schedule" if not schedule else "paused" if schedule.paused else _time(schedule.next_at)
     left.caption(f"Last learned: {last}  \nNext relearning: {following}")
@@ -39,7 +40,7 @@ def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
             ).removeprefix("+ ")
             st.text(
                 f"{run.sense.capitalize()}imise {terms}"
-                + (f" and {len(weights) - 4:,} more terms" if len(weights) > 4 else "")
+                + (f" and {counted(len(weights) - 4, 'more term')}" if len(weights) > 4 else "")
             )
         else:
             st.caption(

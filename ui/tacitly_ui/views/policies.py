@@ -1,6 +1,7 @@
 import pandas as pd
 import streamlit as st
 
+from tacitly.errors import counted
 from tacitly_ui import charts
 from tacitly_ui.selection import choose_run
 from tacitly_ui.widgets import chart, table, verdict
@@ -28,7 +29,8 @@ def show() -> None:
         st.info("This run held no decision out. Start one with a held-out share above zero on the **Runs** page.")
         return
     st.caption(
-        f"Each policy was frozen after round {report['cut']:,} and then tried on the {heldout['decisions']:,} later decisions. "
+        f"Each policy was frozen after round {report['cut']:,} and then tried on "
+        f"the {counted(heldout['decisions'], 'later decision')}. "
         "**Last** is that round's weights, **average** the mean of all rounds', **best** the mean of those that erred least, "
         "and **untrained** the weights before any learning."
     )

@@ -1,0 +1,126 @@
+"""The keywords of the public methods, and a check that each argument has the type that is declared for it."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, ParamSpec, TypedDict, TypeVar, Unpack, get_args, get_origin, get_type_hints
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from tacitly.errors import InputError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+File = Any
+"""A path or an open file; for a table, also a DataFrame."""
+
+
+class ReadingOptions(TypedDict, total=False):
+    """How a file is written, where the file itself leaves that open."""
+
+    map: dict[str, str] | None
+    encoding: str | None
+    decimal: str | None
+    dates: str | None
+    timezone: str | None
+    sheet: str | None
+
+
+class CaseOptions(ReadingOptions, total=False):
+    prices: File
+
+
+class CreateOptions(ReadingOptions, total=False):
+    """The flags of `tacitly create`."""
+
+    network: File
+    nodes: File
+    turns: bool
+    drop_zones: bool
+    instance: File
+    model: File
+    data: File
+    options: dict[Any, Any] | list[Any] | None
+    max_quantity: float | None
+    features: str | list[str] | None
+    categorical: str | list[str] | None
+    context: str | list[str] | None
+    know: str | list[str] | None
+
+
+class RunOptions(TypedDict, total=False):
+    """The flags of `tacitly learn`. `options` is --set."""
+
+    learner: str
+    options: dict[str, Any]
+    solver: str
+    time_limit: float
+    holdout: float
+    know: str | list[str]
+    guess: dict[str, float]
+    expert: str | None
+    since: datetime | str | None
+    until: datetime | str | None
+
+
+class LearnOptions(CreateOptions, total=False):
+    """Those of `create`, `ingest` and `learn` together."""
+
+    prices: File
+    tolerance: float
+    keep_broken: bool
+    learner: str
+    solver: str
+    time_limit: float
+    holdout: float
+    guess: dict[str, float]
+    expert: str | None
+    since: datetime | str | None
+    until: datetime | str | None
+
+
+def checked(function: Callable[P, R]) -> Callable[P, R]:
+    """Refuses an argument of the wrong type. What converts without doubt, such as "3" to 3, is converted."""
+    signature = inspect.signature(function)
+
+    @functools.cache
+    def adapter(name: str) -> TypeAdapter[Any]:
+        kind = _declared(function).get(name, Any)
+        return TypeAdapter(kind, config=ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True))
+
+    def converted(name: str, value: object) -> object:
+        if value is None and _declared(function).get(name) is bool:
+            return False
+        try:
+            return adapter(name).validate_python(value)
+        except ValidationError as error:
+            wanted = dict.fromkeys(fault["msg"].removeprefix("Input should be ") for fault in error.errors())
+            raise InputError(
+                f"The argument {name} of {function.__name__}() is {repr(value)[:60]}. Give {' or '.join(wanted)}."
+            ) from None
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        bound = signature.bind(*args, **kwargs)
+        for name, value in bound.arguments.items():
+            kind = signature.parameters[name].kind
+            if kind is inspect.Parameter.VAR_KEYWORD:
+                bound.arguments[name] = {key: converted(key, part) for key, part in value.items()}
+            elif kind is inspect.Parameter.VAR_POSITIONAL:
+                bound.arguments[name] = tuple(converted(name, part) for part in value)
+            else:
+                bound.arguments[name] = converted(name, value)
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+@functools.cache
+def _declared(function: Callable[..., object]) -> dict[str, Any]:
+    """Each argument's type, those behind ** included."""
+    kinds: dict[str, Any] = {}
+    for name, kind in function.__annotations__.items():
+        kinds |= get_type_hints(get_args(kind)[0]) if get_origin(kind) is Unpack else {name: kind}
+    return kinds
