@@ -72,6 +72,10 @@ def test_a_bad_first_row_is_no_units_row():
         read(HEAD + "mon,gin,unknown,,x\n" + "".join(ROWS))
 
 
+def test_ids_that_differ_only_in_spelling_bring_a_notice():
+    assert "'MON' and 'mon' are read as two decisions" in read(BASKETS.replace("mon,tea", "MON,tea"))[1]
+
+
 def test_the_advice_names_the_tolerance_that_is_enough(store, cli, write):
     store.create("shop", "knapsack")
     message = cli(["ingest", "shop", write("log.csv", BASKETS + "thu,tea,103,100,1\n")], expect=2)

@@ -19,6 +19,7 @@ from tacitly.ingest.reading import Reading
 from tacitly.ingest.styles import Styles
 from tacitly.ingest.summaries import Totals, is_units_row
 from tacitly.ingest.table import Row, Table, text_of
+from tacitly.spelling import loosely
 
 _BATCH = 2000
 Part = tuple[list[int], list[tuple[Any, ...]], dict[int, str]]
@@ -74,9 +75,22 @@ class Spool:
                     db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
         if self.key is not None:
             db.execute("create index by_key on parts (key)")
+            self._tell_of_twins()
         self.styles.settle(categorical)
         if layout.survey:
             layout.survey(cells for cells, faults in self.groups() if not faults)
+
+    def _tell_of_twins(self) -> None:
+        """One slip in an id splits a decision in two."""
+        self.db.create_function("loosely", 1, loosely, deterministic=True)
+        twins = """
+            select min(key), max(key) from (select distinct key from parts where key not like char(10) || '%')
+            group by loosely(key) having count(*) > 1 limit 3
+        """
+        for one, other in self.db.execute(twins):
+            self.header.notice(
+                f"The ids {one!r} and {other!r} are read as two decisions. If they are one, mend the file."
+            )
 
     def _below_header(self) -> Iterator[Row]:
         rows = self.header.table.rows()
