@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import peers
+import programs
 from harness import Bench
 from tacitly import Decision
 from tacitly.evaluation import evidence
@@ -206,4 +207,12 @@ def random_choices(bench: Bench) -> None:
     bench.report("logs of random choices called better than untrained", f"{claims} of 40", "none", claims == 0)
 
 
-ALL = [knapsack, noisy, shanghai, choices, planner, resampling, random_choices]
+def solvers(bench: Bench) -> None:
+    seeds = range(bench.seed, bench.seed + 4000)
+    for solver in ("cbc", "highs"):
+        wrong = len(programs.disagreements(seeds, solver))
+        work = f"small integer programs on which {solver} differs from enumeration"
+        bench.report(work, f"{wrong} of {len(seeds):,}", "none", wrong == 0)
+
+
+ALL = [knapsack, noisy, shanghai, choices, planner, resampling, random_choices, solvers]

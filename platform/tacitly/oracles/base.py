@@ -19,6 +19,14 @@ class Solver:
     seconds: float = 60.0
 
 
+class Forgiving(Solver):
+    """For questions that can go unanswered: a failed solve then shows nothing, and stops nothing."""
+
+    @classmethod
+    def of(cls, solver: Solver) -> "Forgiving":
+        return cls(solver.name, solver.seconds)
+
+
 @dataclass(slots=True)
 class Solution:
     x: Vector
@@ -43,13 +51,26 @@ class Unbounded(InputError):
     def __init__(
         self,
         message: str = "The model is unbounded: some weights let the objective improve without end. "
-        "Give the variables bounds, or restrict the weights with --know.",
+        "Give the variables bounds, or restrict the weights with `tacitly learn --know`.",
     ) -> None:
         super().__init__(message)
 
 
-class OutOfTime(TacitlyError):
+class NegativeCost(InputError):
+    def __init__(self, message: str = "These weights give an arc a negative cost. Raise the negative ones.") -> None:
+        super().__init__(message)
+
+
+class SolveFailed(TacitlyError):
+    """One solve gave no answer. The same model may well solve under other weights."""
+
+
+RESCALE = "Bring the model's coefficients closer to 1, or choose another solver with `tacitly learn --solver`."
+
+
+class OutOfTime(SolveFailed):
     def __init__(self, solver: str, seconds: float) -> None:
         super().__init__(
-            f"{solver} found no solution within {seconds:g} s. Raise --time-limit, or try another --solver."
+            f"{solver} found no solution within {seconds:g} s. "
+            "Allow more with `tacitly learn --time-limit`, or choose another solver with `tacitly learn --solver`."
         )

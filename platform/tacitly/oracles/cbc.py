@@ -15,13 +15,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tacitly.errors import InputError, TacitlyError
-from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
+from tacitly.errors import InputError
+from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded, Vector
 from tacitly.oracles.program import Program
 
 NAME = "CBC"
 _GRACE_SECONDS = 5.0
-_OPTIONS = shlex.split("-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0")
+_OPTIONS = shlex.split("-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0 -preprocess off")
+"""CBC's preprocessing can cut off the optimum of a program with general integers."""
 _QUICK = shlex.split("-heur off -cuts root -passC 3 -maxNodes 3000")
 """Most small models are solved by plain branching sooner than CBC's cuts and heuristics finish."""
 
@@ -53,7 +54,7 @@ def _installed() -> str | None:
 def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
     path = executable()
     if path is None:
-        raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use --solver highs.")
+        raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use `tacitly learn --solver highs`.")
     # Always minimise, and name every column here so that CBC numbers them in our order.
     objective = "\n".join(f"{-profit + 0.0:+} x{j}" for j, profit in enumerate(profits.tolist()))
     with tempfile.TemporaryDirectory(prefix="tacitly-cbc-") as name:
@@ -61,8 +62,12 @@ def solve(program: Program, profits: Vector, seconds: float, quick: bool = False
         (folder / "m.lp").write_text(f"Minimize\nobj: {objective}\n{_feasible_set(program)}")
         command = [path, "m.lp", *_OPTIONS, *(_QUICK if quick else ()), "-sec", f"{seconds:.3f}", "-solve"]
         output = _call([*command, "-solution", "status", "-saveSolution", "values"], folder, seconds)
-        if not (folder / "status").exists():
-            raise TacitlyError(f"CBC ended without an answer: {output[-300:]!r}. Try --solver highs.")
+        answered = (folder / "values").exists() and (folder / "status").exists()
+        # Where tightening the bounds shows a program to be infeasible, CBC crashes as it writes the status.
+        if not answered and (folder / "status").exists():
+            raise Infeasible
+        if not answered:
+            raise SolveFailed(f"CBC ended without an answer: {output[-300:]!r}. {RESCALE}")
         status = (folder / "status").read_text().partition("\n")[0].lower()
         if "unbounded" in status:
             raise Unbounded
@@ -97,7 +102,7 @@ def _values(saved: bytes, count: int) -> Vector:
     """The binary file keeps all digits: two counts, the objective, two row arrays, then the columns."""
     rows, columns = np.frombuffer(saved, np.int32, 2)
     if columns != count:
-        raise TacitlyError(f"CBC returned {columns} values for {count} variables. Try --solver highs.")
+        raise SolveFailed(f"CBC returned {columns} values for {count} variables. {RESCALE}")
     return np.frombuffer(saved, np.float64, count, 16 + 16 * int(rows)).copy()
 
 

@@ -6,31 +6,56 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from tacitly.errors import InputError
+from tacitly.errors import InputError, ModelFault
 from tacitly.oracles.base import Vector
 from tacitly.oracles.program import Program
 
 _UNDERSTOOD = {"Var", "Constraint", "Objective", "Expression", "Param", "Set", "RangeSet", "Block"}
-_HARMLESS = {"Suffix", "BuildAction", "BuildCheck", "SetOf"}
+_HARMLESS = {"Suffix", "BuildAction", "BuildCheck", "SetOf", "BooleanVar", "Port", "ContinuousSet", "ExternalFunction"}
+_TRANSFORMATIONS = {
+    "LogicalConstraint": "contrib.logical_to_disjunctive",
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "Arc": "network.expand_arcs",
+    "DerivativeVar": "dae.finite_difference",
+}
+
+
+def _refuse_other_components(model: Any) -> None:
+    """Dropping one would silently enlarge the feasible set."""
+    for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+        name = kind.__name__
+        if name in _UNDERSTOOD | _HARMLESS or next(model.component_data_objects(kind, active=True), None) is None:
+            continue
+        remedy = "Restate it with binary variables."
+        if name in _TRANSFORMATIONS:
+            remedy = f'Apply pyo.TransformationFactory("{_TRANSFORMATIONS[name]}").apply_to(m) to the built model.'
+        raise ModelFault(f"The model has a {name} component, which is not a linear constraint. {remedy}")
+
+
+def _variables(model: Any) -> list[Any]:
+    found = {id(variable): variable for variable in model.component_data_objects(pyo.Var, active=True)}
+    # A transformation switches blocks off, and goes on using their variables.
+    blocks = tuple(kind for kind in model.collect_ctypes() if issubclass(kind, pyo.Block))
+    everywhere = model.component_data_objects(pyo.Var, descend_into=(pyo.Block, *blocks))
+    if any(id(variable) not in found for variable in everywhere):
+        for part in model.component_data_objects((pyo.Constraint, pyo.Objective, pyo.Expression), active=True):
+            found |= {id(variable): variable for variable in identify_variables(part.expr)}
+    return list(found.values())
 
 
 class Compiler:
     def __init__(self, model: Any) -> None:
         self.model = model
-        for kind in model.collect_ctypes(active=True):
-            if kind.__name__ not in _UNDERSTOOD | _HARMLESS:
-                # Dropping one would silently enlarge the feasible set.
-                raise InputError(
-                    f"The model has a {kind.__name__} component, which is not a linear constraint. "
-                    "Restate it with binary variables, or apply its Pyomo transformation in build()."
-                )
-        self.variables = list(model.component_data_objects(pyo.Var, active=True))
+        _refuse_other_components(model)
+        self.variables = _variables(model)
         for variable in self.variables:
             if not (variable.fixed or variable.is_integer() or variable.is_continuous()):
-                raise InputError(
+                raise ModelFault(
                     f"The domain of {variable.name} is neither an interval nor its whole numbers. "
                     "Restate it with an integer or binary variable."
                 )
@@ -49,7 +74,7 @@ class Compiler:
             except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
                 raise InputError(f"{place} cannot be evaluated ({error}). Check its parameters.") from None
             if not terms.is_linear():
-                raise InputError(
+                raise ModelFault(
                     f"{place} has the nonlinear term {str(terms.nonlinear_expr)[:120]}. "
                     "Only linear terms can be solved: linearise it, or supply your own oracle."
                 )

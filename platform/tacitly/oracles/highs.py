@@ -3,8 +3,7 @@
 import highspy
 import numpy as np
 
-from tacitly.errors import TacitlyError
-from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Unbounded, Vector
+from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded, Vector
 from tacitly.oracles.program import Program
 
 NAME = "HiGHS"
@@ -49,7 +48,7 @@ def load(program: Program, profits: Vector, seconds: float, quick: bool = False)
         program.integer.astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
-        raise TacitlyError("HiGHS refused the model. Look for coefficients beyond 1e15 and rescale them.")
+        raise SolveFailed("HiGHS refused the model. Look for coefficients beyond 1e15 and rescale them.")
     return highs
 
 
@@ -69,9 +68,18 @@ def run(highs: highspy.Highs, seconds: float) -> Solution:
     if not exact and highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         if status in (_Status.kTimeLimit, _Status.kSolutionLimit):
             raise OutOfTime(NAME, seconds)
-        raise TacitlyError(f"HiGHS stopped with {highs.modelStatusToString(status)!r}. Try --solver cbc.")
+        raise SolveFailed(f"HiGHS stopped with {highs.modelStatusToString(status)!r}. {RESCALE}")
     return Solution(np.array(highs.getSolution().col_value), exact)
 
 
 def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
-    return run(load(program, profits, seconds, quick), seconds)
+    try:
+        return run(load(program, profits, seconds, quick), seconds)
+    except OutOfTime:
+        raise
+    except SolveFailed:
+        # HiGHS fails its own last check where undoing presolve passes our tight tolerance.
+        highs = load(program, profits, seconds, quick)
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        return run(highs, seconds)

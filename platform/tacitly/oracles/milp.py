@@ -7,13 +7,15 @@ from types import ModuleType
 
 import numpy as np
 
-from tacitly.errors import InputError, TacitlyError
-from tacitly.oracles import cbc, highs
-from tacitly.oracles.base import Infeasible, OutOfTime, Solution, Solver, Unbounded, Vector
+from tacitly.errors import InputError
+from tacitly.oracles import cbc, highs, scaling
+from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Solver, Unbounded, Vector
 from tacitly.oracles.program import Program
 
 _LARGEST_PROFIT = 1e3
 _SMALL_MODEL = 2000
+_SAFE_M = (1e4, 1e6)
+"""Big-Ms to try in turn, relative to the other coefficients of their row."""
 
 
 def well_scaled(profits: Vector) -> Vector:
@@ -47,23 +49,54 @@ class MilpOracle:
 
     def maximise(self, profits: Vector) -> Solution:
         """Columns beyond the given profits are auxiliary: they earn nothing and are not returned."""
-        program, seconds = self.program, self.solver.seconds
+        program = self.program
         padded = np.zeros(len(program.lower))
         padded[: len(profits)] = well_scaled(profits)
-        backend: ModuleType = cbc if self.solver.name == "cbc" else highs
+        fixed = program.lower == program.upper
+        if fixed.any() and np.abs(padded[~fixed]).max(initial=0.0) < 1:
+            # A large constant would shrink the profits that matter below the solver's tolerances.
+            padded = well_scaled(padded * ~fixed)
+        big = None
+        if not scaling.ordinary(program):
+            program = scaling.rescaled(program)
+            big = scaling.BigM.of(program)
+        solution = self._checked(program, padded) if big is None else self._with_smaller_ms(big, padded)
+        return Solution(solution.x[: len(profits)], solution.exact)
+
+    def _with_smaller_ms(self, big: scaling.BigM, profits: Vector) -> Solution:
+        """A solution under a modest M bounds how large an M any better one can need."""
+        found = None
+        for size in _SAFE_M:
+            caps = size * big.unit
+            with contextlib.suppress(Infeasible):
+                found = self._checked(big.capped(caps), profits)
+                break
+        if found and not profits.any():
+            return found
+        needs = big.needed(profits, float(profits @ found.x) if found else None, caps, self.solver.seconds)
+        if found and (needs <= caps).all():
+            return found
         try:
-            solution = _solve(backend, program, padded, seconds)
-        except (Infeasible, Unbounded):
-            if backend is cbc:
-                # CBC confuses the two, and its preprocessing can raise either by mistake.
-                return MilpOracle(program, Solver("highs", seconds)).maximise(profits)
-            raise
-        x = np.where(program.integer, np.round(solution.x), solution.x)
-        if np.abs(x - solution.x).max(initial=0.0) > 1e-4 or not program.holds(x):
-            if not solution.exact:
-                raise OutOfTime(backend.NAME, seconds)
-            raise TacitlyError(
-                f"{backend.NAME} returned a solution that breaks the model. Tighten large big-M constants, "
-                "or try the other --solver."
-            )
-        return Solution(np.clip(x, program.lower, program.upper)[: len(profits)] + 0.0, solution.exact)
+            other = self._checked(big.capped(needs), profits)
+        except (SolveFailed, Infeasible):
+            if found is None:
+                raise
+            return Solution(found.x, exact=False)
+        return other if found is None or profits @ other.x > profits @ found.x else Solution(found.x, other.exact)
+
+    def _checked(self, program: Program, profits: Vector) -> Solution:
+        if self.solver.name == "cbc":
+            # CBC confuses the two, and can raise either by mistake.
+            with contextlib.suppress(Infeasible, Unbounded):
+                return _verified(cbc, program, profits, self.solver.seconds)
+        return _verified(highs, program, profits, self.solver.seconds)
+
+
+def _verified(backend: ModuleType, program: Program, profits: Vector, seconds: float) -> Solution:
+    solution = _solve(backend, program, profits, seconds)
+    x = np.where(program.integer, np.round(solution.x), solution.x)
+    if np.abs(x - solution.x).max(initial=0.0) > 1e-4 or not program.holds(x):
+        if not solution.exact:
+            raise OutOfTime(backend.NAME, seconds)
+        raise SolveFailed(f"{backend.NAME} returned a solution that breaks the model. {RESCALE}")
+    return Solution(np.clip(x, program.lower, program.upper) + 0.0, solution.exact)

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tacitly.errors import InputError
-from tacitly.oracles.base import Infeasible, Solution, Solver, Vector
+from tacitly.oracles.base import Infeasible, NegativeCost, Solution, Solver, Vector
 from tacitly.vectors import largest
 
 if TYPE_CHECKING:
@@ -63,7 +62,7 @@ class ShortestPath:
 
     def maximise(self, profits: Vector) -> Solution:
         if (top := largest(profits)) > 0 and top > -1e-9 * profits.min():
-            raise InputError("These weights give an arc a negative cost. Route weights must be zero or more.")
+            raise NegativeCost
         if self.solver.name == "auto":
             return Solution(self.graph.dijkstra(profits, self.source, self.target))
 
