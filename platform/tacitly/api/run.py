@@ -8,7 +8,7 @@ from tacitly.api.result import Result, frame
 from tacitly.errors import InputError, TacitlyError
 from tacitly.evaluation.objective import Objective
 from tacitly.evaluation.ranges import trade_offs
-from tacitly.jobs import broker, explaining, runner
+from tacitly.jobs import broker, explaining, ingesting, runner
 from tacitly.replay.block import Block
 from tacitly.replay.settings import Settings
 from tacitly.store import charts, log, problems, rounds, runs
@@ -112,7 +112,7 @@ class Run(Result):
         self._explain()
         with self._database.begin() as connection:
             worst = charts.surprises(connection, self.id, most)
-        return list(map(self._objective().contrast, log.by_ids(self._database, [row.id for row in worst])))
+        return list(map(self._objective().forgiving().contrast, log.by_ids(self._database, [row.id for row in worst])))
 
     def _objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
         row = self._row("objective", done=True)
@@ -133,5 +133,4 @@ class Run(Result):
             )
 
     def _memory(self) -> dict[str, Any]:
-        with self._database.begin() as connection:
-            return dict(problems.get(connection, runs.get(connection, self.id).problem_id).memory)
+        return ingesting.memory(self._database, self._row().problem_id)

@@ -78,6 +78,9 @@ def explain(
         output.say("", *(f"{trade['sentence']} Range: {span(trade)}." for trade in trades[:top]))
     for entry in surprises:
         state = "is not explained" if entry["objective_error"] > 1e-9 else "ties with another solution"
+        if entry["alternative"] is None:
+            output.say("", f"Decision {entry['decision']} could not be solved under these weights.")
+            continue
         output.say("", f"Decision {entry['decision']} {state} ({entry['overlap']:.0%} overlap).")
         output.say(
             f"Expert: {output.shown(entry['chosen'])[:400]}", f"Model:  {output.shown(entry['alternative'])[:400]}"

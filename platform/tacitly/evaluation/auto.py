@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tacitly.decision import Decision
+from tacitly.errors import counted
 from tacitly.evaluation.comparison import interval
 from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
@@ -62,7 +63,7 @@ def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: li
 def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     """The plan with its learner and the reason, once the trials are enough to tell."""
     options, window = candidates(plan), min(plan.cut, WINDOW)
-    calls = f"{sum(trial['calls'] for trial in trials):,} oracle calls"
+    calls = counted(sum(trial["calls"] for trial in trials), "oracle call")
     if window < 8:
         return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
     if trials and trials[0]["consistent"]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tacitly.errors import counted
 from tacitly.evaluation.scores import SCORES, UNTRAINED, Scores, agreement
 from tacitly.oracles.base import Vector
 from tacitly.replay.tally import POLICIES
@@ -61,7 +62,8 @@ def compare(heldout: Scores, policy: str) -> dict[str, Any]:
 
 def _verdict(table: dict[str, dict[str, Any]], policy: str, count: int) -> tuple[str, str]:
     if count < _FEWEST:
-        return ("untested", f"Not tested: {count} decisions were held out, and a comparison needs {_FEWEST} or more.")
+        held = counted(count, "decision", "was", "were")
+        return ("untested", f"Not tested: {held} held out, and a comparison needs {_FEWEST} or more.")
     ours, theirs = table[policy], table[UNTRAINED]
     facts = (
         f"on {count:,} held-out decisions the {policy} policy makes the expert's choice in {ours['match'][0]:.1%} "

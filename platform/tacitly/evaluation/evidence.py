@@ -11,6 +11,7 @@ from tacitly.evaluation.auto import FEW_WEIGHTS
 from tacitly.evaluation.objective import Objective
 from tacitly.learners import learner_type
 from tacitly.learners.center import Center
+from tacitly.oracles.base import Forgiving
 from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan
 from tacitly.replay.probe import Probe
@@ -28,7 +29,7 @@ def sample_rounds(rounds: int, features: int) -> list[int]:
 
 def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], state: dict[str, Any]) -> dict[str, Any]:
     """One bounded step. The evidence is whole when the state has a `method`."""
-    plan = replace(plan, space=objective.space, cut=len(sample))
+    plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
     if not state:
         if len(plan.space.names) <= FEW_WEIGHTS and (cuts := _consistent_cuts(objective, plan, log)) is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from tacitly.decision import Decision
 from tacitly.errors import listing, unknown
 from tacitly.families.base import Family
-from tacitly.oracles.base import Solver, Vector
+from tacitly.oracles.base import Forgiving, NegativeCost, Solver, Vector
 from tacitly.replay.probe import Probe
 from tacitly.replay.space import Space
 
@@ -40,17 +40,26 @@ class Objective:
         """With some weights set by hand."""
         return replace(self, vector=self.space.from_user(self.weights() | weights)) if weights else self
 
+    def forgiving(self) -> "Objective":
+        return replace(self, solver=Forgiving.of(self.solver))
+
     def _probe(self, decision: Decision) -> tuple[Probe, Vector]:
         probe = Probe(self.family, decision, self.solver, self.space)
         return probe, self.vector if probe.space is self.space else probe.space.prior().padded(self.vector)
 
     def recommend(self, decisions: Iterable[Decision]) -> list[dict[str, Any]]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
-        results, early = [], []
+        results, early, raised = [], [], []
         unseen: dict[str, None] = {}
         for decision in decisions:
             probe, vector = self._probe(decision)
-            answer = probe.best(vector)
+            try:
+                answer = probe.best(vector)
+            except NegativeCost:
+                if not self.family.context:
+                    raise
+                answer = probe.best(probe.playable(vector))
+                raised.append(decision.id)
             unseen |= dict.fromkeys(probe.space.names[len(self.vector) :])
             early += [] if answer.exact else [decision.id]
             results.append({"decision": decision.id, "chosen": probe.case.describe(answer)})
@@ -61,14 +70,31 @@ class Objective:
         for name in list(unseen)[:5]:
             if close := [known for known in self.space.names if known.casefold() == name.casefold()]:
                 self.notices.append(f"Is {name!r} the log's {close[0]!r}? Then spell it so.")
+        if raised:
+            self.notices.append(
+                f"In {listing(raised)} the context would make an arc's cost negative. "
+                "The nearest weights under which none is were used."
+            )
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
 
     def contrast(self, decision: Decision, most: int = 8) -> dict[str, Any]:
-        """The expert's choice beside the model's, with the features that weigh most in the difference."""
+        """The expert's choice beside the model's, with the features that weigh most in the difference.
+
+        The alternative is None if its solve failed and the solver is a forgiving one.
+        """
         probe, vector = self._probe(decision)
         outcome = probe.ask(vector)
+        entry = {
+            "decision": decision.id,
+            "expert": decision.expert,
+            "objective_error": outcome.error,
+            "overlap": outcome.overlap,
+            "chosen": self.family.essence(decision.chosen),
+        }
+        if outcome.answer is None:
+            return entry | {"alternative": None, "differences": []}
         ours, theirs = outcome.answer.features, probe.observed(vector)
         weights = dict(zip(probe.space.names, probe.space.to_user(vector).tolist(), strict=True))
         differences = [
@@ -76,12 +102,7 @@ class Objective:
             for name, expert, model in zip(probe.case.features, theirs.tolist(), ours.tolist(), strict=True)
             if abs(expert - model) > 1e-7 * max(abs(expert), abs(model), 1e-3) and not outcome.match
         ]
-        return {
-            "decision": decision.id,
-            "expert": decision.expert,
-            "objective_error": outcome.error,
-            "overlap": outcome.overlap,
-            "chosen": self.family.essence(decision.chosen),
+        return entry | {
             "alternative": probe.case.describe(outcome.answer),
-            "differences": sorted(differences, key=lambda entry: -abs(entry["weighted"]))[:most],
+            "differences": sorted(differences, key=lambda part: -abs(part["weighted"]))[:most],
         }

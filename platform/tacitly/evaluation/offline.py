@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.decision import Decision
-from tacitly.errors import TacitlyError, unknown
+from tacitly.errors import TacitlyError, counted, unknown
 from tacitly.families.base import Family
 from tacitly.learners.leader import Leader, linear_program
 from tacitly.learners.sets import Prior
@@ -42,12 +42,14 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
         outcomes = [probe.ask(weights) for probe in probes]
     matched = sum(outcome.match for outcome in outcomes)
     explains = True if matched == len(log) else None if ties is None else 2 * ties < len(log)
+    everything = f"all {len(log):,} decisions" if len(log) > 1 else "the one decision"
+    repeats = f"{matched:,} of {counted(len(log), 'choice')}"
     sentence = {
-        True: f"One objective explains all {len(log):,} decisions"
+        True: f"One objective explains {everything}"
         + (f"; in {len(log) - matched:,} the expert's choice ties with another." if matched < len(log) else "."),
         False: "No objective explains the whole log, except ones that leave most decisions tied. "
-        f"The weights with the least error repeat {matched:,} of {len(log):,} choices; `learn` copes better with noise.",
-        None: f"After {passes} passes the weights repeat {matched:,} of {len(log):,} choices. "
+        f"The weights with the least error repeat {repeats}; `learn` copes better with noise.",
+        None: f"After {passes} {'pass' if passes == 1 else 'passes'} the weights repeat {repeats}. "
         "The subgradient method cannot prove that none explains all: use --method lp.",
     }[explains]
     return {
@@ -100,19 +102,25 @@ def _separate(prior: Prior, probes: list[Probe]) -> tuple[Vector, int]:
             return weights, tied
         seen |= {(k, gradients[k].tobytes()) for k in new}
         cuts = np.vstack([cuts, *(gradients[k] / np.linalg.norm(gradients[k]) for k in new)])
-        owners, count = np.concatenate([owners, new]), len(cuts)
-        rows = sparse.block_array(
-            [[sparse.csr_array(cuts), sparse.eye_array(count)], [sparse.csr_array(prior.rows), None]]
-        )
-        lower = np.concatenate([np.where(prior.free, -1e7, 0.0), np.zeros(count)])
-        upper = np.concatenate([np.full(size, 1e7), np.ones(count)])
-        program = linear_program(rows, np.full(rows.shape[0], -np.inf), np.zeros(rows.shape[0]), lower, upper)
-        x = highs.solve(program, np.concatenate([np.zeros(size), np.ones(count)]), 3600).x
-        weights = np.where(prior.free, x[:size], np.maximum(x[:size], 0.0))
+        owners = np.concatenate([owners, new])
+        x = _widest_margins(prior, cuts)
+        if prior.refuses(x[:size]):
+            x = _widest_margins(prior.with_fence_as_rows(), cuts)
+        weights = prior.playable(np.where(prior.free, x[:size], np.maximum(x[:size], 0.0)))
         tied = len(set(owners[x[size:] < 1e-4].tolist())) if (x[size:] > 1e-4).any() else len(probes)
         if 2 * tied >= len(probes):
             return weights, tied
     raise TacitlyError(f"The LP did not settle in {_MOST_PASSES} passes. Use --method subgradient.")
+
+
+def _widest_margins(prior: Prior, cuts: Vector) -> Vector:
+    """The weights, then each cut's margin, up to one."""
+    count, size = cuts.shape
+    rows = sparse.block_array([[sparse.csr_array(cuts), sparse.eye_array(count)], [sparse.csr_array(prior.rows), None]])
+    lower = np.concatenate([np.where(prior.free, -1e7, 0.0), np.zeros(count)])
+    upper = np.concatenate([np.full(size, 1e7), np.ones(count)])
+    program = linear_program(rows, np.full(rows.shape[0], -np.inf), np.zeros(rows.shape[0]), lower, upper)
+    return highs.solve(program, np.concatenate([np.zeros(size), np.ones(count)]), 3600).x
 
 
 def _least_error(prior: Prior, probes: list[Probe]) -> Vector:

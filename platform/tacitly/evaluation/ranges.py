@@ -6,7 +6,7 @@ import numpy as np
 
 from tacitly.errors import InputError, unknown
 from tacitly.evaluation.objective import Objective
-from tacitly.oracles.base import Infeasible, Unbounded, Vector
+from tacitly.oracles.base import Infeasible, SolveFailed, Unbounded, Vector
 
 _T_90 = 1.8
 """Student's t for 90% and a dozen resamples."""
@@ -19,7 +19,7 @@ def _extremes(objective: Objective, cuts: Vector, fixed: Vector) -> Vector:
 
     space, size = objective.space, len(fixed)
     held = np.vstack([fixed, objective.family.invariances(list(space.names))])
-    rows = np.vstack([held, space.prior().rows, cuts.reshape(-1, size)])
+    rows = np.vstack([held, space.prior().with_fence_as_rows().rows, cuts.reshape(-1, size)])
     lower, upper = np.full(len(rows), -np.inf), np.zeros(len(rows))
     lower[: len(held)] = upper[: len(held)] = held @ objective.vector * size
     program = linear_program(rows, lower, upper, np.where(space.free, -np.inf, 0.0), np.full(size, np.inf))
@@ -27,11 +27,26 @@ def _extremes(objective: Objective, cuts: Vector, fixed: Vector) -> Vector:
     for j in range(size):
         for k, side in enumerate((-1.0, 1.0)):
             model.changeColsCost(size, np.arange(size, dtype=np.int32), side * np.eye(1, size, j)[0])
-            try:
-                ends[k, j] = highs.run(model, 600).x[j] / size
-            except (Unbounded, Infeasible):
-                ends[k, j] = side * np.inf
+            x = _solved(model)
+            ends[k, j] = max(side * np.inf, program.lower[j]) if x is None else x[j] / size
     return ends
+
+
+def _solved(model: Any) -> Vector | None:
+    """None where no optimum is proven, which leaves that end of the range open."""
+    from tacitly.oracles import highs
+
+    for _ in range(2):
+        try:
+            if (found := highs.run(model, 600)).exact:
+                return found.x
+        except (Unbounded, Infeasible):
+            break
+        except SolveFailed:
+            pass
+        # The basis left by the last objective is the usual cause, so the second try starts cold.
+        model.clearSolver()
+    return None
 
 
 def _finite(value: float) -> float | None:

@@ -4,7 +4,7 @@ import unicodedata
 from collections import defaultdict
 from typing import Any
 
-from tacitly.errors import listing
+from tacitly.errors import counted, listing
 from tacitly.evaluation.bounds import guarantees
 from tacitly.evaluation.comparison import choose_policy, compare
 from tacitly.evaluation.scores import Scores, named_policies
@@ -24,14 +24,15 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[
     """The report, and the objective: the space with each policy's weights over all rounds."""
     tally, plan, space = replay.tally, replay.plan, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
-    notices = []
+    notices = list(plan.notices)
     if tally.early:
         notices.append(
-            f"In {tally.early} rounds the oracle was stopped early or did worse than the expert. "
+            f"In {counted(tally.early, 'round')} the oracle was stopped early or did worse than the expert. "
             "They are marked `early`, and a worse answer moved no weight."
         )
     if late := len(space.names) - replay.frozen[plan.cut].shape[1]:
-        notices.append(f"{late} features first appear after the cut. The comparison gave them an average weight.")
+        appear = counted(late, "feature", "first appears", "first appear")
+        notices.append(f"{appear} after the cut, where the comparison used an average weight.")
     if twins := _look_alikes(space.names):
         notices.append(
             f"These are spelled almost alike, and each has its own weight: {listing(twins)}. Mend the log if they are one."

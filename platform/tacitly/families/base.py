@@ -64,6 +64,10 @@ class Family(ABC):
     def admit(self, decision: Decision, memory: dict[str, Any]) -> None:  # noqa: B027
         """Raise InputError if a logged or a new decision does not fit what the problem remembers; else add to that."""
 
+    def recall(self, stored: dict[str, Any], log: Iterable[Decision]) -> dict[str, Any]:
+        """What `admit` has recorded: from the stored memory, or from the stored log if that memory lacks it."""
+        return {}
+
     def notices(self, decision: Decision) -> Iterable[str]:
         """What the user should know of a logged or a new decision."""
         return ()

@@ -1,11 +1,14 @@
 """A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tacitly.errors import InputError
 from tacitly.oracles.base import Oracle, Vector
 
 if TYPE_CHECKING:
@@ -43,6 +46,8 @@ class Case(ABC):
     """True if solutions with the same features count as the same choice, as interchangeable plans do."""
     latent = False
     """True if the expert's features depend on variables that the log omits."""
+    prices: Mapping[str, float] = MappingProxyType({})
+    """The model's own coefficients, where the weights take their place. They must be the same in every case."""
 
     @abstractmethod
     def best(self, profits: Vector) -> Answer:
@@ -65,6 +70,10 @@ class Case(ABC):
 
     def polyhedron(self) -> "tuple[Program, Any] | None":
         """A linear program with the same optima, and the matrix from its columns to the features."""
+        return None
+
+    def costs(self) -> Any:
+        """A sparse matrix from the weights to costs that the oracle refuses if negative; None if it takes any."""
         return None
 
 
@@ -90,6 +99,16 @@ class LinearCase(Case):
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return similarity(answer.solution, self.chosen, self.slack)
+
+
+def check_prices(prices: Mapping[str, float], known: Mapping[str, float]) -> None:
+    for name, value in prices.items():
+        if abs((first := known.get(name, value)) - value) > 1e-9 * abs(value):
+            raise InputError(
+                f"The objective's coefficient of {name} is {value:.10g} here and {first:.10g} in another decision, "
+                "so no one number can be learned for it. Name the objective's terms in m.features, "
+                "and create the problem again."
+            )
 
 
 def similarity(ours: Vector, theirs: Vector, slack: Vector | float) -> tuple[bool, float]:

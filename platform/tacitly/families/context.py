@@ -22,6 +22,7 @@ class ContextCase(Case):
     def __init__(self, inner: Case, context: dict[str, Any]) -> None:
         names, values = feature_matrix({name: [value] for name, value in context.items()})
         self.inner, self.latent, self.symmetric = inner, inner.latent, inner.symmetric
+        self.prices = inner.prices
         self.q = np.concatenate([[1.0], values[:, 0]])
         self.features = _crossed(inner.features, names)
 
@@ -41,6 +42,12 @@ class ContextCase(Case):
 
     def describe(self, answer: Answer) -> Any:
         return self.inner.describe(answer.solution)
+
+    def costs(self) -> Any:
+        from scipy import sparse
+
+        own = self.inner.costs()
+        return None if own is None else sparse.kron(self.q[None], own, "csr")
 
     def traits(self) -> Traits:
         own = self.inner.traits()

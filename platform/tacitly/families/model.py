@@ -1,5 +1,6 @@
 """The user's own model: a Pyomo, LP or MPS file."""
 
+import contextlib
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError
+from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
+from tacitly.families.case import check_prices
 from tacitly.families.layout import Header, Layout
 from tacitly.families.user.names import canonical, flattened, variable_of
 from tacitly.families.user.tables import table_layout
@@ -30,12 +32,11 @@ class ModelFamily(Family):
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
         self._instance = lru_cache(maxsize=8)(self._build)
-        self._coefficients: dict[str, float] = {}
 
     @cached_property
     def source(self) -> "Source":
         """Loaded on first use: reading results never runs the user's code."""
-        if self.spec["filename"].lower().endswith((".lp", ".mps")):
+        if self._is_file():
             from tacitly.families.user.file_source import FileSource
 
             return FileSource(self.spec)
@@ -43,23 +44,24 @@ class ModelFamily(Family):
 
         return PyomoSource(self.spec)
 
+    def _is_file(self) -> bool:
+        return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
+
+    def _for_model(self, params: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in params.items() if name != "context" or not self.context}
+
     def _build(self, params: bytes) -> "Instance":
-        given = {name: value for name, value in orjson.loads(params).items() if name != "context" or not self.context}
-        instance = self.source.instance(given)
-        if instance.sense not in (None, self.sense):
-            raise InputError(
-                f"The model's objective is a {instance.sense}imisation, but the problem is a {self.sense}imisation. "
-                f'Set SENSE = "{instance.sense}" in {self.spec["filename"]}, and create the problem again.'
-            )
-        if instance.coefficients is not None:
-            priced = dict(zip(instance.features, instance.coefficients.tolist(), strict=True))
-            for name, value in (dict.fromkeys(instance.program.columns, 0.0) | priced).items():
-                if abs((first := self._coefficients.setdefault(name, value)) - value) > 1e-9 * abs(value):
-                    raise InputError(
-                        f"The objective's coefficient of {name} is {value:g} here and {first:g} in another decision, "
-                        "so no one number can be learned for it. Name the objective's terms in m.features."
-                    )
+        instance = self.source.instance(self._for_model(orjson.loads(params)))
+        self._check_sense(instance, self.sense)
         return instance
+
+    def _check_sense(self, instance: "Instance", sense: str) -> None:
+        if instance.sense not in (None, sense):
+            first = "Delete it" if self._is_file() else f'Set SENSE = "{instance.sense}" in {self.spec["filename"]}'
+            raise ModelFault(
+                f"The model's objective is a {instance.sense}imisation, but the problem is a {sense}imisation. "
+                f"{first}, and create the problem again."
+            )
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         return table_layout(header, outcome, self.source.names)
@@ -95,10 +97,55 @@ class ModelFamily(Family):
 
         return ModelCase(self._instance(orjson.dumps(decision.params)), decision.chosen, self.sense, solver)
 
+    def admit(self, decision: Decision, memory: dict[str, Any]) -> None:
+        prices = self._instance(orjson.dumps(decision.params)).prices
+        known = memory.setdefault("prices", {})
+        try:
+            check_prices(prices, known)
+        except InputError as error:
+            # Within a first load, only the order of the rows would say which of two decisions is the wrong one.
+            raise error if "named" in memory else ModelFault(str(error)) from None
+        known |= {name: value for name, value in prices.items() if name not in known}
+
+    def recall(self, stored: dict[str, Any], log: Iterable[Decision]) -> dict[str, Any]:
+        if "prices" in stored:
+            return {"prices": stored["prices"]}
+        facts: dict[str, Any] = {}
+        for decision in log:
+            with contextlib.suppress(InputError):
+                self.admit(decision, facts)
+                if self._instance(orjson.dumps(decision.params)).coefficients is None:
+                    break
+        return facts
+
+    def notices(self, decision: Decision) -> Iterable[str]:
+        from tacitly.oracles.scaling import badly_scaled
+
+        instance = self._instance(orjson.dumps(decision.params))
+        yield from instance.notices
+        if rows := badly_scaled(instance.program):
+            yield (
+                f"Badly scaled: {listing(rows, 4)}. Coefficients a million times apart, or that far from 1, can make a "
+                "solver call a wrong plan optimal. Use the smallest big-M that holds, or other units."
+            )
+        for name in instance.unread:
+            if name not in self.context:
+                yield f"The model did not read the parameter {name!r}, so it changed nothing. Check its spelling."
+        for name in self.source.idle(self._for_model(decision.params)):
+            if name not in self.context:
+                yield (
+                    f"Other values of the parameter {name!r} change no constraint, bound or feature, so it is ignored. "
+                    "If it is a cost, put it into m.features."
+                )
+
     def declared(self) -> dict[str, Any]:
-        if self.source.sense is None:
-            raise InputError(f'{self.spec["filename"]} does not state its sense. Add SENSE = "min" or "max".')
-        return {"sense": self.source.sense, "statements": list(self.source.statements)}
+        source = self.source
+        instance = source.preview()
+        if (sense := source.sense or (instance.sense if instance else None)) is None:
+            raise ModelFault(f'{self.spec["filename"]} does not state its sense. Add SENSE = "min" or "max".')
+        if instance:
+            self._check_sense(instance, sense)
+        return {"sense": sense, "statements": list(source.statements)}
 
 
 FAMILY = ModelFamily

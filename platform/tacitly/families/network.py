@@ -1,6 +1,7 @@
 """A road network, and the graph on which its routes are searched."""
 
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,18 @@ class Network:
         if turns:
             return names + turns, sparse.block_diag([matrix, sparse.eye_array(len(turns))], "csr"), traits
         return names, matrix, traits
+
+    @cached_property
+    def distinct_costs(self) -> Any:
+        """From the weights to the cost of each element, without those that are a multiple of another's."""
+        from scipy import sparse
+
+        if self.matrix is None:
+            return sparse.eye_array(self.size, format="csr")
+        if sparse.issparse(self.matrix):
+            return sparse.csr_array(self.matrix.T)
+        rows = self.matrix.T[self.matrix.any(axis=0)]
+        return sparse.csr_array(np.unique(rows / np.abs(rows).max(axis=1, keepdims=True), axis=0))
 
     def elements(self, arcs: list[str]) -> list[int]:
         used = list(map(self.position.__getitem__, arcs))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, RuleBroken, listing
+from tacitly.errors import InputError, ModelFault, RuleBroken, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, Case, Traits, similarity
@@ -84,9 +84,13 @@ class OracleFamily(Family):
     def declared(self) -> dict[str, Any]:
         code = self.code
         if not (code.sense() and code.texts("FEATURES") and all(callable(code.get(f)) for f in ("features", "oracle"))):
-            raise InputError(
+            raise ModelFault(
                 f"{code.filename} must define SENSE, FEATURES, features(params, chosen) and oracle(weights, params)."
             )
+        code.check_arguments("features", "params", "chosen")
+        code.check_arguments("oracle", "weights", "params")
+        if callable(code.get("check")):
+            code.check_arguments("check", "params", "chosen")
         names = list(dict.fromkeys(code.texts("FEATURES")))
         return {"sense": code.sense(), "names": names, "statements": list(code.texts("KNOWN"))}
 

@@ -43,6 +43,9 @@ class Trip(LinearCase):
     def traits(self) -> Traits:
         return self.network.traits
 
+    def costs(self) -> Any:
+        return self.network.distinct_costs
+
     def polyhedron(self) -> Any:
         from scipy import sparse
 

@@ -42,11 +42,26 @@ def ingest(
         truths = read_weights(truth, reading)
     log = Log(family, reading, prices=prices, tolerance=tolerance, keep_broken=keep_broken)
     with log.open(sources), database.begin() as connection:
+        if family.surveys:
+            # Under the lock, so that two loads at once cannot each record facts of their own.
+            row = problems.get(connection, problem, lock=True)
+            reading.memory |= family.recall(row.memory, View(problem, row.revision).decisions(database))
         if not dry_run and (fresh := log.checking.named - set(reading.memory.get("named", ()))):
             _restate(database, connection, problem, log, fresh)
         loaded = loading.load(connection, problem, log, truths, skip_bad=skip_bad, replace=replace, dry_run=dry_run)
     loaded.notices = [*reading.notices, *loaded.notices]
     return loaded
+
+
+def memory(database: Database, problem: int) -> dict[str, Any]:
+    """What the problem remembers. Facts that had to be gathered from its log are kept for the next time."""
+    with database.begin() as connection:
+        row, family = problems.get(connection, problem), problems.family_of(connection, problem)
+    facts = family.recall(row.memory, View(problem, row.revision).decisions(database))
+    if facts.keys() - row.memory.keys():
+        with database.begin() as connection:
+            problems.change(connection, problem, memory=facts | problems.get(connection, problem, lock=True).memory)
+    return facts | dict(row.memory)
 
 
 def _restate(database: Database, connection: sa.Connection, problem: int, log: Log, fresh: set[str]) -> None:

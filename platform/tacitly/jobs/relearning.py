@@ -87,7 +87,7 @@ class Lineage:
     def inherit(self, connection: sa.Connection, run: Any, plan: Plan) -> int:
         """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds."""
         old = self.old
-        if not old or replace(old, cut=plan.cut, reason=plan.reason).to_json() != plan.to_json():
+        if not old or replace(old, cut=plan.cut, reason=plan.reason, notices=plan.notices).to_json() != plan.to_json():
             return 0
         # Under the problem's lock the parent cannot be deleted half way.
         problems.get(connection, run.problem_id, lock=True)

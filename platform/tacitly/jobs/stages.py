@@ -17,6 +17,7 @@ from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
 from tacitly.families.base import Family
 from tacitly.jobs import relearning
+from tacitly.oracles.base import Forgiving
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.settings import Settings
@@ -132,8 +133,9 @@ def _after_replay(work: Work, connection: sa.Connection, loop: Replay, round_sec
 
 def evaluate(work: Work) -> None:
     lease, run, state = work.lease, work.run, work.lease.job.state
+    solver = work.settings.oracle()
     if (purpose := state["purpose"]) == "final":
-        objective = work.objective()
+        objective, solver = work.objective(), Forgiving.of(solver)
         space, policies = objective.space, {objective.policy: objective.vector}
     else:
         loop, _ = work.replay()
@@ -146,9 +148,7 @@ def evaluate(work: Work) -> None:
             if time.monotonic() > deadline:
                 return
 
-    scores = score(
-        work.family, space, work.settings.oracle(), policies, until(time.monotonic() + SLICE_SECONDS), run.truth
-    )
+    scores = score(work.family, space, solver, policies, until(time.monotonic() + SLICE_SECONDS), run.truth)
     onward = state["first"] + next(iter(scores.values())).shape[1]
     with lease.writing() as connection:
         rounds.add_scores(connection, run.id, purpose, state["first"], scores)

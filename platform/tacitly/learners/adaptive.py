@@ -21,7 +21,7 @@ class Adaptive(Learner):
 
     def __init__(self, prior: Prior, options: Any) -> None:
         super().__init__(prior, options)
-        self.weights = np.where(prior.free, prior.start, positive(prior.start))
+        self.weights = prior.playable(np.where(prior.free, prior.start, positive(prior.start)))
         self.evidence = np.ones(len(prior.start))
 
     def learn(self, lesson: Lesson) -> None:
@@ -38,10 +38,10 @@ class Adaptive(Learner):
             moved = np.where(prior.free, self.weights - step * stride, moved)
         elif not 1e-30 < moved[0] < 1e30:
             moved /= moved.sum()
-        if len(prior.rows):
+        if len(prior.rows) or prior.refuses(moved):
             moved = prior.cone.project(moved)
             moved = np.where(prior.free, moved, np.maximum(moved, 1e-9 * np.abs(moved).max()))
-        self.weights = moved
+        self.weights = prior.playable(moved)
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

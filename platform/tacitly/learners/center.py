@@ -13,6 +13,7 @@ from tacitly.oracles.base import Vector
 
 _MOST_WEIGHTS = 2000
 _RECENT = 40
+_MOST_FENCE_CUTS = 5
 
 
 class Center(Learner):
@@ -81,6 +82,13 @@ class Center(Learner):
 
     def _recentre(self) -> None:
         self.centre = Barrier(self.cuts, self.prior, self.mu).centre(self.centre)
+        for _ in range(_MOST_FENCE_CUTS):
+            if self.prior.fence is None or not self.prior.refuses(self.centre) or not len(self.cuts):
+                break
+            # What the oracle refuses is ruled out as surely as what the expert did not choose.
+            self.cuts = np.vstack([self.cuts, self.prior.fence.worst(self.centre)])
+            self.owners = np.append(self.owners, self.owners[-1])
+            self.centre = Barrier(self.cuts, self.prior, self.mu).centre(self.centre)
         self.weights = self.prior.cone.project(self.centre)
 
     def _is_outlier(self, gradient: Vector) -> bool:

@@ -1,7 +1,7 @@
 """The weights with the least total objective error on a set of decisions, by linear programming."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -56,7 +56,9 @@ class Leader:
                 size + more, size, int(highspy.HessianFormat.kTriangular), starts, starts[:size], curvature
             )
         weights = highs.run(model, _SECONDS).x[:size] / size
-        return np.where(prior.free, weights, np.maximum(weights, 0.0))
+        if prior.refuses(weights):
+            weights = replace(self, prior=prior.with_fence_as_rows())._solve(rows, equal, weight_costs, costs)
+        return prior.playable(np.where(prior.free, weights, np.maximum(weights, 0.0)))
 
     def by_duality(self, questions: Sequence[Question]) -> Vector:
         """Each decision's maximum is replaced by its dual, so that one LP closes all duality gaps."""
@@ -123,5 +125,6 @@ class Leader:
                 return weights, cuts[keep], owners[keep]
             cuts, owners = np.vstack([cuts, gradients[missed]]), np.concatenate([owners, missed])
         raise TacitlyError(
-            f"Cut generation did not settle in {_MOST_PASSES} passes. Use the subgradient method or auto."
+            f"Cut generation did not settle in {_MOST_PASSES} passes. "
+            "Use `tacitly fit --method subgradient`, or `tacitly learn --learner auto`."
         )

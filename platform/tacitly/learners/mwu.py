@@ -25,7 +25,9 @@ class Mwu(Learner):
     def __init__(self, prior: Prior, options: Any) -> None:
         super().__init__(prior, options)
         if len(prior.rows):
-            raise InputError("mwu keeps signs but not relations between weights. Use --learner ogd or auto.")
+            raise InputError(
+                "mwu keeps signs but not relations between weights. Use `tacitly learn --learner ogd`, or auto."
+            )
         self.first = self._split(prior.start)
         self.mass = self.first.copy()
         self.experts = max(2, int(np.count_nonzero(self.mass)))
@@ -39,7 +41,7 @@ class Mwu(Learner):
         return np.array([above, self.prior.free * (np.maximum(-weights, 0) + spare)])
 
     def _combine(self) -> None:
-        self.weights = self.mass[0] if len(self.mass) == 1 else self.mass[0] - self.mass[1]
+        self.weights = self.prior.playable(self.mass[0] if len(self.mass) == 1 else self.mass[0] - self.mass[1])
 
     @classmethod
     def needs_horizon(cls, options: Any) -> bool:
@@ -82,7 +84,7 @@ class Mwu(Learner):
         self._combine()
 
     def bound(self, rounds: int, widest: float, longest: float, path: float) -> float | None:
-        if path:
+        if path or self.prior.fence is not None:
             return None
         distance = math.log(self.first.sum() / self.first[self.first > 0].min())
         epochs = [(1 << k, min(rounds + 1, 2 << k)) for k in range(rounds.bit_length())]

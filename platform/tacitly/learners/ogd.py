@@ -8,7 +8,7 @@ from pydantic import PositiveFloat
 
 from tacitly.errors import InputError
 from tacitly.learners.base import Learner, Lesson, Options
-from tacitly.learners.sets import Polyhedron, Prior
+from tacitly.learners.sets import Prior, WeightSet
 
 
 class Ogd(Learner):
@@ -28,7 +28,7 @@ class Ogd(Learner):
         self.weights = self.region.project(prior.start)
         self.longest = 0.0
 
-    def _region(self) -> Polyhedron:
+    def _region(self) -> WeightSet:
         shape = self.options.region
         if shape == "simplex" and self.prior.signed:
             raise InputError('A simplex holds no negative weight. State --know "all >= 0", or set region=ball.')

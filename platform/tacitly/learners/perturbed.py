@@ -33,7 +33,7 @@ class Perturbed(Learner):
     def __init__(self, prior: Prior, options: Any) -> None:
         super().__init__(prior, options)
         size = len(prior.start)
-        self.weights = np.where(prior.free, prior.start, positive(prior.start))
+        self.weights = prior.playable(np.where(prior.free, prior.start, positive(prior.start)))
         self.point = self.weights.copy()
         self.curvature = np.zeros((size, size) if size <= _FULL_MATRIX else size)
 
@@ -62,7 +62,7 @@ class Perturbed(Learner):
         moved = self.prior.cone.project(np.where(free, c - step * reach, c * np.exp(-step)))
         moved = np.where(free, moved, np.maximum(moved, 1e-9 * np.abs(moved).max()))
         self.point = moved / (np.abs(moved).sum() or 1.0)
-        self.weights = self.weights + (self.point - self.weights) * 3 / (t + 2)
+        self.weights = self.prior.playable(self.weights + (self.point - self.weights) * 3 / (t + 2))
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tacitly.learners.fence import Fence
 from tacitly.oracles.base import Vector
 
 
@@ -56,7 +57,8 @@ class Polyhedron:
     """The points of `base` with rows · point ≤ 0."""
 
     base: WeightSet
-    rows: Vector
+    rows: Any
+    """Dense or sparse."""
 
     @property
     def diameter(self) -> float:
@@ -64,7 +66,7 @@ class Polyhedron:
 
     def project(self, point: Vector) -> Vector:
         nearest = self.base.project(point)
-        if not len(self.rows) or (self.rows @ nearest).max() <= 1e-13:
+        if not self.rows.shape[0] or (self.rows @ nearest).max() <= 1e-13:
             return nearest
         from scipy.optimize import minimize
 
@@ -74,12 +76,36 @@ class Polyhedron:
             excess = self.rows @ x
             return -0.5 * float((x - point) @ (x - point)) - float(prices @ excess), -excess
 
-        count = len(self.rows)
+        count = self.rows.shape[0]
         options = {"ftol": 0.0, "gtol": 1e-14, "maxiter": 1000, "maxcor": 30}
         prices = minimize(
             dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[(0, None)] * count, options=options
         ).x
         return self.base.project(point - prices @ self.rows)
+
+
+@dataclass
+class Fenced:
+    """The points of `inner` within the fence."""
+
+    inner: Polyhedron
+    fence: Fence
+    lower: Vector
+
+    @property
+    def diameter(self) -> float:
+        return self.inner.diameter
+
+    def project(self, point: Vector) -> Vector:
+        from scipy import sparse
+
+        nearest, met = self.inner.project(point), np.zeros(0, np.intp)
+        # Few of a large network's arcs matter to one projection, so rows join as they are crossed.
+        while len(new := np.setdiff1d(self.fence.crossed(nearest), met)):
+            met = np.concatenate([met, new])
+            rows = sparse.vstack([sparse.csr_array(self.inner.rows), self.fence.rows[met]], format="csr")
+            nearest = Polyhedron(self.inner.base, rows).project(point)
+        return self.fence.settled(nearest, self.lower)
 
 
 @dataclass(frozen=True)
@@ -93,22 +119,43 @@ class Prior:
     """Stated relations, as unit rows with rows · weights ≤ 0."""
     horizon: int
     """The number of rounds before the held-out cut."""
+    fence: Fence | None = None
 
     @cached_property
     def signed(self) -> bool:
         return bool(self.free.any())
 
     @cached_property
-    def cone(self) -> Polyhedron:
-        return Polyhedron(Box(np.where(self.free, -np.inf, 0.0), np.inf), self.rows)
+    def lower(self) -> Vector:
+        return np.where(self.free, -np.inf, 0.0)
 
-    def region(self, shape: str) -> Polyhedron:
+    @cached_property
+    def cone(self) -> WeightSet:
+        return self._within(Box(self.lower, np.inf))
+
+    def _within(self, base: WeightSet) -> WeightSet:
+        stated = Polyhedron(base, self.rows)
+        return stated if self.fence is None else Fenced(stated, self.fence, self.lower)
+
+    def refuses(self, weights: Vector) -> bool:
+        """Whether the oracle would."""
+        return self.fence is not None and len(self.fence.crossed(weights)) > 0
+
+    def playable(self, weights: Vector) -> Vector:
+        return self.cone.project(weights) if self.refuses(weights) else weights
+
+    def with_fence_as_rows(self) -> "Prior":
+        """For a linear program whose answer crossed the fence."""
+        rows = self.rows if self.fence is None else np.vstack([self.rows, self.fence.rows.toarray()])
+        return Prior(self.start, self.free, rows, self.horizon)
+
+    def region(self, shape: str) -> WeightSet:
         bases: dict[str, WeightSet] = {
             "simplex": Simplex(),
             "box": Box(np.where(self.free, -1.0, 0.0), 1.0),
-            "ball": Ball(np.where(self.free, -np.inf, 0.0)),
+            "ball": Ball(self.lower),
         }
-        return Polyhedron(bases[shape], self.rows)
+        return self._within(bases[shape])
 
     def padded(self, weights: Vector) -> Vector:
         """A feature seen for the first time gets an average weight, or zero if even its sign is unknown."""

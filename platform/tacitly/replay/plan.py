@@ -15,6 +15,7 @@ from tacitly.replay.space import Space, calibrate
 CALIBRATION = 100
 """Scaling looks at this many decisions from the start of the log, so a longer log keeps it."""
 _MOST_VALIDATION = 400
+_MOST_NOTICES = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Plan:
     cut: int
     """Policies are frozen after this round for the held-out comparison."""
     reason: str = ""
+    notices: tuple[str, ...] = ()
+    """What the family says of the first decisions. They change no iterate."""
 
     @property
     def inner_cut(self) -> int:
@@ -36,21 +39,26 @@ class Plan:
         return replace(self, learner=learner, options=options)
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "space": self.space.to_json(), "solver": vars(self.solver)}
+        return {**vars(self), "space": self.space.to_json(), "solver": vars(self.solver), "notices": [*self.notices]}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Plan":
-        return cls(**{**stored, "space": Space.from_json(stored["space"]), "solver": Solver(**stored["solver"])})
+        space, solver = Space.from_json(stored["space"]), Solver(**stored["solver"])
+        return cls(**{**stored, "space": space, "solver": solver, "notices": tuple(stored.get("notices", ()))})
 
 
 def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Plan:
     """`first` is the start of the log; nothing after the cut is looked at."""
+    notices: dict[str, None] = {}
 
     def cases() -> Iterator[Case]:
         for decision in first[: min(cut, CALIBRATION)]:
             with blaming(decision):
+                notices.update(dict.fromkeys(family.notices(decision)))
                 yield family.case(decision, Solver(seconds=settings.time_limit))
 
     statements = [*family.statements, *settings.know]
     space = calibrate(cases(), statements, settings.guess, strict=settings.learner != "fixed")
-    return Plan(space, settings.learner, settings.options, settings.oracle(), cut)
+    return Plan(
+        space, settings.learner, settings.options, settings.oracle(), cut, notices=tuple(notices)[:_MOST_NOTICES]
+    )

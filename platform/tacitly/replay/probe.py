@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, TacitlyError, listing
 from tacitly.families.base import Family
 from tacitly.families.case import Answer
-from tacitly.oracles.base import Solver, Vector
+from tacitly.learners.sets import extended
+from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Vector
 from tacitly.replay.space import Space
 
 _GRID = 2.0**36
@@ -29,7 +30,8 @@ class Outcome:
     overlap: float
     early: bool
     """The oracle was stopped early, or its answer was worse than the expert's."""
-    answer: Answer
+    answer: Answer | None
+    """None if the solve failed and was forgiven."""
 
 
 def blamed(error: TacitlyError, decision: Decision) -> TacitlyError:
@@ -47,7 +49,7 @@ def blaming(decision: Decision) -> Iterator[None]:
 
 
 class Probe:
-    __slots__ = ("at", "calls", "case", "decision", "factor", "space")
+    __slots__ = ("at", "calls", "case", "decision", "factor", "forgiving", "space")
 
     def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space) -> None:
         """`self.space` is `space`, or a longer one if the decision has new features."""
@@ -57,6 +59,7 @@ class Probe:
         except TacitlyError as error:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
+        self.forgiving = isinstance(solver, Forgiving)
         self.at = space.locate(self.case.features)
         sign = 1.0 if family.sense == "max" else -1.0
         self.factor: Any = sign if space.plain else sign / self._own(space.unit)
@@ -79,6 +82,11 @@ class Probe:
         except TacitlyError as error:
             raise blamed(error, self.decision) from None
 
+    def playable(self, weights: Vector) -> Vector:
+        """The nearest weights that this decision's oracle takes."""
+        prior = replace(self.space.prior(), fence=self.space.fence_for([self.case]))
+        return prior.playable(extended(weights, len(prior.start)))[: len(weights)]
+
     def observed(self, weights: Vector) -> Vector:
         if not self.case.latent:
             return self.case.observed(weights)
@@ -88,7 +96,20 @@ class Probe:
             return self.case.observed(np.where(self._own(self.space.start) < 0, -sizes, sizes) * self.factor)
 
     def ask(self, weights: Vector) -> Outcome:
-        answer = self.best(weights)
+        try:
+            return self._compare(weights)
+        except SolveFailed:
+            if not self.forgiving:
+                raise
+            return Outcome(np.zeros(len(weights)), False, 0.0, False, 0.0, True, None)
+
+    def _compare(self, weights: Vector) -> Outcome:
+        try:
+            answer = self.best(weights)
+        except NegativeCost:
+            # A learner's trial of nearby weights, or a context beyond those that set the fence.
+            weights = self.playable(weights)
+            answer = self.best(weights)
         match, overlap = self.case.agreement(answer)
         early = not answer.exact
         if not match:
@@ -112,6 +133,8 @@ class Probe:
         """How much of the true objective the oracle's answer loses against the expert's."""
         if outcome.match:
             return 0.0
+        if outcome.answer is None:
+            return np.nan
         if outcome.mistake and not self.case.latent:
             return -float(truth.dot(outcome.gradient)) + 0.0
         return float(self._own(truth) @ ((self.observed(truth) - outcome.answer.features) * self.factor))
@@ -142,7 +165,8 @@ class Truth:
             vector = probe.space.from_user(weights)
             if not vector.any():
                 raise InputError(
-                    f"The true weights name none of the features ({listing(probe.space.names)}). Load them again with --truth."
+                    f"The true weights name none of the features ({listing(probe.space.names)}). "
+                    "Load them again with `tacitly ingest --truth`."
                 )
             self._last = (weights, probe.space, vector / np.abs(vector).sum())
         return self._last[2]

@@ -1,5 +1,6 @@
 """The features of a run, in order of first appearance, and the scaling between users and learners."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tacitly.errors import InputError, unknown
-from tacitly.families.case import Case, Traits
+from tacitly.families.case import Case, Traits, check_prices
+from tacitly.learners.fence import Fence
 from tacitly.learners.sets import Prior, extended
 from tacitly.oracles.base import Vector
 from tacitly.replay.knowledge import EVERY, Knowledge, directions
@@ -33,6 +35,9 @@ class Space:
     """The learner's starting weight for a new feature that has no guess."""
     default_sign: float | None
     guess: dict[str, float]
+    prices: dict[str, float] = field(default_factory=dict)
+    """The model's own coefficients in the first decisions. A case with others is not what was learned."""
+    fence: Fence | None = None
     _found: dict[str, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -53,6 +58,8 @@ class Space:
 
     def covering(self, case: Case) -> "Space":
         """This space, or a longer one if the case has new features."""
+        if case.prices:
+            check_prices(case.prices, self.prices or self._started_from(case))
         try:
             self.locate(case.features)
         except KeyError:
@@ -69,8 +76,15 @@ class Space:
                 start=np.concatenate([self.start, np.where(signs != 0, np.abs(start), start)]),
                 free=np.concatenate([self.free, signs == 0]),
                 matrix=extended(self.matrix, len(self.names) + len(new)),
+                prices={**case.prices, **self.prices},
             )
         return self
+
+    def _started_from(self, case: Case) -> dict[str, float]:
+        """A stored run may lack `prices`. Its start shows their sizes, unless a guess or a relation moved it."""
+        sizes = zip(self.names, (self.start * self.factor / self.unit).tolist(), strict=True)
+        kept = {name: size for name, size in sizes if name in case.prices and name not in self.guess}
+        return {} if len(self.limits) else {name: math.copysign(size, case.prices[name]) for name, size in kept.items()}
 
     def first(self, size: int) -> "Space":
         """The space as it was when it had `size` features."""
@@ -79,7 +93,21 @@ class Space:
 
     def prior(self, horizon: int = 1) -> Prior:
         rows = directions(self.matrix, self.limits) / self.unit
-        return Prior(self.start, self.free, rows / np.linalg.norm(rows, axis=1, keepdims=True), horizon)
+        fence = self.fence and self.fence.resized(len(self.names))
+        return Prior(self.start, self.free, rows / np.linalg.norm(rows, axis=1, keepdims=True), horizon, fence)
+
+    def fence_for(self, cases: Iterable[Case]) -> Fence | None:
+        """Around the weights that the oracles of these cases take."""
+        parts = [(costs, case) for case in cases if (costs := case.costs()) is not None]
+        if not parts:
+            return None
+        from scipy import sparse
+
+        def spread(case: Case) -> Any:
+            at = np.array([self.position[name] for name in case.features])
+            return sparse.csr_array((1 / self.unit[at], (np.arange(len(at)), at)), shape=(len(at), len(self.names)))
+
+        return Fence.around(sparse.vstack([costs @ spread(case) for costs, case in parts], format="csr"), self.free)
 
     def stretch(self, weights: Vector) -> float:
         """The multiplier nearest to one that brings user's weights within the stated bounds."""
@@ -97,6 +125,10 @@ class Space:
 
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
+        values["fence"] = self.fence and self.fence.to_json()
+        for name in ("prices", "fence"):
+            if not values[name]:
+                del values[name]
         return {
             name: v.tolist() if isinstance(v, np.ndarray) else list(v) if name == "names" else v
             for name, v in values.items()
@@ -106,13 +138,20 @@ class Space:
     def from_json(cls, stored: dict[str, Any]) -> "Space":
         arrays = {name: np.array(stored[name], float) for name in ("unit", "start", "limits")}
         matrix = np.array(stored["matrix"], float).reshape(-1, len(stored["names"]))
-        rest = {"names": tuple(stored["names"]), "free": np.array(stored["free"], bool), "matrix": matrix}
+        rest: dict[str, Any] = {
+            "names": tuple(stored["names"]),
+            "free": np.array(stored["free"], bool),
+            "matrix": matrix,
+        }
+        if "fence" in stored:
+            rest["fence"] = Fence.from_json(stored["fence"], len(stored["names"]))
         return cls(**{**stored, **arrays, **rest})
 
 
 def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str, float], strict: bool = True) -> Space:
     """Scale the features from the first decisions of a log, and apply what the user stated."""
-    names, traits = _pooled(cases)
+    witness = _Witness()
+    names, traits = _pooled(cases, witness)
     knowledge = Knowledge(statements, names, traits.sign)
     knowledge.check_guess(guess)
     unit, free = np.where(knowledge.signs < 0, -1.0, 1.0) * traits.size, knowledge.signs == 0
@@ -136,13 +175,34 @@ def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str,
     space = Space(
         tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
     )
+    space = replace(space, prices=witness.prices, fence=space.fence_for(witness.extremes))
+    if guessed.all() and space.fence and len(space.fence.crossed(start, 1e-7)):
+        raise InputError("The starting guess gives an arc a negative cost. Raise the negative weights in it.")
     start = space.prior().cone.project(start / (total := np.abs(start).sum() or len(start)))
     kept = np.abs(start).sum() or 1.0
     factor = total * kept if guessed.any() else 1 / (np.abs(start / kept / unit).sum() or 1.0)
     return replace(space, start=start / kept, factor=float(factor), level=float(level / total / kept))
 
 
-def _pooled(cases: Iterable[Case]) -> tuple[list[str], Traits]:
+class _Witness:
+    """What the first cases show beside their traits."""
+
+    def __init__(self) -> None:
+        self.prices: dict[str, float] = {}
+        self.extremes: list[Case] = []
+        """Those with a new feature, or with a feature's size at a new low or high, as context makes it."""
+        self._spans: dict[tuple[str, ...], tuple[Vector, Vector]] = {}
+
+    def see(self, case: Case, sizes: Vector) -> None:
+        self.prices = {**case.prices, **self.prices}
+        span = self._spans.get(case.features)
+        if span is None or (sizes < span[0]).any() or (sizes > span[1]).any():
+            self.extremes.append(case)
+            low, high = span or (sizes, sizes)
+            self._spans[case.features] = np.minimum(low, sizes), np.maximum(high, sizes)
+
+
+def _pooled(cases: Iterable[Case], witness: _Witness) -> tuple[list[str], Traits]:
     """Each feature's traits as first seen, with its size the root mean square over the cases that show one."""
     position: dict[str, int] = {}
     firsts, squares, counts = np.zeros((4, 0)), np.zeros(0), np.zeros(0)
@@ -150,6 +210,7 @@ def _pooled(cases: Iterable[Case]) -> tuple[list[str], Traits]:
     at = np.zeros(0, np.intp)
     for case in cases:
         traits = case.traits()
+        witness.see(case, traits.size)
         if case.features != features:
             features, known = case.features, len(position)
             at = np.array([position.setdefault(name, len(position)) for name in features], np.intp)

@@ -1,5 +1,6 @@
 """A logged plan inside its model: checking it, completing it, comparing with it."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Infeasible, Solver, Unbounded, Vector
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
+from tacitly.oracles.scaling import big_m_entries
 
 
 class ModelCase(LinearCase):
@@ -22,6 +24,7 @@ class ModelCase(LinearCase):
     def __init__(self, instance: Instance, chosen: dict[str, float] | None, sense: str, solver: Solver) -> None:
         self.instance, self.program = instance, instance.program
         self.features, self.matrix = instance.features, instance.matrix.toarray()
+        self.prices = instance.prices
         self.direction = 1.0 if sense == "max" else -1.0
         self.oracle = MilpOracle(self.program, solver)
         # Completion is mostly presolve, which is not worth starting a process for.
@@ -45,7 +48,7 @@ class ModelCase(LinearCase):
                 name, relation = self.features[k], ">=" if self._signs[k] > 0 else "<="
                 raise Unbounded(
                     f"The model is unbounded: the feature {name!r} can improve without end. "
-                    f"Give its variables bounds, or add --know '\"{name}\" {relation} 0'."
+                    f"Give its variables bounds, or use `tacitly learn --know '\"{name}\" {relation} 0'`."
                 ) from None
             raise
 
@@ -54,7 +57,7 @@ class ModelCase(LinearCase):
         return similarity(answer.solution[self.logged], self.chosen[self.logged], slack[self.logged])
 
     def describe(self, answer: Answer) -> dict[str, float]:
-        values = zip(self.instance.position, np.round(answer.solution, 9).tolist(), strict=True)
+        values = zip(self.instance.labels or self.instance.position, np.round(answer.solution, 9).tolist(), strict=True)
         return {name: int(value) if value.is_integer() else value for name, value in values if value}
 
     def observed(self, profits: Vector) -> Vector:
@@ -85,28 +88,62 @@ class ModelCase(LinearCase):
         return fixed.excess(MilpOracle(elastic, self.helper).maximise(profits).x[:columns])
 
     def check(self, tolerance: float) -> None:
-        program, x = self.program, self.chosen
-        room = self.error + (1e-6 + tolerance) * np.maximum(1, np.abs(x))
-        for j in np.flatnonzero(self.logged & ((x < program.lower - room) | (x > program.upper + room))):
-            bound = np.clip(x[j], program.lower[j], program.upper[j])
-            self._refuse(f"{program.columns[j]} = {x[j]:g} passes its bound {bound:g} by {abs(x[j] - bound):g}.")
-        for j in np.flatnonzero(self.logged & program.integer & (np.abs(x - np.round(x)) > 1e-5)):
-            self._refuse(f"{program.columns[j]} = {x[j]:g} is not whole.")
-        # Zeros are exact, or a big-M row would excuse anything.
-        size = abs(program.matrix)
-        slack = size @ (self.error * (x != 0)) + (1e-6 + tolerance) * np.maximum(1, size @ np.abs(x))
-        breach = self._breach(program.fixing(self.logged, x).widened(slack))
-        if breach.max(initial=0.0) > 1e-6:
-            amounts = self._breach(program.fixing(self.logged, x), np.where(breach > 1e-6, 1.0, 1e3))
-            i = int(breach.argmax())
-            self._refuse(f"The constraint {program.rows[i]} is broken by {amounts[i]:.6g}.")
-
-    def _refuse(self, fault: str) -> None:
+        if (fault := self._fault(tolerance)) is None:
+            return
         try:
             MilpOracle(self.program, self.helper).maximise(np.zeros(len(self.chosen)))
         except Infeasible as error:
             raise Infeasible(f"{fault} {error}") from None
-        raise RuleBroken(f"{fault} Correct the logged values or the parameters.")
+        raise RuleBroken(f"{fault} Correct the logged values or the parameters.", self._least_tolerance())
+
+    def _outside(self, tolerance: float) -> np.ndarray:
+        program, x = self.program, self.chosen
+        room = self.error + (1e-6 + tolerance) * np.maximum(1, np.abs(x))
+        return np.flatnonzero(self.logged & ((x < program.lower - room) | (x > program.upper + room)))
+
+    def _fractional(self) -> np.ndarray:
+        return np.flatnonzero(self.logged & self.program.integer & (np.abs(self.chosen - np.round(self.chosen)) > 1e-5))
+
+    @cached_property
+    def _amounts(self) -> Vector:
+        """The size of each row's terms. A big M is no amount, and a share of it would excuse anything."""
+        sizes = abs(self.program.matrix)
+        sizes.data[big_m_entries(self.program)] = 0.0
+        return sizes @ np.abs(self.chosen)
+
+    def _breach_beyond(self, tolerance: float) -> Vector:
+        x, size = self.chosen, abs(self.program.matrix)
+        # Zeros are exact, or a big-M row would excuse anything.
+        slack = size @ (self.error * (x != 0)) + (1e-6 + tolerance) * np.maximum(1, self._amounts)
+        return self._breach(self.program.fixing(self.logged, x).widened(slack))
+
+    def _fault(self, tolerance: float) -> str | None:
+        program, x = self.program, self.chosen
+        for j in self._outside(tolerance):
+            bound = np.clip(x[j], program.lower[j], program.upper[j])
+            return f"{program.columns[j]} = {x[j]:g} passes its bound {bound:g} by {abs(x[j] - bound):g}."
+        for j in self._fractional():
+            return f"{program.columns[j]} = {x[j]:g} is not whole."
+        breach = self._breach_beyond(tolerance)
+        if breach.max(initial=0.0) <= 1e-6:
+            return None
+        amounts = self._breach(program.fixing(self.logged, x), np.where(breach > 1e-6, 1.0, 1e3))
+        i = int(breach.argmax())
+        return f"The constraint {program.rows[i]} is broken by {amounts[i]:.6g}."
+
+    def _least_tolerance(self) -> float | None:
+        """By bisection, from above. Where each step takes a solve, it stops within two percent."""
+
+        def loads(tolerance: float) -> bool:
+            return not len(self._outside(tolerance)) and self._breach_beyond(tolerance).max(initial=0.0) <= 1e-6
+
+        low, high = 1e-7, 0.99
+        if len(self._fractional()) or not loads(high):
+            return None
+        for _ in range(20 if self.logged.all() else 10):
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if loads(middle) else (middle, high)
+        return high
 
     @cached_property
     def _signs(self) -> Vector:

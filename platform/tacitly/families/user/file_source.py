@@ -1,76 +1,91 @@
 """LP and MPS files, whose right-hand sides and bounds change from one decision to the next."""
 
-import tempfile
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import highspy
 import numpy as np
-from scipy import sparse
 
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families import shapes
+from tacitly.families.user.draft import limits
 from tacitly.families.user.instance import Instance, from_objective
-from tacitly.families.user.names import flattened, gathered
-from tacitly.oracles.program import Program
+from tacitly.families.user.lp_file import read_lp
+from tacitly.families.user.mps_file import read_mps
+from tacitly.families.user.names import canonical, flattened
 
 _CHANGES = ("rhs", "lower", "upper", "row_lower", "row_upper")
+_CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")
+"""Pyomo and Gurobi write the objective's constant as the cost of a variable that is always 1."""
 
 
 class FileSource:
     statements: tuple[str, ...] = ()
 
     def __init__(self, spec: dict[str, Any]) -> None:
-        name, highs = spec["filename"], highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / f"model{Path(name).suffix.lower()}"
-            path.write_text(spec["source"], "utf-8")
-            status = highs.readModel(str(path))
-        lp = highs.getLp()
-        if status == highspy.HighsStatus.kError or not lp.num_col_:
-            raise InputError(f"{name} is not a readable LP or MPS model. Write it again from your modelling tool.")
-        kinds = list(lp.integrality_) or [highspy.HighsVarType.kContinuous] * lp.num_col_
-        integer = np.array([kind == highspy.HighsVarType.kInteger for kind in kinds])
-        if highs.getHessianNumNz() or kinds.count(highspy.HighsVarType.kContinuous) + integer.sum() < len(kinds):
-            raise InputError(f"{name} has quadratic terms or semi-continuous variables. Restate them linearly.")
-        a = lp.a_matrix_
-        program = Program(
-            columns=tuple(lp.col_names_),
-            lower=np.array(lp.col_lower_),
-            upper=np.array(lp.col_upper_),
-            integer=integer,
-            rows=tuple(lp.row_names_),
-            matrix=sparse.csc_array((a.value_, a.index_, a.start_), shape=(lp.num_row_, lp.num_col_)).tocsr(),
-            row_lower=np.array(lp.row_lower_),
-            row_upper=np.array(lp.row_upper_),
-        )
-        self.sense: str | None = "max" if lp.sense_ == highspy.ObjSense.kMaximize else "min"
-        self.base = from_objective(program, np.array(lp.col_cost_), self.sense)
-        self.columns = {name: j for j, name in enumerate(program.columns)}
-        self.rows = {name: i for i, name in enumerate(program.rows)}
+        name = spec["filename"]
+        read = read_lp if name.lower().endswith(".lp") else read_mps
+        self.draft = draft = read(name, "\n".join(spec["source"].lstrip("\ufeff").splitlines()))
+        program = draft.program()
+        costs = np.array([column.cost for column in draft.columns.values()])
+        for constant in draft.columns.keys() & _CONSTANTS:
+            j = draft.columns[constant].position
+            if program.lower[j] == program.upper[j] or f"c_e_{constant}" in draft.rows:
+                costs[j] = 0.0
+        if not costs.any():
+            raise ModelFault(f"{name}: The objective has no variable. Give each one to be weighed a coefficient.")
+        self.sense: str | None = draft.sense
+        base = from_objective(program, costs, draft.sense)
+        self.base = replace(base, notices=tuple(draft.notices), labels=program.columns)
+        self.constants = np.array([row.constant for row in draft.rows.values()])
+        self.columns, self.rows = _positions(program.columns), _positions(program.rows)
+        for j, column in enumerate(program.columns):
+            if (twin := base.position[canonical(column)]) != j:
+                raise ModelFault(f"{name}: A log cannot tell {column} from {program.columns[twin]}. Rename one.")
+
+    def preview(self) -> Instance:
+        if not self.draft.ended:
+            raise self.draft.fault("The file stops without End or ENDATA, so it may be cut short. Write it again.")
+        return self.base
 
     def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
         return set(self.base.variables), set(_CHANGES)
 
     def instance(self, params: dict[str, Any]) -> Instance:
         program = self.base.program
-        limits = {field: getattr(program, field).copy() for field in _CHANGES[1:]}
-        for change, entries in gathered(params).items():
-            if change not in _CHANGES:
-                raise unknown("parameter", change, _CHANGES)
+        changed = {field: getattr(program, field).copy() for field in _CHANGES[1:]}
+        for change, name, value in _changes(params):
             kind, known = ("column", self.columns) if change in ("lower", "upper") else ("row", self.rows)
-            for name, value in shapes.numbers(flattened(shapes.mapping(entries, change)), change).items():
-                if name not in known:
-                    raise unknown(kind, name, known)
-                for field in self._sides(name) if change == "rhs" else [change]:
-                    limits[field][known[name]] = value
-        return replace(self.base, program=replace(program, **limits))
+            if (at := known.get(name, known.get(canonical(name)))) is None:
+                raise unknown(kind, name, program.columns if kind == "column" else program.rows)
+            limit = limits(np.array(value)) - (self.constants[at] if kind == "row" else 0.0)
+            for field in self._sides(at) if change == "rhs" else [change]:
+                changed[field][at] = limit
+        return replace(self.base, program=replace(program, **changed))
 
-    def _sides(self, row: str) -> list[str]:
-        program, i = self.base.program, self.rows[row]
+    def idle(self, params: dict[str, Any]) -> Iterable[str]:
+        return ()
+
+    def _sides(self, i: int) -> list[str]:
+        program = self.base.program
         sides = [side for side in ("row_lower", "row_upper") if np.isfinite(getattr(program, side)[i])]
         if len(sides) != 1 and program.row_lower[i] != program.row_upper[i]:
-            raise InputError(f"The row {row!r} is a range, so it has no one rhs. Set row_lower and row_upper.")
+            raise InputError(
+                f"The row {program.rows[i]!r} is a range, so it has no one rhs. Set row_lower and row_upper."
+            )
         return sides
+
+
+def _positions(names: tuple[str, ...]) -> dict[str, int]:
+    return {canonical(name): j for j, name in enumerate(names)} | {name: j for j, name in enumerate(names)}
+
+
+def _changes(params: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
+    """From upper[x(A)] and {"upper": {"x(A)": …}} alike. The name inside may have brackets of its own."""
+    for key, entry in params.items():
+        change, bracket, inside = map(str.strip, key.partition("["))
+        if change not in _CHANGES:
+            raise unknown("parameter", change, _CHANGES)
+        entries = {inside.removesuffix("]").strip(" '\""): entry} if bracket else shapes.mapping(entry, change)
+        for name, value in shapes.numbers(flattened(entries), change).items():
+            yield change, name, value

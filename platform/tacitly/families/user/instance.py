@@ -1,5 +1,6 @@
 """A user's model at one decision's parameters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -22,6 +23,33 @@ class Instance:
     coefficients: Vector | None
     """The present objective, where its coefficients are what is learned."""
     sense: str | None
+    notices: tuple[str, ...] = ()
+    unread: tuple[str, ...] = ()
+    """The parameters that the model never asked for."""
+    labels: tuple[str, ...] | None = None
+    """The columns as a recommendation names them, if not in their canonical spelling."""
+
+    @cached_property
+    def prices(self) -> dict[str, float]:
+        """The present coefficient of each variable that can move; empty if the model names its features."""
+        if self.coefficients is None:
+            return {}
+        priced = dict(zip(self.features, self.coefficients.tolist(), strict=True))
+        moving = np.flatnonzero(self.program.lower != self.program.upper)
+        return {name: priced.get(name, 0.0) for name in map(self.program.columns.__getitem__, moving)}
+
+    def same_as(self, other: "Instance") -> bool:
+        """Whether it has the same solutions, features and coefficients."""
+        ours, theirs = self.program, other.program
+        if (ours.columns, ours.rows, self.features) != (theirs.columns, theirs.rows, other.features):
+            return False
+        vectors = ("lower", "upper", "integer", "row_lower", "row_upper")
+        return (
+            all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in vectors)
+            and not (ours.matrix != theirs.matrix).nnz
+            and not (self.matrix != other.matrix).nnz
+            and self.prices == other.prices
+        )
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -45,6 +73,12 @@ class Source(Protocol):
     statements: tuple[str, ...]
 
     def instance(self, params: dict[str, Any]) -> Instance: ...
+
+    def preview(self) -> Instance | None:
+        """The model as far as it can be seen without a decision. Raises ModelFault for what is wrong with it."""
+
+    def idle(self, params: dict[str, Any]) -> Iterable[str]:
+        """The parameters that the model takes, but that reach no constraint, bound or feature."""
 
     def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
         """The model's variables, and its parameters if it declares them, given one table row."""

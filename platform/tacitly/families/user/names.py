@@ -1,10 +1,12 @@
 """Indexed names such as make[A,1], as logs write them."""
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")
+_INNERMOST_INDEX = re.compile(r"\[[^\[\]]*\]|\([^()\[\]]*\)")
 
 
 @lru_cache(maxsize=1 << 16)
@@ -15,7 +17,8 @@ def canonical(name: str) -> str:
 
 def variable_of(name: str) -> str:
     """make[A] and an LP file's make(A) belong to make, and plant[1].make[A] to plant.make."""
-    return re.sub(r"\[[^\]]*\]|\([^)]*\)", "", name)
+    shorter = _INNERMOST_INDEX.sub("", name)
+    return name if shorter == name else variable_of(shorter)
 
 
 def index_of(text: str) -> Any:
@@ -31,6 +34,36 @@ def flattened(entry: Any, prefix: str = "") -> dict[str, Any]:
 
 
 class _Lenient(dict[Any, Any]):
+    """Notes which keys the user's code asks for. Going through its values asks for all."""
+
+    def __init__(self, *entries: Any) -> None:
+        super().__init__(*entries)
+        self.asked: set[Any] = set()
+
+    def __getitem__(self, key: Any) -> Any:
+        self.asked.add(key)
+        return super().__getitem__(key)
+
+    def __iter__(self) -> Iterator[Any]:
+        self.asked.update(self.keys())
+        return super().__iter__()
+
+    def items(self) -> Any:
+        self.asked.update(self.keys())
+        return super().items()
+
+    def values(self) -> Any:
+        self.asked.update(self.keys())
+        return super().values()
+
+    def unread(self) -> Iterator[str]:
+        for key, value in dict.items(self):
+            name = _text(key)
+            if key not in self.asked:
+                yield name
+            elif isinstance(value, _Lenient) and value.asked:
+                yield from (f"{name}[{inner}]" for inner in value.unread())
+
     def get(self, key: Any, default: Any = None) -> Any:
         try:
             return self[key]
@@ -52,16 +85,18 @@ class Indexed(_Lenient):
 
 
 class Keyed(_Lenient):
-    """Keys as JSON has them ("1", "A,1") that also answer to 1 and ("A", 1). It notes which are asked for."""
+    """Keys as JSON has them ("1", "A,1") that also answer to 1 and ("A", 1)."""
 
     def __init__(self, entries: dict[Any, Any]) -> None:
         super().__init__({key: _copied(value) for key, value in entries.items()})
-        self.asked: set[Any] = set()
 
     def __getitem__(self, key: Any) -> Any:
-        self.asked.add(key)
-        text = ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
+        text = _text(key)
         return super().__getitem__(text if key not in self and text in self else key)
+
+
+def _text(key: Any) -> str:
+    return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
 def _copied(value: Any) -> Any:

@@ -1,17 +1,20 @@
 """Pyomo files: a `build(params)` function, an AbstractModel with its data, or a ConcreteModel."""
 
 import ast
+import contextlib
 import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
-from tacitly.families.user.names import flattened, gathered, index_of, variable_of
+from tacitly.families.user.names import Keyed, flattened, gathered, index_of, variable_of
 from tacitly.oracles.from_pyomo import Compiler
 
 
@@ -22,18 +25,22 @@ class PyomoSource:
         self.sense = code.sense()
         self.template: Any = None
         self.data: dict[str, Any] = {}
+        self._idle: dict[str, bool] = {}
         if callable(code.get("build")):
+            code.check_arguments("build", "params")
             if "data" in spec:
                 raise InputError(f"{code.filename} has build(params), so --data would be ignored. Leave it out.")
             self.sense = self.sense or _written_sense(spec["source"])
             return
         models = [value for value in vars(code.module).values() if isinstance(value, pyo.Model)]
         if not models:
-            raise InputError(f"{code.filename} has neither build(params) nor a Pyomo model. Add one.")
+            raise ModelFault(f"{code.filename} has neither build(params) nor a Pyomo model. Add one.")
         self.template = code.get("model") if isinstance(code.get("model"), pyo.Model) else models[0]
+        if self.template.is_constructed():
+            self.sense = self.sense or _sense_of(self.template)
         self.sense = self.sense or _written_sense(spec["source"])
         if "data" in spec:
-            with tempfile.TemporaryDirectory() as folder, code.running():
+            with tempfile.TemporaryDirectory() as folder, code.running(decision=False):
                 path = Path(folder) / spec["data_filename"]
                 path.write_text(spec["data"], "utf-8")
                 self.data = dict(pyo.DataPortal(model=self.template, filename=str(path)).data())
@@ -47,7 +54,7 @@ class PyomoSource:
             if isinstance(model, pyo.AbstractModel) and not model.is_constructed():
                 model = model.create_instance()
         if not isinstance(model, pyo.Model):
-            raise InputError(f"{self.code.filename}: build() returned {model!r}. Return the Pyomo model.")
+            raise ModelFault(f"{self.code.filename}: build() returned {model!r}. Return the Pyomo model.")
         return model
 
     def _from_template(self, params: dict[str, Any]) -> Any:
@@ -63,7 +70,7 @@ class PyomoSource:
         model = self.template.clone()
         for name, values in changes.items():
             if not getattr(declared[name], "mutable", False):
-                raise InputError(f"{self.code.filename}: {name} cannot change. Declare it with mutable=True.")
+                raise ModelFault(f"{self.code.filename}: {name} cannot change. Declare it with mutable=True.")
             model.find_component(name).store_values(values)
         return model
 
@@ -81,30 +88,93 @@ class PyomoSource:
                 )
         return variables, declared
 
-    def instance(self, params: dict[str, Any]) -> Instance:
-        model = self._build(gathered(params))
+    def preview(self) -> Instance | None:
+        if self.template is not None and self.template.is_constructed() and self.data:
+            raise ModelFault(f"{self.code.filename} has a ConcreteModel, so --data would be ignored. Leave it out.")
+        if self.template is not None and not (self.template.is_constructed() or self.data):
+            return None
+        params = gathered({})
         try:
-            return self._compile(model)
+            instance = self._instance(params)
         except InputError as error:
-            raise InputError(f"{self.code.filename}: {error}") from None
+            # What went wrong for want of parameters is for the first decision to show.
+            if isinstance(error, ModelFault) and not params.asked:
+                raise
+            return None
+        return None if params.asked else instance
+
+    def instance(self, params: dict[str, Any]) -> Instance:
+        return self._instance(gathered(params))
+
+    def _instance(self, params: Keyed) -> Instance:
+        model = self._build(params)
+        try:
+            instance = self._compile(model)
+        except InputError as error:
+            raise type(error)(f"{self.code.filename}: {error}") from None
+        return replace(instance, unread=tuple(params.unread()))
+
+    def idle(self, params: dict[str, Any]) -> Iterable[str]:
+        """Found by building the model again with other values, once for each parameter."""
+        stems = list(dict.fromkeys(map(variable_of, params)))
+        if new := [stem for stem in stems if stem not in self._idle]:
+            given = self.instance(params)
+            # Of build(params) it is known what it reads, and only an objective beside the features can swallow that.
+            doubtful = self.template is not None or (given.coefficients is None and given.sense is not None)
+            for stem in new:
+                self._idle[stem] = doubtful and stem not in given.unread and self._changes_nothing(given, params, stem)
+        return [stem for stem in stems if self._idle[stem]]
+
+    def _changes_nothing(self, given: Instance, params: dict[str, Any], stem: str) -> bool:
+        for up in (True, False):
+            other = {name: _moved(value, up) if variable_of(name) == stem else value for name, value in params.items()}
+            same = False
+            with contextlib.suppress(InputError):
+                same = other != params and self.instance(other).same_as(given)
+            if not same:
+                return False
+        return True
 
     def _compile(self, model: Any) -> Instance:
         compiler = Compiler(model)
-        program = compiler.program()
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        sense = ("min" if objectives[0].is_minimizing() else "max") if len(objectives) == 1 else None
+        program, sense = compiler.program(), _sense_of(model)
         if (features := getattr(model, "features", None)) is not None:
-            if not hasattr(features, "items") or list(features.keys()) in ([], [None]):
-                raise InputError('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
+            if not hasattr(features, "items") or list(features.keys()) == [None]:
+                raise ModelFault('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
+            if not len(features):
+                raise InputError("m.features has no names. Check the parameters that index it.")
             names = tuple(",".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in features.keys())  # noqa: SIM118
             places = (f"The feature {name!r}" for name in names)
             return Instance(
                 program, names, compiler.linear(zip(places, features.values(), strict=True))[0], None, sense
             )
         if sense is None:
-            raise InputError("The model needs m.features, or exactly one objective whose coefficients are learned.")
-        costs = compiler.linear([(f"The objective {objectives[0].name}", objectives[0].expr)])[0].toarray()[0]
+            raise ModelFault("The model needs m.features, or exactly one objective whose coefficients are learned.")
+        [objective] = model.component_data_objects(pyo.Objective, active=True)
+        terms = [(f"The objective {objective.name}", objective.expr)]
+        costs = compiler.linear(terms)[0].toarray()[0]
+        if not costs.any():
+            # A decision may fix every variable that has a cost.
+            for variable in compiler.variables:
+                variable.unfix()
+            costs = compiler.linear(terms)[0].toarray()[0]
         return from_objective(program, costs, sense)
+
+
+def _moved(value: Any, up: bool) -> Any:
+    """With each number raised, or else switched between zero and not."""
+    if isinstance(value, dict):
+        return {key: _moved(entry, up) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_moved(entry, up) for entry in value]
+    if isinstance(value, int | float):
+        return value + 1 if up else type(value)(not value)
+    return value
+
+
+def _sense_of(model: Any) -> str | None:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    return ("min" if objectives[0].is_minimizing() else "max") if len(objectives) == 1 else None
 
 
 def _written_sense(source: str) -> str | None:

@@ -26,6 +26,8 @@ def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
                 header.notice(f"{name!r} is neither a parameter nor a variable of the model, and is ignored.")
             elif value is not None:
                 params[name] = value
+            else:
+                header.notice(f"{name!r} has an empty cell. There the model keeps its own default, if it has one.")
         if outcome and not chosen and not long:
             raise rows.fault(
                 f"No column names one of the model's variables ({listing(sorted(variables))}). Rename them."

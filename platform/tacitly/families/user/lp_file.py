@@ -1,0 +1,228 @@
+"""The LP format of CPLEX, as Pyomo, PuLP, Gurobi, GLPK and HiGHS write it."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from tacitly.errors import ModelFault
+from tacitly.families.user.draft import Draft, Row
+
+_LETTER = r"[^\s+\-<>=:*^/\[\]]"
+_INDEX = r"\[[^\[\]]*\]|\([^\s()+<>=:]*\)"
+_NAME = rf"(?![\d.,(]){_LETTER}(?:{_INDEX}|{_LETTER})*"
+_TOKEN = re.compile(
+    rf"""^\s*(?P<first_label>[^\s:<>=]+)\s*: | (?P<label>{_NAME})\s*:
+    | (?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)? | inf(?:inity)?(?!{_LETTER}|\[))
+    | (?P<arrow>->) | (?P<sign>[-+]) | (?P<relation><=|=<|>=|=>|==|[<>=])
+    | (?P<name>(?:subject\s+to|such\s+that|(?:lazy|general)\s+constraints|user\s+cuts|semi-continuous)\b | {_NAME})
+    | (?P<other>\S)""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_COMMENT = re.compile(r"\\[^\n]*|/\*.*?\*/", re.DOTALL)
+_SENSES = {f"{sense}{ending}": sense for sense in ("min", "max") for ending in ("", "imize", "imise", "imum")}
+_SECTIONS = {
+    **dict.fromkeys(("subject to", "such that", "st", "s.t.", "st.", "lazy constraints"), "rows"),
+    **dict.fromkeys(("bounds", "bound"), "bounds"),
+    **dict.fromkeys(("general", "generals", "gen", "integer", "integers"), "integers"),
+    **dict.fromkeys(("binary", "binaries", "bin"), "binaries"),
+    **dict.fromkeys(("semi-continuous", "semi", "semis"), "Semi-continuous variables"),
+    "sos": "SOS constraints",
+    "general constraints": "General constraints",
+    "user cuts": "User cuts",
+    "pwlobj": "A piecewise objective",
+    "end": "end",
+}
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
+
+
+@dataclass(slots=True)
+class _Token:
+    kind: str
+    text: str
+    line: int
+    heading: bool = False
+    """It has its line to itself, and is not indented."""
+
+
+@dataclass
+class _Sum:
+    terms: dict[str, float] = field(default_factory=dict)
+    constant: float = 0.0
+
+
+def _tokens(source: str) -> Iterator[_Token]:
+    lines = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), source).split("\n")
+    for number, line in enumerate(lines, 1):
+        line = line.rstrip().removesuffix(";")
+        for found in _TOKEN.finditer(line):
+            kind = str(found.lastgroup)
+            yield _Token(kind.removeprefix("first_"), found[kind], number, found[0] == line)
+    yield _Token("stop", "the end of the file", len(lines))
+
+
+def read_lp(filename: str, source: str) -> Draft:
+    reader = _Reader(filename, source)
+    reader.read()
+    return reader.draft
+
+
+class _Reader:
+    def __init__(self, filename: str, source: str) -> None:
+        self.draft, self.tokens, self.at = Draft(filename), list(_tokens(source)), 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.at]
+
+    def take(self, kind: str, wanted: str = "") -> str:
+        if self.next.kind != kind:
+            raise self.unexpected(wanted)
+        self.draft.line = self.next.line
+        self.at += 1
+        return self.tokens[self.at - 1].text
+
+    def unexpected(self, wanted: str) -> ModelFault:
+        token, self.draft.line = self.next, self.next.line
+        if token.kind == "arrow":
+            return self.draft.unsupported("An indicator constraint")
+        if token.text in ("[", "^"):
+            return self.draft.unsupported("A quadratic term")
+        found = token.text if token.kind == "stop" else repr(token.text)
+        return self.draft.fault(f"Expected {wanted}, but found {found}. Correct it: the format is CPLEX's LP.")
+
+    def section(self) -> str | None:
+        """The section that the next word opens. A variable may be called `end` or `bin` too."""
+        token = self.next
+        if token.kind == "stop":
+            return "end"
+        if token.kind != "name" or (section := _SECTIONS.get(" ".join(token.text.lower().split()))) is None:
+            return None
+        if token.text in self.draft.columns:
+            return section if token.heading else None
+        after = self.tokens[self.at + 1]
+        return None if after.line == token.line and after.kind in ("sign", "relation") else section
+
+    def read(self) -> None:
+        draft = self.draft
+        self.objective()
+        used: set[str] = set(draft.columns)
+        binaries = []
+        while (section := self.section()) != "end":
+            if section is None:
+                raise self.unexpected("+, - or a section such as Subject To")
+            self.take("name")
+            while self.section() is None:
+                if section == "rows":
+                    used.update(self.row().terms)
+                elif section == "bounds":
+                    self.bound()
+                elif section in ("integers", "binaries"):
+                    column = draft.column(self.take("name", "a variable"))
+                    column.integer = True
+                    binaries += [column] if section == "binaries" else []
+                else:
+                    raise draft.unsupported(section)
+            if section in ("integers", "binaries") and self.next.text in draft.columns and self.section() != "end":
+                draft.line = self.next.line
+                raise draft.fault(f"{self.next.text!r} may be a variable or a section. Rename the variable.")
+        if self.next.kind != "stop":
+            self.take("name")
+            draft.ended = True
+            if self.next.kind != "stop":
+                raise self.unexpected("nothing after End")
+        for column in binaries:
+            column.lower = max(column.lower or 0.0, 0.0)
+            column.upper = 1.0 if column.upper is None else min(column.upper, 1.0)
+        unused = [name for name in draft.columns if name not in used]
+        draft.notice("These variables are in no row and not in the objective, so they may be misspelt", unused)
+
+    def objective(self) -> None:
+        if self.next.kind != "name" or self.next.text.lower() not in _SENSES:
+            raise self.unexpected("Minimize or Maximize")
+        self.draft.sense = _SENSES[self.take("name").lower()]
+        if self.next.text.lower() == "multi":
+            raise self.draft.fault("There are several objectives. Write one, as their weighted sum.")
+        if self.next.kind == "label":
+            self.take("label")
+        if not (self.next.heading and self.section()):
+            for name, cost in self.sum().terms.items():
+                self.draft.column(name).cost = cost
+
+    def sign(self) -> float:
+        sign = 1.0
+        while self.next.kind == "sign":
+            sign *= -1.0 if self.take("sign") == "-" else 1.0
+        return sign
+
+    def number(self) -> float:
+        return self.sign() * float(self.take("number", "a number"))
+
+    def relation(self) -> str:
+        text = self.take("relation", "+, -, <=, >= or =")
+        return "<" if "<" in text else ">" if ">" in text else "="
+
+    def sum(self, one_line: bool = False) -> _Sum:
+        """A right-hand side ends with its line, since the next row may have no name."""
+        total = _Sum()
+        while True:
+            value, named = self.sign(), True
+            if self.next.kind == "number":
+                value *= float(self.take("number"))
+                same_line = self.next.line == self.draft.line
+                if same_line and not one_line:
+                    named = self.next.kind == "name"
+                else:
+                    named = self.next.kind == "name" and (same_line or not one_line) and not self.section()
+            if named:
+                name = self.take("name", "a number or a variable")
+                if not math.isfinite(value):
+                    raise self.draft.fault(f"The coefficient of {name} is infinite. Give a number.")
+                self.draft.column(name)
+                total.terms[name] = total.terms.get(name, 0.0) + value
+            else:
+                total.constant += value
+            if self.next.kind != "sign" or (one_line and self.next.line != self.draft.line):
+                return total
+
+    def row(self) -> Row:
+        # Logs know a row without a name by the one that HiGHS gives it.
+        name = self.take("label") if self.next.kind == "label" else f"HiGHS_R{len(self.draft.rows)}"
+        left = _Sum() if self.next.kind == "relation" else self.sum()
+        relation, right = self.relation(), self.sum(one_line=True)
+        if right.terms and not left.terms:
+            left, relation, right = right, _MIRRORED[relation], left
+            sides = [(relation, right.constant)]
+            if self.next.kind == "relation":
+                sides.append((self.relation(), self.number()))
+                if {side for side, _ in sides} != {"<", ">"}:
+                    raise self.draft.fault(f"The row {name!r} is no range. Write it like 1 <= x + y <= 5.")
+        else:
+            sides = [(relation, right.constant)]
+        if self.next.kind == "arrow":
+            raise self.unexpected("")
+        row = Row(left.terms, constant=left.constant)
+        for variable, value in right.terms.items():
+            row.terms[variable] = row.terms.get(variable, 0.0) - value
+        for side, limit in sides:
+            if math.isnan(limit) or not math.isfinite(row.constant):
+                raise self.draft.fault(f"The row {name!r} has an infinite term. Give a number.")
+            row.lower = row.lower if side == "<" else limit
+            row.upper = row.upper if side == ">" else limit
+        self.draft.add_row(name, row)
+        return row
+
+    def bound(self) -> None:
+        sides = []
+        if self.next.kind != "name":
+            limit = self.number()
+            sides.append((_MIRRORED[self.relation()], limit))
+        column = self.draft.column(self.take("name", "a variable"))
+        if not sides and self.next.text.lower() == "free":
+            self.take("name")
+            column.lower, column.upper = -math.inf, math.inf
+        elif not sides or self.next.kind == "relation":
+            sides.append((self.relation(), self.number()))
+        for side, limit in sides:
+            column.lower = column.lower if side == "<" else limit
+            column.upper = column.upper if side == ">" else limit
