@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import stat
@@ -12,6 +13,7 @@ import psutil
 import psycopg
 import pytest
 
+import tacitly
 from support import TACITLY, command, free_port, gone, listening, until
 from tacitly.store import embedded, schema
 from tacitly.store.database import locate
@@ -67,6 +69,79 @@ def test_it_upgrades_itself_after_a_backup(tmp_path):
 def test_a_home_that_cannot_be_used_is_named(write, monkeypatch):
     monkeypatch.setenv("TACITLY_HOME", f"{write('file', '')}/home")
     assert "Set TACITLY_HOME" in command("problems", expect=1).stderr
+
+
+def names():
+    return [problem.name for problem in tacitly.connect().problems()]
+
+
+@pytest.fixture
+def first(tmp_path):
+    """The server of the usual home, which holds one problem."""
+    tacitly.connect().create("first", "knapsack")
+    yield (server := psutil.Process(Cluster(tmp_path / "home").pid()))
+    if not gone(server):
+        server.send_signal(signal.SIGINT)
+
+
+@pytest.fixture
+def second(tmp_path):
+    yield (cluster := Cluster(tmp_path / "second"))
+    cluster.stop()
+
+
+@pytest.mark.parametrize("stale", ["the number", "the whole file", "a copied home"])
+def test_a_pid_file_that_names_another_server_leaves_that_one_alone(first, second, stale, tmp_path, monkeypatch):
+    monkeypatch.setenv("TACITLY_HOME", str(tmp_path / "second"))
+    pid_file, other = second.data / "postmaster.pid", Cluster(tmp_path / "home")
+    if stale == "a copied home":
+        subprocess.run(["cp", "-a", tmp_path / "home", tmp_path / "second"], check=True)
+    else:
+        second.start()
+        own = pid_file.read_text().partition("\n")[2]
+        second.stop()
+        pid_file.write_text(
+            f"{first.pid}\n{own}" if stale == "the number" else (other.data / pid_file.name).read_text()
+        )
+    assert json.loads(command("down --json").stdout) == {"stopped": False}
+    tacitly.connect().create("second", "knapsack")
+    assert json.loads(command("down --json").stdout) == {"stopped": True}
+    assert not gone(first) and [problem.name for problem in tacitly.connect(other.url()).problems()] == ["first"]
+
+
+@pytest.mark.parametrize("then", ["down", "status", "problems"])
+def test_a_renamed_home_keeps_its_server_in_hand(first, second, then, tmp_path, monkeypatch):
+    sockets = Cluster(tmp_path / "home").runtime
+    (tmp_path / "home").rename(tmp_path / "second")
+    monkeypatch.setenv("TACITLY_HOME", str(tmp_path / "second"))
+    command(then)
+    assert gone(first) and not sockets.exists()
+    assert (second.pid() is None) == (then == "down") and names() == ["first"]
+
+
+@pytest.mark.parametrize("lost", ["folder", "socket", "pid file"])
+def test_a_server_that_lost_its_files_is_started_afresh(first, lost, tmp_path):
+    cluster = Cluster(tmp_path / "home")
+    if lost == "folder":
+        shutil.rmtree(cluster.runtime)
+    else:
+        (cluster.runtime / ".s.PGSQL.5432" if lost == "socket" else cluster.data / "postmaster.pid").unlink()
+    assert "first" in command("problems").stdout and gone(first) and names() == ["first"]
+
+
+def test_settings_for_another_postgresql_do_not_reach_the_embedded_one(monkeypatch):
+    monkeypatch.setenv("PGPORT", str(free_port()))
+    assert names() == []
+    command("backup all.dump")
+
+
+def test_down_in_a_copied_home_leaves_the_originals_up_alone(processes, tmp_path):
+    script = "from tacitly.cli.processes import *\nwith supervised() as children: children.wait_for_interrupt()"
+    up = processes.start(["-c", script], program=TACITLY[:1])
+    until(lambda: any(mark.read_text() for mark in tmp_path.glob("home/up-*")))
+    subprocess.run(["cp", "-a", tmp_path / "home", tmp_path / "copy"], check=True)
+    command("down", env=os.environ | {"TACITLY_HOME": str(tmp_path / "copy")})
+    assert up.poll() is None and Cluster(tmp_path / "home").pid()
 
 
 @pytest.mark.parametrize("ending", ["interrupt", "down"])

@@ -19,6 +19,12 @@ def broker_url() -> str | None:
     return os.environ.get("TACITLY_BROKER_URL") or None
 
 
+def postgres_programs() -> Path | None:
+    """The folder with the pg_dump and pg_restore to use."""
+    chosen = os.environ.get("TACITLY_PG_BIN")
+    return Path(chosen).expanduser().absolute() if chosen else None
+
+
 def lease_seconds() -> float:
     """How long a silent worker keeps its work before another may take it."""
     text = os.environ.get("TACITLY_LEASE_SECONDS") or "30"

@@ -14,6 +14,7 @@ import psutil
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
 from tacitly.store.embedded import Cluster
+from tacitly.store.postmaster import alive
 
 FIRST_PORT = 8501
 _PATIENCE_SECONDS = 15
@@ -77,6 +78,12 @@ class Children:
             process.wait()
 
 
+def _home_identity() -> str:
+    """The same after the home is renamed, and another for a copy of it."""
+    found = config.home().stat()
+    return f"{found.st_dev}:{found.st_ino}"
+
+
 @contextlib.contextmanager
 def supervised() -> Iterator[Children]:
     """Stops what it started: its children, and the embedded database if that was not running."""
@@ -86,7 +93,7 @@ def supervised() -> Iterator[Children]:
     mark = config.home() / f"up-{os.getpid()}"
     try:
         if cluster:
-            mark.write_text(str(psutil.Process().create_time()))
+            mark.write_text(f"{psutil.Process().create_time()} {_home_identity()}")
         yield children
     finally:
         children.end()
@@ -102,10 +109,11 @@ def end_supervisors() -> int:
     for mark in config.home().glob("up-*"):
         with contextlib.suppress(psutil.Error, ValueError, OSError):
             process = psutil.Process(int(mark.name.removeprefix("up-")))
-            if abs(process.create_time() - float(mark.read_text())) < 1:
+            started, _, home = mark.read_text().partition(" ")
+            if abs(process.create_time() - float(started)) < 1 and home in ("", _home_identity()):
                 process.terminate()
                 ended, deadline = ended + 1, time.monotonic() + 4 * _PATIENCE_SECONDS
-                while mark.exists() and process.is_running() and time.monotonic() < deadline:
+                while mark.exists() and alive(process) and time.monotonic() < deadline:
                     time.sleep(0.1)
         mark.unlink(missing_ok=True)
     return ended

@@ -3,6 +3,7 @@
 import logging
 from functools import cache
 from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import sqlalchemy as sa
 
@@ -26,6 +27,32 @@ def _install_queue(database: Database) -> None:
             raw(connection).execute(get_embedded_install_sql().encode())
 
 
+def _redis_url(url: str) -> str:
+    """Checked, and with TLS verified unless it says otherwise: kombu by itself trusts any certificate."""
+    from kombu import Connection
+
+    if not url.startswith(("redis://", "rediss://", "redis+socket://")):
+        raise InputError(
+            "TACITLY_BROKER_URL is not a Redis URL. Write redis://host:6379/0, or unset it to queue in PostgreSQL."
+        )
+    try:
+        parts = urlsplit(url)
+        given = dict(parse_qsl(parts.query))
+        if parts.scheme == "rediss" or any(name.startswith("ssl_") for name in given):
+            verified = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true"}
+            url = parts._replace(query=urlencode(verified | given)).geturl()
+        Connection(url)
+    except KeyError as error:
+        raise InputError(f"TACITLY_BROKER_URL has ssl_cert_reqs={error}. Write required, or none.") from None
+    except (TypeError, ValueError):
+        # The library's own words may quote a part of the password.
+        raise InputError(
+            "TACITLY_BROKER_URL has a port or an option that cannot be read. Write it like "
+            "rediss://:password@host:6379/0?ssl_ca_certs=FILE, with special characters percent-encoded."
+        ) from None
+    return url
+
+
 @cache
 def application(database: Database) -> Any:
     from celery import Celery
@@ -33,22 +60,20 @@ def application(database: Database) -> Any:
     options: dict[str, Any] = {"visibility_timeout": 60, "socket_connect_timeout": 5}
     if not (url := config.broker_url()):
         _install_queue(database)
-        # The transport takes its address from conn_string alone; the URL only names it.
+        # The URL only names the transport.
         url = "pgmq://"
         options = {
-            "conn_string": database.conninfo(),
-            "init_extension": False,
+            "connect_arguments": database.connect_arguments(),
             "visibility_timeout": 60,
             "wait_time_seconds": 1,
             "poll_interval_ms": 50,
             "polling_interval": 0.01,
-            "pool_size": 2,
-            "pool_timeout": 5,
         }
-    elif not url.startswith(("redis://", "rediss://", "redis+socket://")):
-        raise InputError(
-            "TACITLY_BROKER_URL is not a Redis URL. Write redis://host:6379/0, or unset it to queue in PostgreSQL."
-        )
+    else:
+        # kombu reads a semicolon as the start of a server to fall back on.
+        url = ";".join(_redis_url(server) for server in url.split(";"))
+        # kombu shares connections between equal addresses and options, and overlooks what they trust.
+        options["address"] = url
     for noisy in ("pgmq", "psycopg.pool", "kombu.connection"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     app = Celery("tacitly", set_as_current=False)
@@ -85,4 +110,7 @@ def wake(database: Database, workers: int = 1) -> None:
     except Exception as error:
         url = config.broker_url()
         reason = redacted(f"{url or 'in PostgreSQL'}: {error}", url).rstrip(".")
-        raise TacitlyError(f"Cannot reach the broker {reason}. Check that it runs, and TACITLY_BROKER_URL.") from None
+        remedy = "Check that it runs, and TACITLY_BROKER_URL."
+        if "CERTIFICATE_VERIFY_FAILED" in reason:
+            remedy = "In TACITLY_BROKER_URL, use the certificate's host name, and add ?ssl_ca_certs=FILE to trust its signer."
+        raise TacitlyError(f"Cannot reach the broker {reason}. {remedy}") from None

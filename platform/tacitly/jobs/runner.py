@@ -61,8 +61,17 @@ def do_slice(lease: Lease, worker: bool) -> int:
 
 
 def _failed(lease: Lease, error: Exception) -> None:
-    job = lease.job
     cause = (str(error) if isinstance(error, TacitlyError) else f"{type(error).__name__}: {error}").replace("\0", " ")
+    try:
+        _record(lease, error, cause)
+    except (InputError, UnicodeError):
+        # The message may quote the very text that the database could not store.
+        _record(lease, error, cause.encode("ascii", "backslashreplace").decode())
+    lease.error = error
+
+
+def _record(lease: Lease, error: Exception, cause: str) -> None:
+    job = lease.job
     with lease.writing() as connection:
         if not isinstance(error, InputError) and job.failures + 1 < MOST_FAILURES:
             lease.release(
@@ -75,7 +84,6 @@ def _failed(lease: Lease, error: Exception) -> None:
             # The run itself is done; only its explanation failed.
             runs.change(connection, job.run_id, error=cause, evidence=None)
             leases.drop(connection, job.run_id)
-    lease.error = error
 
 
 def follow(

@@ -1,35 +1,27 @@
 """Backups of Tacitly's schema alone, in pg_dump's format."""
 
-import os
-import subprocess
+import re
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from tacitly.errors import InputError, TacitlyError
-from tacitly.store.database import Database, redacted
-from tacitly.store.embedded import binaries
+from tacitly.errors import InputError, counted
+from tacitly.store import programs
+from tacitly.store.database import Database, raw
 from tacitly.store.tables import REVISIONS
 
-
-def _call(database: Database, program: str, *arguments: str | Path) -> None:
-    # The password goes by environment: other users can read a command line.
-    password = database.url.password or database.url.query.get("password")
-    secret = {"PGPASSWORD": str(password)} if password else {}
-    command = [binaries() / program, *arguments]
-    ended = subprocess.run(command, env=os.environ | secret, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    if ended.returncode:
-        reason = redacted(" ".join(ended.stderr.split())[-400:], database.url.render_as_string(False))
-        raise TacitlyError(f"{program} failed, and nothing was changed: {reason}")
+_COPY = re.compile(rb"COPY \S+ \(.*\) FROM stdin;\n")
+# The first two are for psql. Servers before 17 do not know the third.
+_LEFT_OUT = (b"\\restrict ", b"\\unrestrict ", b"SET transaction_timeout")
 
 
 def dump(database: Database, target: Path) -> None:
     try:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".tacitly-") as folder:
             scratch = Path(folder) / "dump"
-            flags = ("--format=custom", "--schema=tacitly", "--no-owner", "--no-privileges", "--no-password")
-            _call(database, "pg_dump", *flags, "--file", scratch, "--dbname", database.conninfo(password=False))
+            programs.pg_dump(database, scratch)
             scratch.chmod(0o600)
             scratch.replace(target)
     except OSError as error:
@@ -42,29 +34,42 @@ def restore(database: Database, source: Path, replace: bool) -> None:
         stored = connection.scalar(sa.text("select to_regclass('tacitly.problems')"))
         if stored and not replace and (count := connection.scalar(sa.text("select count(*) from tacitly.problems"))):
             raise InputError(
-                f"There are {count} problems in {database.label}. To lose them to the backup, add --replace."
+                f"{counted(count, 'problem', 'is', 'are')} stored in {database.label}. "
+                "To lose what is there to the backup, add --replace."
             )
     with tempfile.TemporaryDirectory(prefix="tacitly-") as folder:
-        script, cleaned = Path(folder) / "restore.sql", Path(folder) / "cleaned.sql"
-        try:
-            _call(database, "pg_restore", "--no-owner", "--no-privileges", "--file", script, source.absolute())
-        except TacitlyError:
-            raise InputError(
-                f"{source} is missing or not a whole backup. Give a file made by `tacitly backup`."
-            ) from None
-        revision, previous = None, b""
-        with script.open("rb") as lines, cleaned.open("wb") as out:
-            out.write(b"DROP SCHEMA IF EXISTS tacitly CASCADE;\n")
-            for line in lines:
-                if previous.startswith(b"COPY tacitly.alembic_version "):
-                    revision = line.strip().decode()
-                # Servers before 17 do not know this setting.
-                if not line.startswith(b"SET transaction_timeout"):
-                    out.write(line)
-                previous = line
-        if revision not in REVISIONS:
+        script = Path(folder) / "restore.sql"
+        programs.pg_restore(source, script)
+        if (revision := _revision(script)) not in REVISIONS:
             raise InputError(f"{source} is not a backup that this Tacitly reads (format {revision}). Upgrade Tacitly.")
-        flags = ("--no-psqlrc", "--quiet", "--single-transaction", "--no-password", "--set=ON_ERROR_STOP=1")
-        _call(database, "psql", *flags, "--file", cleaned, "--dbname", database.conninfo(password=False))
+        with script.open("rb") as lines, database.begin() as connection:
+            connection.exec_driver_sql("drop schema if exists tacitly cascade")
+            _run(connection, lines)
+            # Behind a pooler, the script's settings would pass to the next client.
+            connection.exec_driver_sql("reset all")
     # Prepared statements in open connections refer to the tables that were dropped.
     database.engine.dispose()
+
+
+def _revision(script: Path) -> str | None:
+    with script.open("rb") as lines:
+        for line in lines:
+            if line.startswith(b"COPY tacitly.alembic_version "):
+                return next(lines).strip().decode()
+    return None
+
+
+def _run(connection: sa.Connection, lines: Iterator[bytes]) -> None:
+    """pg_restore's script, over our own connection: it has TLS, whichever programs are installed."""
+    cursor = raw(connection).cursor()
+    statements: list[bytes] = []
+    for line in lines:
+        if _COPY.fullmatch(line):
+            cursor.execute(b"".join(statements))
+            statements.clear()
+            with cursor.copy(line) as copy:
+                for row in iter(lines.__next__, b"\\.\n"):
+                    copy.write(row)
+        elif not line.startswith(_LEFT_OUT):
+            statements.append(line)
+    cursor.execute(b"".join(statements))

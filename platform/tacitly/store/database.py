@@ -1,18 +1,23 @@
-"""Connecting, and turning a lost database into a message."""
+"""Connecting, and turning the database's errors into messages."""
 
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import unquote
 
 import orjson
 import psycopg
 import sqlalchemy as sa
+from psycopg.conninfo import make_conninfo
+from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
 from tacitly.store.embedded import Cluster
+
+_VIEW_BAR = "restrict_nonsystem_relation_kind"
 
 
 class DatabaseLost(TacitlyError):
@@ -21,8 +26,8 @@ class DatabaseLost(TacitlyError):
 
 def redacted(text: str, url: str | None) -> str:
     """Without the URL's password, in any of the places where one can stand."""
-    found = re.search(r"://[^:/@]*:(.*)@", url or ""), re.search(r"password=([^&\s]+)", url or "")
-    for secret in (match[1] for match in found if match and match[1]):
+    found = re.findall(r"://[^:/@]*:(.*)@", url or "") + re.findall(r"password=([^&\s]+)", url or "")
+    for secret in filter(None, [*found, *map(unquote, found)]):
         text = re.sub(rf"(?<=[:=]){re.escape(secret)}" if len(secret) < 6 else re.escape(secret), "***", text)
     return text
 
@@ -31,27 +36,67 @@ def to_json(value: Any) -> str:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
+def _parsed(url: str) -> sa.URL:
+    try:
+        parsed = sa.make_url(re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url))
+    except (sa.exc.ArgumentError, ValueError):
+        parsed = None
+    if parsed is None or parsed.drivername != "postgresql" or "@" in (parsed.host or ""):
+        raise InputError(
+            "The database URL cannot be read. Write TACITLY_DATABASE_URL as "
+            "postgresql://user:password@host:5432/database, with special characters percent-encoded."
+        )
+    return parsed
+
+
+def _options(url: sa.URL) -> dict[str, str]:
+    """The URL as libpq's options. What it leaves out, libpq takes from the environment."""
+    options = {"fallback_application_name": "tacitly"}
+    if "PGCONNECT_TIMEOUT" not in os.environ:
+        options["connect_timeout"] = "10"
+    _, given = PGDialect_psycopg().create_connect_args(url)
+    for name, value in given.items():
+        if isinstance(value, tuple):
+            raise ValueError(f"{name} is given more than once")
+        options[name] = str(value)
+    if url.host:
+        # A socket's folder stands percent-encoded in the place of a host.
+        options["host"] = unquote(options["host"])
+    options["client_encoding"] = "utf8"
+    make_conninfo("", **options)
+    return options
+
+
+def _reason(error: BaseException, url: str) -> str:
+    first_line = str(error).strip().partition("\n")[0] or type(error).__name__
+    return redacted(" ".join(first_line.split()), url).rstrip(".")
+
+
+def _note_pooler(driver: psycopg.Connection[Any], entry: sa.pool.ConnectionPoolEntry) -> None:
+    """pg_dump bars its session from views. Behind a pooler, that session may be handed to us next."""
+    [(pid, setting)] = driver.execute("select pg_backend_pid(), current_setting(%s, true)", [_VIEW_BAR]).fetchall()
+    driver.rollback()
+    entry.info["may_bar_views"] = setting is not None and pid != driver.info.backend_pid
+
+
 class Database:
     def __init__(self, url: str, cluster: Cluster | None = None) -> None:
-        self.cluster, self._given = cluster, url
+        self.cluster, self._given, self.url = cluster, url, _parsed(url)
         try:
-            parsed = sa.make_url(re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url))
-        except (sa.exc.ArgumentError, ValueError):
-            parsed = None
-        if parsed is None or parsed.drivername != "postgresql" or "@" in (parsed.host or ""):
+            self.options = _options(self.url)
+        except (sa.exc.ArgumentError, psycopg.ProgrammingError, ValueError) as error:
             raise InputError(
-                "The database URL cannot be read. Write TACITLY_DATABASE_URL as "
-                "postgresql://user:password@host:5432/database, with special characters percent-encoded."
-            )
-        self.url = parsed
+                f"The database URL cannot be used: {_reason(error, url)}. Correct TACITLY_DATABASE_URL."
+            ) from None
         self.engine = sa.create_engine(
-            parsed.set(drivername="postgresql+psycopg"),
+            "postgresql+psycopg://",
             pool_pre_ping=True,
             hide_parameters=True,
             json_serializer=to_json,
             json_deserializer=orjson.loads,
-            connect_args={"connect_timeout": 10, "application_name": "tacitly", "client_encoding": "utf8"},
+            connect_args=self.connect_arguments(),
         )
+        sa.event.listen(self.engine, "connect", _note_pooler)
 
     @property
     def label(self) -> str:
@@ -59,31 +104,48 @@ class Database:
             return f"the embedded database in {self.cluster.folder.parent}"
         return f"the database at {redacted(self.url.render_as_string(), self._given)}"
 
-    def conninfo(self, password: bool = True) -> str:
-        """For libpq's own programs and clients."""
-        parts: dict[str, Any] = self.url.translate_connect_args(username="user", database="dbname") | dict(
-            self.url.query
-        )
-        return psycopg.conninfo.make_conninfo(**{k: v for k, v in parts.items() if password or k != "password"})
+    def connect_arguments(self) -> dict[str, str | None]:
+        """For every connection that psycopg makes, the queue's too."""
+        if self.cluster:
+            return {**self.options}
+        # A pooler may give each transaction another server, which lacks the statements prepared on the last.
+        return {**self.options, "prepare_threshold": None}
 
     @contextmanager
-    def begin(self) -> Iterator[sa.Connection]:
-        """One transaction."""
+    def begin(self, autocommit: bool = False) -> Iterator[sa.Connection]:
+        """One transaction; or none, for statements that cannot run in one."""
+        engine = self.engine.execution_options(isolation_level="AUTOCOMMIT") if autocommit else self.engine
+        connected = False
         try:
-            with self.engine.begin() as connection:
-                yield connection
-        except (sa.exc.DBAPIError, psycopg.Error) as error:
-            cause = getattr(error, "orig", error)
-            reason = redacted(" ".join(str(cause).splitlines()[0].split()), self._given).rstrip(".")
-            code = getattr(cause, "sqlstate", None) or "08"
-            if code[:2] in ("08", "57", "25", "28", "3D"):
-                remedy = (
-                    "Run `tacitly up` to start it." if self.cluster else "Check that it runs, and TACITLY_DATABASE_URL."
-                )
-                raise DatabaseLost(f"Cannot reach {self.label}: {reason}. {remedy}") from None
-            raise TacitlyError(
-                f"Nothing was changed, because {self.label} refused: {reason}." + " Try again." * (code[:2] == "40")
-            ) from None
+            with engine.begin() as connection:
+                driver = raw(connection)
+                try:
+                    if connection.info["may_bar_views"]:
+                        connection.exec_driver_sql(f"set local {_VIEW_BAR} = ''")
+                    yield connection
+                finally:
+                    connected = not driver.closed
+        except (sa.exc.StatementError, psycopg.Error) as error:
+            raise self._explained(error, connected) from None
+
+    def _explained(self, error: Exception, connected: bool) -> TacitlyError:
+        """The connection's state tells a lost database. Codes do not: the driver's own errors have none."""
+        cause = getattr(error, "orig", None) or error
+        reason = _reason(cause, self._given)
+        fatal = isinstance(cause, psycopg.Error) and cause.diag.severity_nonlocalized in ("FATAL", "PANIC")
+        if not connected or fatal or getattr(error, "connection_invalidated", False):
+            remedy = (
+                "Run `tacitly up` to start it." if self.cluster else "Check that it runs, and TACITLY_DATABASE_URL."
+            )
+            return DatabaseLost(f"Cannot reach {self.label}: {reason}. {remedy}")
+        if isinstance(cause, psycopg.DataError) or not isinstance(cause, psycopg.Error):
+            return InputError(
+                f"Nothing was changed, because a value cannot be stored: {reason}. "
+                "Correct it in the log, the model or the argument that it came from."
+            )
+        conflict = (cause.sqlstate or "").startswith("40")
+        advice = " Try again." if conflict else ""
+        return TacitlyError(f"Nothing was changed, because {self.label} refused: {reason}.{advice}")
 
 
 def raw(connection: sa.Connection) -> psycopg.Connection[Any]:
@@ -108,10 +170,9 @@ def locate(url: str | None = None, start: bool = True) -> Database:
     cluster = None
     if not (url := url or config.database_url()):
         cluster = Cluster(config.home())
-        if start:
-            cluster.start()
-        elif not cluster.pid():
+        if not start and not cluster.pid():
             raise DatabaseLost(f"The embedded database in {config.home()} is not running. Run `tacitly up`.")
+        cluster.start()
         url = cluster.url()
     if url not in _opened:
         _opened[url] = Database(url, cluster)

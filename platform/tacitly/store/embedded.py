@@ -18,6 +18,7 @@ import psutil
 from filelock import FileLock, Timeout
 
 from tacitly.errors import TacitlyError
+from tacitly.store import postmaster
 
 _ACCOUNTS = ("tacitly", "postgres", "daemon", "nobody")
 """PostgreSQL refuses to run as root, so root borrows the first of these."""
@@ -51,20 +52,14 @@ class Cluster:
         return Path("/tmp") / f"tacitly-{name}"
 
     def url(self) -> str:
-        return f"postgresql://tacitly:{self.secret.read_text()}@/postgres?host={quote(str(self.runtime), safe='')}"
+        # The port is named, or a PGPORT meant for another server would apply.
+        folder = quote(str(self.runtime), safe="")
+        return f"postgresql://tacitly:{self.secret.read_text()}@/postgres?host={folder}&port=5432"
 
     def pid(self) -> int | None:
-        """The running server's. A file left by a crash may name a zombie, or another program."""
-        with contextlib.suppress(OSError, ValueError, IndexError, psutil.Error):
-            lines = (self.data / "postmaster.pid").read_text().splitlines()
-            process = psutil.Process(int(lines[0]))
-            if (
-                process.name() == "postgres"
-                and process.status() != psutil.STATUS_ZOMBIE
-                and lines[4] == str(self.runtime)
-            ):
-                return process.pid
-        return None
+        """The running server's."""
+        server = postmaster.find(self.data)
+        return server.pid if server else None
 
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
@@ -84,10 +79,12 @@ class Cluster:
             ) from None
 
     def start(self) -> bool:
-        """Returns whether it had to be started."""
+        """Returns whether it was not running. A server that cannot be reached is started afresh."""
         with self._locked():
-            if self.pid():
-                return False
+            if running := postmaster.find(self.data):
+                if postmaster.serves(running, self.data, self.runtime):
+                    return False
+                self._end(running)
             if not self.secret.exists():
                 self.secret.with_suffix(".new").write_text(secrets.token_hex(24))
                 self.secret.with_suffix(".new").chmod(0o600)
@@ -95,24 +92,32 @@ class Cluster:
             account = self._account()
             for folder in (self.server, self.runtime):
                 self._own(folder, account)
+            # A cleaner of /tmp may have taken a part of them.
+            shutil.rmtree(self.runtime / "programs", ignore_errors=True)
             if not self.data.exists():
                 self._initialise(account)
             for stale in (self.data / "postmaster.pid", *self.runtime.glob(".s.PGSQL.*")):
                 stale.unlink(missing_ok=True)
             options = f"{_SETTINGS} -c unix_socket_directories={self.runtime}"
             self._call(account, "pg_ctl", "start", "-w", "-t", "170", "-D", "{server}/data", "-o", options)
-            return True
+            return running is None
 
     def stop(self) -> bool:
         """Returns whether it was running."""
         if not self.folder.exists():
             return False
         with self._locked():
-            if not self.pid():
-                return False
-            self._call(self._account(), "pg_ctl", "stop", "-w", "-m", "fast", "-D", "{server}/data")
-            shutil.rmtree(self.runtime, ignore_errors=True)
-            return True
+            if running := postmaster.find(self.data):
+                self._end(running)
+            return running is not None
+
+    def _end(self, server: psutil.Process) -> None:
+        # Not always `runtime`, whose name changes with the home's.
+        sockets = postmaster.socket_folder(server)
+        if not postmaster.shut_down(server):
+            raise TacitlyError(f"The embedded PostgreSQL (process {server.pid}) does not stop. See {self.log}.")
+        if sockets and sockets.match("/tmp/tacitly-*"):
+            shutil.rmtree(sockets, ignore_errors=True)
 
     def _account(self) -> pwd.struct_passwd | None:
         if os.geteuid() != 0:

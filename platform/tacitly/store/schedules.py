@@ -37,10 +37,12 @@ def next_time(every: int | None, cron: str | None, timezone: str, now: datetime)
     if every:
         return now + timedelta(seconds=every)
     try:
-        return next(CronSim(cron or "", now.astimezone(zone(timezone)))).astimezone(UTC)
+        times = (time.astimezone(UTC) for time in CronSim(cron or "", now.astimezone(zone(timezone))))
+        # In the hour that repeats when clocks go back, CronSim offers times from its first pass.
+        return next(time for time in times if time > now)
     except (CronSimError, StopIteration) as error:
         raise InputError(
-            f'The cron line {cron!r} cannot be used: {error or "it never fires"}. Write it like "0 2 * * *".'
+            f'The cron line {cron!r} cannot be used: {str(error) or "it never fires"}. Write it like "0 2 * * *".'
         ) from None
 
 
@@ -79,15 +81,20 @@ def fire_due(connection: sa.Connection) -> int:
     """The row lock and the new time commit together, so two beats fire a schedule once."""
     now = connection.execute(sa.select(sa.func.now())).scalar_one()
     due = sa.select(schedules).where(~schedules.c.paused, schedules.c.next_at <= now).with_for_update(skip_locked=True)
-    rows = connection.execute(due).all()
-    for row in rows:
-        change(
-            connection, row.problem_id, last_at=now, next_at=next_time(row.every_seconds, row.cron, row.timezone, now)
-        )
+    fired = 0
+    for row in connection.execute(due).all():
+        try:
+            following = next_time(row.every_seconds, row.cron, row.timezone, now)
+        except InputError as error:
+            # A zone that this machine lacks must not hold up the other schedules.
+            change(connection, row.problem_id, paused=True, error=str(error))
+            continue
+        change(connection, row.problem_id, last_at=now, next_at=following)
         connection.execute(
             insert(jobs).values(problem_id=row.problem_id, stage="schedule", state={}).on_conflict_do_nothing()
         )
-    return len(rows)
+        fired += 1
+    return fired
 
 
 def report_alive(connection: sa.Connection, role: str, name: str) -> None:
