@@ -16,7 +16,10 @@ def guarantees(replay: Replay) -> dict[str, Any]:
     optimal = tally.least_loss > -1e-9
 
     def bound(rounds: int) -> float | None:
-        return learner.bound(rounds, tally.widest, tally.longest, tally.path)
+        # Errors are measured at size one, which enlarges those of smaller iterates. The theorems hold
+        # against the truth shrunk to the least size too, and dividing by that size covers every round.
+        proven = learner.bound(rounds, tally.widest, tally.longest, tally.path)
+        return None if proven is None else proven / tally.least_size
 
     obstacles = {
         "they speak of a true objective, and this log's is unknown": not known,

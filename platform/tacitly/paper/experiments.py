@@ -9,7 +9,7 @@ from tacitly.evaluation.scores import named_policies, score
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
-from tacitly.replay.probe import Probe
+from tacitly.replay.probe import Probe, Truth
 from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
@@ -84,4 +84,18 @@ def congestion(seed: int, network: Any, nodes: Any) -> dict[str, Series]:
 def tour(seed: int, rounds: int, instance: Any) -> dict[str, Series]:
     simulation = simulate("tour", rounds, seed, instance=instance)
     settings = Settings(learner="ogd", options={"region": "box", "g": "diameter"}, guess={"all": 0.0}, time_limit=20)
-    return {"OGD": _play(simulation, settings, choices=True)}
+    return {"OGD": _play(simulation, settings, choices=True) | {"floor": _floor(simulation, settings)}}
+
+
+def _floor(simulation: Simulation, settings: Settings) -> float:
+    """The least mean solution error of any fixed objective, where only the truth differs between rounds.
+
+    That error is linear in the truth, so the mean truth's solution attains it.
+    """
+    family, log = simulation.family, simulation.log
+    plan, truth = make_plan(family, log, settings, len(log)), Truth(simulation.truth)
+    probes = [Probe(family, decision, plan.solver, plan.space) for decision in log]
+    truths = np.array([truth.of(probe) for probe in probes])
+    fixed = probes[0].best(truths.mean(axis=0)).features
+    losses = [own @ ((probe.observed(own) - fixed) * probe.factor) for probe, own in zip(probes, truths, strict=True)]
+    return float(np.mean(losses))

@@ -30,7 +30,7 @@ def _bands(runs: list[np.ndarray], axes: Any) -> None:
             )
     axes.set_xscale("log")
     axes.set_yscale("symlog", linthresh=1e-3)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 2)
 
 
 def _errors(values: np.ndarray, axes: Any, first: int = 1) -> None:
@@ -39,10 +39,18 @@ def _errors(values: np.ndarray, axes: Any, first: int = 1) -> None:
     axes.plot(rounds, _running(values), color=_BLUE, label="mean so far")
 
 
-def _distances(series: Series, axes: Any) -> None:
+def _distances(series: Series, axes: Any, first: int = 1) -> None:
     rounds = np.arange(1, len(series["moved"]) + 1)
-    axes.plot(rounds, series["moved"], color=_BLUE, linewidth=1, label="to the iterate before")
-    axes.plot(rounds, series["truth_distance"], color=_ORANGE, label="to the truth")
+    # The first iterate has none before it.
+    axes.plot(rounds[first:], series["moved"][first:], color=_BLUE, linewidth=1, label="to the iterate before")
+    axes.plot(rounds[first - 1 :], series["truth_distance"][first - 1 :], color=_ORANGE, label="to the truth")
+
+
+def _tour_errors(series: Series, axes: Any) -> None:
+    _errors(series["solution_error"], axes)
+    axes.axhline(series["floor"], color="black", linestyle="--", linewidth=1, label="the best fixed objective's mean")
+    axes.set_yscale("symlog", linthresh=1e-5)
+    axes.set_ylim(0, 2 * series["solution_error"].max() + 1e-5)
 
 
 def _convergence(series: Series, axes: Any) -> None:
@@ -61,21 +69,25 @@ def _map(lines: list[Any], use: np.ndarray, axes: Any) -> None:
             linewidths=1 + 2 * shares,
         )
     )
-    axes.scatter(*np.array([line[0] for line in lines if line]).T, s=3, color="grey")
+    ends = np.unique([end for line in lines if line for end in line], axis=0)
+    axes.scatter(*ends.T, s=4, color="silver", linewidths=0, zorder=0)
     axes.set_aspect("equal")
     axes.set_axis_off()
 
 
-def _save(path: Path, panels: dict[str, Panel], columns: int = 3, same_scale: bool = False) -> str:
+def _save(path: Path, panels: dict[str, Panel], columns: int = 3, same_scale: bool = True) -> str:
+    """The paper compares the panels of a row, so they share one scale unless they show different things."""
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(4.4 * columns, 3.5 * rows), layout="constrained")
     for axes, (title, draw) in zip(
-        figure.subplots(rows, columns, squeeze=False, sharey=same_scale).flat, panels.items(), strict=True
+        figure.subplots(rows, columns, squeeze=False, sharey="row" if same_scale else "none").flat,
+        panels.items(),
+        strict=True,
     ):
         draw(axes)
         axes.set(title=title, xlabel="round")
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False, fontsize=8)
+            axes.legend(fontsize=8, edgecolor="none", framealpha=0.9)
     figure.savefig(path, dpi=110)
     return path.name
 
@@ -104,7 +116,7 @@ def draw_all(
         )
         for name in ("last", "average", "best")
     }
-    yield _save(folder / "policies.png", frozen, same_scale=True)
+    yield _save(folder / "policies.png", frozen)
     yield _save(
         folder / "congestion.png",
         {f"congestion {n}: solution error": partial(_errors, s["solution_error"]) for n, s in roads.items()},
@@ -113,11 +125,14 @@ def draw_all(
         maps: dict[str, Panel] = {"the drivers' routes": partial(_map, lines, roads["none"]["theirs"])}
         maps |= {f"learned, congestion {name}": partial(_map, lines, series["ours"]) for name, series in roads.items()}
         yield _save(folder / "route-maps.png", maps, columns=2)
-    panels: dict[str, Panel] = {"solution error": partial(_errors, tour["solution_error"])}
-    yield _save(
-        folder / "tour.png",
-        panels | {"1-norm distance": partial(_distances, tour), "convergence": partial(_convergence, tour)},
-    )
+    panels: dict[str, Panel] = {
+        "solution error": partial(_tour_errors, tour),
+        # The first iterate is zero, which cannot be brought to the truth's scale.
+        "1-norm distance": partial(_distances, tour, first=2),
+        "objective error": partial(_errors, tour["objective_error"]),
+        "convergence": partial(_convergence, tour),
+    }
+    yield _save(folder / "tour.png", panels, columns=2, same_scale=False)
     if any(tour["lines"]):
         sides = {"the expert's tours": "theirs", "the learner's tours": "ours"}
         yield _save(

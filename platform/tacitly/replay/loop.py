@@ -38,6 +38,11 @@ def one_thread() -> Iterator[None]:
         yield
 
 
+def _size(weights: Vector) -> float:
+    """The 1-norm; one for weights that are all zero."""
+    return total(np.abs(weights)) or 1.0
+
+
 class Replay:
     def __init__(
         self, family: Family, plan: Plan, truth: dict[str, float] | None = None, state: bytes | None = None
@@ -110,14 +115,19 @@ class Replay:
         changes.add(kept)
 
         outcome = probe.ask(iterate)
-        moved = total(np.abs(iterate - tally.last)) if tally.rounds else 0.0
+        # A box or ball holds iterates of any size, so each is measured at the truth's: summing to one.
+        size = _size(iterate)
+        measured, error = iterate / size, outcome.error / size
+        moved = total(np.abs(measured - tally.last / _size(tally.last))) if tally.rounds else 0.0
         loss = distance = math.nan
         if (truth := self.truth.of(probe)) is not None:
-            loss, distance = probe.solution_error(outcome, truth), total(np.abs(iterate - truth))
+            loss, distance = probe.solution_error(outcome, truth), total(np.abs(measured - truth))
             tally.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
             tally.latent |= probe.case.latent
-        tally.add(iterate, outcome.error if truth is None else outcome.error + abs(loss))
-        tally.objective_error += outcome.error
+        tally.add(iterate, error if truth is None else error + abs(loss))
+        tally.objective_error += error
+        if error > 0:
+            tally.least_size = min(tally.least_size, size)
         tally.matches += outcome.match
         tally.early += outcome.early
         if tally.rounds in (self.plan.inner_cut, self.plan.cut):
@@ -127,4 +137,4 @@ class Replay:
             self.past.append(probe)
         learner.learn(Lesson(tally.rounds, outcome.gradient, outcome.mistake, probe, self.past))
         tally.calls += probe.calls
-        return outcome.error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor
+        return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor

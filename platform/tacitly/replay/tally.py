@@ -28,6 +28,8 @@ class Tally:
     matches: int = 0
     early: int = 0
     objective_error: float = 0.0
+    least_size: float = 1.0
+    """The smallest 1-norm of an iterate with an objective error, or one if that is less."""
 
     # The rest is kept only over rounds whose truth is known.
     known: int = 0
