@@ -129,6 +129,13 @@ def test_a_server_that_lost_its_files_is_started_afresh(first, lost, tmp_path):
     assert "first" in command("problems").stdout and gone(first) and names() == ["first"]
 
 
+@pytest.mark.skipif(os.geteuid() != 0 or not shutil.which("setpriv"), reason="it needs root and setpriv")
+def test_root_in_a_container_finds_and_stops_its_server(first):
+    """Docker takes from root the right to look into other accounts' processes."""
+    limited = ["setpriv", "--bounding-set=-sys_ptrace", "--inh-caps=-sys_ptrace", *TACITLY, "down", "--json"]
+    assert json.loads(subprocess.run(limited, capture_output=True).stdout) == {"stopped": True} and gone(first)
+
+
 def test_settings_for_another_postgresql_do_not_reach_the_embedded_one(monkeypatch):
     monkeypatch.setenv("PGPORT", str(free_port()))
     assert names() == []

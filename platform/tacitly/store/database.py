@@ -172,7 +172,8 @@ def locate(url: str | None = None, start: bool = True) -> Database:
         cluster = Cluster(config.home())
         if not start and not cluster.pid():
             raise DatabaseLost(f"The embedded database in {config.home()} is not running. Run `tacitly up`.")
-        cluster.start()
+        # `down` may be at work just now, and must not be undone.
+        cluster.start(if_stopped=start)
         url = cluster.url()
     if url not in _opened:
         _opened[url] = Database(url, cluster)

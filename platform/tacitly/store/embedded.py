@@ -78,13 +78,15 @@ class Cluster:
                 "Set TACITLY_HOME to a folder of your own."
             ) from None
 
-    def start(self) -> bool:
-        """Returns whether it was not running. A server that cannot be reached is started afresh."""
+    def start(self, if_stopped: bool = True) -> bool:
+        """Returns whether it started a stopped server. One that runs but cannot be reached is started afresh."""
         with self._locked():
             if running := postmaster.find(self.data):
                 if postmaster.serves(running, self.data, self.runtime):
                     return False
                 self._end(running)
+            elif not if_stopped:
+                return False
             if not self.secret.exists():
                 self.secret.with_suffix(".new").write_text(secrets.token_hex(24))
                 self.secret.with_suffix(".new").chmod(0o600)
