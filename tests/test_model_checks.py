@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -71,15 +72,32 @@ def test_a_run_itself_knows_the_prices_that_it_started_from(store, buyer, older)
         run._objective().recommend([Decision("n", {"price[north]": 200})])
 
 
-def test_of_two_loads_at_once_with_other_prices_one_is_refused(store, monkeypatch):
-    problem = store.create("buy", "model", model=PRICES / "model.py")
-    monkeypatch.setattr(
-        problems, "family_of", lambda connection, id, of=problems.family_of: (forget(), of(connection, id))[1]
-    )
-    with ThreadPoolExecutor(2) as pool:
-        loads = [pool.submit(problem.ingest, PRICES / name) for name in ("log.csv", "later.csv")]
-    [refusal] = [load.exception() for load in loads if load.exception()]
-    assert "coefficient of buy[north]" in str(refusal) and len(problem.decisions()) in (2, 3)
+MARKET = """\
+import pyomo.environ as pyo
+def build(p):
+    m = pyo.ConcreteModel()
+    m.buy = pyo.Var([p["item"]], bounds=(1, 2))
+    m.cost = pyo.Objective(expr=p["price"] * m.buy[p["item"]])
+    return m
+"""
+
+
+def test_of_two_loads_at_once_with_other_prices_one_is_refused(store, write, monkeypatch):
+    problem = store.create("buy", "model", model=write("m.py", MARKET))
+    problem.log({"item": "tea", "price": 1}, {"buy[tea]": 1})
+    both = threading.Barrier(2, timeout=60)
+
+    def own_family(*_):
+        """As in two processes, each of which has read the problem before the other stores anything."""
+        both.wait()
+        return load_family("model", {"filename": "m.py", "source": MARKET, "sense": "min"})
+
+    with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
+        patch.setattr(problems, "family_of", own_family)
+        decisions = [Decision(str(price), {"item": "jam", "price": price}, {"buy[jam]": 1}) for price in (2, 3)]
+        failures = [load.exception() for load in [pool.submit(problem.ingest, one) for one in decisions]]
+    [refusal] = filter(None, failures)
+    assert "coefficient of buy[jam]" in str(refusal) and len(problem.decisions()) == 2
 
 
 def test_an_empty_cell_that_takes_the_default_is_said(buyer):

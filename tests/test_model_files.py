@@ -34,7 +34,7 @@ def optimum(path, **params):
     costs = case.instance.coefficients
     try:
         values = case.best(costs if family.sense == "max" else -costs).features
-        moving = [name in case.instance.prices for name in case.features]
+        moving = case.matrix @ (case.program.lower != case.program.upper) > 0
         return family.sense, pytest.approx(costs[moving] @ values[moving])
     except (Infeasible, Unbounded):
         return family.sense, None

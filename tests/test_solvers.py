@@ -242,3 +242,29 @@ def test_a_context_may_lower_a_cost_but_not_below_zero(write, learner):
     with pytest.warns(UserWarning, match="would make an arc's cost negative"):
         far = result.recommend(Decision("n", {"origin": "a", "destination": "b", "context": {"sun": 900}}))
     assert far[0]["chosen"] == ["wood"]
+
+
+TRADE = """\
+import pyomo.environ as pyo
+def build(p):
+    m = pyo.ConcreteModel()
+    m.make, m.buy, m.sell = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.balance = pyo.Constraint(expr=p["yield"] * m.make + m.buy - m.sell == p["need"])
+    m.cost = pyo.Objective(expr=9 * m.make + 5 * m.buy - 4 * m.sell)
+    return m
+"""
+
+
+@pytest.mark.parametrize("learner", ["auto", *learner_names()])
+def test_no_learner_plays_weights_that_leave_a_model_unbounded(write, learner):
+    """Making costs 4, buying 5, and selling earns 4.9. Were it to earn more than 5, no plan would be best."""
+    rng, log = np.random.default_rng(0), []
+    for t in range(25):
+        rate, need = round(rng.uniform(0.5, 1.2), 2), int(rng.integers(1, 4))
+        make = 10 if 4.9 * rate > 4 else need / rate if 5 * rate > 4 else 0
+        plan = {"make": make, "buy": max(need - rate * make, 0), "sell": max(rate * make - need, 0)}
+        log.append(Decision(str(t), {"yield": rate, "need": need}, plan))
+    result = tacitly.learn(log, "model", model=write("trade.py", TRADE), learner=learner)
+    played = result.iterates()
+    assert (played["buy"] + played["sell"] >= -1e-9 * played.abs().max(axis=1)).all()
+    assert learner != "auto" or result.rounds()["match"][-10:].mean() >= 0.9

@@ -72,8 +72,11 @@ class Case(ABC):
         """A linear program with the same optima, and the matrix from its columns to the features."""
         return None
 
-    def costs(self) -> Any:
-        """A sparse matrix from the weights to costs that the oracle refuses if negative; None if it takes any."""
+    def costs(self, signs: Vector) -> Any:
+        """A sparse matrix from the weights to costs that leave no optimum if negative; None if there is always one.
+
+        `signs` are those that the weights are sure to have, and 0 where they may have either.
+        """
         return None
 
 

@@ -43,10 +43,11 @@ class ContextCase(Case):
     def describe(self, answer: Answer) -> Any:
         return self.inner.describe(answer.solution)
 
-    def costs(self) -> Any:
+    def costs(self, signs: Vector) -> Any:
         from scipy import sparse
 
-        own = self.inner.costs()
+        parts = (np.sign(self.q)[:, None] * signs.reshape(len(self.q), -1))[self.q != 0]
+        own = self.inner.costs(np.where((parts == parts[0]).all(axis=0), parts[0], 0.0))
         return None if own is None else sparse.kron(self.q[None], own, "csr")
 
     def traits(self) -> Traits:

@@ -43,7 +43,7 @@ class Trip(LinearCase):
     def traits(self) -> Traits:
         return self.network.traits
 
-    def costs(self) -> Any:
+    def costs(self, signs: Vector) -> Any:
         return self.network.distinct_costs
 
     def polyhedron(self) -> Any:

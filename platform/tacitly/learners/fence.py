@@ -1,4 +1,4 @@
-"""The weights that an oracle takes, where it does not take all: no arc may have a negative cost."""
+"""The weights that an oracle takes, where it does not take all: no negative arc, no unbounded model."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -13,7 +13,7 @@ from tacitly.errors import InputError, TacitlyError, listing
 from tacitly.families.base import Family
 from tacitly.families.case import Answer
 from tacitly.learners.sets import extended
-from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Vector
+from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded, Vector
 from tacitly.replay.space import Space
 
 _GRID = 2.0**36
@@ -106,8 +106,10 @@ class Probe:
     def _compare(self, weights: Vector) -> Outcome:
         try:
             answer = self.best(weights)
-        except NegativeCost:
-            # A learner's trial of nearby weights, or a context beyond those that set the fence.
+        except (NegativeCost, Unbounded):
+            if self.space.fence is None:
+                raise
+            # A learner's trial of nearby weights, or a decision unlike those that set the fence.
             weights = self.playable(weights)
             answer = self.best(weights)
         match, overlap = self.case.agreement(answer)

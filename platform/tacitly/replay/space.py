@@ -98,16 +98,19 @@ class Space:
 
     def fence_for(self, cases: Iterable[Case]) -> Fence | None:
         """Around the weights that the oracles of these cases take."""
-        parts = [(costs, case) for case in cases if (costs := case.costs()) is not None]
+        signs, parts = np.sign(self.unit) * ~self.free, {}
+        for case in cases:
+            at = np.array([self.position[name] for name in case.features])
+            if (costs := case.costs(signs[at])) is not None:
+                parts[at.tobytes(), costs.indices.tobytes(), costs.data.tobytes()] = costs, at
         if not parts:
             return None
         from scipy import sparse
 
-        def spread(case: Case) -> Any:
-            at = np.array([self.position[name] for name in case.features])
+        def spread(at: np.ndarray) -> Any:
             return sparse.csr_array((1 / self.unit[at], (np.arange(len(at)), at)), shape=(len(at), len(self.names)))
 
-        return Fence.around(sparse.vstack([costs @ spread(case) for costs, case in parts], format="csr"), self.free)
+        return Fence.around(sparse.vstack([costs @ spread(at) for costs, at in parts.values()], "csr"), self.free)
 
     def stretch(self, weights: Vector) -> float:
         """The multiplier nearest to one that brings user's weights within the stated bounds."""
@@ -175,9 +178,16 @@ def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str,
     space = Space(
         tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
     )
-    space = replace(space, prices=witness.prices, fence=space.fence_for(witness.extremes))
-    if guessed.all() and space.fence and len(space.fence.crossed(start, 1e-7)):
-        raise InputError("The starting guess gives an arc a negative cost. Raise the negative weights in it.")
+    fence = space.fence_for(witness.extremes)
+    if fence and len(crossed := fence.crossed(start, 1e-7)):
+        if (np.diff(fence.rows.indptr)[crossed] == 1).any():
+            # One weight has the wrong sign from the start. The first solve says which, and what to state.
+            fence = None
+        elif guess and guessed.all():
+            raise InputError(
+                "The starting guess gives an arc a negative cost, or leaves the model unbounded. Change the guess."
+            )
+    space = replace(space, prices=witness.prices, fence=fence)
     start = space.prior().cone.project(start / (total := np.abs(start).sum() or len(start)))
     kept = np.abs(start).sum() or 1.0
     factor = total * kept if guessed.any() else 1 / (np.abs(start / kept / unit).sum() or 1.0)

@@ -15,7 +15,8 @@ from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Infeasible, Solver, Unbounded, Vector
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
-from tacitly.oracles.scaling import big_m_entries
+from tacitly.oracles.rays import endless
+from tacitly.oracles.scaling import big_m_entries, rescaled
 
 
 class ModelCase(LinearCase):
@@ -146,19 +147,31 @@ class ModelCase(LinearCase):
         return high
 
     @cached_property
-    def _signs(self) -> Vector:
-        """The expert found an optimum, so no weight rewards a feature that can grow without end."""
+    def _endless(self) -> np.ndarray:
+        """For each feature, whether a positive weight, and whether a negative one, lets it improve without end."""
         relaxed = MilpOracle(self.program.relaxed(), self.helper)
-        signs = np.zeros(len(self.features))
+        sides = np.zeros((2, len(self.features)), bool)
         for k, row in enumerate(self.matrix):
-            for side in (1.0, -1.0):
+            for found, side in zip(sides, (1.0, -1.0), strict=True):
                 profits = side * self.direction * row
                 if np.isinf(np.where(profits > 0, self.program.upper, self.program.lower)[row != 0]).any():
                     try:
                         relaxed.maximise(profits)
                     except Unbounded:
-                        signs[k] -= side
-        return signs
+                        found[k] = True
+        return sides
+
+    @cached_property
+    def _signs(self) -> Vector:
+        """The expert found an optimum, so no weight rewards a feature that can grow without end."""
+        return 1.0 * self._endless[1] - self._endless[0]
+
+    def costs(self, signs: Vector) -> Any:
+        """Where one feature can pay for another without end, as in buying to sell."""
+        if not (self._endless & [signs >= 0, signs <= 0]).any():
+            return None
+        rays = endless(rescaled(self.program), self.matrix, self.direction * signs, self.helper.seconds)
+        return sparse.csr_array(-self.direction * rays) if len(rays) else None
 
     def _leaning(self) -> Vector:
         """The sign with which each feature starts: positive, except for a slack in a maximisation.
