@@ -207,6 +207,7 @@ def test_spellings_of_an_mps_file(write, old, new, value):
         ("m.lp", "End", "SOS\n s: S1:: a:1 b:2\nEnd", "line 8: SOS constraints"),
         ("m.lp", "End", "Semi-Continuous\n a\nEnd", "line 8: Semi-continuous"),
         ("m.lp", "Bounds", " cap: a <= 1\nBounds", "line 5: A second row is named 'cap'"),
+        ("m.lp", "b <= 10", "a <= 11", "line 7: a has a second upper bound"),
         ("m.lp", "b <= 10", "b <= -1", "b has the upper bound -1 and no lower one"),
         ("m.lp", " b <= 10\nEnd\n", "", "may be cut short"),
         ("m.lp", "End", "End\nGenerals\n a", "line 9: Expected nothing after End"),

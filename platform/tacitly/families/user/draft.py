@@ -67,6 +67,15 @@ class Draft:
             raise self.fault(f"A second row is named {name!r}. Rename one of them.")
         self.rows[name] = row
 
+    def bound(self, name: str, lower: float | None, upper: float | None) -> None:
+        """None leaves a side as it is."""
+        column = self.columns[name]
+        for side, new in (("lower", lower), ("upper", upper)):
+            if new is not None:
+                if getattr(column, side) not in (None, new, -math.inf, math.inf):
+                    raise self.fault(f"{name} has a second {side} bound. Keep one.")
+                setattr(column, side, new)
+
     def notice(self, text: str, names: list[str]) -> None:
         if names:
             self.notices.append(f"{self.filename}: {text}: {listing(names, 5)}.")

@@ -217,12 +217,12 @@ class _Reader:
         if self.next.kind != "name":
             limit = self.number()
             sides.append((_MIRRORED[self.relation()], limit))
-        column = self.draft.column(self.take("name", "a variable"))
+        name = self.take("name", "a variable")
+        self.draft.column(name)
         if not sides and self.next.text.lower() == "free":
             self.take("name")
-            column.lower, column.upper = -math.inf, math.inf
+            self.draft.bound(name, -math.inf, math.inf)
         elif not sides or self.next.kind == "relation":
             sides.append((self.relation(), self.number()))
         for side, limit in sides:
-            column.lower = column.lower if side == "<" else limit
-            column.upper = column.upper if side == ">" else limit
+            self.draft.bound(name, None if side == "<" else limit, None if side == ">" else limit)

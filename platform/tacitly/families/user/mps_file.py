@@ -166,15 +166,10 @@ class _Reader:
             self.one_set("BOUNDS", rest[0])
         if rest[-1] not in self.draft.columns:
             raise self.draft.fault(f"The column {rest[-1]!r} is not under COLUMNS. Add it there, or correct the name.")
-        column = self.draft.columns[rest[-1]]
-        column.integer |= kind in ("LI", "UI", "BV")
+        self.draft.columns[rest[-1]].integer |= kind in ("LI", "UI", "BV")
         lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind)
         upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind)
-        for side, new in (("lower", lower), ("upper", upper)):
-            if new is not None:
-                if getattr(column, side) not in (None, new, -math.inf, math.inf):
-                    raise self.draft.fault(f"{rest[-1]} has a second {side} bound. Keep one.")
-                setattr(column, side, new)
+        self.draft.bound(rest[-1], lower, upper)
 
     def finish(self) -> None:
         draft = self.draft
