@@ -1,6 +1,5 @@
 """What a finished run says of itself, as plain JSON."""
 
-import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -9,14 +8,13 @@ from tacitly.evaluation.bounds import guarantees
 from tacitly.evaluation.comparison import choose_policy, compare
 from tacitly.evaluation.scores import Scores, named_policies
 from tacitly.replay.loop import Replay
+from tacitly.spelling import loosely
 
 
 def _look_alikes(names: tuple[str, ...]) -> list[str]:
     groups = defaultdict(list)
     for name in names:
-        groups[" ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".0").rstrip(".")].append(
-            repr(name)
-        )
+        groups[loosely(name)].append(repr(name))
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 

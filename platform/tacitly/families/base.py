@@ -26,9 +26,6 @@ class Checking:
     """A share of each limit by which it may be passed, beyond the rounding that the digits show."""
     named: set[str] = field(default_factory=set)
     """The variables that the log names anywhere."""
-    memory: dict[str, Any] = field(default_factory=dict)
-    """What the problem remembers of its loads."""
-    notices: dict[str, None] = field(default_factory=dict)
 
 
 class Family(ABC):

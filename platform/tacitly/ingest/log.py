@@ -49,7 +49,7 @@ class Log:
             raise InputError(f"--tolerance is {tolerance}. Give a share from 0 up to 1, such as 0.01.")
         self.family, self.reading, self.outcome = family, reading, outcome
         self.prices, self.keep_broken = prices, keep_broken
-        self.checking = Checking(tolerance, set(reading.memory.get("named", ())), reading.memory, reading.notices)
+        self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.parts: list[Part] = []
         self.understood: list[dict[str, Any]] = []
         self._layout = family.layout
