@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from tacitly.oracles.base import Infeasible, Solver, Vector
+from tacitly.oracles.base import Infeasible, Solver
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _BOUNDS = [(0, 1), (0, 3), (0, 10), (-2, -1), (-2, 3), (1, 4)]
 

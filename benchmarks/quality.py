@@ -8,14 +8,14 @@ import peers
 import programs
 from harness import Bench
 from tacitly import Decision
-from tacitly.evaluation import evidence
-from tacitly.evaluation.objective import Objective
-from tacitly.evaluation.ranges import trade_offs
 from tacitly.evaluation.scores import score
 from tacitly.evaluation.whole_run import WholeRun, run
 from tacitly.families import load_family
-from tacitly.ingest.log import Log
+from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
+from tacitly.objectives import evidence
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import trade_offs
 from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation

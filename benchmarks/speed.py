@@ -15,8 +15,8 @@ import tacitly
 from harness import Bench, measured_command, seconds
 from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
+from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.tsplib import read_instance
 from tacitly.oracles.base import Solver
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan

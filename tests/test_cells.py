@@ -21,9 +21,9 @@ import tacitly
 from support import CASES
 from tacitly import Decision, InputError
 from tacitly.families import load_family
-from tacitly.ingest import spool
-from tacitly.ingest.log import Log
+from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.tables import spool
 
 KNAPSACK = load_family("knapsack", {})
 ORACLE = load_family(

@@ -132,7 +132,7 @@ def test_a_right_hand_side_is_learned_from_dual_solutions():
     replay, _, measures = played(simulation, learner="mwu")
     assert total(measures).mean() <= guarantees(replay)["regret"]
     learned = run(simulation.family, simulation.log, Settings()).replay
-    b, truth = learned.space.to_user(learned.tally.last), np.array(list(simulation.truth.values()))
+    b, truth = learned.space.to_user(learned.totals.last), np.array(list(simulation.truth.values()))
     needs = np.array(list(simulation.family.source.code.get("NEEDS").values()))
     for decision in simulation.log[-20:]:
         ours, theirs = (linprog(np.negative(decision.params["profit"]), needs, rhs) for rhs in (b, truth))

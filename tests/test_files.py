@@ -15,11 +15,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tacitly import Decision, InputError, TacitlyError
+from tacitly.export.tables import decision_records, write_csv
 from tacitly.families import load_family
-from tacitly.ingest import source
-from tacitly.ingest.log import Log
+from tacitly.ingest.files import source
+from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Ambiguous, Reading
-from tacitly.ingest.writing import decision_records, write_csv
 
 HEADER = ["decision", "time", "item", "price", "budget", "chosen"]
 ROWS = [

@@ -12,11 +12,11 @@ from scipy.optimize import minimize
 from support import played
 from tacitly import Decision, InputError
 from tacitly.evaluation.bounds import guarantees
-from tacitly.evaluation.offline import fit
 from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
 from tacitly.learners import learner_names
 from tacitly.learners.sets import Ball, Box, Polyhedron, Simplex
+from tacitly.objectives.fit import fit
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
@@ -69,7 +69,7 @@ def test_deterministic_and_resumes_with_identical_iterates(learner, options, mak
         resumed += replay.play(log[begin : begin + 7]).iterates()
         state = replay.state()
     assert [iterate.tobytes() for iterate in resumed] == [iterate.tobytes() for iterate in expected]
-    assert replay.tally.policies().tobytes() == whole.tally.policies().tobytes()
+    assert replay.totals.policies().tobytes() == whole.totals.policies().tobytes()
 
 
 @every_learner
@@ -199,10 +199,10 @@ def test_both_methods_find_leaders(kind):
     errors = []
     for method in ("cuts", "dual"):
         replay, _, _ = played(simulation, learner="ftl", options={"method": method})
-        errors.append(sum(probe.ask(replay.learner.weights).error for probe in replay.past))
+        errors.append(sum(scaled.ask(replay.learner.weights).error for scaled in replay.past))
     rivals = np.random.default_rng(0).dirichlet(np.ones(len(replay.space.names)), 50)
     assert errors[0] == pytest.approx(errors[1], abs=1e-7)
-    assert errors[0] <= min(sum(probe.ask(rival).error for probe in replay.past) for rival in rivals) + 1e-9
+    assert errors[0] <= min(sum(scaled.ask(rival).error for scaled in replay.past) for rival in rivals) + 1e-9
 
 
 def test_the_regularised_leaders_objective_error_vanishes():

@@ -13,7 +13,7 @@ import tacitly
 from support import BASKETS, CASES, command
 from tacitly import Decision, InputError
 from tacitly.families import load_family
-from tacitly.ingest.log import Log
+from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 
 HEAD, *ROWS = BASKETS.splitlines(keepends=True)

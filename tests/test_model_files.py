@@ -15,7 +15,7 @@ import tacitly
 from support import ROOT
 from tacitly import Decision, InputError
 from tacitly.families import load_family
-from tacitly.ingest.definition import Definition
+from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
 from tacitly.oracles.base import Infeasible, Solver, Unbounded
 

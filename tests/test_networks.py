@@ -12,9 +12,9 @@ import tacitly
 from support import data
 from tacitly import Decision, InputError
 from tacitly.families import load_family
-from tacitly.ingest.definition import Definition
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.tsplib import read_instance
 from tacitly.oracles.base import Solver
 from tacitly.simulate import simulate
 

@@ -15,8 +15,8 @@ from scipy.optimize import linprog
 from support import data, gone
 from tacitly import Decision, InputError
 from tacitly.families import load_family
+from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.tsplib import read_instance
 from tacitly.oracles import cbc
 from tacitly.oracles.base import Infeasible, OutOfTime, Solver, Unbounded
 from tacitly.oracles.from_pyomo import Compiler

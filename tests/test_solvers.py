@@ -15,10 +15,10 @@ from scipy import sparse
 import tacitly
 from support import ROOT
 from tacitly import Decision, InputError, TacitlyError
-from tacitly.evaluation.objective import Objective
-from tacitly.evaluation.ranges import weight_ranges
 from tacitly.families import load_family
 from tacitly.learners import learner_names
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import weight_ranges
 from tacitly.oracles import highs
 from tacitly.oracles.base import OutOfTime, Solver
 from tacitly.replay.space import Space

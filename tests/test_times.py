@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from support import CASES
 from tacitly import InputError
 from tacitly.families import load_family
-from tacitly.ingest.log import Log
+from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.times import TimeColumn
+from tacitly.ingest.values.times import TimeColumn
 
 HALF_PAST_TWELVE = """\
 Wed Mar 04 2026 14:30:00 GMT+0200 (Eastern European Standard Time)

@@ -1,16 +1,24 @@
-"""Reductions for the replay loop. On short vectors NumPy's own spend most of their time getting ready."""
+"""Vectors of floats, and quick ways to sum and lengthen them."""
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+Vector = NDArray[np.float64]
+
+# On short vectors NumPy's own reductions spend most of their time getting ready.
 _ones = lru_cache(maxsize=8)(np.ones)
 
 
-def total(vector: NDArray[np.float64]) -> float:
+def total(vector: Vector) -> float:
     return float(vector.dot(_ones(len(vector))))
 
 
-def largest(vector: NDArray[np.float64]) -> float:
+def largest(vector: Vector) -> float:
     return float(vector[vector.argmax()])
+
+
+def extended(array: Vector, size: int, fill: float = 0.0) -> Vector:
+    """With its last axis lengthened to `size`."""
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])], constant_values=fill)

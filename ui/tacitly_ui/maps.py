@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from tacitly.evaluation.objective import Objective
 from tacitly.families.base import Family
+from tacitly.objectives.objective import Objective
 from tacitly_ui import charts
 from tacitly_ui.widgets import chart
 

@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.errors import TacitlyError
-from tacitly.ingest.writing import write_csv
+from tacitly.export.tables import write_csv
 
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
 

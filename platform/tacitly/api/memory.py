@@ -11,11 +11,11 @@ from tacitly.api.inputs import reading_from, sources_from, taken
 from tacitly.api.result import Result
 from tacitly.decision import Decision
 from tacitly.errors import InputError
-from tacitly.evaluation.objective import Objective
 from tacitly.evaluation.whole_run import WholeRun, run
 from tacitly.families import load_family
-from tacitly.ingest.definition import Definition
-from tacitly.ingest.log import Log
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.logs.log import Log
+from tacitly.objectives.objective import Objective
 from tacitly.replay.block import Block
 from tacitly.replay.settings import Settings
 

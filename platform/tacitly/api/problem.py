@@ -13,14 +13,14 @@ from tacitly.api.result import frame
 from tacitly.api.run import Run
 from tacitly.decision import Decision
 from tacitly.errors import InputError, TacitlyError, readable
+from tacitly.export.tables import decision_records
 from tacitly.families.base import Family
-from tacitly.ingest.writing import decision_records
 from tacitly.jobs import relearning
 from tacitly.jobs.ingesting import ingest
 from tacitly.replay.settings import Settings
 from tacitly.store import loading, problems, runs, schedules
 from tacitly.store.database import Database
-from tacitly.store.log import View
+from tacitly.store.log import LogView
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -109,14 +109,14 @@ class Problem:
         with self._database.begin() as connection:
             return loading.withdraw(connection, self._id, [str(key) for key in ids])
 
-    def _view(self, settings: Settings | None = None) -> tuple[Family, View]:
+    def _view(self, settings: Settings | None = None) -> tuple[Family, LogView]:
         with self._database.begin() as connection:
             revision = problems.get(connection, self._id).revision
-            return problems.family_of(connection, self._id), View(self._id, revision, settings or Settings())
+            return problems.family_of(connection, self._id), LogView(self._id, revision, settings or Settings())
 
     def _decision_records(self, nested: bool = False, run: int | None = None) -> Iterator[dict[str, Any]]:
         family, view = self._view()
-        view = View.of(self.run(run)._row()) if run else view
+        view = LogView.of(self.run(run)._row()) if run else view
         return decision_records(family, view.decisions(self._database), nested)
 
     def decisions(self) -> "DataFrame":

@@ -10,10 +10,10 @@ import numpy as np
 
 from tacitly.api.arguments import CaseOptions, checked
 from tacitly.api.inputs import reading_from, sources_from
-from tacitly.evaluation.objective import Objective
-from tacitly.ingest.log import Log
-from tacitly.learners.sets import extended
+from tacitly.ingest.logs.log import Log
+from tacitly.objectives.objective import Objective
 from tacitly.replay.block import Block
+from tacitly.vectors import extended
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from tacitly.api.arguments import checked
 from tacitly.api.result import Result, frame
 from tacitly.errors import InputError, TacitlyError
-from tacitly.evaluation.objective import Objective
-from tacitly.evaluation.ranges import trade_offs
 from tacitly.jobs import broker, explaining, ingesting, runner
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import trade_offs
 from tacitly.replay.block import Block
 from tacitly.replay.settings import Settings
 from tacitly.store import charts, log, problems, rounds, runs

@@ -5,7 +5,7 @@ from datetime import timedelta
 from tacitly.api.problem import Problem
 from tacitly.errors import InputError, counted
 from tacitly.replay.settings import Settings
-from tacitly.store.log import View
+from tacitly.store.log import LogView
 from tacitly.store.schedules import seconds
 
 MOST_PARTS = 50
@@ -29,7 +29,7 @@ def split(problem: Problem, by: str, settings: Settings) -> dict[str, Settings]:
                     update={"since": begin, "until": min(begin + width, settings.until or begin + width)}
                 )
                 parts[f"{begin:%Y-%m-%d %H:%M}".removesuffix(" 00:00")] = window
-                begin = View(view.problem, view.revision, settings.model_copy(update={"since": begin + width})).span(
+                begin = LogView(view.problem, view.revision, settings.model_copy(update={"since": begin + width})).span(
                     connection
                 )[0]
     if not 2 <= len(parts) <= MOST_PARTS:

@@ -6,7 +6,7 @@ from tacitly.api.arguments import CreateOptions, checked
 from tacitly.api.inputs import reading_from
 from tacitly.api.problem import Problem
 from tacitly.api.run import Run
-from tacitly.ingest.definition import Definition
+from tacitly.ingest.definitions.definition import Definition
 from tacitly.store import problems, runs
 from tacitly.store.database import Database
 from tacitly.store.schema import open_database

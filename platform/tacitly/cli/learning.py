@@ -79,14 +79,14 @@ def fit(
     **settings: Any,
 ) -> dict[str, Any]:
     """Fit the whole log at once, and say whether one objective explains it."""
-    from tacitly.evaluation import offline
+    from tacitly.objectives import fit
     from tacitly.replay.settings import Settings
 
     problem, checked = problem_named(name), Settings.checked(**settings)
     family, view = problem._view(checked)
     if not (log := list(view.decisions(problem._database))):
         raise InputError(f"{name!r} has no decision to fit. Load some with `tacitly ingest`.")
-    result = offline.fit(family, log, checked, method, passes)
+    result = fit.fit(family, log, checked, method, passes)
     output.table(["feature", "weight"], result["weights"].items())
     output.say("", result["sentence"])
     if save:

@@ -47,7 +47,7 @@ def explain(
     top: Top = 50,
 ) -> dict[str, Any]:
     """Say how far to trust a run: ranges, trade-offs, and the decisions that it explains worst."""
-    from tacitly.evaluation.ranges import trade_offs
+    from tacitly.objectives.ranges import trade_offs
 
     found = problem_named(name).run(run)
     objective = found._objective()
@@ -103,7 +103,7 @@ def compare(
 ) -> dict[str, Any]:
     """Learn each expert or period apart, to see who differs and when the objective moved."""
     from tacitly.api.splitting import split
-    from tacitly.evaluation.groups import side_by_side
+    from tacitly.objectives.side_by_side import side_by_side
     from tacitly.replay.settings import Settings
 
     problem, done = problem_named(name), {}
@@ -165,19 +165,19 @@ def export(
     ] = None,
 ) -> dict[str, Any]:
     """Write a table, or the objective as Pyomo code."""
-    from tacitly.api.pyomo_export import pyomo_source
     from tacitly.api.result import comparison_records
-    from tacitly.ingest import writing
+    from tacitly.export import tables
+    from tacitly.export.pyomo_file import pyomo_source
     from tacitly.store.log import rejected
 
     if what not in _EXPORTS:
         raise unknown("export", what, _EXPORTS)
-    problem, ending = problem_named(name), writing.ending(target)
+    problem, ending = problem_named(name), tables.ending(target)
     if target and ending == ".py":
         if what != "weights":
             raise InputError(f"Only weights can be written as Python. Give {what} an ending such as .csv.")
         objective = problem.run(run)._objective(policy)
-        with writing.replacing(target) as path:
+        with tables.replacing(target) as path:
             path.write_text(pyomo_source(objective), "utf-8")
         output.note(f"Wrote {target}. Import it, and call add_objective(model).")
         return {"rows": len(objective.vector), "output": target}
@@ -196,6 +196,6 @@ def export(
     }[what]()
     if output.as_json and target in (None, "-"):
         return {"rows": len(rows := list(records)), "records": rows}
-    count = writing.write(records, target, output.stdout)
+    count = tables.write(records, target, output.stdout)
     output.note(*([f"Wrote {counted(count, 'row')} to {target}."] if target else [] if count else ["There is no row."]))
     return {"rows": count, "output": target}

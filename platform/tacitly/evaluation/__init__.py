@@ -1,1 +1,1 @@
-"""Judging weights: on held-out decisions, against the theorems, and by what the log can determine."""
+"""Judging a run: on held-out decisions, and against the theorems."""

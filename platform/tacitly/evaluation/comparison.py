@@ -8,8 +8,8 @@ import numpy as np
 
 from tacitly.errors import counted
 from tacitly.evaluation.scores import SCORES, UNTRAINED, Scores, agreement
-from tacitly.oracles.base import Vector
-from tacitly.replay.tally import POLICIES
+from tacitly.replay.totals import POLICIES
+from tacitly.vectors import Vector
 
 CONFIDENCE = 0.99
 """High, because the verdict looks at two measures and a schedule asks again and again."""

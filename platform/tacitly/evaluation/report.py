@@ -20,12 +20,12 @@ def _look_alikes(names: tuple[str, ...]) -> list[str]:
 
 def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[str, Any], dict[str, Any]]:
     """The report, and the objective: the space with each policy's weights over all rounds."""
-    tally, plan, space = replay.tally, replay.plan, replay.space
+    totals, plan, space = replay.totals, replay.plan, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
     notices = list(plan.notices)
-    if tally.early:
+    if totals.early:
         notices.append(
-            f"In {counted(tally.early, 'round')} the oracle was stopped early or did worse than the expert. "
+            f"In {counted(totals.early, 'round')} the oracle was stopped early or did worse than the expert. "
             "They are marked `early`, and a worse answer moved no weight."
         )
     if late := len(space.names) - replay.frozen[plan.cut].shape[1]:
@@ -41,15 +41,15 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[
         "learner_reason": plan.reason,
         "policy": policy,
         "policy_reason": why,
-        "rounds": tally.rounds,
+        "rounds": totals.rounds,
         "cut": plan.cut,
-        "oracle_calls": tally.calls,
-        "match": tally.matches / tally.rounds,
-        "objective_error": tally.objective_error / tally.rounds,
-        "solution_error": tally.solution_error / tally.known if tally.known else None,
+        "oracle_calls": totals.calls,
+        "match": totals.matches / totals.rounds,
+        "objective_error": totals.objective_error / totals.rounds,
+        "solution_error": totals.solution_error / totals.known if totals.known else None,
         "bounds": guarantees(replay),
         "heldout": compare(heldout, policy),
         "notices": notices,
     }
-    policies = {name: weights.tolist() for name, weights in named_policies(tally.policies(), space).items()}
+    policies = {name: weights.tolist() for name, weights in named_policies(totals.policies(), space).items()}
     return report, {"space": space.to_json(), "policies": policies}

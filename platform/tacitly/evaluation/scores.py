@@ -6,11 +6,13 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.families.base import Family
-from tacitly.oracles.base import Solver, Vector
+from tacitly.oracles.base import Solver
 from tacitly.replay.loop import one_thread
-from tacitly.replay.probe import Probe, Truth
+from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
-from tacitly.replay.tally import POLICIES
+from tacitly.replay.totals import POLICIES
+from tacitly.replay.truth import Truth
+from tacitly.vectors import Vector
 
 SCORES = ("match", "overlap", "objective_error", "solution_error")
 UNTRAINED = "untrained"
@@ -39,11 +41,11 @@ def score(
     known = Truth(truth)
     with one_thread():
         for decision in decisions:
-            probe = Probe(family, decision, solver, space)
-            true = known.of(probe)
+            scaled = ScaledCase(family, decision, solver, space)
+            true = known.of(scaled)
             for key, weights in distinct.items():
-                outcome = probe.ask(weights if probe.space is space else probe.space.prior().padded(weights))
-                loss = np.nan if true is None else probe.solution_error(outcome, true)
+                outcome = scaled.ask(weights if scaled.space is space else scaled.space.prior().padded(weights))
+                loss = np.nan if true is None else scaled.solution_error(outcome, true)
                 rows[key].append((outcome.match, outcome.overlap, outcome.error, loss))
     return {name: np.array(rows[key], float).reshape(-1, len(SCORES)).T for name, key in keys.items()}
 

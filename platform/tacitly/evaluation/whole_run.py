@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from tacitly.decision import Decision
-from tacitly.evaluation import auto
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import Scores, named_policies, score
 from tacitly.families.base import Family
@@ -12,6 +11,7 @@ from tacitly.replay.block import Block
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.settings import Settings
+from tacitly.runs import auto
 
 
 @dataclass

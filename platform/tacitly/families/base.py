@@ -7,14 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tacitly import pulse
+from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.errors import InputError
 from tacitly.families import shapes
 from tacitly.families.case import Case
 from tacitly.families.context import ContextCase
 from tacitly.families.layout import Header, Layout
-from tacitly.oracles.base import Solver, Vector
+from tacitly.oracles.base import Solver
+from tacitly.vectors import Vector
 
 FeaturePlace = tuple[str, dict[str, Any], str]
 """A feature's or context's name, an object in a decision's parameters, and the key there that holds a value of it."""
@@ -114,7 +115,7 @@ class Family(ABC):
 
     def tidy(self, decision: Decision) -> None:
         """Bring a decision into its stored form, in place."""
-        pulse.beat()
+        progress.step_done()
         if not isinstance(decision.params, dict):
             raise InputError(f"The parameters are {str(decision.params)[:60]!r}. Give an object.")
         context = self.context_of(decision.params)
@@ -123,6 +124,6 @@ class Family(ABC):
             decision.params["context"] = context
 
     def case(self, decision: Decision, solver: Solver) -> Case:
-        pulse.beat()
+        progress.step_done()
         case = self.prepare(decision, solver)
         return ContextCase(case, self.context_of(decision.params)) if self.context else case

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.oracles.base import Oracle, Vector
+from tacitly.oracles.base import Oracle
+from tacitly.vectors import Vector
 
 if TYPE_CHECKING:
     from tacitly.oracles.program import Program

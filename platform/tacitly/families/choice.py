@@ -13,8 +13,9 @@ from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
 from tacitly.families.layout import Header, Layout, Rows, distinct
-from tacitly.oracles.base import Solution, Solver, Vector
+from tacitly.oracles.base import Solution, Solver
 from tacitly.oracles.knapsack import Knapsack
+from tacitly.vectors import Vector
 
 
 class Menu(LinearCase):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 
 def feature_matrix(columns: dict[str, Sequence[Any]], per: Vector | None = None) -> tuple[tuple[str, ...], Vector]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tacitly.families.case import Answer, Case, Traits
 from tacitly.families.columns import feature_matrix
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 _HEAD_START = 0.1
 """A weight that cannot be negative may be learned by multiplication, so it must not start at zero."""

@@ -13,7 +13,8 @@ from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, Case, Traits, similarity
 from tacitly.families.layout import Header, Layout
 from tacitly.families.user.code import UserCode
-from tacitly.oracles.base import Solver, Vector
+from tacitly.oracles.base import Solver
+from tacitly.vectors import Vector
 
 
 class OwnCase(Case):

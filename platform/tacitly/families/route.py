@@ -13,8 +13,9 @@ from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
 from tacitly.families.network import Network
-from tacitly.oracles.base import Solver, Vector
+from tacitly.oracles.base import Solver
 from tacitly.oracles.path import ShortestPath
+from tacitly.vectors import Vector
 
 
 class Trip(LinearCase):

@@ -12,7 +12,8 @@ from tacitly.families import shapes
 from tacitly.families.base import Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, join_ids, split_ids
-from tacitly.oracles.base import Solver, Vector
+from tacitly.oracles.base import Solver
+from tacitly.vectors import Vector
 
 
 class Tour(LinearCase):

@@ -1,1 +1,1 @@
-"""From bytes to rows to checked decisions."""
+"""From bytes to checked decisions: `files`, then `tables`, then `logs`."""

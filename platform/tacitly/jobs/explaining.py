@@ -4,9 +4,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from tacitly.evaluation import evidence
-from tacitly.evaluation.ranges import weight_ranges
 from tacitly.jobs.stages import Work, parts
+from tacitly.objectives import evidence
+from tacitly.objectives.ranges import weight_ranges
 from tacitly.replay.plan import Plan
 from tacitly.store import leases, log, rounds, runs
 from tacitly.store.tables import evaluations

@@ -7,12 +7,12 @@ import sqlalchemy as sa
 
 from tacitly.errors import InputError, counted, listing
 from tacitly.families import shapes
-from tacitly.ingest.definition import read_weights
-from tacitly.ingest.log import Log
+from tacitly.ingest.definitions.definition import read_weights
+from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
-from tacitly.store.log import View
+from tacitly.store.log import LogView
 
 
 def ingest(
@@ -45,7 +45,7 @@ def ingest(
         if family.surveys:
             # Under the lock, so that two loads at once cannot each record facts of their own.
             row = problems.get(connection, problem, lock=True)
-            reading.memory |= family.recall(row.memory, View(problem, row.revision).decisions(database))
+            reading.memory |= family.recall(row.memory, LogView(problem, row.revision).decisions(database))
         if not dry_run and (fresh := log.checking.named - set(reading.memory.get("named", ()))):
             _restate(database, connection, problem, log, fresh)
         loaded = loading.load(connection, problem, log, truths, skip_bad=skip_bad, replace=replace, dry_run=dry_run)
@@ -57,7 +57,7 @@ def memory(database: Database, problem: int) -> dict[str, Any]:
     """What the problem remembers. Facts that had to be gathered from its log are kept for the next time."""
     with database.begin() as connection:
         row, family = problems.get(connection, problem), problems.family_of(connection, problem)
-    facts = family.recall(row.memory, View(problem, row.revision).decisions(database))
+    facts = family.recall(row.memory, LogView(problem, row.revision).decisions(database))
     if facts.keys() - row.memory.keys():
         with database.begin() as connection:
             problems.change(connection, problem, memory=facts | problems.get(connection, problem, lock=True).memory)
@@ -66,7 +66,7 @@ def memory(database: Database, problem: int) -> dict[str, Any]:
 
 def _restate(database: Database, connection: sa.Connection, problem: int, log: Log, fresh: set[str]) -> None:
     """A variable named for the first time is zero in the earlier decisions, as if all had come in one file."""
-    view = View(problem, problems.get(connection, problem, lock=True).revision)
+    view = LogView(problem, problems.get(connection, problem, lock=True).revision)
     if not (earlier := list(view.decisions(database))):
         return
     again = Log(log.family, Reading(memory=log.reading.memory), tolerance=log.checking.tolerance)

@@ -8,16 +8,16 @@ import sqlalchemy as sa
 
 from tacitly.decision import Decision
 from tacitly.errors import counted
-from tacitly.evaluation import auto
 from tacitly.evaluation.comparison import clearly_lower, drifted
-from tacitly.evaluation.objective import Objective
 from tacitly.evaluation.scores import agreement, score
 from tacitly.learners import checked_options, learner_type
+from tacitly.objectives.objective import Objective
 from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
+from tacitly.runs import auto
 from tacitly.store import problems, rounds, runs
 from tacitly.store.database import Database
-from tacitly.store.log import View
+from tacitly.store.log import LogView
 
 _CUT_SLACK = 0.05
 """The cut stays until it lags by this share of the log; moving it means evaluating afresh."""
@@ -61,7 +61,7 @@ class Lineage:
         if run.parent_id is None or (parent := runs.get(connection, run.parent_id, "plan", "truth")).truth != run.truth:
             return cls()
         return cls(
-            parent, Plan.from_json(parent.plan), View.of(run).unchanged_since(connection, parent.revision, run.total)
+            parent, Plan.from_json(parent.plan), LogView.of(run).unchanged_since(connection, parent.revision, run.total)
         )
 
     def cut(self, settings: Settings, total: int) -> int:

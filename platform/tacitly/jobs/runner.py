@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
-from tacitly.jobs import explaining, firing, stages
+from tacitly.jobs import explaining, scheduled, stages
 from tacitly.jobs.watchdog import end_children, watched
 from tacitly.store import leases, runs, schedules
 from tacitly.store.database import Database, DatabaseLost
@@ -42,7 +42,7 @@ def do_slice(lease: Lease, worker: bool) -> int:
             last_resort = (lambda error: _failed(lease, error)) if worker else None
             if job.stage == "schedule":
                 with watched(lease, 3600, last_resort):
-                    return firing.fire(lease)
+                    return scheduled.fire(lease)
             work = stages.Work.of(lease)
             with watched(lease, 3 * work.settings.time_limit + config.lease_seconds(), last_resort):
                 _STAGES[job.stage](work)

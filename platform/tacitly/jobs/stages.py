@@ -11,17 +11,17 @@ import numpy as np
 import sqlalchemy as sa
 
 from tacitly.decision import Decision
-from tacitly.evaluation import auto
-from tacitly.evaluation.objective import Objective
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
 from tacitly.families.base import Family
 from tacitly.jobs import relearning
+from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.settings import Settings
-from tacitly.replay.tally import POLICIES
+from tacitly.replay.totals import POLICIES
+from tacitly.runs import auto
 from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.leases import Lease
 
@@ -79,7 +79,7 @@ def plan(work: Work) -> None:
     cut, state = lineage.cut(settings, run.total), lease.job.state
     if (settled := lineage.plan(settings, cut)) is None:
         window = auto.planning_window(settings, cut)
-        first = list(islice(log.View.of(run).decisions(lease.database), window))
+        first = list(islice(log.LogView.of(run).decisions(lease.database), window))
         settled = draft = Plan.from_json(state["draft"]) if state else make_plan(work.family, first, settings, cut)
         if settings.learner == "auto" and (settled := auto.settled(draft, trials := state.get("trials", []))) is None:
             trials = [*trials, auto.next_trial(work.family, draft, first, trials)]
@@ -94,7 +94,7 @@ def plan(work: Work) -> None:
 
 
 def replay(work: Work) -> None:
-    lease, run, view = work.lease, work.run, log.View.of(work.run)
+    lease, run, view = work.lease, work.run, log.LogView.of(work.run)
     loop, cursor = work.replay()
     if loop.learner.remembers:
         loop.recall(islice(view.decisions(lease.database), run.rounds))
@@ -105,16 +105,16 @@ def replay(work: Work) -> None:
             ids.append(row)
             yield decision
 
-    while loop.tally.rounds < run.total and (named is None or time.monotonic() < started + SLICE_SECONDS):
+    while loop.totals.rounds < run.total and (named is None or time.monotonic() < started + SLICE_SECONDS):
         ids: list[int] = []
         block = loop.play(taking(ids), _BLOCK_SECONDS)
         state, changes = loop.state(), {} if loop.space is named else {"features": list(loop.space.names)}
         with lease.writing() as connection:
             rounds.append(connection, run, block, ids, state)
-            runs.change(connection, run.id, rounds=loop.tally.rounds, **changes)
+            runs.change(connection, run.id, rounds=loop.totals.rounds, **changes)
         named = loop.space
     with lease.writing() as connection:
-        if loop.tally.rounds < run.total:
+        if loop.totals.rounds < run.total:
             lease.release(connection)
         else:
             lease.finish(connection)

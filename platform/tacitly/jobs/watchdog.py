@@ -9,7 +9,7 @@ from typing import Any
 
 import psutil
 
-from tacitly import config, pulse
+from tacitly import config, progress
 from tacitly.errors import TacitlyError
 from tacitly.store.leases import Lease, LeaseLost
 
@@ -35,10 +35,10 @@ def watched(lease: Lease, patience: float, last_resort: Callable[[Stuck], None] 
             raise stuck
 
     def watch() -> None:
-        seen, idle = pulse.count, 0.0
+        seen, idle = progress.steps, 0.0
         # Counted in waits, not by the clock: a process that was frozen has not hung.
         while not done.wait(interval):
-            seen, idle = pulse.count, idle + interval if pulse.count == seen else 0.0
+            seen, idle = progress.steps, idle + interval if progress.steps == seen else 0.0
             if idle > patience + 4 * interval and last_resort:
                 with contextlib.suppress(LeaseLost, TacitlyError):
                     last_resort(stuck)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveFloat
 
-from tacitly.learners.base import Learner, Lesson, Options
-from tacitly.learners.sets import Prior, extended, positive
-from tacitly.oracles.base import Vector
+from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.sets import Prior, positive
+from tacitly.vectors import Vector, extended
 
 
 class Adaptive(Learner):
@@ -24,9 +24,9 @@ class Adaptive(Learner):
         self.weights = prior.playable(np.where(prior.free, prior.start, positive(prior.start)))
         self.evidence = np.ones(len(prior.start))
 
-    def learn(self, lesson: Lesson) -> None:
-        if lesson.mistake:
-            self._move(lesson.gradient)
+    def learn(self, feedback: Feedback) -> None:
+        if feedback.mistake:
+            self._move(feedback.gradient)
 
     def _move(self, gradient: Vector) -> None:
         prior = self.prior

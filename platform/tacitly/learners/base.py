@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tacitly.learners.sets import Prior
-from tacitly.oracles.base import Vector
-from tacitly.vectors import total
+from tacitly.vectors import Vector, total
 
 
 class Options(BaseModel):
@@ -28,7 +27,7 @@ class Question(Protocol):
 
 
 @dataclass(slots=True)
-class Lesson:
+class Feedback:
     round: int
     gradient: Vector
     mistake: bool
@@ -62,7 +61,7 @@ class Learner(ABC):
         return total(np.abs(self.weights)) or 1.0
 
     @abstractmethod
-    def learn(self, lesson: Lesson) -> None: ...
+    def learn(self, feedback: Feedback) -> None: ...
 
     def grow(self, prior: Prior) -> None:
         """New features were appended."""

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import NonNegativeInt, PositiveFloat
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.base import Feedback, Learner, Options
 from tacitly.learners.centering import Barrier
-from tacitly.learners.sets import Prior, extended, positive
-from tacitly.oracles.base import Vector
+from tacitly.learners.sets import Prior, positive
+from tacitly.vectors import Vector, extended
 
 _MOST_WEIGHTS = 2000
 _RECENT = 40
@@ -48,18 +48,18 @@ class Center(Learner):
     def mu(self) -> float:
         return self.options.softness / len(self.centre)
 
-    def learn(self, lesson: Lesson) -> None:
-        if self.options.robust and self._is_outlier(lesson.gradient):
+    def learn(self, feedback: Feedback) -> None:
+        if self.options.robust and self._is_outlier(feedback.gradient):
             return
-        cut, repeats = self._add([lesson.gradient], lesson.round), self.options.repeats
+        cut, repeats = self._add([feedback.gradient], feedback.round), self.options.repeats
         while cut and repeats:
-            cut, repeats = self._add([lesson.question.gradient(self.weights)], lesson.round), repeats - 1
+            cut, repeats = self._add([feedback.question.gradient(self.weights)], feedback.round), repeats - 1
         if self.options.explore and len(self.cuts):
-            rng = np.random.default_rng(lesson.round)
+            rng = np.random.default_rng(feedback.round)
             shift = Barrier(self.cuts, self.prior, self.mu).plausible_shift(self.centre, rng)
             nearby = (self.prior.cone.project(self.centre + side * shift) for side in (1, -1))
-            self._add([lesson.question.gradient(weights) for weights in nearby], lesson.round)
-        if len(self.cuts) and self.owners[-1] == lesson.round:
+            self._add([feedback.question.gradient(weights) for weights in nearby], feedback.round)
+        if len(self.cuts) and self.owners[-1] == feedback.round:
             self.contradictions += bool((self.cuts @ self.centre).max() > 1e-2 * np.abs(self.centre).mean())
             self._prune()
 
@@ -83,10 +83,10 @@ class Center(Learner):
     def _recentre(self) -> None:
         self.centre = Barrier(self.cuts, self.prior, self.mu).centre(self.centre)
         for _ in range(_MOST_FENCE_CUTS):
-            if self.prior.fence is None or not self.prior.refuses(self.centre) or not len(self.cuts):
+            if self.prior.oracle_limits is None or not self.prior.refuses(self.centre) or not len(self.cuts):
                 break
             # What the oracle refuses is ruled out as surely as what the expert did not choose.
-            self.cuts = np.vstack([self.cuts, self.prior.fence.worst(self.centre)])
+            self.cuts = np.vstack([self.cuts, self.prior.oracle_limits.worst(self.centre)])
             self.owners = np.append(self.owners, self.owners[-1])
             self.centre = Barrier(self.cuts, self.prior, self.mu).centre(self.centre)
         self.weights = self.prior.cone.project(self.centre)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tacitly.learners.sets import Prior, positive
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 _NEWTON_STEPS = 30
 _STATEMENT_WEIGHT = 100.0

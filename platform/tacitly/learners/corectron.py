@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Learner, Lesson, Options
-from tacitly.learners.sets import Prior, extended
+from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.sets import Prior
+from tacitly.vectors import extended
 
 _MOST_WEIGHTS = 3000
 
@@ -30,9 +31,9 @@ class Corectron(Learner):
             raise InputError(f"corectron takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
         return np.eye(size) / self.options.ridge
 
-    def learn(self, lesson: Lesson) -> None:
-        if lesson.mistake:
-            g = lesson.gradient
+    def learn(self, feedback: Feedback) -> None:
+        if feedback.mistake:
+            g = feedback.gradient
             h = self.inverse @ g
             damping = 1 + g @ h
             self.point = self.point - h * (1 + g @ self.point) / damping

@@ -1,11 +1,11 @@
 """No learning: the starting weights in every round, to score a guess or keep an offline fit."""
 
-from tacitly.learners.base import Learner, Lesson
+from tacitly.learners.base import Feedback, Learner
 from tacitly.learners.sets import Prior
 
 
 class Fixed(Learner):
-    def learn(self, lesson: Lesson) -> None:
+    def learn(self, feedback: Feedback) -> None:
         """Nothing moves."""
 
     def grow(self, prior: Prior) -> None:

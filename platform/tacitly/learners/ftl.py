@@ -5,8 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from tacitly.learners.base import Learner, Lesson, Options
-from tacitly.learners.sets import Prior, extended
+from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.sets import Prior
+from tacitly.vectors import extended
 
 
 class Ftl(Learner):
@@ -27,26 +28,26 @@ class Ftl(Learner):
         self.owners = np.zeros(0, np.intp)
         self.roomy = options.ties == "interior" and options.method == "cuts" and not options.regularise
 
-    def learn(self, lesson: Lesson) -> None:
+    def learn(self, feedback: Feedback) -> None:
         from tacitly.learners.leader import TOLERANCE, Leader
 
-        pull = self.options.regularise * lesson.round**0.5
+        pull = self.options.regularise * feedback.round**0.5
         # A leader that also explains the new decision is still a leader.
-        tied = self.weights.any() and self.weights @ lesson.gradient <= TOLERANCE
-        if not lesson.mistake or (tied and not pull and not self.roomy):
+        tied = self.weights.any() and self.weights @ feedback.gradient <= TOLERANCE
+        if not feedback.mistake or (tied and not pull and not self.roomy):
             return
-        leader = Leader(self.prior, self.weights if self.weights.any() else -lesson.gradient, pull)
+        leader = Leader(self.prior, self.weights if self.weights.any() else -feedback.gradient, pull)
         if self.options.method == "dual":
-            self.weights = leader.by_duality(lesson.past)
+            self.weights = leader.by_duality(feedback.past)
             return
-        self.cuts, self.owners = np.vstack([self.cuts, lesson.gradient]), np.append(self.owners, lesson.round - 1)
+        self.cuts, self.owners = np.vstack([self.cuts, feedback.gradient]), np.append(self.owners, feedback.round - 1)
         if self.roomy:
-            inside, self.cuts, self.owners = leader.interior(lesson.past, self.cuts, self.owners)
+            inside, self.cuts, self.owners = leader.interior(feedback.past, self.cuts, self.owners)
             if inside is not None:
                 self.weights = inside
                 return
             self.roomy = False
-        self.weights, self.cuts, self.owners = leader.by_cuts(lesson.past, self.weights, self.cuts, self.owners)
+        self.weights, self.cuts, self.owners = leader.by_cuts(feedback.past, self.weights, self.cuts, self.owners)
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

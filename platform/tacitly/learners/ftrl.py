@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.learners.base import Lesson
+from tacitly.learners.base import Feedback
 from tacitly.learners.ogd import Ogd
-from tacitly.learners.sets import Prior, extended
+from tacitly.learners.sets import Prior
+from tacitly.vectors import extended
 
 
 class Ftrl(Ogd):
@@ -19,11 +20,11 @@ class Ftrl(Ogd):
         super().__init__(prior, options)
         self.total = np.zeros(len(prior.start))
 
-    def learn(self, lesson: Lesson) -> None:
-        self.total += lesson.gradient
-        self.longest = max(self.longest, float(np.linalg.norm(lesson.gradient)))
+    def learn(self, feedback: Feedback) -> None:
+        self.total += feedback.gradient
+        self.longest = max(self.longest, float(np.linalg.norm(feedback.gradient)))
         if self.longest:
-            self.weights = self.region.project(self.prior.start - self.step(lesson.round) * self.total)
+            self.weights = self.region.project(self.prior.start - self.step(feedback.round) * self.total)
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

@@ -11,18 +11,13 @@ from tacitly.errors import InputError, TacitlyError
 from tacitly.learners.base import Question
 from tacitly.learners.sets import Prior
 from tacitly.oracles import highs
-from tacitly.oracles.base import Infeasible, Vector
-from tacitly.oracles.program import Program
+from tacitly.oracles.base import Infeasible
+from tacitly.oracles.program import linear_program
+from tacitly.vectors import Vector
 
 _SECONDS = 3600.0
 _MOST_PASSES = 500
 TOLERANCE = 1e-9
-
-
-def linear_program(
-    matrix: sparse.sparray, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
-) -> Program:
-    return Program((), lower, upper, np.zeros(len(lower), bool), (), sparse.csr_array(matrix), row_lower, row_upper)
 
 
 @dataclass
@@ -57,7 +52,7 @@ class Leader:
             )
         weights = highs.run(model, _SECONDS).x[:size] / size
         if prior.refuses(weights):
-            weights = replace(self, prior=prior.with_fence_as_rows())._solve(rows, equal, weight_costs, costs)
+            weights = replace(self, prior=prior.with_limits_as_rows())._solve(rows, equal, weight_costs, costs)
         return prior.playable(np.where(prior.free, weights, np.maximum(weights, 0.0)))
 
     def by_duality(self, questions: Sequence[Question]) -> Vector:

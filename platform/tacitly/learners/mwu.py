@@ -6,10 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Learner, Lesson, Options
-from tacitly.learners.sets import Prior, extended, positive
-from tacitly.oracles.base import Vector
-from tacitly.vectors import largest, total
+from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.sets import Prior, positive
+from tacitly.vectors import Vector, extended, largest, total
 
 
 class Mwu(Learner):
@@ -55,10 +54,10 @@ class Mwu(Learner):
         horizon = self.prior.horizon if self.options.horizon == "known" else 1 << round.bit_length()
         return min(0.5, math.sqrt(math.log(self.experts) / horizon))
 
-    def learn(self, lesson: Lesson) -> None:
-        t = lesson.round
-        if lesson.mistake:
-            step = lesson.gradient * (self.rate(t) / largest(np.abs(lesson.gradient)))
+    def learn(self, feedback: Feedback) -> None:
+        t = feedback.round
+        if feedback.mistake:
+            step = feedback.gradient * (self.rate(t) / largest(np.abs(feedback.gradient)))
             if len(self.mass) == 2:
                 step = np.array([step, -step])
             self.mass *= 1 - step if self.options.update == "linear" else np.exp(-step)
@@ -84,7 +83,7 @@ class Mwu(Learner):
         self._combine()
 
     def bound(self, rounds: int, widest: float, longest: float, path: float) -> float | None:
-        if path or self.prior.fence is not None:
+        if path or self.prior.oracle_limits is not None:
             return None
         distance = math.log(self.first.sum() / self.first[self.first > 0].min())
         epochs = [(1 << k, min(rounds + 1, 2 << k)) for k in range(rounds.bit_length())]

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Learner, Lesson, Options
+from tacitly.learners.base import Feedback, Learner, Options
 from tacitly.learners.sets import Prior, WeightSet
 
 
@@ -53,10 +53,10 @@ class Ogd(Learner):
         rounds = self.prior.horizon if self.options.step == "fixed" else round
         return self.region.diameter / (self._g() * math.sqrt(rounds))
 
-    def learn(self, lesson: Lesson) -> None:
-        if lesson.mistake:
-            self.longest = max(self.longest, float(np.linalg.norm(lesson.gradient)))
-            self.weights = self.region.project(self.weights - self.step(lesson.round) * lesson.gradient)
+    def learn(self, feedback: Feedback) -> None:
+        if feedback.mistake:
+            self.longest = max(self.longest, float(np.linalg.norm(feedback.gradient)))
+            self.weights = self.region.project(self.weights - self.step(feedback.round) * feedback.gradient)
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from tacitly.learners.base import Learner, Lesson, Options
-from tacitly.learners.sets import Prior, extended, positive
+from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.sets import Prior, positive
+from tacitly.vectors import extended
 
 _FULL_MATRIX = 400
 """Beyond this many weights only the diagonal of the curvature is kept."""
@@ -37,15 +38,15 @@ class Perturbed(Learner):
         self.point = self.weights.copy()
         self.curvature = np.zeros((size, size) if size <= _FULL_MATRIX else size)
 
-    def learn(self, lesson: Lesson) -> None:
-        c, free, t = self.point, self.prior.free, lesson.round
+    def learn(self, feedback: Feedback) -> None:
+        c, free, t = self.point, self.prior.free, feedback.round
         noise = self.options.noise or (1.0 if self.prior.signed else 0.035)
         reach = np.where(free, np.abs(c).mean() or 1 / len(c), c)
         # Seeded by the round, so that a restart draws the same numbers; mirrored, to lower their variance.
         half = noise * np.random.default_rng(t).standard_normal((self.options.pairs, len(c)))
         shifts = np.vstack([half, -half])
         tried = np.where(free, c + shifts * reach, c * np.exp(shifts - noise**2 / 2))
-        gradients = np.array([lesson.question.gradient(weights) for weights in tried])
+        gradients = np.array([feedback.question.gradient(weights) for weights in tried])
         mean = gradients.mean(axis=0)
 
         # Solved in units of `reach`, where the damping is the same for every weight.

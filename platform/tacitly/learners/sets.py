@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from tacitly.learners.fence import Fence
-from tacitly.oracles.base import Vector
+from tacitly.learners.oracle_limits import OracleLimits
+from tacitly.vectors import Vector
 
 
 class WeightSet(Protocol):
@@ -85,11 +85,11 @@ class Polyhedron:
 
 
 @dataclass
-class Fenced:
-    """The points of `inner` within the fence."""
+class Limited:
+    """The points of `inner` within the oracle's limits."""
 
     inner: Polyhedron
-    fence: Fence
+    oracle_limits: OracleLimits
     lower: Vector
 
     @property
@@ -101,11 +101,11 @@ class Fenced:
 
         nearest, met = self.inner.project(point), np.zeros(0, np.intp)
         # Few of a large network's arcs matter to one projection, so rows join as they are crossed.
-        while len(new := np.setdiff1d(self.fence.crossed(nearest), met)):
+        while len(new := np.setdiff1d(self.oracle_limits.crossed(nearest), met)):
             met = np.concatenate([met, new])
-            rows = sparse.vstack([sparse.csr_array(self.inner.rows), self.fence.rows[met]], format="csr")
+            rows = sparse.vstack([sparse.csr_array(self.inner.rows), self.oracle_limits.rows[met]], format="csr")
             nearest = Polyhedron(self.inner.base, rows).project(point)
-        return self.fence.settled(nearest, self.lower)
+        return self.oracle_limits.settled(nearest, self.lower)
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Prior:
     """Stated relations, as unit rows with rows · weights ≤ 0."""
     horizon: int
     """The number of rounds before the held-out cut."""
-    fence: Fence | None = None
+    oracle_limits: OracleLimits | None = None
 
     @cached_property
     def signed(self) -> bool:
@@ -135,18 +135,18 @@ class Prior:
 
     def _within(self, base: WeightSet) -> WeightSet:
         stated = Polyhedron(base, self.rows)
-        return stated if self.fence is None else Fenced(stated, self.fence, self.lower)
+        return stated if self.oracle_limits is None else Limited(stated, self.oracle_limits, self.lower)
 
     def refuses(self, weights: Vector) -> bool:
         """Whether the oracle would."""
-        return self.fence is not None and len(self.fence.crossed(weights)) > 0
+        return self.oracle_limits is not None and len(self.oracle_limits.crossed(weights)) > 0
 
     def playable(self, weights: Vector) -> Vector:
         return self.cone.project(weights) if self.refuses(weights) else weights
 
-    def with_fence_as_rows(self) -> "Prior":
-        """For a linear program whose answer crossed the fence."""
-        rows = self.rows if self.fence is None else np.vstack([self.rows, self.fence.rows.toarray()])
+    def with_limits_as_rows(self) -> "Prior":
+        """For a linear program whose answer crossed the oracle's limits."""
+        rows = self.rows if self.oracle_limits is None else np.vstack([self.rows, self.oracle_limits.rows.toarray()])
         return Prior(self.start, self.free, rows, self.horizon)
 
     def region(self, shape: str) -> WeightSet:
@@ -169,8 +169,3 @@ class Prior:
 def positive(weights: Vector) -> Vector:
     """Multiplication cannot lift a weight off zero, so zeros start a little above it."""
     return np.where(weights > 0, weights, 1e-2 * (np.abs(weights).mean() or 1 / len(weights)))
-
-
-def extended(array: Vector, size: int, fill: float = 0.0) -> Vector:
-    """With its last axis lengthened to `size`."""
-    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])], constant_values=fill)

@@ -3,12 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
 from tacitly.errors import InputError, TacitlyError
-
-Vector = NDArray[np.float64]
+from tacitly.vectors import Vector
 
 
 @dataclass(frozen=True)

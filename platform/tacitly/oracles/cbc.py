@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded, Vector
+from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 NAME = "CBC"
 _GRACE_SECONDS = 5.0

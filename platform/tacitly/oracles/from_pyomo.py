@@ -11,8 +11,8 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from tacitly.errors import InputError, ModelFault
-from tacitly.oracles.base import Vector
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _UNDERSTOOD = {"Var", "Constraint", "Objective", "Expression", "Param", "Set", "RangeSet", "Block"}
 _HARMLESS = {"Suffix", "BuildAction", "BuildCheck", "SetOf", "BooleanVar", "Port", "ContinuousSet", "ExternalFunction"}

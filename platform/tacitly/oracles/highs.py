@@ -3,8 +3,9 @@
 import highspy
 import numpy as np
 
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded, Vector
+from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 NAME = "HiGHS"
 _Status = highspy.HighsModelStatus

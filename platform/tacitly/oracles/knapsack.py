@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tacitly.oracles.base import Solution, Vector
+from tacitly.oracles.base import Solution
+from tacitly.vectors import Vector
 
 if TYPE_CHECKING:
     from tacitly.oracles.program import Program

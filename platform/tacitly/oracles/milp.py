@@ -9,8 +9,9 @@ import numpy as np
 
 from tacitly.errors import InputError
 from tacitly.oracles import cbc, highs, scaling
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Solver, Unbounded, Vector
+from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Solver, Unbounded
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _LARGEST_PROFIT = 1e3
 _SMALL_MODEL = 2000

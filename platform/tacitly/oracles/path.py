@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tacitly.oracles.base import Infeasible, NegativeCost, Solution, Solver, Vector
-from tacitly.vectors import largest
+from tacitly.oracles.base import Infeasible, NegativeCost, Solution, Solver
+from tacitly.vectors import Vector, largest
 
 if TYPE_CHECKING:
     from tacitly.oracles.program import Program

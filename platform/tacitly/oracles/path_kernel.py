@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 
 @njit(cache=True, nogil=True)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +52,9 @@ class Program:
         room = tolerance * (1 + np.abs(x))
         in_bounds = np.all((x >= self.lower - room) & (x <= self.upper + room))
         return bool(in_bounds and np.all(self.excess(x) <= tolerance * (1 + abs(self.matrix) @ np.abs(x))))
+
+
+def linear_program(
+    matrix: sparse.sparray, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
+) -> Program:
+    return Program((), lower, upper, np.zeros(len(lower), bool), (), sparse.csr_array(matrix), row_lower, row_upper)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.oracles import highs
-from tacitly.oracles.base import Vector
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _DRAWS = 20
 _MOST_PER_DRAW = 10

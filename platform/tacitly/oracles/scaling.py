@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.oracles import highs
-from tacitly.oracles.base import Infeasible, SolveFailed, Unbounded, Vector
+from tacitly.oracles.base import Infeasible, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _WIDE = 1e6
 _BIG = 1e5

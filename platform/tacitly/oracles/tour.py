@@ -13,10 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from tacitly.oracles import highs
-from tacitly.oracles.base import OutOfTime, Solution, Solver, Vector
+from tacitly.oracles.base import OutOfTime, Solution, Solver
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.milp import MilpOracle, well_scaled
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _FLOW_GRID = 1e6
 """SciPy's maximum flow takes whole capacities."""

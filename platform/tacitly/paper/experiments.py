@@ -9,8 +9,9 @@ from tacitly.evaluation.scores import named_policies, score
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
-from tacitly.replay.probe import Probe, Truth
+from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.settings import Settings
+from tacitly.replay.truth import Truth
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
 
@@ -29,7 +30,7 @@ def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choi
     replay, series = Replay(family, plan, truth), dict[str, Any]()
     blocks = list(replay.play_all(log[:FROZEN_AT]))
     if frozen:
-        policies = named_policies(replay.tally.policies(), replay.space)
+        policies = named_policies(replay.totals.policies(), replay.space)
         series["frozen"] = {
             name: rows[3]
             for name, rows in score(family, plan.space, plan.solver, policies, log[FROZEN_AT:], truth).items()
@@ -39,9 +40,9 @@ def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choi
     series["total_error"] = series["objective_error"] + series["solution_error"]
     if choices:
         iterates = (iterate * plan.space.unit for block in blocks for iterate in block.iterates())
-        probes = [Probe(family, decision, plan.solver, plan.space) for decision in log]
-        series["ours"] = sum(probe.best(iterate).features for probe, iterate in zip(probes, iterates, strict=True))
-        series["theirs"] = sum(probe.observed(plan.space.start) for probe in probes)
+        cases = [ScaledCase(family, decision, plan.solver, plan.space) for decision in log]
+        series["ours"] = sum(scaled.best(iterate).features for scaled, iterate in zip(cases, iterates, strict=True))
+        series["theirs"] = sum(scaled.observed(plan.space.start) for scaled in cases)
         series["lines"] = list(map(family.drawing().get, plan.space.names))
     return series
 
@@ -94,8 +95,8 @@ def _floor(simulation: Simulation, settings: Settings) -> float:
     """
     family, log = simulation.family, simulation.log
     plan, truth = make_plan(family, log, settings, len(log)), Truth(simulation.truth)
-    probes = [Probe(family, decision, plan.solver, plan.space) for decision in log]
-    truths = np.array([truth.of(probe) for probe in probes])
-    fixed = probes[0].best(truths.mean(axis=0)).features
-    losses = [own @ ((probe.observed(own) - fixed) * probe.factor) for probe, own in zip(probes, truths, strict=True)]
+    cases = [ScaledCase(family, decision, plan.solver, plan.space) for decision in log]
+    truths = np.array([truth.of(scaled) for scaled in cases])
+    fixed = cases[0].best(truths.mean(axis=0)).features
+    losses = [own @ ((scaled.observed(own) - fixed) * scaled.factor) for scaled, own in zip(cases, truths, strict=True)]
     return float(np.mean(losses))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tacitly.errors import InputError
-from tacitly.ingest.writing import write
+from tacitly.export.tables import write
 from tacitly.paper import experiments, figures, tables
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 MEASURES = ("objective_error", "solution_error", "match", "overlap", "early", "moved", "truth_distance")
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tacitly.errors import InputError, unknown
-from tacitly.oracles.base import Vector
+from tacitly.vectors import Vector
 
 EVERY = "all"
 _TOKEN = re.compile(

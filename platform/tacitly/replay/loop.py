@@ -12,15 +12,15 @@ from threadpoolctl import ThreadpoolController
 from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
-from tacitly.learners.base import Lesson
-from tacitly.oracles.base import Vector
+from tacitly.learners.base import Feedback
 from tacitly.replay.block import MEASURES, Block, Changes
 from tacitly.replay.packing import pack, unpack
 from tacitly.replay.plan import Plan
-from tacitly.replay.probe import Probe, Truth
+from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
-from tacitly.replay.tally import Tally
-from tacitly.vectors import total
+from tacitly.replay.totals import RunTotals
+from tacitly.replay.truth import Truth
+from tacitly.vectors import Vector, total
 
 BLOCK_ROUNDS = 1000
 _BLOCK_VALUES = 500_000
@@ -53,7 +53,7 @@ class Replay:
         self.learner = learner_type(plan.learner)(
             self.space.prior(plan.cut), checked_options(plan.learner, plan.options)
         )
-        self.past: list[Probe] = []
+        self.past: list[ScaledCase] = []
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
         if state:
@@ -62,27 +62,28 @@ class Replay:
                 owner, _, key = name.partition(".")
                 parts[owner][key] = array
             self.learner.restore(parts["learner"])
-            self.tally = Tally.restored(parts["tally"])
+            self.totals = RunTotals.restored(parts["tally"])
             self.frozen = {int(cut): rows for cut, rows in parts["frozen"].items()}
         else:
-            self.tally = Tally()
-            self.tally.grow(self.learner.prior)
+            self.totals = RunTotals()
+            self.totals.grow(self.learner.prior)
 
     def state(self) -> bytes:
         cuts = (self.plan.inner_cut, self.plan.cut)
         frozen = {str(cut): rows for cut, rows in self.frozen.items() if cut in cuts}
-        parts = {"learner": self.learner.state(), "tally": self.tally.state(), "frozen": frozen}
+        # The names are those of the stored format.
+        parts = {"learner": self.learner.state(), "tally": self.totals.state(), "frozen": frozen}
         arrays = {f"{owner}.{key}": array for owner, part in parts.items() for key, array in part.items()}
         grown = len(self.space.names) > len(self.plan.space.names)
         return pack({"space": self.space.to_json() if grown else None}, arrays)
 
     def recall(self, decisions: Iterable[Decision]) -> None:
         """After a restart, hand back the decisions already played to a learner that remembers them."""
-        self.past = [Probe(self.family, decision, self.plan.solver, self.space) for decision in decisions]
+        self.past = [ScaledCase(self.family, decision, self.plan.solver, self.space) for decision in decisions]
 
     def play(self, decisions: Iterable[Decision], seconds: float = math.inf) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
-        first, deadline = self.tally.rounds + 1, time.monotonic() + seconds
+        first, deadline = self.totals.rounds + 1, time.monotonic() + seconds
         changes, rows = Changes(), []
         with one_thread():
             for decision in decisions:
@@ -100,12 +101,12 @@ class Replay:
             yield block
 
     def _round(self, decision: Decision, changes: Changes) -> tuple[float, ...]:
-        learner, tally = self.learner, self.tally
-        probe = Probe(self.family, decision, self.plan.solver, self.space)
-        if probe.space is not self.space:
-            self.space = probe.space
+        learner, totals = self.learner, self.totals
+        scaled = ScaledCase(self.family, decision, self.plan.solver, self.space)
+        if scaled.space is not self.space:
+            self.space = scaled.space
             learner.grow(self.space.prior(self.plan.cut))
-            tally.grow(learner.prior)
+            totals.grow(learner.prior)
         space, scale = self.space, learner.scale()
         iterate = learner.weights / scale
         kept = learner.weights.copy() if space.plain else learner.weights / space.unit
@@ -114,27 +115,27 @@ class Replay:
             factor *= space.stretch(kept * factor)
         changes.add(kept)
 
-        outcome = probe.ask(iterate)
+        outcome = scaled.ask(iterate)
         # A box or ball holds iterates of any size, so each is measured at the truth's: summing to one.
         size = _size(iterate)
         measured, error = iterate / size, outcome.error / size
-        moved = total(np.abs(measured - tally.last / _size(tally.last))) if tally.rounds else 0.0
+        moved = total(np.abs(measured - totals.last / _size(totals.last))) if totals.rounds else 0.0
         loss = distance = math.nan
-        if (truth := self.truth.of(probe)) is not None:
-            loss, distance = probe.solution_error(outcome, truth), total(np.abs(measured - truth))
-            tally.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
-            tally.latent |= probe.case.latent
-        tally.add(iterate, error if truth is None else error + abs(loss))
-        tally.objective_error += error
+        if (truth := self.truth.of(scaled)) is not None:
+            loss, distance = scaled.solution_error(outcome, truth), total(np.abs(measured - truth))
+            totals.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
+            totals.latent |= scaled.case.latent
+        totals.add(iterate, error if truth is None else error + abs(loss))
+        totals.objective_error += error
         if error > 0:
-            tally.least_size = min(tally.least_size, size)
-        tally.matches += outcome.match
-        tally.early += outcome.early
-        if tally.rounds in (self.plan.inner_cut, self.plan.cut):
-            self.frozen[tally.rounds] = tally.policies()
+            totals.least_size = min(totals.least_size, size)
+        totals.matches += outcome.match
+        totals.early += outcome.early
+        if totals.rounds in (self.plan.inner_cut, self.plan.cut):
+            self.frozen[totals.rounds] = totals.policies()
 
         if learner.remembers:
-            self.past.append(probe)
-        learner.learn(Lesson(tally.rounds, outcome.gradient, outcome.mistake, probe, self.past))
-        tally.calls += probe.calls
+            self.past.append(scaled)
+        learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past))
+        totals.calls += scaled.calls
         return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor

@@ -8,7 +8,7 @@ from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.families.case import Case
 from tacitly.oracles.base import Solver
-from tacitly.replay.probe import blaming
+from tacitly.replay.scaled_case import blaming
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import Space, calibrate
 

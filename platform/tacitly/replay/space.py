@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from tacitly.errors import InputError, unknown
 from tacitly.families.case import Case, Traits, check_prices
-from tacitly.learners.fence import Fence
-from tacitly.learners.sets import Prior, extended
-from tacitly.oracles.base import Vector
+from tacitly.learners.oracle_limits import OracleLimits
+from tacitly.learners.sets import Prior
 from tacitly.replay.knowledge import EVERY, Knowledge, directions
+from tacitly.vectors import Vector, extended
+
+FEW_WEIGHTS = 200
+"""Beyond this many weights, a Newton step costs far more than an oracle call."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Space:
     guess: dict[str, float]
     prices: dict[str, float] = field(default_factory=dict)
     """The model's own coefficients in the first decisions. A case with others is not what was learned."""
-    fence: Fence | None = None
+    oracle_limits: OracleLimits | None = None
     _found: dict[str, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -93,10 +96,10 @@ class Space:
 
     def prior(self, horizon: int = 1) -> Prior:
         rows = directions(self.matrix, self.limits) / self.unit
-        fence = self.fence and self.fence.resized(len(self.names))
-        return Prior(self.start, self.free, rows / np.linalg.norm(rows, axis=1, keepdims=True), horizon, fence)
+        oracle_limits = self.oracle_limits and self.oracle_limits.resized(len(self.names))
+        return Prior(self.start, self.free, rows / np.linalg.norm(rows, axis=1, keepdims=True), horizon, oracle_limits)
 
-    def fence_for(self, cases: Iterable[Case]) -> Fence | None:
+    def oracle_limits_for(self, cases: Iterable[Case]) -> OracleLimits | None:
         """Around the weights that the oracles of these cases take."""
         signs, parts = np.sign(self.unit) * ~self.free, {}
         for case in cases:
@@ -110,7 +113,9 @@ class Space:
         def spread(at: np.ndarray) -> Any:
             return sparse.csr_array((1 / self.unit[at], (np.arange(len(at)), at)), shape=(len(at), len(self.names)))
 
-        return Fence.around(sparse.vstack([costs @ spread(at) for costs, at in parts.values()], "csr"), self.free)
+        return OracleLimits.around(
+            sparse.vstack([costs @ spread(at) for costs, at in parts.values()], "csr"), self.free
+        )
 
     def stretch(self, weights: Vector) -> float:
         """The multiplier nearest to one that brings user's weights within the stated bounds."""
@@ -128,8 +133,8 @@ class Space:
 
     def to_json(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
-        values["fence"] = self.fence and self.fence.to_json()
-        for name in ("prices", "fence"):
+        values["oracle_limits"] = self.oracle_limits and self.oracle_limits.to_json()
+        for name in ("prices", "oracle_limits"):
             if not values[name]:
                 del values[name]
         return {
@@ -146,15 +151,15 @@ class Space:
             "free": np.array(stored["free"], bool),
             "matrix": matrix,
         }
-        if "fence" in stored:
-            rest["fence"] = Fence.from_json(stored["fence"], len(stored["names"]))
+        if "oracle_limits" in stored:
+            rest["oracle_limits"] = OracleLimits.from_json(stored["fence"], len(stored["names"]))
         return cls(**{**stored, **arrays, **rest})
 
 
 def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str, float], strict: bool = True) -> Space:
     """Scale the features from the first decisions of a log, and apply what the user stated."""
-    witness = _Witness()
-    names, traits = _pooled(cases, witness)
+    first_cases = _FirstCases()
+    names, traits = _pooled(cases, first_cases)
     knowledge = Knowledge(statements, names, traits.sign)
     knowledge.check_guess(guess)
     unit, free = np.where(knowledge.signs < 0, -1.0, 1.0) * traits.size, knowledge.signs == 0
@@ -178,23 +183,23 @@ def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str,
     space = Space(
         tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
     )
-    fence = space.fence_for(witness.extremes)
-    if fence and len(crossed := fence.crossed(start, 1e-7)):
-        if (np.diff(fence.rows.indptr)[crossed] == 1).any():
+    oracle_limits = space.oracle_limits_for(first_cases.extremes)
+    if oracle_limits and len(crossed := oracle_limits.crossed(start, 1e-7)):
+        if (np.diff(oracle_limits.rows.indptr)[crossed] == 1).any():
             # One weight has the wrong sign from the start. The first solve says which, and what to state.
-            fence = None
+            oracle_limits = None
         elif guess and guessed.all():
             raise InputError(
                 "The starting guess gives an arc a negative cost, or leaves the model unbounded. Change the guess."
             )
-    space = replace(space, prices=witness.prices, fence=fence)
+    space = replace(space, prices=first_cases.prices, oracle_limits=oracle_limits)
     start = space.prior().cone.project(start / (total := np.abs(start).sum() or len(start)))
     kept = np.abs(start).sum() or 1.0
     factor = total * kept if guessed.any() else 1 / (np.abs(start / kept / unit).sum() or 1.0)
     return replace(space, start=start / kept, factor=float(factor), level=float(level / total / kept))
 
 
-class _Witness:
+class _FirstCases:
     """What the first cases show beside their traits."""
 
     def __init__(self) -> None:
@@ -212,7 +217,7 @@ class _Witness:
             self._spans[case.features] = np.minimum(low, sizes), np.maximum(high, sizes)
 
 
-def _pooled(cases: Iterable[Case], witness: _Witness) -> tuple[list[str], Traits]:
+def _pooled(cases: Iterable[Case], first_cases: _FirstCases) -> tuple[list[str], Traits]:
     """Each feature's traits as first seen, with its size the root mean square over the cases that show one."""
     position: dict[str, int] = {}
     firsts, squares, counts = np.zeros((4, 0)), np.zeros(0), np.zeros(0)
@@ -220,7 +225,7 @@ def _pooled(cases: Iterable[Case], witness: _Witness) -> tuple[list[str], Traits
     at = np.zeros(0, np.intp)
     for case in cases:
         traits = case.traits()
-        witness.see(case, traits.size)
+        first_cases.see(case, traits.size)
         if case.features != features:
             features, known = case.features, len(position)
             at = np.array([position.setdefault(name, len(position)) for name in features], np.intp)

@@ -7,9 +7,9 @@ import numpy as np
 
 from tacitly.families import load_family
 from tacitly.families.tour import TourFamily
+from tacitly.ingest.definitions.tsplib import read_instance
+from tacitly.ingest.files.source import read_text
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.source import read_text
-from tacitly.ingest.tsplib import read_instance
 from tacitly.simulate.experts import Simulation, decide
 
 

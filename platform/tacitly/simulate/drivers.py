@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import dijkstra
 from tacitly.errors import unknown
 from tacitly.families import load_family
 from tacitly.families.route import RouteFamily
-from tacitly.ingest.definition import Definition
+from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
-from tacitly.oracles.base import Vector
 from tacitly.simulate.experts import Simulation, csv_text, decide
+from tacitly.vectors import Vector
 
 CONGESTION = ("none", "gradual", "abrupt", "rush-hour")
 

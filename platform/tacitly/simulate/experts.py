@@ -11,8 +11,8 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError
+from tacitly.export.tables import decision_records, write, write_csv
 from tacitly.families.base import Family
-from tacitly.ingest.writing import decision_records, write, write_csv
 from tacitly.oracles.base import Solver
 
 _OPENING = datetime(2026, 1, 5, 6, tzinfo=UTC)

@@ -8,8 +8,8 @@ import orjson
 import sqlalchemy as sa
 
 from tacitly.errors import InputError, counted, listing, readable
-from tacitly.ingest.entries import MOST_LISTED, Breaches, Entry, refusal
-from tacitly.ingest.log import Log
+from tacitly.ingest.logs.entries import MOST_LISTED, Breaches, Entry, refusal
+from tacitly.ingest.logs.log import Log
 from tacitly.store import problems
 from tacitly.store.database import raw
 

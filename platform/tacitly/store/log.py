@@ -26,7 +26,7 @@ def _decision(row: Any) -> Decision:
 
 
 @dataclass(frozen=True)
-class View:
+class LogView:
     """The decisions that a run sees."""
 
     problem: int
@@ -34,7 +34,7 @@ class View:
     settings: Settings = Settings()
 
     @classmethod
-    def of(cls, run: Any) -> "View":
+    def of(cls, run: Any) -> "LogView":
         return cls(run.problem_id, run.revision, Settings(**run.settings))
 
     def _select(self, *columns: Any) -> sa.Select[Any]:

@@ -9,7 +9,7 @@ from tacitly import config
 from tacitly.errors import InputError, TacitlyError
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, rounds
-from tacitly.store.log import View
+from tacitly.store.log import LogView
 from tacitly.store.tables import jobs, runs
 from tacitly.store.tables import problems as problem_table
 
@@ -46,7 +46,7 @@ def create(
     """`origin` is `learn`, `relearn` or `compare`."""
     row = problems.get(connection, problem)
     filtered = settings.expert is not None or settings.since or settings.until
-    if not (total := View(problem, row.revision, settings).count(connection) if filtered else row.size):
+    if not (total := LogView(problem, row.revision, settings).count(connection) if filtered else row.size):
         remedy = (
             "Widen --expert, --since and --until." if row.size else f"Load some with `tacitly ingest {row.name} FILE`."
         )

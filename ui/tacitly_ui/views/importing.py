@@ -7,11 +7,11 @@ import streamlit as st
 
 from tacitly.api.store import Store
 from tacitly.errors import counted
-from tacitly.ingest.formats import readings
-from tacitly.ingest.header import TableHeader, candidates
+from tacitly.ingest.files.formats import readings
+from tacitly.ingest.files.source import opened
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.source import opened
 from tacitly.ingest.table import text_of
+from tacitly.ingest.tables.header import TableHeader, candidates
 from tacitly.store import log, problems
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import Selection, choose_problem, database, solving

@@ -3,8 +3,8 @@ import streamlit as st
 
 from tacitly.api.run import Run
 from tacitly.api.splitting import split
-from tacitly.evaluation.groups import side_by_side
 from tacitly.learners import learner_names
+from tacitly.objectives.side_by_side import side_by_side
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, runs, schedules
 from tacitly_ui.access import read_only

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from tacitly.evaluation.objective import Objective
-from tacitly.evaluation.ranges import trade_offs
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import trade_offs
 from tacitly.store.charts import weight_paths
 from tacitly_ui import charts, maps
 from tacitly_ui.selection import Selection, choose_run, explained, solving

@@ -12,11 +12,12 @@ from tacitly.errors import RuleBroken, unknown
 from tacitly.families.case import Answer, LinearCase, Traits, rounding, similarity
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.names import variable_of
-from tacitly.oracles.base import Infeasible, Solver, Unbounded, Vector
+from tacitly.oracles.base import Infeasible, Solver, Unbounded
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
 from tacitly.oracles.rays import endless
 from tacitly.oracles.scaling import big_m_entries, rescaled
+from tacitly.vectors import Vector
 
 
 class ModelCase(LinearCase):

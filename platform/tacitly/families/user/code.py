@@ -12,7 +12,7 @@ from hashlib import sha256
 from typing import Any
 
 from tacitly.errors import InputError, ModelFault
-from tacitly.families.user.alone import Watch, checked_import, watching
+from tacitly.families.user.isolation import Watch, checked_import, watching
 
 _ALONE = "Only this one file is stored: pass data as parameters, or copy the data or code into the file."
 

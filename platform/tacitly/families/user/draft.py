@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import ModelFault, listing
-from tacitly.oracles.base import Vector
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 _INFINITE = 1e20
 """Writers put 1e20 or 1e30 for an absent limit."""

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from tacitly.errors import InputError
 from tacitly.families.user.names import canonical, variable_of
-from tacitly.oracles.base import Vector
 from tacitly.oracles.program import Program
+from tacitly.vectors import Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""A problem's definition, and the networks and instances in it."""

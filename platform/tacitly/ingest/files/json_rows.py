@@ -1,0 +1,95 @@
+"""JSON and JSON Lines as a table whose columns are the objects' keys."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from tacitly.errors import InputError
+from tacitly.ingest.files.source import Source
+
+MOST_NESTING = 32
+_STRINGS = re.compile(r'"(?:[^"\\]|\\.)*"')
+
+
+@dataclass
+class Unreadable:
+    """Stands in for a row's cells, so that one bad line rejects one decision."""
+
+    reason: str
+    text: str
+
+
+def parse(text: str) -> Any:
+    try:
+        value = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        if word := re.search(r"NaN|-?Infinity", _STRINGS.sub("", text)):
+            raise InputError(f"The JSON holds {word[0]}. Give a finite number.") from None
+        where = f"line {error.lineno}, column {error.colno}" if error.lineno > 1 else f"column {error.colno}"
+        raise InputError(f"The JSON is not valid at {where}: {error.msg}. Correct it.") from None
+    level = [value]
+    for _ in range(MOST_NESTING if text.count("[") + text.count("{") > MOST_NESTING else 0):
+        level = [inner for outer in level for inner in _children(outer) if isinstance(inner, dict | list)]
+        if not level:
+            break
+    else:
+        if level[0] is not value:
+            raise InputError(f"The JSON nests deeper than the limit of {MOST_NESTING} levels. Flatten it.")
+    return value
+
+
+def _children(value: Any) -> Any:
+    return value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+
+
+def _object(value: Any) -> dict[str, Any] | Unreadable:
+    if isinstance(value, dict):
+        return value
+    return Unreadable(f"This is {str(value)[:40]!r}. Give one JSON object for each row.", str(value))
+
+
+def _objects(source: Source) -> Iterator[tuple[int, dict[str, Any] | Unreadable]]:
+    with source.open() as file:
+        lines = (line.strip() for line in file if line.strip())
+        first, more = next(lines), next(lines, None)
+    spans_lines = first.startswith("{") and not first.endswith("}") and (first.endswith("[") or (more or "")[:1] != "{")
+    if first.startswith("[") or more is None or spans_lines:
+        try:
+            document = parse(source.text())
+        except InputError as error:
+            raise InputError(f"{source.name}{', line 1' if more is None else ''}: {error}") from None
+        if isinstance(document, dict):
+            lists = [
+                part for part in document.values() if isinstance(part, list) and part and isinstance(part[0], dict)
+            ]
+            document = lists[0] if len(lists) == 1 and "chosen" not in document else [document]
+        yield from enumerate(map(_object, document), 1)
+        return
+    with source.open() as file:
+        for number, line in enumerate(file, 1):
+            if line.strip():
+                try:
+                    yield number, _object(parse(line))
+                except InputError as error:
+                    yield number, Unreadable(str(error), line.strip()[:2000])
+
+
+def rows(source: Source) -> Iterator[tuple[int, Any]]:
+    keys: dict[str, None] = {}
+    fault = "there is no object in it. Give one JSON object for each row."
+    for number, entry in _objects(source):
+        if isinstance(entry, dict):
+            keys |= dict.fromkeys(entry)
+        else:
+            fault = f"line {number}: {entry.reason}"
+    if not keys:
+        raise InputError(f"{source.name}, {fault}")
+    yield 0, list(keys)
+    for number, entry in _objects(source):
+        if isinstance(entry, dict):
+            yield number, ["" if value is None else value for value in map(entry.get, keys)]
+        else:
+            yield number, entry

@@ -1,0 +1,1 @@
+"""Step 3: each decision's rows as a checked decision."""

@@ -1,0 +1,228 @@
+"""Log files as checked decisions."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing
+from tacitly.families import shapes
+from tacitly.families.base import Checking, Family
+from tacitly.families.layout import Layout
+from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
+from tacitly.ingest.logs.kinds import FeatureKinds
+from tacitly.ingest.logs.nested import nested_layout
+from tacitly.ingest.logs.purchases import PriceList
+from tacitly.ingest.reading import Ambiguous, Reading
+from tacitly.ingest.table import text_of
+from tacitly.ingest.tables.cells import Cells, Placed
+from tacitly.ingest.tables.header import TableHeader, check_roles
+from tacitly.ingest.tables.spool import Spool, spooled
+from tacitly.ingest.values.times import TimeColumn
+
+COMMON_ROLES = ("decision", "time", "expert", "params", "chosen", "broken_rule")
+_MOST_ID = 500
+_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
+
+
+Part = Callable[[], Iterator[Entry]]
+
+
+class Log:
+    """Files, DataFrames or lists of `Decision`s. Open it to read them once, then take `entries`."""
+
+    def __init__(
+        self,
+        family: Family,
+        reading: Reading,
+        *,
+        outcome: bool = True,
+        prices: object = None,
+        tolerance: float = 0.0,
+        keep_broken: bool = False,
+    ) -> None:
+        check_roles(reading.columns, [*COMMON_ROLES, *family.roles, *family.columns, *family.context])
+        if not 0 <= tolerance < 1:
+            raise InputError(f"--tolerance is {tolerance}. Give a share from 0 up to 1, such as 0.01.")
+        self.family, self.reading, self.outcome = family, reading, outcome
+        self.prices, self.keep_broken = prices, keep_broken
+        self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
+        self.parts: list[Part] = []
+        self.understood: list[dict[str, Any]] = []
+        self._layout = family.layout
+        self._kinds = FeatureKinds(family, reading)
+
+    @contextmanager
+    def open(self, sources: Sequence[object]) -> Iterator["Log"]:
+        family, categorical = self.family, self.family.spec.get("categorical", ())
+        with ExitStack() as stack:
+            if self.prices is not None:
+                with spooled(
+                    self.prices, self._reading_for_prices(), PriceList.layout_for(family), categorical
+                ) as spool:
+                    self._layout = PriceList(family, spool).layout
+            for source in sources:
+                if isinstance(source, list | tuple):
+                    self.parts.append(partial(self._from_objects, source))
+                    continue
+                spool = stack.enter_context(spooled(source, self.reading, self._attempt, categorical))
+                self.parts.append(partial(self._from_table, spool))
+                self.understood.append(_summary(spool))
+            if self._kinds.unsettled:
+                self._kinds.settle(self._readable())
+            if family.surveys and self.outcome:
+                for decision in self._readable():
+                    self.checking.named.update(family.named(decision.chosen))
+            yield self
+
+    def _readable(self) -> Iterator[Decision]:
+        return (entry.decision for part in self.parts for entry in part() if not entry.fault)
+
+    def _reading_for_prices(self) -> Reading:
+        """The log's mapping applies to the price list only where that has the column."""
+        shared = {name: self.reading.memory.setdefault(name, {}) for name in ("categorical", "units")}
+        return replace(self.reading, columns={}, sheet=None, memory=self.reading.remembered() | shared)
+
+    def _attempt(self, header: TableHeader) -> Layout:
+        for role in ("decision", "time", "expert", "broken_rule"):
+            header.find(role)
+        if (params := header.find("params")) is not None:
+            return nested_layout(header, params, self.outcome, self.family.free_form)
+        layout = self._layout(header, self.outcome)
+        if layout.grouped:
+            header.need("decision")
+        return replace(layout, features=layout.features | {name: [header.need(name)] for name in self.family.context})
+
+    def _from_table(self, spool: Spool) -> Iterator[Entry]:
+        for cells, faults in spool.groups():
+            entry = Entry(spool.header.table.place(cells.lines[0]), Decision("", {}), cells=cells)
+            with self._rejecting(entry):
+                if (key := spool.header.claimed.get("decision")) is not None:
+                    entry.decision.id = text_of(cells.columns[key][0])
+                for line, reason in faults.items():
+                    raise cells.fault(reason, cells.lines.index(line))
+                if key is not None:
+                    _check_id(cells, key, spool.layout)
+                self._fill(entry.decision, cells, spool)
+                self._tidy(entry.decision)
+            yield entry
+
+    def _fill(self, decision: Decision, cells: Cells, spool: Spool) -> None:
+        claimed = spool.header.claimed
+        if "time" in claimed:
+            decision.time = cells.time(claimed["time"])
+        if "expert" in claimed and (row := cells.shared(claimed["expert"])):
+            decision.expert = row.texts(claimed["expert"])[0]
+        if "broken_rule" in claimed and (row := cells.shared(claimed["broken_rule"])):
+            decision.flag = row.texts(claimed["broken_rule"])[0]
+        decision.params, decision.chosen = spool.layout.read(cells)
+        for name in self.family.context:
+            if name in claimed and name not in decision.params:
+                row = cells.shared(claimed[name], name) or cells
+                decision.params.setdefault("context", {})[name] = row.values(claimed[name], name)[0]
+
+    def _from_objects(self, decisions: Sequence[object]) -> Iterator[Entry]:
+        for number, given in enumerate(decisions, 1):
+            if not isinstance(given, Decision):
+                raise InputError(f"Entry {number} of the list is {str(given)[:60]!r}. Give tacitly.Decision objects.")
+            decision = replace(given, id=str(given.id), expert=given.expert and str(given.expert))
+            entry = Entry(f"entry {number}", decision)
+            with self._rejecting(entry):
+                if given.time is not None:
+                    decision.time = TimeColumn(self.reading).time(given.time)
+                if given.truth is not None:
+                    decision.truth = shapes.numbers(given.truth, "The true weight")
+                self._tidy(decision)
+            yield entry
+
+    def _tidy(self, decision: Decision) -> None:
+        if not self.outcome:
+            decision.chosen = None
+        elif decision.chosen is None:
+            raise InputError("Nothing is logged as chosen. Fill in `chosen`.")
+        if len(decision.id) > _MOST_ID:
+            shown, decision.id = decision.id[:40], ""
+            raise InputError(f"The id {shown!r}… is over {_MOST_ID} characters. Shorten it.")
+        self.family.tidy(decision)
+        check_storable((decision.id, decision.expert, decision.params, decision.chosen))
+
+    @contextmanager
+    def _rejecting(self, entry: Entry) -> Iterator[None]:
+        """A fault of one decision rejects that one. A fault of the file or the model ends the load."""
+        try:
+            yield
+        except (Ambiguous, ModelFault):
+            raise
+        except InputError as error:
+            named = f"decision {entry.decision.id!r}: " if entry.decision.id else ""
+            entry.fault = str(error) if isinstance(error, Placed) else f"{entry.place}: {named}{error}"
+            entry.broken = error if isinstance(error, RuleBroken) else None
+
+    def entries(self, part: Part) -> Iterator[Entry]:
+        for entry in part():
+            if not entry.fault:
+                with self._rejecting(entry):
+                    self._check(entry.decision)
+            yield entry
+
+    def _check(self, decision: Decision) -> None:
+        self._kinds.apply(decision)
+        if self.outcome:
+            # An export marks the decisions that were kept, so that it loads back whole.
+            keep, decision.flag = self.keep_broken or decision.flag, None
+            try:
+                self.family.check(decision, self.checking)
+            except RuleBroken as error:
+                if not keep:
+                    raise
+                decision.flag = str(error)
+        self.family.admit(decision, self.reading.memory)
+        for notice in self.family.notices(decision):
+            self.reading.notice(notice)
+
+    def read(self, sources: Sequence[object]) -> list[Decision]:
+        """All decisions in memory, in the files' order. Those without an id are numbered."""
+        with self.open(sources):
+            entries = [entry for part in self.parts for entry in self.entries(part)]
+        if faults := [entry.fault for entry in entries if entry.fault]:
+            breaches = Breaches()
+            for entry in entries:
+                breaches.add(entry)
+            summary = f"{len(faults):,} of {counted(len(entries), 'decision')} cannot be used."
+            raise refusal(faults, len(faults), f"{summary} {breaches.advice()}".strip())
+        for number, entry in enumerate(entries, 1):
+            entry.decision.id = entry.decision.id or str(number)
+        return [entry.decision for entry in entries]
+
+
+def _check_id(cells: Cells, key: int, layout: Layout) -> None:
+    """A good row without its id is missing from some decision, so skipping it would falsify that one."""
+    try:
+        [name] = set(cells.texts(key))
+        first = cells.columns[key][0]
+        if _ROUNDED_ID.fullmatch(name) or (isinstance(first, float) and not abs(first) < 2**53):
+            raise cells.fault(f"The id {first!r} has lost digits, so several may have merged. Export ids as text.")
+    except InputError as error:
+        naming = [at for role, at in cells.styles.header.claimed.items() if role in ("item", "option", "name")]
+        if layout.grouped and all(str(cells.columns[at][0]).strip() for at in naming):
+            empty = not text_of(cells.columns[key][0])
+            raise Ambiguous(f"{error} Each row of a decision needs its id{': fill the column down' * empty}.") from None
+        raise
+
+
+def _summary(spool: Spool) -> dict[str, Any]:
+    header, styles = spool.header, spool.styles
+    read = {*header.claimed.values(), *styles.numbers}
+    return {
+        "file": header.table.name,
+        "sheet": header.table.sheet,
+        "delimiter": header.table.delimiter,
+        "header_line": header.line or None,
+        "columns": {role: header.names[column] for role, column in header.claimed.items()},
+        "ignored": [name for column, name in enumerate(header.names) if name and column not in read],
+        "decimal": listing(sorted({style.mark for style in styles.numbers.values() if style.mark})) or None,
+        "categorical": [name for name, categorical in styles.categorical.items() if categorical],
+    }

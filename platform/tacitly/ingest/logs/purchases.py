@@ -1,0 +1,100 @@
+"""Logs that list only what was bought, with what was on offer in a second table."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from tacitly.errors import InputError
+from tacitly.families.base import Family
+from tacitly.families.knapsack import KnapsackFamily
+from tacitly.families.layout import Header, Layout
+from tacitly.ingest.tables.spool import Spool
+
+
+def _merged(offer: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    for key, value in more.items():
+        offer[key] = _merged(offer.get(key, {}), value) if isinstance(value, dict) else value
+    return offer
+
+
+def _price_paid(lines: list[tuple[float, float]]) -> float:
+    """For amounts and prices of one item: the mean, so that the basket costs what was paid."""
+    prices, units = {price for _, price in lines}, math.fsum(amount for amount, _ in lines)
+    if len(prices) == 1 or not units:
+        return max(prices)
+    return math.fsum(amount * price for amount, price in lines) / units
+
+
+class PriceList:
+    """One price for each item: for all decisions, for each `decision`, or from each `time` on."""
+
+    @staticmethod
+    def layout_for(family: Family) -> Callable[[Header], Layout]:
+        if not isinstance(family, KnapsackFamily):
+            raise InputError("--prices applies to knapsack problems only. Leave it out.")
+
+        def attempt(header: Header) -> Layout:
+            if header.find("decision") is None:
+                header.find("time")
+            return replace(family.offer_layout(header), grouped=False)
+
+        return attempt
+
+    def __init__(self, family: Any, spool: Spool) -> None:
+        self.family: KnapsackFamily = family
+        self.name, claimed = spool.header.table.name, spool.header.claimed
+        self.by = next((role for role in ("decision", "time") if role in claimed), None)
+        self.offers: dict[Any, dict[str, Any]] = {}
+        for cells in spool.whole():
+            key: Any = self.by and cells.texts(claimed[self.by])[0]
+            offer = self.offers.setdefault(cells.time(claimed["time"]) if self.by == "time" else key, {})
+            row, [item] = spool.layout.read(cells)
+            if item in offer.get("prices", ()):
+                raise cells.fault(
+                    f"The item {item!r} has a price already. Keep one, or add a `time` or `decision` column."
+                )
+            _merged(offer, row)
+        self.times: list[datetime] = sorted(self.offers) if self.by == "time" else []
+        for earlier, later in zip(self.times, self.times[1:], strict=False):
+            self.offers[later] = _merged(_merged({}, self.offers[earlier]), self.offers[later])
+
+    def _offer(self, rows: Any, column: int | None) -> dict[str, Any]:
+        key = None if column is None else rows.texts(column)[0]
+        if self.by == "time" and (since := bisect_right(self.times, rows.time(column))):
+            return self.offers[self.times[since - 1]]
+        if self.by == "time" or key not in self.offers:
+            raise rows.fault(f"{self.name} has no prices{f' for the {self.by} {key!r}' if key else ''}. Add them.")
+        return self.offers[key]
+
+    def layout(self, header: Header, outcome: bool) -> Layout:
+        by = header.need(self.by) if self.by else None
+        budget = header.find("budget") if outcome else header.need("budget")
+        item = header.need("item") if outcome else None
+        quantity, paid = (header.find("chosen"), header.find("price")) if outcome else (None, None)
+        if outcome and quantity is None:
+            header.notice(
+                "No `chosen` column: each row counts as one unit. If there are quantities, add --map chosen=COLUMN."
+            )
+
+        def read(rows: Any) -> tuple[dict[str, Any], Any]:
+            offer = _merged({}, self._offer(rows, by))
+            if item is None:
+                return self.family.completed(offer, None, rows, budget, header), None
+            # A row without an item records a visit on which nothing was bought.
+            bought = rows.only([bool(name) for name in rows.texts(item, blank=True)])
+            amounts = [1.0] * len(bought.lines) if quantity is None else bought.amounts(quantity)
+            prices = [math.nan] * len(amounts) if paid is None else bought.numbers(paid, math.nan)
+            lines: dict[str, list[tuple[float, float]]] = {}
+            for k, name in enumerate(bought.texts(item)):
+                if name not in offer["prices"]:
+                    raise bought.fault(f"The item {name!r} has no price in {self.name}. Add it there.", k)
+                price = offer["prices"][name] if math.isnan(prices[k]) else prices[k]
+                lines.setdefault(name, []).append((amounts[k], price))
+            basket = {name: math.fsum(amount for amount, _ in own) for name, own in lines.items()}
+            offer["prices"] |= {name: _price_paid(own) for name, own in lines.items()}
+            return self.family.completed(offer, basket, rows, budget, header), basket
+
+        return Layout(read, True, [budget, quantity, paid])

@@ -1,0 +1,1 @@
+"""Step 2: a table's header, what its columns mean, and its rows gathered by decision."""

@@ -1,0 +1,142 @@
+"""Reading one decision's cells, with faults that name their place."""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from itertools import compress
+from typing import Any, TypeVar
+
+from tacitly.errors import InputError
+from tacitly.ingest.files import json_rows
+from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
+from tacitly.ingest.tables.styles import Styles
+
+T = TypeVar("T")
+
+
+class Placed(InputError):
+    """Its message already begins with file and line."""
+
+
+class Cells:
+    """The `Rows` that families read."""
+
+    __slots__ = ("columns", "lines", "styles")
+
+    def __init__(self, styles: Styles, lines: list[int], columns: Sequence[Sequence[Cell]]) -> None:
+        self.styles, self.lines, self.columns = styles, lines, columns
+
+    def fault(self, message: str, row: int = 0) -> InputError:
+        return Placed(f"{self.styles.header.table.place(self.lines[row])}: {message}")
+
+    def _each(self, column: int, read: Callable[[Cell], T]) -> list[T]:
+        values: list[T] = []
+        for cell in self.columns[column]:
+            try:
+                if fault := spreadsheet_fault(cell):
+                    raise InputError(fault)
+                values.append(read(cell))
+            except InputError as error:
+                header = self.styles.header
+                place = header.table.place_of_cell(self.lines[len(values)], column)
+                kind = Placed if type(error) is InputError else type(error)
+                raise kind(f"{place}, column {header.names[column]!r}: {error}") from None
+        return values
+
+    def texts(self, column: int, blank: bool = False) -> list[str]:
+        cells: Sequence[Any] = self.columns[column]
+        try:
+            joined = "".join(cells)
+            simple = joined.isascii() and "'" not in joined and "#" not in joined and "Err:" not in joined
+        except TypeError:
+            simple = False
+        texts = list(map(str.strip, cells)) if simple else self._each(column, text_of)
+        if not blank and not all(texts):
+            raise self.fault(f"The column {self.styles.header.names[column]!r} is empty. Fill it in.", texts.index(""))
+        return texts
+
+    def _numbers(self, column: int, read: Callable[[Cell], float]) -> list[float]:
+        if self.styles.numbers[column].plain:
+            cells: Sequence[Any] = self.columns[column]
+            try:
+                values = list(map(float, cells))
+                if math.isfinite(sum(values)):
+                    return values
+            except (ValueError, TypeError):
+                pass
+        self.styles.tell_unit(column)
+        return self._each(column, read)
+
+    def numbers(self, column: int, blank: float | None = None) -> list[float]:
+        style = self.styles.numbers[column]
+        return self._numbers(column, lambda cell: style.number(cell, blank))
+
+    def amounts(self, column: int) -> list[float]:
+        return self._numbers(column, self.styles.numbers[column].amount)
+
+    def values(self, column: int, feature: str) -> list[Any]:
+        if self.styles.categorical[feature]:
+            return [text or "(blank)" for text in self.texts(column, blank=True)]
+        style = self.styles.numbers[column]
+        return self._numbers(column, lambda cell: style.feature(cell, feature))
+
+    def mixed(self, column: int) -> list[Any]:
+        return self._each(column, lambda cell: self._parameter(cell, column))
+
+    def _parameter(self, cell: Cell, column: int) -> Any:
+        style, text = self.styles.numbers[column], text_of(cell)
+        if isinstance(cell, list | dict) or text.startswith(("[", "{")):
+            return json_rows.parse(text)
+        # Among other codes, NO is a country. But where each row has a name of its own, rows say nothing of each other.
+        among_codes = style.textual and 2 * style.words.total() <= style.filled and not self.styles.layout.grouped
+        if text.casefold() in (("true", "false") if among_codes else ("true", "false", "yes", "no")):
+            return text.casefold() in ("true", "yes")
+        if (value := style.parameter(cell)) is None:
+            return text or None
+        if style.bare(cell) is None:
+            self.styles.header.notice("Durations are given to the model in minutes.")
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+    def json(self, column: int, strict: bool) -> Any:
+        """An object or list, from a cell that is one or holds its text. Unless strict, other text stays text."""
+
+        def read(cell: Cell) -> Any:
+            if not isinstance(cell, str):
+                return cell
+            if cell.strip() and (strict or cell.lstrip()[0] in '[{"'):
+                return json_rows.parse(cell)
+            return text_of(cell) or None
+
+        return self._each(column, read)[0]
+
+    def time(self, column: int) -> datetime | None:
+        """The earliest: the lines of one purchase may be stamped seconds apart."""
+        cells, distinct = self.columns[column], self
+        if len(cells) > 1:
+            distinct = self.only([cell not in cells[:k] for k, cell in enumerate(cells)])
+        times = distinct._each(column, lambda cell: self.styles.times.time(cell) if str(cell).strip() else None)
+        return min(filter(None, times), default=None)
+
+    def only(self, keep: list[bool]) -> "Cells":
+        return Cells(
+            self.styles, list(compress(self.lines, keep)), [tuple(compress(cells, keep)) for cells in self.columns]
+        )
+
+    def shared(self, column: int, feature: str | None = None) -> "Cells | None":
+        cells, row = self.columns[column], 0
+        if cells.count(cells[0]) < len(cells):
+            texts = self.texts(column, blank=True)
+            numeric = column in self.styles.numeric and not (feature and self.styles.categorical[feature])
+            values = self.amounts(column) if numeric else texts
+            filled = [k for k, text in enumerate(texts) if text]
+            row = filled[0] if filled else 0
+            for k in filled:
+                if values[k] != values[row]:
+                    raise self.fault(
+                        f"The column {self.styles.header.names[column]!r} says {texts[k]!r} here and {texts[row]!r} "
+                        f"in line {self.lines[row]} of the same decision. Make them agree.",
+                        k,
+                    )
+        if not str(cells[row]).strip():
+            return None
+        return Cells(self.styles, [self.lines[row]], [cells[row : row + 1] for cells in self.columns])

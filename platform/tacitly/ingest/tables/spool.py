@@ -1,0 +1,180 @@
+"""A table's rows gathered by decision on disk, so that memory stays flat however they are scattered."""
+
+import gc
+import marshal
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from itertools import chain, groupby, islice
+from operator import itemgetter
+from typing import Any
+
+from tacitly.errors import counted
+from tacitly.families.layout import Layout
+from tacitly.ingest.files.formats import tables_in
+from tacitly.ingest.files.json_rows import Unreadable
+from tacitly.ingest.reading import Reading
+from tacitly.ingest.table import Row, Table, text_of
+from tacitly.ingest.tables.cells import Cells
+from tacitly.ingest.tables.header import TableHeader, understand
+from tacitly.ingest.tables.styles import Styles
+from tacitly.ingest.tables.summaries import Totals, is_units_row
+from tacitly.spelling import loosely
+
+_BATCH = 2000
+Part = tuple[list[int], list[tuple[Any, ...]], dict[int, str]]
+"""Lines, columns, and what is wrong with whole lines."""
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Rows form no cycles, and searching them for some would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@contextmanager
+def spooled(
+    given: object, reading: Reading, attempt: Callable[[TableHeader], Layout], categorical: Iterable[str] = ()
+) -> Iterator["Spool"]:
+    """A file or DataFrame, gathered by the column that its layout claimed as `decision`."""
+    with tables_in(given, reading) as tables, spool_of(tables, reading, attempt, categorical) as spool:
+        yield spool
+
+
+@contextmanager
+def spool_of(
+    tables: list[Table], reading: Reading, attempt: Callable[[TableHeader], Layout], categorical: Iterable[str] = ()
+) -> Iterator["Spool"]:
+    header, layout = understand(tables, reading, attempt)
+    # An empty name gives a private database that SQLite deletes on closing.
+    with closing(sqlite3.connect("")) as scratch:
+        yield Spool(scratch, header, layout, set(categorical))
+    reading.notices |= header.all_notices()
+
+
+class Spool:
+    def __init__(self, db: sqlite3.Connection, header: TableHeader, layout: Layout, categorical: set[str]) -> None:
+        self.db, self.header, self.layout = db, header, layout
+        self.key = header.claimed.get("decision") if layout.grouped else None
+        self.styles = Styles(header, layout)
+        self.totals = Totals(self.styles, lambda: (cells for cells, _ in self._gathered()))
+        db.executescript("pragma journal_mode = off; create table parts (key text, part blob)")
+        with _no_collections():
+            rows = self._below_header()
+            while batch := list(islice(rows, _BATCH)):
+                lines, columns, faults = self._regular(batch)
+                if lines:
+                    self.styles.look(columns)
+                    self.totals.look(columns)
+                    db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
+        if self.key is not None:
+            db.execute("create index by_key on parts (key)")
+            self._tell_of_twins()
+        self.styles.settle(categorical)
+        if layout.survey:
+            layout.survey(cells for cells, faults in self.groups() if not faults)
+
+    def _tell_of_twins(self) -> None:
+        """One slip in an id splits a decision in two."""
+        self.db.create_function("loosely", 1, loosely, deterministic=True)
+        twins = """
+            select min(key), max(key) from (select distinct key from parts where key not like char(10) || '%')
+            group by loosely(key) having count(*) > 1 limit 3
+        """
+        for one, other in self.db.execute(twins):
+            self.header.notice(
+                f"The ids {one!r} and {other!r} are read as two decisions. If they are one, mend the file."
+            )
+
+    def _below_header(self) -> Iterator[Row]:
+        rows = self.header.table.rows()
+        next(line for line, _ in rows if line == self.header.line)
+        top = list(islice(rows, _BATCH))
+        lines, columns, _ = self._regular(top)
+        cells = list(zip(*columns, strict=True))
+        if lines and is_units_row(self.styles, cells[0], cells[1:]):
+            self.header.passed_over("units", lines[0])
+            top = [row for row in top if row[0] != lines[0]]
+        return chain(top, rows)
+
+    def _regular(self, batch: list[tuple[int, Any]]) -> Part:
+        """Without empty rows and repeated headers, and all as wide as the header."""
+        header = self.header
+        width, faults = len(header.names), {}
+        rows = list(map(itemgetter(1), batch))
+        if set(map(type, rows)) == {list} and set(map(len, rows)) == {width}:
+            columns = list(zip(*rows, strict=True))
+            leading = columns[self.key or 0]
+            if header.cells[self.key or 0] not in leading and all(map(str.strip, map(str, leading))):
+                return list(map(itemgetter(0), batch)), columns, {}
+        lines, rows = [], []
+        for line, cells in batch:
+            if isinstance(cells, Unreadable):
+                faults[line], cells = cells.reason, [""] * (width - 1) + [cells.text]
+            elif cells == header.cells or not any(str(cell).strip() for cell in cells):
+                continue
+            short = header.table.delimiter and len(cells) <= max(header.claimed.values(), default=-1)
+            if short or (header.table.delimiter and any(cell.strip() for cell in cells[width:])):
+                faults[line] = (
+                    f"The row has {counted(len(cells), 'cell')} and the header has {width}. "
+                    f"Complete it, or put quotes around values that hold {header.table.delimiter!r}."
+                )
+            lines.append(line)
+            rows.append((cells + [""] * width)[:width])
+        return lines, list(zip(*rows, strict=True)), faults
+
+    def _parts(
+        self, lines: list[int], columns: list[tuple[Any, ...]], faults: dict[int, str]
+    ) -> Iterator[tuple[Any, bytes]]:
+        if self.key is None:
+            yield None, marshal.dumps((lines, columns, faults))
+            return
+        begin = 0
+        for cell, run in groupby(columns[self.key]):
+            end = begin + len(list(run))
+            own = {line: faults[line] for line in lines[begin:end] if line in faults} if faults else {}
+            part = (lines[begin:end], [cells[begin:end] for cells in columns], own)
+            # Rows without an id belong to no decision, not to one another. Version 2 is quickest for plain cells.
+            yield text_of(cell) or f"\n{lines[begin]}", marshal.dumps(part, 2)
+            begin = end
+
+    def groups(self) -> Iterator[tuple[Cells, dict[int, str]]]:
+        """Each decision's rows, in order of first appearance, and what is wrong with whole lines."""
+        for cells, faults in self._gathered():
+            if self.totals.possible:
+                cells = self.totals.removed(cells)
+                faults = {line: reason for line, reason in faults.items() if line in cells.lines}
+            if cells.lines:
+                yield cells, faults
+
+    def _gathered(self) -> Iterator[tuple[Cells, dict[int, str]]]:
+        if self.key is None:
+            for (blob,) in self.db.execute("select part from parts"):
+                lines, columns, faults = marshal.loads(blob)
+                for line, row in zip(lines, zip(*columns, strict=True), strict=True):
+                    yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
+            return
+        for (key,) in self.db.execute("select key from parts group by key order by min(rowid)"):
+            found = self.db.execute("select part from parts where key = ? order by rowid", (key,))
+            (lines, columns, faults), *others = (marshal.loads(blob) for (blob,) in found)
+            if others:
+                columns = list(map(list, columns))
+            for more_lines, more_columns, more_faults in others:
+                lines += more_lines
+                faults |= more_faults
+                for cells, more in zip(columns, more_columns, strict=True):
+                    cells += more
+            yield Cells(self.styles, lines, columns), faults
+
+    def whole(self) -> Iterator[Cells]:
+        """For tables that must be right in every row."""
+        for cells, faults in self.groups():
+            for line, reason in faults.items():
+                raise cells.fault(reason, cells.lines.index(line))
+            yield cells

@@ -1,0 +1,64 @@
+"""What a table's columns mean, settled from all of its rows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from tacitly.errors import listing
+from tacitly.families.layout import Layout
+from tacitly.ingest.reading import Ambiguous
+from tacitly.ingest.table import Cell
+from tacitly.ingest.tables.header import TableHeader
+from tacitly.ingest.values.measures import MINUTES, SHORT_CLOCK
+from tacitly.ingest.values.numbers import NumberColumn
+from tacitly.ingest.values.times import TimeColumn
+
+_READ_AS = {
+    MINUTES: "in minutes",
+    SHORT_CLOCK: "as hours:minutes, and counted in minutes",
+    "%": "as shares: 5% is 0.05",
+}
+
+
+class Styles:
+    def __init__(self, header: TableHeader, layout: Layout) -> None:
+        self.header, self.layout = header, layout
+        self.numbers: dict[int, NumberColumn] = defaultdict(NumberColumn)
+        self.times = TimeColumn(header.reading)
+        self.categorical: dict[str, bool] = {}
+        self.numeric = {at for at in layout.numeric if at is not None}.union(*layout.features.values())
+        """The columns that may hold numbers."""
+
+    def look(self, columns: Sequence[Sequence[Cell]]) -> None:
+        for at in self.numeric:
+            self.numbers[at].look(columns[at])
+        if (at := self.header.claimed.get("time", -1)) >= 0:
+            self.times.look(columns[at])
+
+    def settle(self, categorical: set[str]) -> None:
+        reading = self.header.reading
+        marks = set().union(*(style.marks for style in self.numbers.values()))
+        for style in self.numbers.values():
+            style.settle(reading.decimal, marks, reading.memory.get("decimal"), self.header.table.delimiter == ";")
+        known = reading.memory.setdefault("categorical", {})
+        for feature, ats in self.layout.features.items():
+            styles = [self.numbers[at] for at in ats]
+            coded = any(style.coded for style in styles) and not any(style.quantities for style in styles)
+            self.categorical[feature] = known.setdefault(feature, coded or feature in categorical)
+            if not self.categorical[feature]:
+                self._hold_to_one_unit(feature, styles)
+
+    def _hold_to_one_unit(self, feature: str, styles: list[NumberColumn]) -> None:
+        """One weight serves all of a feature's columns, in all files."""
+        units = {MINUTES if s.unit == SHORT_CLOCK else s.unit for s in styles if s.filled and s.unit is not None}
+        if units - {""}:
+            # A later file may have bare numbers, as an export does.
+            units.add(self.header.reading.memory.setdefault("units", {}).setdefault(feature, max(units)))
+        if len(units) > 1:
+            raise Ambiguous(
+                f"{self.header.table.name}: the feature {feature!r} comes in several units "
+                f"({listing(sorted(unit or 'none' for unit in units))}), here or in earlier files. Write all in one."
+            )
+
+    def tell_unit(self, at: int) -> None:
+        if unit := self.numbers[at].unit:
+            self.header.notice(f"The column {self.header.names[at]!r} is read {_READ_AS.get(unit, f'in {unit}')}.")

@@ -1,0 +1,87 @@
+"""What a log shows of each weight: cuts if one objective explains it, else refits on resampled logs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.learners import learner_type
+from tacitly.learners.center import Center
+from tacitly.objectives.objective import Objective
+from tacitly.oracles.base import Forgiving
+from tacitly.replay.loop import Replay, one_thread
+from tacitly.replay.plan import Plan
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.space import FEW_WEIGHTS
+from tacitly.replay.totals import POLICIES
+
+RESAMPLES = 12
+_FEWEST_SIGHTINGS = 3
+
+
+def sample_rounds(rounds: int, features: int) -> list[int]:
+    """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
+    most = 1000 if features <= FEW_WEIGHTS else 10_000
+    return np.unique(np.linspace(1, rounds, min(rounds, most)).round().astype(int)).tolist()
+
+
+def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], state: dict[str, Any]) -> dict[str, Any]:
+    """One bounded step. The evidence is whole when the state has a `method`."""
+    plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
+    log = [replace(decision, truth=None) for decision in sample]
+    if not state:
+        if len(plan.space.names) <= FEW_WEIGHTS and (cuts := _consistent_cuts(objective, plan, log)) is not None:
+            return {"method": "cuts", "decisions": len(log), "cuts": cuts.tolist(), "blind": _blind(objective, cuts)}
+        return {"samples": [], "blind": _blind_when_shaken(objective, plan, log)}
+    if plan.learner == "fixed" or learner_type(plan.learner).remembers:
+        plan = plan.using("perturbed", {})
+    picks = np.random.default_rng(len(state["samples"])).integers(len(log), size=len(log))
+    replay = Replay(objective.family, plan)
+    for _ in replay.play_all([log[k] for k in picks]):
+        pass
+    samples = [*state["samples"], replay.totals.policies()[POLICIES.index(objective.policy)].tolist()]
+    return (
+        state
+        | {"samples": samples}
+        | ({"method": "resampling", "decisions": len(log)} if len(samples) == RESAMPLES else {})
+    )
+
+
+def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> np.ndarray | None:
+    replay = Replay(objective.family, plan.using("center", {}))
+    learner = replay.learner
+    assert isinstance(learner, Center)
+    for decision in log:
+        replay.play([decision])
+        if learner.contradictions:
+            return None
+    # Ranges from cuts hold only if every cut is met, or at worst tied.
+    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= learner.mu).all() else None
+
+
+def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:
+    rng, weights = np.random.default_rng(0), objective.vector
+    sightings, kept = np.zeros(len(weights)), []
+    with one_thread():
+        for decision in log:
+            noise = 0.5 * rng.standard_normal(len(weights))
+            shaken = np.where(plan.space.free, weights + noise * np.abs(weights).mean(), weights * np.exp(noise))
+            gradient = ScaledCase(objective.family, decision, plan.solver, plan.space).gradient(shaken)
+            sightings += gradient != 0
+            if len(weights) <= FEW_WEIGHTS:
+                kept.append(gradient)
+    rare = sightings < _FEWEST_SIGHTINGS
+    return (rare | np.array(_blind(objective, np.array(kept))) if kept else rare).tolist()
+
+
+def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
+    """Weights that can change, alone or together, without changing any comparison in the log."""
+    space = objective.space
+    # These are blind by nature, and are held where the learner left them.
+    natural: list[Any] = [objective.family.invariances(list(space.names)), objective.vector]
+    rows = np.vstack([gradients, *natural])
+    values, directions = np.linalg.eigh(rows.T @ rows)
+    flat = directions[:, values < 1e-11 * values.max()]
+    return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()

@@ -1,0 +1,132 @@
+"""The offline fit: one objective for the whole log at once, and whether any explains it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tacitly.decision import Decision
+from tacitly.errors import TacitlyError, counted, unknown
+from tacitly.families.base import Family
+from tacitly.learners.leader import Leader
+from tacitly.learners.sets import Prior
+from tacitly.oracles import highs
+from tacitly.oracles.program import linear_program
+from tacitly.replay.loop import one_thread
+from tacitly.replay.plan import make_plan
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.settings import Settings
+from tacitly.vectors import Vector
+
+METHODS = ("lp", "subgradient")
+_LARGEST_DUAL = 50_000
+_MOST_PASSES = 300
+
+
+def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str, passes: int) -> dict[str, Any]:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    space, cases = make_plan(family, log, settings, len(log)).space, []
+    for decision in log:
+        cases.append(ScaledCase(family, decision, settings.oracle(), space))
+        space = cases[-1].space
+    prior = space.prior()
+    with one_thread():
+        if method == "subgradient":
+            weights, ties = _descend(prior, cases, passes), None
+        else:
+            weights, ties = _separate(prior, cases)
+            if 2 * ties >= len(log):
+                weights = _least_error(prior, cases)
+        weights = weights / (np.abs(weights).sum() or 1.0)
+        outcomes = [scaled.ask(weights) for scaled in cases]
+    matched = sum(outcome.match for outcome in outcomes)
+    explains = True if matched == len(log) else None if ties is None else 2 * ties < len(log)
+    everything = f"all {len(log):,} decisions" if len(log) > 1 else "the one decision"
+    repeats = f"{matched:,} of {counted(len(log), 'choice')}"
+    sentence = {
+        True: f"One objective explains {everything}"
+        + (f"; in {len(log) - matched:,} the expert's choice ties with another." if matched < len(log) else "."),
+        False: "No objective explains the whole log, except ones that leave most decisions tied. "
+        f"The weights with the least error repeat {repeats}; `learn` copes better with noise.",
+        None: f"After {passes} {'pass' if passes == 1 else 'passes'} the weights repeat {repeats}. "
+        "The subgradient method cannot prove that none explains all: use --method lp.",
+    }[explains]
+    return {
+        "method": method,
+        "explains": explains,
+        "sentence": sentence,
+        "decisions": len(log),
+        "matched": matched,
+        "objective_error": float(np.mean([outcome.error for outcome in outcomes])),
+        "sense": family.sense,
+        "weights": dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
+    }
+
+
+def _descend(prior: Prior, cases: list[ScaledCase], passes: int) -> Vector:
+    """Polyak's step, aimed a shrinking share below the least error so far, since zero may be out of reach."""
+    region = prior.region("ball" if prior.signed else "simplex")
+    weights = best = region.project(prior.start)
+    least = np.inf
+    for k in range(1, passes + 1):
+        gradient = np.mean([scaled.gradient(weights) for scaled in cases], axis=0)
+        error, length = float(weights @ gradient), float(np.linalg.norm(gradient))
+        if weights.any() and error / np.abs(weights).sum() < least:
+            best, least = weights, error / np.abs(weights).sum()
+        if not length:
+            break
+        aim = least * np.abs(weights).sum() * k / (k + 10) if weights.any() else 0.0
+        stride = max((error - aim) / length, 1e-6) if weights.any() else 1.0
+        weights = region.project(weights - stride * gradient / length)
+        if prior.signed:
+            weights /= np.linalg.norm(weights) or 1.0
+    return best
+
+
+def _separate(prior: Prior, cases: list[ScaledCase]) -> tuple[Vector, int]:
+    """Weights under which no choice is beaten and as few as possible are tied, and the number tied.
+
+    Zero error alone proves nothing: a weight on an arc that nobody needs has none. So the LP asks for a
+    margin against every known alternative, and the scale of the weights is left open.
+    """
+    size = len(prior.start)
+    weights, cuts, owners = prior.start, np.zeros((0, size)), np.zeros(0, int)
+    seen: set[tuple[int, bytes]] = set()
+    tied = 0
+    for _ in range(_MOST_PASSES):
+        # A trace of the start breaks ties the same way each time, and shows up weights that are all zero.
+        gradients = [scaled.gradient(weights if weights.any() else prior.start) for scaled in cases]
+        new = [k for k, g in enumerate(gradients) if g.any() and (k, g.tobytes()) not in seen]
+        if not new:
+            return weights, tied
+        seen |= {(k, gradients[k].tobytes()) for k in new}
+        cuts = np.vstack([cuts, *(gradients[k] / np.linalg.norm(gradients[k]) for k in new)])
+        owners = np.concatenate([owners, new])
+        x = _widest_margins(prior, cuts)
+        if prior.refuses(x[:size]):
+            x = _widest_margins(prior.with_limits_as_rows(), cuts)
+        weights = prior.playable(np.where(prior.free, x[:size], np.maximum(x[:size], 0.0)))
+        tied = len(set(owners[x[size:] < 1e-4].tolist())) if (x[size:] > 1e-4).any() else len(cases)
+        if 2 * tied >= len(cases):
+            return weights, tied
+    raise TacitlyError(f"The LP did not settle in {_MOST_PASSES} passes. Use --method subgradient.")
+
+
+def _widest_margins(prior: Prior, cuts: Vector) -> Vector:
+    """The weights, then each cut's margin, up to one."""
+    count, size = cuts.shape
+    rows = sparse.block_array([[sparse.csr_array(cuts), sparse.eye_array(count)], [sparse.csr_array(prior.rows), None]])
+    lower = np.concatenate([np.where(prior.free, -1e7, 0.0), np.zeros(count)])
+    upper = np.concatenate([np.full(size, 1e7), np.ones(count)])
+    program = linear_program(rows, np.full(rows.shape[0], -np.inf), np.zeros(rows.shape[0]), lower, upper)
+    return highs.solve(program, np.concatenate([np.zeros(size), np.ones(count)]), 3600).x
+
+
+def _least_error(prior: Prior, cases: list[ScaledCase]) -> Vector:
+    size = len(prior.start)
+    leader = Leader(prior, _descend(prior, cases, 20) if prior.signed else prior.start)
+    if (first := cases[0].polyhedron(size)) and len(first[0].lower) * len(cases) <= _LARGEST_DUAL:
+        return leader.by_duality(cases)
+    return leader.by_cuts(cases, leader.around, np.zeros((0, size)), np.zeros(0, np.intp))[0]

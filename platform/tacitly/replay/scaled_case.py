@@ -1,0 +1,154 @@
+"""Putting one decision to its oracle. Scaling and the sign of a minimisation are applied here, only."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tacitly import progress
+from tacitly.decision import Decision
+from tacitly.errors import TacitlyError
+from tacitly.families.base import Family
+from tacitly.families.case import Answer
+from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
+from tacitly.replay.space import Space
+from tacitly.vectors import Vector, extended
+
+_GRID = 2.0**36
+
+
+@dataclass(slots=True)
+class Outcome:
+    gradient: Vector
+    """The oracle's features minus the expert's, scaled and for a maximiser."""
+    mistake: bool
+    error: float
+    """weights · gradient."""
+    match: bool
+    overlap: float
+    early: bool
+    """The oracle was stopped early, or its answer was worse than the expert's."""
+    answer: Answer | None
+    """None if the solve failed and was forgiven."""
+
+
+def blamed(error: TacitlyError, decision: Decision) -> TacitlyError:
+    if not str(error).startswith("Decision "):
+        error.args = (f"Decision {decision.id!r}: {error}",)
+    return error
+
+
+@contextmanager
+def blaming(decision: Decision) -> Iterator[None]:
+    try:
+        yield
+    except TacitlyError as error:
+        raise blamed(error, decision) from None
+
+
+class ScaledCase:
+    """A decision as learners see it: over all of a run's features, scaled, and for a maximiser."""
+
+    __slots__ = ("at", "calls", "case", "decision", "factor", "forgiving", "space")
+
+    def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space) -> None:
+        """`self.space` is `space`, or a longer one if the decision has new features."""
+        try:
+            self.case = family.case(decision, solver)
+            self.space = space = space.covering(self.case)
+        except TacitlyError as error:
+            raise blamed(error, decision) from None
+        self.decision, self.calls = decision, 0
+        self.forgiving = isinstance(solver, Forgiving)
+        self.at = space.locate(self.case.features)
+        sign = 1.0 if family.sense == "max" else -1.0
+        self.factor: Any = sign if space.plain else sign / self._own(space.unit)
+
+    def _own(self, vector: Vector) -> Vector:
+        return vector[: len(self.case.features)] if self.at is None else vector[self.at]
+
+    def _spread(self, own: Vector, size: int) -> Vector:
+        if self.at is None and len(own) == size:
+            return own
+        vector = np.zeros(size)
+        vector[slice(len(own)) if self.at is None else self.at] = own
+        return vector
+
+    def best(self, weights: Vector) -> Answer:
+        self.calls += 1
+        progress.step_done()
+        try:
+            return self.case.best(self._own(weights) * self.factor)
+        except TacitlyError as error:
+            raise blamed(error, self.decision) from None
+
+    def playable(self, weights: Vector) -> Vector:
+        """The nearest weights that this decision's oracle takes."""
+        prior = replace(self.space.prior(), oracle_limits=self.space.oracle_limits_for([self.case]))
+        return prior.playable(extended(weights, len(prior.start)))[: len(weights)]
+
+    def observed(self, weights: Vector) -> Vector:
+        if not self.case.latent:
+            return self.case.observed(weights)
+        # Slacks are completed the way they were declared, even while their weight has the wrong sign.
+        sizes = self._own(np.abs(weights)) + 1e-6 * (np.abs(weights).max() or 1.0)
+        with blaming(self.decision):
+            return self.case.observed(np.where(self._own(self.space.start) < 0, -sizes, sizes) * self.factor)
+
+    def ask(self, weights: Vector) -> Outcome:
+        try:
+            return self._compare(weights)
+        except SolveFailed:
+            if not self.forgiving:
+                raise
+            return Outcome(np.zeros(len(weights)), False, 0.0, False, 0.0, True, None)
+
+    def _compare(self, weights: Vector) -> Outcome:
+        try:
+            answer = self.best(weights)
+        except (NegativeCost, Unbounded):
+            if self.space.oracle_limits is None:
+                raise
+            # A learner's trial of nearby weights, or a decision unlike those that set the oracle's limits.
+            weights = self.playable(weights)
+            answer = self.best(weights)
+        match, overlap = self.case.agreement(answer)
+        early = not answer.exact
+        if not match:
+            gradient = self._spread((answer.features - self.observed(weights)) * self.factor, len(weights))
+            if not self.space.plain:
+                # Rounding away the last digits makes a change of units leave every step as it was.
+                gradient = np.where(np.abs(gradient) > 1e-9, np.round(gradient * _GRID) / _GRID, 0.0)
+            error = float(weights.dot(gradient))
+            if error > 0 or (gradient.any() and -error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max()):
+                return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)
+            # Learning from an answer worse than the expert's would push the weights the wrong way.
+            early = early or error < 0
+            if self.case.symmetric and not gradient.any():
+                match, overlap = True, 1.0
+        return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
+
+    def gradient(self, weights: Vector) -> Vector:
+        return self.ask(weights).gradient
+
+    def solution_error(self, outcome: Outcome, truth: Vector) -> float:
+        """How much of the true objective the oracle's answer loses against the expert's."""
+        if outcome.match:
+            return 0.0
+        if outcome.answer is None:
+            return np.nan
+        if outcome.mistake and not self.case.latent:
+            return -float(truth.dot(outcome.gradient)) + 0.0
+        return float(self._own(truth) @ ((self.observed(truth) - outcome.answer.features) * self.factor))
+
+    def polyhedron(self, size: int) -> tuple[Any, Any, Vector] | None:
+        from scipy import sparse
+
+        if self.case.latent or (parts := self.case.polyhedron()) is None:
+            return None
+        own = np.arange(len(self.case.features))
+        entries = (self.factor * np.ones(len(own)), (own if self.at is None else self.at, own))
+        spread = sparse.csr_array(entries, shape=(size, len(own)))
+        return parts[0], spread @ sparse.csr_array(parts[1]), spread @ self.case.observed(np.zeros(len(own)))

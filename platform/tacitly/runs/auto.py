@@ -1,0 +1,91 @@
+"""`auto`: try a few learners on the start of the log, before the cut, and keep the one that predicts best."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import counted
+from tacitly.evaluation.comparison import interval
+from tacitly.evaluation.scores import SCORES, agreement, score
+from tacitly.families.base import Family
+from tacitly.learners.center import Center
+from tacitly.replay.loop import Replay
+from tacitly.replay.plan import CALIBRATION, Plan
+from tacitly.replay.settings import Settings
+from tacitly.replay.space import FEW_WEIGHTS
+
+WINDOW = 1000
+"""Trials use at most this many decisions, and at most nine oracle calls for each and each candidate."""
+
+Candidate = tuple[str, dict[str, Any]]
+Trial = dict[str, Any]
+
+
+def planning_window(settings: Settings, cut: int) -> int:
+    """How many decisions from the start of the log determine a run's plan."""
+    return min(cut, WINDOW if settings.learner == "auto" else CALIBRATION)
+
+
+def candidates(plan: Plan) -> list[Candidate]:
+    """In order of preference: a later one must do clearly better."""
+    space = plan.space
+    if len(space.names) > FEW_WEIGHTS:
+        pair: list[Candidate] = [("adaptive", {}), ("perturbed", {"pairs": 1})]
+        # Small factors suit a start that is roughly right; from equal weights, Newton steps get further.
+        return [*(pair if np.ptp(space.start) else pair[::-1]), ("adaptive", {"rate": 1.0})]
+    robust = {"robust": True, "softness": 1e-3, "repeats": 3, "explore": False}
+    return [("center", {}), ("perturbed", {}), ("perturbed", {"noise": 0.3}), ("center", robust)]
+
+
+def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]) -> Trial:
+    """Run the first candidate that `trials` does not hold yet."""
+    window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
+    learn = len(window) - len(window) // 4
+    replay = Replay(family, plan.using(*candidates(plan)[len(trials)]))
+    for _ in replay.play_all(window[:learn]):
+        pass
+    last, average, _best = replay.totals.policies()
+    tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:])
+    better = max(tried.values(), key=lambda scores: agreement(scores).sum())
+    learner = replay.learner
+    return {
+        "agreement": agreement(better).tolist(),
+        "error": better[SCORES.index("objective_error")].tolist(),
+        "consistent": isinstance(learner, Center) and not trials and learner.explains_all(),
+        "calls": replay.totals.calls + len(tried) * better.shape[1],
+    }
+
+
+def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
+    """The plan with its learner and the reason, once the trials are enough to tell."""
+    options, window = candidates(plan), min(plan.cut, WINDOW)
+    calls = counted(sum(trial["calls"] for trial in trials), "oracle call")
+    if window < 8:
+        return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
+    if trials and trials[0]["consistent"]:
+        reason = f"one objective explains the first {window - window // 4:,} decisions ({calls})"
+        return replace(plan.using(*options[0]), reason=reason)
+    if len(trials) < len(options):
+        return None
+    shares = [np.array(trial["agreement"]) for trial in trials]
+    # An exact centre that has met a contradiction is out: the next outlier could throw it.
+    best, *challengers = range(options[0] == ("center", {}), len(shares))
+    for k in challengers:
+        # These challengers can do far worse than their trial shows, so luck must not carry them.
+        risky = options[k][0] == "center" or plan.space.free.any()
+        gain = interval(shares[k] - shares[best], confidence=0.99 if risky else 0.8)
+        # Overlap alone can rise while the choices get worse, so the challenger must not usually err more.
+        errs_more = interval(np.sign(np.subtract(trials[k]["error"], trials[best]["error"])))[1] > 0
+        if gain[1] > 0 and not errs_more:
+            best = k
+    scores = ", ".join(f"{_label(option)} {share.mean():.1%}" for option, share in zip(options, shares, strict=True))
+    reason = f"in trials on the first {window:,} decisions none did clearly better (agreement with the expert: {scores}; {calls})"
+    return replace(plan.using(*options[best]), reason=reason)
+
+
+def _label(candidate: Candidate) -> str:
+    name, options = candidate
+    return name + "".join(f" {key}={value}" for key, value in list(options.items())[:1])
