@@ -1,8 +1,13 @@
-"""The manual's commands and snippets run, and its reference is the public surface."""
+"""The manual's commands print what it shows, its snippets run, and its reference is the public surface.
+
+`REFRESH_DOCS=1 pytest tests/test_docs.py` rewrites the outputs that are stale. Read the diff, and the prose near it.
+"""
 
 import dataclasses
+import difflib
 import doctest
 import inspect
+import os
 import re
 import shlex
 import sys
@@ -10,6 +15,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import tacitly
 from support import ROOT, sql
@@ -19,29 +25,100 @@ from tacitly.cli import app
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 BLOCK = re.compile(r"(?ms)^```(\w+) ?(\S*)\n(.*?)^```")
+# A command follows "$ " and goes on after a backslash. Its output runs up to the next command.
+COMMAND = re.compile(r"(?m)^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)")
+GAP = "…"
+
+
+def fits(shown, printed):
+    """Whether these lines are the printed ones. GAP alone stands for any lines, and within a line for any text."""
+    pattern = "".join(
+        r"(?:.*\n)*?" if line == GAP else ".*".join(map(re.escape, line.split(GAP))) + r"\n" for line in shown
+    )
+    return bool(re.fullmatch(pattern, "".join(f"{line}\n" for line in printed)))
+
+
+def refreshed(shown, printed):
+    """The lines to show now. An excerpt stays an excerpt, and a line that still fits keeps its gaps."""
+    if fits(shown, printed):
+        return shown
+    wanted = [line for line in shown if line != GAP]
+    lines = [next((old for old in wanted if fits([old], [new])), new) for new in printed]
+    if GAP not in shown:
+        return lines
+    kept = {new for old in wanted for new in difflib.get_close_matches(old, lines, n=1, cutoff=0.4)}
+    excerpt = []
+    for line in lines:
+        if line and line in kept:
+            excerpt.append(line)
+        elif excerpt[-1:] != [GAP]:
+            excerpt.append(GAP)
+    return excerpt
+
+
+def run_command(command, shown):
+    """What a terminal would show. The command may fail only where the page shows its error."""
+    program, *arguments = shlex.split(command.replace("\\\n", " "))
+    assert program == "tacitly"
+    result = CliRunner().invoke(app, arguments)
+    assert bool(result.exit_code) == any(line.startswith("Error: ") for line in shown), f"{command}\n{result.output}"
+    return [line.rstrip() for line in result.output.splitlines()]
+
+
+def run_transcript(transcript):
+    """Run a `console` block, and return it with the output that its commands print now."""
+    assert transcript.startswith("$ ")
+    lines = []
+    for command, output in COMMAND.findall(transcript):
+        shown = output.splitlines()
+        lines += [f"$ {command}", *refreshed(shown, run_command(command, shown))]
+    return "\n".join(lines) + "\n"
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page.name != "benchmarks.md"], ids=lambda page: page.name)
-def test_a_page_runs_from_top_to_bottom(page, cli, store, monkeypatch):
-    """A block with a file name is saved. `console` blocks serve, or need Docker or the public data."""
+def test_a_page_runs_from_top_to_bottom_and_shows_what_is_printed(page, store, monkeypatch):
+    """A block with a file name is saved. `sh` blocks are not run: they serve, or need Docker or the public data."""
     Path("examples").symlink_to(ROOT / "examples")
     monkeypatch.setattr(sys, "path", [str(Path.cwd()), *sys.path])
-    ran = 0
-    for language, name, text in BLOCK.findall(page.read_text()):
-        ran += not name and language != "console"
+    written = page.read_text()
+    blocks = list(BLOCK.finditer(written))
+    assert any(not block[2] and block[1] in ("console", "python", "sql") for block in blocks)
+    pieces, end = [], 0
+    for block in blocks:
+        language, name, text = block.groups()
         if name:
             Path(name).write_text(text)
-        elif language == "sh":
-            for line in text.replace("\\\n", " ").splitlines():
-                assert line.startswith("tacitly ")
-                cli(shlex.split(line)[1:], text=True)
+        elif language == "console":
+            pieces += [written[end : block.start(3)], run_transcript(text)]
+            end = block.end(3)
         elif language == "python":
             exec(compile(text, page.name, "exec"), {})
         elif language == "sql":
             assert sql(store, text)
-    assert ran
-    if page.name == "tutorial.md":
-        assert cli("recommend canteen next.csv")["recommendations"] == [{"decision": "5", "chosen": {"Tee": 1}}]
+    current = "".join(pieces) + written[end:]
+    if os.environ.get("REFRESH_DOCS") == "1":
+        page.write_text(current)
+    else:
+        changes = difflib.unified_diff(written.splitlines(), current.splitlines(), "shown", "printed", lineterm="")
+        assert current == written, "\n".join([*changes, "If the printed output is right, run with REFRESH_DOCS=1."])
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        (["Run 1 took … s.", "…"], ["Run 1 took … s.", "…"]),
+        (["…", "tea 0.25", "…"], ["…", "tea 0.25", "…"]),
+        (["…", "tea 0.35", "…"], ["…", "tea 0.25", "…"]),
+        (["…", "tea 0.25"], ["…", "tea 0.25", "…"]),
+        (["Run 1 took … s.", "tea 0.35"], ["Run 1 took … s.", "", "tea 0.25", "jam 0.75"]),
+        (["Run … 0.75"], ["Run 1 took 3 s.", "", "tea 0.25", "jam 0.75"]),
+        ([], ["Run 1 took 3 s.", "", "tea 0.25", "jam 0.75"]),
+    ],
+)
+def test_stale_output_is_noticed_and_rewritten(shown, expected):
+    printed = ["Run 1 took 3 s.", "", "tea 0.25", "jam 0.75"]
+    assert fits(shown, printed) == (shown == expected)
+    assert refreshed(shown, printed) == expected
 
 
 def test_the_docstring_example_runs():
