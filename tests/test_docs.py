@@ -1,6 +1,7 @@
 """The manual's commands print what it shows, its snippets run, and its reference is the public surface.
 
-`REFRESH_DOCS=1 pytest tests/test_docs.py` rewrites the outputs that are stale. Read the diff, and the prose near it.
+`REFRESH_DOCS=1 pytest tests/test_docs.py` rewrites the outputs that are stale. Read the diff and the prose near it,
+and put … in place of what varies, such as times and paths.
 """
 
 import dataclasses
