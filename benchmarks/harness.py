@@ -16,6 +16,7 @@ import tacitly
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
 from tacitly.store import schedules
+from tacitly.store.database import locate
 
 
 class NoData(Exception):
@@ -59,12 +60,10 @@ class Bench:
         roles = {"from": "u", "to": "v", "arc": "n_id", "cost": "length"}
         problem = tacitly.connect().create(name, "route", network=folder / "edge.txt", map=roles)
         problem.ingest(folder / "path.csv", map={"arcs": "path"})
-        family, view = problem._view()
+        family, log = problem._problem.family(), list(problem._problem.decisions())
         arcs = zip(*(family.spec[key] for key in ("arcs", "tails", "heads", "costs")), strict=True)
         network = "arc,from,to,cost\n" + "".join(",".join(map(str, arc)) + "\n" for arc in arcs)
-        return Simulation(
-            "route", family, list(view.decisions(problem._database)), None, {"network": ("net.csv", network)}
-        )
+        return Simulation("route", family, log, None, {"network": ("net.csv", network)})
 
     @contextlib.contextmanager
     def workers(self, count: int) -> Iterator[None]:
@@ -75,7 +74,7 @@ class Bench:
         ]
         try:
             while True:
-                with tacitly.connect()._database.begin() as connection:
+                with locate().begin() as connection:
                     names = schedules.alive(connection, "worker")
                 if all(any(name.startswith(f"{worker.pid}@") for name in names) for worker in started):
                     break

@@ -9,14 +9,13 @@ import programs
 from harness import Bench
 from tacitly import Decision
 from tacitly.evaluation.scores import score
-from tacitly.evaluation.whole_run import WholeRun, run
 from tacitly.families import load_family
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.objectives import evidence
-from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import trade_offs
 from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import MemoryStorage, run
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
 
@@ -29,22 +28,22 @@ _PAPERS = [
 ]
 
 
-def _unseen(simulation: Simulation, cut: int, **settings: object) -> WholeRun:
+def _unseen(simulation: Simulation, cut: int, **settings: object) -> MemoryStorage:
     """The learner never sees the truth, except to be scored."""
     return run(
         simulation.family, simulation.log, Settings(holdout=1 - cut / len(simulation.log), **settings), simulation.truth
     )
 
 
-def _losses(whole: WholeRun, policy: str | None = None) -> np.ndarray:
-    return whole.heldout[policy or whole.report["policy"]][3]
+def _losses(whole: MemoryStorage, policy: str | None = None) -> np.ndarray:
+    return whole.scores("heldout")[policy or whole.report.policy][3]
 
 
 def knapsack(bench: Bench) -> None:
     simulations = [simulate("knapsack", 1000, bench.seed + k) for k in range(5)]
     runs = [_unseen(simulation, 500) for simulation in simulations]
     ours = np.concatenate([_losses(whole) for whole in runs])
-    same = np.mean([whole.heldout[whole.report["policy"]][0] for whole in runs])
+    same = np.mean([whole.scores("heldout")[whole.report.policy][0] for whole in runs])
     optimal = float((ours < 1e-12).mean())
     bench.report(
         "knapsack: optimal unseen decisions",
@@ -58,7 +57,7 @@ def knapsack(bench: Bench) -> None:
     def fom(step: float) -> float:
         errors = []
         for simulation, whole in zip(simulations, runs, strict=True):
-            weights, plan = {"": peers.invopt_knapsack(simulation, 500, step)}, whole.replay.plan
+            weights, plan = {"": peers.invopt_knapsack(simulation, 500, step)}, whole.replay().plan
             errors.append(
                 score(simulation.family, plan.space, plan.solver, weights, simulation.log[500:], simulation.truth)[""][
                     3
@@ -96,11 +95,13 @@ def shanghai(bench: Bench) -> None:
     turning = load_family("route", simulation.family.spec | {"turns": True})
     for label, family in (("Shanghai", simulation.family), ("Shanghai with --turns", turning)):
         report = run(family, simulation.log, Settings()).report
-        own, start = (report["heldout"]["policies"][policy] for policy in (report["policy"], "untrained"))
-        text = f"{own['match'][0]:.1%}, {own['overlap'][0]:.1%} (road length: {start['match'][0]:.1%}, {start['overlap'][0]:.1%})"
-        bench.report(
-            f"{label}: same route, overlap", text, "≥ 35.5%, 70%", own["match"][0] >= 0.355 and own["overlap"][0] >= 0.7
+        match, overlap, plain_match, plain_overlap = (
+            report.heldout.mean(policy, name)
+            for policy in (report.policy, "untrained")
+            for name in ("match", "overlap")
         )
+        text = f"{match:.1%}, {overlap:.1%} (road length: {plain_match:.1%}, {plain_overlap:.1%})"
+        bench.report(f"{label}: same route, overlap", text, "≥ 35.5%, 70%", match >= 0.355 and overlap >= 0.7)
 
 
 def _travellers(bench: Bench) -> dict[str, tuple[list[str], list[Decision]]]:
@@ -131,9 +132,11 @@ def choices(bench: Bench) -> None:
         for seed in range(bench.seed, bench.seed + 5):
             shuffled = [decisions[k] for k in np.random.default_rng(seed).permutation(len(decisions))]
             whole = run(family, shuffled, Settings())
-            weights = Objective.of(family, whole.objective, whole.report, "auto", whole.replay.plan.solver).weights()
-            ours.append((whole.heldout[whole.report["policy"]][0].mean(), max(map(weights.get, features[:3])) < 0))
-            accuracy, slopes = peers.logit(shuffled, whole.report["cut"])
+            weights = whole.objective().weights()
+            ours.append(
+                (whole.scores("heldout")[whole.report.policy][0].mean(), max(map(weights.get, features[:3])) < 0)
+            )
+            accuracy, slopes = peers.logit(shuffled, whole.report.cut)
             logit.append((accuracy, slopes[:3].max() < 0))
         (mine, negative), (theirs, also) = np.mean(ours, axis=0), np.mean(logit, axis=0)
         text = f"{mine:.1%}, logit {theirs:.1%}; worst split {100 * np.subtract(ours, logit)[:, 0].min():+.1f} points; "
@@ -184,16 +187,13 @@ def resampling(bench: Bench) -> None:
     bench.report("noisy choices: resampled 90% ranges that hold the true ratio", f"{sum(covered)} of {len(covered)}")
 
 
-def _covered(simulation: Simulation, whole: WholeRun, rounds: int, unit: str) -> list[bool]:
-    plan, state = whole.replay.plan, {}
-    objective = Objective.of(simulation.family, whole.objective, whole.report, "auto", plan.solver)
-    while "method" not in state:
-        state = evidence.advance(objective, plan, simulation.log[:rounds], state)
+def _covered(simulation: Simulation, whole: MemoryStorage, rounds: int, unit: str) -> list[bool]:
+    objective, found = whole.objective(), None
+    while found is None or found.method is None:
+        found = evidence.advance(objective, whole.plan(), simulation.log[:rounds], found)
     return [
-        (trade["low"] or -np.inf)
-        <= simulation.truth[trade["feature"]] / simulation.truth[unit]
-        <= (trade["high"] or np.inf)
-        for trade in trade_offs(objective, state, unit)
+        (trade.low or -np.inf) <= simulation.truth[trade.feature] / simulation.truth[unit] <= (trade.high or np.inf)
+        for trade in trade_offs(objective, found, unit)
     ]
 
 
@@ -203,7 +203,7 @@ def random_choices(bench: Bench) -> None:
         rng = np.random.default_rng(seed)
         menus = [{"options": {option: {"a": rng.random(), "b": rng.random()} for option in "xyz"}} for _ in range(300)]
         log = [Decision(str(t), menu, str(rng.choice(list("xyz")))) for t, menu in enumerate(menus)]
-        claims += run(family, log, Settings()).report["heldout"]["verdict"] == "better"
+        claims += run(family, log, Settings()).report.heldout.verdict == "better"
     bench.report("logs of random choices called better than untrained", f"{claims} of 40", "none", claims == 0)
 
 

@@ -13,7 +13,6 @@ import pyomo.environ as pyo
 import peers
 import tacitly
 from harness import Bench, measured_command, seconds
-from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
 from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
@@ -21,15 +20,16 @@ from tacitly.oracles.base import Solver
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
-from tacitly.store.database import raw
+from tacitly.store.database import locate, raw
 
 _MWU = {"learner": "mwu", "holdout": 0}
 
 
 def _size(store: tacitly.Store, *tables: str) -> int:
-    with store._database.begin() as connection:
+    with locate().begin() as connection:
         return sum(
             connection.exec_driver_sql(f"select pg_total_relation_size('tacitly.{table}')").scalar_one()
             for table in tables
@@ -122,7 +122,7 @@ def large_auto(bench: Bench) -> None:
         for name in ("mwu", "auto")
     }
     bench.ratio("knapsack, n = 1,000: auto / MWU", times["auto"], times["mwu"], most=50)
-    auto, mwu = (runs[name].heldout[runs[name].report["policy"]][3].mean() for name in ("auto", "mwu"))
+    auto, mwu = (runs[name].scores("heldout")[runs[name].report.policy][3].mean() for name in ("auto", "mwu"))
     bench.ratio("knapsack, n = 1,000: held-out solution error, auto / MWU", auto, mwu, most=1, unit="error")
 
 
@@ -203,7 +203,7 @@ def loading(bench: Bench) -> None:
     one, ten = (_purchases(bench.folder / f"{rows}.csv", rows, bench.seed) for rows in (10**6, 10**7))
 
     def bare() -> None:
-        with store._database.begin() as connection, one.open(newline="") as file:
+        with locate().begin() as connection, one.open(newline="") as file:
             connection.exec_driver_sql(
                 "create table bare (decision text, item text, price float8, budget float8, chosen float8)"
             )

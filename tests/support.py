@@ -18,6 +18,7 @@ import sqlalchemy as sa
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.store.database import locate
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/cases"
@@ -113,7 +114,7 @@ class Processes:
 
 
 def sql(store, statement, **values):
-    with store._database.begin() as connection:
+    with locate().begin() as connection:
         result = connection.execute(sa.text(statement), values)
         return [tuple(row) for row in result] if result.returns_rows else result.rowcount
 

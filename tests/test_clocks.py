@@ -9,6 +9,7 @@ import pytest
 from support import BASKETS, ROOT, command, sql
 from tacitly import InputError
 from tacitly.store import schedules
+from tacitly.store.database import locate
 
 # Days on which clocks go back or forward: at night, at midnight, and by half an hour.
 CHANGES = {
@@ -51,7 +52,7 @@ def test_a_schedule_in_an_unknown_zone_holds_up_no_other(store, shop, cli):
         problem.schedule(cron="0 2 * * *")
     sql(store, "update tacitly.schedules set next_at = now()")
     sql(store, "update tacitly.schedules set timezone = 'Mars/Olympus' where problem_id = 1")
-    with store._database.begin() as connection:
+    with locate().begin() as connection:
         assert schedules.fire_due(connection) == 1
     other, broken = cli("schedule")["schedules"]
     assert other["last_at"] and broken["paused"] and "Mars/Olympus" in broken["error"]

@@ -98,7 +98,7 @@ def test_the_queue_finds_the_password_wherever_libpq_does(use, place, monkeypatc
         (path := Path(write("secret", text + "\n")).absolute()).chmod(0o600)
         monkeypatch.setenv(place, str(path))
     store = use(secret=None, sslmode="require", **options)
-    broker.wake(store._database)
+    broker.wake(locate())
     assert sql(store, "select count(*) from pgmq.q_tacitly") == [(1,)]
     cli("backup all.dump")
 
@@ -209,7 +209,7 @@ def test_a_redis_that_the_user_trusts_wakes_workers(site, redis_port, trust, sho
 def test_a_broker_url_that_cannot_be_read_is_refused(rest, store, cli, monkeypatch):
     monkeypatch.setenv("TACITLY_BROKER_URL", "rediss://:redis-secret@" + rest.format(free_port()))
     with pytest.raises(InputError, match="TACITLY_BROKER_URL has"):
-        broker.wake(store._database)
+        broker.wake(locate())
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ import tacitly
 from support import played
 from tacitly import InputError
 from tacitly.evaluation.bounds import guarantees
-from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
 from tacitly.replay.knowledge import parse
 from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
 
@@ -77,14 +77,14 @@ def test_piecewise_polynomials_stay_continuous_and_keep_the_bound():
         for x in (1, 2):
             left, right = (sum(w[f"piece{i}_x{j}"] * x**j for j in range(3)) for i in (x - 1, x))
             assert left == pytest.approx(right, abs=room)
-    assert total(measures).mean() <= guarantees(replay)["regret"]
+    assert total(measures).mean() <= guarantees(replay).regret
     assert measures["solution_error"][300:].mean() < measures["solution_error"][:20].mean()
 
 
 def test_context_is_learned_within_the_bound_and_beats_ignoring_it():
     simulation = simulate("route", 600, 0, size=4, congestion="rush-hour")
     replay, _, measures = played(simulation, learner="ogd", options={"g": "observed"})
-    assert total(measures).mean() <= guarantees(replay)["regret"]
+    assert total(measures).mean() <= guarantees(replay).regret
     blind = replace(simulation, family=load_family("route", simulation.family.spec | {"context": []}), truth=None)
     aware, unaware = (played(one, learner="adaptive")[2]["match"][400:].mean() for one in (simulation, blind))
     assert aware > unaware + 0.05
@@ -95,16 +95,16 @@ def test_a_drifting_objective_reports_its_path_and_keeps_the_dynamic_bound():
     replay, _, measures = played(simulation, learner="ogd", options={"step": "fixed", "g": "diameter"})
     first, last = (np.array(list(simulation.log[t].truth.values())) for t in (0, -1))
     bounds, d, g = guarantees(replay), math.sqrt(2), math.sqrt(8)
-    assert bounds["path_length"] == pytest.approx(path := np.linalg.norm(last - first))
-    assert total(measures).mean() <= bounds["regret"] == pytest.approx(g * (d + path) / 20)
+    assert bounds.path_length == pytest.approx(path := np.linalg.norm(last - first))
+    assert total(measures).mean() <= bounds.regret == pytest.approx(g * (d + path) / 20)
 
 
 def test_a_suboptimal_expert_is_matched_up_to_the_bound():
     simulation = simulate("knapsack", 500, 0, size=10, noise=0.3)
     replay, _, measures = played(simulation, learner="mwu", options={"horizon": "known"})
     assert measures["solution_error"].min() < 0
-    assert total(measures).mean() <= guarantees(replay)["regret"] == pytest.approx(2 * math.sqrt(math.log(10) / 500))
-    assert "markov" not in guarantees(replay)
+    assert total(measures).mean() <= guarantees(replay).regret == pytest.approx(2 * math.sqrt(math.log(10) / 500))
+    assert guarantees(replay).markov is None
 
 
 LAZY = """
@@ -130,8 +130,8 @@ def test_an_answer_worse_than_the_experts_moves_nothing_and_is_marked(learner):
 def test_a_right_hand_side_is_learned_from_dual_solutions():
     simulation = simulate("duals", 150, 0)
     replay, _, measures = played(simulation, learner="mwu")
-    assert total(measures).mean() <= guarantees(replay)["regret"]
-    learned = run(simulation.family, simulation.log, Settings()).replay
+    assert total(measures).mean() <= guarantees(replay).regret
+    learned = run(simulation.family, simulation.log, Settings()).replay()
     b, truth = learned.space.to_user(learned.totals.last), np.array(list(simulation.truth.values()))
     needs = np.array(list(simulation.family.source.code.get("NEEDS").values()))
     for decision in simulation.log[-20:]:

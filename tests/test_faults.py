@@ -19,6 +19,7 @@ from tacitly.jobs import broker
 from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 from tacitly.store import loading
+from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
 
 # An oracle that takes its time while a file exists, so that a fault always lands in mid-run.
@@ -50,9 +51,9 @@ def picker(store, name="p", trouble="time.sleep(0.03)"):
 
 
 def advances(run):
-    start = run._row().rounds
-    until(lambda: run._row().rounds > start)
-    assert run._row().rounds < ROUNDS
+    start = run._run.row().rounds
+    until(lambda: run._run.row().rounds > start)
+    assert run._run.row().rounds < ROUNDS
 
 
 def ends_undisturbed(problem, run, switch):
@@ -106,12 +107,12 @@ def test_a_worker_frozen_past_its_lease_and_woken(queue, store, processes):
 
 def test_messages_lost_and_doubled(queue, store, processes):
     problem, switch = picker(store)
-    run, app = problem.learn(learner="ogd", background=True), broker.application(store._database)
+    run, app = problem.learn(learner="ogd", background=True), broker.application(locate())
     with app.connection_for_write() as connection:
         assert connection.default_channel.queue_purge(broker.QUEUE) == 1
     processes.worker(2)
     advances(run)
-    broker.wake(store._database, 16)
+    broker.wake(locate(), 16)
     advances(run)
     ends_undisturbed(problem, run, switch)
 
@@ -139,8 +140,8 @@ def test_loads_that_commit_out_of_order_beside_two_workers(queue, store, process
     log = Log(simulation.family, Reading())
     # This load takes its row ids first and commits last, while runs start and other loads queue.
     with ThreadPoolExecutor(3) as pool:
-        with log.open([simulation.log[150:200]]), store._database.begin() as connection:
-            loading.load(connection, problem._id, log, {}, skip_bad=False, replace=False, dry_run=False)
+        with log.open([simulation.log[150:200]]), locate().begin() as connection:
+            loading.load(connection, problem._problem.id, log, {}, skip_bad=False, replace=False, dry_run=False)
             others = [pool.submit(problem.ingest, simulation.log[a:b]) for a, b in ((250, 300), (190, 260))]
             during = problem.learn(learner="mwu", background=True).wait(60)
         assert sum(other.result()["added"] for other in others) == 100
@@ -205,13 +206,13 @@ def test_a_long_run_starves_no_other_and_can_be_cancelled(store, shop, cli, proc
     shop.learn(background=True).wait(60)
     rounds = cli(f"cancel {long.id}")["rounds"]
     time.sleep(2)
-    assert (long.status, long._row().rounds) == ("cancelled", rounds)
+    assert (long.status, long._run.row().rounds) == ("cancelled", rounds)
     cli(f"retry {long.id} --background")
     ends_undisturbed(problem, long, switch)
 
 
 def test_a_starting_worker_drops_the_ticks_that_piled_up(store, processes):
-    broker.wake(store._database)
+    broker.wake(locate())
     sql(store, "insert into pgmq.q_tacitly (vt, message) select now() + '1 day', message from pgmq.q_tacitly")
     processes.worker()
     assert sql(store, "select count(*) from pgmq.q_tacitly") == [(0,)]
@@ -219,7 +220,7 @@ def test_a_starting_worker_drops_the_ticks_that_piled_up(store, processes):
 
 def test_a_worker_waits_for_a_broker_that_is_not_up_yet(store, shop, processes, monkeypatch, tmp_path):
     monkeypatch.setenv("TACITLY_BROKER_URL", f"redis://127.0.0.1:{(port := free_port())}/0")
-    run, worker = shop._start(Settings(), background=True), processes.start("worker --processes 1")
+    run, worker = shop._problem.start(Settings(), background=True), processes.start("worker --processes 1")
     until(lambda: "Cannot connect" in worker.log.read_text())
     with ValkeyServer(data_dir=tmp_path / "valkey", port=port, host="127.0.0.1"):
         assert run.wait(60).status == "done" and "Traceback" not in worker.log.read_text()

@@ -12,7 +12,6 @@ from scipy.optimize import minimize
 from support import played
 from tacitly import Decision, InputError
 from tacitly.evaluation.bounds import guarantees
-from tacitly.evaluation.whole_run import run
 from tacitly.families import load_family
 from tacitly.learners import learner_names
 from tacitly.learners.sets import Ball, Box, Polyhedron, Simplex
@@ -20,6 +19,7 @@ from tacitly.objectives.fit import fit
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation, decide
 
@@ -141,9 +141,9 @@ def test_the_regret_theorems(variant, seed, size, rounds, whole):
     total, bounds = measures["objective_error"] + measures["solution_error"], guarantees(replay)
     assert measures["solution_error"].min() >= -1e-12
     if total.max() > 0:
-        assert all(total[:t].mean() <= bound for t, bound in bounds["curve"])
-        assert all((total >= entry["error"]).mean() <= entry["share"] for entry in bounds["markov"])
-        assert "stable" not in bounds or (1 - measures["match"]).sum() <= bounds["stable"]["mismatches"]
+        assert all(total[:t].mean() <= bound for t, bound in bounds.curve)
+        assert all((total >= entry.error).mean() <= entry.share for entry in bounds.markov)
+        assert bounds.stable is None or (1 - measures["match"]).sum() <= bounds.stable.mismatches
 
 
 @pytest.mark.parametrize(
@@ -156,18 +156,18 @@ def test_the_regret_theorems(variant, seed, size, rounds, whole):
 )
 def test_the_bounds_are_the_papers(learner, options, paper):
     replay, _, _ = played(simulate("knapsack", 100, 0, size=9), learner=learner, options=options)
-    assert guarantees(replay)["regret"] == pytest.approx(paper)
+    assert guarantees(replay).regret == pytest.approx(paper)
 
 
 def test_no_bound_is_claimed_where_its_assumptions_fail():
     simulation = simulate("knapsack", 50, 0, size=9)
     for options in ({"g": "squared"}, {"g": 0.5}):
-        assert "no theorem" in guarantees(played(simulation, learner="ogd", options=options)[0])["missing"]
-    assert "unknown" in guarantees(played(replace(simulation, truth=None), learner="mwu")[0])["missing"]
+        assert "no theorem" in guarantees(played(simulation, learner="ogd", options=options)[0]).missing
+    assert "unknown" in guarantees(played(replace(simulation, truth=None), learner="mwu")[0]).missing
     wrong = guarantees(
         played(simulation, learner="ogd", options={"g": "observed"}, know=["item1 = 0", "item2 >= 50 * item3"])[0]
     )
-    assert "outside" in wrong["missing"]
+    assert "outside" in wrong.missing
 
 
 SEGMENTS = """
@@ -223,15 +223,15 @@ def test_the_offline_fit_says_whether_one_objective_explains_the_log(kind):
         return travellers(120, noise) if kind == "signed" else simulate(kind, 120, 4, size=4, noise=noise)
 
     clean, noisy = (fit((s := make(noise)).family, s.log, Settings(), "lp", 0) for noise in (0.0, 0.8))
-    assert (clean["explains"], clean["matched"]) == (True, 120)
-    assert noisy["explains"] is False
+    assert (clean.explains, clean.matched) == (True, 120)
+    assert noisy.explains is False
 
 
 def test_the_subgradient_method_nears_the_lps_error_and_claims_no_proof():
     simulation = simulate("linear-knapsack", 60, 5, size=5, noise=0.3)
     exact, rough = (fit(simulation.family, simulation.log, Settings(), m, 400) for m in ("lp", "subgradient"))
-    assert exact["objective_error"] <= rough["objective_error"] + 1e-9 <= 1.1 * exact["objective_error"]
-    assert rough["explains"] is None
+    assert exact.objective_error <= rough.objective_error + 1e-9 <= 1.1 * exact.objective_error
+    assert rough.explains is None
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["simplex", "box", "ball"]), st.integers(0, 2))

@@ -18,7 +18,7 @@ def counts(result):
 
 
 def stored(problem):
-    return list(problem._decision_records(nested=True))
+    return list(problem._problem.decision_rows(nested=True))
 
 
 def test_loading_again_or_a_longer_export_adds_only_what_is_new(shop, cli, write):

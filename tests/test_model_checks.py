@@ -15,6 +15,7 @@ from tacitly import Decision, InputError, errors
 from tacitly.families import load_family
 from tacitly.families.base import Checking
 from tacitly.store import problems
+from tacitly.store.database import locate
 
 CASES = ROOT / "tests/cases"
 PRICES = CASES / "price-ignored"
@@ -27,7 +28,7 @@ def forget():
 
 
 def as_stored_without_prices(store):
-    with store._database.begin() as connection:
+    with locate().begin() as connection:
         connection.execute(sa.text("update tacitly.problems set memory = (memory::jsonb - 'prices')::json"))
         for column in ("plan", "objective"):
             change = f"{column} = ({column}::jsonb #- '{{space,prices}}')::json"
@@ -69,7 +70,7 @@ def test_a_run_itself_knows_the_prices_that_it_started_from(store, buyer, older)
     run = buyer.learn()
     as_stored_without_prices(store) if older else forget()
     with pytest.raises(InputError, match="is 200 here and 2 in another"):
-        run._objective().recommend([Decision("n", {"price[north]": 200})])
+        run._run.objective().recommend([Decision("n", {"price[north]": 200})])
 
 
 MARKET = """\

@@ -77,8 +77,7 @@ def test_a_variable_named_anywhere_is_zero_where_missing_and_others_are_complete
     named.log(params, {"make[A,1]": 3, "overtime": 2})
     with pytest.raises(InputError, match="The constraint hours is broken by 2"):
         named.log(params, {"make[A,1]": 3})
-    family, view = silent._view()
-    [decision] = view.decisions(store._database)
+    family, [decision] = silent._problem.family(), silent._problem.decisions()
     assert family.case(decision, Solver()).observed(-np.ones(3)).tolist() == [2, 0, 0]
 
 

@@ -65,7 +65,7 @@ def test_iterate_and_truth_are_compared_on_one_scale_within_the_bound(settings, 
             (affordable @ weights).max() - weights @ [name in decision.chosen for name in names]
         )
     total = measures["objective_error"] + measures["solution_error"]
-    assert all(total[:rounds].mean() <= bound for rounds, bound in guarantees(replay)["curve"])
+    assert all(total[:rounds].mean() <= bound for rounds, bound in guarantees(replay).curve)
 
 
 def test_the_bound_allows_for_iterates_that_stay_small():
@@ -74,7 +74,7 @@ def test_the_bound_allows_for_iterates_that_stay_small():
     replay, iterates, measures = played(simulate("knapsack", 50, 0, size=5), learner="ogd", **settings)
     least = min(np.abs(one).sum() for one, error in zip(iterates, measures["objective_error"], strict=True) if error)
     theorem = 1.5 * 2 * 5**0.5 * 1e3 / 50**0.5
-    assert least < 1 and guarantees(replay)["regret"] == pytest.approx(theorem / (least / replay.space.factor))
+    assert least < 1 and guarantees(replay).regret == pytest.approx(theorem / (least / replay.space.factor))
 
 
 def test_the_floor_in_the_tour_figure_is_that_of_the_best_fixed_tour():

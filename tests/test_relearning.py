@@ -14,6 +14,7 @@ from tacitly.jobs import runner
 from tacitly.replay import loop
 from tacitly.simulate import simulate
 from tacitly.store import schedules
+from tacitly.store.database import locate
 from tacitly.store.leases import Lease
 
 
@@ -102,12 +103,12 @@ def fire(store):
     sql(store, "update tacitly.schedules set next_at = now() - interval '3 days'")
 
     def tick(_):
-        with store._database.begin() as connection:
+        with locate().begin() as connection:
             return schedules.fire_due(connection)
 
     with ThreadPoolExecutor(4) as pool:
         fired = sum(pool.map(tick, range(8)))
-    while lease := Lease.take(store._database):
+    while lease := Lease.take(locate()):
         runner.do_slice(lease, worker=False)
     return fired
 

@@ -17,10 +17,12 @@ from support import ROOT
 from tacitly import Decision, InputError, TacitlyError
 from tacitly.families import load_family
 from tacitly.learners import learner_names
+from tacitly.objectives.evidence import Evidence
 from tacitly.objectives.objective import Objective
-from tacitly.objectives.ranges import weight_ranges
+from tacitly.objectives.ranges import explain
 from tacitly.oracles import highs
 from tacitly.oracles.base import OutOfTime, Solver
+from tacitly.records import from_json
 from tacitly.replay.space import Space
 
 CASES = ROOT / "tests/cases"
@@ -161,11 +163,11 @@ def test_the_ranges_on_which_highs_fails_from_a_warm_start():
     stored = json.loads((CASES / "explain-solve-error/evidence.json").read_text())
     family = load_family("model", {"filename": "model.lp"})
     objective = Objective(family, Space.from_json(stored["space"]), np.array(stored["vector"]), "last", Solver())
-    ranges = weight_ranges(objective, stored["evidence"])
+    ranges = explain(objective, from_json(Evidence, stored["evidence"])).ranges
     assert len(ranges) == 20
     for entry in ranges:
-        assert entry["low"] is None or entry["low"] <= entry["weight"]
-        assert entry["high"] is None or entry["high"] >= entry["weight"]
+        assert entry.low is None or entry.low <= entry.weight
+        assert entry.high is None or entry.high >= entry.weight
 
 
 def test_one_decision_that_cannot_be_solved_loses_no_explanation(explained, cli, monkeypatch):

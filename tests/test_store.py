@@ -44,7 +44,7 @@ def test_the_store_gives_what_memory_gives_in_python_in_sql_and_in_exports(
 
 def test_thinned_curves_keep_spikes_and_means(store, tmp_path):
     run = loaded(store, "p", simulate("knapsack", 3000, 0, size=5, outliers=0.002), tmp_path).learn(learner="mwu")
-    errors, curves = run.rounds()["objective_error"], pd.DataFrame(run._row("curves").curves["rounds"])
+    errors, curves = run.rounds()["objective_error"], pd.DataFrame(run._run.curves().rounds)
     assert len(curves) < 400 and curves[curves["round"] > 1500]["objective_error_max"].max() == errors[1495:].max()
     assert (curves["objective_error"] * curves["count"]).sum() == pytest.approx(errors.sum())
 

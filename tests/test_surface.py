@@ -7,6 +7,7 @@ import ast
 import graphlib
 import inspect
 import json
+import re
 import subprocess
 import sys
 
@@ -17,7 +18,12 @@ from support import BASKETS, ROOT, sql
 from tacitly.cli import app
 from tacitly.learners import learner_names, learner_type
 
-LAYERS = "oracles families learners replay evaluation ingest simulate paper store jobs api workers ui cli".split()  # noqa: SIM905
+LAYERS = [
+    *("oracles", "families", "learners", "replay", "evaluation", "objectives", "runs", "ingest", "export"),
+    *("simulate", "paper", "store", "jobs", "usecases", "api", "workers", "ui", "cli"),
+]
+FRONTS = ("api", "ui", "cli")
+BEHIND_THE_DOOR = ("runs", "ingest", "store", "jobs", "api")
 NAMED_BY_USERS = ("weights", "chosen", "alternative", "params", "columns", "options")
 TOUR = [
     "create shop --family knapsack",
@@ -115,6 +121,21 @@ def test_imports_go_one_way_and_form_no_cycle():
         (module, other) for module, others in graph.items() for other in others if layer(other) > layer(module)
     ] == []
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_the_fronts_use_only_the_door_and_no_private_member():
+    fronts = {module: others for module, others in imports().items() if layer(module) in map(LAYERS.index, FRONTS)}
+    behind = [LAYERS.index(name) for name in BEHIND_THE_DOOR]
+    past = [(module, other) for module, others in fronts.items() for other in others if layer(other) in behind]
+    assert len(fronts) > 25 and [pair for pair in past if layer(pair[0]) != layer(pair[1])] == []
+    folders = [ROOT / "ui", ROOT / "platform/tacitly/cli", ROOT / "platform/tacitly/api"]
+    private = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path in (path for folder in folders for path in folder.rglob("*.py"))
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self"
+    ]
+    assert private == []
 
 
 def test_help_and_learning_in_memory_load_only_what_they_need():

@@ -14,9 +14,9 @@ from scipy import stats
 import tacitly
 from support import ROOT, loaded
 from tacitly.evaluation.comparison import interval
-from tacitly.evaluation.whole_run import run
 from tacitly.oracles import cbc
 from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 
 
@@ -40,10 +40,10 @@ def test_held_out_decisions_shape_neither_the_frozen_policies_nor_autos_choice(s
         decision.params["prices"] |= {"novelty": 1.0}
         decision.chosen = {"novelty": 1.0}
     one, two = (run(simulation.family, log, Settings(**settings)) for log in (simulation.log, other))
-    assert one.replay.frozen[80].tobytes() == two.replay.frozen[80].tobytes()
+    assert one.replay().frozen[80].tobytes() == two.replay().frozen[80].tobytes()
     for key in ("learner", "options", "learner_reason", "policy", "policy_reason"):
-        assert one.report[key] == two.report[key]
-    assert one.report["heldout"] != two.report["heldout"]
+        assert getattr(one.report, key) == getattr(two.report, key)
+    assert one.report.heldout != two.report.heldout
 
 
 def test_held_out_decisions_do_not_shape_the_scaling():
@@ -68,8 +68,8 @@ def test_the_policies_are_what_the_paper_defines():
 def test_auto_suits_the_learner_to_the_expert(flaws, learner, robust):
     simulation = simulate("knapsack", 700, 11, size=25, **flaws)
     report = run(simulation.family, simulation.log, Settings()).report
-    assert (report["learner"], report["options"].get("robust")) == (learner, robust)
-    assert "oracle calls" in report["learner_reason"] and report["heldout"]["verdict"] == "better"
+    assert (report.learner, report.options.get("robust")) == (learner, robust)
+    assert "oracle calls" in report.learner_reason and report.heldout.verdict == "better"
 
 
 @pytest.mark.parametrize("noise", [0.0, 1.0])

@@ -8,9 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tacitly.api.memory import learn
     from tacitly.api.problem import Problem
-    from tacitly.api.result import Result
+    from tacitly.api.result import Result, learn
     from tacitly.api.run import Run
     from tacitly.api.store import Store, connect
     from tacitly.decision import Decision
@@ -27,7 +26,7 @@ _HOMES = {
     "Store": "api.store",
     "TacitlyError": "errors",
     "connect": "api.store",
-    "learn": "api.memory",
+    "learn": "api.result",
 }
 
 

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+Json = Any
+"""A value of the user's own, whose shape only the family or the user's code knows."""
+Params = dict[str, Json]
+
 
 @dataclass(slots=True)
 class Decision:
     """What a planner faced (`params`) and what was `chosen`; their shapes depend on the family."""
 
     id: str
-    params: dict[str, Any]
-    chosen: Any = None
+    params: Params
+    chosen: Json = None
     time: datetime | None = None
     expert: str | None = None
     truth: dict[str, float] | None = None

@@ -1,11 +1,14 @@
 """Vectors of floats, and quick ways to sum and lengthen them."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+Matrix = Any
+"""Dense, or one of SciPy's sparse arrays, which have no types."""
 
 # On short vectors NumPy's own reductions spend most of their time getting ready.
 _ones = lru_cache(maxsize=8)(np.ones)

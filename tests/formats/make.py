@@ -6,12 +6,13 @@ import tempfile
 from pathlib import Path
 
 import tacitly
-from tacitly.jobs import runner, stages
+from tacitly.jobs import leased_storage, runner
 from tacitly.learners import learner_names
 from tacitly.replay import loop
 from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 from tacitly.store import backup
+from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
 from tacitly.store.leases import Lease
 from tacitly.store.tables import REVISION
@@ -42,7 +43,7 @@ def contents(store):
 
 
 def fill(store, folder):
-    loop.BLOCK_ROUNDS, stages.SLICE_SECONDS = 5, 0
+    loop.BLOCK_ROUNDS, leased_storage.SLICE_SECONDS = 5, 0
     for kind in ("knapsack", "linear-knapsack", "route", "tour", "duals", "piecewise"):
         simulation = simulate(
             kind, 12, 0, **({} if kind in ("duals", "piecewise") else {"size": 2 if kind == "route" else 4})
@@ -66,9 +67,9 @@ def fill(store, folder):
     modes.rollback()
     modes.schedule(cron="0 2 * * *", timezone="Europe/Berlin")
     for learner in learner_names():
-        run = store.problem("linear-knapsack")._start(Settings(learner=learner), background=True)
-        while not run._row().rounds:
-            runner.do_slice(Lease.take(store._database, run.id), worker=False)
+        run = store.problem("linear-knapsack")._problem.start(Settings(learner=learner), background=True)
+        while not run.row().rounds:
+            runner.do_slice(Lease.take(locate(), run.id), worker=False)
 
 
 if __name__ == "__main__":
@@ -80,7 +81,7 @@ if __name__ == "__main__":
         os.environ.pop("TACITLY_DATABASE_URL", None)
         try:
             fill(store := tacitly.connect(), Path(name))
-            backup.dump(store._database, target)
+            backup.dump(locate(), target)
             target.with_suffix(".json").write_text(json.dumps(contents(store)) + "\n")
         finally:
             Cluster(Path(name).resolve()).stop()

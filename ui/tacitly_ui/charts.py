@@ -13,7 +13,7 @@ POLICY_COLOURS = {"last": BLUE, "average": ORANGE, "best": GREEN, "untrained": G
 _BELOW = alt.Legend(orient="bottom", title=None, labelLimit=260, symbolType="stroke")
 
 
-def _names(order: list[str]) -> Any:
+def _names(order: list[str]) -> alt.Y:
     return alt.Y("feature:N", sort=order, title=None, axis=alt.Axis(labelLimit=240, labelOverlap=False))
 
 

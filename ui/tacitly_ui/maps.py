@@ -1,11 +1,10 @@
 """Routes and tours on their coordinates."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import streamlit as st
 
+from tacitly.decision import Json
 from tacitly.families.base import Family
 from tacitly.objectives.objective import Objective
 from tacitly_ui import charts
@@ -42,7 +41,7 @@ def show_weights(objective: Objective) -> None:
     chart(charts.weight_map(data, title), data, "map", stretch=False)
 
 
-def show_routes(family: Family, titles: tuple[str, str], first: Any, second: Any) -> None:
+def show_routes(family: Family, titles: tuple[str, str], first: Json, second: Json) -> None:
     if (data := _lines(family)).empty:
         return
     one, other = (data["feature"].isin(family.traced(chosen)) for chosen in (first, second))

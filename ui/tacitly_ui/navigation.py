@@ -7,7 +7,7 @@ from importlib import import_module
 import streamlit as st
 
 from tacitly.errors import TacitlyError
-from tacitly.store.database import DatabaseLost
+from tacitly.usecases.records import DatabaseLost
 from tacitly_ui.access import admit, read_only
 from tacitly_ui.widgets import trouble
 

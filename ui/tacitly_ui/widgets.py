@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from tacitly.decision import Json
 from tacitly.errors import TacitlyError
+from tacitly.evaluation.comparison import HeldOut
 from tacitly.export.tables import write_csv
 
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
@@ -54,12 +56,12 @@ def chart(figure: Any, data: pd.DataFrame, name: str, stretch: bool = True) -> N
     download(data, name)
 
 
-def verdict(heldout: dict[str, Any]) -> None:
-    st.badge(f"Verdict: {heldout['verdict']}", color=VERDICTS[heldout["verdict"]])
-    st.text(heldout["sentence"])
+def verdict(heldout: HeldOut) -> None:
+    st.badge(f"Verdict: {heldout.verdict}", color=VERDICTS[heldout.verdict])
+    st.text(heldout.sentence)
 
 
-def worded(chosen: Any) -> str:
+def worded(chosen: Json) -> str:
     if isinstance(chosen, dict):
         return (
             ", ".join(
@@ -70,7 +72,7 @@ def worded(chosen: Any) -> str:
     return " → ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen)
 
 
-def two_choices(titles: tuple[str, str], first: Any, second: Any, name: str) -> None:
+def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str) -> None:
     if isinstance(first, dict) and isinstance(second, dict):
         rows = [(str(key), first.get(key, 0), second.get(key, 0)) for key in sorted({*first, *second})]
         data = pd.DataFrame([(*row, "" if row[1] == row[2] else "differs") for row in rows], columns=["", *titles, " "])

@@ -7,7 +7,6 @@ import os
 import socket
 import threading
 import warnings
-from typing import Any
 
 from celery import signals
 from celery.exceptions import SecurityWarning
@@ -16,6 +15,7 @@ from tacitly.errors import TacitlyError
 from tacitly.jobs import broker
 from tacitly.store import leases, schedules
 from tacitly.store.database import Database
+from tacitly.store.schema import open_database
 from tacitly_workers.tasks import application
 
 _ROUNDS_SECONDS = 1.0
@@ -55,12 +55,13 @@ def _drop_backlog(database: Database) -> None:
         app.control.purge(connection)
 
 
-def worker(database: Database, processes: int) -> int:
+def worker(processes: int) -> int:
+    database = open_database()
     _drop_backlog(database)
     _preload()
     name, stop = f"{os.getpid()}@{socket.gethostname()}", threading.Event()
 
-    def ready(**_: Any) -> None:
+    def ready(**_: object) -> None:
         threading.Thread(target=_keep_watch, args=(database, name, stop), daemon=True).start()
         logging.getLogger("tacitly").warning("A worker is ready, with %d processes.", processes)
 
@@ -81,5 +82,5 @@ def worker(database: Database, processes: int) -> int:
     return int(instance.exitcode or 0)
 
 
-def beat(database: Database) -> None:
-    application(database).Beat(loglevel="WARNING", quiet=True, max_interval=2).run()
+def beat() -> None:
+    application(open_database()).Beat(loglevel="WARNING", quiet=True, max_interval=2).run()

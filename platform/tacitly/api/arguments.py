@@ -1,10 +1,9 @@
-"""The keywords of the public methods, and a check that each argument has the type that is declared for it."""
+"""A check that each argument of a public method has the type that is declared for it."""
 
 import functools
 import inspect
 from collections.abc import Callable
-from datetime import datetime
-from typing import Any, ParamSpec, TypedDict, TypeVar, Unpack, get_args, get_origin, get_type_hints
+from typing import Any, ParamSpec, TypeVar, Unpack, get_args, get_origin, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -12,73 +11,6 @@ from tacitly.errors import InputError
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-File = Any
-"""A path or an open file; for a table, also a DataFrame."""
-
-
-class ReadingOptions(TypedDict, total=False):
-    """How a file is written, where the file itself leaves that open."""
-
-    map: dict[str, str] | None
-    encoding: str | None
-    decimal: str | None
-    dates: str | None
-    timezone: str | None
-    sheet: str | None
-
-
-class CaseOptions(ReadingOptions, total=False):
-    prices: File
-
-
-class CreateOptions(ReadingOptions, total=False):
-    """The flags of `tacitly create`."""
-
-    network: File
-    nodes: File
-    turns: bool
-    drop_zones: bool
-    instance: File
-    model: File
-    data: File
-    options: dict[Any, Any] | list[Any] | None
-    max_quantity: float | None
-    features: str | list[str] | None
-    categorical: str | list[str] | None
-    context: str | list[str] | None
-    know: str | list[str] | None
-
-
-class RunOptions(TypedDict, total=False):
-    """The flags of `tacitly learn`. `options` is --set."""
-
-    learner: str
-    options: dict[str, Any]
-    solver: str
-    time_limit: float
-    holdout: float
-    know: str | list[str]
-    guess: dict[str, float]
-    expert: str | None
-    since: datetime | str | None
-    until: datetime | str | None
-
-
-class LearnOptions(CreateOptions, total=False):
-    """Those of `create`, `ingest` and `learn` together."""
-
-    prices: File
-    tolerance: float
-    keep_broken: bool
-    learner: str
-    solver: str
-    time_limit: float
-    holdout: float
-    guess: dict[str, float]
-    expert: str | None
-    since: datetime | str | None
-    until: datetime | str | None
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:

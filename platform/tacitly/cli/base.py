@@ -5,7 +5,7 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +15,8 @@ from tacitly.cli import output
 from tacitly.errors import InputError, TacitlyError
 
 if TYPE_CHECKING:
-    from tacitly.api.problem import Problem
+    from tacitly.usecases.installation import Installation
+    from tacitly.usecases.problems import StoredProblem
 
 app = typer.Typer(
     help="Learn the objective behind a planner's decisions. Begin with `tacitly demo`, or create, ingest and learn.",
@@ -26,6 +27,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
+Printed = Mapping[str, object]
+"""What a command prints with --json. Records in it are turned into JSON then."""
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The problem's name.")]
 RunId = Annotated[int, typer.Argument(metavar="RUN", help="The run's number.")]
 RunOption = Annotated[int | None, typer.Option("--run", metavar="ID", help="By default the current run.")]
@@ -134,10 +137,14 @@ def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., An
     return register
 
 
-def problem_named(name: str) -> "Problem":
-    from tacitly.api.store import connect
+def installation() -> "Installation":
+    from tacitly.usecases.installation import connect
 
-    return connect().problem(name)
+    return connect()
+
+
+def problem_named(name: str) -> "StoredProblem":
+    return installation().problem(name)
 
 
 def confirm(question: str, yes: bool) -> None:

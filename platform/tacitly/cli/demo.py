@@ -2,62 +2,64 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
 
-from tacitly.api.run import Run
-from tacitly.api.store import Store, connect
 from tacitly.cli import output
+from tacitly.cli.base import Printed, installation
 from tacitly.cli.processes import Children, free_port, supervised
-from tacitly.jobs.runner import follow
 from tacitly.oracles import cbc
+from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
+from tacitly.usecases.installation import Installation
+from tacitly.usecases.records import RunRow
+from tacitly.usecases.runs import StoredRun
 
-_LOGS: dict[str, tuple[str, int, dict[str, Any], str]] = {
+_LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
     "demo-planner": ("planner", 80, {}, "a production planner (Pyomo model)"),
     "demo-shoppers": ("knapsack", 300, {"size": 20}, "shoppers on a budget"),
     "demo-drivers": ("route", 600, {"size": 7, "noise": 0.1}, "drivers in a small city"),
 }
 
 
-def _start(store: Store, name: str) -> Run:
+def _start(held: Installation, name: str) -> StoredRun:
     kind, rounds, options, _ = _LOGS[name]
     simulation = simulate(kind, rounds, 1, **options)
     with tempfile.TemporaryDirectory() as folder:
         definition, log, truth = simulation.save(Path(folder))
-        known = name in (problem.name for problem in store.problems())
-        problem = store.problem(name) if known else store.create(name, simulation.family_name, **definition)
-        problem.ingest(log, truth=truth, replace=True)
-    return problem.learn(
-        background=True, solver="cbc" if kind == "planner" and cbc.executable() else "auto", holdout=0.25
-    )
+        known = name in (problem.name for problem in held.problems())
+        problem = held.problem(name) if known else held.create(name, simulation.family_name, **definition)[0]
+        problem.load([log], truth=truth, replace=True)
+    settings = Settings(solver="cbc" if kind == "planner" and cbc.executable() else "auto", holdout=0.25)
+    run = problem.start(settings, background=True)
+    run.carry_out(background=True)
+    return run
 
 
-def _wait(run: Run, children: Children) -> None:
+def _wait(run: StoredRun, children: Children) -> None:
     with output.progress() as bar:
 
-        def watch(row: Any, pending: list[str]) -> None:
+        def watch(row: RunRow, pending: list[str]) -> None:
             children.check()
             bar(row, pending)
 
-        follow(run._database, run.id, help=False, watch=watch)
+        run.wait(watch=watch)
 
 
-def run_demo(pages: bool, port: int | None) -> dict[str, Any]:
+def run_demo(pages: bool, port: int | None) -> Printed:
     port = free_port("127.0.0.1", port) if pages else 0
     results = {}
     with supervised() as children:
-        store = connect()
+        held = installation()
         children.start("worker", "--processes", "2")
         if pages:
             children.start("ui", "--port", str(port))
         output.note("Simulating and loading three logs.")
-        for name, run in {name: _start(store, name) for name in _LOGS}.items():
+        for name, run in {name: _start(held, name) for name in _LOGS}.items():
             _wait(run, children)
             output.say("", f"== {name}: {_LOGS[name][1]} simulated decisions of {_LOGS[name][3]} ==")
-            output.comparison(run.report)
-            results[name] = {"run": run.id, **run.report}
+            output.report(report := run.report())
+            results[name] = {"run": run.id, **vars(report)}
             if pages:
-                run._explain(background=True)
+                run.explain(background=True)
         if pages:
             children.start("beat")
             children.wait_for_port("127.0.0.1", port)

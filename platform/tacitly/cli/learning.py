@@ -1,68 +1,64 @@
 """Commands that start and steer runs."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import Background, Name, RunId, command, problem_named
-from tacitly.errors import InputError, TacitlyError, counted
+from tacitly.cli.base import Background, Name, Printed, RunId, command, installation, problem_named
+from tacitly.errors import TacitlyError, counted
 
 if TYPE_CHECKING:
-    from tacitly.api.run import Run
+    from tacitly.usecases.runs import StoredRun
 
 
-def carry_out(run: "Run", background: bool) -> None:
-    from tacitly.store import schedules
-
+def carry_out(run: "StoredRun", background: bool) -> None:
     if background:
-        run._go(background=True)
-        with run._database.begin() as connection:
-            if not schedules.alive(connection, "worker"):
-                output.note("No worker is up, so the run waits. Start one with `tacitly up` or `tacitly worker`.")
+        run.carry_out(background=True)
+        if not installation().alive("worker"):
+            output.note("No worker is up, so the run waits. Start one with `tacitly up` or `tacitly worker`.")
         return
     try:
         with output.progress() as watch:
-            run._go(background=False, watch=watch)
+            run.carry_out(background=False, watch=watch)
     except KeyboardInterrupt:
         output.note(f"Run {run.id} is paused. Continue it with `tacitly retry {run.id}`.")
         raise
 
 
-def summary(run: "Run") -> dict[str, Any]:
-    row = run._row()
+def summary(run: "StoredRun") -> Printed:
+    row = run.row()
     result = {"run": row.id, "status": row.status, "rounds": row.rounds, "total": row.total}
     if row.status != "done":
         output.say(f"Run {row.id} is {row.status}, at round {row.rounds:,} of {row.total:,}.")
-        return result | {"learner": row.settings["learner"], "policy": None}
-    report = run.report
+        return result | {"learner": row.learner, "policy": None}
     reused = f", {row.reused:,} of them taken over" if row.reused else ""
     output.say(f"Run {row.id} is done: {counted(row.rounds, 'round')}{reused}.")
-    output.comparison(report)
-    output.note(*([f"Drift: {row.drift}"] if row.drift else []))
-    output.note(
-        *([f"Held back, because {row.held_back}. `tacitly pin` puts it in use all the same."] if row.held_back else [])
-    )
-    return result | report
+    output.report(report := run.report())
+    if row.drift:
+        output.note(f"Drift: {row.drift}")
+    if row.held_back:
+        output.note(f"Held back, because {row.held_back}. `tacitly pin` puts it in use all the same.")
+    return result | vars(report)
 
 
 @command("learner", "knowledge", "selection")
-def learn(name: Name, background: Background = False, **settings: Any) -> dict[str, Any]:
+def learn(name: Name, background: Background = False, **settings: object) -> Printed:
     """Replay the log through a learner, and test the result on held-out decisions."""
     from tacitly.replay.settings import Settings
 
     checked, problem = Settings.checked(**settings), problem_named(name)
-    carry_out(run := problem._start(checked, background), background)
+    carry_out(run := problem.start(checked, background), background)
     if (result := summary(run))["status"] == "done" and (current := problem.run().id) != run.id:
         output.note(f"Run {current} stays in use. `tacitly pin` changes that.")
     return result
 
 
 @command()
-def relearn(name: Name, background: Background = False) -> dict[str, Any]:
+def relearn(name: Name, background: Background = False) -> Printed:
     """Bring the current run up to date, replaying only what changed."""
-    run, outcome = problem_named(name)._restart(background)
+    run, outcome = problem_named(name).start_again(background)
     if run is None:
         output.say(outcome)
         return {"run": None, "status": "unchanged"}
@@ -76,82 +72,62 @@ def fit(
     method: Annotated[str, Option(metavar="lp|subgradient", help="Only lp can prove that no objective fits.")] = "lp",
     passes: Annotated[int, Option(min=1, metavar="N", help="Over the log, for the subgradient method.")] = 200,
     save: Annotated[bool, Option("--save", help="Store the weights as a run, for `weights` and `recommend`.")] = False,
-    **settings: Any,
-) -> dict[str, Any]:
+    **settings: object,
+) -> Printed:
     """Fit the whole log at once, and say whether one objective explains it."""
-    from tacitly.objectives import fit
     from tacitly.replay.settings import Settings
 
     problem, checked = problem_named(name), Settings.checked(**settings)
-    family, view = problem._view(checked)
-    if not (log := list(view.decisions(problem._database))):
-        raise InputError(f"{name!r} has no decision to fit. Load some with `tacitly ingest`.")
-    result = fit.fit(family, log, checked, method, passes)
-    output.table(["feature", "weight"], result["weights"].items())
-    output.say("", result["sentence"])
-    if save:
-        run = problem._start(
-            checked.model_copy(update={"learner": "fixed", "guess": result["weights"], "holdout": 0.0}), False
-        )
-        carry_out(run, False)
-        output.say(f"Stored as run {run.id}.")
-        result["run"] = run.id
-    return result
+    found = problem.fit(checked, method, passes)
+    output.table(["feature", "weight"], found.weights.items())
+    output.say("", found.sentence)
+    if not save:
+        return vars(found)
+    carry_out(run := problem.start_fixed(checked, found.weights), background=False)
+    output.say(f"Stored as run {run.id}.")
+    return vars(found) | {"run": run.id}
 
 
 @command()
 def runs(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="By default every problem's.")] = None,
-) -> dict[str, Any]:
+) -> Printed:
     """List runs, newest first. A star marks the current one."""
-    from tacitly.api.store import connect
-
-    problems = [problem_named(name)] if name else connect().problems()
-    rows = [{"problem": problem.name, **record} for problem in problems for record in problem._run_records()]
-    output.table(
-        ["run", "problem", "status", "rounds", "learner", "policy", "verdict", "started", "note"],
-        (
-            [f"{r['run']}{'*' * r['current']}", r["problem"], r["status"], f"{r['rounds']}/{r['total']}"]
-            + [r[key] for key in ("learner", "policy", "verdict", "created")]
-            + [r["error"] or (r["held_back"] and "held back") or (r["drift"] and "drift") or ""]
-            for r in rows
-        ),
-    )
-    return {"runs": rows}
-
-
-def _run(run: int) -> "Run":
-    from tacitly.api.store import connect
-
-    return connect().run(run)
+    problems = [problem_named(name)] if name else installation().problems()
+    found = [(problem.name, run) for problem in problems for run in problem.run_summaries()]
+    rows = []
+    for problem, run in found:
+        number, rounds = f"{run.run}{'*' * run.current}", f"{run.rounds}/{run.total}"
+        note = run.error or (run.held_back and "held back") or (run.drift and "drift") or ""
+        rows.append([number, problem, run.status, rounds, run.learner, run.policy, run.verdict, run.created, note])
+    output.table(["run", "problem", "status", "rounds", "learner", "policy", "verdict", "started", "note"], rows)
+    return {"runs": [{"problem": problem, **vars(run)} for problem, run in found]}
 
 
 @command()
 def watch(
     run: RunId, timeout: Annotated[float | None, Option(metavar="SECONDS", help="Give up after this long.")] = None
-) -> dict[str, Any]:
+) -> Printed:
     """Follow a run until it ends, then print its report."""
-    from tacitly.jobs.runner import follow
-
-    found = _run(run)
+    found = installation().run(run)
     with output.progress() as bar:
-        status = follow(found._database, run, help=False, watch=bar, timeout=timeout).status
+        status = found.wait(timeout, bar).status
     if status != "done":
         raise TacitlyError(f"Run {run} is {status}. Continue it with `tacitly retry {run}`.")
     return summary(found)
 
 
 @command()
-def cancel(run: RunId) -> dict[str, Any]:
+def cancel(run: RunId) -> Printed:
     """Stop a run. Its rounds so far stay."""
-    (found := _run(run)).cancel()
+    (found := installation().run(run)).cancel()
     return summary(found)
 
 
 @command()
-def retry(run: RunId, background: Background = False) -> dict[str, Any]:
+def retry(run: RunId, background: Background = False) -> Printed:
     """Continue a paused, failed or cancelled run from its last stored round."""
-    (found := _run(run))._reopen(background)
+    (found := installation().run(run)).reopen(background)
     carry_out(found, background)
     return summary(found)
 
@@ -161,7 +137,7 @@ def pin(
     name: Name,
     run: Annotated[int | None, typer.Argument(metavar="[RUN]", help="By default the current run.")] = None,
     clear: Annotated[bool, Option("--clear", help="Use the newest run again.")] = False,
-) -> dict[str, Any]:
+) -> Printed:
     """Keep one run in use, whatever is learned later."""
     problem = problem_named(name)
     pinned = None if clear else problem.run(run).id
@@ -171,7 +147,7 @@ def pin(
 
 
 @command()
-def rollback(name: Name) -> dict[str, Any]:
+def rollback(name: Name) -> Printed:
     """Pin the run that was in use before the current one."""
     pinned = problem_named(name).rollback().id
     output.say(f"Run {pinned} is pinned. `tacitly pin --clear` releases it.")

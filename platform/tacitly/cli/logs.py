@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import Name, Yes, command, confirm, problem_named
+from tacitly.cli.base import Name, Printed, Yes, command, confirm, installation, problem_named
 from tacitly.errors import counted
 
 
@@ -43,21 +43,26 @@ def create(
     context: Annotated[list[str] | None, Option(metavar="A,B", help="Log columns on which the weights depend.")] = None,
     know: Annotated[list[str] | None, Option(metavar="STATEMENT", help="What is known of the weights.")] = None,
     **reading: Any,
-) -> dict[str, Any]:
+) -> Printed:
     """Define a problem."""
-    from tacitly.api.store import connect
-
-    given = {"network": network, "nodes": nodes, "turns": turns, "drop_zones": drop_zones, "instance": instance}
-    given |= {"model": model, "data": data}
-    lists = {
-        "features": _names(features),
-        "categorical": _names(categorical),
-        "context": _names(context),
-        "know": know or [],
-    }
     codes = {option: code or option for option, _, code in (text.partition("=") for text in _names(options))}
-    _, notices = connect()._create(
-        name, family, {**given, **lists, "options": codes, "max_quantity": max_quantity, **reading}
+    _, notices = installation().create(
+        name,
+        family,
+        network=network,
+        nodes=nodes,
+        turns=turns,
+        drop_zones=drop_zones,
+        instance=instance,
+        model=model,
+        data=data,
+        options=codes,
+        max_quantity=max_quantity,
+        features=_names(features),
+        categorical=_names(categorical),
+        context=_names(context),
+        know=know,
+        **reading,
     )
     output.note(*notices)
     output.say(f"Created {name}. Next: tacitly ingest {shlex.quote(name)} FILE")
@@ -83,50 +88,50 @@ def ingest(
     ] = None,
     truth: Annotated[str | None, Option(metavar="FILE", help="The true weights of a simulated log.")] = None,
     **reading: Any,
-) -> dict[str, Any]:
+) -> Printed:
     """Load decisions: all or nothing, and only those that are new."""
-    flags: dict[str, Any] = {"skip_bad": skip_bad, "keep_broken": keep_broken, "replace": replace, "dry_run": dry_run}
-    loaded = problem_named(name).ingest(*files, tolerance=tolerance, prices=prices, truth=truth, **flags, **reading)
-    if dry_run:
-        for file in loaded["understood"]:
-            output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")
-        for entry in loaded["sample"]:
-            output.say(*(f"{key}: {output.shown(value)[:300]}" for key, value in entry.items() if value != ""), "")
-    output.note(*loaded["faults"], *loaded["notices"])
-    verb = "Would add" if dry_run else "Added"
-    versions = f" ({counted(loaded['replaced'], 'new version')})" if loaded["replaced"] else ""
-    output.say(
-        f"{verb} {counted(loaded['added'], 'decision')}{versions}; "
-        f"{counted(loaded['duplicates'], 'duplicate')}, {loaded['rejected']:,} rejected."
+    loaded = problem_named(name).load(
+        files,
+        skip_bad=skip_bad,
+        keep_broken=keep_broken,
+        replace=replace,
+        dry_run=dry_run,
+        tolerance=tolerance,
+        prices=prices,
+        truth=truth,
+        **reading,
     )
-    if loaded["rejected"] and not dry_run:
+    if dry_run:
+        for file in map(vars, loaded.understood):
+            output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")
+        for entry in map(vars, loaded.sample):
+            output.say(*(f"{key}: {output.shown(value)[:300]}" for key, value in entry.items() if value != ""), "")
+    output.note(*loaded.faults, *loaded.notices)
+    output.say(loaded.sentence(dry_run))
+    if loaded.rejected and not dry_run:
         output.note(f"To see them all: tacitly export {shlex.quote(name)} rejected")
-    if loaded["rejected"] and dry_run and not skip_bad:
+    if loaded.rejected and dry_run and not skip_bad:
         output.note("Without --skip-bad, nothing would be loaded.")
-        output.end(loaded)
+        output.end(vars(loaded))
         raise typer.Exit(2)
-    return loaded
+    return vars(loaded)
 
 
 @command()
-def withdraw(name: Name, ids: Annotated[list[str], typer.Argument(metavar="DECISION...")]) -> dict[str, Any]:
+def withdraw(name: Name, ids: Annotated[list[str], typer.Argument(metavar="DECISION...")]) -> Printed:
     """Leave decisions out of later runs."""
-    count = problem_named(name).withdraw(*ids)
+    count = problem_named(name).withdraw(ids)
     output.say(f"Withdrew {counted(count, 'decision')}.")
     return {"withdrawn": count}
 
 
 @command()
-def problems() -> dict[str, Any]:
+def problems() -> Printed:
     """List the problems."""
-    from tacitly.store import problems, runs
-    from tacitly.store.schema import open_database
-
-    with open_database().begin() as connection:
-        rows = [
-            {"problem": row.name, "family": row.family, "decisions": row.size, "run": runs.current(connection, row.id)}
-            for row in problems.every(connection)
-        ]
+    rows = [
+        {"problem": one.name, "family": one.family_name, "decisions": one.row().size, "run": one.current_run()}
+        for one in installation().problems()
+    ]
     output.table(["problem", "family", "decisions", "current run"], (list(row.values()) for row in rows))
     return {"problems": rows}
 
@@ -134,16 +139,14 @@ def problems() -> dict[str, Any]:
 @command()
 def delete(
     name: Name, run: Annotated[int | None, Option(metavar="ID", help="Delete only this run.")] = None, yes: Yes = False
-) -> dict[str, Any]:
+) -> Printed:
     """Delete a problem with its log and runs, or one run."""
-    from tacitly.store.schema import reclaim
-
     problem = problem_named(name)
     target, what = (
         (problem, f"{name} with its log and runs") if run is None else (problem.run(run), f"run {run} of {name}")
     )
     confirm(f"Delete {what}?", yes)
     target.delete()
-    reclaim(problem._database)
+    installation().reclaim_space()
     output.say(f"Deleted {what}.")
     return {"problem": name, "run": run}

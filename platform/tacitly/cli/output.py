@@ -1,12 +1,17 @@
 """Results go to standard output, as text or one JSON object. Everything else goes to standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING
 
 from tacitly.errors import readable
+
+if TYPE_CHECKING:
+    from tacitly.evaluation.comparison import HeldOut
+    from tacitly.evaluation.report import Report
+    from tacitly.usecases.records import RunRow, Watch
 
 as_json = False
 stdout = sys.stdout
@@ -17,13 +22,15 @@ def begin(json: bool) -> None:
     as_json, stdout = json, sys.stdout
 
 
-def end(result: dict[str, Any]) -> None:
+def end(result: Mapping[str, object]) -> None:
     if as_json:
         import orjson
 
+        from tacitly.records import to_json
+
         # A file name that is not UTF-8 can stand only at the top: as a path, or in an error.
-        result = {key: readable(value) if isinstance(value, str) else value for key, value in result.items()}
-        print(orjson.dumps(result, default=str, option=orjson.OPT_SERIALIZE_NUMPY).decode(), file=stdout)
+        plain = {key: readable(value) if isinstance(value, str) else to_json(value) for key, value in result.items()}
+        print(orjson.dumps(plain, default=str).decode(), file=stdout)
     stdout.flush()
 
 
@@ -47,61 +54,51 @@ def fail(message: str) -> None:
     end({"error": message})
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d %H:%M %Z}"
     if isinstance(value, dict):
         return ", ".join(f"{name}: {shown(part)}" for name, part in value.items()) or "nothing"
     if isinstance(value, list):
         return " ".join(map(shown, value))
-    return (
-        "-"
-        if value is None
-        else f"{value:.4g}"
-        if isinstance(value, float) and abs(value) < 1e4
-        else f"{value:.10g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.10g}"
+    return "-" if value is None else str(value)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     cells = [list(header), *([_printable(shown(value)).replace("\n", " ") for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     say(*("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells))
 
 
-def comparison(report: dict[str, Any]) -> None:
-    """The report of a finished run."""
-    why = f", chosen by auto because {report['learner_reason']}" if report["learner_reason"] else ""
-    say(f"Learner: {report['learner']}{why}.", f"Policy: {report['policy']}, because {report['policy_reason']}.")
-    if policies := report["heldout"]["policies"]:
+def report(run: "Report") -> None:
+    why = f", chosen by auto because {run.learner_reason}" if run.learner_reason else ""
+    say(f"Learner: {run.learner}{why}.", f"Policy: {run.policy}, because {run.policy_reason}.")
+    if run.heldout.policies:
         say("")
-        errors = ["objective_error", *(["solution_error"] if policies["last"]["solution_error"] else [])]
-        table(
-            ["policy", "same choice (99% interval)", "overlap", *(name.replace("_", " ") for name in errors)],
-            (
-                [
-                    name,
-                    "{:.1%} ({:.1%} to {:.1%})".format(*own["match"]),
-                    f"{own['overlap'][0]:.1%}",
-                    *(f"{own[e][0]:.2e}" for e in errors),
-                ]
-                for name, own in policies.items()
-            ),
-        )
-    say("", report["heldout"]["sentence"])
-    bounds = report["bounds"]
-    if "regret" in bounds:
-        total = report["objective_error"] + report["solution_error"]
-        say(f"Mean total error {total:.3g}; the theorem allows {bounds['regret']:.3g}.")
-    if bounds["path_length"]:
-        say(f"The true objective moved: its path has length {bounds['path_length']:.3g}.")
-    note(*report["notices"])
+        _policies(run.heldout)
+    say("", run.heldout.sentence)
+    if run.bounds.regret is not None and run.solution_error is not None:
+        total = run.objective_error + run.solution_error
+        say(f"Mean total error {total:.3g}; the theorem allows {run.bounds.regret:.3g}.")
+    if run.bounds.path_length:
+        say(f"The true objective moved: its path has length {run.bounds.path_length:.3g}.")
+    note(*run.notices)
+
+
+def _policies(heldout: "HeldOut") -> None:
+    errors = [name for name in ("objective_error", "solution_error") if heldout.mean("last", name) is not None]
+    rows = []
+    for policy, measures in heldout.policies.items():
+        match = "{:.1%} ({:.1%} to {:.1%})".format(*measures["match"] or ())
+        overlap = f"{heldout.mean(policy, 'overlap'):.1%}"
+        rows.append([policy, match, overlap, *(f"{heldout.mean(policy, name):.2e}" for name in errors)])
+    table(["policy", "same choice (99% interval)", "overlap", *(name.replace("_", " ") for name in errors)], rows)
 
 
 @contextmanager
-def progress() -> Iterator[Any]:
+def progress() -> Iterator["Watch"]:
     """A bar that follows a run."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -114,7 +111,7 @@ def progress() -> Iterator[Any]:
     ) as bar:
         task = bar.add_task("Starting", total=None)
 
-        def watch(row: Any, pending: list[str]) -> None:
+        def watch(row: "RunRow", pending: list[str]) -> None:
             stage = stages.get(pending[0], "Evaluating") if pending else "Finishing"
             waiting = row.background and row.status in ("queued", "stalled")
             bar.update(

@@ -2,13 +2,13 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import command
+from tacitly.cli.base import Printed, command, installation
 from tacitly.errors import counted
 
 Network = Annotated[str | None, Option(metavar="FILE", help="A TNTP network, such as ChicagoSketch_net.tntp.")]
@@ -37,7 +37,7 @@ def simulate(
     nodes: Nodes = None,
     instance: Instance = None,
     load: Annotated[str | None, Option(metavar="NAME", help="Also create this problem and load the log.")] = None,
-) -> dict[str, Any]:
+) -> Printed:
     """Write a simulated log with its true objective."""
     from tacitly.simulate import simulate
 
@@ -46,9 +46,8 @@ def simulate(
     simulation = simulate(kind, rounds, seed, **{key: value for key, value in given.items() if value is not None})
     definition, log, truth = simulation.save(folder)
     if load:
-        from tacitly.api.store import connect
-
-        connect().create(load, simulation.family_name, **definition).ingest(log, truth=truth)
+        problem, _ = installation().create(load, simulation.family_name, **definition)
+        problem.load([log], truth=truth)
         output.say(f"Wrote {counted(rounds, 'simulated decision')} to {log}, and loaded that as {load}.")
     else:
         flags = [
@@ -72,7 +71,7 @@ def reproduce(
     nodes: Nodes = None,
     instance: Instance = None,
     seed: Annotated[int, Option(min=0, metavar="N")] = 0,
-) -> dict[str, Any]:
+) -> Printed:
     """Run the paper's experiments. Without the data files, routes and tours use made-up ones."""
     from tacitly.paper.reproduce import reproduce
 

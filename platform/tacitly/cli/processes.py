@@ -13,8 +13,7 @@ import psutil
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
-from tacitly.store.embedded import Cluster
-from tacitly.store.postmaster import alive
+from tacitly.usecases import upkeep
 
 FIRST_PORT = 8501
 _PATIENCE_SECONDS = 15
@@ -88,19 +87,19 @@ def _home_identity() -> str:
 def supervised() -> Iterator[Children]:
     """Stops what it started: its children, and the embedded database if that was not running."""
     signal.signal(signal.SIGHUP, signal.default_int_handler)
-    cluster, children = None if config.database_url() else Cluster(config.home()), Children()
-    ours = bool(cluster and cluster.start())
+    embedded, children = not config.database_url(), Children()
+    ours = embedded and upkeep.start_embedded()
     mark = config.home() / f"up-{os.getpid()}"
     try:
-        if cluster:
+        if embedded:
             mark.write_text(f"{psutil.Process().create_time()} {_home_identity()}")
         yield children
     finally:
         children.end()
-        if cluster:
+        if embedded:
             mark.unlink(missing_ok=True)
             if ours:
-                cluster.stop()
+                upkeep.stop_embedded()
 
 
 def end_supervisors() -> int:
@@ -113,7 +112,7 @@ def end_supervisors() -> int:
             if abs(process.create_time() - float(started)) < 1 and home in ("", _home_identity()):
                 process.terminate()
                 ended, deadline = ended + 1, time.monotonic() + 4 * _PATIENCE_SECONDS
-                while mark.exists() and alive(process) and time.monotonic() < deadline:
+                while mark.exists() and process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
                     time.sleep(0.1)
         mark.unlink(missing_ok=True)
     return ended

@@ -1,17 +1,19 @@
 """Commands that read what was learned."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import Name, Policy, RunOption, command, problem_named
+from tacitly.cli.base import Name, Policy, Printed, RunOption, command, problem_named
 from tacitly.cli.learning import carry_out
-from tacitly.errors import InputError, counted, unknown
+from tacitly.errors import counted
+
+if TYPE_CHECKING:
+    from tacitly.objectives.objective import Contrast
 
 Top = Annotated[int, Option(min=1, metavar="N", help="How many to list.")]
-_EXPORTS = ("decisions", "rejected", "rounds", "iterates", "weights", "comparison")
 _METHODS = {
     "cuts": "Every objective that explains the {} examined lies within these ranges.",
     "resampling": "These are 90% ranges from resampling {}.",
@@ -24,10 +26,10 @@ def _more(count: int, top: int) -> None:
 
 
 @command()
-def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top = 50) -> dict[str, Any]:
+def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top = 50) -> Printed:
     """Print the learned weights, in the input's units."""
     found = problem_named(name).run(run)
-    objective = found._objective(policy)
+    objective = found.objective(policy)
     values, sense = objective.weights(), objective.family.sense
     output.say(
         f"Run {found.id}, {objective.policy} policy: {sense}imise the sum of weight × feature. Only the ratios matter.",
@@ -45,51 +47,44 @@ def explain(
     unit: Annotated[str | None, Option(metavar="FEATURE", help="State the trade-offs in this feature.")] = None,
     worst: Annotated[int, Option(min=0, metavar="N", help="How many badly explained decisions to show.")] = 3,
     top: Top = 50,
-) -> dict[str, Any]:
+) -> Printed:
     """Say how far to trust a run: ranges, trade-offs, and the decisions that it explains worst."""
-    from tacitly.objectives.ranges import trade_offs
-
     found = problem_named(name).run(run)
-    objective = found._objective()
-    if unit is not None:
-        trade_offs(objective, None, unit)
     with output.progress() as watch:
-        found._explain(watch=watch)
-    evidence, heldout = found._evidence(), found.report["heldout"]
-    trades = [] if unit is None else trade_offs(objective, evidence, unit)
-    surprises = found.surprises(worst)
+        trades = [] if unit is None else found.trade_offs(unit, watch)
+        explanation = found.explanation(watch)
+    heldout, surprises = found.report().heldout, found.surprises(worst)
 
-    def span(entry: dict[str, Any]) -> str:
-        return "{} to {}".format(
-            *(no if entry[end] is None else output.shown(entry[end]) for end, no in (("low", "-∞"), ("high", "∞")))
-        )
-
-    output.say(heldout["sentence"], "")
-    ranges = sorted(evidence["ranges"], key=lambda entry: -abs(entry["weight"]))
+    output.say(heldout.sentence, "")
+    ranges = sorted(explanation.ranges, key=lambda entry: -abs(entry.weight))
     output.table(
         ["feature", "weight", "range", ""],
-        ([r["feature"], r["weight"], span(r), "" if r["determined"] else "not determined"] for r in ranges[:top]),
+        ([r.feature, r.weight, _span(r.low, r.high), "" if r.determined else "not determined"] for r in ranges[:top]),
     )
     _more(len(ranges), top)
-    output.say("", _METHODS[evidence["method"]].format(counted(evidence["decisions"], "decision")))
-    if evidence["method"] == "cuts" and any(entry["objective_error"] > 1e-9 for entry in surprises):
+    output.say("", _METHODS[explanation.method or ""].format(counted(explanation.decisions, "decision")))
+    if explanation.method == "cuts" and any(entry.objective_error > 1e-9 for entry in surprises):
         output.say("This run's weights are not yet one of those. `tacitly fit --save` finds one.")
     if trades:
-        output.say("", *(f"{trade['sentence']} Range: {span(trade)}." for trade in trades[:top]))
+        output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in trades[:top]))
     for entry in surprises:
-        state = "is not explained" if entry["objective_error"] > 1e-9 else "ties with another solution"
-        if entry["alternative"] is None:
-            output.say("", f"Decision {entry['decision']} could not be solved under these weights.")
-            continue
-        output.say("", f"Decision {entry['decision']} {state} ({entry['overlap']:.0%} overlap).")
-        output.say(
-            f"Expert: {output.shown(entry['chosen'])[:400]}", f"Model:  {output.shown(entry['alternative'])[:400]}"
-        )
-        output.table(
-            ["feature", "expert", "model"], ([d["feature"], d["expert"], d["model"]] for d in entry["differences"])
-        )
-    results = {"method": evidence["method"], "ranges": evidence["ranges"], "trade_offs": trades, "surprises": surprises}
-    return {"run": found.id, "verdict": heldout["verdict"], **results}
+        _show_contrast(entry)
+    results = {"method": explanation.method, "ranges": explanation.ranges, "trade_offs": trades, "surprises": surprises}
+    return {"run": found.id, "verdict": heldout.verdict, **results}
+
+
+def _span(low: float | None, high: float | None) -> str:
+    return f"{'-∞' if low is None else output.shown(low)} to {'∞' if high is None else output.shown(high)}"
+
+
+def _show_contrast(entry: "Contrast") -> None:
+    if entry.alternative is None:
+        output.say("", f"Decision {entry.decision} could not be solved under these weights.")
+        return
+    state = "is not explained" if entry.objective_error > 1e-9 else "ties with another solution"
+    output.say("", f"Decision {entry.decision} {state} ({entry.overlap:.0%} overlap).")
+    output.say(f"Expert: {output.shown(entry.chosen)[:400]}", f"Model:  {output.shown(entry.alternative)[:400]}")
+    output.table(["feature", "expert", "model"], ([d.feature, d.expert, d.model] for d in entry.differences))
 
 
 @command("learner", "knowledge", "selection")
@@ -99,34 +94,28 @@ def compare(
         str, Option(metavar="expert|30d", help="One run for each expert, or for each window of this length.")
     ] = "expert",
     top: Top = 15,
-    **settings: Any,
-) -> dict[str, Any]:
+    **settings: object,
+) -> Printed:
     """Learn each expert or period apart, to see who differs and when the objective moved."""
-    from tacitly.api.splitting import split
     from tacitly.objectives.side_by_side import side_by_side
     from tacitly.replay.settings import Settings
 
-    problem, done = problem_named(name), {}
-    for label, own in split(problem, by, Settings.checked(**settings)).items():
-        done[label] = problem._start(own, False, "compare")
-        carry_out(done[label], False)
-    rows, distances = side_by_side({label: run._objective() for label, run in done.items()})
-    parts = [
-        {
-            "part": label,
-            "run": run.id,
-            "decisions": run.report["rounds"],
-            "verdict": run.report["heldout"]["verdict"],
-            "distance": distances[label],
-        }
-        for label, run in done.items()
-    ]
+    done = {}
+    for label, run in problem_named(name).start_parts(by, Settings.checked(**settings), background=False):
+        carry_out(run, background=False)
+        done[label] = run
+    rows, distances = side_by_side({label: run.objective() for label, run in done.items()})
+    parts = []
+    for label, run in done.items():
+        report = run.report()
+        facts = {"decisions": report.rounds, "verdict": report.heldout.verdict, "distance": distances[label]}
+        parts.append({"part": label, "run": run.id, **facts})
     output.table(
         ["part", "run", "decisions", "verdict", "distance from the first (0 to 1)"],
         (list(part.values()) for part in parts),
     )
     output.say("", "The weights that differ most:")
-    output.table(["feature", *done], ([row["feature"], *row["weights"].values()] for row in rows[:top]))
+    output.table(["feature", *done], ([row.feature, *row.weights.values()] for row in rows[:top]))
     return {"parts": parts, "weights": rows}
 
 
@@ -139,19 +128,19 @@ def recommend(
     solver: Annotated[str | None, Option(metavar="auto|cbc|highs", help="By default the run's.")] = None,
     prices: Annotated[str | None, Option(metavar="FILE", help="What is on offer, if FILE has only budgets.")] = None,
     **reading: Any,
-) -> dict[str, Any]:
+) -> Printed:
     """Decide new cases with the learned objective."""
     found = problem_named(name).run(run)
-    recommendations, notices = found._recommend(file, policy, solver, reading | {"prices": prices})
+    recommendations, notices = found.recommend(file, policy, solver, prices=prices, **reading)
     output.note(*notices)
-    output.table(["decision", "chosen"], (list(entry.values()) for entry in recommendations))
+    output.table(["decision", "chosen"], ([entry.decision, entry.chosen] for entry in recommendations))
     return {"run": found.id, "recommendations": recommendations, "notices": notices}
 
 
 @command()
 def export(
     name: Name,
-    what: Annotated[str, typer.Argument(metavar="|".join(_EXPORTS))],
+    what: Annotated[str, typer.Argument(metavar="decisions|rejected|rounds|iterates|weights|comparison")],
     run: RunOption = None,
     policy: Policy = "auto",
     target: Annotated[
@@ -163,37 +152,17 @@ def export(
             help="CSV, or by its ending .tsv, .xlsx, .parquet, .json, .jsonl, .gz; for weights .py.",
         ),
     ] = None,
-) -> dict[str, Any]:
+) -> Printed:
     """Write a table, or the objective as Pyomo code."""
-    from tacitly.api.result import comparison_records
     from tacitly.export import tables
-    from tacitly.export.pyomo_file import pyomo_source
-    from tacitly.store.log import rejected
+    from tacitly.usecases import exporting
 
-    if what not in _EXPORTS:
-        raise unknown("export", what, _EXPORTS)
-    problem, ending = problem_named(name), tables.ending(target)
-    if target and ending == ".py":
-        if what != "weights":
-            raise InputError(f"Only weights can be written as Python. Give {what} an ending such as .csv.")
-        objective = problem.run(run)._objective(policy)
-        with tables.replacing(target) as path:
-            path.write_text(pyomo_source(objective), "utf-8")
+    problem = problem_named(name)
+    if target and tables.ending(target) == ".py":
+        count = exporting.as_python(problem, what, run, policy, target)
         output.note(f"Wrote {target}. Import it, and call add_objective(model).")
-        return {"rows": len(objective.vector), "output": target}
-
-    def rejections() -> Any:
-        with problem._database.begin() as connection:
-            return rejected(connection, problem._id)
-
-    records = {
-        "decisions": lambda: problem._decision_records(ending in (".json", ".jsonl", ".ndjson"), run),
-        "rejected": rejections,
-        "rounds": lambda: problem.run(run)._round_records(),
-        "iterates": lambda: problem.run(run)._iterate_records(),
-        "weights": lambda: [{"feature": f, "weight": w} for f, w in problem.run(run).weights(policy).items()],
-        "comparison": lambda: comparison_records(problem.run(run).report),
-    }[what]()
+        return {"rows": count, "output": target}
+    records = exporting.table(problem, what, run, policy, target)
     if output.as_json and target in (None, "-"):
         return {"rows": len(rows := list(records)), "records": rows}
     count = tables.write(records, target, output.stdout)

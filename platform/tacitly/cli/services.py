@@ -1,13 +1,12 @@
 """Commands that run the workers and pages."""
 
 import os
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from tacitly import config
 from tacitly.cli import output
-from tacitly.cli.base import command
+from tacitly.cli.base import Printed, command, installation
 
 Port = Annotated[int | None, Option(min=1, max=65535, metavar="N", help="By default 8501, or the next free one.")]
 Host = Annotated[str, Option(metavar="ADDRESS", help="Beyond loopback, TACITLY_UI_PASSWORD must be set.")]
@@ -22,7 +21,7 @@ def _processes(wanted: int | None) -> int:
 @command()
 def demo(
     no_ui: Annotated[bool, Option("--no-ui", help="Print the results and exit.")] = False, port: Port = None
-) -> dict[str, Any]:
+) -> Printed:
     """Learn three simulated logs through a worker, and serve the pages."""
     from tacitly.cli.demo import run_demo
 
@@ -33,13 +32,12 @@ def demo(
 def up(port: Port = None, host: Host = "127.0.0.1", read_only: ReadOnly = False, processes: Processes = None) -> None:
     """Run a worker, beat and the pages until Ctrl-C."""
     from tacitly.cli.processes import free_port, supervised
-    from tacitly.store.schema import open_database
     from tacitly_ui.serve import refuse_open_door
 
     refuse_open_door(host)
     port = free_port(host, port)
     with supervised() as children:
-        open_database()
+        installation()
         children.start("worker", "--processes", str(_processes(processes)))
         children.start("beat")
         children.start("ui", "--host", host, "--port", str(port), *["--read-only"] * read_only)
@@ -47,15 +45,14 @@ def up(port: Port = None, host: Host = "127.0.0.1", read_only: ReadOnly = False,
 
 
 @command()
-def down() -> dict[str, Any]:
+def down() -> Printed:
     """Stop the embedded database, and any `up` or `demo` that uses it."""
     from tacitly.cli.processes import end_supervisors
-    from tacitly.store.embedded import Cluster
+    from tacitly.usecases import upkeep
 
-    cluster = Cluster(config.home())
-    running = cluster.pid() is not None
+    running = upkeep.embedded_is_running()
     end_supervisors()
-    cluster.stop()
+    upkeep.stop_embedded()
     output.say("Stopped the embedded database." if running else "The embedded database was not running.")
     return {"stopped": running}
 
@@ -63,30 +60,27 @@ def down() -> dict[str, Any]:
 @command()
 def worker(processes: Processes = None) -> None:
     """Run a Celery worker."""
-    from tacitly.store.schema import open_database
     from tacitly_workers import serve
 
-    raise SystemExit(serve.worker(open_database(), _processes(processes)))
+    raise SystemExit(serve.worker(_processes(processes)))
 
 
 @command()
 def beat() -> None:
     """Run Celery beat, which makes schedules fire."""
-    from tacitly.store.schema import open_database
     from tacitly_workers import serve
 
-    serve.beat(open_database())
+    serve.beat()
 
 
 @command()
 def ui(port: Port = None, host: Host = "127.0.0.1", read_only: ReadOnly = False) -> None:
     """Serve the pages."""
     from tacitly.cli.processes import free_port
-    from tacitly.store.schema import open_database
     from tacitly_ui.serve import refuse_open_door, serve
 
     refuse_open_door(host)
     port = free_port(host, port)
-    open_database()
+    installation()
     output.note(f"The pages are at http://{f'[{host}]' if ':' in host else host}:{port}")
     serve(host, port, read_only)

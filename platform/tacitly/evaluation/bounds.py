@@ -1,18 +1,48 @@
 """The paper's guarantees for a finished run, where their assumptions can be seen to hold."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from tacitly.learners.mwu import Mwu
+from tacitly.records import sparse
 from tacitly.replay.loop import Replay
 
 
-def guarantees(replay: Replay) -> dict[str, Any]:
-    """`regret` limits the mean total error. Without it, `missing` says which assumption fails."""
+@dataclass(frozen=True)
+class Markov:
+    """At most this share of the rounds has this error or more."""
+
+    share: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Stable:
+    """If each mismatch loses at least `gap`, there are at most so many."""
+
+    gap: float
+    mismatches: float
+
+
+@dataclass
+class Bounds:
+    path_length: float | None
+    """How far the truth moved, if it is known."""
+    missing: str | None = sparse()
+    """The assumption that fails, where there is no bound."""
+    regret: float | None = sparse()
+    """A limit on the mean total error."""
+    curve: list[list[float | None]] | None = sparse()
+    """Pairs of a round and the limit up to it."""
+    markov: list[Markov] | None = sparse()
+    stable: Stable | None = sparse()
+
+
+def guarantees(replay: Replay) -> Bounds:
     totals, learner = replay.totals, replay.learner
     known = totals.known == totals.rounds
-    result: dict[str, Any] = {"path_length": totals.path if known else None}
+    bounds = Bounds(totals.path if known else None)
     optimal = totals.least_loss > -1e-9
 
     def bound(rounds: int) -> float | None:
@@ -34,12 +64,12 @@ def guarantees(replay: Replay) -> dict[str, Any]:
         "no theorem covers this learner and step on this log": (regret := bound(totals.rounds)) is None,
     }
     if regret is None or any(obstacles.values()):
-        return result | {"missing": next(reason for reason, blocks in obstacles.items() if blocks)}
+        bounds.missing = next(reason for reason, blocks in obstacles.items() if blocks)
+        return bounds
     marks = np.unique(np.geomspace(1, totals.rounds, 60).round().astype(int)).tolist()
-    result |= {"regret": regret, "curve": [[rounds, bound(rounds)] for rounds in marks]}
+    bounds.regret, bounds.curve = regret, [[rounds, bound(rounds)] for rounds in marks]
     if optimal:
-        # Markov: with a mean of at most B, at most the share p of rounds has an error of B / p or more.
-        result["markov"] = [{"share": share, "error": regret / share} for share in (0.5, 0.1, 0.01)]
+        bounds.markov = [Markov(share, regret / share) for share in (0.5, 0.1, 0.01)]
         if 1e-9 < totals.least_loss < np.inf:
-            result["stable"] = {"gap": totals.least_loss, "mismatches": regret * totals.rounds / totals.least_loss}
-    return result
+            bounds.stable = Stable(totals.least_loss, regret * totals.rounds / totals.least_loss)
+    return bounds

@@ -1,8 +1,9 @@
 """Paired comparisons of policies on the same decisions, and the verdict."""
 
 import math
+from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,39 @@ from tacitly.vectors import Vector
 CONFIDENCE = 0.99
 """High, because the verdict looks at two measures and a schedule asks again and again."""
 _FEWEST = 5
+_OPENINGS = {"better": "Better than", "worse": "Worse than", "not distinguishable": "Not distinguishable from"}
 
 
-def interval(values: Vector, bounded: bool = True, confidence: float = CONFIDENCE) -> list[float]:
-    """A mean with its lower and upper limit, by Student's t."""
+class Interval(NamedTuple):
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The policies frozen at the cut, on the decisions after it."""
+
+    decisions: int
+    policies: dict[str, dict[str, Interval | None]]
+    """By policy: each of SCORES, and its gain over the untrained weights. None where it needs an unknown truth."""
+    verdict: str
+    sentence: str
+
+    def mean(self, policy: str, measure: str) -> float | None:
+        found = self.policies[policy][measure]
+        return found.mean if found else None
+
+
+def interval(values: Vector, bounded: bool = True, confidence: float = CONFIDENCE) -> Interval:
+    """By Student's t."""
     count, mean = len(values), float(values.mean())
     # Shares often agree in every decision of a short log; one imagined disagreement keeps some doubt.
     variance = (float(((values - mean) ** 2).sum()) + bounded) / max(count - 1, 1)
     z, freedom = NormalDist().inv_cdf((1 + confidence) / 2), max(count - 1, 1)
     t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
     half = t * math.sqrt(variance / count)
-    return [mean, mean - half, mean + half]
+    return Interval(mean, mean - half, mean + half)
 
 
 def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
@@ -35,8 +58,8 @@ def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     gains = {
         name: interval(agreement(validation[name]) - agreement(validation[usual]), confidence=0.9) for name in POLICIES
     }
-    best = max(POLICIES, key=lambda name: gains[name][1])
-    if gains[best][1] > 0:
+    best = max(POLICIES, key=lambda name: gains[name].low)
+    if gains[best].low > 0:
         return best, f"it agreed best with the last {count} decisions before the cut"
     return (
         usual,
@@ -44,43 +67,48 @@ def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     )
 
 
-def compare(heldout: Scores, policy: str) -> dict[str, Any]:
-    """Each policy's means and their gain over the untrained weights, as [mean, low, high]."""
+def compare(heldout: Scores, policy: str) -> HeldOut:
     count = heldout[policy].shape[1] if heldout else 0
-    table: dict[str, dict[str, Any]] = {}
-    for name, rows in heldout.items():
-        table[name] = {}
-        for k, measure in enumerate(SCORES):
-            known = ~np.isnan(rows[k])
-            for key, values in ((measure, rows[k]), (f"{measure}_gain", rows[k] - heldout[UNTRAINED][k])):
-                table[name][key] = interval(values[known], bounded=k < 2) if known.any() else None
-            if k < 2 and known.any():
-                table[name][measure] = np.clip(table[name][measure], 0, 1).tolist()
-    verdict, sentence = _verdict(table, policy, count)
-    return {"decisions": count, "policies": table, "verdict": verdict, "sentence": sentence}
-
-
-def _verdict(table: dict[str, dict[str, Any]], policy: str, count: int) -> tuple[str, str]:
+    table = {name: _measures(rows, heldout[UNTRAINED]) for name, rows in heldout.items()}
     if count < _FEWEST:
         held = counted(count, "decision", "was", "were")
-        return ("untested", f"Not tested: {held} held out, and a comparison needs {_FEWEST} or more.")
-    ours, theirs = table[policy], table[UNTRAINED]
-    facts = (
-        f"on {count:,} held-out decisions the {policy} policy makes the expert's choice in {ours['match'][0]:.1%} "
-        f"(untrained: {theirs['match'][0]:.1%}), with {ours['overlap'][0]:.1%} overlap ({theirs['overlap'][0]:.1%})."
+        return HeldOut(
+            count, table, "untested", f"Not tested: {held} held out, and a comparison needs {_FEWEST} or more."
+        )
+    ours, theirs = heldout[policy][:2], heldout[UNTRAINED][:2]
+    (match, overlap), (their_match, their_overlap) = ours.mean(axis=1), theirs.mean(axis=1)
+    verdict = _verdict(ours, theirs)
+    sentence = (
+        f"{_OPENINGS[verdict]} the untrained weights: on {count:,} held-out decisions the {policy} policy makes the "
+        f"expert's choice in {match:.1%} (untrained: {their_match:.1%}), with {overlap:.1%} overlap ({their_overlap:.1%})."
     )
-    gains = [ours["match_gain"], ours["overlap_gain"]]
-    better, worse = any(gain[1] > 0 for gain in gains), any(gain[2] < 0 for gain in gains)
-    if better and not worse:
-        return "better", f"Better than the untrained weights: {facts}"
-    if worse and not better:
-        return "worse", f"Worse than the untrained weights: {facts}"
-    return "not distinguishable", f"Not distinguishable from the untrained weights: {facts}"
+    return HeldOut(count, table, verdict, sentence)
+
+
+def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:
+    measures: dict[str, Interval | None] = {}
+    for name, ours, theirs in zip(SCORES, rows, untrained, strict=True):
+        known, is_share = ~np.isnan(ours), name in ("match", "overlap")
+        measures[name] = measures[f"{name}_gain"] = None
+        if known.any():
+            own = interval(ours[known], bounded=is_share)
+            measures[name] = Interval(*np.clip(own, 0, 1).tolist()) if is_share else own
+            measures[f"{name}_gain"] = interval((ours - theirs)[known], bounded=is_share)
+    return measures
+
+
+def _verdict(ours: Vector, theirs: Vector) -> str:
+    """From the rows for match and overlap."""
+    gains = [interval(row) for row in ours - theirs]
+    better, worse = any(gain.low > 0 for gain in gains), any(gain.high < 0 for gain in gains)
+    if better == worse:
+        return "not distinguishable"
+    return "better" if better else "worse"
 
 
 def clearly_lower(ours: Vector, theirs: Vector) -> bool:
     """For paired shares: whether ours are lower beyond chance."""
-    return len(ours) >= _FEWEST and interval(ours - theirs, confidence=0.95)[2] < 0
+    return len(ours) >= _FEWEST and interval(ours - theirs, confidence=0.95).high < 0
 
 
 def drifted(earlier: Vector, recent: Vector) -> bool:
@@ -88,4 +116,4 @@ def drifted(earlier: Vector, recent: Vector) -> bool:
     if min(len(earlier), len(recent)) < 2 * _FEWEST:
         return False
     before, after = interval(earlier), interval(recent)
-    return before[0] - after[0] > max(0.05, math.hypot(before[0] - before[1], after[0] - after[1]))
+    return before.mean - after.mean > max(0.05, math.hypot(before.mean - before.low, after.mean - after.low))

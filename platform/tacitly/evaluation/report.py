@@ -1,14 +1,44 @@
-"""What a finished run says of itself, as plain JSON."""
+"""What a finished run says of itself."""
 
 from collections import defaultdict
-from typing import Any
+from dataclasses import dataclass
 
 from tacitly.errors import counted, listing
-from tacitly.evaluation.bounds import guarantees
-from tacitly.evaluation.comparison import choose_policy, compare
+from tacitly.evaluation.bounds import Bounds, guarantees
+from tacitly.evaluation.comparison import HeldOut, choose_policy, compare
 from tacitly.evaluation.scores import Scores, named_policies
+from tacitly.learners.base import GivenOptions
 from tacitly.replay.loop import Replay
+from tacitly.replay.space import Space
 from tacitly.spelling import loosely
+from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class Report:
+    learner: str
+    options: GivenOptions
+    learner_reason: str
+    policy: str
+    policy_reason: str
+    rounds: int
+    cut: int
+    oracle_calls: int
+    match: float
+    objective_error: float
+    solution_error: float | None
+    """These three are means over the rounds."""
+    bounds: Bounds
+    heldout: HeldOut
+    notices: list[str]
+
+
+@dataclass(frozen=True)
+class FinalWeights:
+    """Each policy over all rounds, scaled as the learner holds it."""
+
+    space: Space
+    policies: dict[str, Vector]
 
 
 def _look_alikes(names: tuple[str, ...]) -> list[str]:
@@ -18,8 +48,7 @@ def _look_alikes(names: tuple[str, ...]) -> list[str]:
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The report, and the objective: the space with each policy's weights over all rounds."""
+def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[Report, FinalWeights]:
     totals, plan, space = replay.totals, replay.plan, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
     notices = list(plan.notices)
@@ -35,21 +64,20 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[dict[
         notices.append(
             f"These are spelled almost alike, and each has its own weight: {listing(twins)}. Mend the log if they are one."
         )
-    report = {
-        "learner": plan.learner,
-        "options": replay.learner.options.model_dump(),
-        "learner_reason": plan.reason,
-        "policy": policy,
-        "policy_reason": why,
-        "rounds": totals.rounds,
-        "cut": plan.cut,
-        "oracle_calls": totals.calls,
-        "match": totals.matches / totals.rounds,
-        "objective_error": totals.objective_error / totals.rounds,
-        "solution_error": totals.solution_error / totals.known if totals.known else None,
-        "bounds": guarantees(replay),
-        "heldout": compare(heldout, policy),
-        "notices": notices,
-    }
-    policies = {name: weights.tolist() for name, weights in named_policies(totals.policies(), space).items()}
-    return report, {"space": space.to_json(), "policies": policies}
+    report = Report(
+        learner=plan.learner,
+        options=replay.learner.options.model_dump(),
+        learner_reason=plan.reason,
+        policy=policy,
+        policy_reason=why,
+        rounds=totals.rounds,
+        cut=plan.cut,
+        oracle_calls=totals.calls,
+        match=totals.matches / totals.rounds,
+        objective_error=totals.objective_error / totals.rounds,
+        solution_error=totals.solution_error / totals.known if totals.known else None,
+        bounds=guarantees(replay),
+        heldout=compare(heldout, policy),
+        notices=notices,
+    )
+    return report, FinalWeights(space, named_policies(totals.policies(), space))

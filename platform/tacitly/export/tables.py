@@ -13,13 +13,13 @@ from typing import Any, TextIO
 
 import orjson
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json
 from tacitly.errors import InputError
 from tacitly.families.base import Family
 from tacitly.ingest.logs.nested import SCALAR
 from tacitly.ingest.table import defused
 
-Record = dict[str, Any]
+TableRow = dict[str, Json]
 _SHEET_ROWS = 1_048_575
 _SHEET_CELL = 32_767
 
@@ -28,7 +28,7 @@ def ending(output: str | os.PathLike[str] | None) -> str:
     return Path(str(output or "").lower().removesuffix(".gz")).suffix
 
 
-def decision_records(family: Family, decisions: Iterable[Decision], nested: bool) -> Iterator[Record]:
+def decision_records(family: Family, decisions: Iterable[Decision], nested: bool) -> Iterator[TableRow]:
     for decision in decisions:
         head = {"decision": decision.id, "time": decision.time, "expert": decision.expert}
         rows = [{"params": decision.params, "chosen": decision.chosen}] if nested else family.rows(decision)
@@ -40,7 +40,7 @@ def decision_records(family: Family, decisions: Iterable[Decision], nested: bool
             yield head | row | context | {"broken_rule": decision.flag}
 
 
-def flat(value: Any, safe: bool = True) -> Any:
+def flat(value: Json, safe: bool = True) -> Json:
     if isinstance(value, dict | list):
         return orjson.dumps(value).decode()
     if isinstance(value, datetime):
@@ -48,7 +48,7 @@ def flat(value: Any, safe: bool = True) -> Any:
     return defused(value) if safe and isinstance(value, str) else value
 
 
-def write_csv(file: TextIO, records: Iterable[Record], delimiter: str = ",") -> None:
+def write_csv(file: TextIO, records: Iterable[TableRow], delimiter: str = ",") -> None:
     writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     for number, record in enumerate(records):
         if not number:
@@ -76,11 +76,11 @@ def replacing(output: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.unlink()
 
 
-def write(records: Iterable[Record], output: str | os.PathLike[str] | None, stdout: TextIO | None = None) -> int:
+def write(records: Iterable[TableRow], output: str | os.PathLike[str] | None, stdout: TextIO | None = None) -> int:
     """CSV unless the ending says otherwise. Returns the number of rows."""
     count = 0
 
-    def counted() -> Iterator[Record]:
+    def counted() -> Iterator[TableRow]:
         nonlocal count
         for count, record in enumerate(records, 1):  # noqa: B007
             yield record
@@ -105,7 +105,7 @@ def write(records: Iterable[Record], output: str | os.PathLike[str] | None, stdo
     return count
 
 
-def _write_sheet(path: Path, records: Iterable[Record]) -> None:
+def _write_sheet(path: Path, records: Iterable[TableRow]) -> None:
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
@@ -124,7 +124,7 @@ def _write_sheet(path: Path, records: Iterable[Record]) -> None:
         book.save(path)
 
 
-def _write_parquet(path: Path, records: Iterator[Record]) -> None:
+def _write_parquet(path: Path, records: Iterator[TableRow]) -> None:
     import pyarrow
     from pyarrow import parquet
 

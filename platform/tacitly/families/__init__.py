@@ -3,15 +3,14 @@
 A module here that sets `FAMILY` is a family, named after its file.
 """
 
-from typing import Any
-
 from tacitly import plugins
 from tacitly.families.base import Family
+from tacitly.families.spec import Spec
 
 
 def family_type(name: str) -> type[Family]:
     return plugins.find(__name__, "FAMILY", name)
 
 
-def load_family(name: str, spec: dict[str, Any]) -> Family:
+def load_family(name: str, spec: Spec) -> Family:
     return family_type(name)(spec)

@@ -3,21 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from tacitly import progress
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
 from tacitly.families import shapes
 from tacitly.families.case import Case
 from tacitly.families.context import ContextCase
 from tacitly.families.layout import Header, Layout
+from tacitly.families.spec import Memory, Spec
 from tacitly.oracles.base import Solver
 from tacitly.vectors import Vector
 
-FeaturePlace = tuple[str, dict[str, Any], str]
+FeaturePlace = tuple[str, Params, str]
 """A feature's or context's name, an object in a decision's parameters, and the key there that holds a value of it."""
 
 
@@ -42,27 +43,32 @@ class Family(ABC):
     surveys = False
     """True if `check` needs `Checking.named`, which takes a first pass over the log."""
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.columns: list[str] = spec.get("features", [])
         self.context: list[str] = spec.get("context", [])
         self.statements: list[str] = spec.get("statements", [])
+
+    @property
+    def columns_in_log(self) -> list[str]:
+        """A route's features are columns of its network instead."""
+        return [] if self.needs == "network" else self.columns
 
     @abstractmethod
     def layout(self, header: Header, outcome: bool) -> Layout:
         """How to read a table with this header; `outcome` is False for decisions still to be made."""
 
     @abstractmethod
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         """Both in their one stored form. Raises InputError if they cannot be understood."""
 
     def check(self, decision: Decision, checking: Checking) -> None:  # noqa: B027
         """Raise RuleBroken if a shaped decision lies outside its feasible set."""
 
-    def admit(self, decision: Decision, memory: dict[str, Any]) -> None:  # noqa: B027
+    def admit(self, decision: Decision, memory: Memory) -> None:  # noqa: B027
         """Raise InputError if a logged or a new decision does not fit what the problem remembers; else add to that."""
 
-    def recall(self, stored: dict[str, Any], log: Iterable[Decision]) -> dict[str, Any]:
+    def recall(self, stored: Memory, log: Iterable[Decision]) -> Memory:
         """What `admit` has recorded: from the stored memory, or from the stored log if that memory lacks it."""
         return {}
 
@@ -73,18 +79,18 @@ class Family(ABC):
     @abstractmethod
     def prepare(self, decision: Decision, solver: Solver) -> Case: ...
 
-    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+    def rows(self, decision: Decision) -> Iterable[Params]:
         """The decision as table rows that load back to it."""
         return [{"params": decision.params, "chosen": decision.chosen}]
 
-    def declared(self) -> dict[str, Any]:
+    def declared(self) -> Spec:
         """What running the user's file adds to the spec, once, when the problem is created."""
         return {}
 
-    def named(self, chosen: Any) -> Iterable[str]:
+    def named(self, chosen: Json) -> Iterable[str]:
         return ()
 
-    def essence(self, chosen: Any) -> Any:
+    def essence(self, chosen: Json) -> Json:
         """The part of a choice that tells two versions of a decision apart."""
         return chosen
 
@@ -96,11 +102,11 @@ class Family(ABC):
         """For maps: where each feature's line begins and ends."""
         return {}
 
-    def traced(self, chosen: Any) -> list[str]:
+    def traced(self, chosen: Json) -> list[str]:
         """For maps: the lines of `drawing` that a choice uses."""
         return list(chosen)
 
-    def context_of(self, params: dict[str, Any]) -> dict[str, Any]:
+    def context_of(self, params: Params) -> dict[str, float | str]:
         given = params["context"] if isinstance(params.get("context"), dict) else params
         for name in self.context:
             if given.get(name) is None:
@@ -108,7 +114,7 @@ class Family(ABC):
         named = self.spec.get("categorical", ())
         return {n: str(given[n]) if n in named else shapes.value(given[n], f"The context {n!r}") for n in self.context}
 
-    def feature_places(self, params: dict[str, Any]) -> Iterable[FeaturePlace]:
+    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
         """In tidied parameters, each value that is either a number or a category."""
         given = params["context"] if isinstance(params.get("context"), dict) else params
         return [(name, given, name) for name in self.context]

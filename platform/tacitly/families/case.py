@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.oracles.base import Oracle
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
 
 if TYPE_CHECKING:
     from tacitly.oracles.program import Program
@@ -63,13 +64,13 @@ class Case(ABC):
         """Whether this is the expert's choice, and how much of it they share, from 0 to 1."""
 
     @abstractmethod
-    def describe(self, answer: Answer) -> Any:
+    def describe(self, answer: Answer) -> Json:
         """The answer in the form of a log's `chosen`."""
 
     @abstractmethod
     def traits(self) -> Traits: ...
 
-    def polyhedron(self) -> "tuple[Program, Any] | None":
+    def polyhedron(self) -> "tuple[Program, Matrix] | None":
         """A linear program with the same optima, and the matrix from its columns to the features."""
         return None
 
@@ -86,7 +87,7 @@ class LinearCase(Case):
 
     oracle: Oracle
     chosen: Vector
-    matrix: Any = None
+    matrix: Matrix = None
     """Features by elements; None if each element is its own feature."""
     slack: Vector | float = 1e-7
     """How far a logged amount may be from the exact one."""

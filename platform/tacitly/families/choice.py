@@ -1,11 +1,10 @@
 """One option out of a few."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, listing
 from tacitly.families import shapes
 from tacitly.families.base import Family, FeaturePlace
@@ -64,7 +63,7 @@ class ChoiceFamily(Family):
         columns = {name: header.need(name) for name in self.columns}
         outcomes = None if chosen is None else ChosenColumn(header, option, chosen)
 
-        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+        def read(rows: Rows) -> tuple[Params, Json]:
             names = distinct(rows, option, "option")
             picked = outcomes and outcomes.picked(rows, names)
             if available is not None:
@@ -105,7 +104,7 @@ class ChoiceFamily(Family):
             header.need(f"{next(iter(options))}.available")
         by_code = {text.casefold(): option for option, code in options.items() for text in (option, code)}
 
-        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+        def read(rows: Rows) -> tuple[Params, Json]:
             offered = {
                 option: {name: 0.0 if at is None else rows.values(at, name)[0] for name, at in cells[option].items()}
                 for option, flag in flags.items()
@@ -121,7 +120,7 @@ class ChoiceFamily(Family):
 
         return Layout(read, features=features)
 
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         shapes.keys(params, {"options"}, set())
         offered = {}
         for option, given in shapes.mapping(params["options"], "options").items():
@@ -140,7 +139,7 @@ class ChoiceFamily(Family):
             )
         return {"options": offered}, None if chosen is None else str(chosen)
 
-    def feature_places(self, params: dict[str, Any]) -> Iterable[FeaturePlace]:
+    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
         yield from super().feature_places(params)
         for row in params["options"].values():
             yield from ((name, row, name) for name in self.columns)
@@ -154,7 +153,7 @@ class ChoiceFamily(Family):
             [[name.partition("=")[0] not in self.columns and " | " not in name for name in features]], float
         )
 
-    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+    def rows(self, decision: Decision) -> Iterable[Params]:
         for option, values in decision.params["options"].items():
             yield {"option": option, "chosen": int(option == decision.chosen), **values}
 

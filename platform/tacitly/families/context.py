@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tacitly.decision import Json
 from tacitly.families.case import Answer, Case, Traits
 from tacitly.families.columns import feature_matrix
 from tacitly.vectors import Vector
@@ -19,7 +20,7 @@ def _crossed(features: tuple[str, ...], context: tuple[str, ...]) -> tuple[str, 
 
 
 class ContextCase(Case):
-    def __init__(self, inner: Case, context: dict[str, Any]) -> None:
+    def __init__(self, inner: Case, context: dict[str, float | str]) -> None:
         names, values = feature_matrix({name: [value] for name, value in context.items()})
         self.inner, self.latent, self.symmetric = inner, inner.latent, inner.symmetric
         self.prices = inner.prices
@@ -40,7 +41,7 @@ class ContextCase(Case):
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return self.inner.agreement(answer.solution)
 
-    def describe(self, answer: Answer) -> Any:
+    def describe(self, answer: Answer) -> Json:
         return self.inner.describe(answer.solution)
 
     def costs(self, signs: Vector) -> Any:

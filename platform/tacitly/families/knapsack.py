@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family, FeaturePlace
 from tacitly.families.case import Answer, LinearCase, Traits, rounding
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.knapsack import Knapsack
+from tacitly.vectors import Matrix
+
+if TYPE_CHECKING:
+    from tacitly.oracles.program import Program
 
 _NO_BUDGET = (
     "Some decisions have no budget: it is taken as the amount spent. That tells the learner something "
@@ -64,7 +69,7 @@ class Basket(LinearCase):
             return Traits.of(len(self.features))
         return Traits.of(len(self.features), sign=0, size=typical(self.matrix))
 
-    def polyhedron(self) -> Any:
+    def polyhedron(self) -> "tuple[Program, Matrix] | None":
         if self.knapsack.whole:
             return None
         return self.knapsack.program(), np.eye(len(self.items)) if self.matrix is None else self.matrix
@@ -75,7 +80,7 @@ class KnapsackFamily(Family):
     takes = ("features", "max_quantity")
     roles = ("item", "price", "budget", "chosen", "limit")
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.most = float(spec.get("max_quantity", 1.0))
 
@@ -86,9 +91,9 @@ class KnapsackFamily(Family):
         limit = header.find("limit")
         columns = {name: header.need(name) for name in self.columns}
 
-        def read(rows: Rows) -> tuple[dict[str, Any], list[str]]:
+        def read(rows: Rows) -> tuple[Params, list[str]]:
             items = distinct(rows, item, "item")
-            offer: dict[str, Any] = {"prices": dict(zip(items, rows.numbers(price), strict=True))}
+            offer: Params = {"prices": dict(zip(items, rows.numbers(price), strict=True))}
             if limit is not None:
                 offer["limits"] = dict(zip(items, rows.numbers(limit, self.most), strict=True))
             if columns:
@@ -104,7 +109,7 @@ class KnapsackFamily(Family):
         budget = header.find("budget") if outcome else header.need("budget")
         chosen = header.need("chosen", "If it lists only what was bought, add --prices.") if outcome else None
 
-        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+        def read(rows: Rows) -> tuple[Params, Json]:
             params, items = offer.read(rows)
             basket = None
             if chosen is not None:
@@ -114,8 +119,8 @@ class KnapsackFamily(Family):
         return Layout(read, True, [*offer.numeric, budget, chosen], offer.features)
 
     def completed(
-        self, offer: dict[str, Any], basket: dict[str, float] | None, rows: Rows, budget: int | None, header: Header
-    ) -> dict[str, Any]:
+        self, offer: Params, basket: dict[str, float] | None, rows: Rows, budget: int | None, header: Header
+    ) -> Params:
         """An offer with the budget and limits that a purchase log leaves unsaid."""
         params = dict(offer)
         if budget is not None and (row := rows.shared(budget)):
@@ -128,12 +133,12 @@ class KnapsackFamily(Family):
             params["limits"] = {item: amount for item, amount in basket.items() if amount > 1}
         return params
 
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         shapes.keys(params, {"budget", "prices"} | ({"features"} if self.columns else set()), {"limits"})
         prices = shapes.numbers(params["prices"], "The price", least=0)
         if not prices:
             raise InputError("No item is on offer. List the items with their prices.")
-        shaped: dict[str, Any] = {"budget": shapes.number(params["budget"], "The budget", least=0), "prices": prices}
+        shaped: Params = {"budget": shapes.number(params["budget"], "The budget", least=0), "prices": prices}
         limits = shapes.numbers(params.get("limits", {}), "The limit", least=0)
         if own := {item: limit for item, limit in limits.items() if limit != self.most}:
             shaped["limits"] = own
@@ -181,7 +186,7 @@ class KnapsackFamily(Family):
                 tolerance=spent / budget - 1 if budget else None,
             )
 
-    def feature_places(self, params: dict[str, Any]) -> Iterable[FeaturePlace]:
+    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
         yield from super().feature_places(params)
         for name, column in params.get("features", {}).items():
             yield from ((name, column, item) for item in column)
@@ -189,7 +194,7 @@ class KnapsackFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> Basket:
         return Basket(self, decision, solver)
 
-    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+    def rows(self, decision: Decision) -> Iterable[Params]:
         params = decision.params
         for item, price in params["prices"].items():
             yield {

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from tacitly.decision import Json, Params
 from tacitly.errors import InputError
+from tacitly.families.spec import Memory
 
 
 class Header(Protocol):
     names: list[str]
-    memory: dict[str, Any]
+    memory: Memory
     """What the problem remembers of earlier files."""
 
     def find(self, role: str) -> int | None: ...
@@ -52,7 +54,7 @@ class Rows(Protocol):
 
 @dataclass
 class Layout:
-    read: Callable[[Rows], tuple[dict[str, Any], Any]]
+    read: Callable[[Rows], tuple[Params, Json]]
     """From one decision's rows to its parameters and its choice."""
     grouped: bool = False
     """True if a decision spans several rows."""
@@ -87,5 +89,5 @@ def split_ids(text: str, known: Any) -> list[str]:
     return [piece for part in text.split() for piece in ([part] if part in known else part.split("_"))]
 
 
-def join_ids(ids: list[str]) -> Any:
+def join_ids(ids: list[str]) -> Json:
     return ids if any("_" in name or len(name.split()) != 1 for name in ids) else " ".join(ids)

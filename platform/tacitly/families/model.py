@@ -3,16 +3,17 @@
 import contextlib
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import orjson
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import check_prices
 from tacitly.families.layout import Header, Layout
+from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import canonical, flattened, variable_of
 from tacitly.families.user.tables import table_layout
 from tacitly.oracles.base import Solver
@@ -28,7 +29,7 @@ class ModelFamily(Family):
     roles = ("params", "chosen", "name", "value")
     free_form = surveys = True
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
         self._instance = lru_cache(maxsize=8)(self._build)
@@ -47,7 +48,7 @@ class ModelFamily(Family):
     def _is_file(self) -> bool:
         return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
 
-    def _for_model(self, params: dict[str, Any]) -> dict[str, Any]:
+    def _for_model(self, params: Params) -> Params:
         return {name: value for name, value in params.items() if name != "context" or not self.context}
 
     def _build(self, params: bytes) -> "Instance":
@@ -66,7 +67,7 @@ class ModelFamily(Family):
     def layout(self, header: Header, outcome: bool) -> Layout:
         return table_layout(header, outcome, self.source.names)
 
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         if chosen is not None:
             flat = {
                 canonical(f"{name}[{index}]" if index else name): value
@@ -76,10 +77,10 @@ class ModelFamily(Family):
             chosen = shapes.numbers(flat, "The value")
         return shapes.plain(params, "params"), chosen
 
-    def named(self, chosen: Any) -> Iterable[str]:
+    def named(self, chosen: Json) -> Iterable[str]:
         return map(variable_of, chosen)
 
-    def essence(self, chosen: Any) -> Any:
+    def essence(self, chosen: Json) -> Json:
         return {name: value for name, value in chosen.items() if value}
 
     def check(self, decision: Decision, checking: Checking) -> None:
@@ -97,7 +98,7 @@ class ModelFamily(Family):
 
         return ModelCase(self._instance(orjson.dumps(decision.params)), decision.chosen, self.sense, solver)
 
-    def admit(self, decision: Decision, memory: dict[str, Any]) -> None:
+    def admit(self, decision: Decision, memory: Memory) -> None:
         prices = self._instance(orjson.dumps(decision.params)).prices
         known = memory.setdefault("prices", {})
         try:
@@ -107,10 +108,10 @@ class ModelFamily(Family):
             raise error if "named" in memory else ModelFault(str(error)) from None
         known |= {name: value for name, value in prices.items() if name not in known}
 
-    def recall(self, stored: dict[str, Any], log: Iterable[Decision]) -> dict[str, Any]:
+    def recall(self, stored: Memory, log: Iterable[Decision]) -> Memory:
         if "prices" in stored:
             return {"prices": stored["prices"]}
-        facts: dict[str, Any] = {}
+        facts: Memory = {}
         for decision in log:
             with contextlib.suppress(InputError):
                 self.admit(decision, facts)
@@ -138,7 +139,7 @@ class ModelFamily(Family):
                     "If it is a cost, put it into m.features."
                 )
 
-    def declared(self) -> dict[str, Any]:
+    def declared(self) -> Spec:
         source = self.source
         instance = source.preview()
         if (sense := source.sense or (instance.sense if instance else None)) is None:

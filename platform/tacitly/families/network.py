@@ -8,6 +8,7 @@ import numpy as np
 
 from tacitly.families.case import Traits
 from tacitly.families.columns import feature_matrix, typical
+from tacitly.families.spec import Spec
 from tacitly.oracles.path import Graph
 
 _TURN_SHARE = 0.05
@@ -17,7 +18,7 @@ _TURN_SHARE = 0.05
 class Network:
     """Elements are the arcs, then the turns if those have weights."""
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         self.arcs: list[str] = spec["arcs"]
         self.tails: list[str] = spec["tails"]
         self.heads: list[str] = spec["heads"]

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, RuleBroken, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, Case, Traits, similarity
 from tacitly.families.layout import Header, Layout
+from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.oracles.base import Solver
 from tacitly.vectors import Vector
@@ -28,7 +29,7 @@ class OwnCase(Case):
         with self.family.code.running():
             return self.family.code.get(function)(*copy.deepcopy(arguments))
 
-    def _measure(self, chosen: Any) -> Vector:
+    def _measure(self, chosen: Json) -> Vector:
         place = f"{self.family.code.filename}: features()"
         values = shapes.numbers(self.call("features", self.decision.params, chosen), place)
         if strays := values.keys() - set(self.features):
@@ -54,14 +55,14 @@ class OwnCase(Case):
         # A list may be a sequence, in which the order is the decision.
         return same and (not isinstance(answer.solution, list) or answer.solution == self.decision.chosen), overlap
 
-    def describe(self, answer: Answer) -> Any:
+    def describe(self, answer: Answer) -> Json:
         return answer.solution
 
     def traits(self) -> Traits:
         return Traits.of(len(self.features), sign=0, size=np.abs(self._measure(self.decision.chosen)))
 
 
-def _amounts(chosen: Any) -> dict[str, float]:
+def _amounts(chosen: Json) -> dict[str, float]:
     if isinstance(chosen, dict):
         numeric = {name: float(v) for name, v in chosen.items() if isinstance(v, int | float)}
         return numeric | {f"{name}={v}": 1.0 for name, v in chosen.items() if name not in numeric}
@@ -74,7 +75,7 @@ class OracleFamily(Family):
     roles = ("params", "chosen")
     free_form = True
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
 
@@ -82,9 +83,9 @@ class OracleFamily(Family):
     def code(self) -> UserCode:
         return UserCode(self.spec["filename"], self.spec["source"])
 
-    def declared(self) -> dict[str, Any]:
-        code = self.code
-        if not (code.sense() and code.texts("FEATURES") and all(callable(code.get(f)) for f in ("features", "oracle"))):
+    def declared(self) -> Spec:
+        code, sense = self.code, self.code.sense()
+        if not (sense and code.texts("FEATURES") and all(callable(code.get(f)) for f in ("features", "oracle"))):
             raise ModelFault(
                 f"{code.filename} must define SENSE, FEATURES, features(params, chosen) and oracle(weights, params)."
             )
@@ -93,14 +94,14 @@ class OracleFamily(Family):
         if callable(code.get("check")):
             code.check_arguments("check", "params", "chosen")
         names = list(dict.fromkeys(code.texts("FEATURES")))
-        return {"sense": code.sense(), "names": names, "statements": list(code.texts("KNOWN"))}
+        return {"sense": sense, "names": names, "statements": list(code.texts("KNOWN"))}
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         header.need("params", "Log this family as JSON Lines with `params` and `chosen`.")
         # A table that has `params` is read without the family's help.
         return Layout(lambda rows: ({}, None))
 
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         return shapes.plain(params, "params"), shapes.plain(chosen, "chosen")
 
     def check(self, decision: Decision, checking: Checking) -> None:

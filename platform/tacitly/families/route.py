@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
 from tacitly.families.network import Network
+from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.path import ShortestPath
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
+
+if TYPE_CHECKING:
+    from tacitly.oracles.program import Program
 
 
 class Trip(LinearCase):
@@ -47,7 +51,7 @@ class Trip(LinearCase):
     def costs(self, signs: Vector) -> Any:
         return self.network.distinct_costs
 
-    def polyhedron(self) -> Any:
+    def polyhedron(self) -> "tuple[Program, Matrix] | None":
         from scipy import sparse
 
         program = self.oracle.program()
@@ -61,7 +65,7 @@ class RouteFamily(Family):
     needs = "network"
     roles = ("arcs", "nodes", "origin", "destination")
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.network = Network(spec)
 
@@ -75,7 +79,7 @@ class RouteFamily(Family):
             origin, destination, arcs, nodes = header.need("origin"), header.need("destination"), None, None
         network = self.network
 
-        def read(rows: Rows) -> tuple[dict[str, Any], Any]:
+        def read(rows: Rows) -> tuple[Params, Json]:
             ends = (("origin", origin), ("destination", destination))
             params = {role: rows.texts(column)[0] for role, column in ends if column is not None}
             trip = None
@@ -109,7 +113,7 @@ class RouteFamily(Family):
             )
         return node
 
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         network, ends = self.network, {"origin", "destination"}
         shapes.keys(params, ends if chosen is None else set(), ends)
         if chosen is None:
@@ -133,7 +137,7 @@ class RouteFamily(Family):
                 raise InputError(f"The {end} is {params[end]!r}, but the trip's is node {node!r}. Correct one of them.")
         return shaped, arcs
 
-    def context_of(self, params: dict[str, Any]) -> dict[str, Any]:
+    def context_of(self, params: Params) -> dict[str, float | str]:
         for name, value in (context := super().context_of(params)).items():
             if not isinstance(value, str) and value < 0:
                 raise InputError(
@@ -153,7 +157,7 @@ class RouteFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> Trip:
         return Trip(self.network, decision, solver)
 
-    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+    def rows(self, decision: Decision) -> Iterable[Params]:
         return [{"arcs": join_ids(decision.chosen)}]
 
     def invariances(self, features: list[str]) -> Vector:

@@ -3,12 +3,12 @@
 import math
 import re
 from numbers import Real
-from typing import Any
 
+from tacitly.decision import Json, Params
 from tacitly.errors import InputError, listing
 
 
-def number(value: Any, place: str, least: float = -math.inf) -> float:
+def number(value: Json, place: str, least: float = -math.inf) -> float:
     quoted = isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value)
     kind = type(value).__name__
     # NumPy counts a timedelta among its numbers, in whatever unit it happens to have.
@@ -22,7 +22,7 @@ def number(value: Any, place: str, least: float = -math.inf) -> float:
     return result
 
 
-def is_pairs(value: Any) -> bool:
+def is_pairs(value: Json) -> bool:
     """pandas reads a Parquet map as a list of pairs."""
     if not isinstance(value, list) or not value:
         return False
@@ -30,7 +30,7 @@ def is_pairs(value: Any) -> bool:
     return pairs and len(dict(value)) == len(value)
 
 
-def mapping(value: Any, place: str) -> dict[str, Any]:
+def mapping(value: Json, place: str) -> Params:
     if is_pairs(value):
         value = dict(value)
     if not isinstance(value, dict):
@@ -38,7 +38,7 @@ def mapping(value: Any, place: str) -> dict[str, Any]:
     return {str(key): value[key] for key in sorted(value, key=str)}
 
 
-def numbers(value: Any, place: str, least: float = -math.inf) -> dict[str, float]:
+def numbers(value: Json, place: str, least: float = -math.inf) -> dict[str, float]:
     """Names and numbers, sorted by name so that the order of a file's rows changes nothing."""
     if isinstance(value, dict) and value and {*map(type, value)} == {str} and {*map(type, value.values())} == {float}:
         plain = value.values()
@@ -47,17 +47,17 @@ def numbers(value: Any, place: str, least: float = -math.inf) -> dict[str, float
     return {name: number(entry, f"{place} of {name!r}", least) for name, entry in mapping(value, place).items()}
 
 
-def value(entry: Any, place: str) -> float | str:
+def value(entry: Json, place: str) -> float | str:
     return entry if isinstance(entry, str) else number(entry, place)
 
 
-def ids(entries: Any, place: str) -> list[str]:
+def ids(entries: Json, place: str) -> list[str]:
     if not isinstance(entries, list | tuple):
         raise InputError(f"{place} is {str(entries)[:60]!r}. Give a list of ids.")
     return list(map(str, entries))
 
 
-def keys(params: dict[str, Any], needed: set[str], optional: set[str]) -> None:
+def keys(params: Params, needed: set[str], optional: set[str]) -> None:
     if missing := needed - params.keys():
         raise InputError(f"The parameters lack {listing(sorted(missing))}. Add them.")
     if extra := params.keys() - needed - optional - {"context"}:
@@ -67,7 +67,7 @@ def keys(params: dict[str, Any], needed: set[str], optional: set[str]) -> None:
         )
 
 
-def plain(entry: Any, place: str) -> Any:
+def plain(entry: Json, place: str) -> Json:
     """Any JSON value. NumPy values become Python's, and a tuple as a key becomes "A,1"."""
     if getattr(getattr(entry, "dtype", None), "kind", "") in ("m", "M"):
         raise InputError(f"{place} is {str(entry)[:60]}. Give a number or text.")

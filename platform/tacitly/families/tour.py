@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
 from tacitly.families import shapes
 from tacitly.families.base import Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, join_ids, split_ids
+from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.vectors import Vector
 
@@ -40,7 +41,7 @@ class TourFamily(Family):
     needs = "instance"
     roles = ("nodes",)
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.nodes: list[str] = spec["nodes"]
         self.depot: str = spec["depot"]
@@ -64,7 +65,7 @@ class TourFamily(Family):
         nodes = header.need("nodes")
         return Layout(lambda rows: ({}, split_ids(rows.texts(nodes)[0], self.position)))
 
-    def shape(self, params: dict[str, Any], chosen: Any) -> tuple[dict[str, Any], Any]:
+    def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         shapes.keys(params, set(), set())
         if chosen is None:
             return {}, None
@@ -84,10 +85,10 @@ class TourFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> Tour:
         return Tour(self, decision, solver)
 
-    def rows(self, decision: Decision) -> Iterable[dict[str, Any]]:
+    def rows(self, decision: Decision) -> Iterable[Params]:
         return [{"nodes": join_ids(decision.chosen)}]
 
-    def traced(self, chosen: Any) -> list[str]:
+    def traced(self, chosen: Json) -> list[str]:
         return [self.features[k] for k in np.flatnonzero(self.vector(chosen))]
 
     def vector(self, chosen: list[str]) -> Vector:

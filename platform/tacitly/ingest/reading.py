@@ -2,10 +2,10 @@
 
 import codecs
 from dataclasses import dataclass, field
-from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tacitly.errors import InputError
+from tacitly.families.spec import Memory
 
 _CHOICES = {"decimal": (".", ","), "dates": ("dmy", "mdy", "ymd")}
 
@@ -23,7 +23,7 @@ class Reading:
     dates: str | None = None
     timezone: str | None = None
     sheet: str | None = None
-    memory: dict[str, Any] = field(default_factory=dict)
+    memory: Memory = field(default_factory=lambda: Memory())
     """From earlier loads. It only settles what a file leaves open."""
     notices: dict[str, None] = field(default_factory=dict)
     mappable: bool = True
@@ -42,18 +42,25 @@ class Reading:
     def notice(self, text: str) -> None:
         self.notices[text] = None
 
-    def setting(self, name: str) -> Any:
-        return getattr(self, name) or self.memory.get(name)
+    @property
+    def zone(self) -> ZoneInfo:
+        return zone(self.timezone or self.memory.get("timezone"))
 
     @property
     def short_dates(self) -> bool:
         """Whether a typed date reads 2026-03-04. Logs that hold ids such as 2026-03-04T00:00:00 keep that spelling."""
         return bool(self.memory.get("short_dates", "named" not in self.memory))
 
-    def remembered(self) -> dict[str, Any]:
-        given = {name: self.setting(name) for name in ("encoding", "decimal", "dates", "timezone")}
-        given["short_dates"] = self.short_dates
-        return {**self.memory, **given, "columns": {**self.memory.get("columns", {}), **self.columns}}
+    def remembered(self) -> Memory:
+        memory = self.memory
+        return memory | Memory(
+            encoding=self.encoding or memory.get("encoding"),
+            decimal=self.decimal or memory.get("decimal"),
+            dates=self.dates or memory.get("dates"),
+            timezone=self.timezone or memory.get("timezone"),
+            short_dates=self.short_dates,
+            columns=memory.get("columns", {}) | self.columns,
+        )
 
 
 def zone(name: str | None) -> ZoneInfo:

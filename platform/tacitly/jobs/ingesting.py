@@ -1,12 +1,12 @@
 """Files into a problem's log, for the command, the library, the pages and schedules alike."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sqlalchemy as sa
 
 from tacitly.errors import InputError, counted, listing
 from tacitly.families import shapes
+from tacitly.families.spec import Memory
 from tacitly.ingest.definitions.definition import read_weights
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
@@ -18,11 +18,11 @@ from tacitly.store.log import LogView
 def ingest(
     database: Database,
     problem: int,
-    sources: Sequence[Any],
+    sources: Sequence[object],
     reading: Reading,
     *,
-    prices: Any = None,
-    truth: Any = None,
+    prices: object = None,
+    truth: object = None,
     tolerance: float = 0.0,
     keep_broken: bool = False,
     skip_bad: bool = False,
@@ -53,7 +53,7 @@ def ingest(
     return loaded
 
 
-def memory(database: Database, problem: int) -> dict[str, Any]:
+def memory(database: Database, problem: int) -> Memory:
     """What the problem remembers. Facts that had to be gathered from its log are kept for the next time."""
     with database.begin() as connection:
         row, family = problems.get(connection, problem), problems.family_of(connection, problem)
@@ -61,22 +61,20 @@ def memory(database: Database, problem: int) -> dict[str, Any]:
     if facts.keys() - row.memory.keys():
         with database.begin() as connection:
             problems.change(connection, problem, memory=facts | problems.get(connection, problem, lock=True).memory)
-    return facts | dict(row.memory)
+    return facts | row.memory
 
 
 def _restate(database: Database, connection: sa.Connection, problem: int, log: Log, fresh: set[str]) -> None:
     """A variable named for the first time is zero in the earlier decisions, as if all had come in one file."""
-    view = LogView(problem, problems.get(connection, problem, lock=True).revision)
-    if not (earlier := list(view.decisions(database))):
+    row = problems.get(connection, problem, lock=True)
+    if not row.size:
         return
     again = Log(log.family, Reading(memory=log.reading.memory), tolerance=log.checking.tolerance)
     again.checking.named = log.checking.named
-    with again.open([earlier]):
-        possible = [entry.decision for entry in again.entries(again.parts.pop()) if not entry.fault]
-    with again.open([possible]):
-        loading.load(connection, problem, again, {}, skip_bad=False, replace=True, dry_run=False, restate=True)
-    if left := len(earlier) - len(possible):
+    again.add(lambda: LogView(problem, row.revision).decisions(database))
+    restated = loading.load(connection, problem, again, {}, skip_bad=True, replace=True, dry_run=False, restate=True)
+    if restated.rejected:
         log.reading.notice(
-            f"{listing(sorted(fresh))} is logged for the first time. In {counted(left, 'earlier decision')} it cannot be zero, "
-            "so there the solver goes on completing it."
+            f"{listing(sorted(fresh))} is logged for the first time. In {counted(restated.rejected, 'earlier decision')} "
+            "it cannot be zero, so there the solver goes on completing it."
         )

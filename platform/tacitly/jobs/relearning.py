@@ -1,23 +1,21 @@
 """Relearning: what a run may take over from the one before, and whether its objective takes over."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sqlalchemy as sa
 
-from tacitly.decision import Decision
 from tacitly.errors import counted
 from tacitly.evaluation.comparison import clearly_lower, drifted
 from tacitly.evaluation.scores import agreement, score
-from tacitly.learners import checked_options, learner_type
 from tacitly.objectives.objective import Objective
+from tacitly.records import to_json
 from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.runs import auto
 from tacitly.store import problems, rounds, runs
 from tacitly.store.database import Database
-from tacitly.store.log import LogView
+from tacitly.store.log import LogView, played
+from tacitly.store.rows import RunRow
 
 _CUT_SLACK = 0.05
 """The cut stays until it lags by this share of the log; moving it means evaluating afresh."""
@@ -31,13 +29,11 @@ def start(
     row = problems.get(connection, problem, lock=True)
     if settings is None:
         current = runs.current(connection, problem)
-        settings = Settings(**runs.get(connection, current).settings) if current else Settings()
+        settings = runs.get(connection, current).settings if current else Settings()
     alike = [
-        run
-        for run in runs.listed(connection, problem, 200)
-        if Settings(**run.settings) == settings and run.origin != "compare"
+        run for run in runs.listed(connection, problem, 200) if run.settings == settings and run.origin != "compare"
     ]
-    if busy := next((run for run in alike if run.status in (*runs.ACTIVE, "stalled")), None):
+    if busy := next((run for run in alike if run.at_work), None):
         return None, f"Run {busy.id} is still at work."
     if not row.size:
         return None, "The log is empty."
@@ -51,18 +47,19 @@ def start(
 
 @dataclass
 class Lineage:
-    parent: Any = None
+    """What a relearned run has in common with the run before it."""
+
+    parent: int = 0
     old: Plan | None = None
     same: int = 0
     """The rounds from the start on whose decisions are the parent's."""
 
     @classmethod
-    def of(cls, connection: sa.Connection, run: Any) -> "Lineage":
-        if run.parent_id is None or (parent := runs.get(connection, run.parent_id, "plan", "truth")).truth != run.truth:
+    def of(cls, connection: sa.Connection, run: RunRow) -> "Lineage":
+        if run.parent_id is None or runs.truth(connection, run.parent_id) != runs.truth(connection, run.id):
             return cls()
-        return cls(
-            parent, Plan.from_json(parent.plan), LogView.of(run).unchanged_since(connection, parent.revision, run.total)
-        )
+        same = LogView.of(run).unchanged_since(connection, runs.get(connection, run.parent_id).revision, run.total)
+        return cls(run.parent_id, runs.plan(connection, run.parent_id), same)
 
     def cut(self, settings: Settings, total: int) -> int:
         wanted = settings.cut(total)
@@ -70,7 +67,7 @@ class Lineage:
             self.old
             and self.old.cut <= total
             and abs(wanted - self.old.cut) <= _CUT_SLACK * total
-            and not _needs_horizon(self.old)
+            and not self.old.needs_horizon
         ):
             return self.old.cut
         return wanted
@@ -84,43 +81,38 @@ class Lineage:
             return replace(self.old, cut=cut)
         return None
 
-    def inherit(self, connection: sa.Connection, run: Any, plan: Plan) -> int:
+    def inherit(self, connection: sa.Connection, run: RunRow, plan: Plan) -> int:
         """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds."""
         old = self.old
-        if not old or replace(old, cut=plan.cut, reason=plan.reason, notices=plan.notices).to_json() != plan.to_json():
+        if not old or to_json(replace(old, cut=plan.cut, reason=plan.reason, notices=plan.notices)) != to_json(plan):
             return 0
         # Under the problem's lock the parent cannot be deleted half way.
         problems.get(connection, run.problem_id, lock=True)
         if plan.cut == old.cut:
-            rounds.share_scores(connection, self.parent.id, run.id, self.same)
-            return rounds.share(connection, self.parent.id, run.id, self.same)
+            rounds.share_scores(connection, self.parent, run.id, self.same)
+            return rounds.share(connection, self.parent, run.id, self.same)
         # The policies must be frozen again at the new cuts.
         return (
             0
-            if _needs_horizon(plan)
-            else rounds.share(connection, self.parent.id, run.id, min(self.same, plan.inner_cut - 1))
+            if plan.needs_horizon
+            else rounds.share(connection, self.parent, run.id, min(self.same, plan.inner_cut - 1))
         )
 
 
-def _needs_horizon(plan: Plan) -> bool:
-    return learner_type(plan.learner).needs_horizon(checked_options(plan.learner, plan.options))
-
-
-def review(
-    database: Database, run: Any, ours: Objective, newest: Callable[[int], list[Decision]]
-) -> dict[str, str | None]:
+def review(database: Database, run: RunRow, ours: Objective) -> dict[str, str | None]:
     """Compare with the objective in use, on recent decisions."""
     with database.begin() as connection:
         if (current := runs.current(connection, run.problem_id)) is None:
             return {}
-        other = runs.get(connection, current, "objective")
+        other = runs.get(connection, current)
+        theirs = replace(runs.objective(connection, other), solver=ours.solver)
         usual = rounds.read_scores(connection, current, "heldout") or rounds.read_scores(
             connection, current, "validation"
         )
-    theirs = Objective.of(ours.family, other.objective, other.report, "auto", ours.solver)
     new = max(run.total - other.total, 0)
     # Twice the new ones, so that a batch of bad decisions is judged beside good ones.
-    recent = newest(min(run.total, max(_RECENT[0], min(2 * new, _RECENT[1]))))
+    count = max(_RECENT[0], min(2 * new, _RECENT[1]))
+    recent = list(played(database, run.id, range(1, run.total + 1)[-count:]))
     mine, its = (agreement(score(o.family, o.space, o.solver, {"": o.vector}, recent)[""]) for o in (ours, theirs))
     results: dict[str, str | None] = {}
     if clearly_lower(mine, its):

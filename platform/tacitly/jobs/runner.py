@@ -5,28 +5,26 @@ import logging
 import time
 from collections.abc import Callable
 from datetime import timedelta
-from typing import Any
 
 import sqlalchemy as sa
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
-from tacitly.jobs import explaining, scheduled, stages
+from tacitly.jobs import scheduled
+from tacitly.jobs.leased_storage import LeasedStorage
 from tacitly.jobs.watchdog import end_children, watched
+from tacitly.records import from_json
+from tacitly.runs.stages import STAGES
 from tacitly.store import leases, runs, schedules
 from tacitly.store.database import Database, DatabaseLost
 from tacitly.store.leases import Lease, LeaseLost
+from tacitly.store.rows import RunRow
 
 MOST_FAILURES = 3
 MOST_DEATHS = 5
 """In a row, with nothing stored in between."""
-_STAGES = {
-    "plan": stages.plan,
-    "replay": stages.replay,
-    "evaluate": stages.evaluate,
-    "conclude": stages.finish,
-    "ranges": explaining.ranges,
-}
+Watch = Callable[[RunRow, list[str]], None]
+"""Is shown a run and the stages that it has left, now and then."""
 logger = logging.getLogger("tacitly")
 
 
@@ -40,13 +38,12 @@ def do_slice(lease: Lease, worker: bool) -> int:
                     f"{MOST_DEATHS} processes died in a row on this step. Look for a crash or a lack of memory."
                 )
             last_resort = (lambda error: _failed(lease, error)) if worker else None
-            if job.stage == "schedule":
+            if job.run_id is None:
                 with watched(lease, 3600, last_resort):
                     return scheduled.fire(lease)
-            work = stages.Work.of(lease)
-            with watched(lease, 3 * work.settings.time_limit + config.lease_seconds(), last_resort):
-                _STAGES[job.stage](work)
-            return work.added
+            stage, storage = from_json(STAGES[job.stage], job.state), LeasedStorage(lease, job.run_id)
+            with watched(lease, 3 * storage.settings.time_limit + config.lease_seconds(), last_resort):
+                return storage.commit(stage.advance(storage))
         except (LeaseLost, DatabaseLost):
             raise
         except Exception as error:
@@ -90,9 +87,9 @@ def follow(
     database: Database,
     run: int,
     help: bool,
-    watch: Callable[[Any, list[str]], None] | None = None,
+    watch: Watch | None = None,
     timeout: float | None = None,
-) -> Any:
+) -> RunRow:
     """Until the run has nothing left to do. With `help`, do its jobs here; Ctrl-C then pauses it."""
     lease, cause, started = None, None, time.monotonic()
     try:

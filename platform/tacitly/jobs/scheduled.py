@@ -2,15 +2,14 @@
 
 import time
 from pathlib import Path
-from typing import Any
 
 from tacitly.errors import InputError, counted, readable
 from tacitly.ingest.reading import Reading
 from tacitly.jobs import relearning
 from tacitly.jobs.ingesting import ingest
-from tacitly.replay.settings import Settings
 from tacitly.store import schedules
 from tacitly.store.leases import Lease
+from tacitly.store.rows import ScheduleRow, SeenFile
 
 QUIET_SECONDS = 10
 """A file changed more recently than this may still be growing."""
@@ -30,10 +29,11 @@ def _stamp(path: Path) -> list[int]:
     return [found.st_size, found.st_mtime_ns]
 
 
-def _load_folder(lease: Lease, schedule: Any) -> tuple[dict[str, Any], int]:
+def _load_folder(lease: Lease, folder: str, schedule: ScheduleRow) -> tuple[dict[str, SeenFile], int]:
     """Returns each file's stamp and fault, and the number of decisions added."""
-    seen, added, busy = {}, 0, None
-    for path in sorted(Path(schedule.folder).iterdir()):
+    seen: dict[str, SeenFile] = {}
+    added, busy = 0, None
+    for path in sorted(Path(folder).iterdir()):
         if (
             path.name.startswith((".", "~"))
             or not path.name.lower().removesuffix(".gz").endswith(_ENDINGS)
@@ -61,12 +61,15 @@ def fire(lease: Lease) -> int:
     problem, run = lease.job.problem_id, None
     with lease.database.begin() as connection:
         found = schedules.listed(connection, problem)
-    changes: dict[str, Any] = {"error": None}
+    changes: dict[str, object] = {"error": None}
     loaded = ""
     if found and found[0].folder:
         try:
-            changes["seen"], added = _load_folder(lease, found[0])
-            changes["error"] = "\n".join(entry["fault"] for entry in changes["seen"].values() if entry["fault"]) or None
+            seen, added = _load_folder(lease, found[0].folder, found[0])
+            changes = {
+                "seen": seen,
+                "error": "\n".join(file["fault"] for file in seen.values() if file["fault"]) or None,
+            }
             loaded = f"Loaded {counted(added, 'decision')}. " if added else ""
         except OSError as error:
             changes["error"] = (
@@ -74,9 +77,7 @@ def fire(lease: Lease) -> int:
             )
     with lease.writing() as connection:
         for schedule in found:
-            run, outcome = relearning.start(
-                connection, problem, schedule.settings and Settings(**schedule.settings), True
-            )
+            run, outcome = relearning.start(connection, problem, schedule.settings, True)
             schedules.change(connection, problem, outcome=loaded + outcome, **changes)
         lease.finish(connection)
     return int(run is not None)

@@ -3,13 +3,11 @@
 A module here that sets `LEARNER` is a learner, named after its file.
 """
 
-from typing import Any
-
 from pydantic import ValidationError
 
 from tacitly import plugins
 from tacitly.errors import InputError, unknown
-from tacitly.learners.base import Learner, Options
+from tacitly.learners.base import GivenOptions, Learner, Options
 
 
 def learner_type(name: str) -> type[Learner]:
@@ -20,7 +18,7 @@ def learner_names() -> list[str]:
     return list(plugins.registry(__name__, "LEARNER"))
 
 
-def checked_options(name: str, given: dict[str, Any]) -> Options:
+def checked_options(name: str, given: GivenOptions) -> Options:
     model = learner_type(name).Settings
     for key in given.keys() - model.model_fields.keys():
         raise unknown(f"{name} option", key, model.model_fields)

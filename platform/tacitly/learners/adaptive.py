@@ -1,7 +1,5 @@
 """A step for each weight, which shrinks as that weight gathers evidence."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import PositiveFloat
 
@@ -16,10 +14,11 @@ class Adaptive(Learner):
     class Settings(Options):
         rate: PositiveFloat = 0.2
 
+    options: Settings
     saved = ("evidence",)
     policy = "average"
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.weights = prior.playable(np.where(prior.free, prior.start, positive(prior.start)))
         self.evidence = np.ones(len(prior.start))

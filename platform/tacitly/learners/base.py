@@ -3,17 +3,30 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from tacitly.decision import Json
 from tacitly.learners.sets import Prior
-from tacitly.vectors import Vector, total
+from tacitly.vectors import Matrix, Vector, total
+
+if TYPE_CHECKING:
+    from tacitly.oracles.program import Program
 
 
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @property
+    def needs_horizon(self) -> bool:
+        """If so, the iterates change when the log grows, and relearning starts over."""
+        return False
+
+
+GivenOptions = dict[str, Json]
+"""As the user wrote them."""
 
 
 class Question(Protocol):
@@ -22,7 +35,7 @@ class Question(Protocol):
     def gradient(self, weights: Vector) -> Vector:
         """The oracle's features minus the expert's; zero if the oracle did no better than the expert."""
 
-    def polyhedron(self, size: int) -> tuple[Any, Any, Vector] | None:
+    def polyhedron(self, size: int) -> "tuple[Program, Matrix, Vector] | None":
         """Its linear program, the map from columns to features, and the expert's features."""
 
 
@@ -48,14 +61,9 @@ class Learner(ABC):
     weights: Vector
     """The iterate, times `scale()`. Changing few entries in a round keeps its storage small."""
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         self.prior, self.options = prior, options
         self.weights = prior.start.copy()
-
-    @classmethod
-    def needs_horizon(cls, options: Any) -> bool:
-        """If so, its iterates change when the log grows, and relearning starts over."""
-        return False
 
     def scale(self) -> float:
         return total(np.abs(self.weights)) or 1.0

@@ -1,7 +1,5 @@
 """Every mistake is a cut, weights · gradient ≤ 0. Play the soft analytic centre of the cuts."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import NonNegativeInt, PositiveFloat
 
@@ -27,9 +25,10 @@ class Center(Learner):
         robust: bool = False
         """Give no say to decisions that are far more wrong than the rest."""
 
+    options: Settings
     saved = ("centre", "cuts", "owners", "recent", "contradictions")
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.centre = self._interior(prior.start)
         self.cuts = np.zeros((0, len(prior.start)))

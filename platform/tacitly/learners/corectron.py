@@ -1,7 +1,5 @@
 """CoRectron (arXiv 2603.20826): second-order steps, with regret that grows as n ln T."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import PositiveFloat
 
@@ -19,9 +17,10 @@ class Corectron(Learner):
     class Settings(Options):
         ridge: PositiveFloat = 1.0
 
+    options: Settings
     saved = ("point", "inverse")
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.inverse = self._identity(len(prior.start))
         self.point = prior.start * len(prior.start)

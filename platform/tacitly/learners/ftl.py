@@ -1,6 +1,6 @@
 """Follow the leader: play the weights that best explain all earlier decisions."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat
@@ -19,14 +19,15 @@ class Ftl(Learner):
         regularise: NonNegativeFloat = 0.0
         """λ in the added term λ √t ‖c − start‖² / 2."""
 
+    options: Settings
     saved = ("cuts", "owners", "roomy")
     remembers = True
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.cuts = np.zeros((0, len(prior.start)))
         self.owners = np.zeros(0, np.intp)
-        self.roomy = options.ties == "interior" and options.method == "cuts" and not options.regularise
+        self.roomy = self.options.ties == "interior" and self.options.method == "cuts" and not self.options.regularise
 
     def learn(self, feedback: Feedback) -> None:
         from tacitly.learners.leader import TOLERANCE, Leader

@@ -1,11 +1,10 @@
 """Follow the regularised leader, on the linear losses: the form whose total error vanishes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from tacitly.learners.base import Feedback
+from tacitly.learners.base import Feedback, Options
 from tacitly.learners.ogd import Ogd
 from tacitly.learners.sets import Prior
 from tacitly.vectors import extended
@@ -16,7 +15,7 @@ class Ftrl(Ogd):
 
     saved = ("longest", "total")
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.total = np.zeros(len(prior.start))
 

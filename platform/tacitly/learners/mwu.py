@@ -1,7 +1,7 @@
 """Multiplicative weights update."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -18,10 +18,15 @@ class Mwu(Learner):
         update: Literal["linear", "exponential"] = "linear"
         horizon: Literal["anytime", "known"] = "anytime"
 
+        @property
+        def needs_horizon(self) -> bool:
+            return self.horizon == "known"
+
+    options: Settings
     saved = ("mass", "first", "experts")
     policy = "average"
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         if len(prior.rows):
             raise InputError(
@@ -41,10 +46,6 @@ class Mwu(Learner):
 
     def _combine(self) -> None:
         self.weights = self.prior.playable(self.mass[0] if len(self.mass) == 1 else self.mass[0] - self.mass[1])
-
-    @classmethod
-    def needs_horizon(cls, options: Any) -> bool:
-        return bool(options.horizon == "known")
 
     def scale(self) -> float:
         return total(self.mass.ravel())

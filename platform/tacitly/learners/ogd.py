@@ -1,7 +1,7 @@
 """Online gradient descent, with the step D / (G √t) or D / (G √T)."""
 
 import math
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -19,10 +19,15 @@ class Ogd(Learner):
         """G: n, as in the paper's tables, which learns faster but has no bound; √n, the diameter of 0/1
         solutions; the longest gradient so far; or a number."""
 
+        @property
+        def needs_horizon(self) -> bool:
+            return self.step == "fixed"
+
+    options: Settings
     saved: ClassVar[tuple[str, ...]] = ("longest",)
     policy = "average"
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.region = self._region()
         self.weights = self.region.project(prior.start)
@@ -34,20 +39,14 @@ class Ogd(Learner):
             raise InputError('A simplex holds no negative weight. State --know "all >= 0", or set region=ball.')
         return self.prior.region(shape if shape != "auto" else "ball" if self.prior.signed else "simplex")
 
-    @classmethod
-    def needs_horizon(cls, options: Any) -> bool:
-        return bool(options.step == "fixed")
-
     def scale(self) -> float:
         return 1.0
 
     def _g(self) -> float:
-        named = {
-            "observed": self.longest,
-            "diameter": math.sqrt(len(self.weights)),
-            "squared": max(len(self.weights), self.longest),
-        }
-        return float(named.get(self.options.g, self.options.g))
+        if not isinstance(g := self.options.g, str):
+            return g
+        size = len(self.weights)
+        return {"observed": self.longest, "diameter": math.sqrt(size), "squared": max(size, self.longest)}[g]
 
     def step(self, round: int) -> float:
         rounds = self.prior.horizon if self.options.step == "fixed" else round

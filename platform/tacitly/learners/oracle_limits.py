@@ -1,22 +1,22 @@
 """The weights that an oracle takes, where it does not take all: no negative arc, no unbounded model."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from tacitly.vectors import Vector
+from tacitly.decision import Json
+from tacitly.vectors import Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class OracleLimits:
     """Unit rows with rows · weights ≤ 0. Unlike a stated relation, it has no say until weights would cross it."""
 
-    rows: Any
+    rows: Matrix
     """A sparse matrix."""
 
     @classmethod
-    def around(cls, costs: Any, free: np.ndarray) -> "OracleLimits | None":
+    def around(cls, costs: Matrix, free: np.ndarray) -> "OracleLimits | None":
         """Keeps costs · weights from being negative; None if the weights' signs see to that."""
         from scipy import sparse
 
@@ -47,12 +47,12 @@ class OracleLimits:
             weights = np.maximum(weights - 1.5 * float(row @ weights) * row, lower)
         return weights
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Json]:
         rows = self.rows
         return {"values": rows.data.tolist(), "columns": rows.indices.tolist(), "starts": rows.indptr.tolist()}
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any], size: int) -> "OracleLimits":
+    def from_json(cls, stored: dict[str, Json], size: int) -> "OracleLimits":
         from scipy import sparse
 
         parts = (np.array(stored["values"], float), stored["columns"], stored["starts"])

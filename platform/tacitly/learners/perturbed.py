@@ -3,8 +3,6 @@
 The weights settle where a planner with that much noise would, on average, choose as the expert does.
 """
 
-from typing import Any
-
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
@@ -29,9 +27,10 @@ class Perturbed(Learner):
         """Relative to the weights: 0.035 if all have known signs, else 1."""
         pairs: PositiveInt = 3
 
+    options: Settings
     saved = ("point", "curvature")
 
-    def __init__(self, prior: Prior, options: Any) -> None:
+    def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         size = len(prior.start)
         self.weights = prior.playable(np.where(prior.free, prior.start, positive(prior.start)))

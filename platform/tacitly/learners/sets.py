@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tacitly.learners.oracle_limits import OracleLimits
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
 
 
 class WeightSet(Protocol):
@@ -57,7 +57,7 @@ class Polyhedron:
     """The points of `base` with rows · point ≤ 0."""
 
     base: WeightSet
-    rows: Any
+    rows: Matrix
     """Dense or sparse."""
 
     @property

@@ -1,8 +1,7 @@
 """What a log shows of each weight: cuts if one objective explains it, else refits on resampled logs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +10,28 @@ from tacitly.learners import learner_type
 from tacitly.learners.center import Center
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
+from tacitly.records import sparse
 from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import FEW_WEIGHTS
 from tacitly.replay.totals import POLICIES
+from tacitly.vectors import Vector
 
 RESAMPLES = 12
 _FEWEST_SIGHTINGS = 3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    blind: list[bool]
+    """For each weight, whether the log shows nothing of it."""
+    method: str | None = sparse()
+    """`cuts` or `resampling`; None while refits are still to be made."""
+    decisions: int = 0
+    cuts: Vector | None = sparse()
+    samples: Vector | None = sparse()
+    """The weights of each refit so far."""
 
 
 def sample_rounds(rounds: int, features: int) -> list[int]:
@@ -27,26 +40,24 @@ def sample_rounds(rounds: int, features: int) -> list[int]:
     return np.unique(np.linspace(1, rounds, min(rounds, most)).round().astype(int)).tolist()
 
 
-def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], state: dict[str, Any]) -> dict[str, Any]:
-    """One bounded step. The evidence is whole when the state has a `method`."""
+def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], so_far: Evidence | None) -> Evidence:
+    """One bounded step. The evidence is whole once it has a `method`."""
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
-    if not state:
+    if so_far is None:
         if len(plan.space.names) <= FEW_WEIGHTS and (cuts := _consistent_cuts(objective, plan, log)) is not None:
-            return {"method": "cuts", "decisions": len(log), "cuts": cuts.tolist(), "blind": _blind(objective, cuts)}
-        return {"samples": [], "blind": _blind_when_shaken(objective, plan, log)}
+            return Evidence(_blind(objective, cuts), "cuts", len(log), cuts=cuts)
+        return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or learner_type(plan.learner).remembers:
         plan = plan.using("perturbed", {})
-    picks = np.random.default_rng(len(state["samples"])).integers(len(log), size=len(log))
+    samples = [] if so_far.samples is None else list(so_far.samples)
+    picks = np.random.default_rng(len(samples)).integers(len(log), size=len(log))
     replay = Replay(objective.family, plan)
     for _ in replay.play_all([log[k] for k in picks]):
         pass
-    samples = [*state["samples"], replay.totals.policies()[POLICIES.index(objective.policy)].tolist()]
-    return (
-        state
-        | {"samples": samples}
-        | ({"method": "resampling", "decisions": len(log)} if len(samples) == RESAMPLES else {})
-    )
+    samples.append(replay.totals.policies()[POLICIES.index(objective.policy)])
+    method = "resampling" if len(samples) == RESAMPLES else None
+    return Evidence(so_far.blind, method, len(log), samples=np.array(samples))
 
 
 def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> np.ndarray | None:
@@ -80,7 +91,7 @@ def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     """Weights that can change, alone or together, without changing any comparison in the log."""
     space = objective.space
     # These are blind by nature, and are held where the learner left them.
-    natural: list[Any] = [objective.family.invariances(list(space.names)), objective.vector]
+    natural = [objective.family.invariances(list(space.names)), objective.vector]
     rows = np.vstack([gradients, *natural])
     values, directions = np.linalg.eigh(rows.T @ rows)
     flat = directions[:, values < 1e-11 * values.max()]

@@ -1,7 +1,7 @@
 """The offline fit: one objective for the whole log at once, and whether any explains it."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +24,20 @@ _LARGEST_DUAL = 50_000
 _MOST_PASSES = 300
 
 
-def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str, passes: int) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Fit:
+    method: str
+    explains: bool | None
+    """None where the method cannot tell."""
+    sentence: str
+    decisions: int
+    matched: int
+    objective_error: float
+    sense: str
+    weights: dict[str, float]
+
+
+def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str, passes: int) -> Fit:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     space, cases = make_plan(family, log, settings, len(log)).space, []
@@ -53,16 +66,16 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
         None: f"After {passes} {'pass' if passes == 1 else 'passes'} the weights repeat {repeats}. "
         "The subgradient method cannot prove that none explains all: use --method lp.",
     }[explains]
-    return {
-        "method": method,
-        "explains": explains,
-        "sentence": sentence,
-        "decisions": len(log),
-        "matched": matched,
-        "objective_error": float(np.mean([outcome.error for outcome in outcomes])),
-        "sense": family.sense,
-        "weights": dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
-    }
+    return Fit(
+        method=method,
+        explains=explains,
+        sentence=sentence,
+        decisions=len(log),
+        matched=matched,
+        objective_error=float(np.mean([outcome.error for outcome in outcomes])),
+        sense=family.sense,
+        weights=dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
+    )
 
 
 def _descend(prior: Prior, cases: list[ScaledCase], passes: int) -> Vector:

@@ -2,17 +2,44 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import numpy as np
-
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json
 from tacitly.errors import listing, unknown
+from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.base import Family
 from tacitly.oracles.base import Forgiving, NegativeCost, Solver
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    decision: str
+    chosen: Json
+
+
+@dataclass(frozen=True)
+class Difference:
+    feature: str
+    expert: float
+    model: float
+    weighted: float
+    """The weight times the expert's excess over the model."""
+
+
+@dataclass
+class Contrast:
+    """The expert's choice beside the model's."""
+
+    decision: str
+    expert: str | None
+    objective_error: float
+    overlap: float
+    chosen: Json
+    alternative: Json = None
+    """None if the solve failed."""
+    differences: list[Difference] = field(default_factory=list)
 
 
 @dataclass
@@ -26,13 +53,11 @@ class Objective:
     notices: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(
-        cls, family: Family, stored: dict[str, Any], report: dict[str, Any], policy: str, solver: Solver
-    ) -> "Objective":
-        if policy not in (names := ["auto", *stored["policies"]]):
+    def of(cls, family: Family, final: FinalWeights, report: Report, policy: str, solver: Solver) -> "Objective":
+        if policy not in (names := ["auto", *final.policies]):
             raise unknown("policy", policy, names)
-        policy = report["policy"] if policy == "auto" else policy
-        return cls(family, Space.from_json(stored["space"]), np.array(stored["policies"][policy]), policy, solver)
+        policy = report.policy if policy == "auto" else policy
+        return cls(family, final.space, final.policies[policy], policy, solver)
 
     def weights(self) -> dict[str, float]:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
@@ -48,7 +73,7 @@ class Objective:
         scaled = ScaledCase(self.family, decision, self.solver, self.space)
         return scaled, self.vector if scaled.space is self.space else scaled.space.prior().padded(self.vector)
 
-    def recommend(self, decisions: Iterable[Decision]) -> list[dict[str, Any]]:
+    def recommend(self, decisions: Iterable[Decision]) -> list[Recommendation]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
         results, early, raised = [], [], []
         unseen: dict[str, None] = {}
@@ -63,7 +88,7 @@ class Objective:
                 raised.append(decision.id)
             unseen |= dict.fromkeys(scaled.space.names[len(self.vector) :])
             early += [] if answer.exact else [decision.id]
-            results.append({"decision": decision.id, "chosen": scaled.case.describe(answer)})
+            results.append(Recommendation(decision.id, scaled.case.describe(answer)))
         if unseen:
             self.notices.append(
                 f"Never seen in the log: {listing(unseen)}. Each gets an average weight, or zero if its sign is unknown."
@@ -80,30 +105,21 @@ class Objective:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
 
-    def contrast(self, decision: Decision, most: int = 8) -> dict[str, Any]:
-        """The expert's choice beside the model's, with the features that weigh most in the difference.
-
-        The alternative is None if its solve failed and the solver is a forgiving one.
-        """
+    def contrast(self, decision: Decision, most: int = 8) -> Contrast:
+        """With the `most` features that weigh most in the difference."""
         scaled, vector = self._scaled(decision)
         outcome = scaled.ask(vector)
-        entry = {
-            "decision": decision.id,
-            "expert": decision.expert,
-            "objective_error": outcome.error,
-            "overlap": outcome.overlap,
-            "chosen": self.family.essence(decision.chosen),
-        }
+        chosen = self.family.essence(decision.chosen)
+        contrast = Contrast(decision.id, decision.expert, outcome.error, outcome.overlap, chosen)
         if outcome.answer is None:
-            return entry | {"alternative": None, "differences": []}
+            return contrast
         ours, theirs = outcome.answer.features, scaled.observed(vector)
         weights = dict(zip(scaled.space.names, scaled.space.to_user(vector).tolist(), strict=True))
         differences = [
-            {"feature": name, "expert": expert, "model": model, "weighted": weights[name] * (expert - model)}
+            Difference(name, expert, model, weights[name] * (expert - model))
             for name, expert, model in zip(scaled.case.features, theirs.tolist(), ours.tolist(), strict=True)
             if abs(expert - model) > 1e-7 * max(abs(expert), abs(model), 1e-3) and not outcome.match
         ]
-        return entry | {
-            "alternative": scaled.case.describe(outcome.answer),
-            "differences": sorted(differences, key=lambda part: -abs(part["weighted"]))[:most],
-        }
+        contrast.alternative = scaled.case.describe(outcome.answer)
+        contrast.differences = sorted(differences, key=lambda part: -abs(part.weighted))[:most]
+        return contrast

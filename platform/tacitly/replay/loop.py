@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Json
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
@@ -43,13 +43,23 @@ def _size(weights: Vector) -> float:
     return total(np.abs(weights)) or 1.0
 
 
+def _space(facts: dict[str, Json], plan: Plan) -> Space:
+    return Space.from_json(facts["space"]) if facts.get("space") else plan.space
+
+
+def frozen_policies(plan: Plan, state: bytes, cut: int) -> tuple[Space, Vector]:
+    """From a replay's state, without setting its learner up."""
+    facts, arrays = unpack(state)
+    return _space(facts, plan), arrays[f"frozen.{cut}"]
+
+
 class Replay:
     def __init__(
         self, family: Family, plan: Plan, truth: dict[str, float] | None = None, state: bytes | None = None
     ) -> None:
         self.family, self.plan, self.truth = family, plan, Truth(truth)
         facts, arrays = unpack(state) if state else ({}, {})
-        self.space = Space.from_json(facts["space"]) if facts.get("space") else plan.space
+        self.space = _space(facts, plan)
         self.learner = learner_type(plan.learner)(
             self.space.prior(plan.cut), checked_options(plan.learner, plan.options)
         )

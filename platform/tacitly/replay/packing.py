@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import orjson
 
+from tacitly.decision import Json
 from tacitly.errors import TacitlyError
 
 FORMAT = 1
 
 
-def pack(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
+def pack(facts: dict[str, Json], arrays: dict[str, np.ndarray]) -> bytes:
     """One line of JSON, then each array of more than one number in NumPy's .npy form."""
     scalars = {name: repr(array.item()) for name, array in arrays.items() if array.ndim == 0}
     names = [name for name in arrays if name not in scalars]
@@ -22,7 +23,7 @@ def pack(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def unpack(data: bytes) -> tuple[dict[str, Json], dict[str, np.ndarray]]:
     buffer = io.BytesIO(data)
     head = orjson.loads(buffer.readline())
     if head["format"] != FORMAT:

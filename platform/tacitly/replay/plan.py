@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.families.case import Case
+from tacitly.learners import checked_options
+from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import Solver
 from tacitly.replay.scaled_case import blaming
 from tacitly.replay.settings import Settings
@@ -22,7 +23,7 @@ _MOST_NOTICES = 10
 class Plan:
     space: Space
     learner: str
-    options: dict[str, Any]
+    options: GivenOptions
     solver: Solver
     cut: int
     """Policies are frozen after this round for the held-out comparison."""
@@ -35,16 +36,12 @@ class Plan:
         """Policies frozen here are tried up to `cut`, to choose among them without the held-out decisions."""
         return self.cut - min(self.cut // 5, _MOST_VALIDATION)
 
-    def using(self, learner: str, options: dict[str, Any]) -> "Plan":
+    def using(self, learner: str, options: GivenOptions) -> "Plan":
         return replace(self, learner=learner, options=options)
 
-    def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "space": self.space.to_json(), "solver": vars(self.solver), "notices": [*self.notices]}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Plan":
-        space, solver = Space.from_json(stored["space"]), Solver(**stored["solver"])
-        return cls(**{**stored, "space": space, "solver": solver, "notices": tuple(stored.get("notices", ()))})
+    @property
+    def needs_horizon(self) -> bool:
+        return checked_options(self.learner, self.options).needs_horizon
 
 
 def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Plan:

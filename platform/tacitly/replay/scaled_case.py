@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from tacitly.families.base import Family
 from tacitly.families.case import Answer
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
 from tacitly.replay.space import Space
-from tacitly.vectors import Vector, extended
+from tacitly.vectors import Matrix, Vector, extended
+
+if TYPE_CHECKING:
+    from tacitly.oracles.program import Program
 
 _GRID = 2.0**36
 
@@ -64,7 +67,7 @@ class ScaledCase:
         self.forgiving = isinstance(solver, Forgiving)
         self.at = space.locate(self.case.features)
         sign = 1.0 if family.sense == "max" else -1.0
-        self.factor: Any = sign if space.plain else sign / self._own(space.unit)
+        self.factor: Vector | float = sign if space.plain else sign / self._own(space.unit)
 
     def _own(self, vector: Vector) -> Vector:
         return vector[: len(self.case.features)] if self.at is None else vector[self.at]
@@ -143,7 +146,7 @@ class ScaledCase:
             return -float(truth.dot(outcome.gradient)) + 0.0
         return float(self._own(truth) @ ((self.observed(truth) - outcome.answer.features) * self.factor))
 
-    def polyhedron(self, size: int) -> tuple[Any, Any, Vector] | None:
+    def polyhedron(self, size: int) -> "tuple[Program, Matrix, Vector] | None":
         from scipy import sparse
 
         if self.case.latent or (parts := self.case.polyhedron()) is None:

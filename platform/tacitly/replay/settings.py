@@ -2,12 +2,14 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from tacitly.decision import Json
 from tacitly.errors import InputError, unknown
 from tacitly.learners import checked_options, learner_names
+from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import Solver
 from tacitly.replay.knowledge import check_syntax
 
@@ -16,7 +18,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     learner: str = "auto"
-    options: dict[str, Any] = {}
+    options: GivenOptions = {}
     solver: Literal["auto", "cbc", "highs"] = "auto"
     time_limit: float = Field(default=60.0, gt=0)
     holdout: float = Field(default=0.2, ge=0, lt=1)
@@ -33,7 +35,7 @@ class Settings(BaseModel):
 
     @field_validator("since", "until", mode="before")
     @classmethod
-    def _not_counted(cls, time: Any) -> Any:
+    def _not_counted(cls, time: object) -> object:
         # Or 2026 would be taken for that many seconds after 1970.
         if isinstance(time, str) and re.fullmatch(r"[\d.]{1,9}", time.strip()):
             raise ValueError("write it like 2026-03-01 or 2026-03-01T14:30+02:00")
@@ -41,15 +43,15 @@ class Settings(BaseModel):
 
     @field_validator("know", mode="before")
     @classmethod
-    def _listed(cls, know: Any) -> Any:
+    def _listed(cls, know: object) -> object:
         return [know] if isinstance(know, str) else know
 
     @classmethod
-    def checked(cls, **given: Any) -> "Settings":
+    def checked(cls, **given: object) -> "Settings":
         for name in given.keys() - cls.model_fields.keys():
             raise unknown("setting", name, cls.model_fields)
         try:
-            settings = cls(**given)
+            settings = cls.model_validate(given)
         except ValidationError as error:
             fault = error.errors()[0]
             name = ".".join(map(str, fault["loc"]))
@@ -62,6 +64,13 @@ class Settings(BaseModel):
             raise InputError(f"The option {min(settings.options)!r} needs a learner: auto sets its own. Add --learner.")
         check_syntax(settings.know)
         return settings
+
+    def to_json(self) -> dict[str, Json]:
+        return self.model_dump(mode="json")
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Json]) -> "Settings":
+        return cls.model_validate(stored)
 
     def oracle(self, instead: str | None = None) -> Solver:
         return Solver(Settings.checked(solver=instead).solver if instead else self.solver, self.time_limit)

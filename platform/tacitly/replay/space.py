@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tacitly.decision import Json
 from tacitly.errors import InputError, unknown
 from tacitly.families.case import Case, Traits, check_prices
 from tacitly.learners.oracle_limits import OracleLimits
@@ -41,7 +42,7 @@ class Space:
     prices: dict[str, float] = field(default_factory=dict)
     """The model's own coefficients in the first decisions. A case with others is not what was learned."""
     oracle_limits: OracleLimits | None = None
-    _found: dict[str, Any] = field(default_factory=dict, init=False)
+    _found: dict[str, Json] = field(default_factory=dict, init=False)
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -131,7 +132,7 @@ class Space:
     def from_user(self, weights: dict[str, float]) -> Vector:
         return np.array([weights.get(name, 0.0) for name in self.names]) * self.unit / self.factor
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Json]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
         values["oracle_limits"] = self.oracle_limits and self.oracle_limits.to_json()
         for name in ("prices", "oracle_limits"):
@@ -143,10 +144,10 @@ class Space:
         }
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Space":
+    def from_json(cls, stored: dict[str, Json]) -> "Space":
         arrays = {name: np.array(stored[name], float) for name in ("unit", "start", "limits")}
         matrix = np.array(stored["matrix"], float).reshape(-1, len(stored["names"]))
-        rest: dict[str, Any] = {
+        rest: dict[str, Json] = {
             "names": tuple(stored["names"]),
             "free": np.array(stored["free"], bool),
             "matrix": matrix,

@@ -1,8 +1,7 @@
 """`auto`: try a few learners on the start of the log, before the cut, and keep the one that predicts best."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,17 +10,29 @@ from tacitly.errors import counted
 from tacitly.evaluation.comparison import interval
 from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
+from tacitly.learners.base import GivenOptions
 from tacitly.learners.center import Center
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import CALIBRATION, Plan
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import FEW_WEIGHTS
+from tacitly.vectors import Vector
 
 WINDOW = 1000
 """Trials use at most this many decisions, and at most nine oracle calls for each and each candidate."""
 
-Candidate = tuple[str, dict[str, Any]]
-Trial = dict[str, Any]
+Candidate = tuple[str, GivenOptions]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How one candidate did on the last quarter of the window, after learning from the rest."""
+
+    agreement: Vector
+    error: Vector
+    consistent: bool
+    """It found one objective that explains all that it learned from."""
+    calls: int
 
 
 def planning_window(settings: Settings, cut: int) -> int:
@@ -51,26 +62,26 @@ def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: li
     tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:])
     better = max(tried.values(), key=lambda scores: agreement(scores).sum())
     learner = replay.learner
-    return {
-        "agreement": agreement(better).tolist(),
-        "error": better[SCORES.index("objective_error")].tolist(),
-        "consistent": isinstance(learner, Center) and not trials and learner.explains_all(),
-        "calls": replay.totals.calls + len(tried) * better.shape[1],
-    }
+    return Trial(
+        agreement(better),
+        better[SCORES.index("objective_error")],
+        consistent=isinstance(learner, Center) and not trials and learner.explains_all(),
+        calls=replay.totals.calls + len(tried) * better.shape[1],
+    )
 
 
 def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     """The plan with its learner and the reason, once the trials are enough to tell."""
     options, window = candidates(plan), min(plan.cut, WINDOW)
-    calls = counted(sum(trial["calls"] for trial in trials), "oracle call")
+    calls = counted(sum(trial.calls for trial in trials), "oracle call")
     if window < 8:
         return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
-    if trials and trials[0]["consistent"]:
+    if trials and trials[0].consistent:
         reason = f"one objective explains the first {window - window // 4:,} decisions ({calls})"
         return replace(plan.using(*options[0]), reason=reason)
     if len(trials) < len(options):
         return None
-    shares = [np.array(trial["agreement"]) for trial in trials]
+    shares = [trial.agreement for trial in trials]
     # An exact centre that has met a contradiction is out: the next outlier could throw it.
     best, *challengers = range(options[0] == ("center", {}), len(shares))
     for k in challengers:
@@ -78,8 +89,8 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
         risky = options[k][0] == "center" or plan.space.free.any()
         gain = interval(shares[k] - shares[best], confidence=0.99 if risky else 0.8)
         # Overlap alone can rise while the choices get worse, so the challenger must not usually err more.
-        errs_more = interval(np.sign(np.subtract(trials[k]["error"], trials[best]["error"])))[1] > 0
-        if gain[1] > 0 and not errs_more:
+        errs_more = interval(np.sign(trials[k].error - trials[best].error)).low > 0
+        if gain.low > 0 and not errs_more:
             best = k
     scores = ", ".join(f"{_label(option)} {share.mean():.1%}" for option, share in zip(options, shares, strict=True))
     reason = f"in trials on the first {window:,} decisions none did clearly better (agreement with the expert: {scores}; {calls})"

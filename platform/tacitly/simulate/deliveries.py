@@ -20,7 +20,7 @@ def _made_up(size: int, rng: np.random.Generator) -> str:
     return "\n".join([*head, "NODE_COORD_SECTION", *points, "NODE_SCORE_SECTION", *scores, "EOF\n"])
 
 
-def deliveries(rounds: int, seed: int, size: int = 12, instance: Any = None) -> Simulation:
+def deliveries(rounds: int, seed: int, size: int = 12, instance: object = None) -> Simulation:
     """Revenues are four times the instance's scores, give or take 20%; costs vary by 10%."""
     rng = np.random.default_rng(seed)
     text = _made_up(size, rng) if instance is None else read_text(instance, Reading())[1]

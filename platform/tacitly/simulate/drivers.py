@@ -1,15 +1,16 @@
 """Drivers on a made-up city, or the paper's congestion scenarios on a real network."""
 
 from string import ascii_uppercase
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from tacitly.decision import Params
 from tacitly.errors import unknown
 from tacitly.families import load_family
 from tacitly.families.route import RouteFamily
+from tacitly.families.spec import Spec
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
 from tacitly.simulate.experts import Simulation, csv_text, decide
@@ -18,7 +19,7 @@ from tacitly.vectors import Vector
 CONGESTION = ("none", "gradual", "abrupt", "rush-hour")
 
 
-def _city(size: int, rng: np.random.Generator) -> tuple[dict[str, Any], Vector]:
+def _city(size: int, rng: np.random.Generator) -> tuple[Spec, Vector]:
     """A grid in which every third street is fast. Returns it with lengths as costs, and the true times."""
     names = [[f"{ascii_uppercase[i % 26] * (i // 26 + 1)}{j + 1}" for j in range(size)] for i in range(size)]
     at = {
@@ -33,8 +34,8 @@ def _city(size: int, rng: np.random.Generator) -> tuple[dict[str, Any], Vector]:
                 length = round(float(np.hypot(*np.subtract(at[a], at[b]))), 1)
                 time = length * (0.5 if i % 3 == 1 else 1.0) * rng.uniform(0.8, 1.2)
                 arcs += [(f"{a}-{b}", a, b, length, time), (f"{b}-{a}", b, a, length, time)]
-    *columns, times = map(list, zip(*arcs, strict=True))
-    return {**dict(zip(("arcs", "tails", "heads", "costs"), columns, strict=True)), "coordinates": at}, np.array(times)
+    ids, tails, heads, lengths, times = map(list, zip(*arcs, strict=True))
+    return Spec(arcs=ids, tails=tails, heads=heads, costs=lengths, coordinates=at), np.array(times)
 
 
 def _slowdown(congestion: str, t: int) -> float:
@@ -65,8 +66,8 @@ def drivers(
     rounds: int,
     seed: int,
     size: int = 7,
-    network: Any = None,
-    nodes: Any = None,
+    network: object = None,
+    nodes: object = None,
     congestion: str = "none",
     noise: float = 0.0,
 ) -> Simulation:
@@ -81,16 +82,12 @@ def drivers(
         full = Definition(network=network, nodes=nodes, drop_zones=zoned).spec("route", Reading())
         costs = full.get("costs") or [1.0] * len(full["arcs"])
         # The free-flow times are what is to be learned, so the learner starts without them.
-        spec = {
-            key: [v for v, cost in zip(full[key], costs, strict=True) if cost is not None]
-            for key in ("arcs", "tails", "heads")
-        }
-        spec["coordinates"], times = (
-            full.get("coordinates", {}),
-            np.array([cost for cost in costs if cost is not None]),
-        )
+        kept = [a for a, cost in enumerate(costs) if cost is not None]
+        arcs, tails, heads = ([ends[a] for a in kept] for ends in (full["arcs"], full["tails"], full["heads"]))
+        spec = Spec(arcs=arcs, tails=tails, heads=heads, coordinates=full.get("coordinates", {}))
+        times = np.array([costs[a] for a in kept])
     rush = congestion == "rush-hour"
-    family = load_family("route", spec | ({"context": ["rush"]} if rush else {}))
+    family = load_family("route", spec | Spec(context=["rush"] if rush else []))
     assert isinstance(family, RouteFamily)
     pairs, use = _shortest_paths(family, times)
     busy = np.isin(np.arange(len(times)), np.argsort(-use, kind="stable")[: max(1, round(0.05 * len(times)))])
@@ -98,7 +95,7 @@ def drivers(
 
     situations = []
     for t, (origin, destination) in enumerate(pairs[rng.integers(len(pairs), size=rounds)].tolist(), 1):
-        params: dict[str, Any] = {"origin": names[origin], "destination": names[destination]}
+        params: Params = {"origin": names[origin], "destination": names[destination]}
         truth = dict(
             zip(arcs, (times * np.where(busy & (not rush), _slowdown(congestion, t), 1.0)).tolist(), strict=True)
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, Params
 from tacitly.errors import InputError
 from tacitly.export.tables import decision_records, write, write_csv
 from tacitly.families.base import Family
@@ -48,14 +48,14 @@ class Simulation:
         return options, log, truth
 
 
-def csv_text(records: Iterable[dict[str, Any]]) -> str:
+def csv_text(records: Iterable[Params]) -> str:
     write_csv(text := io.StringIO(), records)
     return text.getvalue()
 
 
 def decide(
     family: Family,
-    situations: Iterable[tuple[dict[str, Any], dict[str, float]]],
+    situations: Iterable[tuple[Params, dict[str, float]]],
     rng: np.random.Generator,
     noise: float = 0.0,
     own_truth: bool = False,

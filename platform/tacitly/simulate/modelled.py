@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tacitly.families import load_family
+from tacitly.families.spec import Spec
 from tacitly.simulate.experts import Simulation, decide
 
 _TYPICAL = {"overtime": 40.0, "changeovers": 128.0, "stock": 9.0, "lateness": 65.0}
@@ -28,7 +29,7 @@ def _following(
     rng: np.random.Generator,
     noise: float,
 ) -> Simulation:
-    spec = {"filename": file, "source": example(file).read_text("utf-8")}
+    spec = Spec(filename=file, source=example(file).read_text("utf-8"))
     family = load_family(family_name, spec | load_family(family_name, spec).declared())
     log = decide(family, [(draw(), truth) for _ in range(rounds)], rng, noise)
     return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})

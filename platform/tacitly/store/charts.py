@@ -1,11 +1,10 @@
 """A run reduced, in SQL, to what a chart or a page of a table needs."""
 
-from typing import Any
-
 import numpy as np
 import sqlalchemy as sa
 
 from tacitly.store import arrays
+from tacitly.store.rows import Curves, RankedDecision, record
 from tacitly.store.tables import run_blocks, snapshots
 
 CURVES = ("objective_error", "solution_error", "total_error", "moved", "truth_distance", "match", "overlap")
@@ -42,17 +41,17 @@ order by s.objective_error desc, s.overlap, s.round offset :skip limit :most
 """
 
 
-def curves(connection: sa.Connection, run: int, rounds: int, cut: int) -> dict[str, Any]:
+def curves(connection: sa.Connection, run: int, rounds: int, cut: int) -> Curves:
     """A few hundred buckets, fine at the start for log axes. Each keeps its maximum, so no spike is lost."""
     edges = np.unique(np.concatenate([np.geomspace(1, max(rounds, 1), 100), np.linspace(1, rounds, 300)]).astype(int))
     rows = connection.execute(sa.text(_CURVES), {"run": run, "edges": edges.tolist()}).all()
     names = ["round", "count", *(f"{name}{part}" for name in CURVES for part in ("", "_max"))]
     held = connection.execute(sa.text(_HELDOUT), {"run": run, "width": (rounds - cut) // 100 + 1}).all()
     scores = ["policy", "round", "count", "match", "overlap", "objective_error", "solution_error"]
-    return {
-        "rounds": {name: [row[k] for row in rows] for k, name in enumerate(names)},
-        "heldout": {name: [row[k] for row in held] for k, name in enumerate(scores)},
-    }
+    return Curves(
+        rounds={name: [row[k] for row in rows] for k, name in enumerate(names)},
+        heldout={name: [row[k] for row in held] for k, name in enumerate(scores)},
+    )
 
 
 def weight_paths(connection: sa.Connection, run: int) -> dict[int, np.ndarray]:
@@ -65,7 +64,7 @@ def weight_paths(connection: sa.Connection, run: int) -> dict[int, np.ndarray]:
 
 def surprises(
     connection: sa.Connection, run: int, most: int, skip: int = 0, text: str = "", missed: bool = True
-) -> list[Any]:
+) -> list[RankedDecision]:
     """Decisions by how badly the run's final weights explain them."""
     values = {"run": run, "most": most, "skip": skip, "text": text.replace("\0", ""), "missed": missed}
-    return list(connection.execute(sa.text(_SURPRISES), values))
+    return [record(RankedDecision, row) for row in connection.execute(sa.text(_SURPRISES), values)]

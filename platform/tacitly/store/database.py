@@ -15,6 +15,7 @@ from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
+from tacitly.records import to_json
 from tacitly.store.embedded import Cluster
 
 _VIEW_BAR = "restrict_nonsystem_relation_kind"
@@ -32,8 +33,9 @@ def redacted(text: str, url: str | None) -> str:
     return text
 
 
-def to_json(value: Any) -> str:
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+def _json_text(value: object) -> str:
+    """Any record can be handed to a JSON column as it is."""
+    return orjson.dumps(to_json(value)).decode()
 
 
 def _parsed(url: str) -> sa.URL:
@@ -92,7 +94,7 @@ class Database:
             "postgresql+psycopg://",
             pool_pre_ping=True,
             hide_parameters=True,
-            json_serializer=to_json,
+            json_serializer=_json_text,
             json_deserializer=orjson.loads,
             connect_args=self.connect_arguments(),
         )

@@ -1,7 +1,7 @@
 """Who may do a job: a lease on the database's clock, with an owner token checked on every write."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from tacitly import config
+from tacitly.runs.stages import Stage
 from tacitly.store.database import Database
-from tacitly.store.runs import ACTIVE, untouched
+from tacitly.store.rows import ACTIVE, JobRow, RunRow, columns_for, record
+from tacitly.store.runs import untouched
 from tacitly.store.tables import jobs, problems, runs
 
 _NOW = sa.func.clock_timestamp()
@@ -21,7 +23,7 @@ class LeaseLost(Exception):
     """The job was cancelled, deleted or taken over. Whatever was computed since the last write is dropped."""
 
 
-def _until() -> Any:
+def _until() -> sa.ColumnElement[Any]:
     return _NOW + timedelta(seconds=config.lease_seconds())
 
 
@@ -46,7 +48,7 @@ def _brief(database: Database) -> Iterator[sa.Connection]:
 
 
 class Lease:
-    def __init__(self, database: Database, job: Any) -> None:
+    def __init__(self, database: Database, job: JobRow) -> None:
         self.database, self.job = database, job
         self.error: Exception | None = None
         """Why the slice failed, if it did."""
@@ -60,8 +62,8 @@ class Lease:
         claim = jobs.update().where(jobs.c.id == pick.scalar_subquery())
         with _brief(database) as connection:
             values = {"owner": uuid.uuid4(), "lease_until": _until(), "attempts": jobs.c.attempts + 1}
-            job = connection.execute(claim.values(values).returning(jobs)).first()
-        return cls(database, job) if job else None
+            job = connection.execute(claim.values(values).returning(*columns_for(JobRow, jobs))).first()
+        return cls(database, record(JobRow, job)) if job else None
 
     def renew(self) -> None:
         with _brief(self.database) as connection:
@@ -86,7 +88,7 @@ class Lease:
                 raise LeaseLost
             yield connection
 
-    def release(self, connection: sa.Connection, **values: Any) -> None:
+    def release(self, connection: sa.Connection, **values: object) -> None:
         values = {"owner": None, "lease_until": None, "failures": 0, **values}
         connection.execute(jobs.update().where(self._mine).values(values))
 
@@ -94,8 +96,8 @@ class Lease:
         connection.execute(jobs.delete().where(self._mine))
 
 
-def add(connection: sa.Connection, run: Any, stage: str, states: list[dict[str, Any]]) -> None:
-    rows = [{"problem_id": run.problem_id, "run_id": run.id, "stage": stage, "state": state} for state in states]
+def add(connection: sa.Connection, run: RunRow, stages: Sequence[Stage]) -> None:
+    rows = [{"problem_id": run.problem_id, "run_id": run.id, "stage": stage.name, "state": stage} for stage in stages]
     connection.execute(jobs.insert(), rows)
 
 

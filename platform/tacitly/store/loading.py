@@ -2,14 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from typing import Any
 
 import orjson
 import sqlalchemy as sa
 
+from tacitly.decision import Json, Params
 from tacitly.errors import InputError, counted, listing, readable
 from tacitly.ingest.logs.entries import MOST_LISTED, Breaches, Entry, refusal
-from tacitly.ingest.logs.log import Log
+from tacitly.ingest.logs.log import FileSummary, Log
 from tacitly.store import problems
 from tacitly.store.database import raw
 
@@ -90,6 +90,13 @@ from (
 """
 
 
+@dataclass(frozen=True)
+class Sample:
+    decision: str
+    params: Params
+    chosen: Json
+
+
 @dataclass
 class Loaded:
     """Counts of decisions. `added` includes those that `replaced` an earlier version."""
@@ -101,11 +108,18 @@ class Loaded:
     flagged: int = 0
     faults: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-    understood: list[dict[str, Any]] = field(default_factory=list)
-    sample: list[dict[str, Any]] = field(default_factory=list)
+    understood: list[FileSummary] = field(default_factory=list)
+    sample: list[Sample] = field(default_factory=list)
+
+    def sentence(self, dry_run: bool) -> str:
+        versions = f" ({counted(self.replaced, 'new version')})" if self.replaced else ""
+        return (
+            f"{'Would add' if dry_run else 'Added'} {counted(self.added, 'decision')}{versions}; "
+            f"{counted(self.duplicates, 'duplicate')}, {self.rejected:,} rejected."
+        )
 
 
-def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> tuple[Any, ...]:
+def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> tuple[object, ...]:
     decision = entry.decision
     if entry.fault:
         rows = [{readable(name): readable(text) for name, text in row.items()} for row in entry.raw()]
@@ -155,9 +169,7 @@ def _stage(
                     nameless |= not decision.id
                     loaded.flagged += bool(decision.flag)
                     if len(loaded.sample) < 3:
-                        loaded.sample.append(
-                            {"decision": decision.id, "params": decision.params, "chosen": decision.chosen}
-                        )
+                        loaded.sample.append(Sample(decision.id, decision.params, decision.chosen))
     return count, nameless
 
 
@@ -172,7 +184,10 @@ def load(
     dry_run: bool,
     restate: bool = False,
 ) -> Loaded:
-    """With `restate`, known decisions are stored as new versions even if their content counts as the same."""
+    """With `restate`, known decisions are stored as new versions even if their content counts as the same.
+
+    Those that it rejects stay in the log as they were.
+    """
     loaded = Loaded(understood=log.understood)
     count, nameless = _stage(connection, log, truths, loaded, breaches := Breaches())
     if count > 1000:
@@ -221,9 +236,9 @@ def load(
         ]
         raise refusal(loaded.faults, loaded.rejected, " ".join(filter(None, sentences)))
 
-    if loaded.rejected:
+    if loaded.rejected and not restate:
         connection.execute(sa.text(_KEEP_REJECTED), {"problem": problem})
-    changes: dict[str, Any] = {"truth": truths[None]} if None in truths else {}
+    changes: dict[str, object] = {"truth": truths[None]} if None in truths else {}
     if loaded.added:
         connection.execute(sa.text(_MERGE), values)
         changes |= {"revision": row.revision + 1, "arrivals": row.arrivals + count, "size": row.size + new + restored}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import orjson
@@ -9,7 +10,9 @@ import sqlalchemy as sa
 
 from tacitly.decision import Decision
 from tacitly.replay.settings import Settings
+from tacitly.store import rounds
 from tacitly.store.database import Database
+from tacitly.store.rows import RunRow
 from tacitly.store.tables import decisions as d
 from tacitly.store.tables import rejections
 
@@ -20,7 +23,7 @@ _COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule)
 _PAGE_BYTES = 4 << 20
 
 
-def _decision(row: Any) -> Decision:
+def _decision(row: Sequence[Any]) -> Decision:
     _, key, params, chosen, truth, time, expert, flag = row
     return Decision(key, orjson.loads(params), orjson.loads(chosen), time, expert, truth and orjson.loads(truth), flag)
 
@@ -34,8 +37,8 @@ class LogView:
     settings: Settings = Settings()
 
     @classmethod
-    def of(cls, run: Any) -> "LogView":
-        return cls(run.problem_id, run.revision, Settings(**run.settings))
+    def of(cls, run: RunRow) -> "LogView":
+        return cls(run.problem_id, run.revision, run.settings)
 
     def _select(self, *columns: Any) -> sa.Select[Any]:
         later, settings = d.alias("later"), self.settings
@@ -54,13 +57,12 @@ class LogView:
     def count(self, connection: sa.Connection) -> int:
         return connection.scalar(self._select(sa.func.count())) or 0
 
-    def experts(self, connection: sa.Connection) -> list[Any]:
-        return list(
-            connection.execute(self._select(d.c.expert, sa.func.count()).group_by(d.c.expert).order_by(d.c.expert))
-        )
+    def experts(self, connection: sa.Connection) -> list[str]:
+        named = self._select(d.c.expert).where(d.c.expert.is_not(None))
+        return list(connection.scalars(named.distinct().order_by(d.c.expert)))
 
-    def span(self, connection: sa.Connection) -> Any:
-        return connection.execute(self._select(sa.func.min(d.c.time), sa.func.max(d.c.time))).one()
+    def earliest(self, connection: sa.Connection) -> datetime | None:
+        return connection.scalar(self._select(sa.func.min(d.c.time)))
 
     def stream(self, database: Database, after: int | None = None) -> Iterator[tuple[int, Decision]]:
         """Row ids and decisions in the log's order, from behind the row `after`."""
@@ -71,7 +73,7 @@ class LogView:
                 if after is not None:
                     cursor = connection.execute(sa.select(*_ORDER).where(d.c.id == after)).one()
                     query = query.where(sa.tuple_(*_ORDER) > tuple(cursor))
-                rows: Sequence[Any] = connection.execute(query).all()
+                rows: Sequence[Sequence[Any]] = connection.execute(query).all()
             for row in rows:
                 yield row[0], _decision(row)
             if len(rows) < size:
@@ -105,16 +107,23 @@ def by_ids(database: Database, ids: Sequence[int]) -> Iterator[Decision]:
         yield from (_decision(found[row]) for row in page)
 
 
+def played(database: Database, run: int, numbers: Sequence[int]) -> Iterator[Decision]:
+    """The decisions of some of a run's rounds, given in rising order."""
+    with database.begin() as connection:
+        ids = rounds.decision_ids(connection, run, numbers[0], numbers[-1])
+    return by_ids(database, [int(ids[number - numbers[0]]) for number in numbers])
+
+
 def keys(connection: sa.Connection, ids: list[int]) -> list[str]:
     found = dict(connection.execute(sa.select(d.c.id, d.c.key).where(_among(ids))).all())
     return [found[row] for row in ids]
 
 
-def _among(ids: list[int]) -> Any:
+def _among(ids: list[int]) -> sa.ColumnElement[bool]:
     return d.c.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.BigInteger)))
 
 
-def rejected(connection: sa.Connection, problem: int) -> list[dict[str, Any]]:
+def rejected(connection: sa.Connection, problem: int) -> list[dict[str, str | None]]:
     """Each rejected row as its file had it, with the reason. Those mended and loaded since are left out."""
     r = rejections.c
     loaded = sa.exists().where(d.c.problem_id == problem, d.c.key == r.key)

@@ -1,7 +1,7 @@
 """Problems."""
 
 from collections import OrderedDict
-from typing import Any
+from datetime import datetime
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
@@ -9,13 +9,15 @@ from sqlalchemy.dialects.postgresql import insert
 from tacitly.errors import InputError, unknown
 from tacitly.families import load_family
 from tacitly.families.base import Family
+from tacitly.families.spec import Memory, Spec
+from tacitly.store.rows import ProblemRow, columns_for, record
 from tacitly.store.tables import problems
 
-_LIGHT = [column for column in problems.c if column.name not in ("spec", "truth")]
-_families: OrderedDict[Any, Family] = OrderedDict()
+_LIGHT = columns_for(ProblemRow, problems)
+_families: OrderedDict[tuple[int, datetime], Family] = OrderedDict()
 
 
-def create(connection: sa.Connection, name: str, family: str, spec: dict[str, Any], memory: dict[str, Any]) -> None:
+def create(connection: sa.Connection, name: str, family: str, spec: Spec, memory: Memory) -> None:
     if not name or name != name.strip() or len(name) > 100 or not name.isprintable():
         raise InputError(
             f"The name {name!r} cannot be used. Give 1 to 100 printable characters, with no space at the ends."
@@ -27,25 +29,25 @@ def create(connection: sa.Connection, name: str, family: str, spec: dict[str, An
         )
 
 
-def every(connection: sa.Connection) -> list[Any]:
-    return list(connection.execute(sa.select(*_LIGHT).order_by(problems.c.name)))
+def every(connection: sa.Connection) -> list[ProblemRow]:
+    return [record(ProblemRow, row) for row in connection.execute(sa.select(*_LIGHT).order_by(problems.c.name))]
 
 
-def named(connection: sa.Connection, name: str) -> Any:
+def named(connection: sa.Connection, name: str) -> ProblemRow:
     row = connection.execute(sa.select(*_LIGHT).where(problems.c.name == name)).first() if name.isprintable() else None
     if row is None:
         raise unknown("problem", name, connection.scalars(sa.select(problems.c.name).order_by(problems.c.name)))
-    return row
+    return record(ProblemRow, row)
 
 
-def get(connection: sa.Connection, problem: int, lock: bool = False) -> Any:
+def get(connection: sa.Connection, problem: int, lock: bool = False) -> ProblemRow:
     query = sa.select(*_LIGHT).where(problems.c.id == problem)
     if (row := connection.execute(query.with_for_update(key_share=True) if lock else query).first()) is None:
         raise InputError("The problem was deleted meanwhile. Create it again.")
-    return row
+    return record(ProblemRow, row)
 
 
-def change(connection: sa.Connection, problem: int, **values: Any) -> None:
+def change(connection: sa.Connection, problem: int, **values: object) -> None:
     connection.execute(problems.update().where(problems.c.id == problem).values(**values))
 
 
@@ -58,7 +60,7 @@ def family_of(connection: sa.Connection, problem: int) -> Family:
     row = get(connection, problem)
     key = (row.id, row.created_at)
     if (family := _families.get(key)) is None:
-        spec: Any = connection.scalar(sa.select(problems.c.spec).where(problems.c.id == problem))
+        spec = connection.execute(sa.select(problems.c.spec).where(problems.c.id == problem)).scalar_one()
         family = _families[key] = load_family(row.family, spec)
         if len(_families) > 16:
             _families.popitem(last=False)

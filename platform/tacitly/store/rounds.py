@@ -1,7 +1,6 @@
 """A run's rounds, iterates, checkpoints and evaluations."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -11,6 +10,7 @@ from tacitly.evaluation.scores import SCORES, Scores
 from tacitly.replay.block import MEASURES, Block
 from tacitly.store import arrays
 from tacitly.store.database import Database
+from tacitly.store.rows import RunRow
 from tacitly.store.tables import blocks, checkpoints, evaluations, snapshots
 from tacitly.store.tables import run_blocks as links
 
@@ -23,7 +23,7 @@ def _is_snapshot(round: int) -> bool:
     return round & ((1 << max(0, round.bit_length() - 3)) - 1) == 0
 
 
-def append(connection: sa.Connection, run: Any, block: Block, decision_ids: list[int], state: bytes) -> None:
+def append(connection: sa.Connection, run: RunRow, block: Block, decision_ids: list[int], state: bytes) -> None:
     parts = {column: getattr(block, name) for column, name in _PARTS.items()}
     row = {"problem_id": run.problem_id, "decision_ids": np.array(decision_ids), **block.measures, **parts}
     new, last = arrays.insert(connection, blocks, [row], "id"), block.first + len(block) - 1
@@ -117,6 +117,10 @@ def share_scores(connection: sa.Connection, parent: int, run: int, most: int) ->
         e.run_id == parent, e.purpose != "final", e.last_round <= most
     )
     connection.execute(evaluations.insert().from_select(list(e), copies))
+
+
+def drop_scores(connection: sa.Connection, run: int, purpose: str) -> None:
+    connection.execute(evaluations.delete().where(evaluations.c.run_id == run, evaluations.c.purpose == purpose))
 
 
 def scored_until(connection: sa.Connection, run: int, purpose: str) -> int:

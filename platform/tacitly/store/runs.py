@@ -7,21 +7,24 @@ import sqlalchemy as sa
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
+from tacitly.evaluation.report import FinalWeights, Report
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import Explanation
+from tacitly.records import from_json
+from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, rounds
 from tacitly.store.log import LogView
+from tacitly.store.rows import ACTIVE, Curves, RunRow, columns_for, record
 from tacitly.store.tables import jobs, runs
 from tacitly.store.tables import problems as problem_table
 
-ACTIVE = ("queued", "running")
-_HEAVY = ("truth", "plan", "features", "objective", "curves", "evidence")
 
-
-def untouched() -> Any:
+def untouched() -> sa.ColumnElement[bool]:
     return runs.c.touched_at < sa.func.clock_timestamp() - timedelta(seconds=config.lease_seconds())
 
 
-def _select(*heavy: str) -> sa.Select[Any]:
+def _select() -> sa.Select[Any]:
     """`status` is what is true now: a run whose worker died is stalled, and one that waits its turn is queued."""
     held = sa.exists().where(jobs.c.run_id == runs.c.id, jobs.c.owner.is_not(None))
     status = sa.case(
@@ -31,7 +34,7 @@ def _select(*heavy: str) -> sa.Select[Any]:
         (untouched(), "queued"),
         else_=runs.c.status,
     )
-    columns = [column for column in runs.c if column.name in heavy or column.name not in (*_HEAVY, "status")]
+    columns = [column for column in columns_for(RunRow, runs) if column.name != "status"]
     return sa.select(*columns, status.label("status"), runs.c.evidence.is_not(None).label("explained"))
 
 
@@ -53,7 +56,7 @@ def create(
         raise InputError(f"{row.name!r} has no decision to learn from. {remedy}")
     values = {
         "problem_id": problem,
-        "settings": settings.model_dump(mode="json"),
+        "settings": settings,
         "revision": row.revision,
         "truth": sa.select(problem_table.c.truth).where(problem_table.c.id == problem).scalar_subquery(),
         "total": total,
@@ -67,17 +70,57 @@ def create(
     return int(run)
 
 
-def get(connection: sa.Connection, run: int, *heavy: str, problem: int | None = None) -> Any:
-    row = connection.execute(_select(*heavy).where(runs.c.id == run)).first() if 0 < run < 2**63 else None
+def get(connection: sa.Connection, run: int, problem: int | None = None) -> RunRow:
+    row = connection.execute(_select().where(runs.c.id == run)).first() if 0 < run < 2**63 else None
     if row is None or problem not in (None, row.problem_id):
-        raise InputError(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
-    return row
+        raise _no_such(run, problem)
+    return record(RunRow, row)
 
 
-def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[Any]:
+def _no_such(run: int, problem: int | None = None) -> InputError:
+    return InputError(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
+
+
+def _large(connection: sa.Connection, run: int, column: str) -> Any:
+    if (row := connection.execute(sa.select(runs.c[column]).where(runs.c.id == run)).first()) is None:
+        raise _no_such(run)
+    return row[0]
+
+
+def truth(connection: sa.Connection, run: int) -> dict[str, float] | None:
+    return _large(connection, run, "truth")
+
+
+def features(connection: sa.Connection, run: int) -> list[str]:
+    return _large(connection, run, "features") or []
+
+
+def plan(connection: sa.Connection, run: int) -> Plan:
+    return from_json(Plan, _large(connection, run, "plan"))
+
+
+def final_weights(connection: sa.Connection, run: int) -> FinalWeights:
+    return from_json(FinalWeights, _large(connection, run, "objective"))
+
+
+def curves(connection: sa.Connection, run: int) -> Curves | None:
+    return from_json(Curves, _large(connection, run, "curves"))
+
+
+def explanation(connection: sa.Connection, run: int) -> Explanation | None:
+    return from_json(Explanation, _large(connection, run, "evidence"))
+
+
+def objective(connection: sa.Connection, run: RunRow, policy: str = "auto", solver: str | None = None) -> Objective:
+    report, family = require_done(run), problems.family_of(connection, run.problem_id)
+    return Objective.of(family, final_weights(connection, run.id), report, policy, run.settings.oracle(solver))
+
+
+def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[RunRow]:
     """Newest first."""
     query = _select().where(runs.c.problem_id == problem).order_by(runs.c.id.desc()).limit(most)
-    return list(connection.execute(query if only is None else query.where(runs.c.id == min(only, 2**62))))
+    rows = connection.execute(query if only is None else query.where(runs.c.id == min(only, 2**62)))
+    return [record(RunRow, row) for row in rows]
 
 
 def _eligible(problem: int) -> sa.Select[Any]:
@@ -94,8 +137,8 @@ def before(connection: sa.Connection, problem: int, run: int) -> int | None:
     return connection.scalar(_eligible(problem).where(runs.c.id < run))
 
 
-def require_done(row: Any) -> None:
-    if row.status != "done":
+def require_done(row: RunRow) -> Report:
+    if row.status != "done" or row.report is None:
         remedy = (
             f"Wait for it with `tacitly watch {row.id}`."
             if row.status in ACTIVE
@@ -104,13 +147,14 @@ def require_done(row: Any) -> None:
         raise TacitlyError(
             f"Run {row.id} is {row.status}, so it has no results yet. {row.error or ''} {remedy}".replace("  ", " ")
         )
+    return row.report
 
 
-def change(connection: sa.Connection, run: int, **values: Any) -> None:
+def change(connection: sa.Connection, run: int, **values: object) -> None:
     connection.execute(runs.update().where(runs.c.id == run).values(**values))
 
 
-def _steer(connection: sa.Connection, run: int, allowed: Any, **values: Any) -> bool:
+def _steer(connection: sa.Connection, run: int, allowed: sa.ColumnElement[bool], **values: object) -> bool:
     """Taking away the leases is what stops a worker: its next write fails."""
     if changed := connection.execute(runs.update().where(runs.c.id == run, allowed).values(**values)).rowcount:
         connection.execute(

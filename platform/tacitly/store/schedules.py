@@ -2,7 +2,6 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import sqlalchemy as sa
 from cronsim import CronSim, CronSimError
@@ -10,9 +9,10 @@ from sqlalchemy.dialects.postgresql import insert
 
 from tacitly.errors import InputError
 from tacitly.ingest.reading import zone
+from tacitly.replay.settings import Settings
+from tacitly.store.rows import UNITS, ScheduleRow, columns_for, record
 from tacitly.store.tables import heartbeats, jobs, problems, schedules
 
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 _SILENCE = {"worker": timedelta(seconds=10), "beat": timedelta(seconds=60)}
 
 
@@ -20,16 +20,10 @@ def seconds(text: str) -> int:
     parts = re.findall(
         r"(\d+)\s*(s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:ours?)?|d(?:ays?)?|w(?:eeks?)?)\s*|(.)", text.strip()
     )
-    total = 0 if any(stray for _, _, stray in parts) else sum(int(n) * _UNITS[unit[0]] for n, unit, _ in parts)
+    total = 0 if any(stray for _, _, stray in parts) else sum(int(n) * UNITS[unit[0]] for n, unit, _ in parts)
     if not 0 < total < 2**31:
         raise InputError(f"The interval {text!r} cannot be read. Write it like 30s, 15m, 1h or 7d.")
     return total
-
-
-def rhythm(schedule: Any) -> str:
-    if not (every := schedule["every_seconds"]):
-        return f"{schedule['cron']} ({schedule['timezone']})"
-    return next(f"every {every // size}{unit}" for unit, size in reversed(_UNITS.items()) if every % size == 0)
 
 
 def next_time(every: int | None, cron: str | None, timezone: str, now: datetime) -> datetime:
@@ -47,34 +41,48 @@ def next_time(every: int | None, cron: str | None, timezone: str, now: datetime)
 
 
 def put(
-    connection: sa.Connection, problem: int, every: str | None, cron: str | None, timezone: str, **rest: Any
+    connection: sa.Connection,
+    problem: int,
+    every: str | None,
+    cron: str | None,
+    timezone: str,
+    settings: Settings | None,
+    folder: str | None,
+    skip_bad: bool,
 ) -> None:
     if (every is None) == (cron is None):
         raise InputError('Give one of --every 1h and --cron "0 2 * * *".')
     zone(timezone)
     interval = None if every is None else seconds(every)
     due = next_time(interval, cron, timezone, connection.execute(sa.select(sa.func.now())).scalar_one())
-    values = {
+    values: dict[str, object] = {
         "every_seconds": interval,
         "cron": cron,
         "timezone": timezone,
         "next_at": due,
         "paused": False,
         "seen": {},
-        **rest,
+        "settings": settings,
+        "folder": folder,
+        "skip_bad": skip_bad,
     }
     row = insert(schedules).values(problem_id=problem, **values)
     connection.execute(row.on_conflict_do_update(index_elements=["problem_id"], set_=values))
 
 
-def listed(connection: sa.Connection, problem: int | None = None) -> list[Any]:
-    query = sa.select(problems.c.name.label("problem"), schedules).join(problems).order_by(problems.c.name)
-    return list(connection.execute(query.where(schedules.c.problem_id == problem) if problem else query))
+def listed(connection: sa.Connection, problem: int | None = None) -> list[ScheduleRow]:
+    columns = (problems.c.name.label("problem"), *columns_for(ScheduleRow, schedules))
+    query = sa.select(*columns).select_from(schedules.join(problems)).order_by(problems.c.name)
+    rows = connection.execute(query.where(schedules.c.problem_id == problem) if problem else query)
+    return [record(ScheduleRow, row) for row in rows]
 
 
-def change(connection: sa.Connection, problem: int, remove: bool = False, **values: Any) -> bool:
-    statement = schedules.delete() if remove else schedules.update().values(**values)
-    return bool(connection.execute(statement.where(schedules.c.problem_id == problem)).rowcount)
+def change(connection: sa.Connection, problem: int, **values: object) -> bool:
+    return bool(connection.execute(schedules.update().where(schedules.c.problem_id == problem).values(values)).rowcount)
+
+
+def remove(connection: sa.Connection, problem: int) -> bool:
+    return bool(connection.execute(schedules.delete().where(schedules.c.problem_id == problem)).rowcount)
 
 
 def fire_due(connection: sa.Connection) -> int:

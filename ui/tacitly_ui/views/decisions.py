@@ -2,9 +2,7 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.errors import counted
-from tacitly.jobs.explaining import MOST_RANKED
-from tacitly.store import log
-from tacitly.store.charts import surprises
+from tacitly.usecases.records import MOST_RANKED
 from tacitly_ui import maps
 from tacitly_ui.selection import choose_run, explained, solving
 from tacitly_ui.widgets import table, two_choices
@@ -25,8 +23,7 @@ def show() -> None:
     search, only, paging = st.columns([3, 2, 1], vertical_alignment="bottom")
     text, missed = search.text_input("Filter by decision or expert"), only.toggle("Only those not explained")
     page = paging.number_input("Page", 1, 10**6, key=f"page-{text}-{missed}-{chosen.row.id}")
-    with chosen.database.begin() as connection:
-        rows = surprises(connection, chosen.row.id, _PAGE, (page - 1) * _PAGE, text, missed)
+    rows = chosen.run.ranked(_PAGE, (page - 1) * _PAGE, text, missed)
     if not rows:
         st.info("No decision is on this page. Clear the filters, or go back a page.")
         return
@@ -41,15 +38,13 @@ def show() -> None:
     st.caption(f"Page {page:,} of {-(-rows[0].found // _PAGE):,}, with {counted(rows[0].found, 'decision')} in all.")
 
     st.subheader("The planner's choice beside the model's")
-    keys = {row.id: row.decision for row in rows}
-    [decision] = log.by_ids(
-        chosen.database, [st.selectbox("Decision", list(keys), format_func=keys.__getitem__, width=360)]
-    )
-    objective = chosen.run._objective()
+    keys = {row.round: row.decision for row in rows}
+    decision = chosen.run.decision(st.selectbox("Decision", list(keys), format_func=keys.__getitem__, width=360))
+    objective = chosen.run.objective()
     with solving:
         contrast = objective.contrast(decision, 15)
-    maps.show_routes(objective.family, _TITLES, contrast["chosen"], contrast["alternative"])
-    two_choices(_TITLES, contrast["chosen"], contrast["alternative"], "choices")
-    if contrast["differences"]:
+    maps.show_routes(objective.family, _TITLES, contrast.chosen, contrast.alternative)
+    two_choices(_TITLES, contrast.chosen, contrast.alternative, "choices")
+    if contrast.differences:
         st.caption("The features that differ. Weighted is the weight times the planner's excess over the model.")
-        table(pd.DataFrame(contrast["differences"]).rename(columns={"expert": "planner"}), "differences")
+        table(pd.DataFrame(contrast.differences).rename(columns={"expert": "planner"}), "differences")

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from tacitly.store.charts import curves
 from tacitly_ui import charts
 from tacitly_ui.selection import choose_run
 from tacitly_ui.widgets import chart
@@ -24,12 +23,11 @@ def _running(data: pd.DataFrame, name: str) -> pd.Series:
 
 def show() -> None:
     chosen = choose_run(finished=False)
-    row = chosen.run._row("curves")
+    row = chosen.run.row()
     if not row.rounds:
         return
-    with chosen.database.begin() as connection:
-        data = pd.DataFrame((row.curves or curves(connection, row.id, row.rounds, row.rounds))["rounds"], dtype=float)
-    bounds = (row.report or {}).get("bounds", {})
+    data = pd.DataFrame(chosen.run.curves().rounds, dtype=float)
+    bounds = row.report and row.report.bounds
     st.caption(
         "In each round the learner decides first, then sees what the planner chose. Falling curves mean that it learns."
     )
@@ -46,8 +44,8 @@ def show() -> None:
                         data["round"], first.item() * np.sqrt(data["round"][first.index[0]] / data["round"]), "1/√T"
                     )
                 )
-            if name == "total_error" and "curve" in bounds and log:
-                parts.append(pd.DataFrame(bounds["curve"], columns=["round", "value"]).assign(series="proven bound"))
+            if name == "total_error" and bounds and bounds.curve and log:
+                parts.append(pd.DataFrame(bounds.curve, columns=["round", "value"]).assign(series="proven bound"))
             dots = _series(data["round"], data[f"{name}_max"], "in the round")
             figure = charts.with_dots(charts.lines(pd.concat(parts), "error", log, log), dots, log)
             chart(figure, pd.concat([*parts, dots]), name.replace("_", "-"))
@@ -61,12 +59,10 @@ def show() -> None:
             "Solution error and total error need the true objective, which only a simulated log has. "
             "They are unknown here, not zero."
         )
-    elif "regret" in bounds:
-        st.caption(
-            f"The theorem allows a mean total error of {bounds['regret']:.3g}; the log-log view draws that bound."
-        )
+    elif bounds and bounds.regret is not None:
+        st.caption(f"The theorem allows a mean total error of {bounds.regret:.3g}; the log-log view draws that bound.")
     elif bounds:
-        st.caption(f"No bound is drawn: {bounds['missing']}.")
+        st.caption(f"No bound is drawn: {bounds.missing}.")
 
     left, right = st.columns(2)
     with left:

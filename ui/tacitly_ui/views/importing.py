@@ -1,20 +1,15 @@
 import io
-from itertools import islice
 from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
-from tacitly.api.store import Store
 from tacitly.errors import counted
-from tacitly.ingest.files.formats import readings
-from tacitly.ingest.files.source import opened
-from tacitly.ingest.reading import Reading
-from tacitly.ingest.table import text_of
-from tacitly.ingest.tables.header import TableHeader, candidates
-from tacitly.store import log, problems
+from tacitly.replay.settings import Settings
+from tacitly.usecases.previewing import Preview, preview
 from tacitly_ui.access import read_only
-from tacitly_ui.selection import Selection, choose_problem, database, solving
+from tacitly_ui.selection import ChosenProblem, choose_problem, installation, solving
 from tacitly_ui.widgets import reporting, table
 
 _TABLES = ["csv", "tsv", "txt", "xlsx", "parquet", "json", "jsonl", "ndjson", "gz"]
@@ -29,7 +24,7 @@ _FAMILIES = {
 _NONE = "(none)"
 
 
-def _stream(upload: Any) -> io.BytesIO:
+def _stream(upload: UploadedFile) -> io.BytesIO:
     stream = io.BytesIO(upload.getvalue())
     stream.name = upload.name
     return stream
@@ -62,32 +57,21 @@ def _create(first: bool) -> None:
         )
         if st.button("Create"):
             with reporting():
-                st.query_params["problem"] = Store(database()).create(name, family, **options).name
+                st.query_params["problem"] = installation().create(name, family, **options)[0].name
                 st.rerun()
 
 
-def _preview(upload: Any, reading: Reading) -> TableHeader | None:
-    with opened(_stream(upload), reading) as source:
-        for found in readings(source):
-            for header in candidates(found, reading)[:1]:
-                rows = (cells for line, cells in found.rows() if line > header.line and isinstance(cells, list))
-                names = [
-                    f"{name} ({k + 1})" if header.names.count(name) > 1 else name for k, name in enumerate(header.names)
-                ]
-                st.dataframe(
-                    pd.DataFrame([dict(zip(names, map(text_of, cells), strict=False)) for cells in islice(rows, 6)]),
-                    hide_index=True,
-                )
-                return header
-    return None
+def _show_rows(first: Preview) -> None:
+    names = [f"{name} ({k + 1})" if first.names.count(name) > 1 else name for k, name in enumerate(first.names)]
+    st.dataframe(pd.DataFrame([dict(zip(names, row, strict=False)) for row in first.rows]), hide_index=True)
 
 
-def _mapping(header: TableHeader, roles: list[str], key: str) -> dict[str, str]:
+def _mapping(first: Preview, key: str) -> dict[str, str]:
     """Only what the visitor changed, so that the rest is found by name as on the command line."""
     mapping, columns = {}, st.columns(4)
-    options = [_NONE, *dict.fromkeys(filter(None, header.names))]
-    for k, role in enumerate(roles):
-        usual = _NONE if (at := header.find(role)) is None else header.names[at]
+    options = [_NONE, *dict.fromkeys(filter(None, first.names))]
+    for k, (role, column) in enumerate(first.roles.items()):
+        usual = column or _NONE
         with columns[k % 4]:
             st.text(role)
             label = role if role.isalpha() else "feature"
@@ -99,10 +83,8 @@ def _mapping(header: TableHeader, roles: list[str], key: str) -> dict[str, str]:
     return mapping
 
 
-def _load(chosen: Selection, upload: Any) -> None:
+def _load(chosen: ChosenProblem, upload: UploadedFile) -> None:
     problem = chosen.problem
-    with chosen.database.begin() as connection:
-        family, memory = problems.family_of(connection, problem._id), problems.get(connection, problem._id).memory
     with st.expander("How the file is written"):
         columns = st.columns(5)
         options: dict[str, Any] = {
@@ -112,13 +94,10 @@ def _load(chosen: Selection, upload: Any) -> None:
             "encoding": columns[3].text_input("Encoding", placeholder="detect") or None,
             "sheet": columns[4].text_input("Sheet", placeholder="detect") or None,
         }
-    if header := _preview(upload, Reading(memory=memory, **options)):
+    if first := preview(problem, _stream(upload), **options):
+        _show_rows(first)
         st.subheader("Which column is what")
-        roles = list(dict.fromkeys(["decision", *family.roles, *family.columns, *family.context, "time", "expert"]))
-        in_network = family.columns if family.needs == "network" else ()
-        options["map"] = _mapping(
-            header, [role for role in roles if role not in in_network], f"{problem._id}-{upload.file_id}"
-        )
+        options["map"] = _mapping(first, f"{problem.id}-{upload.file_id}")
     with st.container(horizontal=True):
         options["skip_bad"] = st.checkbox("Load the good decisions even if some are rejected")
         options["keep_broken"] = st.checkbox("Keep decisions that break a rule, flagged")
@@ -127,13 +106,9 @@ def _load(chosen: Selection, upload: Any) -> None:
         check, load = st.button("Check"), st.button("Load", type="primary")
     if check or load:
         with st.spinner("Checking every decision"), solving:
-            loaded = problem.ingest(_stream(upload), dry_run=check, **options)
-        verb = "Would add" if check else "Added"
-        (st.warning if loaded["rejected"] else st.success)(
-            f"{verb} {counted(loaded['added'], 'decision')}; "
-            f"{counted(loaded['duplicates'], 'duplicate')}, {loaded['rejected']:,} rejected."
-        )
-        for line in (*loaded["faults"], *loaded["notices"]):
+            loaded = problem.load([_stream(upload)], dry_run=check, **options)
+        (st.warning if loaded.rejected else st.success)(loaded.sentence(dry_run=check))
+        for line in (*loaded.faults, *loaded.notices):
             st.text(line)
 
 
@@ -141,18 +116,16 @@ def show() -> None:
     if read_only():
         st.info("These pages are read-only. Load logs with `tacitly ingest`.")
         return
-    with database().begin() as connection:
-        first = not problems.every(connection)
+    first = not installation().problems()
     _create(first)
     if first:
         return
     chosen = choose_problem()
-    st.text(f"Load decisions into {chosen.problem.name} ({chosen.problem.family}).")
-    if upload := st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{chosen.problem._id}"):
+    st.text(f"Load decisions into {chosen.problem.name} ({chosen.problem.family_name}).")
+    if upload := st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{chosen.problem.id}"):
         with reporting("Nothing was loaded."):
             _load(chosen, upload)
-    with chosen.database.begin() as connection:
-        rejected, size = log.rejected(connection, chosen.problem._id), problems.get(connection, chosen.problem._id).size
+    rejected, size = chosen.problem.rejected_rows(), chosen.problem.row().size
     if rejected:
         with st.expander(counted(len(rejected), "rejected row")):
             table(pd.DataFrame(rejected), "rejected")
@@ -160,5 +133,7 @@ def show() -> None:
         chosen.warn_if_idle()
         if st.button(f"Learn from {counted(size, 'decision')}"):
             with reporting():
-                link = {"problem": chosen.problem.name, "run": str(chosen.problem.learn(background=True).id)}
+                run = chosen.problem.start(Settings(), background=True)
+                run.carry_out(background=True)
+                link = {"problem": chosen.problem.name, "run": str(run.id)}
                 st.switch_page(st.session_state["pages"]["utilities"], query_params=link)

@@ -1,51 +1,47 @@
-from typing import Any
+from datetime import datetime
 
-import sqlalchemy as sa
 import streamlit as st
 
-from tacitly.api.run import Run
 from tacitly.errors import counted
-from tacitly.store import problems, runs, schedules
-from tacitly.store.database import Database
-from tacitly_ui.selection import database
+from tacitly.usecases.problems import StoredProblem
+from tacitly_ui.selection import installation
 from tacitly_ui.widgets import trouble, verdict
 
 _MOST = 20
 
 
-def _time(moment: Any) -> str:
-    return f"{moment:%Y-%m-%d %H:%M %Z}"
+def _time(moment: datetime | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M %Z}" if moment else "never"
 
 
-def _card(store: Database, connection: sa.Connection, problem: Any) -> None:
-    current, newest = runs.current(connection, problem.id), runs.listed(connection, problem.id, 1)
-    schedule = next(iter(schedules.listed(connection, problem.id)), None)
+def _card(problem: StoredProblem) -> None:
+    current, newest = problem.current_run(), problem.run_rows(1)
+    schedule, size = problem.schedule(), problem.row().size
     left, right = st.columns([2, 3])
     left.container(key=f"name-{problem.id}").text(problem.name)
-    left.text(f"{problem.family}, {counted(problem.size, 'decision')}")
-    last = _time(runs.get(connection, current).finished_at) if current else "never"
+    left.text(f"{problem.family_name}, {counted(size, 'decision')}")
+    last = _time(problem.run(current).row().finished_at if current else None)
     following = "no schedule" if not schedule else "paused" if schedule.paused else _time(schedule.next_at)
     left.caption(f"Last learned: {last}  \nNext relearning: {following}")
     link = {"problem": problem.name} | ({"run": str(current)} if current else {})
-    page = "utilities" if current else "runs" if problem.size else "importing"
+    page = "utilities" if current else "runs" if size else "importing"
     left.page_link(st.session_state["pages"][page], label="Open", icon=":material/arrow_forward:", query_params=link)
     with right:
         if current:
-            run = Run(store, current)
-            verdict(run.report["heldout"])
-            weights = sorted(run.weights().items(), key=lambda pair: -abs(pair[1]))
+            run = problem.run(current)
+            verdict(run.report().heldout)
+            objective = run.objective()
+            weights = sorted(objective.weights().items(), key=lambda pair: -abs(pair[1]))
             terms = " ".join(
                 f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name if name[0].isalpha() else repr(name)}"
                 for name, w in weights[:4]
             ).removeprefix("+ ")
             st.text(
-                f"{run.sense.capitalize()}imise {terms}"
+                f"{objective.family.sense.capitalize()}imise {terms}"
                 + (f" and {counted(len(weights) - 4, 'more term')}" if len(weights) > 4 else "")
             )
         else:
-            st.caption(
-                "Nothing is learned yet. " + ("Open it to start a run." if problem.size else "Open it to load a log.")
-            )
+            st.caption("Nothing is learned yet. " + ("Open it to start a run." if size else "Open it to load a log."))
         for row in newest:
             if row.status == "failed":
                 trouble(f"Run {row.id} failed.", row.error)
@@ -66,13 +62,12 @@ def show() -> None:
         "Tacitly learns the objective that explains a planner's decisions. The verdict says whether that objective "
         "predicts later decisions, which it had not seen, better than the weights it started from."
     )
-    with (store := database()).begin() as connection:
-        rows = problems.every(connection)
-        if not rows:
-            st.info("There is no problem yet. Open **Import** to load a log, or run `tacitly demo`.")
-        if len(rows) > _MOST:
-            wanted = st.text_input(f"Find a problem (the first {_MOST} are shown)").casefold()
-            rows = [row for row in rows if wanted in row.name.casefold()]
-        for row in rows[:_MOST]:
-            with st.container(border=True):
-                _card(store, connection, row)
+    problems = installation().problems()
+    if not problems:
+        st.info("There is no problem yet. Open **Import** to load a log, or run `tacitly demo`.")
+    if len(problems) > _MOST:
+        wanted = st.text_input(f"Find a problem (the first {_MOST} are shown)").casefold()
+        problems = [problem for problem in problems if wanted in problem.name.casefold()]
+    for problem in problems[:_MOST]:
+        with st.container(border=True):
+            _card(problem)

@@ -22,19 +22,19 @@ _MEASURES = {
 
 def show() -> None:
     chosen = choose_run()
-    report = chosen.row.report
-    heldout = report["heldout"]
+    report = chosen.run.report()
+    heldout = report.heldout
     verdict(heldout)
-    if not heldout["decisions"]:
+    if not heldout.decisions:
         st.info("This run held no decision out. Start one with a held-out share above zero on the **Runs** page.")
         return
     st.caption(
-        f"Each policy was frozen after round {report['cut']:,} and then tried on "
-        f"the {counted(heldout['decisions'], 'later decision')}. "
+        f"Each policy was frozen after round {report.cut:,} and then tried on "
+        f"the {counted(heldout.decisions, 'later decision')}. "
         "**Last** is that round's weights, **average** the mean of all rounds', **best** the mean of those that erred least, "
         "and **untrained** the weights before any learning."
     )
-    data = chosen.run.comparison()
+    data = pd.DataFrame(chosen.run.comparison_rows())
     known = [name for name in _MEASURES if data[name].notna().any()]
     measure = st.radio("Measure", known, horizontal=True, format_func=lambda name: _MEASURES[name][0])
     (label, meaning), share = _MEASURES[measure], measure in ("match", "overlap")
@@ -53,7 +53,7 @@ def show() -> None:
             )
 
     st.subheader("Decision by decision")
-    held = pd.DataFrame(chosen.run._row("curves").curves["heldout"])
+    held = pd.DataFrame(chosen.run.curves().heldout)
     running = st.toggle("Mean so far", value=True)
     totals = (held[measure].astype(float) * held["count"]).groupby(held["policy"]).cumsum() / held.groupby("policy")[
         "count"
@@ -73,9 +73,9 @@ def show() -> None:
         "comparison",
         column_config=formats,
     )
-    why = f", chosen because {report['learner_reason']}" if report["learner_reason"] else ""
+    why = f", chosen because {report.learner_reason}" if report.learner_reason else ""
     st.text(
-        f"The learner is {report['learner']}{why}.\nThe policy in use is {report['policy']}, because {report['policy_reason']}."
+        f"The learner is {report.learner}{why}.\nThe policy in use is {report.policy}, because {report.policy_reason}."
     )
-    for notice in report["notices"]:
+    for notice in report.notices:
         st.text(notice)

@@ -1,51 +1,54 @@
 import pandas as pd
 import streamlit as st
 
-from tacitly.api.run import Run
-from tacitly.api.splitting import split
 from tacitly.learners import learner_names
 from tacitly.objectives.side_by_side import side_by_side
 from tacitly.replay.settings import Settings
-from tacitly.store import problems, runs, schedules
+from tacitly.usecases.runs import StoredRun
 from tacitly_ui.access import read_only
-from tacitly_ui.selection import Selection, choose_problem
+from tacitly_ui.selection import ChosenProblem, choose_problem, installation
 from tacitly_ui.widgets import reporting, table, trouble
+
+_WHOLE = "the whole log"
 
 
 @st.fragment(run_every=2)
-def _live(chosen: Selection) -> None:
+def _live(chosen: ChosenProblem) -> None:
     with reporting("The database cannot be reached."):
-        with chosen.database.begin() as connection:
-            rows = runs.listed(connection, chosen.problem._id, 100)
+        rows = chosen.problem.run_rows(100)
         if [(row.id, row.status) for row in rows] != [(row.id, row.status) for row in chosen.runs[:100]]:
             st.rerun()
         for row in rows:
-            if row.status in (*runs.ACTIVE, "stalled"):
+            if row.at_work:
                 st.progress(
                     row.rounds / row.total, f"Run {row.id} is {row.status}: round {row.rounds:,} of {row.total:,}."
                 )
 
 
-def _history(chosen: Selection) -> None:
-    data = pd.DataFrame(chosen.problem._run_records(100)).rename(
+def _retry(run: StoredRun) -> None:
+    run.reopen(background=True)
+    run.carry_out(background=True)
+
+
+def _history(chosen: ChosenProblem) -> None:
+    data = pd.DataFrame(chosen.problem.run_summaries(100)).rename(
         columns={"current": "in use", "held_back": "held back"}
     )
     table(data.dropna(axis=1, how="all"), "runs")
     labels = {row.id: chosen.label(row.id) for row in chosen.runs}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         picked = st.selectbox("Run", list(labels), format_func=labels.__getitem__, width=300)
-        status, run = next(row.status for row in chosen.runs if row.id == picked), Run(chosen.database, picked)
-        with chosen.database.begin() as connection:
-            pinned = problems.get(connection, chosen.problem._id).pinned_run
+        row, run = next(row for row in chosen.runs if row.id == picked), chosen.problem.run(picked)
+        status, pinned = row.status, chosen.problem.row().pinned_run
         actions = {
             "Cancel": (
-                status in (*runs.ACTIVE, "stalled", "paused"),
+                row.at_work or status == "paused",
                 run.cancel,
                 "Stop it, and keep its rounds so far.",
             ),
             "Retry": (
                 status in ("failed", "cancelled", "paused"),
-                lambda: run.retry(background=True),
+                lambda: _retry(run),
                 "Go on from its last round.",
             ),
             "Pin": (
@@ -72,7 +75,7 @@ def _history(chosen: Selection) -> None:
             st.rerun()
 
 
-def _start(chosen: Selection) -> None:
+def _start(chosen: ChosenProblem) -> None:
     with st.form("start"):
         columns = st.columns(4)
         learner = columns[0].selectbox(
@@ -84,8 +87,8 @@ def _start(chosen: Selection) -> None:
         )
         by = columns[3].selectbox(
             "One run for",
-            ["the whole log", "expert", "7d", "30d", "90d", "365d"],
-            format_func=lambda by: by if " " in by else f"each {by}",
+            [_WHOLE, "expert", "7d", "30d", "90d", "365d"],
+            format_func=lambda by: by if by == _WHOLE else f"each {by}",
         )
         know = st.text_area(
             "What you know of the weights, one statement a line", placeholder="lateness >= 2 * stock", height=68
@@ -95,50 +98,48 @@ def _start(chosen: Selection) -> None:
                 settings = Settings.checked(
                     learner=learner, solver=solver, holdout=holdout, know=list(filter(str.strip, know.splitlines()))
                 )
-                for own in [settings] if " " in by else split(chosen.problem, by, settings).values():
-                    chosen.problem._start(own, True, "learn" if " " in by else "compare")._go(background=True)
+                if by == _WHOLE:
+                    chosen.problem.start(settings, background=True).carry_out(background=True)
+                else:
+                    for _, run in chosen.problem.start_parts(by, settings, background=True):
+                        run.carry_out(background=True)
                 st.rerun()
 
 
-def _compare(chosen: Selection) -> None:
+def _compare(chosen: ChosenProblem) -> None:
     done = {chosen.label(row.id): row for row in chosen.runs if row.status == "done"}
     picked = st.multiselect("Runs to compare", list(done), list(done)[:2], max_selections=8)
     if len(picked) < 2:
         st.info("Pick two finished runs or more. To compare experts or periods, start one run for each.")
         return
-    weights, distances = side_by_side({label: Run(chosen.database, done[label].id)._objective() for label in picked})
+    runs = {label: chosen.problem.run(done[label].id) for label in picked}
+    weights, distances = side_by_side({label: run.objective() for label, run in runs.items()})
     facts = {}
-    for label in picked:
-        row, held = done[label], done[label].report["heldout"]
-        own = held["policies"].get(row.report["policy"], {})
-        facts[label] = (
-            row.settings
-            | {key: row.report[key] for key in ("learner", "options", "policy", "rounds")}
-            | {"verdict": held["verdict"]}
-        )
-        facts[label] |= {
-            name: f"{own[key][0]:.1%}" for key, name in (("match", "same choice"), ("overlap", "overlap")) if own
-        }
-        facts[label]["distance from the first (0 to 1)"] = f"{distances[label]:.3f}"
+    for label, run in runs.items():
+        report = run.report()
+        own = facts[label] = done[label].settings.to_json()
+        own |= {"learner": report.learner, "options": report.options, "policy": report.policy, "rounds": report.rounds}
+        own["verdict"] = report.heldout.verdict
+        if report.heldout.policies:
+            own["same choice"] = f"{report.heldout.mean(report.policy, 'match'):.1%}"
+            own["overlap"] = f"{report.heldout.mean(report.policy, 'overlap'):.1%}"
+        own["distance from the first (0 to 1)"] = f"{distances[label]:.3f}"
     data = pd.DataFrame(facts).fillna("").astype(str)
     st.caption("Only what differs between the runs is listed.")
     table(data[data.nunique(axis=1) > 1].reset_index(names=""), "run-differences")
     st.caption("The weights, on one scale, with those that differ most first.")
-    table(pd.DataFrame([{"feature": row["feature"], **row["weights"]} for row in weights]), "weights-side-by-side")
+    table(pd.DataFrame([{"feature": row.feature, **row.weights} for row in weights]), "weights-side-by-side")
 
 
-def _schedule(chosen: Selection) -> None:
+def _schedule(chosen: ChosenProblem) -> None:
     problem = chosen.problem
-    with chosen.database.begin() as connection:
-        found, beats = next(iter(schedules.listed(connection, problem._id)), None), schedules.alive(connection, "beat")
+    found = problem.schedule()
     if found:
         following = "It is paused." if found.paused else f"Next: {found.next_at:%Y-%m-%d %H:%M %Z}."
-        st.text(
-            f"Relearns {'' if found.every_seconds else 'at '}{schedules.rhythm(found._mapping)}. {following} {found.outcome or ''}"
-        )
+        st.text(f"Relearns {'' if found.every_seconds else 'at '}{found.rhythm}. {following} {found.outcome or ''}")
         if found.error:
             trouble("Its last firing met a fault.", found.error)
-        if not beats:
+        if not installation().alive("beat"):
             st.warning("No beat is up, so the schedule does not fire. Start `tacitly up`.")
     else:
         st.caption("A schedule relearns from the new decisions. Its result goes into use unless it is clearly worse.")
@@ -150,22 +151,14 @@ def _schedule(chosen: Selection) -> None:
         remove = st.button("Remove", disabled=read_only() or not found)
     if (save or pause or remove) and not read_only():
         with reporting():
-            if save:
-                kept = (
-                    {"folder": found.folder, "skip_bad": found.skip_bad, "settings": found.settings}
-                    if found
-                    else {"skip_bad": False}
-                )
-                with chosen.database.begin() as connection:
-                    schedules.put(
-                        connection,
-                        problem._id,
-                        *((None, when) if len(when.split()) > 4 else (when, None)),
-                        zone,
-                        **kept,
-                    )  # type: ignore[call-arg]
+            if save and len(when.split()) > 4:
+                problem.set_rhythm(None, when, zone)
+            elif save:
+                problem.set_rhythm(when, None, zone)
+            elif remove:
+                problem.remove_schedule()
             elif found:
-                problem._change_schedule(**{"remove": True} if remove else {"paused": not found.paused})
+                problem.pause_schedule(not found.paused)
             st.rerun()
 
 

@@ -1,14 +1,11 @@
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from tacitly.objectives.objective import Objective
-from tacitly.objectives.ranges import trade_offs
-from tacitly.store.charts import weight_paths
+from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly_ui import charts, maps
-from tacitly_ui.selection import Selection, choose_run, explained, solving
+from tacitly_ui.selection import ChosenRun, choose_run, explained, solving
 from tacitly_ui.widgets import chart, reporting, table, verdict
 
 _BARS = 25
@@ -18,17 +15,17 @@ _RANGES = {
 }
 
 
-def _weights(chosen: Selection, objective: Objective, found: dict[str, Any] | None) -> pd.DataFrame:
+def _weights(chosen: ChosenRun, objective: Objective, found: Explanation | None) -> pd.DataFrame:
     data = pd.DataFrame(
-        found["ranges"] if found else [{"feature": f, "weight": w} for f, w in objective.weights().items()]
+        found.ranges if found else [{"feature": f, "weight": w} for f, w in objective.weights().items()]
     )
-    if truth := chosen.run._row("truth").truth:
+    if truth := chosen.run.truth():
         true = objective.space.from_user(truth)
         data["truth"] = objective.space.to_user(true * np.abs(objective.vector).sum() / (np.abs(true).sum() or 1.0))
     return data.sort_values("weight", key=abs, ascending=False, kind="stable")
 
 
-def _trade_offs(objective: Objective, found: dict[str, Any] | None, data: pd.DataFrame) -> None:
+def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFrame) -> None:
     st.subheader("Trade-offs")
     names = list(data["feature"])
     # A middling weight that the log pins down gives the most readable ratios.
@@ -52,11 +49,10 @@ def _trade_offs(objective: Objective, found: dict[str, Any] | None, data: pd.Dat
         st.caption("Low and high are the ratio's range. An empty end is one that the log leaves open.")
 
 
-def _paths(chosen: Selection, objective: Objective, names: list[str]) -> None:
+def _paths(chosen: ChosenRun, objective: Objective, names: list[str]) -> None:
     st.subheader("How the weights moved")
     picked = st.multiselect("Weights to follow", names, names[:4], max_selections=6)
-    with chosen.database.begin() as connection:
-        paths = weight_paths(connection, chosen.row.id)
+    paths = chosen.run.weight_paths()
     rows = [
         (t, name, weights[j])
         for name in picked
@@ -73,22 +69,22 @@ def _paths(chosen: Selection, objective: Objective, names: list[str]) -> None:
 
 def show() -> None:
     chosen = choose_run()
-    report = chosen.row.report
-    verdict(report["heldout"])
+    report = chosen.run.report()
+    verdict(report.heldout)
     left, right = st.columns(2)
     policies = ["last", "average", "best"]
     policy = left.radio(
         "Policy",
         policies,
-        policies.index(report["policy"]),
+        policies.index(report.policy),
         horizontal=True,
         key=f"policy-{chosen.row.id}",
-        format_func=lambda name: f"{name} (chosen)" if name == report["policy"] else name,
+        format_func=lambda name: f"{name} (chosen)" if name == report.policy else name,
         help="How the rounds' weights become one objective: the last round's, "
         "their average, or the average of those that erred least.",
     )
-    objective, ready = chosen.run._objective(policy), explained(chosen, "ranges")
-    found = chosen.run._row("evidence").evidence if ready and policy == report["policy"] else None
+    objective, ready = chosen.run.objective(policy), explained(chosen, "ranges")
+    found = chosen.run.explanation_if_ready() if ready and policy == report.policy else None
     data = every = _weights(chosen, objective, found)
     if len(data) > _BARS:
         data = data[
@@ -102,9 +98,9 @@ def show() -> None:
             f"The planner acts as if {'minimising' if minimising else 'maximising'} the sum of weight × feature. "
             "Only the ratios matter. "
             + (
-                _RANGES[found["method"]]
+                _RANGES[found.method or ""]
                 if found
-                else "Ranges are computed for the chosen policy." * (policy != report["policy"])
+                else "Ranges are computed for the chosen policy." * (policy != report.policy)
             )
             + (f" The {_BARS} largest are drawn." if len(data) > _BARS else "")
         )

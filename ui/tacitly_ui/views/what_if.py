@@ -6,17 +6,17 @@ from typing import Any
 
 import streamlit as st
 
-from tacitly.store import log, rounds
+from tacitly.decision import Json, Params
 from tacitly_ui import maps
 from tacitly_ui.selection import choose_run, solving
 from tacitly_ui.widgets import reporting, two_choices
 
 _SECONDS = 10.0
 _TITLES = ("before", "after")
-Path = tuple[Any, ...]
+Path = tuple[str | int, ...]
 
 
-def _leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+def _leaves(value: Json, path: Path = ()) -> Iterator[tuple[Path, Json]]:
     if isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _leaves(part, (*path, key))
@@ -24,9 +24,9 @@ def _leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
         yield path, value
 
 
-def _editors(title: str, values: dict[str, Any], key: str) -> dict[str, Any]:
+def _editors(title: str, values: Params, key: str) -> Params:
     """An input for each picked name. Labels are Markdown, so the names stand beside them as text."""
-    edited: dict[str, Any] = {}
+    edited: Params = {}
     for name in st.multiselect(title, list(values), list(islice(values, 4 if len(values) <= 6 else 1)), key=key):
         label, field = st.columns(2, vertical_alignment="center")
         label.text(name)
@@ -53,11 +53,9 @@ def show() -> None:
     number = st.number_input(
         f"Start from decision number (1 to {total:,})", 1, total, total, key=f"number-{chosen.row.id}", width=360
     )
-    with chosen.database.begin() as connection:
-        ids = rounds.decision_ids(connection, chosen.row.id, number, number)
-    [logged] = log.by_ids(chosen.database, ids.tolist())
+    logged = chosen.run.decision(number)
     st.text(f"Decision {logged.id}")
-    objective = chosen.run._objective()
+    objective = chosen.run.objective()
     objective.solver = replace(objective.solver, seconds=min(objective.solver.seconds, _SECONDS))
     leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(logged.params)}
     left, right = st.columns(2, gap="large")
@@ -72,7 +70,7 @@ def show() -> None:
     after = replace(before, params=copy.deepcopy(logged.params))
     for name, value in changes.items():
         *path, last = leaves[name][0]
-        holder = after.params
+        holder: Json = after.params
         for step in path:
             holder = holder[step]
         holder[last] = value
@@ -80,8 +78,8 @@ def show() -> None:
     with reporting("These values cannot be solved."), solving:
         objective.family.tidy(after)
         first, second = (
-            objective.recommend([before])[0]["chosen"],
-            objective.changed(weights).recommend([after])[0]["chosen"],
+            objective.recommend([before])[0].chosen,
+            objective.changed(weights).recommend([after])[0].chosen,
         )
         st.markdown("**The recommendation changes.**" if first != second else "The recommendation stays the same.")
         maps.show_routes(objective.family, _TITLES, first, second)

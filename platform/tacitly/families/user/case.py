@@ -17,7 +17,7 @@ from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
 from tacitly.oracles.rays import endless
 from tacitly.oracles.scaling import big_m_entries, rescaled
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
 
 
 class ModelCase(LinearCase):
@@ -206,5 +206,5 @@ class ModelCase(LinearCase):
         size = np.where(size > 1e-9 * np.abs(self.matrix).max(axis=1), size, -np.abs(self.matrix).max(axis=1))
         return Traits.of(count, start=np.nan if given is None else given, level=lean, sign=sign, size=size)
 
-    def polyhedron(self) -> Any:
+    def polyhedron(self) -> "tuple[Program, Matrix] | None":
         return None if self.program.integer.any() else (self.program, self.matrix)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from tacitly.decision import Params
 from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families import shapes
+from tacitly.families.spec import Spec
 from tacitly.families.user.draft import limits
 from tacitly.families.user.instance import Instance, from_objective
 from tacitly.families.user.lp_file import read_lp
@@ -22,7 +23,7 @@ _CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")
 class FileSource:
     statements: tuple[str, ...] = ()
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         name = spec["filename"]
         read = read_lp if name.lower().endswith(".lp") else read_mps
         self.draft = draft = read(name, "\n".join(spec["source"].lstrip("\ufeff").splitlines()))
@@ -48,10 +49,10 @@ class FileSource:
             raise self.draft.fault("The file stops without End or ENDATA, so it may be cut short. Write it again.")
         return self.base
 
-    def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
+    def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         return set(self.base.variables), set(_CHANGES)
 
-    def instance(self, params: dict[str, Any]) -> Instance:
+    def instance(self, params: Params) -> Instance:
         program = self.base.program
         changed = {field: getattr(program, field).copy() for field in _CHANGES[1:]}
         for change, name, value in _changes(params):
@@ -63,7 +64,7 @@ class FileSource:
                 changed[field][at] = limit
         return replace(self.base, program=replace(program, **changed))
 
-    def idle(self, params: dict[str, Any]) -> Iterable[str]:
+    def idle(self, params: Params) -> Iterable[str]:
         return ()
 
     def _sides(self, i: int) -> list[str]:
@@ -80,7 +81,7 @@ def _positions(names: tuple[str, ...]) -> dict[str, int]:
     return {canonical(name): j for j, name in enumerate(names)} | {name: j for j, name in enumerate(names)}
 
 
-def _changes(params: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
+def _changes(params: Params) -> Iterator[tuple[str, str, float]]:
     """From upper[x(A)] and {"upper": {"x(A)": …}} alike. The name inside may have brackets of its own."""
     for key, entry in params.items():
         change, bracket, inside = map(str.strip, key.partition("["))

@@ -3,22 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
+from tacitly.decision import Params
 from tacitly.errors import InputError
 from tacitly.families.user.names import canonical, variable_of
 from tacitly.oracles.program import Program
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
     program: Program
     features: tuple[str, ...]
-    matrix: Any
+    matrix: Matrix
     """Features by columns."""
     coefficients: Vector | None
     """The present objective, where its coefficients are what is learned."""
@@ -72,13 +73,13 @@ class Source(Protocol):
     sense: str | None
     statements: tuple[str, ...]
 
-    def instance(self, params: dict[str, Any]) -> Instance: ...
+    def instance(self, params: Params) -> Instance: ...
 
     def preview(self) -> Instance | None:
         """The model as far as it can be seen without a decision. Raises ModelFault for what is wrong with it."""
 
-    def idle(self, params: dict[str, Any]) -> Iterable[str]:
+    def idle(self, params: Params) -> Iterable[str]:
         """The parameters that the model takes, but that reach no constraint, bound or feature."""
 
-    def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
+    def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         """The model's variables, and its parameters if it declares them, given one table row."""

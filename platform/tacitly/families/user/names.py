@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
+from tacitly.decision import Json, Params
+
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")
 _INNERMOST_INDEX = re.compile(r"\[[^\[\]]*\]|\([^()\[\]]*\)")
 
@@ -26,7 +28,7 @@ def index_of(text: str) -> Any:
     return parts[0] if len(parts) == 1 else parts
 
 
-def flattened(entry: Any, prefix: str = "") -> dict[str, Any]:
+def flattened(entry: Json, prefix: str = "") -> Params:
     """Nested objects as one, with their keys joined by commas."""
     if not isinstance(entry, dict):
         return {prefix: entry}
@@ -36,7 +38,7 @@ def flattened(entry: Any, prefix: str = "") -> dict[str, Any]:
 class _Lenient(dict[Any, Any]):
     """Notes which keys the user's code asks for. Going through its values asks for all."""
 
-    def __init__(self, *entries: Any) -> None:
+    def __init__(self, *entries: Json) -> None:
         super().__init__(*entries)
         self.asked: set[Any] = set()
 
@@ -99,12 +101,12 @@ def _text(key: Any) -> str:
     return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
-def _copied(value: Any) -> Any:
+def _copied(value: Json) -> Json:
     """The user's code may change what it is given."""
     return Keyed(value) if isinstance(value, dict) else list(map(_copied, value)) if isinstance(value, list) else value
 
 
-def gathered(params: dict[str, Any]) -> Keyed:
+def gathered(params: Params) -> Keyed:
     """demand[A] and demand[B], as a table has them, gathered into one `demand`."""
     result = Keyed({name: value for name, value in params.items() if not name.endswith("]")})
     for name, value in params.items():

@@ -11,7 +11,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from tacitly.decision import Json, Params
 from tacitly.errors import InputError, ModelFault, unknown
+from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
 from tacitly.families.user.names import Keyed, flattened, gathered, index_of, variable_of
@@ -19,7 +21,7 @@ from tacitly.oracles.from_pyomo import Compiler
 
 
 class PyomoSource:
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: Spec) -> None:
         self.code = code = UserCode(spec["filename"], spec["source"])
         self.statements = code.texts("KNOWN")
         self.sense = code.sense()
@@ -48,7 +50,7 @@ class PyomoSource:
     def _parameters(self) -> dict[str, Any]:
         return {part.name: part for part in self.template.component_objects((pyo.Param, pyo.Set))}
 
-    def _build(self, params: dict[str, Any]) -> Any:
+    def _build(self, params: Params) -> Any:
         with self.code.running():
             model = self.code.get("build")(params) if self.template is None else self._from_template(params)
             if isinstance(model, pyo.AbstractModel) and not model.is_constructed():
@@ -57,7 +59,7 @@ class PyomoSource:
             raise ModelFault(f"{self.code.filename}: build() returned {model!r}. Return the Pyomo model.")
         return model
 
-    def _from_template(self, params: dict[str, Any]) -> Any:
+    def _from_template(self, params: Params) -> Any:
         declared, changes = self._parameters(), {}
         for name, value in params.items():
             if name not in declared:
@@ -74,7 +76,7 @@ class PyomoSource:
             model.find_component(name).store_values(values)
         return model
 
-    def names(self, cells: dict[str, Any]) -> tuple[set[str], set[str] | None]:
+    def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         params = gathered({name: value for name, value in cells.items() if value is not None})
         model = self._build(params) if self.template is None else self.template
         variables = {variable_of(part.name) for part in model.component_objects(pyo.Var)}
@@ -103,7 +105,7 @@ class PyomoSource:
             return None
         return None if params.asked else instance
 
-    def instance(self, params: dict[str, Any]) -> Instance:
+    def instance(self, params: Params) -> Instance:
         return self._instance(gathered(params))
 
     def _instance(self, params: Keyed) -> Instance:
@@ -114,7 +116,7 @@ class PyomoSource:
             raise type(error)(f"{self.code.filename}: {error}") from None
         return replace(instance, unread=tuple(params.unread()))
 
-    def idle(self, params: dict[str, Any]) -> Iterable[str]:
+    def idle(self, params: Params) -> Iterable[str]:
         """Found by building the model again with other values, once for each parameter."""
         stems = list(dict.fromkeys(map(variable_of, params)))
         if new := [stem for stem in stems if stem not in self._idle]:
@@ -125,7 +127,7 @@ class PyomoSource:
                 self._idle[stem] = doubtful and stem not in given.unread and self._changes_nothing(given, params, stem)
         return [stem for stem in stems if self._idle[stem]]
 
-    def _changes_nothing(self, given: Instance, params: dict[str, Any], stem: str) -> bool:
+    def _changes_nothing(self, given: Instance, params: Params, stem: str) -> bool:
         for up in (True, False):
             other = {name: _moved(value, up) if variable_of(name) == stem else value for name, value in params.items()}
             same = False
@@ -161,7 +163,7 @@ class PyomoSource:
         return from_objective(program, costs, sense)
 
 
-def _moved(value: Any, up: bool) -> Any:
+def _moved(value: Json, up: bool) -> Json:
     """With each number raised, or else switched between zero and not."""
     if isinstance(value, dict):
         return {key: _moved(entry, up) for key, entry in value.items()}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from tacitly.decision import Json, Params
 from tacitly.errors import listing
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.families.user.names import variable_of
@@ -14,7 +15,7 @@ def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
     """The model itself says which names are variables; the rest are parameters."""
     known: dict[frozenset[str], Any] = {}
 
-    def split(cells: dict[str, Any], rows: Rows) -> tuple[dict[str, Any], Any]:
+    def split(cells: Params, rows: Rows) -> tuple[Params, Json]:
         if (stems := frozenset(map(variable_of, cells))) not in known:
             known[stems] = names(cells)
         variables, parameters = known[stems]

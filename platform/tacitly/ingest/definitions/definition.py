@@ -1,13 +1,13 @@
 """A problem's definition, from the options and files of `create`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from tacitly.errors import InputError, unknown
 from tacitly.families import family_type, load_family, shapes
 from tacitly.families.layout import Layout
+from tacitly.families.spec import Spec
 from tacitly.ingest.definitions import networks
 from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.files.source import read_text
@@ -21,13 +21,13 @@ from tacitly.replay.knowledge import check_syntax
 
 @dataclass
 class Definition:
-    network: Any = None
-    nodes: Any = None
+    network: object = None
+    nodes: object = None
     turns: bool = False
     drop_zones: bool = False
-    instance: Any = None
-    model: Any = None
-    data: Any = None
+    instance: object = None
+    model: object = None
+    data: object = None
     options: dict[str, str] | Sequence[str] = ()
     max_quantity: float | None = None
     features: Sequence[str] = ()
@@ -35,17 +35,38 @@ class Definition:
     context: Sequence[str] = ()
     know: Sequence[str] = field(default=())
 
-    @classmethod
-    def of(cls, given: dict[str, Any]) -> "Definition":
-        for name in given.keys() - (known := [part.name for part in fields(cls)]):
-            raise unknown("option", name, known)
-        lists: dict[str, Any] = {
-            name: [value] if isinstance(value, str) else value or [] for name, value in given.items() if name in _LISTS
-        }
-        return cls(**given | lists)
+    def __post_init__(self) -> None:
+        for name in _LISTS:
+            given = getattr(self, name)
+            setattr(self, name, [given] if isinstance(given, str) else list(dict.fromkeys(given or ())))
 
-    def spec(self, family: str, reading: Reading) -> dict[str, Any]:
+    def spec(self, family: str, reading: Reading) -> Spec:
         """Leaves in `reading` only the part of the mapping that concerns logs."""
+        self._check(family, reading)
+        spec = Spec()
+        for name in ("features", "categorical", "context"):
+            if names := getattr(self, name):
+                spec[name] = names
+        if self.network is not None:
+            spec |= self._network(reading)
+        if self.instance is not None:
+            spec |= read_instance(self.instance, reading)
+        if self.model is not None:
+            spec["filename"], spec["source"] = _file(self.model, reading)
+        if self.data is not None:
+            spec["data_filename"], spec["data"] = _file(self.data, reading)
+        if self.options:
+            codes = self.options if isinstance(self.options, dict) else {name: name for name in self.options}
+            spec["options"] = {str(name): str(code) for name, code in codes.items()}
+        if self.max_quantity is not None:
+            spec["max_quantity"] = shapes.number(self.max_quantity, "--max-quantity", least=1)
+        spec |= load_family(family, spec).declared()
+        spec["statements"] = [*spec.get("statements", ()), *self.know]
+        check_syntax(spec["statements"])
+        check_storable(spec)
+        return spec
+
+    def _check(self, family: str, reading: Reading) -> None:
         kind = family_type(family)
         for name, value in vars(self).items():
             given = value is not None and (not isinstance(value, bool | list | tuple | dict) or bool(value))
@@ -53,9 +74,6 @@ class Definition:
                 raise InputError(f"--{name.replace('_', '-')} does not apply to a {family} problem. Leave it out.")
         if kind.needs and getattr(self, kind.needs) is None:
             raise InputError(f"A {family} problem needs --{kind.needs} FILE. Add it.")
-        spec: dict[str, Any] = {
-            name: list(dict.fromkeys(getattr(self, name))) for name in _LISTS if getattr(self, name)
-        }
         columns = [*self.features, *self.context]
         for name in set(self.categorical) - set(columns):
             raise unknown("feature or context", name, columns)
@@ -64,36 +82,21 @@ class Definition:
         file_roles = networks.ROLES if self.network is not None else ()
         check_roles(reading.columns, [*COMMON_ROLES, *kind.roles, *file_roles, *columns])
 
-        if self.network is not None:
-            spec |= networks.read_network(
-                self.network, _fresh(reading), list(self.features), list(self.categorical), self.drop_zones
-            )
-            spec["turns"] = self.turns
-            if self.nodes is not None:
-                spec["coordinates"] = networks.read_coordinates(
-                    self.nodes, _fresh(reading), {*spec["tails"], *spec["heads"]}
-                )
-            reading.columns = {
-                role: name for role, name in reading.columns.items() if role not in (*file_roles, *self.features)
-            }
-        if self.instance is not None:
-            spec |= read_instance(self.instance, reading)
-        for prefix, key, file in (("", "source", self.model), ("data_", "data", self.data)):
-            if file is not None:
-                name, spec[key] = read_text(file, reading)
-                spec[f"{prefix}filename"] = Path(name).name.removesuffix(".gz")
-        if self.options:
-            spec["options"] = (
-                dict(self.options) if isinstance(self.options, dict) else {name: name for name in self.options}
-            )
-            spec["options"] = {str(name): str(code) for name, code in spec["options"].items()}
-        if self.max_quantity is not None:
-            spec["max_quantity"] = shapes.number(self.max_quantity, "--max-quantity", least=1)
-        spec |= load_family(family, spec).declared()
-        spec["statements"] = [*spec.get("statements", ()), *spec.pop("know", ())]
-        check_syntax(spec["statements"])
-        check_storable(spec)
+    def _network(self, reading: Reading) -> Spec:
+        features, categorical = list(self.features), list(self.categorical)
+        spec = networks.read_network(self.network, _fresh(reading), features, categorical, self.drop_zones)
+        spec["turns"] = self.turns
+        if self.nodes is not None:
+            nodes = {*spec["tails"], *spec["heads"]}
+            spec["coordinates"] = networks.read_coordinates(self.nodes, _fresh(reading), nodes)
+        used_up = (*networks.ROLES, *features)
+        reading.columns = {role: name for role, name in reading.columns.items() if role not in used_up}
         return spec
+
+
+def _file(given: object, reading: Reading) -> tuple[str, str]:
+    name, text = read_text(given, reading)
+    return Path(name).name.removesuffix(".gz"), text
 
 
 _LISTS = ("features", "categorical", "context", "know")

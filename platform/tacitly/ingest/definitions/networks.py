@@ -5,10 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Any
 
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families.layout import Layout
+from tacitly.families.spec import Spec
 from tacitly.ingest.files.formats import readings
 from tacitly.ingest.files.frames import from_frame, is_frame
 from tacitly.ingest.files.source import Source, opened
@@ -60,7 +60,7 @@ def _whole(name: str, what: str, text: str) -> int:
 
 def read_network(
     given: object, reading: Reading, features: list[str], categorical: list[str], drop_zones: bool
-) -> dict[str, Any]:
+) -> Spec:
     def attempt(header: TableHeader) -> Layout:
         header.need("from"), header.need("to"), header.find("arc")
         return Layout(
@@ -85,9 +85,9 @@ def read_network(
 
 def _network(
     rows: list[Cells], header: TableHeader, metadata: dict[str, str] | None, features: list[str], drop_zones: bool
-) -> dict[str, Any]:
+) -> Spec:
     at, label = header.claimed, header.table.name
-    spec: dict[str, Any] = {}
+    spec: Spec = {}
     if metadata is not None:
         ends = [
             [_whole(header.table.place(r.lines[0]), "a node", r.texts(at[e])[0]) for e in ("from", "to")] for r in rows
@@ -116,7 +116,7 @@ def _network(
     return spec
 
 
-def _arc_ids(rows: list[Cells], at: dict[str, int], spec: dict[str, Any]) -> Iterator[str]:
+def _arc_ids(rows: list[Cells], at: dict[str, int], spec: Spec) -> Iterator[str]:
     seen: Counter[str] = Counter()
     for row, tail, head in zip(rows, spec["tails"], spec["heads"], strict=True):
         arc = row.texts(at["arc"])[0] if "arc" in at else f"{tail}-{head}"

@@ -1,11 +1,11 @@
 """TSPLIB and OPLib instances."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from tacitly.errors import InputError, counted, unknown
+from tacitly.families.spec import Spec
 from tacitly.ingest.files.source import read_text
 from tacitly.ingest.reading import Reading
 from tacitly.vectors import Vector
@@ -45,7 +45,7 @@ _METRICS = {
 }
 
 
-def read_instance(given: Any, reading: Reading) -> dict[str, Any]:
+def read_instance(given: object, reading: Reading) -> Spec:
     name, text = read_text(given, reading)
     facts: dict[str, str] = {}
     sections: dict[str, list[float]] = {}

@@ -153,7 +153,7 @@ def opened(given: Any, reading: Reading) -> Iterator[Source]:
         yield Source(name, path, reading)
 
 
-def read_text(given: Any, reading: Reading) -> tuple[str, str]:
+def read_text(given: object, reading: Reading) -> tuple[str, str]:
     """A small file's name and text."""
     with opened(given, reading) as source:
         return source.name, source.text()

@@ -21,8 +21,7 @@ class FeatureKinds:
 
     @property
     def unsettled(self) -> list[str]:
-        in_log = self.family.context + ([] if self.family.needs == "network" else self.family.columns)
-        return [name for name in in_log if name not in self.categorical]
+        return [name for name in (*self.family.context, *self.family.columns_in_log) if name not in self.categorical]
 
     def settle(self, decisions: Iterable[Decision]) -> None:
         seen, numeric, worded = set(), set(), set()

@@ -1,17 +1,17 @@
 """Log files as checked decisions."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.layout import Layout
+from tacitly.families.spec import Memory
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
 from tacitly.ingest.logs.kinds import FeatureKinds
 from tacitly.ingest.logs.nested import nested_layout
@@ -29,6 +29,20 @@ _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
 Part = Callable[[], Iterator[Entry]]
+
+
+@dataclass(frozen=True)
+class FileSummary:
+    """How a file was understood."""
+
+    file: str
+    sheet: str | None
+    delimiter: str | None
+    header_line: int | None
+    columns: dict[str, str]
+    ignored: list[str]
+    decimal: str | None
+    categorical: list[str]
 
 
 class Log:
@@ -51,7 +65,7 @@ class Log:
         self.prices, self.keep_broken = prices, keep_broken
         self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.parts: list[Part] = []
-        self.understood: list[dict[str, Any]] = []
+        self.understood: list[FileSummary] = []
         self._layout = family.layout
         self._kinds = FeatureKinds(family, reading)
 
@@ -78,12 +92,17 @@ class Log:
                     self.checking.named.update(family.named(decision.chosen))
             yield self
 
+    def add(self, decisions: Callable[[], Iterable[Decision]]) -> None:
+        """Decisions that are streamed when they are needed, with no survey before."""
+        self.parts.append(lambda: self._from_objects(decisions()))
+
     def _readable(self) -> Iterator[Decision]:
         return (entry.decision for part in self.parts for entry in part() if not entry.fault)
 
     def _reading_for_prices(self) -> Reading:
         """The log's mapping applies to the price list only where that has the column."""
-        shared = {name: self.reading.memory.setdefault(name, {}) for name in ("categorical", "units")}
+        memory = self.reading.memory
+        shared = Memory(categorical=memory.setdefault("categorical", {}), units=memory.setdefault("units", {}))
         return replace(self.reading, columns={}, sheet=None, memory=self.reading.remembered() | shared)
 
     def _attempt(self, header: TableHeader) -> Layout:
@@ -124,7 +143,7 @@ class Log:
                 row = cells.shared(claimed[name], name) or cells
                 decision.params.setdefault("context", {})[name] = row.values(claimed[name], name)[0]
 
-    def _from_objects(self, decisions: Sequence[object]) -> Iterator[Entry]:
+    def _from_objects(self, decisions: Iterable[object]) -> Iterator[Entry]:
         for number, given in enumerate(decisions, 1):
             if not isinstance(given, Decision):
                 raise InputError(f"Entry {number} of the list is {str(given)[:60]!r}. Give tacitly.Decision objects.")
@@ -213,16 +232,16 @@ def _check_id(cells: Cells, key: int, layout: Layout) -> None:
         raise
 
 
-def _summary(spool: Spool) -> dict[str, Any]:
+def _summary(spool: Spool) -> FileSummary:
     header, styles = spool.header, spool.styles
     read = {*header.claimed.values(), *styles.numbers}
-    return {
-        "file": header.table.name,
-        "sheet": header.table.sheet,
-        "delimiter": header.table.delimiter,
-        "header_line": header.line or None,
-        "columns": {role: header.names[column] for role, column in header.claimed.items()},
-        "ignored": [name for column, name in enumerate(header.names) if name and column not in read],
-        "decimal": listing(sorted({style.mark for style in styles.numbers.values() if style.mark})) or None,
-        "categorical": [name for name, categorical in styles.categorical.items() if categorical],
-    }
+    return FileSummary(
+        file=header.table.name,
+        sheet=header.table.sheet,
+        delimiter=header.table.delimiter,
+        header_line=header.line or None,
+        columns={role: header.names[column] for role, column in header.claimed.items()},
+        ignored=[name for column, name in enumerate(header.names) if name and column not in read],
+        decimal=listing(sorted({style.mark for style in styles.numbers.values() if style.mark})) or None,
+        categorical=[name for name, categorical in styles.categorical.items() if categorical],
+    )

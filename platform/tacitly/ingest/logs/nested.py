@@ -5,6 +5,7 @@ from typing import Any
 
 import orjson
 
+from tacitly.decision import Json, Params
 from tacitly.families.layout import Layout
 from tacitly.ingest.files.typed import without_nulls
 from tacitly.ingest.table import text_of
@@ -16,7 +17,7 @@ SCALAR = re.compile(r"(?i:true|false)|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 def nested_layout(header: TableHeader, params: int, outcome: bool, free_form: bool) -> Layout:
     chosen = header.need("chosen") if outcome else None
 
-    def read(rows: Any) -> tuple[dict[str, Any], Any]:
+    def read(rows: Any) -> tuple[Params, Json]:
         faced = rows.json(params, strict=True) or {}
         choice = None if chosen is None else rows.json(chosen, strict=False)
         if not free_form:
@@ -29,7 +30,7 @@ def nested_layout(header: TableHeader, params: int, outcome: bool, free_form: bo
     return Layout(read)
 
 
-def _typed(text: str, params: dict[str, Any]) -> Any:
+def _typed(text: str, params: Params) -> Json:
     """A text file cannot tell 3 from "3", but a name that was chosen stands among the parameters."""
     if SCALAR.fullmatch(text) and orjson.dumps(text) not in orjson.dumps(params):
         return orjson.loads(text.lower())

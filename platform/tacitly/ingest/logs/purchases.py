@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from tacitly.decision import Json, Params
 from tacitly.errors import InputError
 from tacitly.families.base import Family
 from tacitly.families.knapsack import KnapsackFamily
@@ -14,7 +15,7 @@ from tacitly.families.layout import Header, Layout
 from tacitly.ingest.tables.spool import Spool
 
 
-def _merged(offer: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+def _merged(offer: Params, more: Params) -> Params:
     for key, value in more.items():
         offer[key] = _merged(offer.get(key, {}), value) if isinstance(value, dict) else value
     return offer
@@ -61,7 +62,7 @@ class PriceList:
         for earlier, later in zip(self.times, self.times[1:], strict=False):
             self.offers[later] = _merged(_merged({}, self.offers[earlier]), self.offers[later])
 
-    def _offer(self, rows: Any, column: int | None) -> dict[str, Any]:
+    def _offer(self, rows: Any, column: int | None) -> Params:
         key = None if column is None else rows.texts(column)[0]
         if self.by == "time" and (since := bisect_right(self.times, rows.time(column))):
             return self.offers[self.times[since - 1]]
@@ -79,7 +80,7 @@ class PriceList:
                 "No `chosen` column: each row counts as one unit. If there are quantities, add --map chosen=COLUMN."
             )
 
-        def read(rows: Any) -> tuple[dict[str, Any], Any]:
+        def read(rows: Any) -> tuple[Params, Json]:
             offer = _merged({}, self._offer(rows, by))
             if item is None:
                 return self.family.completed(offer, None, rows, budget, header), None

@@ -79,7 +79,7 @@ _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 class TimeColumn:
     def __init__(self, reading: Reading) -> None:
-        self.reading, self.zone = reading, zone(reading.setting("timezone"))
+        self.reading, self.zone = reading, reading.zone
         self.orders: set[str] = set()
         self.year_last = False
         """Some date cannot have its year first."""

@@ -1,0 +1,58 @@
+"""What a problem keeps beside its log: its fixed data, and what it remembers of its loads."""
+
+from typing import TypedDict
+
+
+class Spec(TypedDict, total=False):
+    """Each family has the keys of its own group, and any of the first."""
+
+    features: list[str]
+    categorical: list[str]
+    context: list[str]
+    statements: list[str]
+
+    # choice and knapsack
+    options: dict[str, str]
+    max_quantity: float
+
+    # route: a list has one entry for each arc
+    arcs: list[str]
+    tails: list[str]
+    heads: list[str]
+    costs: list[float | None]
+    columns: dict[str, list[float | str]]
+    zones: list[str]
+    turns: bool
+    coordinates: dict[str, list[float]]
+
+    # tour: distances are the upper triangle, by rows
+    nodes: list[str]
+    depot: str
+    scores: list[float]
+    distances: list[float]
+
+    # model and oracle
+    filename: str
+    source: str
+    data_filename: str
+    data: str
+    sense: str
+    names: list[str]
+
+
+class Memory(TypedDict, total=False):
+    """It settles what a later file leaves open, and holds that file to the earlier ones."""
+
+    columns: dict[str, str]
+    encoding: str | None
+    decimal: str | None
+    dates: str | None
+    timezone: str | None
+    short_dates: bool
+    categorical: dict[str, bool]
+    units: dict[str, str]
+    chosen_names_option: bool
+    named: list[str]
+    """The model's variables that the log names anywhere. Every load sets it."""
+    prices: dict[str, float]
+    """The coefficients of the model's own objective."""

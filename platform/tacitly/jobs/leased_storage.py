@@ -1,0 +1,146 @@
+"""A run kept in PostgreSQL, for one slice of one of its jobs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import islice
+
+import sqlalchemy as sa
+
+from tacitly.decision import Decision
+from tacitly.evaluation.report import FinalWeights, Report
+from tacitly.evaluation.scores import Scores
+from tacitly.jobs import relearning
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import Explanation
+from tacitly.replay.block import Block
+from tacitly.replay.loop import Replay, frozen_policies
+from tacitly.replay.plan import Plan
+from tacitly.replay.space import Space
+from tacitly.runs.stages import Done, Stage
+from tacitly.runs.storage import Purpose, RunStorage
+from tacitly.store import charts, leases, log, problems, rounds, runs
+from tacitly.store.leases import Lease
+from tacitly.vectors import Vector
+
+SLICE_SECONDS = 2.0
+
+
+class LeasedStorage(RunStorage):
+    """Rounds are written at once, with their checkpoint. All else waits for `commit`, so that no result is stored twice."""
+
+    def __init__(self, lease: Lease, run: int) -> None:
+        self.lease, self.database, self.slice_seconds = lease, lease.database, SLICE_SECONDS
+        with self.database.begin() as connection:
+            self.run = runs.get(connection, run)
+            self.family = problems.family_of(connection, self.run.problem_id)
+            self.truth = runs.truth(connection, run)
+        self.settings, self.total, self._log = self.run.settings, self.run.total, log.LogView.of(self.run)
+        self._writes: list[Callable[[sa.Connection], None]] = []
+        self._unsaved_ids: list[int] = []
+        self._saved_space: Space | None = None
+
+    def commit(self, left: Stage | Done) -> int:
+        """The slice's results and the job's next state, together. Returns the number of new jobs."""
+        with self.lease.writing() as connection:
+            for write in self._writes:
+                write(connection)
+            if isinstance(left, Stage):
+                self.lease.release(connection, state=left)
+                return 0
+            self.lease.finish(connection)
+            if not left.then or leases.pending(connection, self.run.id):
+                return 0
+            leases.add(connection, self.run, left.then)
+            return len(left.then)
+
+    @cached_property
+    def _lineage(self) -> relearning.Lineage:
+        with self.database.begin() as connection:
+            return relearning.Lineage.of(connection, self.run)
+
+    @cached_property
+    def _checkpoint(self) -> tuple[bytes | None, int | None]:
+        """The replay's state, and the row of the last decision that it played."""
+        with self.database.begin() as connection:
+            return rounds.latest_checkpoint(connection, self.run.id)
+
+    @cached_property
+    def _plan(self) -> Plan:
+        with self.database.begin() as connection:
+            return runs.plan(connection, self.run.id)
+
+    def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:
+        cut = self._lineage.cut(self.settings, self.total)
+        return cut, self._lineage.plan(self.settings, cut)
+
+    def first_decisions(self, count: int) -> list[Decision]:
+        return list(islice(self._log.decisions(self.database), count))
+
+    def save_plan(self, plan: Plan) -> None:
+        def write(connection: sa.Connection) -> None:
+            reused = self._lineage.inherit(connection, self.run, plan)
+            runs.change(connection, self.run.id, plan=plan, rounds=reused, reused=reused)
+
+        self._writes.append(write)
+
+    def plan(self) -> Plan:
+        return self._plan
+
+    def replay(self) -> Replay:
+        replay = Replay(self.family, self._plan, self.truth, self._checkpoint[0])
+        if replay.learner.remembers and self.run.rounds < self.total:
+            replay.recall(self.first_decisions(self.run.rounds))
+        return replay
+
+    def unplayed(self) -> Iterator[Decision]:
+        for row, decision in self._log.stream(self.database, self._checkpoint[1]):
+            self._unsaved_ids.append(row)
+            yield decision
+
+    def save_rounds(self, replay: Replay, block: Block) -> None:
+        state = replay.state()
+        names = {} if replay.space is self._saved_space else {"features": list(replay.space.names)}
+        with self.lease.writing() as connection:
+            rounds.append(connection, self.run, block, self._unsaved_ids, state)
+            runs.change(connection, self.run.id, rounds=replay.totals.rounds, **names)
+        self._unsaved_ids.clear()
+        self._saved_space = replay.space
+
+    def played(self, rounds: Sequence[int]) -> Iterator[Decision]:
+        return log.played(self.database, self.run.id, rounds)
+
+    def frozen(self, cut: int) -> tuple[Space, Vector]:
+        return frozen_policies(self._plan, self._checkpoint[0] or b"", cut)
+
+    def scored_until(self, purpose: Purpose) -> int:
+        with self.database.begin() as connection:
+            return rounds.scored_until(connection, self.run.id, purpose)
+
+    def save_scores(self, purpose: Purpose, first: int, scores: Scores) -> None:
+        self._writes.append(lambda connection: rounds.add_scores(connection, self.run.id, purpose, first, scores))
+
+    def scores(self, purpose: Purpose) -> Scores:
+        with self.database.begin() as connection:
+            return rounds.read_scores(connection, self.run.id, purpose)
+
+    def save_conclusion(self, report: Report, final: FinalWeights) -> None:
+        with self.database.begin() as connection:
+            curves = charts.curves(connection, self.run.id, self.total, report.cut)
+        results = {"report": report, "objective": final, "curves": curves, "features": list(final.space.names)}
+        if self.run.origin == "relearn":
+            ours = Objective.of(self.family, final, report, "auto", self.settings.oracle())
+            results |= relearning.review(self.database, self.run, ours)
+
+        def write(connection: sa.Connection) -> None:
+            # Users act on this commit, so unlike a slice it must outlive a crash.
+            connection.exec_driver_sql("set local synchronous_commit to default")
+            runs.change(connection, self.run.id, status="done", finished_at=sa.func.now(), **results)
+
+        self._writes.append(write)
+
+    def objective(self) -> Objective:
+        with self.database.begin() as connection:
+            return runs.objective(connection, self.run)
+
+    def save_explanation(self, explanation: Explanation) -> None:
+        self._writes.append(lambda connection: runs.change(connection, self.run.id, evidence=explanation))

@@ -1,0 +1,82 @@
+"""What the stages of a run read and write. It is kept in memory, or in PostgreSQL under a lease."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from tacitly.decision import Decision
+from tacitly.evaluation.report import FinalWeights, Report
+from tacitly.evaluation.scores import Scores
+from tacitly.families.base import Family
+from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import Explanation
+from tacitly.replay.block import Block
+from tacitly.replay.loop import Replay
+from tacitly.replay.plan import Plan
+from tacitly.replay.settings import Settings
+from tacitly.replay.space import Space
+from tacitly.vectors import Vector
+
+Purpose = Literal["validation", "heldout", "final"]
+"""Why decisions are scored: to choose the policy, to test it, or to rank them by the finished run's weights."""
+
+
+class RunStorage(ABC):
+    family: Family
+    settings: Settings
+    total: int
+    """The number of decisions that the run covers."""
+    truth: dict[str, float] | None
+    slice_seconds: float
+    """After this long, a stage stops at the next point from which it can go on."""
+
+    @abstractmethod
+    def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:
+        """Where the held-out part begins, and an earlier run's plan if planning again would only repeat it."""
+
+    @abstractmethod
+    def first_decisions(self, count: int) -> list[Decision]: ...
+
+    @abstractmethod
+    def save_plan(self, plan: Plan) -> None: ...
+
+    @abstractmethod
+    def plan(self) -> Plan: ...
+
+    @abstractmethod
+    def replay(self) -> Replay:
+        """As it stood when rounds were last saved."""
+
+    @abstractmethod
+    def unplayed(self) -> Iterator[Decision]:
+        """The decisions that `replay` has yet to play."""
+
+    @abstractmethod
+    def save_rounds(self, replay: Replay, block: Block) -> None: ...
+
+    @abstractmethod
+    def played(self, rounds: Sequence[int]) -> Iterator[Decision]:
+        """The decisions of these rounds, which rise and count from one."""
+
+    @abstractmethod
+    def frozen(self, cut: int) -> tuple[Space, Vector]:
+        """The policies as they stood after one of the plan's two cuts."""
+
+    @abstractmethod
+    def scored_until(self, purpose: Purpose) -> int: ...
+
+    @abstractmethod
+    def save_scores(self, purpose: Purpose, first: int, scores: Scores) -> None: ...
+
+    @abstractmethod
+    def scores(self, purpose: Purpose) -> Scores: ...
+
+    @abstractmethod
+    def save_conclusion(self, report: Report, final: FinalWeights) -> None: ...
+
+    @abstractmethod
+    def objective(self) -> Objective:
+        """The finished run's, under the policy that it chose."""
+
+    @abstractmethod
+    def save_explanation(self, explanation: Explanation) -> None: ...

@@ -1,0 +1,61 @@
+"""All that one database holds."""
+
+from typing import Unpack
+
+from tacitly.errors import InputError
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.store import problems, runs, schedules
+from tacitly.store.database import Database
+from tacitly.store.rows import ScheduleRow
+from tacitly.store.schema import open_database, reclaim
+from tacitly.usecases.options import CreateOptions, among, reading_from
+from tacitly.usecases.problems import StoredProblem
+from tacitly.usecases.results import DEFINITION
+from tacitly.usecases.runs import StoredRun
+
+
+class Installation:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def create(self, name: str, family: str, **options: Unpack[CreateOptions]) -> tuple[StoredProblem, list[str]]:
+        """The new problem, and notices."""
+        reading = reading_from(options, CreateOptions)
+        spec = Definition(**among(options, DEFINITION)).spec(family, reading)
+        with self._database.begin() as connection:
+            problems.create(connection, name, family, spec, reading.remembered())
+        return self.problem(name), list(reading.notices)
+
+    def problem(self, name: str) -> StoredProblem:
+        with self._database.begin() as connection:
+            return StoredProblem(self._database, problems.named(connection, name))
+
+    def problems(self) -> list[StoredProblem]:
+        with self._database.begin() as connection:
+            return [StoredProblem(self._database, row) for row in problems.every(connection)]
+
+    def run(self, id: int) -> StoredRun:
+        with self._database.begin() as connection:
+            return StoredRun(self._database, runs.get(connection, id).id)
+
+    def schedules(self, problem: StoredProblem | None = None) -> list[ScheduleRow]:
+        with self._database.begin() as connection:
+            return schedules.listed(connection, problem.id if problem else None)
+
+    def alive(self, role: str) -> list[str]:
+        """The names of those that are up, of the role `worker` or `beat`."""
+        with self._database.begin() as connection:
+            return schedules.alive(connection, role)
+
+    def reclaim_space(self) -> None:
+        reclaim(self._database)
+
+    def embedded_url(self) -> str:
+        if self._database.cluster is None:
+            raise InputError("--url is for the embedded database. Yours is in TACITLY_DATABASE_URL.")
+        return self._database.cluster.url()
+
+
+def connect(url: str | None = None, start: bool = True) -> Installation:
+    """Without `start`, an embedded database that is down stays down."""
+    return Installation(open_database(url, start))

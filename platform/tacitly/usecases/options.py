@@ -1,0 +1,106 @@
+"""The keywords of the use cases, which are those of the public methods too."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any, TypedDict
+
+from tacitly.decision import Decision, Json
+from tacitly.errors import unknown
+from tacitly.ingest.reading import Reading
+
+File = Any
+"""A path or an open file; for a table, also a DataFrame."""
+
+
+class ReadingOptions(TypedDict, total=False):
+    """How a file is written, where the file itself leaves that open."""
+
+    map: dict[str, str] | None
+    encoding: str | None
+    decimal: str | None
+    dates: str | None
+    timezone: str | None
+    sheet: str | None
+
+
+class CaseOptions(ReadingOptions, total=False):
+    prices: File
+
+
+class LoadOptions(CaseOptions, total=False):
+    """The flags of `tacitly ingest`."""
+
+    skip_bad: bool
+    keep_broken: bool
+    replace: bool
+    dry_run: bool
+    tolerance: float
+    truth: File
+
+
+class CreateOptions(ReadingOptions, total=False):
+    """The flags of `tacitly create`."""
+
+    network: File
+    nodes: File
+    turns: bool
+    drop_zones: bool
+    instance: File
+    model: File
+    data: File
+    options: dict[Json, Json] | list[Json] | None
+    max_quantity: float | None
+    features: str | list[str] | None
+    categorical: str | list[str] | None
+    context: str | list[str] | None
+    know: str | list[str] | None
+
+
+class RunOptions(TypedDict, total=False):
+    """The flags of `tacitly learn`. `options` is --set."""
+
+    learner: str
+    options: dict[str, Json]
+    solver: str
+    time_limit: float
+    holdout: float
+    know: str | list[str]
+    guess: dict[str, float]
+    expert: str | None
+    since: datetime | str | None
+    until: datetime | str | None
+
+
+class LearnOptions(CreateOptions, total=False):
+    """Those of `create`, `ingest` and `learn` together."""
+
+    prices: File
+    tolerance: float
+    keep_broken: bool
+    learner: str
+    solver: str
+    time_limit: float
+    holdout: float
+    guess: dict[str, float]
+    expert: str | None
+    since: datetime | str | None
+    until: datetime | str | None
+
+
+def reading_from(given: Mapping[str, Any], allowed: type) -> Reading:
+    """Refuses a keyword that `allowed`, one of the classes here, does not list."""
+    for name in given.keys() - allowed.__annotations__.keys():
+        raise unknown("option", name, allowed.__annotations__)
+    return Reading(dict(given.get("map") or {}), **among(given, ("encoding", "decimal", "dates", "timezone", "sheet")))
+
+
+def among(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: given[name] for name in names if name in given}
+
+
+def sources_from(given: object) -> list[object]:
+    """A path, DataFrame or Decision, or a list of any of them."""
+    entries = list(given) if isinstance(given, list | tuple) else [given]
+    if entries and all(isinstance(entry, Decision | dict) for entry in entries):
+        return [entries]
+    return [[entry] if isinstance(entry, Decision) else entry for entry in entries]

@@ -1,0 +1,194 @@
+"""A stored problem: its log, its runs and its schedule."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Unpack
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, TacitlyError, readable
+from tacitly.export.tables import TableRow, decision_records
+from tacitly.families.base import Family
+from tacitly.jobs import relearning
+from tacitly.jobs.ingesting import ingest
+from tacitly.objectives.fit import Fit, fit
+from tacitly.replay.settings import Settings
+from tacitly.store import loading, log, problems, runs, schedules
+from tacitly.store.database import Database
+from tacitly.store.rows import ProblemRow, RunRow, ScheduleRow
+from tacitly.usecases.options import LoadOptions, ReadingOptions, among, reading_from, sources_from
+from tacitly.usecases.runs import StoredRun
+from tacitly.usecases.splitting import split
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    run: int
+    status: str
+    current: bool
+    rounds: int
+    total: int
+    learner: str
+    policy: str | None
+    verdict: str | None
+    created: datetime
+    held_back: str | None
+    drift: str | None
+    error: str | None
+
+    @classmethod
+    def of(cls, row: RunRow, current: int | None) -> "RunSummary":
+        policy, verdict = (row.report.policy, row.report.heldout.verdict) if row.report else (None, None)
+        progress = (row.id, row.status, row.id == current, row.rounds, row.total)
+        return cls(*progress, row.learner, policy, verdict, row.created_at, row.held_back, row.drift, row.error)
+
+
+class StoredProblem:
+    def __init__(self, database: Database, row: ProblemRow) -> None:
+        self._database, self.id, self.name, self.family_name = database, row.id, row.name, row.family
+
+    def row(self) -> ProblemRow:
+        with self._database.begin() as connection:
+            return problems.get(connection, self.id)
+
+    def family(self) -> Family:
+        with self._database.begin() as connection:
+            return problems.family_of(connection, self.id)
+
+    def delete(self) -> None:
+        with self._database.begin() as connection:
+            problems.delete(connection, self.id)
+
+    def load(self, sources: Sequence[object], **options: Unpack[LoadOptions]) -> loading.Loaded:
+        every = [source for given in sources for source in sources_from(given)]
+        flags = among(options, LoadOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys())
+        return ingest(self._database, self.id, every, reading_from(options, LoadOptions), **flags)
+
+    def withdraw(self, ids: list[str]) -> int:
+        with self._database.begin() as connection:
+            return loading.withdraw(connection, self.id, ids)
+
+    def _log(self, settings: Settings | None = None) -> log.LogView:
+        return log.LogView(self.id, self.row().revision, settings or Settings())
+
+    def decisions(self, run: int | None = None) -> Iterator[Decision]:
+        """The log as it is now, or as a run saw it."""
+        return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self._database)
+
+    def decision_rows(self, nested: bool = False, run: int | None = None) -> Iterator[TableRow]:
+        return decision_records(self.family(), self.decisions(run), nested)
+
+    def rejected_rows(self) -> list[dict[str, str | None]]:
+        with self._database.begin() as connection:
+            return log.rejected(connection, self.id)
+
+    def start(self, settings: Settings, background: bool, origin: str = "learn") -> StoredRun:
+        """A new run, which `carry_out` sets going."""
+        with self._database.begin() as connection:
+            return StoredRun(self._database, runs.create(connection, self.id, settings, background, origin))
+
+    def start_again(self, background: bool) -> tuple[StoredRun | None, str]:
+        """A run that brings the current one up to date, unless nothing changed; and what to tell the user."""
+        with self._database.begin() as connection:
+            run, outcome = relearning.start(connection, self.id, None, background)
+        return StoredRun(self._database, run) if run else None, outcome
+
+    def start_parts(self, by: str, settings: Settings, background: bool) -> Iterator[tuple[str, StoredRun]]:
+        """A run for each expert or window of time, made as it is asked for. None of them becomes the current one."""
+        view = self._log(settings)
+        with self._database.begin() as connection:
+            parts = split(connection, view, by)
+        return ((label, self.start(own, background, "compare")) for label, own in parts.items())
+
+    def fit(self, settings: Settings, method: str, passes: int) -> Fit:
+        if not (decisions := list(self._log(settings).decisions(self._database))):
+            raise InputError(f"{self.name!r} has no decision to fit. Load some with `tacitly ingest`.")
+        return fit(self.family(), decisions, settings, method, passes)
+
+    def start_fixed(self, settings: Settings, weights: dict[str, float]) -> StoredRun:
+        """A run that keeps these weights, so that they can be used like learned ones."""
+        return self.start(settings.model_copy(update={"learner": "fixed", "guess": weights, "holdout": 0.0}), False)
+
+    def current_run(self) -> int | None:
+        with self._database.begin() as connection:
+            return runs.current(connection, self.id)
+
+    def run(self, id: int | None = None) -> StoredRun:
+        """By default the current one."""
+        with self._database.begin() as connection:
+            if id is not None:
+                return StoredRun(self._database, runs.get(connection, id, self.id).id)
+            if current := runs.current(connection, self.id):
+                return StoredRun(self._database, current)
+        state = "Start one with `tacitly learn`."
+        for newest in self.run_rows(1):
+            state = f"Run {newest.id} is {newest.status}: see `tacitly runs`."
+        raise TacitlyError(f"{self.name!r} has no finished run in use. {state}")
+
+    def run_rows(self, most: int | None = None, only: int | None = None) -> list[RunRow]:
+        """Newest first."""
+        with self._database.begin() as connection:
+            return runs.listed(connection, self.id, most, only)
+
+    def run_summaries(self, most: int | None = None) -> list[RunSummary]:
+        current = self.current_run()
+        return [RunSummary.of(row, current) for row in self.run_rows(most)]
+
+    def pin(self, run: int | None) -> None:
+        with self._database.begin() as connection:
+            problems.get(connection, self.id, lock=True)
+            if run is not None:
+                runs.require_done(runs.get(connection, run, self.id))
+            problems.change(connection, self.id, pinned_run=run)
+
+    def rollback(self) -> StoredRun:
+        current = self.run().id
+        with self._database.begin() as connection:
+            earlier = runs.before(connection, self.id, current)
+        if earlier is None:
+            raise InputError(
+                f"No finished run of {self.name!r} is older than run {current}, so there is none to go back to."
+            )
+        self.pin(earlier)
+        return StoredRun(self._database, earlier)
+
+    def schedule(self) -> ScheduleRow | None:
+        with self._database.begin() as connection:
+            return next(iter(schedules.listed(connection, self.id)), None)
+
+    def set_schedule(
+        self,
+        every: str | None,
+        cron: str | None,
+        timezone: str,
+        settings: Settings | None = None,
+        folder: str | Path | None = None,
+        skip_bad: bool = False,
+    ) -> None:
+        if folder is not None:
+            if not Path(folder).is_dir():
+                raise InputError(f"{folder} is not a folder. Make it first, at a path that the workers see.")
+            if readable(folder := str(Path(folder).resolve())) != folder:
+                raise InputError(f"The name of the folder {readable(folder)} is not UTF-8. Rename it.")
+        with self._database.begin() as connection:
+            schedules.put(connection, self.id, every, cron, timezone, settings, folder, skip_bad)
+
+    def set_rhythm(self, every: str | None, cron: str | None, timezone: str) -> None:
+        """Keeps the rest of an earlier schedule."""
+        kept = (old.settings, old.folder, old.skip_bad) if (old := self.schedule()) else (None, None, False)
+        with self._database.begin() as connection:
+            schedules.put(connection, self.id, every, cron, timezone, *kept)
+
+    def pause_schedule(self, paused: bool) -> None:
+        with self._database.begin() as connection:
+            if not schedules.change(connection, self.id, paused=paused):
+                raise self._unscheduled()
+
+    def remove_schedule(self) -> None:
+        with self._database.begin() as connection:
+            if not schedules.remove(connection, self.id):
+                raise self._unscheduled()
+
+    def _unscheduled(self) -> InputError:
+        return InputError(f"{self.name!r} has no schedule. Set one with --every or --cron.")

@@ -1,0 +1,155 @@
+"""A stored run: steering it, and reading what it found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from tacitly.decision import Decision
+from tacitly.errors import InputError, TacitlyError
+from tacitly.evaluation.report import Report
+from tacitly.families.spec import Memory
+from tacitly.jobs import broker, ingesting, runner
+from tacitly.jobs.runner import Watch
+from tacitly.objectives.objective import Contrast, Objective
+from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
+from tacitly.replay.block import Block
+from tacitly.runs.stages import explaining
+from tacitly.store import charts, leases, log, rounds, runs
+from tacitly.store.database import Database
+from tacitly.store.rows import Curves, RankedDecision, RunRow
+from tacitly.usecases.results import Results
+from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class StoredReport(Report):
+    reused: int
+    """The rounds that were taken over from the run before."""
+    held_back: str | None
+    drift: str | None
+
+
+class StoredRun(Results):
+    def __init__(self, database: Database, id: int) -> None:
+        self._database, self.id = database, id
+
+    def row(self) -> RunRow:
+        with self._database.begin() as connection:
+            return runs.get(connection, self.id)
+
+    def carry_out(self, background: bool, watch: Watch | None = None, workers: int = 1) -> None:
+        """Does its jobs here, or wakes workers for them."""
+        if not background:
+            runner.follow(self._database, self.id, help=True, watch=watch)
+            return
+        try:
+            broker.wake(self._database, workers)
+        except TacitlyError as error:
+            raise TacitlyError(f"{error} Run {self.id} is stored, and starts once a worker is reachable.") from None
+
+    def wait(self, timeout: float | None = None, watch: Watch | None = None) -> RunRow:
+        return runner.follow(self._database, self.id, help=False, watch=watch, timeout=timeout)
+
+    def pending(self) -> list[str]:
+        """The stage of each job that it has left."""
+        with self._database.begin() as connection:
+            return leases.pending(connection, self.id)
+
+    def cancel(self) -> None:
+        with self._database.begin() as connection:
+            status = runs.get(connection, self.id).status
+            if not runs.stop(connection, self.id, "cancelled") and status != "cancelled":
+                raise InputError(f"Run {self.id} is {status}, so there is nothing to cancel.")
+
+    def reopen(self, background: bool) -> None:
+        """After this, `carry_out` goes on from the last stored round."""
+        with self._database.begin() as connection:
+            runs.get(connection, self.id)
+            if not runs.resume(connection, self.id, background):
+                raise InputError(f"Run {self.id} is done. For a new one, use `tacitly learn`.")
+
+    def delete(self) -> None:
+        with self._database.begin() as connection:
+            runs.delete(connection, self.id)
+
+    def report(self) -> StoredReport:
+        row = self.row()
+        return StoredReport(**vars(runs.require_done(row)), reused=row.reused, held_back=row.held_back, drift=row.drift)
+
+    def objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
+        with self._database.begin() as connection:
+            return runs.objective(connection, runs.get(connection, self.id), policy, solver)
+
+    def truth(self) -> dict[str, float] | None:
+        with self._database.begin() as connection:
+            return runs.truth(connection, self.id)
+
+    def features(self) -> list[str]:
+        with self._database.begin() as connection:
+            return runs.features(connection, self.id)
+
+    def blocks(self) -> Iterator[Block]:
+        return rounds.read_blocks(self._database, self.id)
+
+    def curves(self) -> Curves:
+        """Of the rounds so far, if it is not done."""
+        with self._database.begin() as connection:
+            played = runs.get(connection, self.id).rounds
+            return runs.curves(connection, self.id) or charts.curves(connection, self.id, played, played)
+
+    def weight_paths(self) -> dict[int, Vector]:
+        """Some of its iterates, by round."""
+        with self._database.begin() as connection:
+            return charts.weight_paths(connection, self.id)
+
+    def decision(self, round: int) -> Decision:
+        return next(log.played(self._database, self.id, [round]))
+
+    def explain(self, background: bool = False, watch: Watch | None = None) -> None:
+        """Finds its ranges and ranks its decisions, unless that is done already."""
+        with self._database.begin() as connection:
+            runs.require_done(row := runs.get(connection, self.id))
+            # Changing the row locks it, so that two requests add the jobs once.
+            runs.change(connection, self.id, background=background, touched_at=sa.func.now())
+            if not leases.pending(connection, self.id) and not runs.get(connection, self.id).explained:
+                rounds.drop_scores(connection, self.id, "final")
+                runs.change(connection, self.id, error=None)
+                leases.add(connection, row, explaining(row.total))
+            jobs = len(leases.pending(connection, self.id))
+        if jobs:
+            self.carry_out(background, watch, jobs)
+
+    def explanation_if_ready(self) -> Explanation | None:
+        with self._database.begin() as connection:
+            return runs.explanation(connection, self.id)
+
+    def explanation(self, watch: Watch | None = None) -> Explanation:
+        self.explain(watch=watch)
+        if (found := self.explanation_if_ready()) is None:
+            raise TacitlyError(f"The ranges of run {self.id} were not stored. Run `tacitly explain` again.")
+        return found
+
+    def trade_offs(self, unit: str, watch: Watch | None = None) -> list[TradeOff]:
+        objective = self.objective()
+        # A unit that cannot be one is refused before the long work.
+        trade_offs(objective, None, unit)
+        return trade_offs(objective, self.explanation(watch), unit)
+
+    def ranked(self, most: int, skip: int = 0, text: str = "", missed: bool = True) -> list[RankedDecision]:
+        """Worst explained first. `text` is searched in ids and experts, and `missed` leaves out the matches."""
+        with self._database.begin() as connection:
+            return charts.surprises(connection, self.id, most, skip, text, missed)
+
+    def surprises(self, most: int) -> list[Contrast]:
+        self.explain()
+        worst = log.by_ids(self._database, [row.id for row in self.ranked(most)])
+        return list(map(self.objective().forgiving().contrast, worst))
+
+    def _decision_ids(self, block: Block) -> list[str]:
+        with self._database.begin() as connection:
+            ids = rounds.decision_ids(connection, self.id, block.first, block.first + len(block) - 1)
+            return log.keys(connection, ids.tolist())
+
+    def _memory(self) -> Memory:
+        return ingesting.memory(self._database, self.row().problem_id)
