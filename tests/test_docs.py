@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 
 import tacitly
 from support import ROOT, sql
-from tacitly.api import memory
+from tacitly.api import result as library
 from tacitly.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -123,7 +123,7 @@ def test_stale_output_is_noticed_and_rewritten(shown, expected):
 
 
 def test_the_docstring_example_runs():
-    failed, tried = doctest.testmod(memory)
+    failed, tried = doctest.testmod(library)
     assert tried and not failed
 
 

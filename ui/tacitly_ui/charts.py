@@ -10,6 +10,7 @@ BLUE, ORANGE, GREEN, PINK, GREY = "#2B8CCB", "#E69F00", "#009E73", "#CC79A7", "#
 _SERIES = [BLUE, ORANGE, GREEN, PINK, "#D55E00", "#56B4E9"]
 _DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [1, 0], [4, 4]]
 POLICY_COLOURS = {"last": BLUE, "average": ORANGE, "best": GREEN, "untrained": GREY}
+Figure = alt.Chart | alt.LayerChart | alt.FacetChart
 _BELOW = alt.Legend(orient="bottom", title=None, labelLimit=260, symbolType="stroke")
 
 
@@ -17,7 +18,7 @@ def _names(order: list[str]) -> alt.Y:
     return alt.Y("feature:N", sort=order, title=None, axis=alt.Axis(labelLimit=240, labelOverlap=False))
 
 
-def weights(data: pd.DataFrame, value: str, title: str) -> Any:
+def weights(data: pd.DataFrame, value: str, title: str) -> Figure:
     """Bars, with ranges as lines and the truth as diamonds where the data has them."""
     shown = data.assign(
         state=np.where(data.get("determined", pd.Series(True, data.index)), "learned", "not determined")
@@ -56,7 +57,7 @@ def lines(
     log_y: bool = False,
     colours: dict[str, str] | None = None,
     share: bool = False,
-) -> Any:
+) -> Figure:
     """`data` has round, series and value."""
     names = list(colours or dict.fromkeys(data["series"]))
     scale = alt.Scale(domain=names, range=list(colours.values()) if colours else _SERIES)
@@ -84,12 +85,12 @@ def lines(
     )
 
 
-def with_dots(figure: Any, dots: pd.DataFrame, log_y: bool) -> Any:
+def with_dots(figure: Figure, dots: pd.DataFrame, log_y: bool) -> Figure:
     layer = alt.Chart(dots[dots["value"] > 0] if log_y else dots).mark_circle(size=16, opacity=0.55, color=GREY)
     return layer.encode(x="round:Q", y="value:Q", tooltip=["round", alt.Tooltip("value:Q", format=".4g")]) + figure
 
 
-def intervals(data: pd.DataFrame, measure: str, title: str, share: bool) -> Any:
+def intervals(data: pd.DataFrame, measure: str, title: str, share: bool) -> Figure:
     order = list(POLICY_COLOURS)
     colour = alt.Color("policy:N", scale=alt.Scale(domain=order, range=list(POLICY_COLOURS.values())), legend=None)
     base = alt.Chart(data).encode(y=alt.Y("policy:N", sort=order, title=None), color=colour, tooltip=list(data.columns))
@@ -100,7 +101,7 @@ def intervals(data: pd.DataFrame, measure: str, title: str, share: bool) -> Any:
     return (spans + base.mark_circle(size=160, opacity=1).encode(x=f"{measure}:Q")).properties(height=alt.Step(38))
 
 
-def network(data: pd.DataFrame, colour: Any, width: Any) -> Any:
+def network(data: pd.DataFrame, colour: Any, width: Any) -> Figure:
     """`data` has x, y, x2, y2. A row whose ends coincide is a node. Both axes keep one scale."""
     geographic = data[["x", "x2"]].abs().max(axis=None) <= 180 and data[["y", "y2"]].abs().max(axis=None) <= 90
     squeeze = np.cos(np.radians(data["y"].mean())) if geographic else 1.0
@@ -131,7 +132,7 @@ def network(data: pd.DataFrame, colour: Any, width: Any) -> Any:
     return (arcs + nodes if is_node.any() else arcs).properties(**size)
 
 
-def weight_map(data: pd.DataFrame, title: str) -> Any:
+def weight_map(data: pd.DataFrame, title: str) -> Figure:
     low, high = np.quantile(data["shade"], [0.03, 0.97])
     scale = alt.Scale(
         domain=[low, float(np.median(data["shade"])), high],
@@ -146,7 +147,7 @@ def weight_map(data: pd.DataFrame, title: str) -> Any:
     )
 
 
-def route_map(data: pd.DataFrame, titles: tuple[str, str]) -> Any:
+def route_map(data: pd.DataFrame, titles: tuple[str, str]) -> Figure:
     kinds = ["neither", "both", *titles]
     colour = alt.Color(
         "used:N",

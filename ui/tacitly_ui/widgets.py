@@ -12,6 +12,7 @@ from tacitly.decision import Json
 from tacitly.errors import TacitlyError
 from tacitly.evaluation.comparison import HeldOut
 from tacitly.export.tables import write_csv
+from tacitly_ui.charts import Figure
 
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
 
@@ -51,7 +52,7 @@ def table(data: pd.DataFrame, name: str, **options: Any) -> None:
     download(data, name)
 
 
-def chart(figure: Any, data: pd.DataFrame, name: str, stretch: bool = True) -> None:
+def chart(figure: Figure, data: pd.DataFrame, name: str, stretch: bool = True) -> None:
     st.altair_chart(figure, width="stretch" if stretch else "content")
     download(data, name)
 

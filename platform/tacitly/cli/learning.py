@@ -1,5 +1,6 @@
 """Commands that start and steer runs."""
 
+import shlex
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -150,5 +151,5 @@ def pin(
 def rollback(name: Name) -> Printed:
     """Pin the run that was in use before the current one."""
     pinned = problem_named(name).rollback().id
-    output.say(f"Run {pinned} is pinned. `tacitly pin --clear` releases it.")
+    output.say(f"Run {pinned} is pinned. `tacitly pin {shlex.quote(name)} --clear` releases it.")
     return {"pinned": pinned}

@@ -30,7 +30,7 @@ def end(result: Mapping[str, object]) -> None:
 
         # A file name that is not UTF-8 can stand only at the top: as a path, or in an error.
         plain = {key: readable(value) if isinstance(value, str) else to_json(value) for key, value in result.items()}
-        print(orjson.dumps(plain, default=str).decode(), file=stdout)
+        print(orjson.dumps(plain, default=str, option=orjson.OPT_SERIALIZE_NUMPY).decode(), file=stdout)
     stdout.flush()
 
 

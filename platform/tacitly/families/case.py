@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tacitly.decision import Json
 from tacitly.errors import InputError
@@ -38,7 +39,9 @@ class Traits:
     """A typical magnitude in this case, for scaling. If it shows none: 0, or minus a last resort."""
 
     @classmethod
-    def of(cls, count: int, *, start: Any = np.nan, level: Any = 1, sign: Any = 1, size: Any = 1) -> "Traits":
+    def of(
+        cls, count: int, *, start: ArrayLike = np.nan, level: ArrayLike = 1, sign: ArrayLike = 1, size: ArrayLike = 1
+    ) -> "Traits":
         return cls(*(np.broadcast_to(np.asarray(v, float), count).copy() for v in (start, level, sign, size)))
 
 
@@ -74,7 +77,7 @@ class Case(ABC):
         """A linear program with the same optima, and the matrix from its columns to the features."""
         return None
 
-    def costs(self, signs: Vector) -> Any:
+    def costs(self, signs: Vector) -> Matrix:
         """A sparse matrix from the weights to costs that leave no optimum if negative; None if there is always one.
 
         `signs` are those that the weights are sure to have, and 0 where they may have either.

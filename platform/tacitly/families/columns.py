@@ -1,23 +1,25 @@
 """Features made from columns: numbers as they are, categories as one feature per value."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tacitly.errors import InputError
 from tacitly.vectors import Vector
 
 
-def feature_matrix(columns: dict[str, Sequence[Any]], per: Vector | None = None) -> tuple[tuple[str, ...], Vector]:
+def feature_matrix(
+    columns: Mapping[str, Sequence[float | str]], per: Vector | None = None
+) -> tuple[tuple[str, ...], Vector]:
     """Names, and a matrix of features by elements. A category counts `per` for each element, or 1."""
     names: list[str] = []
-    rows: list[Any] = []
+    rows: list[ArrayLike] = []
     for name, values in columns.items():
         textual = [isinstance(value, str) for value in values]
         if not any(textual):
             names.append(name)
-            rows.append(values)
+            rows.append(np.array(values, float))
         elif not all(textual):
             raise InputError(f"The feature {name!r} mixes numbers and text. Give one kind.")
         else:

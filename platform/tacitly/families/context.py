@@ -1,14 +1,13 @@
 """Objectives that depend on context, c = Mq: each feature is repeated, times each context value."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from tacitly.decision import Json
 from tacitly.families.case import Answer, Case, Traits
 from tacitly.families.columns import feature_matrix
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
 
 _HEAD_START = 0.1
 """A weight that cannot be negative may be learned by multiplication, so it must not start at zero."""
@@ -44,7 +43,7 @@ class ContextCase(Case):
     def describe(self, answer: Answer) -> Json:
         return self.inner.describe(answer.solution)
 
-    def costs(self, signs: Vector) -> Any:
+    def costs(self, signs: Vector) -> Matrix:
         from scipy import sparse
 
         parts = (np.sign(self.q)[:, None] * signs.reshape(len(self.q), -1))[self.q != 0]

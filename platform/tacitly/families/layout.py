@@ -1,8 +1,9 @@
 """How a family sees a log's table, whatever file it came from."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from datetime import datetime
+from typing import Protocol
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError
@@ -38,11 +39,16 @@ class Rows(Protocol):
     def amounts(self, column: int) -> list[float]:
         """Numbers, or yes and no in their usual spellings; a blank is zero."""
 
-    def values(self, column: int, feature: str) -> list[Any]:
+    def values(self, column: int, feature: str) -> Sequence[float | str]:
         """A feature's numbers, or its texts if it is categorical."""
 
-    def mixed(self, column: int) -> list[Any]:
+    def mixed(self, column: int) -> list[Json]:
         """Numbers where the cell is one, else text; None for a blank."""
+
+    def json(self, column: int, strict: bool) -> Json:
+        """The first row's object or list. Unless strict, other text stays text."""
+
+    def time(self, column: int) -> datetime | None: ...
 
     def only(self, keep: list[bool]) -> "Rows": ...
 
@@ -74,7 +80,7 @@ def distinct(rows: Rows, column: int, kind: str) -> list[str]:
     return names
 
 
-def split_ids(text: str, known: Any) -> list[str]:
+def split_ids(text: str, known: Container[str]) -> list[str]:
     """Ids listed in one cell, split at spaces or, unless they are part of the ids, at underscores."""
     if text.startswith("[") and text not in known:
         import orjson

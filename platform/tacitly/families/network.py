@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from tacitly.families.case import Traits
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.spec import Spec
 from tacitly.oracles.path import Graph
+from tacitly.vectors import Matrix
 
 _TURN_SHARE = 0.05
 """A turn starts at this share of a typical arc's cost."""
@@ -57,7 +57,9 @@ class Network:
         tails, heads, closed = map(list, zip(*edges, strict=True))
         return Graph(2 * count + 2 * len(self.nodes), tails, heads, closed), sources, targets
 
-    def _features(self, columns: dict[str, Any] | None, priced: bool) -> tuple[tuple[str, ...], Any, Traits]:
+    def _features(
+        self, columns: dict[str, list[float | str]] | None, priced: bool
+    ) -> tuple[tuple[str, ...], Matrix, Traits]:
         turns = tuple(f"turn {self.arcs[a]} to {self.arcs[b]}" for a, b in self.turns)
         if not columns:
             names = (*self.arcs, *turns)
@@ -74,7 +76,7 @@ class Network:
         return names, matrix, traits
 
     @cached_property
-    def distinct_costs(self) -> Any:
+    def distinct_costs(self) -> Matrix:
         """From the weights to the cost of each element, without those that are a multiple of another's."""
         from scipy import sparse
 

@@ -2,7 +2,6 @@
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class OwnCase(Case):
         self.family, self.decision = family, decision
         self.features = tuple(family.spec["names"])
 
-    def call(self, function: str, *arguments: Any) -> Any:
+    def call(self, function: str, *arguments: Json) -> Json:
         with self.family.code.running():
             return self.family.code.get(function)(*copy.deepcopy(arguments))
 

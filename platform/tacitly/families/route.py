@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Trip(LinearCase):
     def traits(self) -> Traits:
         return self.network.traits
 
-    def costs(self, signs: Vector) -> Any:
+    def costs(self, signs: Vector) -> Matrix:
         return self.network.distinct_costs
 
     def polyhedron(self) -> "tuple[Program, Matrix] | None":

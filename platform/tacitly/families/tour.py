@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from tacitly.families.base import Family
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, join_ids, split_ids
 from tacitly.families.spec import Spec
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import Oracle, Solver
 from tacitly.vectors import Vector
 
 
@@ -50,9 +49,9 @@ class TourFamily(Family):
         self.edge = {pair: len(self.nodes) + k for k, pair in enumerate(pairs)}
         self.features = (*self.nodes, *(f"{self.nodes[v]}-{self.nodes[w]}" for v, w in pairs))
         self.start = np.concatenate([spec["scores"], np.negative(spec["distances"])]).astype(float)
-        self._oracles: dict[Solver, Any] = {}
+        self._oracles: dict[Solver, Oracle] = {}
 
-    def oracle(self, solver: Solver) -> Any:
+    def oracle(self, solver: Solver) -> Oracle:
         from tacitly.oracles.tour import ProfitableTour
 
         if solver not in self._oracles:

@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import orjson
 
-Cell = str | bool | int | float | list[Any] | dict[str, Any]
+from tacitly.decision import Json, Params
+
+Cell = str | bool | int | float | list[Json] | Params
 """An empty cell is "". Times and durations are text in a form that cannot be misread."""
 Row = tuple[int, list[Cell]]
 

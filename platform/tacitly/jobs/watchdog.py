@@ -5,7 +5,6 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import psutil
 
@@ -30,7 +29,7 @@ def watched(lease: Lease, patience: float, last_resort: Callable[[Stuck], None] 
     done, interval = threading.Event(), config.lease_seconds() / 4
     interruptible = threading.current_thread() is threading.main_thread()
 
-    def interrupt(*_: Any) -> None:
+    def interrupt(*_: object) -> None:
         if not done.is_set():
             raise stuck
 

@@ -73,7 +73,7 @@ def opening(seeds: range, size: int, horizon: int, rounds: int) -> dict[str, np.
     return {name: np.array(values) for name, values in errors.items()}
 
 
-def congestion(seed: int, network: Any, nodes: Any) -> dict[str, Series]:
+def congestion(seed: int, network: str | None, nodes: str | None) -> dict[str, Series]:
     uniform = _MWU.model_copy(update={"guess": {"all": 1.0}})
     scenarios = {
         name: simulate("route", 60, seed, network=network, nodes=nodes, congestion=name)
@@ -82,7 +82,7 @@ def congestion(seed: int, network: Any, nodes: Any) -> dict[str, Series]:
     return {name: _play(simulation, uniform, choices=True) for name, simulation in scenarios.items()}
 
 
-def tour(seed: int, rounds: int, instance: Any) -> dict[str, Series]:
+def tour(seed: int, rounds: int, instance: str | None) -> dict[str, Series]:
     simulation = simulate("tour", rounds, seed, instance=instance)
     settings = Settings(learner="ogd", options={"region": "box", "g": "diameter"}, guess={"all": 0.0}, time_limit=20)
     return {"OGD": _play(simulation, settings, choices=True) | {"floor": _floor(simulation, settings)}}

@@ -6,20 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tacitly.paper.experiments import FROZEN_AT, Series
 
 _ORANGE, _BLUE = "#D55E00", "#0072B2"
-Panel = Callable[[Any], None]
+Panel = Callable[[Axes], None]
 
 
 def _running(values: np.ndarray) -> np.ndarray:
     return np.cumsum(values, axis=-1) / np.arange(1, values.shape[-1] + 1)
 
 
-def _bands(runs: list[np.ndarray], axes: Any) -> None:
+def _bands(runs: list[np.ndarray], axes: Axes) -> None:
     values, rounds = np.array(runs), np.arange(1, len(runs[0]) + 1)
     for rows, colour, label in ((values, _ORANGE, "in the round"), (_running(values), _BLUE, "mean so far")):
         mean, deviation = rows.mean(axis=0), rows.std(axis=0)
@@ -33,33 +34,33 @@ def _bands(runs: list[np.ndarray], axes: Any) -> None:
     axes.set_ylim(0, 2)
 
 
-def _errors(values: np.ndarray, axes: Any, first: int = 1) -> None:
+def _errors(values: np.ndarray, axes: Axes, first: int = 1) -> None:
     rounds = np.arange(first, first + len(values))
     axes.plot(rounds, values, ".", color=_ORANGE, markersize=3, label="in the round")
     axes.plot(rounds, _running(values), color=_BLUE, label="mean so far")
 
 
-def _distances(series: Series, axes: Any, first: int = 1) -> None:
+def _distances(series: Series, axes: Axes, first: int = 1) -> None:
     rounds = np.arange(1, len(series["moved"]) + 1)
     # The first iterate has none before it.
     axes.plot(rounds[first:], series["moved"][first:], color=_BLUE, linewidth=1, label="to the iterate before")
     axes.plot(rounds[first - 1 :], series["truth_distance"][first - 1 :], color=_ORANGE, label="to the truth")
 
 
-def _tour_errors(series: Series, axes: Any) -> None:
+def _tour_errors(series: Series, axes: Axes) -> None:
     _errors(series["solution_error"], axes)
     axes.axhline(series["floor"], color="black", linestyle="--", linewidth=1, label="the best fixed objective's mean")
     axes.set_yscale("symlog", linthresh=1e-5)
     axes.set_ylim(0, 2 * series["solution_error"].max() + 1e-5)
 
 
-def _convergence(series: Series, axes: Any) -> None:
+def _convergence(series: Series, axes: Axes) -> None:
     rounds = np.arange(1, len(series["moved"]) + 1)
     axes.loglog(rounds, _running(series["total_error"]), color=_BLUE, label="mean total error")
     axes.loglog(rounds, rounds**-0.5, color=_ORANGE, label="1/√T")
 
 
-def _map(lines: list[Any], use: np.ndarray, axes: Any) -> None:
+def _map(lines: list[Any], use: np.ndarray, axes: Axes) -> None:
     drawn = [k for k, line in enumerate(lines) if line and use[k]]
     shares = use[drawn] / use[drawn].max()
     axes.add_collection(
@@ -70,7 +71,7 @@ def _map(lines: list[Any], use: np.ndarray, axes: Any) -> None:
         )
     )
     ends = np.unique([end for line in lines if line for end in line], axis=0)
-    axes.scatter(*ends.T, s=4, color="silver", linewidths=0, zorder=0)
+    axes.scatter(ends[:, 0], ends[:, 1], s=4, color="silver", linewidths=0, zorder=0)
     axes.set_aspect("equal")
     axes.set_axis_off()
 

@@ -11,8 +11,14 @@ from tacitly.paper import experiments, figures, tables
 
 
 def reproduce(
-    folder: Path, quick: bool, seed: int, network: Any, nodes: Any, instance: Any, tell: Callable[[str], None]
-) -> dict[str, Any]:
+    folder: Path,
+    quick: bool,
+    seed: int,
+    network: str | None,
+    nodes: str | None,
+    instance: str | None,
+    tell: Callable[[str], None],
+) -> dict[str, object]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,9 +1,8 @@
 """The paper's two tables beside ours."""
 
-from typing import Any
-
 import numpy as np
 
+from tacitly.export.tables import TableRow
 from tacitly.paper.experiments import Series
 
 _ERRORS = ("objective_error", "solution_error", "total_error")
@@ -33,7 +32,7 @@ _LP_NOTE = (
 )
 
 
-def cells(experiment: str, instances: list[dict[str, Series]]) -> list[dict[str, Any]]:
+def cells(experiment: str, instances: list[dict[str, Series]]) -> list[TableRow]:
     marks, printed = PAPER[experiment]
     rows = []
     for learner, text in printed.items():
@@ -58,7 +57,7 @@ def cells(experiment: str, instances: list[dict[str, Series]]) -> list[dict[str,
     return rows
 
 
-def markdown(rows: list[dict[str, Any]], openings: dict[str, np.ndarray], quick: bool) -> str:
+def markdown(rows: list[TableRow], openings: dict[str, np.ndarray], quick: bool) -> str:
     lines = ["Mean error up to each round, on simulated logs: ours ± its deviation over instances (the paper's)."]
     lines += ["", "This is a quick run, with fewer instances and a shorter LP."] * quick
     for experiment, (marks, printed) in PAPER.items():

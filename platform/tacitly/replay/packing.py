@@ -1,7 +1,6 @@
 """Arrays and JSON as bytes, with a format version and without pickle."""
 
 import io
-from typing import Any
 
 import numpy as np
 import orjson
@@ -32,6 +31,6 @@ def unpack(data: bytes) -> tuple[dict[str, Json], dict[str, np.ndarray]]:
     return head["facts"], arrays | {name: np.array(_scalar(text)) for name, text in head["scalars"].items()}
 
 
-def _scalar(text: str) -> Any:
+def _scalar(text: str) -> bool | int | float:
     """Kept as text because JSON has no infinity."""
     return text == "True" if text in ("True", "False") else int(text) if text.lstrip("-").isdecimal() else float(text)

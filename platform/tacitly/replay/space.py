@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from tacitly.families.case import Case, Traits, check_prices
 from tacitly.learners.oracle_limits import OracleLimits
 from tacitly.learners.sets import Prior
 from tacitly.replay.knowledge import EVERY, Knowledge, directions
-from tacitly.vectors import Vector, extended
+from tacitly.vectors import Matrix, Vector, extended
 
 FEW_WEIGHTS = 200
 """Beyond this many weights, a Newton step costs far more than an oracle call."""
@@ -111,7 +110,7 @@ class Space:
             return None
         from scipy import sparse
 
-        def spread(at: np.ndarray) -> Any:
+        def spread(at: np.ndarray) -> Matrix:
             return sparse.csr_array((1 / self.unit[at], (np.arange(len(at)), at)), shape=(len(at), len(self.names)))
 
         return OracleLimits.around(

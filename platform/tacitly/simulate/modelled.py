@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from tacitly.decision import Params
 from tacitly.families import load_family
 from tacitly.families.spec import Spec
 from tacitly.simulate.experts import Simulation, decide
@@ -24,7 +24,7 @@ def _following(
     family_name: str,
     file: str,
     truth: dict[str, float],
-    draw: Callable[[], Any],
+    draw: Callable[[], Params],
     rounds: int,
     rng: np.random.Generator,
     noise: float,

@@ -1,7 +1,7 @@
 """NumPy arrays to and from PostgreSQL's binary array form, with no Python object for each number."""
 
 import struct
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sqlalchemy as sa
@@ -17,8 +17,8 @@ def _cell(kind: str) -> np.dtype[Any]:
     return np.dtype([("length", ">i4"), ("value", _KINDS[kind])])
 
 
-def _kind(column: Any) -> str:
-    return _COLUMN_KINDS[type(column.type.item_type).__name__]
+def _kind(column: sa.Column[Any]) -> str:
+    return _COLUMN_KINDS[type(cast(sa.ARRAY[object], column.type).item_type).__name__]
 
 
 class _Sent(bytearray):
@@ -40,10 +40,10 @@ def _encoded(array: np.ndarray, kind: str) -> _Sent:
     return sent
 
 
-def insert(connection: sa.Connection, table: sa.Table, rows: list[dict[str, Any]], returning: str = "null") -> Any:
+def insert(connection: sa.Connection, table: sa.Table, rows: list[dict[str, object]], returning: str = "null") -> Any:
     """An array that is all NaN is stored as NULL where the column allows."""
 
-    def value(name: str, given: Any) -> Any:
+    def value(name: str, given: object) -> object:
         if not isinstance(given, np.ndarray):
             return given
         return None if table.c[name].nullable and np.isnan(given).all() else _encoded(given, _kind(table.c[name]))
@@ -56,12 +56,12 @@ def insert(connection: sa.Connection, table: sa.Table, rows: list[dict[str, Any]
     return cursor.fetchall()[0][0]
 
 
-def sent(column: Any) -> Any:
+def sent(column: sa.Column[Any]) -> Any:
     """Select this, and hand what comes back to `received`."""
     return sa.func.array_send(column).label(column.name)
 
 
-def received(data: bytes | None, column: Any, length: int = 0) -> np.ndarray:
+def received(data: bytes | None, column: sa.Column[Any], length: int = 0) -> np.ndarray:
     if data is None:
         return np.full(length, np.nan)
     kind = _kind(column)

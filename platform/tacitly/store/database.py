@@ -35,7 +35,7 @@ def redacted(text: str, url: str | None) -> str:
 
 def _json_text(value: object) -> str:
     """Any record can be handed to a JSON column as it is."""
-    return orjson.dumps(to_json(value)).decode()
+    return orjson.dumps(to_json(value), option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def _parsed(url: str) -> sa.URL:

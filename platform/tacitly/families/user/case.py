@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -167,7 +166,7 @@ class ModelCase(LinearCase):
         """The expert found an optimum, so no weight rewards a feature that can grow without end."""
         return 1.0 * self._endless[1] - self._endless[0]
 
-    def costs(self, signs: Vector) -> Any:
+    def costs(self, signs: Vector) -> Matrix:
         """Where one feature can pay for another without end, as in buying to sell."""
         if not (self._endless & [signs >= 0, signs <= 0]).any():
             return None

@@ -1,19 +1,18 @@
 """Logs of a user's model as tables: one row per decision, or one row per name and value."""
 
 from collections.abc import Callable
-from typing import Any
 
 from tacitly.decision import Json, Params
 from tacitly.errors import listing
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.families.user.names import variable_of
 
-Names = Callable[[dict[str, Any]], tuple[set[str], set[str] | None]]
+Names = Callable[[Params], tuple[set[str], set[str] | None]]
 
 
 def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
     """The model itself says which names are variables; the rest are parameters."""
-    known: dict[frozenset[str], Any] = {}
+    known: dict[frozenset[str], tuple[set[str], set[str] | None]] = {}
 
     def split(cells: Params, rows: Rows) -> tuple[Params, Json]:
         if (stems := frozenset(map(variable_of, cells))) not in known:

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import orjson
 
+from tacitly.decision import Json, Params
 from tacitly.errors import InputError
 from tacitly.ingest.files.source import Source
 
@@ -22,7 +22,7 @@ class Unreadable:
     text: str
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> Json:
     try:
         value = orjson.loads(text)
     except orjson.JSONDecodeError as error:
@@ -41,17 +41,17 @@ def parse(text: str) -> Any:
     return value
 
 
-def _children(value: Any) -> Any:
+def _children(value: Json) -> Json:
     return value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
 
 
-def _object(value: Any) -> dict[str, Any] | Unreadable:
+def _object(value: Json) -> Params | Unreadable:
     if isinstance(value, dict):
         return value
     return Unreadable(f"This is {str(value)[:40]!r}. Give one JSON object for each row.", str(value))
 
 
-def _objects(source: Source) -> Iterator[tuple[int, dict[str, Any] | Unreadable]]:
+def _objects(source: Source) -> Iterator[tuple[int, Params | Unreadable]]:
     with source.open() as file:
         lines = (line.strip() for line in file if line.strip())
         first, more = next(lines), next(lines, None)
@@ -77,7 +77,7 @@ def _objects(source: Source) -> Iterator[tuple[int, dict[str, Any] | Unreadable]
                     yield number, Unreadable(str(error), line.strip()[:2000])
 
 
-def rows(source: Source) -> Iterator[tuple[int, Any]]:
+def rows(source: Source) -> Iterator[tuple[int, Json]]:
     keys: dict[str, None] = {}
     fault = "there is no object in it. Give one JSON object for each row."
     for number, entry in _objects(source):

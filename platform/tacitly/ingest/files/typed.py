@@ -3,10 +3,10 @@
 import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
+from tacitly.decision import Json
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Cell, text_of
 from tacitly.ingest.values.measures import duration_text
@@ -26,14 +26,14 @@ def cell_of(value: object, reading: Reading) -> Cell:
     return "" if converted is None else converted
 
 
-def without_nulls(value: Any) -> Any:
+def without_nulls(value: Json) -> Json:
     """Objects without the keys that only fill them up to those of other rows."""
     if isinstance(value, dict):
         return {key: without_nulls(part) for key, part in value.items() if part is not None}
     return list(map(without_nulls, value)) if isinstance(value, list) else value
 
 
-def _json_of(value: object, reading: Reading) -> Any:
+def _json_of(value: object, reading: Reading) -> Json:
     value = _from_numpy(value)
     if value is None or type(value) in _PLAIN:
         return value

@@ -13,7 +13,7 @@ from tacitly.ingest.table import text_of
 from tacitly.ingest.tables.cells import Cells
 
 MOST_LISTED = 20
-_MOST_ADVISED = 0.2
+_MOST_ADVISED = 0.1
 """A breach of more than this share is not put down to rounding."""
 _NUL = re.compile(rb"(?<!\\)(\\\\)*\\u0000")
 
@@ -52,9 +52,8 @@ class Breaches:
     def advice(self) -> str:
         if not self.count:
             return ""
-        keep = (
-            f"{counted(self.count, 'decision', 'only breaks', 'only break')} a rule: --keep-broken loads such, flagged."
-        )
+        some = counted(self.count, "decision", "can be read but breaks", "can be read but break")
+        keep = f"{some} a rule. To load such decisions with a flag, add --keep-broken."
         if self.tolerance > _MOST_ADVISED:
             return keep
         step = 10.0 ** math.floor(math.log10(self.tolerance))

@@ -1,12 +1,11 @@
 """Tables with a `params` and a `chosen` column, which every family reads alike."""
 
 import re
-from typing import Any
 
 import orjson
 
 from tacitly.decision import Json, Params
-from tacitly.families.layout import Layout
+from tacitly.families.layout import Layout, Rows
 from tacitly.ingest.files.typed import without_nulls
 from tacitly.ingest.table import text_of
 from tacitly.ingest.tables.header import TableHeader
@@ -17,13 +16,18 @@ SCALAR = re.compile(r"(?i:true|false)|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 def nested_layout(header: TableHeader, params: int, outcome: bool, free_form: bool) -> Layout:
     chosen = header.need("chosen") if outcome else None
 
-    def read(rows: Any) -> tuple[Params, Json]:
+    def read(rows: Rows) -> tuple[Params, Json]:
         faced = rows.json(params, strict=True) or {}
         choice = None if chosen is None else rows.json(chosen, strict=False)
         if not free_form:
             choice = text_of(choice) if isinstance(choice, bool | float) else choice
             return (without_nulls(faced), without_nulls(choice)) if header.table.padded else (faced, choice)
-        if header.table.delimiter and isinstance(choice, str) and choice == rows.texts(chosen)[0]:
+        if (
+            header.table.delimiter
+            and chosen is not None
+            and isinstance(choice, str)
+            and choice == rows.texts(chosen)[0]
+        ):
             choice = _typed(choice, faced)
         return faced, choice
 

@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import compress
 from typing import Any, TypeVar
 
+from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.ingest.files import json_rows
 from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
@@ -74,16 +75,16 @@ class Cells:
     def amounts(self, column: int) -> list[float]:
         return self._numbers(column, self.styles.numbers[column].amount)
 
-    def values(self, column: int, feature: str) -> list[Any]:
+    def values(self, column: int, feature: str) -> Sequence[float | str]:
         if self.styles.categorical[feature]:
             return [text or "(blank)" for text in self.texts(column, blank=True)]
         style = self.styles.numbers[column]
         return self._numbers(column, lambda cell: style.feature(cell, feature))
 
-    def mixed(self, column: int) -> list[Any]:
+    def mixed(self, column: int) -> list[Json]:
         return self._each(column, lambda cell: self._parameter(cell, column))
 
-    def _parameter(self, cell: Cell, column: int) -> Any:
+    def _parameter(self, cell: Cell, column: int) -> Json:
         style, text = self.styles.numbers[column], text_of(cell)
         if isinstance(cell, list | dict) or text.startswith(("[", "{")):
             return json_rows.parse(text)
@@ -97,10 +98,10 @@ class Cells:
             self.styles.header.notice("Durations are given to the model in minutes.")
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
-    def json(self, column: int, strict: bool) -> Any:
+    def json(self, column: int, strict: bool) -> Json:
         """An object or list, from a cell that is one or holds its text. Unless strict, other text stays text."""
 
-        def read(cell: Cell) -> Any:
+        def read(cell: Cell) -> Json:
             if not isinstance(cell, str):
                 return cell
             if cell.strip() and (strict or cell.lstrip()[0] in '[{"'):

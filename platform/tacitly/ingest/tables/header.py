@@ -71,7 +71,9 @@ class TableHeader:
         elif column is None and name != role:
             column = self._column(role)
             if column is None and role in ("decision", "time"):
-                self.notice(f"{self.table.name} lacks the column {name!r}, which earlier gave the {role}.")
+                self.notice(
+                    f"{self.table.name} lacks the column {name!r}, which gave the {role} before. It is read without."
+                )
         if column is not None:
             self.claimed[role] = column
         return column

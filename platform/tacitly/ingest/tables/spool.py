@@ -14,7 +14,7 @@ from tacitly.families.layout import Layout
 from tacitly.ingest.files.formats import tables_in
 from tacitly.ingest.files.json_rows import Unreadable
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.table import Row, Table, text_of
+from tacitly.ingest.table import Cell, Row, Table, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader, understand
 from tacitly.ingest.tables.styles import Styles
@@ -22,7 +22,7 @@ from tacitly.ingest.tables.summaries import Totals, is_units_row
 from tacitly.spelling import loosely
 
 _BATCH = 2000
-Part = tuple[list[int], list[tuple[Any, ...]], dict[int, str]]
+Part = tuple[list[int], list[tuple[Cell, ...]], dict[int, str]]
 """Lines, columns, and what is wrong with whole lines."""
 
 
@@ -130,8 +130,8 @@ class Spool:
         return lines, list(zip(*rows, strict=True)), faults
 
     def _parts(
-        self, lines: list[int], columns: list[tuple[Any, ...]], faults: dict[int, str]
-    ) -> Iterator[tuple[Any, bytes]]:
+        self, lines: list[int], columns: list[tuple[Cell, ...]], faults: dict[int, str]
+    ) -> Iterator[tuple[str | None, bytes]]:
         if self.key is None:
             yield None, marshal.dumps((lines, columns, faults))
             return
