@@ -25,7 +25,8 @@ def output(*command):
     return ended.stdout
 
 
-def test_the_demo_works_from_the_wheel_twice_and_stops_what_it_started(tmp_path):
+def test_the_demo_works_from_the_wheel_twice_and_stops_what_it_started(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     output(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
     venv.create(environment := tmp_path / "new env")
     python = environment / "bin/python"

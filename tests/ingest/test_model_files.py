@@ -12,14 +12,13 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import tacitly
-from support import ROOT
+from support import CASES, ROOT
 from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
 from tacitly.oracles.base import Infeasible, Solver, Unbounded
 
-CASES = ROOT / "tests/cases"
 programs = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks/programs.py")))
 
 

@@ -1,4 +1,4 @@
-"""Stated knowledge, and the guarantee of each of the paper's extensions."""
+"""The guarantee of each of the paper's extensions."""
 
 import math
 from dataclasses import replace
@@ -9,10 +9,8 @@ from scipy.optimize import linprog
 
 import tacitly
 from support import played
-from tacitly import InputError
 from tacitly.evaluation.bounds import guarantees
 from tacitly.families import load_family
-from tacitly.replay.knowledge import parse
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
@@ -21,53 +19,6 @@ from tacitly.simulate.experts import Simulation
 
 def total(measures):
     return measures["objective_error"] + measures["solution_error"]
-
-
-@pytest.mark.parametrize(
-    ("text", "rows"),
-    [
-        ("lateness ≥ 2 × stock", [({"lateness": -1, "stock": 2}, 0)]),
-        ('"12" - make[A,1]*3 + 1 <= .5e1', [({"12": 1, "make[A,1]": -3}, 4)]),
-        ("-1 < a <= 2 b", [({"a": -1}, 1), ({"a": 1, "b": -2}, 0)]),
-        ("a == 3", [({"a": 1}, 3), ({"a": -1}, -3)]),
-    ],
-)
-def test_statements_are_read(text, rows):
-    assert [(statement.terms, statement.limit) for statement in parse(text)] == rows
-
-
-@pytest.mark.parametrize(
-    "text", ["a", "a >=", "a * b >= 1", "1 >= 0", "a b >= 0", "a >= __import__('os')", "a / 2 >= b"]
-)
-def test_nonsense_is_refused(text):
-    with pytest.raises(InputError, match="cannot be read"):
-        parse(text)
-
-
-@pytest.mark.parametrize(
-    "clash", [["item1 >= 3", "item1 <= 2"], ["item1 >= 2 * item2", "item2 >= 2 * item1"], ["item1 + item2 <= -1"]]
-)
-def test_contradictions_are_named_without_the_innocent(clash):
-    with pytest.raises(InputError, match="contradict") as error:
-        played(simulate("knapsack", 5, 0, size=4), learner="ogd", know=["item3 >= item4", *clash])
-    assert all(text in str(error.value) for text in clash) and "item3" not in str(error.value)
-
-
-@pytest.mark.parametrize("learner", ["auto", "ogd", "adaptive", "corectron"])
-def test_bounds_set_the_scale_and_hold(learner):
-    log = simulate("knapsack", 80, 0, size=4).log
-    w = tacitly.learn(log, "knapsack", learner=learner, know=["item1 = 10", "2 <= item2 <= 5", "item3 <= -1"]).weights()
-    assert w["item1"] == pytest.approx(10) and 2 - 1e-5 <= w["item2"] <= 5 + 1e-5 and w["item3"] <= -1 + 1e-5
-
-
-def test_a_guess_is_the_first_iterate_and_the_untrained_policy():
-    log, guess = simulate("knapsack", 20, 0, size=3).log, {"item1": 30.0, "item2": 5.0, "item3": 12.0}
-    result = tacitly.learn(log, "knapsack", learner="ogd", guess=guess)
-    assert result.iterates().loc[1].to_dict() == pytest.approx(guess) == result.weights("untrained")
-    with pytest.raises(InputError, match="no feature 'itme1'. Did you mean 'item1'"):
-        tacitly.learn(log, "knapsack", guess={"itme1": 1})
-    with pytest.raises(InputError, match="guess contradicts"):
-        tacitly.learn(log, "knapsack", guess=guess, know="item2 >= item1")
 
 
 def test_piecewise_polynomials_stay_continuous_and_keep_the_bound():

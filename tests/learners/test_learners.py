@@ -1,21 +1,19 @@
-"""One suite for every learner, the theorems, and the projections."""
+"""One suite for every learner, each one's own promises, and the projections."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from samples import travellers
 from support import played
 from tacitly import Decision, InputError
-from tacitly.evaluation.bounds import guarantees
 from tacitly.families import load_family
 from tacitly.learners import learner_names
 from tacitly.learners.sets import Ball, Box, Polyhedron, Simplex
-from tacitly.objectives.fit import fit
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
@@ -42,17 +40,6 @@ def assorted(rounds=60):
     shelves = [rng.permutation(list("abcdefgh"[: 6 + 2 * (t > 40)]))[:5].tolist() for t in range(rounds)]
     offers = [({"budget": 8, "prices": {item: int(rng.integers(1, 6)) for item in shelf}}, truth) for shelf in shelves]
     return Simulation("knapsack", family, decide(family, offers, rng), truth)
-
-
-def travellers(rounds=60, noise=0.0):
-    """Signed weights."""
-    rng, family = np.random.default_rng(1), load_family("choice", {"features": ["cost", "comfort"]})
-    truth = {"bus": 0.5, "car": -0.5, "tram": 0.0, "cost": -0.1, "comfort": 3.0}
-
-    def menu():
-        return {"options": {o: {"cost": rng.uniform(0, 30), "comfort": rng.uniform()} for o in ("bus", "car", "tram")}}
-
-    return Simulation("choice", family, decide(family, [(menu(), truth) for _ in range(rounds)], rng, noise), truth)
 
 
 @every_learner
@@ -121,55 +108,6 @@ def test_mwus_rate_is_capped_on_a_short_log():
     assert np.min(played(simulate("knapsack", 3, 0), learner="mwu", options={"horizon": "known"})[1]) > 0
 
 
-COVERED = [
-    ("mwu", {"horizon": "known"}),
-    ("mwu", {"horizon": "known", "update": "exponential"}),
-    ("mwu", {}),
-    ("mwu", {"update": "exponential"}),
-    ("ogd", {"g": "diameter"}),
-    ("ogd", {"g": "diameter", "step": "fixed"}),
-    ("ogd", {"region": "box", "g": "observed"}),
-    ("ftrl", {"g": "observed"}),
-]
-
-
-@settings(max_examples=60)
-@given(st.sampled_from(COVERED), st.integers(0, 10**6), st.integers(2, 12), st.integers(20, 250), st.booleans())
-def test_the_regret_theorems(variant, seed, size, rounds, whole):
-    simulation = simulate("knapsack" if whole else "linear-knapsack", rounds, seed, size=size)
-    replay, _, measures = played(simulation, learner=variant[0], options=variant[1])
-    total, bounds = measures["objective_error"] + measures["solution_error"], guarantees(replay)
-    assert measures["solution_error"].min() >= -1e-12
-    if total.max() > 0:
-        assert all(total[:t].mean() <= bound for t, bound in bounds.curve)
-        assert all((total >= entry.error).mean() <= entry.share for entry in bounds.markov)
-        assert bounds.stable is None or (1 - measures["match"]).sum() <= bounds.stable.mismatches
-
-
-@pytest.mark.parametrize(
-    ("learner", "options", "paper"),
-    [
-        ("mwu", {"horizon": "known"}, 2 * math.sqrt(math.log(9) / 100)),
-        ("ogd", {"g": "diameter"}, 1.5 * math.sqrt(2) * 3 / 10),
-        ("ogd", {"g": "diameter", "step": "fixed"}, math.sqrt(2) * 3 / 10),
-    ],
-)
-def test_the_bounds_are_the_papers(learner, options, paper):
-    replay, _, _ = played(simulate("knapsack", 100, 0, size=9), learner=learner, options=options)
-    assert guarantees(replay).regret == pytest.approx(paper)
-
-
-def test_no_bound_is_claimed_where_its_assumptions_fail():
-    simulation = simulate("knapsack", 50, 0, size=9)
-    for options in ({"g": "squared"}, {"g": 0.5}):
-        assert "no theorem" in guarantees(played(simulation, learner="ogd", options=options)[0]).missing
-    assert "unknown" in guarantees(played(replace(simulation, truth=None), learner="mwu")[0]).missing
-    wrong = guarantees(
-        played(simulation, learner="ogd", options={"g": "observed"}, know=["item1 = 0", "item2 >= 50 * item3"])[0]
-    )
-    assert "outside" in wrong.missing
-
-
 SEGMENTS = """
 SENSE, FEATURES, KNOWN = "max", ["x", "y"], ["all >= 0"]
 def features(params, chosen):
@@ -215,23 +153,6 @@ def test_the_regularised_leaders_objective_error_vanishes():
 def test_the_dual_lp_refuses_integer_problems():
     with pytest.raises(InputError, match="method=cuts"):
         played(simulate("knapsack", 20, 0, size=5), learner="ftl", options={"method": "dual"})
-
-
-@pytest.mark.parametrize("kind", ["knapsack", "linear-knapsack", "route", "signed"])
-def test_the_offline_fit_says_whether_one_objective_explains_the_log(kind):
-    def make(noise):
-        return travellers(120, noise) if kind == "signed" else simulate(kind, 120, 4, size=4, noise=noise)
-
-    clean, noisy = (fit((s := make(noise)).family, s.log, Settings(), "lp", 0) for noise in (0.0, 0.8))
-    assert (clean.explains, clean.matched) == (True, 120)
-    assert noisy.explains is False
-
-
-def test_the_subgradient_method_nears_the_lps_error_and_claims_no_proof():
-    simulation = simulate("linear-knapsack", 60, 5, size=5, noise=0.3)
-    exact, rough = (fit(simulation.family, simulation.log, Settings(), m, 400) for m in ("lp", "subgradient"))
-    assert exact.objective_error <= rough.objective_error + 1e-9 <= 1.1 * exact.objective_error
-    assert rough.explains is None
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["simplex", "box", "ball"]), st.integers(0, 2))

@@ -10,14 +10,13 @@ import pytest
 import sqlalchemy as sa
 
 import tacitly
-from support import ROOT
+from support import CASES
 from tacitly import Decision, InputError, errors
 from tacitly.families import load_family
 from tacitly.families.base import Checking
 from tacitly.store import problems
 from tacitly.store.database import locate
 
-CASES = ROOT / "tests/cases"
 PRICES = CASES / "price-ignored"
 SHOP = (PRICES / "model.py").read_text()
 
