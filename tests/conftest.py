@@ -1,7 +1,8 @@
+import gc
 import json
 import os
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import hypothesis
 import psycopg
@@ -9,8 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 import tacitly
-from support import BASKETS, Processes, words
+from support import BASKETS, ROOT, Processes, words
 from tacitly.cli import app
+from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
 
@@ -18,6 +20,25 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith("TACITLY_") and name != "TACITLY_TEST_DATA"]:
     del os.environ[name]
+
+
+def pytest_collection_modifyitems(items):
+    """The long ones first, or one would end alone: tests of the whole project, then those that start processes."""
+    items.sort(key=lambda item: (item.path.parent != ROOT / "tests", "processes" not in item.fixturenames))
+
+
+def pytest_collection_finish():
+    # Or every full garbage collection would walk all the libraries that the tests have imported.
+    gc.freeze()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodeready():
+    """Fill numba's cache while xdist's workers collect, so that they do not each compile the same kernels."""
+    for kind in ("knapsack", "route"):
+        # A fault here is for the tests to report.
+        with suppress(Exception):
+            simulate(kind, 1, 0, size=3)
 
 
 @pytest.fixture(autouse=True)
@@ -33,12 +54,16 @@ def own_folder(tmp_path, monkeypatch):
 def new_database(tmp_path_factory):
     cluster = Cluster(tmp_path_factory.mktemp("server"))
     cluster.start()
+    with psycopg.connect(cluster.url(), autocommit=True) as connection:
+        # Dropping a database waits for the disk, and nothing here needs to outlive a power cut.
+        connection.execute("alter system set fsync = off")
+        connection.execute("select pg_reload_conf()")
 
     @contextmanager
     def make():
         name = f"test_{uuid.uuid4().hex}"
         with psycopg.connect(cluster.url(), autocommit=True) as connection:
-            connection.execute(f"create database {name}")
+            connection.execute(f"create database {name} strategy file_copy")
             yield (url := cluster.url().replace("@/postgres?", f"@/{name}?"))
             locate(url).engine.dispose()
             connection.execute(f"drop database {name} with (force)")

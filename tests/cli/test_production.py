@@ -64,8 +64,9 @@ def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, writ
 
     assert start("migrate", services["migrate"]["command"]).wait(60) == 0
     assert start("worker", services["worker"]["healthcheck"]["test"][1:]).wait(60) == 1
-    for name in ("worker", "worker", "beat", "pages"):
-        start(name, services[name]["command"])
+    worker, *_ = [start(name, services[name]["command"]) for name in ("worker", "worker", "beat", "pages")]
+    # Each health check starts a process, which would only slow down what it waits for.
+    until(lambda: "is ready" in worker.log.read_text() and listening(pages))
     for name in ("worker", "beat", "pages"):
         until(lambda name=name: start(name, services[name]["healthcheck"]["test"][1:]).wait(60) == 0)
     lines = [

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support import TACITLY, command, free_port, gone, listening, until
+from support import TACITLY, command, free_port, gone, listening, sql, until
 from tacitly.store.embedded import Cluster
 
 
@@ -26,6 +26,8 @@ def test_down_in_a_copied_home_leaves_the_originals_up_alone(processes, tmp_path
 def test_up_runs_every_part_on_loopback_and_stops_them_all(processes, ending):
     up = processes.start(f"up --port {(port := free_port())} --processes 1")
     until(lambda: listening(port))
+    # Asking the database costs far less than starting the command again and again.
+    until(lambda: len(sql(None, "select distinct role from tacitly.heartbeats")) == 2)
     until(lambda: all(part["state"] == "up" for part in json.loads(command("status --json").stdout).values()))
     parts = psutil.Process(up.pid).children(recursive=True)
     addresses = [c.laddr for part in parts for c in part.net_connections("inet") if c.status == "LISTEN"]

@@ -20,23 +20,23 @@ from tacitly.simulate import simulate
 from tacitly.store.database import DatabaseLost, locate
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def site():
     with servers.Site() as site:
         yield site
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def postgres(site):
     return servers.TlsPostgres(site)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def pooler(site, postgres):
     return servers.pgbouncer(site, postgres)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def redis_port(site):
     return servers.tls_redis(site, "redis-secret")
 

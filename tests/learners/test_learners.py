@@ -87,8 +87,8 @@ def test_learns(learner, options, kind):
     start = {"guess": {"all": 1}} if kind == "min" else {}
     asked = Settings.checked(learner=learner, options=options, holdout=0.5, **start)
     report = run(simulation.family, simulation.log, asked, simulation.truth).report
-    errors = {name: own["solution_error"][0] for name, own in report["heldout"]["policies"].items()}
-    assert errors[report["policy"]] < 0.6 * errors["untrained"]
+    errors = {name: own["solution_error"].mean for name, own in report.heldout.policies.items()}
+    assert errors[report.policy] < 0.6 * errors["untrained"]
 
 
 @pytest.mark.parametrize("kind", ["knapsack", "route"])
