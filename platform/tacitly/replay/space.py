@@ -152,7 +152,7 @@ class Space:
             "matrix": matrix,
         }
         if "oracle_limits" in stored:
-            rest["oracle_limits"] = OracleLimits.from_json(stored["fence"], len(stored["names"]))
+            rest["oracle_limits"] = OracleLimits.from_json(stored["oracle_limits"], len(stored["names"]))
         return cls(**{**stored, **arrays, **rest})
 
 
