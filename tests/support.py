@@ -83,6 +83,14 @@ def gone(process):
     return True
 
 
+def dies(pid):
+    """A killed process lasts until it next gets a turn on a core."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        return until(lambda: gone(process), 10)
+    return True
+
+
 class Processes:
     """Started by a test, and ended by their ids with it."""
 

@@ -5,14 +5,13 @@ import math
 import os
 
 import numpy as np
-import psutil
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from support import data, gone
+from support import data, dies
 from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.ingest.definitions.tsplib import read_instance
@@ -240,7 +239,7 @@ def test_a_cbc_that_hangs_is_killed_with_its_children(write, monkeypatch):
         MilpOracle(program(pyo.NonNegativeReals, lambda m: m.x + m.y <= 1), Solver("cbc", 0.1)).maximise(np.ones(2))
     with open("pid") as file:
         pid = int(file.read())
-    assert not psutil.pid_exists(pid) or gone(psutil.Process(pid))
+    assert dies(pid)
 
 
 def test_a_huge_limit_stands_for_none():
