@@ -1,6 +1,7 @@
 """What all commands share: `--json`, exit statuses, and groups of options."""
 
 import functools
+import gc
 import inspect
 import os
 import re
@@ -140,6 +141,9 @@ def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., An
 def installation() -> "Installation":
     from tacitly.usecases.installation import connect
 
+    if not gc.get_freeze_count():
+        # Or the collections at exit would walk all the libraries just imported.
+        gc.freeze()
     return connect()
 
 
