@@ -28,6 +28,7 @@ class Bench:
     folder: Path
     data_folder: Path | None
     seed: int
+    rival: Path | None = None
     rows: list[dict[str, Any]] = field(default_factory=list)
 
     def data(self, *parts: str) -> Path:

@@ -11,25 +11,28 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in ("TACITLY_DATABASE_URL", "TACITLY_BROKER_URL"):
         os.environ.pop(name, None)
+    import imperfect
     import quality
     import speed
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
     groups = {"quality": quality.ALL, "speed": speed.ALL} | {one.__name__: [one] for one in quality.ALL + speed.ALL}
+    groups["imperfect"] = [imperfect.imperfect]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=["quality", "speed"], help=", ".join(groups))
+    parser.add_argument("names", nargs="*", default=["quality", "imperfect", "speed"], help=", ".join(groups))
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
     parser.add_argument(
         "--seed", type=int, default=9000, help="the first seed; none from 9,000 on was used in development"
     )
+    parser.add_argument("--rival", type=Path, help="a checkout of another version, for `imperfect` to compare with")
     arguments = parser.parse_args()
     if strays := set(arguments.names) - groups.keys():
         parser.error(f"there is no benchmark {min(strays)}")
 
     with tempfile.TemporaryDirectory() as folder:
         os.environ["TACITLY_HOME"] = folder
-        bench = Bench(Path(folder), arguments.data, arguments.seed)
+        bench = Bench(Path(folder), arguments.data, arguments.seed, arguments.rival)
         print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
         print("| work | measured | target | met |\n| --- | --- | --- | --- |")
         try:

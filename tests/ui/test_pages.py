@@ -104,7 +104,7 @@ def test_import_learn_results_download(store, serve, processes, tmp_path):
     page.get_by_text("log-log", exact=True).click()
     expect(page.locator("svg").get_by_text("1/√T")).to_be_visible()
     page.get_by_role("link", name="Policy comparison").click()
-    expect(page.get_by_text("Better than the untrained weights: on 24 held-out decisions")).to_be_visible()
+    expect(page.get_by_text("habit (the most popular items that fit): on 24 held-out decisions")).to_be_visible()
     expect(page.locator("svg").get_by_text("untrained", exact=True).first).to_be_visible()
     assert "problem=shop" in page.url and "run=1" in page.url
     assert [url for url in page.requested if not url.startswith(("http://127.0.0.1:", "blob:", "data:"))] == []
@@ -127,6 +127,10 @@ def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_
             )
     assert name in (text := visit("").inner_text("body")) and item in text
     expect(visit("utilities?problem=route").locator("svg").get_by_text("learned cost ÷ starting cost")).to_be_visible()
+    page = visit("utilities?problem=tour")
+    page.get_by_role("link", name="Error curves").click()
+    expect(page.locator("h1")).to_have_text("Error curves")
+    assert "problem=tour" in settled(page).url
     expect(visit("utilities?problem=gone").get_by_text("in this link does not exist")).to_be_visible()
 
 

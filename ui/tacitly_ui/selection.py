@@ -57,6 +57,9 @@ def _pick(label: str, key: str, options: list[T], default: T, **more: Any) -> T:
         state[key] = by_text.get(linked, default)
     elif state.get(key) not in options:
         state[key] = by_text.get(state.get(f"shown-{key}", ""), default)
+    else:
+        # Another page makes a new widget, which starts from its first option unless the value is set again.
+        state[key] = state[key]
     picked = st.sidebar.selectbox(label, options, key=key, **more)
     state[f"shown-{key}"] = st.query_params[key] = str(picked)
     return picked

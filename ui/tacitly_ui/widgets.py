@@ -58,7 +58,7 @@ def chart(figure: Figure, data: pd.DataFrame, name: str, stretch: bool = True) -
 
 
 def verdict(heldout: HeldOut) -> None:
-    st.badge(f"Verdict: {heldout.verdict}", color=VERDICTS[heldout.verdict])
+    st.badge(f"Verdict: {heldout.harder_verdict}", color=VERDICTS[heldout.harder_verdict])
     st.text(heldout.sentence)
 
 

@@ -60,7 +60,9 @@ _GROUPS: dict[str, dict[str, Any]] = {
     },
     "learner": {
         "learner": option(
-            str | None, "NAME", "auto (default), center, perturbed, adaptive, corectron, mwu, ogd, ftl, ftrl, fixed."
+            str | None,
+            "NAME",
+            "auto (default), center, likelihood, perturbed, adaptive, corectron, mwu, ogd, ftl, ftrl, fixed.",
         ),
         "options": option(_Texts, "OPTION=VALUE", "An option of the learner.", "--set"),
         "holdout": option(float | None, "SHARE", "The share of later decisions to test on. By default 0.2."),

@@ -14,7 +14,7 @@ from tacitly.usecases.records import RunRow
 from tacitly.usecases.runs import StoredRun
 
 _LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
-    "demo-planner": ("planner", 80, {}, "a production planner (Pyomo model)"),
+    "demo-planner": ("planner", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
     "demo-shoppers": ("knapsack", 300, {"size": 20}, "shoppers on a budget"),
     "demo-drivers": ("route", 600, {"size": 7, "noise": 0.1}, "drivers in a small city"),
 }
@@ -53,14 +53,20 @@ def run_demo(pages: bool, port: int | None) -> Printed:
         if pages:
             children.start("ui", "--port", str(port))
         output.note("Simulating and loading three logs.")
-        for name, run in {name: _start(held, name) for name in _LOGS}.items():
+        runs = {name: _start(held, name) for name in _LOGS}
+        for name, run in runs.items():
             _wait(run, children)
             output.say("", f"== {name}: {_LOGS[name][1]} simulated decisions of {_LOGS[name][3]} ==")
             output.report(report := run.report())
             results[name] = {"run": run.id, **vars(report)}
-            if pages:
-                run.explain(background=True)
         if pages:
+            output.note("", "Finding the ranges.")
+            # The workers start on all of them, while this process waits for each.
+            for run in runs.values():
+                run.explain(background=True)
+            for run in runs.values():
+                with output.progress() as bar:
+                    run.explanation(bar)
             children.start("beat")
             children.wait_for_port("127.0.0.1", port)
             output.note("", f"Open http://127.0.0.1:{port} to see the results. Ctrl-C ends the demo.")

@@ -36,6 +36,9 @@ def create(
     max_quantity: Annotated[
         float | None, Option(metavar="N", help="knapsack: how many of an item are on offer.")
     ] = None,
+    rounding: Annotated[
+        float | None, Option(metavar="UNIT", help="model, linear-knapsack: logged amounts are rounded to this.")
+    ] = None,
     features: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose weights are learned.")] = None,
     categorical: Annotated[
         list[str] | None, Option(metavar="A,B", help="Columns whose numbers are categories.")
@@ -58,6 +61,7 @@ def create(
         data=data,
         options=codes,
         max_quantity=max_quantity,
+        rounding=rounding,
         features=_names(features),
         categorical=_names(categorical),
         context=_names(context),

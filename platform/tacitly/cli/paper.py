@@ -30,7 +30,12 @@ def simulate(
     noise: Annotated[
         float | None, Option(min=0, metavar="SHARE", help="On the expert's weights, in each decision.")
     ] = None,
-    outliers: Annotated[float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack: random baskets.")] = None,
+    outliers: Annotated[
+        float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack, planner: wild decisions.")
+    ] = None,
+    within: Annotated[
+        float | None, Option(min=0, metavar="SHARE", help="planner: stop this close to the best.")
+    ] = None,
     drift: Annotated[float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack: how far tastes move.")] = None,
     congestion: Annotated[str | None, Option(metavar="none|gradual|abrupt|rush-hour", help="route.")] = None,
     network: Network = None,
@@ -42,7 +47,7 @@ def simulate(
     from tacitly.simulate import simulate
 
     given = {"size": size, "noise": noise, "outliers": outliers, "drift": drift, "congestion": congestion}
-    given |= {"network": network, "nodes": nodes, "instance": instance}
+    given |= {"within": within, "network": network, "nodes": nodes, "instance": instance}
     simulation = simulate(kind, rounds, seed, **{key: value for key, value in given.items() if value is not None})
     definition, log, truth = simulation.save(folder)
     if load:

@@ -8,7 +8,7 @@ from typer import Option
 from tacitly.cli import output
 from tacitly.cli.base import Name, Policy, Printed, RunOption, command, problem_named
 from tacitly.cli.learning import carry_out
-from tacitly.errors import counted
+from tacitly.errors import counted, listing
 
 if TYPE_CHECKING:
     from tacitly.objectives.objective import Contrast
@@ -56,7 +56,7 @@ def explain(
     heldout, surprises = found.report().heldout, found.surprises(worst)
 
     output.say(heldout.sentence, "")
-    ranges = sorted(explanation.ranges, key=lambda entry: -abs(entry.weight))
+    ranges = sorted(explanation.ranges, key=lambda entry: -abs(entry.weight)) + explanation.differences
     output.table(
         ["feature", "weight", "range", ""],
         ([r.feature, r.weight, _span(r.low, r.high), "" if r.determined else "not determined"] for r in ranges[:top]),
@@ -65,16 +65,21 @@ def explain(
     output.say("", _METHODS[explanation.method or ""].format(counted(explanation.decisions, "decision")))
     if explanation.method == "cuts" and any(entry.objective_error > 1e-9 for entry in surprises):
         output.say("This run's weights are not yet one of those. `tacitly fit --save` finds one.")
+    if precision := explanation.precision:
+        output.say("", precision.sentence, *([f"Slips: {listing(precision.slips)}."] if precision.slips else []))
     if trades:
         output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in trades[:top]))
     for entry in surprises:
         _show_contrast(entry)
     results = {"method": explanation.method, "ranges": explanation.ranges, "trade_offs": trades, "surprises": surprises}
-    return {"run": found.id, "verdict": heldout.verdict, **results}
+    doubt = {"differences": explanation.differences, "precision": explanation.precision}
+    return {"run": found.id, "verdict": heldout.verdict, **results, **doubt}
 
 
 def _span(low: float | None, high: float | None) -> str:
-    return f"{'-∞' if low is None else output.shown(low)} to {'∞' if high is None else output.shown(high)}"
+    if low is None:
+        return "-∞ to ∞" if high is None else f"at most {output.shown(high)}"
+    return f"at least {output.shown(low)}" if high is None else f"{output.shown(low)} to {output.shown(high)}"
 
 
 def _show_contrast(entry: "Contrast") -> None:

@@ -15,6 +15,7 @@ from tacitly.vectors import Vector
 CONFIDENCE = 0.99
 """High, because the verdict looks at two measures and a schedule asks again and again."""
 _FEWEST = 5
+_RANKS = ("worse", "not distinguishable", "untested", "better")
 _OPENINGS = {"better": "Better than", "worse": "Worse than", "not distinguishable": "Not distinguishable from"}
 
 
@@ -25,6 +26,16 @@ class Interval(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Rival:
+    """How a habit, or the untrained weights, did on the held-out decisions, and the chosen policy's verdict against it."""
+
+    name: str
+    match: float
+    overlap: float
+    verdict: str
+
+
+@dataclass(frozen=True)
 class HeldOut:
     """The policies frozen at the cut, on the decisions after it."""
 
@@ -32,7 +43,14 @@ class HeldOut:
     policies: dict[str, dict[str, Interval | None]]
     """By policy: each of SCORES, and its gain over the untrained weights. None where it needs an unknown truth."""
     verdict: str
+    """Against the untrained weights."""
     sentence: str
+    habit: Rival | None = None
+
+    @property
+    def harder_verdict(self) -> str:
+        """The less flattering of the two."""
+        return min([self.verdict, *([self.habit.verdict] if self.habit else [])], key=_RANKS.index)
 
     def mean(self, policy: str, measure: str) -> float | None:
         found = self.policies[policy][measure]
@@ -67,22 +85,40 @@ def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     )
 
 
-def compare(heldout: Scores, policy: str) -> HeldOut:
+def compare(heldout: Scores, policy: str, habits: Scores) -> HeldOut:
+    """`habits` has the scores of one habit, by its name, or of none."""
     count = heldout[policy].shape[1] if heldout else 0
     table = {name: _measures(rows, heldout[UNTRAINED]) for name, rows in heldout.items()}
+    if not count:
+        return HeldOut(count, table, "untested", _untested(count))
+    ours = heldout[policy][:2]
+    untrained = _against("the untrained weights", ours, heldout[UNTRAINED][:2])
+    habit = next((_against(name, ours, rows[:2]) for name, rows in habits.items()), None)
     if count < _FEWEST:
-        held = counted(count, "decision", "was", "were")
-        return HeldOut(
-            count, table, "untested", f"Not tested: {held} held out, and a comparison needs {_FEWEST} or more."
-        )
-    ours, theirs = heldout[policy][:2], heldout[UNTRAINED][:2]
-    (match, overlap), (their_match, their_overlap) = ours.mean(axis=1), theirs.mean(axis=1)
-    verdict = _verdict(ours, theirs)
+        return HeldOut(count, table, "untested", _untested(count), habit)
+
+    rivals = [(untrained.name, untrained), *([(f"habit ({habit.name})", habit)] if habit else [])]
+    # The harder comparison comes first: the less flattering verdict, or else the stronger rival.
+    rivals.sort(key=lambda pair: (_RANKS.index(pair[1].verdict), -pair[1].match - pair[1].overlap))
+    (label, rival), (match, overlap) = rivals[0], ours.mean(axis=1)
     sentence = (
-        f"{_OPENINGS[verdict]} the untrained weights: on {count:,} held-out decisions the {policy} policy makes the "
-        f"expert's choice in {match:.1%} (untrained: {their_match:.1%}), with {overlap:.1%} overlap ({their_overlap:.1%})."
+        f"{_OPENINGS[rival.verdict]} {label}: on {count:,} held-out decisions the {policy} policy makes the expert's "
+        f"choice in {match:.1%} against {rival.match:.1%}, with {overlap:.1%} overlap against {rival.overlap:.1%}."
     )
-    return HeldOut(count, table, verdict, sentence)
+    for label, rival in rivals[1:]:
+        sentence += f" {_OPENINGS[rival.verdict]} {label}, with {rival.match:.1%} and {rival.overlap:.1%}."
+    return HeldOut(count, table, untrained.verdict, sentence, habit)
+
+
+def _untested(count: int) -> str:
+    return (
+        f"Not tested: {counted(count, 'decision', 'was', 'were')} held out, and a comparison needs {_FEWEST} or more."
+    )
+
+
+def _against(name: str, ours: Vector, theirs: Vector) -> Rival:
+    verdict = _verdict(ours, theirs) if ours.shape[1] >= _FEWEST else "untested"
+    return Rival(name, float(theirs[0].mean()), float(theirs[1].mean()), verdict)
 
 
 def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:

@@ -48,7 +48,7 @@ def _look_alikes(names: tuple[str, ...]) -> list[str]:
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[Report, FinalWeights]:
+def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores) -> tuple[Report, FinalWeights]:
     totals, plan, space = replay.totals, replay.plan, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
     notices = list(plan.notices)
@@ -77,7 +77,7 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores) -> tuple[Repor
         objective_error=totals.objective_error / totals.rounds,
         solution_error=totals.solution_error / totals.known if totals.known else None,
         bounds=guarantees(replay),
-        heldout=compare(heldout, policy),
+        heldout=compare(heldout, policy, habit),
         notices=notices,
     )
     return report, FinalWeights(space, named_policies(totals.policies(), space))

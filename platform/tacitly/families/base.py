@@ -1,7 +1,7 @@
 """What a family provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -13,6 +13,7 @@ from tacitly.errors import InputError
 from tacitly.families import shapes
 from tacitly.families.case import Case
 from tacitly.families.context import ContextCase
+from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout
 from tacitly.families.spec import Memory, Spec
 from tacitly.oracles.base import Solver
@@ -48,6 +49,7 @@ class Family(ABC):
         self.columns: list[str] = spec.get("features", [])
         self.context: list[str] = spec.get("context", [])
         self.statements: list[str] = spec.get("statements", [])
+        self.rounding = spec.get("rounding")
 
     @property
     def columns_in_log(self) -> list[str]:
@@ -75,6 +77,32 @@ class Family(ABC):
     def notices(self, decision: Decision) -> Iterable[str]:
         """What the user should know of a logged or a new decision."""
         return ()
+
+    def rounded_to(self, decisions: Sequence[Decision]) -> float | None:
+        """The unit to which these logged amounts seem to be rounded."""
+        return None
+
+    def log_notices(self, first: Sequence[Decision]) -> list[str]:
+        """What the user should know of a log that begins with these decisions."""
+        if self.rounding or not (unit := self.rounded_to(first)):
+            return []
+        return [
+            f"The logged amounts are all multiples of {unit:g}, though the data is finer. If they were rounded, "
+            f"use `tacitly create` with --rounding {unit:g}; or rounding will pass for the planner's errors."
+        ]
+
+    def fits(self, decision: Decision) -> bool:
+        """Whether a choice, as from another decision, is feasible with these parameters."""
+        try:
+            self.tidy(decision)
+            self.check(decision, Checking())
+        except InputError:
+            return False
+        return True
+
+    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
+        """The predictions that need no objective. They must be cheap to make until they are first asked."""
+        return [SimilarDecision(earlier), CommonestChoice(earlier)]
 
     @abstractmethod
     def prepare(self, decision: Decision, solver: Solver) -> Case: ...

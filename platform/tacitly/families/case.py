@@ -1,7 +1,7 @@
 """A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -50,7 +50,11 @@ class Case(ABC):
     symmetric = False
     """True if solutions with the same features count as the same choice, as interchangeable plans do."""
     latent = False
-    """True if the expert's features depend on variables that the log omits."""
+    """True if the log leaves the expert's features open: it omits variables, or rounds them."""
+    unlogged: np.ndarray | bool = True
+    """If so, the features to complete with the sign that they started with: those that rest on omitted variables."""
+    offsets: Vector | float = 0.0
+    """The features' constant terms. They change no choice, only what share of the whole a gap is."""
     prices: Mapping[str, float] = MappingProxyType({})
     """The model's own coefficients, where the weights take their place. They must be the same in every case."""
 
@@ -65,6 +69,14 @@ class Case(ABC):
     @abstractmethod
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         """Whether this is the expert's choice, and how much of it they share, from 0 to 1."""
+
+    def alternatives(self) -> list[Vector]:
+        """The features of every solution but the expert's, where the decision lists them. Else none."""
+        return []
+
+    @abstractmethod
+    def as_logged(self) -> Answer:
+        """The logged choice as an answer, for `agreement`. Its features may be incomplete."""
 
     @abstractmethod
     def describe(self, answer: Answer) -> Json:
@@ -105,6 +117,9 @@ class LinearCase(Case):
     def observed(self, profits: Vector) -> Vector:
         return self.measure(self.chosen)
 
+    def as_logged(self) -> Answer:
+        return Answer(self.measure(self.chosen), self.chosen)
+
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return similarity(answer.solution, self.chosen, self.slack)
 
@@ -126,6 +141,20 @@ def similarity(ours: Vector, theirs: Vector, slack: Vector | float) -> tuple[boo
         return True, 1.0
     apart = float(gap.sum())
     return False, 1.0 - 2.0 * apart / (float(np.abs(ours).sum() + np.abs(theirs).sum()) + apart)
+
+
+def common_unit(values: Iterable[float]) -> float | None:
+    """The largest of 100, 10 and 1 of which all values are multiples; None if there is none, or too few show it."""
+    amounts = np.array([value for value in values if value])
+    units = (unit for unit in (100.0, 10.0, 1.0) if len(amounts) > 2 and half_units(amounts, unit).all())
+    return next(units, None)
+
+
+def half_units(values: Vector, unit: float | None) -> Vector:
+    """How far each value may be from the exact one, if amounts are rounded to `unit`. Other values are exact."""
+    if unit is None:
+        return np.zeros(len(values))
+    return np.where(np.abs(values / unit - np.round(values / unit)) < 1e-6, unit / 2 * (1 + 1e-9), 0.0)
 
 
 def rounding(values: Vector) -> float:

@@ -1,6 +1,6 @@
 """One option out of a few."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from tacitly.families.base import Family, FeaturePlace
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
+from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.oracles.base import Solution, Solver
 from tacitly.oracles.knapsack import Knapsack
@@ -39,6 +40,9 @@ class Menu(LinearCase):
         one = Knapsack(x + 1, x + 1, 1.0, whole=True).program()
         return MilpOracle(one, self.solver).maximise(profits - profits.min() + (np.ptp(profits) or 1.0))
 
+    def alternatives(self) -> list[Vector]:
+        return [self.measure(x) for x in np.eye(len(self.options))[self.chosen == 0]]
+
     def describe(self, answer: Answer) -> str:
         return self.options[int(answer.solution.argmax())]
 
@@ -48,6 +52,13 @@ class Menu(LinearCase):
             values = self.matrix[len(self.options) :]
             size[len(self.options) :] = 2 * values.std(axis=1) * (np.ptp(values, axis=1) > 0)
         return Traits.of(len(size), level=0, sign=0, size=size)
+
+
+class CommonestOption(CommonestChoice):
+    name = "the commonest option"
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        return (option for option in self.ranked if option in decision.params["options"])
 
 
 class ChoiceFamily(Family):
@@ -143,6 +154,9 @@ class ChoiceFamily(Family):
         yield from super().feature_places(params)
         for row in params["options"].values():
             yield from ((name, row, name) for name in self.columns)
+
+    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
+        return [CommonestOption(earlier), SimilarDecision(earlier)]
 
     def prepare(self, decision: Decision, solver: Solver) -> Menu:
         return Menu(self.columns, decision, solver)

@@ -25,6 +25,10 @@ class ContextCase(Case):
         self.prices = inner.prices
         self.q = np.concatenate([[1.0], values[:, 0]])
         self.features = _crossed(inner.features, names)
+        if isinstance(inner.unlogged, np.ndarray):
+            self.unlogged = np.tile(inner.unlogged, len(self.q))
+        if isinstance(inner.offsets, np.ndarray):
+            self.offsets = np.outer(self.q, inner.offsets).ravel()
 
     def _fold(self, profits: Vector) -> Vector:
         return self.q @ profits.reshape(len(self.q), -1)
@@ -34,8 +38,16 @@ class ContextCase(Case):
         return Answer(np.outer(self.q, answer.features).ravel(), answer, answer.exact)
 
     def observed(self, profits: Vector) -> Vector:
-        own = profits[: len(self.inner.features)]
-        return np.outer(self.q, self.inner.observed(np.sign(own) * np.abs(self._fold(profits)))).ravel()
+        own, folded = profits[: len(self.inner.features)], self._fold(profits)
+        signed = np.where(self.inner.unlogged, np.sign(own) * np.abs(folded), folded)
+        return np.outer(self.q, self.inner.observed(signed)).ravel()
+
+    def alternatives(self) -> list[Vector]:
+        return [np.outer(self.q, features).ravel() for features in self.inner.alternatives()]
+
+    def as_logged(self) -> Answer:
+        answer = self.inner.as_logged()
+        return Answer(np.outer(self.q, answer.features).ravel(), answer)
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return self.inner.agreement(answer.solution)

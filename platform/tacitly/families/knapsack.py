@@ -1,8 +1,8 @@
 """Baskets of whole items under a budget."""
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family, FeaturePlace
-from tacitly.families.case import Answer, LinearCase, Traits, rounding
+from tacitly.families.case import Answer, LinearCase, Traits, half_units, rounding
 from tacitly.families.columns import feature_matrix, typical
+from tacitly.families.habits import Habit, PopularItems
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.knapsack import Knapsack
-from tacitly.vectors import Matrix
+from tacitly.vectors import Matrix, Vector
 
 if TYPE_CHECKING:
     from tacitly.oracles.program import Program
@@ -44,7 +45,9 @@ class Basket(LinearCase):
         self.chosen = np.array([bought(item, 0.0) for item in self.items])
         budget = params["budget"]
         if not family.whole:
-            self.slack = rounding(self.chosen) + 1e-7
+            self.leeway = half_units(self.chosen, family.rounding)
+            self.slack = rounding(self.chosen) + self.leeway + 1e-7
+            self.latent, self.unlogged = bool(self.leeway.any()), False
         elif decision.flag is None:
             # Within the rounding that the check allowed, the expert's basket must stay feasible.
             budget = max(budget, float(prices @ self.chosen))
@@ -59,6 +62,16 @@ class Basket(LinearCase):
         if family.columns:
             columns = {name: list(params["features"][name].values()) for name in family.columns}
             self.features, self.matrix = feature_matrix(dict(columns))
+
+    def observed(self, profits: Vector) -> Vector:
+        if not self.latent:
+            return self.measure(self.chosen)
+        # The best basket among those that round to the logged one.
+        whole = self.knapsack
+        least = np.maximum(self.chosen - self.leeway, 0.0)
+        room = np.maximum(np.minimum(self.chosen + self.leeway, whole.limits) - least, 0.0)
+        rest = Knapsack(whole.prices, room, max(whole.budget - float(whole.prices @ least), 0.0), whole=False)
+        return self.measure(least + rest.maximise(profits if self.matrix is None else profits @ self.matrix).x)
 
     def describe(self, answer: Answer) -> dict[str, float]:
         amounts = zip(self.items, answer.solution.tolist(), strict=True)
@@ -77,7 +90,7 @@ class Basket(LinearCase):
 
 class KnapsackFamily(Family):
     whole = True
-    takes = ("features", "max_quantity")
+    takes: ClassVar[tuple[str, ...]] = ("features", "max_quantity")
     roles = ("item", "price", "budget", "chosen", "limit")
 
     def __init__(self, spec: Spec) -> None:
@@ -157,6 +170,10 @@ class KnapsackFamily(Family):
     def check(self, decision: Decision, checking: Checking) -> None:
         params, basket = decision.params, decision.chosen
         limits = params.get("limits", {})
+        if self.rounding:
+            # The least that may have been bought.
+            leeway = half_units(np.array(list(basket.values())), self.rounding).tolist()
+            basket = {item: amount - half for (item, amount), half in zip(basket.items(), leeway, strict=True)}
         if basket and (limits or max(basket.values()) > self.most):
             for item, amount in basket.items():
                 if amount > (limit := limits.get(item, self.most)) * (1 + checking.tolerance) + 1e-6:
@@ -190,6 +207,9 @@ class KnapsackFamily(Family):
         yield from super().feature_places(params)
         for name, column in params.get("features", {}).items():
             yield from ((name, column, item) for item in column)
+
+    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
+        return [PopularItems(earlier), *super().habits(earlier)]
 
     def prepare(self, decision: Decision, solver: Solver) -> Basket:
         return Basket(self, decision, solver)

@@ -1,17 +1,18 @@
 """The user's own model: a Pyomo, LP or MPS file."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
+import numpy as np
 import orjson
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
-from tacitly.families.case import check_prices
+from tacitly.families.case import check_prices, common_unit
 from tacitly.families.layout import Header, Layout
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import canonical, flattened, variable_of
@@ -22,9 +23,11 @@ if TYPE_CHECKING:
     from tacitly.families.user.case import ModelCase
     from tacitly.families.user.instance import Instance, Source
 
+_LOOKED_AT = 10
+
 
 class ModelFamily(Family):
-    takes = ("model", "data")
+    takes = ("model", "data", "rounding")
     needs = "model"
     roles = ("params", "chosen", "name", "value")
     free_form = surveys = True
@@ -96,7 +99,22 @@ class ModelFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> "ModelCase":
         from tacitly.families.user.case import ModelCase
 
-        return ModelCase(self._instance(orjson.dumps(decision.params)), decision.chosen, self.sense, solver)
+        instance = self._instance(orjson.dumps(decision.params))
+        return ModelCase(instance, decision.chosen, self.sense, solver, self.rounding)
+
+    def fits(self, decision: Decision) -> bool:
+        try:
+            return self.prepare(decision, Solver()).fits()
+        except InputError:
+            return False
+
+    def rounded_to(self, decisions: Sequence[Decision]) -> float | None:
+        if not common_unit(value for decision in decisions for value in decision.chosen.values()):
+            return None
+        cases = [self.prepare(decision, Solver()) for decision in decisions[:_LOOKED_AT]]
+        amounts = np.concatenate([case.chosen[case.logged & ~case.program.integer] for case in cases])
+        unit = common_unit(amounts) or 0.0
+        return unit if unit and any(case.has_finer_data(unit) for case in cases) else None
 
     def admit(self, decision: Decision, memory: Memory) -> None:
         prices = self._instance(orjson.dumps(decision.params)).prices

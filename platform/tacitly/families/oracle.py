@@ -46,6 +46,9 @@ class OwnCase(Case):
     def observed(self, profits: Vector) -> Vector:
         return self._measure(self.decision.chosen)
 
+    def as_logged(self) -> Answer:
+        return Answer(self._measure(self.decision.chosen), self.decision.chosen)
+
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         ours, theirs = _amounts(answer.solution), _amounts(self.decision.chosen)
         names = sorted(ours.keys() | theirs.keys())

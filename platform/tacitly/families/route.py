@@ -1,6 +1,9 @@
 """Trips through a network at least cost."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -11,6 +14,7 @@ from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.habits import Habit, by_frequency
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
 from tacitly.families.network import Network
 from tacitly.families.spec import Spec
@@ -57,6 +61,33 @@ class Trip(LinearCase):
         program = self.oracle.program()
         elements = sparse.eye_array(self.network.size, len(program.lower), format="csr")
         return program, elements if self.matrix is None else self.matrix @ elements
+
+
+class NetworkCosts(Habit):
+    name = "the network's own costs"
+
+    def __init__(self, earlier: Sequence[Decision], network: Network) -> None:
+        super().__init__(earlier)
+        self.network = network
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        trip = Trip(self.network, replace(decision, chosen=None), Solver())
+        yield self.network.in_order(trip.oracle.maximise(-self.network.lengths).x, trip.origin)
+
+
+class UsualRoute(NetworkCosts):
+    name = "the usual route between the same ends, else the network's own costs"
+
+    @cached_property
+    def _trips(self) -> dict[tuple[str, str], list[Decision]]:
+        trips = defaultdict(list)
+        for decision in self.earlier:
+            trips[decision.params["origin"], decision.params["destination"]].append(decision)
+        return trips
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        yield from by_frequency(self._trips.get((decision.params["origin"], decision.params["destination"]), []))[:1]
+        yield from super().guesses(decision)
 
 
 class RouteFamily(Family):
@@ -153,6 +184,9 @@ class RouteFamily(Family):
                 raise RuleBroken(f"The arc {arc!r} is closed (its cost is infinite). Give it a cost in the network.")
             if step and network.tails[a] in network.zones:
                 raise RuleBroken(f"The trip passes through the zone {network.tails[a]!r}. Split it there.")
+
+    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
+        return [NetworkCosts(earlier, self.network), UsualRoute(earlier, self.network)]
 
     def prepare(self, decision: Decision, solver: Solver) -> Trip:
         return Trip(self.network, decision, solver)

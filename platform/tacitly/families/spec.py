@@ -11,6 +11,9 @@ class Spec(TypedDict, total=False):
     context: list[str]
     statements: list[str]
 
+    # model and linear-knapsack
+    rounding: float
+
     # choice and knapsack
     options: dict[str, str]
     max_quantity: float

@@ -88,8 +88,8 @@ class LeasedStorage(RunStorage):
 
     def replay(self) -> Replay:
         replay = Replay(self.family, self._plan, self.truth, self._checkpoint[0])
-        if replay.learner.remembers and self.run.rounds < self.total:
-            replay.recall(self.first_decisions(self.run.rounds))
+        if replay.learner.remembers and 0 < self.run.rounds < self.total:
+            replay.recall(self.played(range(1, self.run.rounds + 1)[-replay.learner.remembers :]))
         return replay
 
     def unplayed(self) -> Iterator[Decision]:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
+from tacitly.learners.pooled.pools import Sighting
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Matrix, Vector, total
 
@@ -35,6 +36,12 @@ class Question(Protocol):
     def gradient(self, weights: Vector) -> Vector:
         """The oracle's features minus the expert's; zero if the oracle did no better than the expert."""
 
+    def sighting(self, weights: Vector) -> Sighting:
+        """The expert's features and the oracle's, even if the oracle did worse."""
+
+    def whole_menu(self, weights: Vector) -> list[Sighting]:
+        """A sighting of each other solution, where the decision lists them all. Else none."""
+
     def polyhedron(self, size: int) -> "tuple[Program, Matrix, Vector] | None":
         """Its linear program, the map from columns to features, and the expert's features."""
 
@@ -47,14 +54,15 @@ class Feedback:
     """False if the gradient is zero."""
     question: Question
     past: Sequence[Question]
-    """Every decision up to this one, for learners that set `remembers`."""
+    """The latest decisions, up to this one: as many as the learner `remembers`."""
 
 
 class Learner(ABC):
     Settings: ClassVar[type[Options]] = Options
     saved: ClassVar[tuple[str, ...]] = ()
     """The attributes, arrays and numbers, that a restart needs beside `weights`."""
-    remembers: ClassVar[bool] = False
+    remembers: ClassVar[int] = 0
+    """How many of the latest decisions it may ask about again."""
     policy: ClassVar[str] = "last"
     """The policy to use unless the log clearly favours another."""
 

@@ -1,5 +1,6 @@
 """Follow the leader: play the weights that best explain all earlier decisions."""
 
+import sys
 from typing import Literal
 
 import numpy as np
@@ -21,7 +22,7 @@ class Ftl(Learner):
 
     options: Settings
     saved = ("cuts", "owners", "roomy")
-    remembers = True
+    remembers = sys.maxsize
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)

@@ -137,6 +137,11 @@ class Prior:
         stated = Polyhedron(base, self.rows)
         return stated if self.oracle_limits is None else Limited(stated, self.oracle_limits, self.lower)
 
+    def interior(self) -> Vector:
+        """The starting weights, off their bounds and not all zero."""
+        start = np.where(self.free, self.start, positive(self.start))
+        return start if start.any() else np.full(len(start), 1e-3 / len(start))
+
     def refuses(self, weights: Vector) -> bool:
         """Whether the oracle would."""
         return self.oracle_limits is not None and len(self.oracle_limits.crossed(weights)) > 0

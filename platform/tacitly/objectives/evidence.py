@@ -1,4 +1,4 @@
-"""What a log shows of each weight: cuts if one objective explains it, else refits on resampled logs."""
+"""What a log shows of each weight: cuts if one objective explains it, else refits on resampled pools or logs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,13 +8,15 @@ import numpy as np
 from tacitly.decision import Decision
 from tacitly.learners import learner_type
 from tacitly.learners.center import Center
+from tacitly.learners.likelihood import Likeliest
+from tacitly.objectives.doubt import Precision, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse
 from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan
-from tacitly.replay.scaled_case import ScaledCase
-from tacitly.replay.space import FEW_WEIGHTS
+from tacitly.replay.scaled_case import ScaledCase, is_open_ended
+from tacitly.replay.space import FEW_WEIGHTS, POOLED_WEIGHTS
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector
 
@@ -31,7 +33,13 @@ class Evidence:
     decisions: int = 0
     cuts: Vector | None = sparse()
     samples: Vector | None = sparse()
-    """The weights of each refit so far."""
+    """With many weights: those of each refit so far."""
+    draws: Vector | None = sparse()
+    """With few: sets of plausible weights, from the pools."""
+    runaways: list[int] | None = sparse()
+    precision: Precision | None = sparse()
+    pairs: list[list[int]] | None = sparse()
+    """Weights of which the log shows only the difference."""
 
 
 def sample_rounds(rounds: int, features: int) -> list[int]:
@@ -40,13 +48,24 @@ def sample_rounds(rounds: int, features: int) -> list[int]:
     return np.unique(np.linspace(1, rounds, min(rounds, most)).round().astype(int)).tolist()
 
 
-def advance(objective: Objective, plan: Plan, sample: Sequence[Decision], so_far: Evidence | None) -> Evidence:
-    """One bounded step. The evidence is whole once it has a `method`."""
+def advance(
+    objective: Objective,
+    plan: Plan,
+    sample: Sequence[Decision],
+    so_far: Evidence | None,
+    pooled: Likeliest | None = None,
+) -> Evidence:
+    """One bounded step. The evidence is whole once it has a `method`. `pooled` has learned from the sample already."""
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
     if so_far is None:
-        if len(plan.space.names) <= FEW_WEIGHTS and (cuts := _consistent_cuts(objective, plan, log)) is not None:
-            return Evidence(_blind(objective, cuts), "cuts", len(log), cuts=cuts)
+        size = len(plan.space.names)
+        if size <= FEW_WEIGHTS:
+            open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
+            if not open_ended and (cuts := _consistent_cuts(objective, plan, log)) is not None:
+                return Evidence(_blind(objective, cuts), "cuts", len(log), cuts=cuts, pairs=_pairs(objective, cuts))
+            if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
+                return _from_pools(objective, pooled or _pooled(objective, plan, log), log)
         return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or learner_type(plan.learner).remembers:
         plan = plan.using("perturbed", {})
@@ -64,12 +83,34 @@ def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> n
     replay = Replay(objective.family, plan.using("center", {}))
     learner = replay.learner
     assert isinstance(learner, Center)
-    for decision in log:
-        replay.play([decision])
-        if learner.contradictions:
-            return None
     # Ranges from cuts hold only if every cut is met, or at worst tied.
-    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= learner.mu).all() else None
+    holds = replay.plays_without_contradiction(log) and (learner.cuts @ learner.centre <= learner.mu).all()
+    return learner.cuts if holds else None
+
+
+def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
+    replay = Replay(objective.family, plan.using("likelihood", {}))
+    for _ in replay.play_all(log):
+        pass
+    assert isinstance(replay.learner, Likeliest)
+    return replay.learner
+
+
+def _from_pools(objective: Objective, learner: Likeliest, log: list[Decision]) -> Evidence:
+    likelihood = learner.likelihood
+    with one_thread():
+        estimate = likelihood.fitted(learner.estimate)
+        menus = learner.pools.menus(estimate.point)
+        rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < _FEWEST_SIGHTINGS
+        return Evidence(
+            (rare | np.array(_blind(objective, menus.rows))).tolist(),
+            "resampling",
+            len(log),
+            draws=plausible_weights(likelihood, estimate),
+            runaways=runaways(likelihood, estimate),
+            precision=precision(objective, likelihood, estimate, log),
+            pairs=_pairs(objective, menus.rows),
+        )
 
 
 def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:
@@ -96,3 +137,18 @@ def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     values, directions = np.linalg.eigh(rows.T @ rows)
     flat = directions[:, values < 1e-11 * values.max()]
     return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()
+
+
+def _pairs(objective: Objective, gradients: Vector) -> list[list[int]]:
+    """Weights that every unseen shift moves by the same amount, each with the first of its kind."""
+    values, directions = np.linalg.eigh(gradients.T @ gradients)
+    flat = directions[:, values < 1e-11 * values.max()]
+    shifts = flat / objective.space.unit[:, None]
+    pairs, firsts = [], list[int]()
+    for j in np.flatnonzero(np.abs(flat).max(axis=1, initial=0.0) > 1e-3).tolist():
+        alike = [k for k in firsts if np.abs(shifts[j] - shifts[k]).max() < 1e-5 * np.abs(shifts[j]).max()]
+        if alike:
+            pairs.append([j, alike[0]])
+        else:
+            firsts.append(j)
+    return pairs

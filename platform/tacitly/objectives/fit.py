@@ -1,7 +1,7 @@
 """The offline fit: one objective for the whole log at once, and whether any explains it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +13,11 @@ from tacitly.learners.leader import Leader
 from tacitly.learners.sets import Prior
 from tacitly.oracles import highs
 from tacitly.oracles.program import linear_program
-from tacitly.replay.loop import one_thread
-from tacitly.replay.plan import make_plan
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.loop import Replay, one_thread
+from tacitly.replay.plan import Plan, make_plan
+from tacitly.replay.scaled_case import ScaledCase, is_open_ended
 from tacitly.replay.settings import Settings
+from tacitly.replay.space import FEW_WEIGHTS
 from tacitly.vectors import Vector
 
 METHODS = ("lp", "subgradient")
@@ -40,13 +41,18 @@ class Fit:
 def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str, passes: int) -> Fit:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    space, cases = make_plan(family, log, settings, len(log)).space, []
+    plan = make_plan(family, log, settings, len(log))
+    space, cases = plan.space, []
     for decision in log:
         cases.append(ScaledCase(family, decision, settings.oracle(), space))
         space = cases[-1].space
     prior = space.prior()
+    open_ended = len(space.names) <= FEW_WEIGHTS and is_open_ended(family, log, settings.oracle(), space)
     with one_thread():
-        if method == "subgradient":
+        if open_ended:
+            # The LP would take each plan as completed under one set of weights, and rule out those that explain it.
+            weights, ties = _likeliest(family, replace(plan, space=space), log), None
+        elif method == "subgradient":
             weights, ties = _descend(prior, cases, passes), None
         else:
             weights, ties = _separate(prior, cases)
@@ -66,6 +72,11 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
         None: f"After {passes} {'pass' if passes == 1 else 'passes'} the weights repeat {repeats}. "
         "The subgradient method cannot prove that none explains all: use --method lp.",
     }[explains]
+    if open_ended and not explains:
+        sentence = (
+            f"The likeliest weights repeat {repeats}. The log leaves part of each plan open, "
+            "so it cannot be proven that no objective explains all."
+        )
     return Fit(
         method=method,
         explains=explains,
@@ -76,6 +87,13 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
         sense=family.sense,
         weights=dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
     )
+
+
+def _likeliest(family: Family, plan: Plan, log: Sequence[Decision]) -> Vector:
+    replay = Replay(family, plan.using("likelihood", {}))
+    for _ in replay.play_all(list(log)):
+        pass
+    return replay.learner.weights
 
 
 def _descend(prior: Prior, cases: list[ScaledCase], passes: int) -> Vector:

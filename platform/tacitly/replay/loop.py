@@ -13,8 +13,10 @@ from tacitly.decision import Decision, Json
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
+from tacitly.learners.center import Center
 from tacitly.replay.block import MEASURES, Block, Changes
 from tacitly.replay.packing import pack, unpack
+from tacitly.replay.past import Past
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
@@ -63,7 +65,7 @@ class Replay:
         self.learner = learner_type(plan.learner)(
             self.space.prior(plan.cut), checked_options(plan.learner, plan.options)
         )
-        self.past: list[ScaledCase] = []
+        self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, self.space))
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
         if state:
@@ -88,8 +90,8 @@ class Replay:
         return pack({"space": self.space.to_json() if grown else None}, arrays)
 
     def recall(self, decisions: Iterable[Decision]) -> None:
-        """After a restart, hand back the decisions already played to a learner that remembers them."""
-        self.past = [ScaledCase(self.family, decision, self.plan.solver, self.space) for decision in decisions]
+        """After a restart, hand back the latest decisions to a learner that remembers them."""
+        self.past.extend(decisions)
 
     def play(self, decisions: Iterable[Decision], seconds: float = math.inf) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
@@ -109,6 +111,15 @@ class Replay:
             block = self.play(decisions[done : done + BLOCK_ROUNDS])
             done += len(block)
             yield block
+
+    def plays_without_contradiction(self, decisions: Iterable[Decision]) -> bool:
+        """For `center`: whether one objective explains them all. It stops at the first sign that none does."""
+        assert isinstance(self.learner, Center)
+        for decision in decisions:
+            self.play([decision])
+            if self.learner.contradictions:
+                return False
+        return self.learner.explains_all()
 
     def _round(self, decision: Decision, changes: Changes) -> tuple[float, ...]:
         learner, totals = self.learner, self.totals
@@ -145,7 +156,8 @@ class Replay:
             self.frozen[totals.rounds] = totals.policies()
 
         if learner.remembers:
-            self.past.append(scaled)
+            self.past.extend([scaled])
         learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past))
-        totals.calls += scaled.calls
+        totals.calls, scaled.calls = totals.calls + scaled.calls, 0
+        totals.calls += self.past.take_calls()
         return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor

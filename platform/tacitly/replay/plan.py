@@ -54,6 +54,7 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
                 notices.update(dict.fromkeys(family.notices(decision)))
                 yield family.case(decision, Solver(seconds=settings.time_limit))
 
+    notices |= dict.fromkeys(family.log_notices(first[: min(cut, CALIBRATION)]))
     statements = [*family.statements, *settings.know]
     space = calibrate(cases(), statements, settings.guess, strict=settings.learner != "fixed")
     return Plan(

@@ -1,6 +1,6 @@
 """Putting one decision to its oracle. Scaling and the sign of a minimisation are applied here, only."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ from tacitly.decision import Decision
 from tacitly.errors import TacitlyError
 from tacitly.families.base import Family
 from tacitly.families.case import Answer
+from tacitly.learners.pooled.pools import Sighting
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
 from tacitly.replay.space import Space
 from tacitly.vectors import Matrix, Vector, extended
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from tacitly.oracles.program import Program
 
 _GRID = 2.0**36
+_EXAMINED = 30
 
 
 @dataclass(slots=True)
@@ -54,7 +56,7 @@ def blaming(decision: Decision) -> Iterator[None]:
 class ScaledCase:
     """A decision as learners see it: over all of a run's features, scaled, and for a maximiser."""
 
-    __slots__ = ("at", "calls", "case", "decision", "factor", "forgiving", "space")
+    __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "space")
 
     def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space) -> None:
         """`self.space` is `space`, or a longer one if the decision has new features."""
@@ -64,6 +66,7 @@ class ScaledCase:
         except TacitlyError as error:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
+        self._last: tuple[Vector, Vector, Answer] | None = None
         self.forgiving = isinstance(solver, Forgiving)
         self.at = space.locate(self.case.features)
         sign = 1.0 if family.sense == "max" else -1.0
@@ -97,8 +100,18 @@ class ScaledCase:
             return self.case.observed(weights)
         # Slacks are completed the way they were declared, even while their weight has the wrong sign.
         sizes = self._own(np.abs(weights)) + 1e-6 * (np.abs(weights).max() or 1.0)
+        declared = np.where(self._own(self.space.start) < 0, -sizes, sizes)
         with blaming(self.decision):
-            return self.case.observed(np.where(self._own(self.space.start) < 0, -sizes, sizes) * self.factor)
+            return self.case.observed(np.where(self.case.unlogged, declared, self._own(weights)) * self.factor)
+
+    def is_open_ended(self, rng: np.random.Generator) -> bool:
+        """Whether the expert's features depend on the weights under which the logged solution is completed."""
+        if not self.case.latent:
+            return False
+        start = self.space.prior().interior()
+        factors = 2 * rng.standard_normal((2, len(start)))
+        first, *others = (self.observed(start * np.exp(factor)) for factor in (*factors, *-factors))
+        return any(np.abs((other - first) * self.factor).max() > 1e-4 for other in others)
 
     def ask(self, weights: Vector) -> Outcome:
         try:
@@ -108,22 +121,50 @@ class ScaledCase:
                 raise
             return Outcome(np.zeros(len(weights)), False, 0.0, False, 0.0, True, None)
 
-    def _compare(self, weights: Vector) -> Outcome:
+    def _answer(self, weights: Vector) -> tuple[Vector, Answer]:
+        """The weights that the oracle took, and its answer."""
         try:
-            answer = self.best(weights)
+            return weights, self.best(weights)
         except (NegativeCost, Unbounded):
             if self.space.oracle_limits is None:
                 raise
             # A learner's trial of nearby weights, or a decision unlike those that set the oracle's limits.
-            weights = self.playable(weights)
-            answer = self.best(weights)
+            taken = self.playable(weights)
+            return taken, self.best(taken)
+
+    def sighting(self, weights: Vector) -> Sighting:
+        try:
+            # The round itself has just asked under the iterate.
+            known = self._last is not None and np.array_equal(self._last[0], weights)
+            weights, answer = self._last[1:] if self._last and known else self._answer(weights)
+        except (SolveFailed, Unbounded):
+            # These weights were only a trial, so one solution less in the pool is all that is lost.
+            return Sighting(self._scaled(self.observed(weights), len(weights)), None)
+        expert, rival = (self._scaled(features, len(weights)) for features in (self.observed(weights), answer.features))
+        # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
+        gains = self.case.latent and weights @ (rival - expert) > 1e-6 * (np.abs(weights) @ np.abs(expert))
+        return Sighting(expert, rival if gains or not self.case.agreement(answer)[0] else None)
+
+    def whole_menu(self, weights: Vector) -> list[Sighting]:
+        if not (others := self.case.alternatives()):
+            return []
+        expert = self._scaled(self.observed(weights), len(weights))
+        return [Sighting(expert, self._scaled(features, len(weights))) for features in others]
+
+    def _scaled(self, features: Vector, size: int) -> Vector:
+        scaled = self._spread(features * self.factor, size)
+        if self.space.plain:
+            return scaled
+        # Rounding away the last digits makes a change of units leave every step as it was.
+        return np.where(np.abs(scaled) > 1e-9, np.round(scaled * _GRID) / _GRID, 0.0)
+
+    def _compare(self, asked: Vector) -> Outcome:
+        weights, answer = self._answer(asked)
+        self._last = (asked, weights, answer)
         match, overlap = self.case.agreement(answer)
         early = not answer.exact
         if not match:
-            gradient = self._spread((answer.features - self.observed(weights)) * self.factor, len(weights))
-            if not self.space.plain:
-                # Rounding away the last digits makes a change of units leave every step as it was.
-                gradient = np.where(np.abs(gradient) > 1e-9, np.round(gradient * _GRID) / _GRID, 0.0)
+            gradient = self._scaled(answer.features - self.observed(weights), len(weights))
             error = float(weights.dot(gradient))
             if error > 0 or (gradient.any() and -error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max()):
                 return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)
@@ -132,6 +173,13 @@ class ScaledCase:
             if self.case.symmetric and not gradient.any():
                 match, overlap = True, 1.0
         return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
+
+    def gap(self, weights: Vector) -> float:
+        """What the expert loses against the best solution, as a share of the sizes of the objective's terms."""
+        if not (error := self.ask(weights).error):
+            return 0.0
+        terms = self._own(weights) * self.factor * (self.observed(weights) + self.case.offsets)
+        return error / max(float(np.abs(terms).sum()), error)
 
     def gradient(self, weights: Vector) -> Vector:
         return self.ask(weights).gradient
@@ -155,3 +203,9 @@ class ScaledCase:
         entries = (self.factor * np.ones(len(own)), (own if self.at is None else self.at, own))
         spread = sparse.csr_array(entries, shape=(size, len(own)))
         return parts[0], spread @ sparse.csr_array(parts[1]), spread @ self.case.observed(np.zeros(len(own)))
+
+
+def is_open_ended(family: Family, log: Sequence[Decision], solver: Solver, space: Space) -> bool:
+    """Whether the log leaves part of the expert's features open, judged by its first decisions."""
+    rng = np.random.default_rng(0)
+    return any(ScaledCase(family, decision, solver, space).is_open_ended(rng) for decision in log[:_EXAMINED])

@@ -18,6 +18,8 @@ from tacitly.vectors import Matrix, Vector, extended
 
 FEW_WEIGHTS = 200
 """Beyond this many weights, a Newton step costs far more than an oracle call."""
+POOLED_WEIGHTS = 30
+"""Up to this many, a few solutions for each decision say enough about all weights to fit a likelihood."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,9 @@ from tacitly.learners.base import GivenOptions
 from tacitly.learners.center import Center
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import CALIBRATION, Plan
+from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
-from tacitly.replay.space import FEW_WEIGHTS
+from tacitly.replay.space import FEW_WEIGHTS, POOLED_WEIGHTS
 from tacitly.vectors import Vector
 
 WINDOW = 1000
@@ -47,8 +48,18 @@ def candidates(plan: Plan) -> list[Candidate]:
         pair: list[Candidate] = [("adaptive", {}), ("perturbed", {"pairs": 1})]
         # Small factors suit a start that is roughly right; from equal weights, Newton steps get further.
         return [*(pair if np.ptp(space.start) else pair[::-1]), ("adaptive", {"rate": 1.0})]
+    if len(space.names) <= POOLED_WEIGHTS:
+        return [("center", {}), ("likelihood", {})]
     robust = {"robust": True, "softness": 1e-3, "repeats": 3, "explore": False}
     return [("center", {}), ("perturbed", {}), ("perturbed", {"noise": 0.3}), ("center", robust)]
+
+
+def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Plan | None:
+    """The other learners take the expert's solution as given, so no trial is needed where it depends on the weights."""
+    if len(plan.space.names) > FEW_WEIGHTS or not is_open_ended(family, first, plan.solver, plan.space):
+        return None
+    reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"
+    return replace(plan.using("likelihood", {}), reason=reason)
 
 
 def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]) -> Trial:
@@ -56,6 +67,10 @@ def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: li
     window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
     learn = len(window) - len(window) // 4
     replay = Replay(family, plan.using(*candidates(plan)[len(trials)]))
+    if isinstance(replay.learner, Center) and len(plan.space.names) <= POOLED_WEIGHTS:
+        # Its only rival is not tried, so all that counts is whether the expert is exact.
+        consistent = replay.plays_without_contradiction(window)
+        return Trial(np.zeros(0), np.zeros(0), consistent, replay.totals.calls)
     for _ in replay.play_all(window[:learn]):
         pass
     last, average, _best = replay.totals.policies()
@@ -77,8 +92,12 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     if window < 8:
         return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
     if trials and trials[0].consistent:
-        reason = f"one objective explains the first {window - window // 4:,} decisions ({calls})"
+        examined = window - len(trials[0].agreement)
+        reason = f"one objective explains the first {examined:,} decisions ({calls})"
         return replace(plan.using(*options[0]), reason=reason)
+    if trials and len(plan.space.names) <= POOLED_WEIGHTS:
+        reason = f"it allows for an expert who is not exact, and no objective was found that explains every decision ({calls})"
+        return replace(plan.using(*options[1]), reason=reason)
     if len(trials) < len(options):
         return None
     shares = [trial.agreement for trial in trials]

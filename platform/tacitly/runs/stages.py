@@ -14,8 +14,10 @@ from typing import ClassVar
 import numpy as np
 
 from tacitly.decision import Decision
+from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
+from tacitly.learners.likelihood import Likeliest
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
@@ -30,6 +32,8 @@ MOST_RANKED = 25_000
 _MOST_PARTS = 16
 _PART_SECONDS = 0.5
 _MOST_IN_SLICE = 20_000
+_MOST_HELD = 2_000_000
+"""Decisions times features that a habit keeps in memory."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,8 @@ class Planning(Stage):
         if plan is None:
             first = storage.first_decisions(auto.planning_window(storage.settings, cut))
             plan = self.draft or make_plan(storage.family, first, storage.settings, cut)
+            if plan.learner == "auto" and not self.trials:
+                plan = auto.settled_by_log(storage.family, plan, first) or plan
             if plan.learner == "auto":
                 trials = self.trials
                 if auto.settled(plan, trials) is None:
@@ -91,6 +97,8 @@ class Replaying(Stage):
             spans["heldout"] = (plan.cut, storage.total)
         for purpose, (cut, last) in spans.items():
             parts += Evaluating.parts(purpose, max(cut, storage.scored_until(purpose)) + 1, last, seconds_each)
+        if "heldout" in spans and (first := max(plan.cut, storage.scored_until("habit")) + 1) <= storage.total:
+            parts.append(TryingHabit(first))
         return Done(parts or [Concluding()])
 
 
@@ -131,13 +139,34 @@ class Evaluating(Stage):
 
 
 @dataclass(frozen=True)
+class TryingHabit(Stage):
+    """Picks the best habit from the decisions before the cut, and tries it on those from the round `first` on."""
+
+    name = "habit"
+    first: int
+
+    def advance(self, storage: RunStorage) -> Stage | Done:
+        family, plan = storage.family, storage.plan()
+        most = min(MOST_EARLIER, max(100, _MOST_HELD // len(plan.space.names)))
+        earlier = list(storage.played(range(1, plan.cut + 1)[-most:]))
+        name = next(iter(storage.scores("habit")), None) or best_habit(family, plan.space, plan.solver, earlier)
+        habit = next(one for one in family.habits(earlier) if one.name == name)
+        decisions = storage.played(range(self.first, storage.total + 1)[:_MOST_IN_SLICE])
+        scores = score_habit(family, plan.space, plan.solver, habit, _within(storage.slice_seconds, decisions))
+        storage.save_scores("habit", self.first, {name: scores})
+        onward = self.first + scores.shape[1]
+        return TryingHabit(onward) if onward <= storage.total else Done([Concluding()])
+
+
+@dataclass(frozen=True)
 class Concluding(Stage):
     """Chooses the policy and writes the report."""
 
     name = "conclude"
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        storage.save_conclusion(*conclude(storage.replay(), storage.scores("validation"), storage.scores("heldout")))
+        scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
+        storage.save_conclusion(*conclude(storage.replay(), *scores))
         return Done()
 
 
@@ -153,7 +182,9 @@ class FindingRanges(Stage):
         objective = storage.objective()
         sample = list(storage.played(evidence.sample_rounds(storage.total, len(objective.vector))))
         so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
-        found = evidence.advance(objective, storage.plan(), sample, so_far)
+        plan = storage.plan()
+        learner = storage.replay().learner if plan.learner == "likelihood" and len(sample) == storage.total else None
+        found = evidence.advance(objective, plan, sample, so_far, learner if isinstance(learner, Likeliest) else None)
         if found.method is None:
             return FindingRanges(found.blind, found.samples)
         storage.save_explanation(explain(objective, found))

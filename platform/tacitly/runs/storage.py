@@ -17,8 +17,8 @@ from tacitly.replay.settings import Settings
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
-Purpose = Literal["validation", "heldout", "final"]
-"""Why decisions are scored: to choose the policy, to test it, or to rank them by the finished run's weights."""
+Purpose = Literal["validation", "heldout", "habit", "final"]
+"""Why decisions are scored: to choose the policy, to test it, to test its rival, or to rank them in the end."""
 
 
 class RunStorage(ABC):

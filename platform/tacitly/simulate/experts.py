@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from tacitly.errors import InputError
 from tacitly.export.tables import decision_records, write, write_csv
 from tacitly.families.base import Family
 from tacitly.oracles.base import Solver
+
+if TYPE_CHECKING:
+    from tacitly.simulate.flaws import Flaws
 
 _OPENING = datetime(2026, 1, 5, 6, tzinfo=UTC)
 
@@ -59,6 +62,7 @@ def decide(
     rng: np.random.Generator,
     noise: float = 0.0,
     own_truth: bool = False,
+    flaws: "Flaws | None" = None,
 ) -> list[Decision]:
     """One decision for each pair of parameters and true weights. Noise multiplies each weight."""
     log = []
@@ -69,7 +73,8 @@ def decide(
         weights = np.array([truth.get(name, 0.0) for name in case.features])
         if noise:
             weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)
-        decision.chosen = case.describe(case.best(weights if family.sense == "max" else -weights))
+        profits = weights if family.sense == "max" else -weights
+        decision.chosen = case.describe(flaws.choose(case, profits, rng) if flaws else case.best(profits))
         decision.truth = truth if own_truth else None
         family.tidy(decision)
         log.append(decision)

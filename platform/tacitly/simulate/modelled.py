@@ -9,6 +9,7 @@ from tacitly.decision import Params
 from tacitly.families import load_family
 from tacitly.families.spec import Spec
 from tacitly.simulate.experts import Simulation, decide
+from tacitly.simulate.flaws import Flaws, as_logged
 
 _TYPICAL = {"overtime": 40.0, "changeovers": 128.0, "stock": 9.0, "lateness": 65.0}
 
@@ -28,14 +29,15 @@ def _following(
     rounds: int,
     rng: np.random.Generator,
     noise: float,
+    flaws: Flaws | None = None,
 ) -> Simulation:
     spec = Spec(filename=file, source=example(file).read_text("utf-8"))
     family = load_family(family_name, spec | load_family(family_name, spec).declared())
-    log = decide(family, [(draw(), truth) for _ in range(rounds)], rng, noise)
+    log = decide(family, [(draw(), truth) for _ in range(rounds)], rng, noise, flaws=flaws)
     return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})
 
 
-def planner(rounds: int, seed: int, noise: float = 0.0) -> Simulation:
+def planner(rounds: int, seed: int, noise: float = 0.0, within: float = 0.0, outliers: float = 0.0) -> Simulation:
     rng = np.random.default_rng(seed)
     truth = {name: round(weight * float(rng.uniform(0.7, 1.3)), 2) for name, weight in _TYPICAL.items()}
 
@@ -43,9 +45,9 @@ def planner(rounds: int, seed: int, noise: float = 0.0) -> Simulation:
         demand = {product: rng.integers(0, 7, 4).tolist() for product in ("bolts", "nuts", "gears")}
         return {"hours": rng.integers(6, 13, 4).tolist(), "demand": demand}
 
-    simulation = _following("model", "planner.py", truth, week, rounds, rng, noise)
+    simulation = _following("model", "planner.py", truth, week, rounds, rng, noise, Flaws(within, outliers))
     for decision in simulation.log:
-        made = {name: round(value, 6) for name, value in decision.chosen.items() if name.startswith("make[")}
+        made = as_logged(decision.chosen, ("make",), None)
         decision.chosen = made or {"make[bolts,0]": 0.0}
     return simulation
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, counted, listing, readable
-from tacitly.ingest.logs.entries import MOST_LISTED, Breaches, Entry, refusal
+from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
 from tacitly.ingest.logs.log import FileSummary, Log
 from tacitly.store import problems
 from tacitly.store.database import raw
@@ -152,7 +152,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
 
 
 def _stage(
-    connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded, breaches: Breaches
+    connection: sa.Connection, log: Log, truths: dict[str | None, dict[str, float]], loaded: Loaded
 ) -> tuple[int, bool]:
     """Returns the number of entries, and whether any lacks an id."""
     count, nameless = 0, False
@@ -163,7 +163,6 @@ def _stage(
             for entry in log.entries(part):
                 count += 1
                 copy.write_row((count, number, entry.place, *_row(entry, log, truths)))
-                breaches.add(entry)
                 if not entry.fault:
                     decision = entry.decision
                     nameless |= not decision.id
@@ -189,7 +188,7 @@ def load(
     Those that it rejects stay in the log as they were.
     """
     loaded = Loaded(understood=log.understood)
-    count, nameless = _stage(connection, log, truths, loaded, breaches := Breaches())
+    count, nameless = _stage(connection, log, truths, loaded)
     if count > 1000:
         connection.exec_driver_sql("analyze staged (n, key, fault)")
     # Checking may take long and runs beside other loads; only from here on do they take turns.
@@ -218,7 +217,7 @@ def load(
         f"{counted(loaded.flagged, 'decision', 'breaks a rule, and is', 'break a rule, and are')} kept with a flag.": (
             loaded.flagged
         ),
-        breaches.advice(): breaches.count,
+        log.breaches.advice(): log.breaches.count,
         "There is no decision in the input.": not count,
     }
     loaded.notices = [text for text, applies in notices.items() if applies]
@@ -231,7 +230,7 @@ def load(
     if loaded.rejected and not skip_bad:
         sentences = [
             f"Nothing was loaded: {loaded.rejected:,} of {counted(count, 'decision')} cannot be used.",
-            breaches.advice(),
+            log.breaches.advice(with_hints=True),
             "Mend the input, or load the rest with --skip-bad." if loaded.rejected < count else "",
         ]
         raise refusal(loaded.faults, loaded.rejected, " ".join(filter(None, sentences)))

@@ -28,12 +28,13 @@ def append(connection: sa.Connection, run: RunRow, block: Block, decision_ids: l
     row = {"problem_id": run.problem_id, "decision_ids": np.array(decision_ids), **block.measures, **parts}
     new, last = arrays.insert(connection, blocks, [row], "id"), block.first + len(block) - 1
     if len(state) > _SMALL_STATE:
-        # A large state is kept for every thousandth round, and for the newest.
+        # A large state is kept for the newest round, for four in each doubling, and for every thousandth.
+        every = min(_CHECKPOINT_EVERY, max(1, (1 << block.first.bit_length()) // 8))
         shared = links.alias()
         previous = sa.select(links.c.block_id).where(
             links.c.run_id == run.id,
             links.c.last_round == block.first - 1,
-            (links.c.first_round - 1) // _CHECKPOINT_EVERY == links.c.last_round // _CHECKPOINT_EVERY,
+            (links.c.first_round - 1) // every == links.c.last_round // every,
             ~sa.exists().where(shared.c.block_id == links.c.block_id, shared.c.run_id != run.id),
         )
         connection.execute(checkpoints.delete().where(checkpoints.c.block_id.in_(previous)))
@@ -138,7 +139,7 @@ def read_scores(connection: sa.Connection, run: int, purpose: str) -> Scores:
         table = [arrays.received(data, e[name], count) for name, data in zip(SCORES, columns, strict=True)]
         parts.setdefault(policy, []).append(np.array(table))
     order = ("last", "average", "best", "untrained")
-    return {policy: np.hstack(parts[policy]) for policy in order if policy in parts}
+    return {policy: np.hstack(parts[policy]) for policy in (*order, *parts) if policy in parts}
 
 
 def drop_unused_blocks(connection: sa.Connection, problem: int) -> None:

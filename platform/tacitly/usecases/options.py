@@ -50,6 +50,7 @@ class CreateOptions(ReadingOptions, total=False):
     data: File
     options: dict[Json, Json] | list[Json] | None
     max_quantity: float | None
+    rounding: float | None
     features: str | list[str] | None
     categorical: str | list[str] | None
     context: str | list[str] | None

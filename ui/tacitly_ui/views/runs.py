@@ -119,7 +119,7 @@ def _compare(chosen: ChosenProblem) -> None:
         report = run.report()
         own = facts[label] = done[label].settings.to_json()
         own |= {"learner": report.learner, "options": report.options, "policy": report.policy, "rounds": report.rounds}
-        own["verdict"] = report.heldout.verdict
+        own["verdict"] = report.heldout.harder_verdict
         if report.heldout.policies:
             own["same choice"] = f"{report.heldout.mean(report.policy, 'match'):.1%}"
             own["overlap"] = f"{report.heldout.mean(report.policy, 'overlap'):.1%}"

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from tacitly.errors import listing
+from tacitly.objectives.doubt import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly_ui import charts, maps
@@ -37,16 +39,24 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
         rows = (
             pd.DataFrame(trade_offs(objective, found, unit))
             .set_index("feature")
-            .loc[[n for n in names if n != unit]]
+            .loc[[n for n in names if n != unit] + [one.feature for one in (found.differences if found else [])]]
             .reset_index()
         )
         number = st.column_config.NumberColumn(format="%.3g")
         table(
-            rows[["sentence", "ratio", "low", "high"]].rename(columns={"sentence": "trade-off"}),
+            rows[["sentence", "ratio", *(["low", "high"] if found else [])]].rename(columns={"sentence": "trade-off"}),
             "trade-offs",
             column_config=dict.fromkeys(("ratio", "low", "high"), number),
         )
-        st.caption("Low and high are the ratio's range. An empty end is one that the log leaves open.")
+        if found:
+            st.caption("Low and high are the ratio's range. An empty end is one that the log leaves open.")
+
+
+def _precision(precision: Precision) -> None:
+    st.subheader("How precise the planner is")
+    st.write(precision.sentence)
+    if precision.slips:
+        st.text(f"Slips, worst first: {listing(precision.slips)}.")
 
 
 def _paths(chosen: ChosenRun, objective: Objective, names: list[str]) -> None:
@@ -115,6 +125,8 @@ def show() -> None:
             )
         with st.expander("As a table"):
             st.dataframe(data, hide_index=True, placeholder="")
+    if found and found.precision:
+        _precision(found.precision)
     maps.show_weights(objective)
     if len(every) > 1:
         _trade_offs(objective, found, every)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import RuleBroken, unknown
-from tacitly.families.case import Answer, LinearCase, Traits, rounding, similarity
+from tacitly.families.case import Answer, LinearCase, Traits, half_units, rounding, similarity
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Infeasible, Solver, Unbounded
@@ -22,10 +22,13 @@ from tacitly.vectors import Matrix, Vector
 class ModelCase(LinearCase):
     symmetric = True
 
-    def __init__(self, instance: Instance, chosen: dict[str, float] | None, sense: str, solver: Solver) -> None:
+    def __init__(
+        self, instance: Instance, chosen: dict[str, float] | None, sense: str, solver: Solver, unit: float | None = None
+    ) -> None:
+        """`unit` is what the logged amounts are rounded to, if they are."""
         self.instance, self.program = instance, instance.program
         self.features, self.matrix = instance.features, instance.matrix.toarray()
-        self.prices = instance.prices
+        self.prices, self.offsets = instance.prices, instance.offsets
         self.direction = 1.0 if sense == "max" else -1.0
         self.oracle = MilpOracle(self.program, solver)
         # Completion is mostly presolve, which is not worth starting a process for.
@@ -38,7 +41,12 @@ class ModelCase(LinearCase):
                 raise unknown("variable", name, instance.position)
         named = set(map(variable_of, chosen or ()))
         self.logged = np.array([variable in named for variable in instance.variables])
-        self.latent = bool(self.matrix[:, ~self.logged].any())
+        # Switches are exact, and so are whole numbers unless the unit is larger.
+        counts = self.program.integer & ((self.program.upper - self.program.lower <= 1) | ((unit or 0) <= 1))
+        self.leeway = half_units(self.chosen, unit) * (self.logged & ~counts)
+        self.latent = bool(self.matrix[:, ~self.logged | (self.leeway > 0)].any())
+        if self.leeway.any():
+            self.unlogged = self.matrix[:, ~self.logged].any(axis=1)
         self.error = np.where(self.program.integer, 0.0, rounding(self.chosen)) * self.logged
 
     def best(self, profits: Vector) -> Answer:
@@ -54,17 +62,28 @@ class ModelCase(LinearCase):
             raise
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
-        slack = self.error + 1e-6 * (1 + np.abs(self.chosen))
+        slack = self.error + self.leeway + 1e-6 * (1 + np.abs(self.chosen))
         return similarity(answer.solution[self.logged], self.chosen[self.logged], slack[self.logged])
 
     def describe(self, answer: Answer) -> dict[str, float]:
         values = zip(self.instance.labels or self.instance.position, np.round(answer.solution, 9).tolist(), strict=True)
         return {name: int(value) if value.is_integer() else value for name, value in values if value}
 
+    @cached_property
+    def _logged_program(self) -> Program:
+        """The solutions that the log would show as it shows this one."""
+        program, x = self.program, self.chosen
+        lower, upper = np.maximum(program.lower, x - self.leeway), np.minimum(program.upper, x + self.leeway)
+        loose = (self.leeway > 0) & (lower <= upper)
+        within = replace(
+            program, lower=np.where(loose, lower, program.lower), upper=np.where(loose, upper, program.upper)
+        )
+        return within.fixing(self.logged & ~loose, x)
+
     def observed(self, profits: Vector) -> Vector:
         if not self.latent:
             return self.measure(self.chosen)
-        fixed = self.program.fixing(self.logged, self.chosen)
+        fixed = self._logged_program
         try:
             return self.measure(MilpOracle(fixed, self.helper).maximise(profits @ self.matrix).x)
         except Infeasible:
@@ -74,7 +93,7 @@ class ModelCase(LinearCase):
 
     def _breach(self, fixed: Program, cost: Vector | float = 1.0) -> Vector:
         """By how much each row must give for the logged values to be completed."""
-        if self.logged.all():
+        if self.logged.all() and not self.leeway.any():
             return fixed.excess(self.chosen)
         rows, columns = fixed.matrix.shape
         give = sparse.eye_array(rows)
@@ -88,6 +107,19 @@ class ModelCase(LinearCase):
         profits = np.concatenate([np.zeros(columns), np.tile(-np.ones(rows) * cost, 2)])
         return fixed.excess(MilpOracle(elastic, self.helper).maximise(profits).x[:columns])
 
+    def fits(self) -> bool:
+        return self._fault(0.0) is None
+
+    def has_finer_data(self, unit: float) -> bool:
+        """Whether a bound or a constraint of a logged amount has numbers that are no multiples of the unit."""
+        program = self.program
+        amounts = self.logged & ~program.integer
+        rows = abs(program.matrix) @ amounts.astype(float) > 0
+        limits = np.concatenate(
+            [program.lower[amounts], program.upper[amounts], program.row_lower[rows], program.row_upper[rows]]
+        )
+        return not half_units(limits[np.isfinite(limits)], unit).all()
+
     def check(self, tolerance: float) -> None:
         if (fault := self._fault(tolerance)) is None:
             return
@@ -99,7 +131,7 @@ class ModelCase(LinearCase):
 
     def _outside(self, tolerance: float) -> np.ndarray:
         program, x = self.program, self.chosen
-        room = self.error + (1e-6 + tolerance) * np.maximum(1, np.abs(x))
+        room = self.error + self.leeway + (1e-6 + tolerance) * np.maximum(1, np.abs(x))
         return np.flatnonzero(self.logged & ((x < program.lower - room) | (x > program.upper + room)))
 
     def _fractional(self) -> np.ndarray:
@@ -116,7 +148,7 @@ class ModelCase(LinearCase):
         x, size = self.chosen, abs(self.program.matrix)
         # Zeros are exact, or a big-M row would excuse anything.
         slack = size @ (self.error * (x != 0)) + (1e-6 + tolerance) * np.maximum(1, self._amounts)
-        return self._breach(self.program.fixing(self.logged, x).widened(slack))
+        return self._breach(self._logged_program.widened(slack))
 
     def _fault(self, tolerance: float) -> str | None:
         program, x = self.program, self.chosen
@@ -128,7 +160,7 @@ class ModelCase(LinearCase):
         breach = self._breach_beyond(tolerance)
         if breach.max(initial=0.0) <= 1e-6:
             return None
-        amounts = self._breach(program.fixing(self.logged, x), np.where(breach > 1e-6, 1.0, 1e3))
+        amounts = self._breach(self._logged_program, np.where(breach > 1e-6, 1.0, 1e3))
         i = int(breach.argmax())
         return f"The constraint {program.rows[i]} is broken by {amounts[i]:.6g}."
 
@@ -178,9 +210,9 @@ class ModelCase(LinearCase):
 
         A slack is unlogged, and the logged values hold it from below but not from above.
         """
-        lean, program = np.ones(len(self.features)), self.program
+        lean = np.ones(len(self.features))
         for k in np.flatnonzero(self.matrix[:, ~self.logged].any(axis=1) & (self.direction > 0)):
-            row, fixed = self.matrix[k], program.fixing(self.logged, self.chosen).relaxed()
+            row, fixed = self.matrix[k], self._logged_program.relaxed()
 
             def held(profits: Vector, fixed: Program = fixed) -> bool:
                 corner = np.where(profits > 0, fixed.upper, fixed.lower)[profits != 0] @ profits[profits != 0]

@@ -29,6 +29,8 @@ class Instance:
     """The parameters that the model never asked for."""
     labels: tuple[str, ...] | None = None
     """The columns as a recommendation names them, if not in their canonical spelling."""
+    offsets: Vector | float = 0.0
+    """The features' constant terms."""
 
     @cached_property
     def prices(self) -> dict[str, float]:

@@ -147,9 +147,8 @@ class PyomoSource:
                 raise InputError("m.features has no names. Check the parameters that index it.")
             names = tuple(",".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in features.keys())  # noqa: SIM118
             places = (f"The feature {name!r}" for name in names)
-            return Instance(
-                program, names, compiler.linear(zip(places, features.values(), strict=True))[0], None, sense
-            )
+            matrix, offsets = compiler.linear(zip(places, features.values(), strict=True))
+            return Instance(program, names, matrix, None, sense, offsets=offsets)
         if sense is None:
             raise ModelFault("The model needs m.features, or exactly one objective whose coefficients are learned.")
         [objective] = model.component_data_objects(pyo.Objective, active=True)

@@ -1,5 +1,6 @@
 """A problem's definition, from the options and files of `create`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -30,6 +31,7 @@ class Definition:
     data: object = None
     options: dict[str, str] | Sequence[str] = ()
     max_quantity: float | None = None
+    rounding: float | None = None
     features: Sequence[str] = ()
     categorical: Sequence[str] = ()
     context: Sequence[str] = ()
@@ -60,6 +62,12 @@ class Definition:
             spec["options"] = {str(name): str(code) for name, code in codes.items()}
         if self.max_quantity is not None:
             spec["max_quantity"] = shapes.number(self.max_quantity, "--max-quantity", least=1)
+        if self.rounding is not None:
+            if not 0 < self.rounding < math.inf:
+                raise InputError(
+                    f"--rounding is {self.rounding:g}. Give the unit that amounts are rounded to, such as 1."
+                )
+            spec["rounding"] = self.rounding
         spec |= load_family(family, spec).declared()
         spec["statements"] = [*spec.get("statements", ()), *self.know]
         check_syntax(spec["statements"])

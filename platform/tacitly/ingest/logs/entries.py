@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import orjson
 
@@ -26,8 +26,8 @@ class Entry:
     decision: Decision
     fault: str | None = None
     cells: Cells | None = None
-    broken: RuleBroken | None = None
-    """The fault, if the decision can be read and only breaks a rule."""
+    broken: bool = False
+    """True if it was rejected only because it breaks a rule."""
 
     def raw(self) -> list[dict[str, str]]:
         """What the file said, for the user to mend."""
@@ -43,15 +43,18 @@ class Breaches:
 
     count: int = 0
     tolerance: float = 0.0
+    hints: list[str] = field(default_factory=list)
+    """What the family says of the log as a whole, which may be the cause."""
 
-    def add(self, entry: Entry) -> None:
-        if entry.broken:
-            self.count += 1
-            self.tolerance = max(self.tolerance, entry.broken.tolerance or math.inf)
+    def add(self, error: RuleBroken) -> None:
+        self.count += 1
+        self.tolerance = max(self.tolerance, error.tolerance or math.inf)
 
-    def advice(self) -> str:
+    def advice(self, with_hints: bool = False) -> str:
         if not self.count:
             return ""
+        if with_hints and self.hints:
+            return " ".join([*self.hints, self.advice()])
         some = counted(self.count, "decision", "can be read but breaks", "can be read but break")
         keep = f"{some} a rule. To load such decisions with a flag, add --keep-broken."
         if self.tolerance > _MOST_ADVISED:

@@ -25,6 +25,7 @@ from tacitly.ingest.values.times import TimeColumn
 
 COMMON_ROLES = ("decision", "time", "expert", "params", "chosen", "broken_rule")
 _MOST_ID = 500
+_LOOKED_AT = 100
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
@@ -66,6 +67,7 @@ class Log:
         self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.parts: list[Part] = []
         self.understood: list[FileSummary] = []
+        self.breaches = Breaches()
         self._layout = family.layout
         self._kinds = FeatureKinds(family, reading)
 
@@ -178,14 +180,22 @@ class Log:
         except InputError as error:
             named = f"decision {entry.decision.id!r}: " if entry.decision.id else ""
             entry.fault = str(error) if isinstance(error, Placed) else f"{entry.place}: {named}{error}"
-            entry.broken = error if isinstance(error, RuleBroken) else None
+            if isinstance(error, RuleBroken):
+                entry.broken = True
+                self.breaches.add(error)
 
     def entries(self, part: Part) -> Iterator[Entry]:
+        first: list[Decision] = []
         for entry in part():
             if not entry.fault:
                 with self._rejecting(entry):
                     self._check(entry.decision)
+            if self.outcome and len(first) < _LOOKED_AT and (entry.broken or not entry.fault):
+                first.append(entry.decision)
             yield entry
+        for notice in self.family.log_notices(first) if len(first) > 1 else ():
+            self.reading.notice(notice)
+            self.breaches.hints.append(notice)
 
     def _check(self, decision: Decision) -> None:
         self._kinds.apply(decision)
@@ -207,11 +217,8 @@ class Log:
         with self.open(sources):
             entries = [entry for part in self.parts for entry in self.entries(part)]
         if faults := [entry.fault for entry in entries if entry.fault]:
-            breaches = Breaches()
-            for entry in entries:
-                breaches.add(entry)
             summary = f"{len(faults):,} of {counted(len(entries), 'decision')} cannot be used."
-            raise refusal(faults, len(faults), f"{summary} {breaches.advice()}".strip())
+            raise refusal(faults, len(faults), f"{summary} {self.breaches.advice(with_hints=True)}".strip())
         for number, entry in enumerate(entries, 1):
             entry.decision.id = entry.decision.id or str(number)
         return [entry.decision for entry in entries]

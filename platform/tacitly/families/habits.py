@@ -1,0 +1,107 @@
+"""Habits: ways to predict the expert that need no objective. A learned objective should beat the best of them."""
+
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from statistics import median_low
+from typing import ClassVar
+
+import numpy as np
+import orjson
+
+from tacitly.decision import Decision, Json
+from tacitly.vectors import Vector
+
+_MOST_COMPARED = 1000
+
+
+class Habit(ABC):
+    name: ClassVar[str]
+
+    def __init__(self, earlier: Sequence[Decision]) -> None:
+        self.earlier = earlier
+
+    @abstractmethod
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        """Choices, likeliest first. The first that is feasible is the prediction."""
+
+
+class CommonestChoice(Habit):
+    name = "the commonest choice that fits"
+
+    @cached_property
+    def ranked(self) -> list[Json]:
+        return by_frequency(self.earlier)
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        return iter(self.ranked)
+
+
+class PopularItems(Habit):
+    """Fills a basket with the usual amount of each item, in the order of how often it is bought when on offer."""
+
+    name = "the most popular items that fit"
+
+    @cached_property
+    def usual(self) -> dict[str, float]:
+        offered = Counter(item for decision in self.earlier for item in decision.params["prices"])
+        amounts = defaultdict(list)
+        for decision in self.earlier:
+            for item, amount in decision.chosen.items():
+                amounts[item].append(amount)
+        ranked = sorted(amounts, key=lambda item: (-len(amounts[item]) / offered[item], item))
+        return {item: median_low(amounts[item]) for item in ranked}
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        prices, limits = decision.params["prices"], decision.params.get("limits", {})
+        left, basket = decision.params["budget"], {}
+        for item, usual in self.usual.items():
+            amount = min(usual, limits.get(item, usual))
+            if item in prices and amount * prices[item] <= left:
+                basket[item], left = amount, left - amount * prices[item]
+        yield basket
+
+
+class SimilarDecision(Habit):
+    """Parameters are compared in units of their spread. Each text is a parameter that is there or not."""
+
+    name = "the most similar earlier decision that fits"
+
+    def __init__(self, earlier: Sequence[Decision]) -> None:
+        # Newest first, so that the newest wins a tie.
+        super().__init__(earlier[: -_MOST_COMPARED - 1 : -1])
+
+    @cached_property
+    def _table(self) -> tuple[list[str], Vector, Vector]:
+        """The parameters' names, their values by decision, and their spreads."""
+        rows = [dict(_leaves(decision.params, "")) for decision in self.earlier]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        values = np.array([[row.get(name, 0.0) for name in names] for row in rows])
+        return names, values, np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        names, values, spreads = self._table
+        own = dict(_leaves(decision.params, ""))
+        apart = values - [own.get(name, 0.0) for name in names]
+        distances = np.round(apart**2 @ spreads**-2, 9)
+        return (self.earlier[k].chosen for k in np.argsort(distances, kind="stable"))
+
+
+def by_frequency(decisions: Sequence[Decision]) -> list[Json]:
+    """Their distinct choices, commonest first; among equals, the newest."""
+    counts = Counter(orjson.dumps(decision.chosen) for decision in reversed(decisions))
+    return [orjson.loads(chosen) for chosen, _ in counts.most_common()]
+
+
+def _leaves(value: Json, path: str) -> Iterator[tuple[str, float]]:
+    if isinstance(value, dict | list):
+        for key, part in value.items() if isinstance(value, dict) else enumerate(value):
+            if type(part) is float:
+                yield f"{path}/{key}", part
+            else:
+                yield from _leaves(part, f"{path}/{key}")
+    elif isinstance(value, int | float):
+        yield path, float(value)
+    else:
+        yield f"{path}={value}", 1.0

@@ -1,0 +1,101 @@
+"""Three ways in which an expert may miss the best solution. Each gives every solution in a pool a chance.
+
+The size of the weights stands for the expert's precision, and their direction for the objective.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from tacitly.learners.pooled.pools import Menus
+from tacitly.vectors import Vector
+
+_SPREADS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
+_DRAWS = 200
+
+
+class Erring(ABC):
+    name: ClassVar[str]
+    sentence: ClassVar[str]
+    handicap: ClassVar[float] = 0.0
+    """By how much, in log likelihood, it must lead to be chosen."""
+
+    def __init__(self, around: Vector) -> None:
+        """`around` are weights near those to be tried."""
+        self.around = around
+
+    @abstractmethod
+    def appeal(self, menus: Menus, weights: Vector) -> Vector:
+        """For each row, the logarithm of its chance, up to a constant for its menu."""
+
+    @abstractmethod
+    def slopes(self, menus: Menus, weights: Vector) -> Vector:
+        """The gradient of each row's appeal."""
+
+    def chances(self, menus: Menus, weights: Vector) -> Vector:
+        appeal = self.appeal(menus, weights)
+        shares = np.exp(appeal - menus.maxima(appeal)[menus.menu])
+        return shares / menus.sums(shares)[menus.menu]
+
+    def expert_chances(self, menus: Menus, weights: Vector) -> list[Vector]:
+        """The chance of each of the expert's choices, to compare the ways of erring by. One list for each variant."""
+        return [self.chances(menus, weights)[menus.starts]]
+
+
+class Logit(Erring):
+    name = "logit"
+    sentence = "The expert's errors look like chance: the more a choice loses, the rarer it is."
+
+    def appeal(self, menus: Menus, weights: Vector) -> Vector:
+        return menus.rows @ weights
+
+    def slopes(self, menus: Menus, weights: Vector) -> Vector:
+        return menus.rows
+
+
+class Tolerant(Erring):
+    """The chance falls with the square of the gap to the best: hardly at first, then steeply."""
+
+    name = "tolerant"
+    sentence = "The expert seems to settle for any choice that is close enough to the best."
+    # It has the least to say of an exact log, and fits that one best.
+    handicap = 3.0
+
+    def appeal(self, menus: Menus, weights: Vector) -> Vector:
+        values = menus.rows @ weights
+        return -((menus.maxima(values)[menus.menu] - values) ** 2)
+
+    def slopes(self, menus: Menus, weights: Vector) -> Vector:
+        behind = menus.rows[menus.best_rows(menus.rows @ weights)][menus.menu] - menus.rows
+        return -2 * (behind @ weights)[:, None] * behind
+
+
+class Varying(Erring):
+    """The expert finds the best solution, for weights that vary by some share from one decision to the next.
+
+    What counts is then how far the weights must move for a rival to win, not how much it wins by.
+    """
+
+    name = "varying"
+    sentence = "The expert seems to choose the best, for weights that vary from one decision to the next."
+
+    def _reach(self, menus: Menus) -> Vector:
+        sizes = np.abs(self.around) / (np.abs(self.around).mean() or 1.0) + 0.1
+        return np.sqrt(menus.rows**2 @ sizes**2) + 1e-12
+
+    def appeal(self, menus: Menus, weights: Vector) -> Vector:
+        return menus.rows @ weights / self._reach(menus)
+
+    def slopes(self, menus: Menus, weights: Vector) -> Vector:
+        return menus.rows / self._reach(menus)[:, None]
+
+    def expert_chances(self, menus: Menus, weights: Vector) -> list[Vector]:
+        """By drawing weights, since the appeal above is a good guide to the fit but no probability."""
+        draws = np.random.default_rng(0).standard_normal((len(weights), _DRAWS))
+        values = (menus.rows @ (weights[:, None] * np.exp(spread * draws)) for spread in _SPREADS)
+        return [(menus.maxima(drawn) <= 0).mean(axis=1) for drawn in values]
+
+
+WAYS: tuple[type[Erring], ...] = (Varying, Logit, Tolerant)
+"""In order of preference, where the log cannot tell them apart."""

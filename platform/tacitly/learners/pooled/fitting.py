@@ -1,0 +1,183 @@
+"""The weights that make the expert's choices likeliest, given the pools. No solver is needed for that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tacitly.learners.pooled.erring import WAYS, Erring, Logit
+from tacitly.learners.pooled.pools import Menus, Pools
+from tacitly.learners.sets import Prior, positive
+from tacitly.vectors import Vector
+
+SLIPS = 0.03
+"""The share of decisions that are expected to follow no objective, until the log shows more."""
+_FIRMNESS = 0.3
+"""Of the pull towards the starting weights: about as much as a third of a decision."""
+_MODESTY = 0.15
+"""For each weight, the cost of claiming e times the precision. It keeps a fit amid what an exact log allows."""
+_STATEMENT = 1e6
+_RECENT = 300
+_STEPS = 40
+_START_PAIRS = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    way: int
+    """Which of WAYS the expert errs in."""
+    point: Vector
+    slips: float = SLIPS
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What decisions that have left the pools still say: a loss of slope · w + w · curvature · w / 2."""
+
+    slope: Vector
+    curvature: Vector
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    pools: Pools
+    prior: Prior
+    counts: Vector | float = 1.0
+    """How often each decision counts, for resampling."""
+    summary: Summary | None = None
+
+    def fitted(self, start: Estimate, steps: int = _STEPS) -> Estimate:
+        """By Fisher scoring. The share of slips follows the fit, unless it is zero."""
+        estimate = start
+        for _ in range(steps):
+            erring = WAYS[estimate.way](estimate.point)
+            loss, slope, curvature, kept = self.expansion(estimate)
+            step: Vector = -np.linalg.solve(curvature, slope).astype(float)
+            if (promised := -float(slope @ step)) < 1e-3:
+                break
+            length = self._longest(estimate.point, step)
+            while self._loss(erring, estimate.point + length * step, estimate.slips) > loss - 0.05 * length * promised:
+                if (length := length / 3) < 1e-4:
+                    return estimate
+            slips = estimate.slips and float((1 - kept).sum() + 10 * SLIPS) / (len(kept) + 10)
+            estimate = Estimate(estimate.way, estimate.point + length * step, min(slips, 0.4))
+        return estimate
+
+    def best(self, current: Estimate) -> Estimate:
+        """Under the way of erring that fits best. A fit can be stuck calling good decisions slips, so each starts afresh."""
+        alone = replace(self, summary=None)
+        plain = min((alone.fitted(Estimate(WAYS.index(Logit), start, 0.0)) for start in self._starts()), key=alone.loss)
+        fits = []
+        for way in range(len(WAYS)):
+            lenient = alone.fitted(Estimate(way, plain.point))
+            # The other reading of the same log: a precise expert who slips more often.
+            strict = alone.fitted(Estimate(way, 5 * lenient.point, 5 * SLIPS))
+            going = [alone.fitted(current)] if way == current.way else []
+            fits.append(min(lenient, strict, *going, key=alone.loss))
+        winner = max(fits, key=lambda fit: self._evidence(fit) - WAYS[fit.way].handicap)
+        return self.fitted(winner) if self.summary and winner.way == current.way else winner
+
+    def _starts(self) -> Vector:
+        """Where the expert's own solutions depend on the weights, the loss has several valleys."""
+        start = self.prior.interior() * len(self.prior.start)
+        if not self.pools.open_ended:
+            return start[None]
+        factors = 1.5 * np.random.default_rng(len(self.pools.rounds)).standard_normal((_START_PAIRS, len(start)))
+        return start * np.exp([0 * start, *factors, *-factors])
+
+    def kept(self, estimate: Estimate) -> Vector:
+        """For each decision, the chance that it is no slip."""
+        menus = self.pools.menus(estimate.point)
+        chances = WAYS[estimate.way](estimate.point).chances(menus, estimate.point)[menus.starts]
+        return (1 - estimate.slips) * chances / _with_slips(menus, chances, estimate.slips)
+
+    def expansion(self, estimate: Estimate) -> tuple[float, Vector, Vector, Vector]:
+        """The loss with its slope and curvature, and the chance that each decision is no slip."""
+        point = estimate.point
+        loss, slope, curvature, kept = self.of_decisions(estimate)
+        more_slope, more_curvature = self._penalty_expansion(point)
+        curvature += more_curvature
+        curvature.flat[:: len(point) + 1] *= 1 + 1e-10
+        return loss + self._penalty(point), slope + more_slope, curvature, kept
+
+    def of_decisions(self, estimate: Estimate) -> tuple[float, Vector, Vector, Vector]:
+        """As `expansion`, of the pools alone."""
+        point, menus = estimate.point, self.pools.menus(estimate.point)
+        erring = WAYS[estimate.way](point)
+        chances, slopes = erring.chances(menus, point), erring.slopes(menus, point)
+        whole = _with_slips(menus, chances[menus.starts], estimate.slips)
+        kept = (1 - estimate.slips) * chances[menus.starts] / whole if estimate.slips else np.ones(len(whole))
+        say = kept * self.counts
+        centred = slopes - menus.sums(chances[:, None] * slopes)[menus.menu]
+        spread = centred * np.sqrt(chances * say[menus.menu])[:, None]
+        return -float(np.sum(self.counts * np.log(whole))), -say @ centred[menus.starts], spread.T @ spread, kept
+
+    def loss(self, estimate: Estimate) -> float:
+        return self._loss(WAYS[estimate.way](estimate.point), estimate.point, estimate.slips)
+
+    def _loss(self, erring: Erring, point: Vector, slips: float) -> float:
+        menus = self.pools.menus(point)
+        whole = _with_slips(menus, erring.chances(menus, point)[menus.starts], slips)
+        return self._penalty(point) - float(np.sum(self.counts * np.log(whole)))
+
+    def _evidence(self, estimate: Estimate) -> float:
+        last = int(self.pools.numbers[-1])
+        menus = self.pools.between(last - _RECENT + 1, last).menus(estimate.point)
+        variants = WAYS[estimate.way](estimate.point).expert_chances(menus, estimate.point)
+        return max(float(np.log(_with_slips(menus, chances, estimate.slips)).sum()) for chances in variants)
+
+    def _longest(self, point: Vector, step: Vector) -> float:
+        """No step crosses a sign, or more than doubles the weights."""
+        bounded = ~self.prior.free
+        shrinking = float(np.max(-step[bounded] / point[bounded], initial=0.0))
+        return 1 / max(1.0, shrinking / 0.9, float(np.abs(step).sum() / max(np.abs(point).sum(), 1.0)))
+
+    def _direction_terms(self, shares: Vector) -> tuple[Vector, Vector, Vector]:
+        """The prior's loss on each weight's share of the whole, with its first and second derivative."""
+        start, free = self.prior.start, self.prior.free
+        usual, safe = positive(start), np.where(free, 1.0, shares)
+        reach = np.maximum(np.abs(start), 1 / len(start))
+        away = (shares - start) / reach
+        loss = np.where(free, np.log1p(away**2) / 2, safe / usual - np.log(safe))
+        slope = np.where(free, away / (1 + away**2) / reach, 1 / usual - 1 / safe)
+        curvature = np.where(free, 1 / (1 + away**2) / reach**2, 1 / safe**2)
+        return _FIRMNESS * loss, _FIRMNESS * slope, _FIRMNESS * curvature
+
+    def _broken_rows(self, shares: Vector) -> Vector:
+        rows = self.prior.rows[self.prior.rows @ shares > -1e-12]
+        if limits := self.prior.oracle_limits:
+            return np.vstack([rows, limits.rows[limits.crossed(shares)].toarray()])
+        return rows
+
+    def _penalty(self, point: Vector) -> float:
+        size = float(np.abs(point).sum())
+        shares = point / size
+        breach = np.maximum(self._broken_rows(shares) @ shares, 0.0)
+        loss = (
+            self._direction_terms(shares)[0].sum()
+            + _STATEMENT * breach @ breach / 2
+            + _MODESTY * len(point) * np.log(size + 1 / size)
+        )
+        if self.summary:
+            loss += (self.summary.slope + self.summary.curvature @ point / 2) @ point
+        return float(loss)
+
+    def _penalty_expansion(self, point: Vector) -> tuple[Vector, Vector]:
+        size, signs, modesty = float(np.abs(point).sum()), np.sign(point), _MODESTY * len(point)
+        shares = point / size
+        _, by_share, diagonal = self._direction_terms(shares)
+        rows = self._broken_rows(shares)
+        by_share = by_share + _STATEMENT * np.maximum(rows @ shares, 0.0) @ rows
+        inner = np.diag(diagonal) + _STATEMENT * rows.T @ rows
+        # From shares to weights, through (I - shares signs') / size, without multiplying matrices.
+        pulled = inner @ shares
+        curvature = inner - np.outer(pulled, signs) - np.outer(signs, pulled)
+        curvature += (shares @ pulled + modesty) * np.outer(signs, signs)
+        slope = by_share - (by_share @ shares) * signs + modesty * (size**2 - 1) / (size**2 + 1) * signs
+        slope, curvature = slope / size, curvature / size**2
+        if self.summary:
+            return slope + self.summary.slope + self.summary.curvature @ point, curvature + self.summary.curvature
+        return slope, curvature
+
+
+def _with_slips(menus: Menus, chances: Vector, slips: float) -> Vector:
+    return (1 - slips) * chances + slips / menus.sizes + 1e-300

@@ -1,0 +1,125 @@
+"""For each decision, the solutions found so far."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tacitly.vectors import Vector, extended
+
+Indices = NDArray[np.int64]
+_MOST_IN_POOL = 24
+_SAME = 1e-7
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What one question to the oracle showed, as scaled features."""
+
+    expert: Vector
+    """Where the log leaves part of the expert's solution open, it is completed under the weights of the question."""
+    rival: Vector | None
+    """The oracle's answer; None if that is the expert's choice."""
+
+
+@dataclass(frozen=True)
+class Menus:
+    """Pools as choices. Each menu's rows are its solutions' features less the expert's, and the expert's come first."""
+
+    rows: Vector
+    starts: Indices
+    menu: Indices
+    """For each row, the number of its menu."""
+
+    @cached_property
+    def sizes(self) -> Indices:
+        return np.diff(self.starts, append=len(self.rows))
+
+    def sums(self, values: Vector) -> Vector:
+        return np.add.reduceat(values, self.starts)
+
+    def maxima(self, values: Vector) -> Vector:
+        return np.maximum.reduceat(values, self.starts)
+
+    def best_rows(self, values: Vector) -> Indices:
+        """The first row of each menu with its greatest value."""
+        at = np.where(values == self.maxima(values)[self.menu], np.arange(len(values)), len(values))
+        return np.minimum.reduceat(at, self.starts)
+
+
+@dataclass(frozen=True)
+class Pools:
+    """Rows are sorted by round, and within a round the expert's own come first."""
+
+    features: Vector
+    rounds: Indices
+    own: NDArray[np.bool_]
+    """True for the expert's solution. It has several rows if the log leaves part of it open."""
+
+    @classmethod
+    def empty(cls, size: int) -> "Pools":
+        return cls(np.zeros((0, size)), np.zeros(0, np.int64), np.zeros(0, bool))
+
+    @cached_property
+    def numbers(self) -> Indices:
+        """The rounds that have a pool."""
+        return self.rounds[np.diff(self.rounds, prepend=-1) > 0]
+
+    @cached_property
+    def open_ended(self) -> bool:
+        return int(self.own.sum()) > len(self.numbers)
+
+    def grown(self, size: int) -> "Pools":
+        return Pools(extended(self.features, size), self.rounds, self.own)
+
+    def between(self, first: int, last: int) -> "Pools":
+        begin, end = np.searchsorted(self.rounds, [first, last + 1])
+        return Pools(self.features[begin:end], self.rounds[begin:end], self.own[begin:end])
+
+    def adding(self, round: int, sightings: list[Sighting], weights: Vector) -> "Pools":
+        """A full pool drops the solutions that `weights` value least."""
+        begin, end = np.searchsorted(self.rounds, [round, round + 1])
+        features, own = self.features[begin:end], self.own[begin:end]
+        expert = _distinct([*features[own], *(one.expert for one in sightings)], [])
+        rivals = _distinct([*features[~own], *(one.rival for one in sightings if one.rival is not None)], expert)
+        expert, rivals = (
+            sorted(rows, key=lambda row: -float(row @ weights))[:_MOST_IN_POOL] for rows in (expert, rivals)
+        )
+        count = len(expert) + len(rivals)
+        return Pools(
+            np.vstack([self.features[:begin], *expert, *rivals, self.features[end:]]),
+            np.concatenate([self.rounds[:begin], np.full(count, round), self.rounds[end:]]),
+            np.concatenate([self.own[:begin], np.arange(count) < len(expert), self.own[end:]]),
+        )
+
+    def menus(self, weights: Vector) -> Menus:
+        """The expert is taken to have completed each solution as these weights would."""
+        if not self.open_ended:
+            return self._only_menus
+        whole = self._whole
+        keep = ~self.own
+        keep[whole.best_rows(np.where(self.own, self.features @ weights, -np.inf))] = True
+        return _relative(self.features[keep], whole.menu[keep])
+
+    @cached_property
+    def _whole(self) -> Menus:
+        first = np.diff(self.rounds, prepend=-1) > 0
+        return Menus(self.features, np.flatnonzero(first), np.cumsum(first) - 1)
+
+    @cached_property
+    def _only_menus(self) -> Menus:
+        return _relative(self.features, self._whole.menu)
+
+
+def _relative(features: Vector, menu: Indices) -> Menus:
+    starts = np.flatnonzero(np.diff(menu, prepend=-1))
+    return Menus(features - features[starts][menu], starts, menu)
+
+
+def _distinct(rows: list[Vector], known: list[Vector]) -> list[Vector]:
+    kept = list(known)
+    for row in rows:
+        if not kept or np.abs(np.array(kept) - row).max(axis=1).min() > _SAME:
+            kept.append(row)
+    return kept[len(known) :]

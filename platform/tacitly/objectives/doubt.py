@@ -1,0 +1,71 @@
+"""What pools of solutions show: how far the weights might be off, and how precise the expert is. No refit needs a solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.learners.pooled.erring import WAYS
+from tacitly.learners.pooled.fitting import Estimate, Likelihood
+from tacitly.objectives.objective import Objective
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.vectors import Vector
+
+_DRAWS = 100
+_REFIT_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Gaps are to the best solution under the learned objective, as shares of the sizes of its terms."""
+
+    typical_gap: float
+    """The mean, without the slips."""
+    worst_gap: float
+    slips: list[str]
+    """The decisions that the fit set aside, worst first."""
+    sentence: str
+
+
+def plausible_weights(likelihood: Likelihood, estimate: Estimate) -> Vector:
+    """Two sets of draws: refits with the decisions counted at random, and draws from the likelihood's curvature.
+
+    Either alone is too sure of itself on some kinds of expert, so a range spans both.
+    """
+    rng, point = np.random.default_rng(0), estimate.point
+    counts = rng.exponential(size=(_DRAWS, len(likelihood.pools.numbers)))
+    refits = [replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS).point for row in counts]
+
+    curvature = likelihood.expansion(estimate)[2]
+    values, directions = np.linalg.eigh(curvature)
+    moves = rng.standard_normal((_DRAWS, len(point))) / np.sqrt(np.maximum(values, 1e-14 * values.max())) @ directions.T
+    # A move along the weights themselves changes only the expert's precision.
+    moves -= np.outer(moves @ curvature @ point, point) / (point @ curvature @ point)
+    curved = np.where(likelihood.prior.free, point + moves, np.maximum(point + moves, 1e-3 * point))
+    return np.array([refits, curved])
+
+
+def runaways(likelihood: Likelihood, estimate: Estimate) -> list[int]:
+    """1 or -1 for a weight that no decision keeps from growing in that direction, else 0."""
+    menus = likelihood.pools.menus(estimate.point)
+    rows = menus.rows[(likelihood.kept(estimate) > 0.5)[menus.menu]]
+    capped, floored = (rows > 1e-9).any(axis=0), (rows < -1e-9).any(axis=0)
+    return np.where(estimate.point > 0, ~capped, -1 * ~floored).tolist()
+
+
+def precision(objective: Objective, likelihood: Likelihood, estimate: Estimate, log: Sequence[Decision]) -> Precision:
+    """`log` holds the decisions that filled the pools, in order."""
+    solver = objective.forgiving().solver
+    gaps = np.array([ScaledCase(objective.family, one, solver, objective.space).gap(objective.vector) for one in log])
+    slipped = np.zeros(len(log), bool)
+    slipped[likelihood.pools.numbers - 1] = likelihood.kept(estimate) < 0.5
+    slipped &= gaps > 0
+    typical, worst = float(gaps[~slipped].mean()) if not slipped.all() else 0.0, float(gaps.max())
+    slips = [log[k].id for k in np.argsort(-gaps, kind="stable") if slipped[k]]
+    sentence = f"Under these weights the expert is {typical:.2%} from the best on average, and {worst:.2%} at worst."
+    if slips:
+        sentence += f" That average leaves out {len(slips):,} of {len(log):,} decisions, which look like slips."
+    if typical:
+        sentence += f" {WAYS[estimate.way].sentence}"
+    return Precision(typical, worst, slips, sentence)

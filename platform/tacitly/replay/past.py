@@ -1,0 +1,37 @@
+"""The latest decisions of a replay, for a learner that asks about them again."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from tacitly.decision import Decision
+from tacitly.replay.scaled_case import ScaledCase
+
+
+class Past(Sequence[ScaledCase]):
+    """After a restart a decision is made ready only when it is asked for, since building a model takes time."""
+
+    def __init__(self, most: int, prepare: Callable[[Decision], ScaledCase]) -> None:
+        self._most, self._prepare = most, prepare
+        self._entries: list[Decision | ScaledCase] = []
+        self._asked: dict[int, ScaledCase] = {}
+
+    def extend(self, entries: Iterable[Decision | ScaledCase]) -> None:
+        self._entries += entries
+        del self._entries[: max(0, len(self._entries) - self._most)]
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __getitem__(self, index: int) -> ScaledCase:  # type: ignore[override]
+        entry = self._entries[index]
+        if isinstance(entry, Decision):
+            entry = self._entries[index] = self._prepare(entry)
+        self._asked[id(entry)] = entry
+        return entry
+
+    def take_calls(self) -> int:
+        """The oracle calls made through it since this was last asked."""
+        calls = 0
+        while self._asked:
+            _, case = self._asked.popitem()
+            calls, case.calls = calls + case.calls, 0
+        return calls

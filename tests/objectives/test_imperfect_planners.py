@@ -1,0 +1,90 @@
+"""Logs of planners who are not exact, or whose plans are logged in part. Their true weights are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tacitly
+from support import ROOT, loaded
+from tacitly.simulate import simulate
+
+CASES = ROOT / "tests/cases"
+
+
+def explained(cli, case, log, unit, flags=""):
+    cli(f"create plant --family model --model {CASES / case / 'model.py'} {flags}")
+    cli(f"ingest plant {CASES / case / log}")
+    assert cli("learn plant")["learner"] == "likelihood"
+    return cli(f"explain plant --unit {unit}")
+
+
+def assert_holds(found, truth):
+    trades = {trade["feature"]: trade for trade in found["trade_offs"]}
+    for name, ratio in truth.items():
+        assert ratio / 3 < trades[name]["low"] <= ratio <= trades[name]["high"] < 3 * ratio, trades[name]
+
+
+def test_a_near_optimal_planner_gets_ranges_that_hold_and_a_measure_of_precision(store, cli):
+    found = explained(cli, "near-optimal", "log.csv", "fuel")
+    assert_holds(found, {"co2": 25, "starts": 900, "shed": 140})
+    # Under the true weights the plans are 0.35% off on average.
+    assert found["precision"]["typical_gap"] == pytest.approx(0.0035, rel=0.25)
+
+
+def test_rounded_plans_teach_the_true_weights(store, cli):
+    assert_holds(explained(cli, "rounded-plan", "rounded.csv", "stock", "--rounding 1"), {"setup": 9, "late": 4})
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_log_that_looks_rounded_brings_a_notice():
+    def notices(log):
+        result = tacitly.learn(
+            CASES / "rounded-plan" / log, "model", model=CASES / "rounded-plan/model.py", learner="fixed"
+        )
+        return " ".join(result.report["notices"])
+
+    assert "--rounding 1" in notices("rounded.csv") and "--rounding" not in notices("exact.csv")
+
+
+def test_unlogged_variables_that_trade_off_are_completed_under_the_learned_weights(store, cli):
+    assert_holds(explained(cli, "unlogged-tradeoff", "log.csv", "hire"), {"overtime": 2 / 7, "agency": 12 / 7})
+    fit = cli("fit plant --method lp")
+    assert fit["explains"] is True and fit["matched"] == fit["decisions"]
+
+
+def test_where_only_differences_matter_they_get_the_ranges(store):
+    brands = store.create("brands", "choice", features=["cost", "brand"])
+    brands.ingest(CASES / "context-ranges/brand.csv")
+    difference = brands.learn().trade_offs("cost").set_index("feature").loc["brand=name − brand=own"]
+    assert [difference["low"], difference["high"]] == pytest.approx([-2.30, -1.85], abs=0.01)
+
+    modes = store.create("modes", "choice", features=["cost", "mins"], context=["income"])
+    modes.ingest(CASES / "context-ranges/log.csv")
+    run = modes.learn()
+    ranges, trades = run.ranges().set_index("feature"), run.trade_offs("cost").set_index("feature")
+    assert ranges.loc[["cost", "mins"], "determined"].all()
+    assert 0.05 < trades.loc["mins", "low"] <= 0.071 and 0.115 <= trades.loc["mins", "high"] < 0.15
+    assert trades.loc["car | income − bike | income", ["low", "high"]].notna().all()
+
+
+def test_a_weight_that_runs_away_is_given_as_at_least(store):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"decision": np.repeat(range(200), 3), "option": ["a", "b", "c"] * 200})
+    table["minutes"], table["ferry"] = rng.uniform(10, 40, 600), (table["option"] != "a") * rng.integers(0, 2, 600)
+    cost = table["minutes"] + 1000 * table["ferry"] + 3 * rng.gumbel(size=600)
+    table["chosen"] = cost == cost.groupby(table["decision"]).transform("min")
+    problem = store.create("trips", "choice", features=["minutes", "ferry"])
+    problem.ingest(table)
+    ferry = problem.learn().trade_offs("minutes").set_index("feature").loc["ferry"]
+    assert "at least" in ferry["sentence"] and 5 < ferry["low"] < 1000 and pd.isna(ferry["high"])
+
+
+def test_planted_slips_are_set_aside_and_named(store, cli, tmp_path):
+    simulation = simulate("knapsack", 120, 5, size=8)
+    planted = [decision for decision in simulation.log if len(decision.chosen) > 2][10:40:10]
+    for decision in planted:
+        decision.chosen = {}
+    loaded(store, "shop", simulation, tmp_path).learn()
+    precision = cli("explain shop")["precision"]
+    assert set(precision["slips"]) == {decision.id for decision in planted}
+    assert precision["typical_gap"] < 0.005 and precision["worst_gap"] == pytest.approx(1)
