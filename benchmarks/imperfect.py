@@ -88,11 +88,10 @@ def _outcome(model: Path, kind: str, seed: int, checkout: Path | None) -> Outcom
     objective, unit = learned.objective(), next(iter(truth))
     held, widths = [], []
     for trade in trade_offs(objective, learned.explanation, unit):
-        if trade.feature in truth:
-            ratio = truth[trade.feature] / truth[unit]
-            low, high = -np.inf if trade.low is None else trade.low, np.inf if trade.high is None else trade.high
-            held.append(low - 1e-6 * abs(ratio) <= ratio <= high + 1e-6 * abs(ratio))
-            widths.append((high - low) / abs(ratio))
+        ratio = truth[trade.feature] / truth[unit]
+        low, high = -np.inf if trade.low is None else trade.low, np.inf if trade.high is None else trade.high
+        held.append(low - 1e-6 * abs(ratio) <= ratio <= high + 1e-6 * abs(ratio))
+        widths.append((high - low) / abs(ratio))
     # An earlier version may refuse a rounded log, so it does not get one.
     theirs = _rival_weights(checkout, model, log) if checkout and kind != "rounded" else None
     rival = _scored(family, module, theirs, seed) if theirs else None

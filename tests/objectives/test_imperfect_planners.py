@@ -55,13 +55,14 @@ def test_unlogged_variables_that_trade_off_are_completed_under_the_learned_weigh
 def test_where_only_differences_matter_they_get_the_ranges(store):
     brands = store.create("brands", "choice", features=["cost", "brand"])
     brands.ingest(CASES / "context-ranges/brand.csv")
-    difference = brands.learn().trade_offs("cost").set_index("feature").loc["brand=name − brand=own"]
+    difference = brands.learn().trade_offs("cost", differences=True).set_index("feature").loc["brand=name − brand=own"]
     assert [difference["low"], difference["high"]] == pytest.approx([-2.30, -1.85], abs=0.01)
 
     modes = store.create("modes", "choice", features=["cost", "mins"], context=["income"])
     modes.ingest(CASES / "context-ranges/log.csv")
     run = modes.learn()
-    ranges, trades = run.ranges().set_index("feature"), run.trade_offs("cost").set_index("feature")
+    ranges, trades = run.ranges().set_index("feature"), run.trade_offs("cost", differences=True).set_index("feature")
+    assert set(run.trade_offs("cost")["feature"]) == set(ranges.index) - {"cost"}
     assert ranges.loc[["cost", "mins"], "determined"].all()
     assert 0.05 < trades.loc["mins", "low"] <= 0.071 and 0.115 <= trades.loc["mins", "high"] < 0.15
     assert trades.loc["car | income − bike | income", ["low", "high"]].notna().all()

@@ -59,9 +59,9 @@ class Run(Result):
         return frame(self._run.explanation().ranges)
 
     @checked
-    def trade_offs(self, unit: str) -> "DataFrame":
-        """One of each feature in units of the feature `unit`, with ranges."""
-        return frame(self._run.trade_offs(unit))
+    def trade_offs(self, unit: str, differences: bool = False) -> "DataFrame":
+        """One of each feature in units of the feature `unit`, with ranges. `differences` adds rows such as `b − a`."""
+        return frame(self._run.trade_offs(unit, differences))
 
     @checked
     def surprises(self, most: int = 10) -> list[dict[str, Any]]:

@@ -51,7 +51,7 @@ def explain(
     """Say how far to trust a run: ranges, trade-offs, and the decisions that it explains worst."""
     found = problem_named(name).run(run)
     with output.progress() as watch:
-        trades = [] if unit is None else found.trade_offs(unit, watch)
+        trades = [] if unit is None else found.trade_offs(unit, True, watch)
         explanation = found.explanation(watch)
     heldout, surprises = found.report().heldout, found.surprises(worst)
 
@@ -71,9 +71,18 @@ def explain(
         output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in trades[:top]))
     for entry in surprises:
         _show_contrast(entry)
-    results = {"method": explanation.method, "ranges": explanation.ranges, "trade_offs": trades, "surprises": surprises}
-    doubt = {"differences": explanation.differences, "precision": explanation.precision}
-    return {"run": found.id, "verdict": heldout.verdict, **results, **doubt}
+    features = {entry.feature for entry in explanation.ranges}
+    return {
+        "run": found.id,
+        "verdict": heldout.verdict,
+        "method": explanation.method,
+        "ranges": explanation.ranges,
+        "trade_offs": [trade for trade in trades if trade.feature in features],
+        "differences": explanation.differences,
+        "difference_trade_offs": [trade for trade in trades if trade.feature not in features],
+        "precision": explanation.precision,
+        "surprises": surprises,
+    }
 
 
 def _span(low: float | None, high: float | None) -> str:

@@ -179,8 +179,8 @@ def _ranges(objective: Objective, evidence: Evidence) -> list[WeightRange]:
     ]
 
 
-def trade_offs(objective: Objective, evidence: Evidence | None, unit: str) -> list[TradeOff]:
-    """One of each feature, then each difference, in units of a feature. With its range if there is evidence."""
+def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, differences: bool = False) -> list[TradeOff]:
+    """One of each feature in units of another, then any `differences`. With ranges if there is evidence."""
     space, vector = objective.space, objective.vector
     if unit not in space.position:
         raise unknown("feature", unit, space.names)
@@ -204,7 +204,7 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str) -> li
             f"{_amount(ratio, a, b)} units of {unit}.",
         )
         for name, ratio, a, b in zip(quantities.names, ratios * scale, low, high, strict=True)
-        if name != unit
+        if name != unit and (differences or name in space.position)
     ]
 
 

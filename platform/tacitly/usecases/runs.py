@@ -130,11 +130,11 @@ class StoredRun(Results):
             raise TacitlyError(f"The ranges of run {self.id} were not stored. Run `tacitly explain` again.")
         return found
 
-    def trade_offs(self, unit: str, watch: Watch | None = None) -> list[TradeOff]:
+    def trade_offs(self, unit: str, differences: bool, watch: Watch | None = None) -> list[TradeOff]:
         objective = self.objective()
         # A unit that cannot be one is refused before the long work.
         trade_offs(objective, None, unit)
-        return trade_offs(objective, self.explanation(watch), unit)
+        return trade_offs(objective, self.explanation(watch), unit, differences)
 
     def ranked(self, most: int, skip: int = 0, text: str = "", missed: bool = True) -> list[RankedDecision]:
         """Worst explained first. `text` is searched in ids and experts, and `missed` leaves out the matches."""

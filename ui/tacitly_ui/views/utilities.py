@@ -37,7 +37,7 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
     )
     with reporting("That feature cannot be the unit."), solving:
         rows = (
-            pd.DataFrame(trade_offs(objective, found, unit))
+            pd.DataFrame(trade_offs(objective, found, unit, differences=True))
             .set_index("feature")
             .loc[[n for n in names if n != unit] + [one.feature for one in (found.differences if found else [])]]
             .reset_index()
