@@ -70,7 +70,7 @@ def decide(
         decision = Decision(f"d{t + 1:05}", params, time=_OPENING + timedelta(minutes=5 * t))
         family.tidy(decision)
         case = family.case(decision, Solver())
-        weights = np.array([truth.get(name, 0.0) for name in case.features])
+        weights = np.array([truth.get(name, 0.0) for name in case.features], float)
         if noise:
             weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)
         profits = weights if family.sense == "max" else -weights
