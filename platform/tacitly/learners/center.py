@@ -11,7 +11,7 @@ from tacitly.vectors import Vector, extended
 
 _MOST_WEIGHTS = 2000
 _RECENT = 40
-_MOST_FENCE_CUTS = 5
+_MOST_LIMIT_CUTS = 5
 
 
 class Center(Learner):
@@ -81,7 +81,7 @@ class Center(Learner):
 
     def _recentre(self) -> None:
         self.centre = Barrier(self.cuts, self.prior, self.mu).centre(self.centre)
-        for _ in range(_MOST_FENCE_CUTS):
+        for _ in range(_MOST_LIMIT_CUTS):
             if self.prior.oracle_limits is None or not self.prior.refuses(self.centre) or not len(self.cuts):
                 break
             # What the oracle refuses is ruled out as surely as what the expert did not choose.

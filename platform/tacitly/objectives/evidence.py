@@ -7,13 +7,13 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.learners import learner_type
-from tacitly.learners.center import Center
 from tacitly.learners.likelihood import Likeliest
 from tacitly.objectives.doubt import Precision, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse
-from tacitly.replay.loop import Replay, one_thread
+from tacitly.replay.exactness import exactness
+from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
 from tacitly.replay.space import FEW_WEIGHTS, POOLED_WEIGHTS
@@ -71,29 +71,22 @@ def advance(
         plan = plan.using("perturbed", {})
     samples = [] if so_far.samples is None else list(so_far.samples)
     picks = np.random.default_rng(len(samples)).integers(len(log), size=len(log))
-    replay = Replay(objective.family, plan)
-    for _ in replay.play_all([log[k] for k in picks]):
-        pass
+    replay = replayed(objective.family, plan, [log[k] for k in picks])
     samples.append(replay.totals.policies()[POLICIES.index(objective.policy)])
     method = "resampling" if len(samples) == RESAMPLES else None
     return Evidence(so_far.blind, method, len(log), samples=np.array(samples))
 
 
 def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> np.ndarray | None:
-    replay = Replay(objective.family, plan.using("center", {}))
-    learner = replay.learner
-    assert isinstance(learner, Center)
+    explained, learner, _ = exactness(objective.family, plan, log)
     # Ranges from cuts hold only if every cut is met, or at worst tied.
-    holds = replay.plays_without_contradiction(log) and (learner.cuts @ learner.centre <= learner.mu).all()
-    return learner.cuts if holds else None
+    return learner.cuts if explained and (learner.cuts @ learner.centre <= learner.mu).all() else None
 
 
 def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
-    replay = Replay(objective.family, plan.using("likelihood", {}))
-    for _ in replay.play_all(log):
-        pass
-    assert isinstance(replay.learner, Likeliest)
-    return replay.learner
+    learner = replayed(objective.family, plan.using("likelihood", {}), log).learner
+    assert isinstance(learner, Likeliest)
+    return learner
 
 
 def _from_pools(objective: Objective, learner: Likeliest, log: list[Decision]) -> Evidence:
@@ -133,16 +126,13 @@ def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     space = objective.space
     # These are blind by nature, and are held where the learner left them.
     natural = [objective.family.invariances(list(space.names)), objective.vector]
-    rows = np.vstack([gradients, *natural])
-    values, directions = np.linalg.eigh(rows.T @ rows)
-    flat = directions[:, values < 1e-11 * values.max()]
+    flat = _flat_directions(np.vstack([gradients, *natural]))
     return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()
 
 
 def _pairs(objective: Objective, gradients: Vector) -> list[list[int]]:
     """Weights that every unseen shift moves by the same amount, each with the first of its kind."""
-    values, directions = np.linalg.eigh(gradients.T @ gradients)
-    flat = directions[:, values < 1e-11 * values.max()]
+    flat = _flat_directions(gradients)
     shifts = flat / objective.space.unit[:, None]
     pairs, firsts = [], list[int]()
     for j in np.flatnonzero(np.abs(flat).max(axis=1, initial=0.0) > 1e-3).tolist():
@@ -152,3 +142,9 @@ def _pairs(objective: Objective, gradients: Vector) -> list[list[int]]:
         else:
             firsts.append(j)
     return pairs
+
+
+def _flat_directions(rows: Vector) -> Vector:
+    """One a column: the moves of the weights that change no row's value."""
+    values, directions = np.linalg.eigh(rows.T @ rows)
+    return directions[:, values < 1e-11 * values.max()]

@@ -13,8 +13,8 @@ from tacitly.learners.leader import Leader
 from tacitly.learners.sets import Prior
 from tacitly.oracles import highs
 from tacitly.oracles.program import linear_program
-from tacitly.replay.loop import Replay, one_thread
-from tacitly.replay.plan import Plan, make_plan
+from tacitly.replay.loop import one_thread, replayed
+from tacitly.replay.plan import make_plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import FEW_WEIGHTS
@@ -51,7 +51,8 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
     with one_thread():
         if open_ended:
             # The LP would take each plan as completed under one set of weights, and rule out those that explain it.
-            weights, ties = _likeliest(family, replace(plan, space=space), log), None
+            replay = replayed(family, replace(plan, space=space).using("likelihood", {}), list(log))
+            weights, ties = replay.learner.weights, None
         elif method == "subgradient":
             weights, ties = _descend(prior, cases, passes), None
         else:
@@ -87,13 +88,6 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
         sense=family.sense,
         weights=dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
     )
-
-
-def _likeliest(family: Family, plan: Plan, log: Sequence[Decision]) -> Vector:
-    replay = Replay(family, plan.using("likelihood", {}))
-    for _ in replay.play_all(list(log)):
-        pass
-    return replay.learner.weights
 
 
 def _descend(prior: Prior, cases: list[ScaledCase], passes: int) -> Vector:

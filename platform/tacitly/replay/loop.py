@@ -13,7 +13,6 @@ from tacitly.decision import Decision, Json
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
-from tacitly.learners.center import Center
 from tacitly.replay.block import MEASURES, Block, Changes
 from tacitly.replay.packing import pack, unpack
 from tacitly.replay.past import Past
@@ -112,15 +111,6 @@ class Replay:
             done += len(block)
             yield block
 
-    def plays_without_contradiction(self, decisions: Iterable[Decision]) -> bool:
-        """For `center`: whether one objective explains them all. It stops at the first sign that none does."""
-        assert isinstance(self.learner, Center)
-        for decision in decisions:
-            self.play([decision])
-            if self.learner.contradictions:
-                return False
-        return self.learner.explains_all()
-
     def _round(self, decision: Decision, changes: Changes) -> tuple[float, ...]:
         learner, totals = self.learner, self.totals
         scaled = ScaledCase(self.family, decision, self.plan.solver, self.space)
@@ -161,3 +151,11 @@ class Replay:
         totals.calls, scaled.calls = totals.calls + scaled.calls, 0
         totals.calls += self.past.take_calls()
         return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor
+
+
+def replayed(family: Family, plan: Plan, decisions: list[Decision]) -> Replay:
+    """For those who want only the end: the rounds themselves are not kept."""
+    replay = Replay(family, plan)
+    for _ in replay.play_all(decisions):
+        pass
+    return replay

@@ -12,7 +12,8 @@ from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
 from tacitly.learners.base import GivenOptions
 from tacitly.learners.center import Center
-from tacitly.replay.loop import Replay
+from tacitly.replay.exactness import exactness
+from tacitly.replay.loop import replayed
 from tacitly.replay.plan import CALIBRATION, Plan
 from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
@@ -65,14 +66,12 @@ def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Pla
 def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]) -> Trial:
     """Run the first candidate that `trials` does not hold yet."""
     window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
+    if len(plan.space.names) <= POOLED_WEIGHTS:
+        # The only rival of `center` is not tried, so all that counts is whether the expert is exact.
+        found = exactness(family, plan, window)
+        return Trial(np.zeros(0), np.zeros(0), found.explained, found.calls)
     learn = len(window) - len(window) // 4
-    replay = Replay(family, plan.using(*candidates(plan)[len(trials)]))
-    if isinstance(replay.learner, Center) and len(plan.space.names) <= POOLED_WEIGHTS:
-        # Its only rival is not tried, so all that counts is whether the expert is exact.
-        consistent = replay.plays_without_contradiction(window)
-        return Trial(np.zeros(0), np.zeros(0), consistent, replay.totals.calls)
-    for _ in replay.play_all(window[:learn]):
-        pass
+    replay = replayed(family, plan.using(*candidates(plan)[len(trials)]), window[:learn])
     last, average, _best = replay.totals.policies()
     tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:])
     better = max(tried.values(), key=lambda scores: agreement(scores).sum())

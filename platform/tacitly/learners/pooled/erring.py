@@ -16,7 +16,6 @@ _DRAWS = 200
 
 
 class Erring(ABC):
-    name: ClassVar[str]
     sentence: ClassVar[str]
     handicap: ClassVar[float] = 0.0
     """By how much, in log likelihood, it must lead to be chosen."""
@@ -44,7 +43,6 @@ class Erring(ABC):
 
 
 class Logit(Erring):
-    name = "logit"
     sentence = "The expert's errors look like chance: the more a choice loses, the rarer it is."
 
     def appeal(self, menus: Menus, weights: Vector) -> Vector:
@@ -57,7 +55,6 @@ class Logit(Erring):
 class Tolerant(Erring):
     """The chance falls with the square of the gap to the best: hardly at first, then steeply."""
 
-    name = "tolerant"
     sentence = "The expert seems to settle for any choice that is close enough to the best."
     # It has the least to say of an exact log, and fits that one best.
     handicap = 3.0
@@ -77,7 +74,6 @@ class Varying(Erring):
     What counts is then how far the weights must move for a rival to win, not how much it wins by.
     """
 
-    name = "varying"
     sentence = "The expert seems to choose the best, for weights that vary from one decision to the next."
 
     def _reach(self, menus: Menus) -> Vector:
