@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tacitly.decision import Decision
 from tacitly.learners.pooled.erring import WAYS
@@ -44,6 +45,13 @@ def plausible_weights(likelihood: Likelihood, estimate: Estimate) -> Vector:
     moves -= np.outer(moves @ curvature @ point, point) / (point @ curvature @ point)
     curved = np.where(likelihood.prior.free, point + moves, np.maximum(point + moves, 1e-3 * point))
     return np.array([refits, curved])
+
+
+def also_around(draws: Vector, point: Vector, weights: Vector, free: NDArray[np.bool_]) -> Vector:
+    """With the same scatter around another learner's weights, which are no surer than the likeliest."""
+    own = weights * np.abs(point).sum() / np.abs(weights).sum()
+    moved = np.where(free, draws - point + own, draws * own / np.where(free, 1.0, point))
+    return np.concatenate([draws, moved])
 
 
 def runaways(likelihood: Likelihood, estimate: Estimate) -> list[int]:

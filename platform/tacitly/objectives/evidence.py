@@ -8,7 +8,7 @@ import numpy as np
 from tacitly.decision import Decision
 from tacitly.learners import learner_type
 from tacitly.learners.likelihood import Likeliest
-from tacitly.objectives.doubt import Precision, plausible_weights, precision, runaways
+from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse
@@ -65,7 +65,7 @@ def advance(
             if not open_ended and (cuts := _consistent_cuts(objective, plan, log)) is not None:
                 return Evidence(_blind(objective, cuts), "cuts", len(log), cuts=cuts, pairs=_pairs(objective, cuts))
             if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
-                return _from_pools(objective, pooled or _pooled(objective, plan, log), log)
+                return _from_pools(objective, plan, pooled or _pooled(objective, plan, log), log)
         return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or learner_type(plan.learner).remembers:
         plan = plan.using("perturbed", {})
@@ -89,17 +89,20 @@ def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
     return learner
 
 
-def _from_pools(objective: Objective, learner: Likeliest, log: list[Decision]) -> Evidence:
+def _from_pools(objective: Objective, plan: Plan, learner: Likeliest, log: list[Decision]) -> Evidence:
     likelihood = learner.likelihood
     with one_thread():
         estimate = likelihood.fitted(learner.estimate)
         menus = learner.pools.menus(estimate.point)
         rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < _FEWEST_SIGHTINGS
+        draws = plausible_weights(likelihood, estimate)
+        if plan.learner != "likelihood" and objective.vector.any():
+            draws = also_around(draws, estimate.point, objective.vector, objective.space.free)
         return Evidence(
             (rare | np.array(_blind(objective, menus.rows))).tolist(),
             "resampling",
             len(log),
-            draws=plausible_weights(likelihood, estimate),
+            draws=draws,
             runaways=runaways(likelihood, estimate),
             precision=precision(objective, likelihood, estimate, log),
             pairs=_pairs(objective, menus.rows),
