@@ -14,10 +14,10 @@ install: .venv/installed
 demo: install
 	$(BIN)/tacitly demo $(ARGS)
 
-# Many tests wait for leases and servers, so four at a time keep two cores busy. They are handed out one by one.
+# Many tests wait for leases and servers, so five at a time keep two cores busy. They are handed out one by one.
 # The processes that they start share compiled bytecode, and need no threads for algebra on top.
 test: install
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 4 --maxschedchunk 1 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 5 --maxschedchunk 1 $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

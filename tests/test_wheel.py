@@ -60,4 +60,4 @@ def test_the_demo_works_from_the_wheel_twice_and_stops_what_it_started(tmp_path,
         assert [result["heldout"]["verdict"] for result in results.values()] == ["better"] * 3
         assert Cluster(tmp_path / "home").pid() is None
     shown = output(python, "-c", PAGES)
-    assert shown.count(str(packages)) == 2 and "[2, 2, 2]" in shown
+    assert shown.count(str(packages)) == 2 and "[1, 1, 1]" in shown

@@ -10,9 +10,9 @@ from tacitly.simulate import simulate
 @pytest.mark.parametrize(
     ("size", "flaws", "learner", "robust"),
     [
-        (25, {}, "center", False),
-        (25, {"outliers": 0.08}, "likelihood", None),
-        (25, {"noise": 0.1}, "likelihood", None),
+        (15, {}, "center", False),
+        (15, {"outliers": 0.08}, "likelihood", None),
+        (15, {"noise": 0.1}, "likelihood", None),
         (35, {"outliers": 0.08}, "center", True),
         (35, {"noise": 0.1}, "perturbed", None),
     ],

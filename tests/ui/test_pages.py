@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from urllib.parse import parse_qs, urlsplit
 
 import pandas as pd
 import pytest
@@ -12,7 +13,7 @@ from support import BASKETS, command, free_port, listening, loaded, until
 from tacitly.simulate import simulate
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-PAGES = ["", "utilities", "errors", "policies", "decisions", "what-if", "runs", "import"]
+PAGES = ["Learned utilities", "Error curves", "Policy comparison", "Decisions", "What if", "Runs", "Import", "Overview"]
 expect.set_options(timeout=60_000)
 
 
@@ -120,12 +121,14 @@ def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_
         problem.learn(learner="ogd").ranges()
     visit = serve()
     for problem in store.problems():
-        for path in PAGES:
-            page = visit(f"{path}?problem={problem.name}")
-            assert (
-                page.locator("a[href='/x'], img[src='/y'], i:text('x'), b:text('z'), strong:text('bold')").count() == 0
-            )
-    assert name in (text := visit("").inner_text("body")) and item in text
+        page = visit(f"runs?problem={problem.name}")
+        for title in PAGES:
+            page.get_by_role("link", name=title).first.click()
+            expect(page.locator("h1")).to_have_text(title)
+            markup = "a[href='/x'], img[src='/y'], i:text('x'), b:text('z'), strong:text('bold')"
+            assert settled(page).locator(markup).count() == 0
+            assert title == "Overview" or parse_qs(urlsplit(page.url).query)["problem"] == [problem.name]
+    assert name in (text := page.inner_text("body")) and item in text
     expect(visit("utilities?problem=route").locator("svg").get_by_text("learned cost ÷ starting cost")).to_be_visible()
     page = visit("utilities?problem=tour")
     page.get_by_role("link", name="Error curves").click()

@@ -7,27 +7,33 @@ import os
 import socket
 import threading
 import warnings
+from importlib import import_module
 
 from celery import signals
 from celery.exceptions import SecurityWarning
 
 from tacitly.errors import TacitlyError
 from tacitly.jobs import broker
-from tacitly.store import leases, schedules
+from tacitly.store import leases, problems, schedules
 from tacitly.store.database import Database
 from tacitly.store.schema import open_database
 from tacitly_workers.tasks import application
 
 _ROUNDS_SECONDS = 1.0
+_HEAVY = {
+    "model": ("tacitly.families.user.case", "tacitly.families.user.pyomo_source"),
+    "knapsack": ("tacitly.oracles.knapsack_kernel",),
+    "route": ("tacitly.oracles.path_kernel",),
+}
 
 
-def _preload() -> None:
-    """Before the fork, so that no process pays for these in its first slice."""
-    import tacitly.families.user.case
-    import tacitly.families.user.pyomo_source
-    import tacitly.oracles.knapsack_kernel
-    import tacitly.oracles.path_kernel  # noqa: F401
-
+def _preload(database: Database) -> None:
+    """What the stored problems need, before the fork, so that no process pays for it in its first slice."""
+    with database.begin() as connection:
+        families = {problem.family for problem in problems.every(connection)}
+    for family in families:
+        for module in _HEAVY.get(family, ()):
+            import_module(module)
     # Or every full collection would walk these libraries, and copy their pages into each process.
     gc.freeze()
 
@@ -58,7 +64,7 @@ def _drop_backlog(database: Database) -> None:
 def worker(processes: int) -> int:
     database = open_database()
     _drop_backlog(database)
-    _preload()
+    _preload(database)
     name, stop = f"{os.getpid()}@{socket.gethostname()}", threading.Event()
 
     def ready(**_: object) -> None:

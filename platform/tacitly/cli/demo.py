@@ -21,6 +21,7 @@ _LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
 
 
 def _start(held: Installation, name: str) -> StoredRun:
+    """An earlier demo's run is taken as it is."""
     kind, rounds, options, _ = _LOGS[name]
     simulation = simulate(kind, rounds, 1, **options)
     with tempfile.TemporaryDirectory() as folder:
@@ -29,6 +30,9 @@ def _start(held: Installation, name: str) -> StoredRun:
         problem = held.problem(name) if known else held.create(name, simulation.family_name, **definition)[0]
         problem.load([log], truth=truth, replace=True)
     settings = Settings(solver="cbc" if kind == "planner" and cbc.executable() else "auto", holdout=0.25)
+    for row in problem.run_rows(1):
+        if (row.status, row.settings, row.revision) == ("done", settings, problem.row().revision):
+            return problem.run(row.id)
     run = problem.start(settings, background=True)
     run.carry_out(background=True)
     return run
@@ -49,11 +53,11 @@ def run_demo(pages: bool, port: int | None) -> Printed:
     results = {}
     with supervised() as children:
         held = installation()
-        children.start("worker", "--processes", "2")
         if pages:
             children.start("ui", "--port", str(port))
         output.note("Simulating and loading three logs.")
         runs = {name: _start(held, name) for name in _LOGS}
+        children.start("worker", "--processes", "2")
         for name, run in runs.items():
             _wait(run, children)
             output.say("", f"== {name}: {_LOGS[name][1]} simulated decisions of {_LOGS[name][3]} ==")

@@ -41,6 +41,8 @@ class Family(ABC):
     roles: ClassVar[tuple[str, ...]] = ()
     free_form = False
     """True if parameters are any JSON, kept as given."""
+    costly = False
+    """True if solves may be so slow that none should be spent on a trial which can be done without."""
     surveys = False
     """True if `check` needs `Checking.named`, which takes a first pass over the log."""
 

@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
+from threading import Lock
 from typing import TYPE_CHECKING
 
 import numpy as np
 import orjson
+from cachetools import LRUCache, cached
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
@@ -24,18 +26,20 @@ if TYPE_CHECKING:
     from tacitly.families.user.instance import Instance, Source
 
 _LOOKED_AT = 10
+_KEPT_BYTES = 50_000_000
+"""Of compiled models, for all problems together. Building one takes longer than solving it, and a run asks many times."""
+_instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min(one.bytes, _KEPT_BYTES // 8))
 
 
 class ModelFamily(Family):
     takes = ("model", "data", "rounding")
     needs = "model"
     roles = ("params", "chosen", "name", "value")
-    free_form = surveys = True
+    free_form = costly = surveys = True
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
-        self._instance = lru_cache(maxsize=8)(self._build)
 
     @cached_property
     def source(self) -> "Source":
@@ -54,7 +58,11 @@ class ModelFamily(Family):
     def _for_model(self, params: Params) -> Params:
         return {name: value for name, value in params.items() if name != "context" or not self.context}
 
-    def _build(self, params: bytes) -> "Instance":
+    def _instance(self, params: Params) -> "Instance":
+        return self._built(orjson.dumps(params))
+
+    @cached(_instances, lock=Lock())
+    def _built(self, params: bytes) -> "Instance":
         instance = self.source.instance(self._for_model(orjson.loads(params)))
         self._check_sense(instance, self.sense)
         return instance
@@ -88,7 +96,7 @@ class ModelFamily(Family):
 
     def check(self, decision: Decision, checking: Checking) -> None:
         # One explicit zero for each variable named elsewhere lets the decision be read without the rest.
-        instance = self._instance(orjson.dumps(decision.params))
+        instance = self._instance(decision.params)
         absent = checking.named - set(self.named(decision.chosen))
         firsts = {v: name for name, v in reversed(list(zip(instance.position, instance.variables, strict=True)))}
         decision.chosen |= {firsts[variable]: 0.0 for variable in sorted(absent & firsts.keys())}
@@ -99,7 +107,7 @@ class ModelFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> "ModelCase":
         from tacitly.families.user.case import ModelCase
 
-        instance = self._instance(orjson.dumps(decision.params))
+        instance = self._instance(decision.params)
         return ModelCase(instance, decision.chosen, self.sense, solver, self.rounding)
 
     def fits(self, decision: Decision) -> bool:
@@ -117,7 +125,7 @@ class ModelFamily(Family):
         return unit if unit and any(case.has_finer_data(unit) for case in cases) else None
 
     def admit(self, decision: Decision, memory: Memory) -> None:
-        prices = self._instance(orjson.dumps(decision.params)).prices
+        prices = self._instance(decision.params).prices
         known = memory.setdefault("prices", {})
         try:
             check_prices(prices, known)
@@ -133,14 +141,14 @@ class ModelFamily(Family):
         for decision in log:
             with contextlib.suppress(InputError):
                 self.admit(decision, facts)
-                if self._instance(orjson.dumps(decision.params)).coefficients is None:
+                if self._instance(decision.params).coefficients is None:
                     break
         return facts
 
     def notices(self, decision: Decision) -> Iterable[str]:
         from tacitly.oracles.scaling import badly_scaled
 
-        instance = self._instance(orjson.dumps(decision.params))
+        instance = self._instance(decision.params)
         yield from instance.notices
         if rows := badly_scaled(instance.program):
             yield (

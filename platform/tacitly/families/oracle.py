@@ -75,7 +75,7 @@ class OracleFamily(Family):
     takes = ("model",)
     needs = "model"
     roles = ("params", "chosen")
-    free_form = True
+    free_form = costly = True
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)

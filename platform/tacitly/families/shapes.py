@@ -40,9 +40,9 @@ def mapping(value: Json, place: str) -> Params:
 
 def numbers(value: Json, place: str, least: float = -math.inf) -> dict[str, float]:
     """Names and numbers, sorted by name so that the order of a file's rows changes nothing."""
-    if isinstance(value, dict) and value and {*map(type, value)} == {str} and {*map(type, value.values())} == {float}:
+    if isinstance(value, dict) and {*map(type, value)} <= {str} and {*map(type, value.values())} <= {float}:
         plain = value.values()
-        if min(plain) >= least and sum(map(abs, plain)) < 1e100:
+        if math.hypot(*plain) < 1e99 and min(plain, default=least) >= least:
             return {name: value[name] for name in sorted(value)}
     return {name: number(entry, f"{place} of {name!r}", least) for name, entry in mapping(value, place).items()}
 

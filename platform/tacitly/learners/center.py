@@ -59,8 +59,19 @@ class Center(Learner):
             nearby = (self.prior.cone.project(self.centre + side * shift) for side in (1, -1))
             self._add([feedback.question.gradient(weights) for weights in nearby], feedback.round)
         if len(self.cuts) and self.owners[-1] == feedback.round:
-            self.contradictions += bool((self.cuts @ self.centre).max() > 1e-2 * np.abs(self.centre).mean())
-            self._prune()
+            self._take_stock()
+
+    def begin_with(self, gradients: Vector) -> None:
+        """Cuts that were found elsewhere, one a row."""
+        if len(gradients := gradients[gradients.any(axis=1)]):
+            self.cuts = gradients / np.linalg.norm(gradients, axis=1, keepdims=True)
+            self.owners = np.zeros(len(self.cuts), np.int64)
+            self._recentre()
+            self._take_stock()
+
+    def _take_stock(self) -> None:
+        self.contradictions += bool((self.cuts @ self.centre).max() > 1e-2 * np.abs(self.centre).mean())
+        self._prune()
 
     def explains_all(self) -> bool:
         """Whether the centre meets every cut, and not merely by leaving most of them tied."""

@@ -7,12 +7,14 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.learners import learner_type
+from tacitly.learners.base import Learner
+from tacitly.learners.center import Center
 from tacitly.learners.likelihood import Likeliest
 from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse
-from tacitly.replay.exactness import exactness
+from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
@@ -39,7 +41,7 @@ class Evidence:
     runaways: list[int] | None = sparse()
     precision: Precision | None = sparse()
     pairs: list[list[int]] | None = sparse()
-    """Weights of which the log shows only the difference."""
+    """Weights of which the log shows only the difference a − b, or for four of them the swap a − b − c + d."""
 
 
 def sample_rounds(rounds: int, features: int) -> list[int]:
@@ -53,19 +55,23 @@ def advance(
     plan: Plan,
     sample: Sequence[Decision],
     so_far: Evidence | None,
-    pooled: Likeliest | None = None,
+    learned: Learner | None = None,
 ) -> Evidence:
-    """One bounded step. The evidence is whole once it has a `method`. `pooled` has learned from the sample already."""
+    """One bounded step. The evidence is whole once it has a `method`.
+
+    `learned` is the run's learner, if the sample is the whole log. What it has asked the oracle is not asked again.
+    """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
     if so_far is None:
         size = len(plan.space.names)
         if size <= FEW_WEIGHTS:
             open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
-            if not open_ended and (cuts := _consistent_cuts(objective, plan, log)) is not None:
+            if not open_ended and (cuts := _consistent_cuts(objective, plan, log, learned)) is not None:
                 return Evidence(_blind(objective, cuts), "cuts", len(log), cuts=cuts, pairs=_pairs(objective, cuts))
             if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
-                return _from_pools(objective, plan, pooled or _pooled(objective, plan, log), log)
+                pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
+                return _from_pools(objective, plan, pooled, log)
         return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or learner_type(plan.learner).remembers:
         plan = plan.using("perturbed", {})
@@ -77,10 +83,17 @@ def advance(
     return Evidence(so_far.blind, method, len(log), samples=np.array(samples))
 
 
-def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision]) -> np.ndarray | None:
-    explained, learner, _ = exactness(objective.family, plan, log)
+def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision], learned: Learner | None) -> Vector | None:
+    if isinstance(learned, Center) and not plan.options:
+        learner = learned
+    elif not isinstance(learned, Likeliest):
+        learner = exactness(objective.family, plan, log).learner
+    elif len(log) >= TELLING * len(plan.space.names):
+        learner = exactness(objective.family, plan, log, learned.pools.menus(learned.point).rows).learner
+    else:
+        return None
     # Ranges from cuts hold only if every cut is met, or at worst tied.
-    return learner.cuts if explained and (learner.cuts @ learner.centre <= learner.mu).all() else None
+    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= learner.mu).all() else None
 
 
 def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
@@ -142,9 +155,22 @@ def _pairs(objective: Objective, gradients: Vector) -> list[list[int]]:
         alike = [k for k in firsts if np.abs(shifts[j] - shifts[k]).max() < 1e-5 * np.abs(shifts[j]).max()]
         if alike:
             pairs.append([j, alike[0]])
+        elif swap := _swap(shifts, j, firsts):
+            pairs.append(swap)
         else:
             firsts.append(j)
     return pairs
+
+
+def _swap(shifts: Vector, j: int, earlier: list[int]) -> list[int] | None:
+    """Three earlier weights b, c and d, if every unseen shift leaves j − b − c + d as it is."""
+    if len(earlier) < 3:
+        return None
+    factors = np.linalg.lstsq(shifts[earlier].T, shifts[j], rcond=None)[0].round()
+    plus, minus = ([earlier[k] for k in np.flatnonzero(factors == sign)] for sign in (1, -1))
+    left = shifts[j] - shifts[plus].sum(axis=0) + shifts[minus].sum(axis=0)
+    cancels = np.abs(left).max() < 1e-5 * np.abs(shifts[j]).max()
+    return [j, *plus, *minus] if cancels and (len(plus), len(minus)) == (2, 1) else None
 
 
 def _flat_directions(rows: Vector) -> Vector:

@@ -67,6 +67,7 @@ class Replay:
         self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, self.space))
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
+        self._measured = np.zeros(0)
         if state:
             parts: dict[str, dict[str, np.ndarray]] = {"learner": {}, "tally": {}, "frozen": {}}
             for name, array in arrays.items():
@@ -130,7 +131,9 @@ class Replay:
         # A box or ball holds iterates of any size, so each is measured at the truth's: summing to one.
         size = _size(iterate)
         measured, error = iterate / size, outcome.error / size
-        moved = total(np.abs(measured - totals.last / _size(totals.last))) if totals.rounds else 0.0
+        if len(self._measured) != len(measured):
+            self._measured = totals.last / _size(totals.last) if totals.rounds else measured
+        moved, self._measured = total(np.abs(measured - self._measured)), measured
         loss = distance = math.nan
         if (truth := self.truth.of(scaled)) is not None:
             loss, distance = scaled.solution_error(outcome, truth), total(np.abs(measured - truth))
@@ -149,7 +152,8 @@ class Replay:
             self.past.extend([scaled])
         learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past))
         totals.calls, scaled.calls = totals.calls + scaled.calls, 0
-        totals.calls += self.past.take_calls()
+        if learner.remembers:
+            totals.calls += self.past.take_calls()
         return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor
 
 

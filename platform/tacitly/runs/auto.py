@@ -12,7 +12,7 @@ from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
 from tacitly.learners.base import GivenOptions
 from tacitly.learners.center import Center
-from tacitly.replay.exactness import exactness
+from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import replayed
 from tacitly.replay.plan import CALIBRATION, Plan
 from tacitly.replay.scaled_case import is_open_ended
@@ -22,6 +22,7 @@ from tacitly.vectors import Vector
 
 WINDOW = 1000
 """Trials use at most this many decisions, and at most nine oracle calls for each and each candidate."""
+_SHORT = 8
 
 Candidate = tuple[str, GivenOptions]
 
@@ -56,10 +57,14 @@ def candidates(plan: Plan) -> list[Candidate]:
 
 
 def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Plan | None:
-    """The other learners take the expert's solution as given, so no trial is needed where it depends on the weights."""
-    if len(plan.space.names) > FEW_WEIGHTS or not is_open_ended(family, first, plan.solver, plan.space):
+    """Where `likelihood` is the choice whatever a trial would show."""
+    size, window = len(plan.space.names), min(plan.cut, WINDOW)
+    if size <= FEW_WEIGHTS and is_open_ended(family, first, plan.solver, plan.space):
+        reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"
+    elif size <= POOLED_WEIGHTS and window >= _SHORT and (family.costly or window < TELLING * size):
+        reason = "it suits exact and inexact experts alike"
+    else:
         return None
-    reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"
     return replace(plan.using("likelihood", {}), reason=reason)
 
 
@@ -88,7 +93,7 @@ def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     """The plan with its learner and the reason, once the trials are enough to tell."""
     options, window = candidates(plan), min(plan.cut, WINDOW)
     calls = counted(sum(trial.calls for trial in trials), "oracle call")
-    if window < 8:
+    if window < _SHORT:
         return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
     if trials and trials[0].consistent:
         examined = window - len(trials[0].agreement)

@@ -17,7 +17,6 @@ from tacitly.decision import Decision
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
-from tacitly.learners.likelihood import Likeliest
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
@@ -183,8 +182,8 @@ class FindingRanges(Stage):
         sample = list(storage.played(evidence.sample_rounds(storage.total, len(objective.vector))))
         so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
         plan = storage.plan()
-        learner = storage.replay().learner if plan.learner == "likelihood" and len(sample) == storage.total else None
-        found = evidence.advance(objective, plan, sample, so_far, learner if isinstance(learner, Likeliest) else None)
+        learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
+        found = evidence.advance(objective, plan, sample, so_far, learned)
         if found.method is None:
             return FindingRanges(found.blind, found.samples)
         storage.save_explanation(explain(objective, found))

@@ -41,6 +41,12 @@ class Instance:
         moving = np.flatnonzero(self.program.lower != self.program.upper)
         return {name: priced.get(name, 0.0) for name in map(self.program.columns.__getitem__, moving)}
 
+    @property
+    def bytes(self) -> int:
+        """Roughly what it takes in memory, with its names."""
+        program = self.program
+        return 5000 + 300 * (len(program.columns) + len(program.rows)) + 12 * (program.matrix.nnz + self.matrix.nnz)
+
     def same_as(self, other: "Instance") -> bool:
         """Whether it has the same solutions, features and coefficients."""
         ours, theirs = self.program, other.program

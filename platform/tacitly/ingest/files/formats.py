@@ -65,12 +65,12 @@ def _delimited(source: Source, delimiter: str) -> Iterator[Row]:
         try:
             for cells in reader:
                 # An unclosed quote takes all later rows into its cell, and they would vanish unseen.
-                if reader.line_num - line and any(
+                if (last := reader.line_num) > line and any(
                     cell.count(delimiter) >= len(cells) - 1 and _runs_on(cell, delimiter, len(cells)) for cell in cells
                 ):
                     raise csv.Error("a quote is not closed")
                 yield line, cells  # type: ignore[misc]
-                line = reader.line_num + 1
+                line = last + 1
         except csv.Error as error:
             raise InputError(f"{source.name}, line {line}: {error}. Close or double the quote.") from None
 

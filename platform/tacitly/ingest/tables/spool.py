@@ -160,9 +160,8 @@ class Spool:
                 for line, row in zip(lines, zip(*columns, strict=True), strict=True):
                     yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
             return
-        for (key,) in self.db.execute("select key from parts group by key order by min(rowid)"):
-            found = self.db.execute("select part from parts where key = ? order by rowid", (key,))
-            (lines, columns, faults), *others = (marshal.loads(blob) for (blob,) in found)
+        for found in self._by_key():
+            (lines, columns, faults), *others = (marshal.loads(blob) for _, blob in found)
             if others:
                 columns = list(map(list, columns))
             for more_lines, more_columns, more_faults in others:
@@ -171,6 +170,14 @@ class Spool:
                 for cells, more in zip(columns, more_columns, strict=True):
                     cells += more
             yield Cells(self.styles, lines, columns), faults
+
+    def _by_key(self) -> Iterator[Iterable[tuple[str, bytes]]]:
+        scattered = "select 1 from parts group by key having max(rowid) - min(rowid) >= count(*) limit 1"
+        if not self.db.execute(scattered).fetchone():
+            in_order = self.db.execute("select key, part from parts order by rowid")
+            return (parts for _, parts in groupby(in_order, itemgetter(0)))
+        keys = self.db.execute("select key from parts group by key order by min(rowid)")
+        return (self.db.execute("select key, part from parts where key = ? order by rowid", key) for key in keys)
 
     def whole(self) -> Iterator[Cells]:
         """For tables that must be right in every row."""

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 from tacitly.errors import InputError
 from tacitly.ingest.table import Cell, text_of
@@ -49,7 +50,7 @@ class Totals:
 
     def look(self, columns: Sequence[Sequence[Cell]]) -> None:
         for at in self._labelled:
-            joined = " ".join(map(str, columns[at])).lower()
+            joined = _joined(columns[at]).lower()
             self.possible |= any(hint in joined for hint in _HINTS)
 
     def removed(self, cells: Cells) -> Cells:
@@ -100,6 +101,13 @@ class Totals:
             return self.styles.numbers[at].maybe(row[at]) or 0.0
         except InputError:
             return 0.0
+
+
+def _joined(cells: Sequence[Any]) -> str:
+    try:
+        return " ".join(cells)
+    except TypeError:
+        return " ".join(map(str, cells))
 
 
 def _rows(cells: Cells) -> list[list[str]]:

@@ -76,9 +76,12 @@ class Varying(Erring):
 
     sentence = "The expert seems to choose the best, for weights that vary from one decision to the next."
 
+    def __init__(self, around: Vector) -> None:
+        super().__init__(around)
+        self._squares = (np.abs(around) * (len(around) / (np.abs(around).sum() or 1.0)) + 0.1) ** 2
+
     def _reach(self, menus: Menus) -> Vector:
-        sizes = np.abs(self.around) / (np.abs(self.around).mean() or 1.0) + 0.1
-        return np.sqrt(menus.rows**2 @ sizes**2) + 1e-12
+        return np.sqrt(menus.squares @ self._squares) + 1e-12
 
     def appeal(self, menus: Menus, weights: Vector) -> Vector:
         return menus.rows @ weights / self._reach(menus)

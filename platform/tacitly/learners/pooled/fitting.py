@@ -1,6 +1,8 @@
 """The weights that make the expert's choices likeliest, given the pools. No solver is needed for that."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -86,9 +88,7 @@ class Likelihood:
 
     def kept(self, estimate: Estimate) -> Vector:
         """For each decision, the chance that it is no slip."""
-        menus = self.pools.menus(estimate.point)
-        chances = WAYS[estimate.way](estimate.point).chances(menus, estimate.point)[menus.starts]
-        return (1 - estimate.slips) * chances / _with_slips(menus, chances, estimate.slips)
+        return self.of_decisions(estimate)[3]
 
     def expansion(self, estimate: Estimate) -> tuple[float, Vector, Vector, Vector]:
         """The loss with its slope and curvature, and the chance that each decision is no slip."""
@@ -131,16 +131,28 @@ class Likelihood:
         shrinking = float(np.max(-step[bounded] / point[bounded], initial=0.0))
         return 1 / max(1.0, shrinking / 0.9, float(np.abs(step).sum() / max(np.abs(point).sum(), 1.0)))
 
-    def _direction_terms(self, shares: Vector) -> tuple[Vector, Vector, Vector]:
-        """The prior's loss on each weight's share of the whole, with its first and second derivative."""
-        start, free = self.prior.start, self.prior.free
-        usual, safe = positive(start), np.where(free, 1.0, shares)
-        reach = np.maximum(np.abs(start), 1 / len(start))
-        away = (shares - start) / reach
-        loss = np.where(free, np.log1p(away**2) / 2, safe / usual - np.log(safe))
+    @cached_property
+    def _usual(self) -> tuple[Vector, Vector]:
+        """For each weight's share of the whole: its start if it has a sign, and its likely reach if it has none."""
+        start = self.prior.start
+        return positive(start), np.maximum(np.abs(start), 1 / len(start))
+
+    def _direction_loss(self, shares: Vector) -> float:
+        """The prior's, on each weight's share of the whole."""
+        free, (usual, reach) = self.prior.free, self._usual
+        signed, away = shares[~free], ((shares - self.prior.start) / reach)[free]
+        return _FIRMNESS * float((signed / usual[~free] - np.log(signed)).sum() + np.log1p(away**2).sum() / 2)
+
+    def _direction_derivatives(self, shares: Vector) -> tuple[Vector, Vector]:
+        free, (usual, reach) = self.prior.free, self._usual
+        safe, away = np.where(free, 1.0, shares), (shares - self.prior.start) / reach
         slope = np.where(free, away / (1 + away**2) / reach, 1 / usual - 1 / safe)
         curvature = np.where(free, 1 / (1 + away**2) / reach**2, 1 / safe**2)
-        return _FIRMNESS * loss, _FIRMNESS * slope, _FIRMNESS * curvature
+        return _FIRMNESS * slope, _FIRMNESS * curvature
+
+    @property
+    def _restricted(self) -> bool:
+        return bool(len(self.prior.rows) or self.prior.oracle_limits)
 
     def _broken_rows(self, shares: Vector) -> Vector:
         rows = self.prior.rows[self.prior.rows @ shares > -1e-12]
@@ -151,27 +163,26 @@ class Likelihood:
     def _penalty(self, point: Vector) -> float:
         size = float(np.abs(point).sum())
         shares = point / size
-        breach = np.maximum(self._broken_rows(shares) @ shares, 0.0)
-        loss = (
-            self._direction_terms(shares)[0].sum()
-            + _STATEMENT * breach @ breach / 2
-            + _MODESTY * len(point) * np.log(size + 1 / size)
-        )
+        loss = self._direction_loss(shares) + _MODESTY * len(point) * math.log(size + 1 / size)
+        if self._restricted:
+            breach = np.maximum(self._broken_rows(shares) @ shares, 0.0)
+            loss += _STATEMENT * float(breach @ breach) / 2
         if self.summary:
-            loss += (self.summary.slope + self.summary.curvature @ point / 2) @ point
-        return float(loss)
+            loss += float((self.summary.slope + self.summary.curvature @ point / 2) @ point)
+        return loss
 
     def _penalty_expansion(self, point: Vector) -> tuple[Vector, Vector]:
         size, signs, modesty = float(np.abs(point).sum()), np.sign(point), _MODESTY * len(point)
         shares = point / size
-        _, by_share, diagonal = self._direction_terms(shares)
-        rows = self._broken_rows(shares)
-        by_share = by_share + _STATEMENT * np.maximum(rows @ shares, 0.0) @ rows
-        inner = np.diag(diagonal) + _STATEMENT * rows.T @ rows
+        by_share, diagonal = self._direction_derivatives(shares)
+        inner = np.diag(diagonal)
+        if self._restricted:
+            rows = self._broken_rows(shares)
+            by_share = by_share + _STATEMENT * np.maximum(rows @ shares, 0.0) @ rows
+            inner += _STATEMENT * rows.T @ rows
         # From shares to weights, through (I - shares signs') / size, without multiplying matrices.
         pulled = inner @ shares
-        curvature = inner - np.outer(pulled, signs) - np.outer(signs, pulled)
-        curvature += (shares @ pulled + modesty) * np.outer(signs, signs)
+        curvature = inner - pulled[:, None] * signs + signs[:, None] * ((shares @ pulled + modesty) * signs - pulled)
         slope = by_share - (by_share @ shares) * signs + modesty * (size**2 - 1) / (size**2 + 1) * signs
         slope, curvature = slope / size, curvature / size**2
         if self.summary:

@@ -36,6 +36,10 @@ class Menus:
     def sizes(self) -> Indices:
         return np.diff(self.starts, append=len(self.rows))
 
+    @cached_property
+    def squares(self) -> Vector:
+        return self.rows**2
+
     def sums(self, values: Vector) -> Vector:
         return np.add.reduceat(values, self.starts)
 
