@@ -20,3 +20,24 @@ def test_weights_that_only_repeat_the_commonest_option_are_not_called_better_tha
     assert heldout["habit"]["match"] == pytest.approx(np.mean(picks[320:] == "gas"))
     assert (heldout["verdict"], heldout["habit"]["verdict"]) == ("better", "not distinguishable")
     assert heldout["sentence"].startswith("Not distinguishable from habit (the commonest option")
+
+
+def test_a_route_run_is_compared_with_the_networks_own_costs(write):
+    arcs = [("a", "s", "m", 1, 9), ("b", "m", "t", 1, 9), ("c", "s", "t", 3, 1), ("d", "t", "s", 1, 1)]
+    network = write("net.csv", "arc,from,to,cost,lights\n" + "".join(",".join(map(str, arc)) + "\n" for arc in arcs))
+    log = [tacitly.Decision(str(t), {}, ["a", "b"]) for t in range(60)]
+    # No weight on the lights alone can explain the trip, which is the shortest by the network's costs.
+    habit = tacitly.learn(log, "route", network=network, features=["lights"]).report["heldout"]["habit"]
+    assert (habit["name"], habit["match"], habit["verdict"]) == ("the network's own costs", 1, "worse")
+
+
+def test_the_habit_for_baskets_takes_the_popular_items_that_fit():
+    rng, log = np.random.default_rng(0), []
+    for t in range(60):
+        prices, basket = dict(zip(("jam", "tea", "cake"), rng.integers(1, 6, 3).tolist(), strict=True)), {}
+        for item, price in prices.items():
+            if price + sum(prices[bought] for bought in basket) <= 6:
+                basket[item] = 1
+        log.append(tacitly.Decision(str(t), {"budget": 6, "prices": prices}, basket))
+    habit = tacitly.learn(log, "knapsack").report["heldout"]["habit"]
+    assert (habit["name"], habit["match"]) == ("the most popular items that fit", 1)

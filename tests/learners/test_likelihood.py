@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp
 
+from support import loaded
+from tacitly.families.user.case import ModelCase
 from tacitly.learners.pooled.erring import WAYS, Logit, Tolerant
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
 from tacitly.learners.pooled.pools import Pools
@@ -12,6 +14,8 @@ from tacitly.learners.sets import Prior
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import run
+from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
 
 
@@ -53,3 +57,48 @@ def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
         whole.play([decision])
         resumed.play([decision])
         assert np.array_equal(whole.learner.weights, resumed.learner.weights)
+
+
+def test_a_round_costs_no_more_as_the_log_grows(monkeypatch):
+    monkeypatch.setattr("tacitly.learners.likelihood._MOST_POOLS", 40)
+    simulation = simulate("knapsack", 240, 1, size=5, noise=0.2)
+    replay = Replay(
+        simulation.family, make_plan(simulation.family, simulation.log, Settings(learner="likelihood"), 240)
+    )
+    calls = []
+    for decision in simulation.log:
+        before = replay.totals.calls
+        replay.play([decision])
+        calls.append(replay.totals.calls - before)
+        assert len(replay.learner.pools.numbers) <= 40
+    assert max(calls[120:]) <= max(calls[:120]) <= 7
+
+
+def test_nothing_after_the_cut_reaches_a_frozen_policy_through_a_pool():
+    ours, other = (simulate("knapsack", 50, seed, size=5, noise=0.2) for seed in (1, 2))
+    frozen = []
+    for log in (ours.log, ours.log[:40] + other.log[40:]):
+        whole = run(ours.family, log, Settings(learner="likelihood"))
+        frozen.append((whole.frozen(40)[1], whole.final.policies["last"]))
+    assert np.array_equal(frozen[0][0], frozen[1][0]) and not np.array_equal(frozen[0][1], frozen[1][1])
+
+
+def test_relearning_takes_the_pools_over_and_ends_as_a_fresh_run(store, tmp_path):
+    simulation = simulate("knapsack", 62, 1, size=5, noise=0.2)
+    problem = loaded(store, "shop", simulation, tmp_path, rounds=60)
+    problem.learn(learner="likelihood")
+    problem.ingest(simulation.log[60:])
+    again = problem.relearn()
+    assert again.report["reused"] == 60
+    assert again.iterates().equals(problem.learn(learner="likelihood").iterates())
+
+
+def test_a_model_gets_no_trial_and_its_ranges_reuse_the_pools(monkeypatch):
+    simulation = simulate("planner", 20, 1, within=0.03)
+    whole = run(simulation.family, simulation.log, Settings())
+    assert (whole.report.learner, "oracle calls" in whole.report.learner_reason) == ("likelihood", False)
+    solves, solve = [], ModelCase.best
+    monkeypatch.setattr(ModelCase, "best", lambda case, profits: solves.append(1) or solve(case, profits))
+    whole.carry_out([FindingRanges()])
+    # One for each decision, to measure its gap.
+    assert len(solves) == 20 and whole.explanation.draws is not None

@@ -1,8 +1,13 @@
 """Logs of planners who are not exact, or whose plans are logged in part. Their true weights are known."""
 
+import json
+from itertools import product
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import tacitly
 from support import ROOT, loaded
@@ -89,3 +94,62 @@ def test_planted_slips_are_set_aside_and_named(store, cli, tmp_path):
     precision = cli("explain shop")["precision"]
     assert set(precision["slips"]) == {decision.id for decision in planted}
     assert precision["typical_gap"] < 0.005 and precision["worst_gap"] == pytest.approx(1)
+
+
+ASSIGNMENT = """
+import pyomo.environ as pyo
+SENSE = "min"
+def build(p):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), range(3), domain=pyo.Binary)
+    m.person = pyo.Constraint(range(3), rule=lambda m, i: sum(m.x[i, :]) == 1)
+    m.job = pyo.Constraint(range(3), rule=lambda m, j: sum(m.x[:, j]) == 1)
+    terms = {"travel": sum(p["travel"][i][j] * m.x[i, j] for i, j in m.x)} | {f"c{i}{j}": m.x[i, j] for i, j in m.x}
+    m.features = pyo.Expression(list(terms), rule=lambda m, name: terms[name])
+    return m
+"""
+
+
+def test_assignment_costs_get_ranges_for_their_swaps(store, write):
+    rng, costs = np.random.default_rng(0), np.array([[4, 9, 17], [12, 5, 8], [7, 14, 2]])
+    log = []
+    for t in range(70):
+        travel = rng.uniform(0, 40, (3, 3)).round(1)
+        people, jobs = linear_sum_assignment(costs + travel)
+        chosen = {f"x[{i},{j}]": 1 for i, j in zip(people, jobs, strict=True)}
+        log.append(tacitly.Decision(str(t), {"travel": travel.tolist()}, chosen))
+    problem = store.create("jobs", "model", model=write("jobs.py", ASSIGNMENT))
+    problem.ingest(log)
+    trades = problem.learn().trade_offs("travel", differences=True).set_index("feature")
+    for i, j in product((1, 2), repeat=2):
+        swap = trades.loc[f"c{i}{j} − c0{j} − c{i}0 + c00"]
+        truth = costs[i, j] - costs[0, j] - costs[i, 0] + costs[0, 0]
+        assert truth - 15 < swap["low"] <= truth <= swap["high"] < truth + 15
+
+
+def test_a_stated_value_has_no_range_of_its_own(store):
+    problem = store.create("shop", "knapsack")
+    problem.ingest(ROOT / "examples/purchases.csv")
+    run = problem.learn(know="coffee = 10")
+    ranges, trades = run.ranges().set_index("feature"), run.trade_offs("coffee").set_index("feature")
+    assert ranges.loc["coffee", ["low", "high"]].tolist() == pytest.approx([10, 10])
+    assert ranges.loc["milk", ["low", "high"]].tolist() == pytest.approx(10 * trades.loc["milk", ["low", "high"]])
+
+
+def test_rounded_baskets_load_and_teach_the_order_of_the_goods():
+    simulation = simulate("linear-knapsack", 60, 4, size=5)
+    for decision in simulation.log:
+        decision.chosen = {item: round(amount, 1) for item, amount in decision.chosen.items()}
+    with pytest.raises(tacitly.InputError, match="over the budget"):
+        tacitly.learn(simulation.log, "linear-knapsack")
+    heldout = tacitly.learn(simulation.log, "linear-knapsack", rounding=0.1).report["heldout"]
+    assert heldout["policies"]["last"]["match"][0] >= 0.9 > heldout["policies"]["untrained"]["match"][0]
+
+
+def test_simulate_rounds_and_leaves_variables_out(store, cli):
+    cli("simulate planner --rounds 5 --rounding 2 --logged make,setup --output files --load plant")
+    plans = [record["chosen"] for record in map(json.loads, Path("files/log.jsonl").read_text().splitlines())]
+    assert {name.partition("[")[0] for plan in plans for name in plan} == {"make", "setup"}
+    assert {value % 2 for plan in plans for name, value in plan.items() if name.startswith("make")} == {0}
+    assert {value for plan in plans for name, value in plan.items() if name.startswith("setup")} == {1}
+    assert "Did you mean 'make'" in cli("simulate planner --logged maek --output files", expect=2)

@@ -36,6 +36,10 @@ def simulate(
     within: Annotated[
         float | None, Option(min=0, metavar="SHARE", help="planner: stop this close to the best.")
     ] = None,
+    rounding: Annotated[float | None, Option(metavar="UNIT", help="planner: round the logged amounts to this.")] = None,
+    logged: Annotated[
+        str | None, Option(metavar="A,B", help="planner: the variables that the log names. By default make.")
+    ] = None,
     drift: Annotated[float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack: how far tastes move.")] = None,
     congestion: Annotated[str | None, Option(metavar="none|gradual|abrupt|rush-hour", help="route.")] = None,
     network: Network = None,
@@ -46,8 +50,15 @@ def simulate(
     """Write a simulated log with its true objective."""
     from tacitly.simulate import simulate
 
-    given = {"size": size, "noise": noise, "outliers": outliers, "drift": drift, "congestion": congestion}
+    given: dict[str, object] = {
+        "size": size,
+        "noise": noise,
+        "outliers": outliers,
+        "drift": drift,
+        "congestion": congestion,
+    }
     given |= {"within": within, "network": network, "nodes": nodes, "instance": instance}
+    given |= {"rounding": rounding, "logged": [name.strip() for name in logged.split(",")] if logged else None}
     simulation = simulate(kind, rounds, seed, **{key: value for key, value in given.items() if value is not None})
     definition, log, truth = simulation.save(folder)
     if load:

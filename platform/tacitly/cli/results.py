@@ -119,15 +119,13 @@ def compare(
         carry_out(run, background=False)
         done[label] = run
     rows, distances = side_by_side({label: run.objective() for label, run in done.items()})
-    parts = []
+    parts, shown = [], []
     for label, run in done.items():
         report = run.report()
         facts = {"decisions": report.rounds, "verdict": report.heldout.verdict, "distance": distances[label]}
         parts.append({"part": label, "run": run.id, **facts})
-    output.table(
-        ["part", "run", "decisions", "verdict", "distance from the first (0 to 1)"],
-        (list(part.values()) for part in parts),
-    )
+        shown.append([label, run.id, report.rounds, report.heldout.harder_verdict, distances[label]])
+    output.table(["part", "run", "decisions", "verdict", "distance from the first (0 to 1)"], shown)
     output.say("", "The weights that differ most:")
     output.table(["feature", *done], ([row.feature, *row.weights.values()] for row in rows[:top]))
     return {"parts": parts, "weights": rows}

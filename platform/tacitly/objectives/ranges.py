@@ -67,11 +67,14 @@ class _Quantities:
     def of(cls, space: Space, evidence: Evidence | None) -> "_Quantities":
         size, pairs = len(space.names), (evidence.pairs if evidence else None) or []
         differences = np.zeros((len(pairs), size))
-        for row, (j, k) in zip(differences, pairs, strict=True):
-            row[[j, k]] = 1, -space.unit[j] / space.unit[k]
+        labels = []
+        for row, (j, *others) in zip(differences, pairs, strict=True):
+            row[j], row[others] = 1, np.array([-1, -1, 1][: len(others)]) * space.unit[j] / space.unit[others]
+            terms = (f" {sign} {space.names[k]}" for sign, k in zip("−−+", others, strict=False))
+            labels.append(space.names[j] + "".join(terms))
         return cls(
-            [*space.names, *(f"{space.names[j]} − {space.names[k]}" for j, k in pairs)],
-            np.append(space.unit, [space.unit[j] for j, _ in pairs]),
+            [*space.names, *labels],
+            np.append(space.unit, [space.unit[j] for j, *_ in pairs]),
             np.append(space.free, np.ones(len(pairs), bool)),
             np.append(evidence.blind if evidence else np.ones(size, bool), np.zeros(len(pairs), bool)),
             np.append((evidence.runaways if evidence else None) or np.zeros(size), np.zeros(len(pairs))),
@@ -146,7 +149,11 @@ def _finite(value: float) -> float | None:
 
 
 def _ends_from_cuts(objective: Objective, quantities: _Quantities, cuts: Vector) -> Vector:
-    vector = objective.vector
+    space, vector = objective.space, objective.vector
+    # A stated value sets the scale, and so has no range of its own.
+    for row, limit in zip(space.matrix, space.limits, strict=True):
+        if limit > 0 and ((space.matrix == -row).all(axis=1) & (space.limits == -limit)).any():
+            return _extremes(objective, quantities, cuts, row / space.unit / np.abs(row / space.unit).max())
     face, seen = np.where(objective.space.free, np.sign(vector), 1.0), ~quantities.blind[: len(vector)]
     ends = _extremes(objective, quantities, cuts, face)
     # A weight that can outgrow all the others would drag their ranges to zero, so it does not set the scale.

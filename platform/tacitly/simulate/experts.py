@@ -34,6 +34,8 @@ class Simulation:
     def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
         """As ordinary files. Returns the options of `create`, the log and the truth."""
         options: dict[str, Any] = {"context": self.family.context} if self.family.context else {}
+        if self.family.rounding:
+            options["rounding"] = self.family.rounding
         try:
             folder.mkdir(parents=True, exist_ok=True)
             for option, (name, text) in self.files.items():

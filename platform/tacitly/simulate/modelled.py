@@ -1,17 +1,21 @@
 """Experts who follow the models in examples/, with weights of their own."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from tacitly.decision import Params
+from tacitly.errors import InputError, unknown
 from tacitly.families import load_family
 from tacitly.families.spec import Spec
 from tacitly.simulate.experts import Simulation, decide
 from tacitly.simulate.flaws import Flaws, as_logged
 
 _TYPICAL = {"overtime": 40.0, "changeovers": 128.0, "stock": 9.0, "lateness": 65.0}
+_FIRST_ENTRIES = {name: f"{name}[bolts,0]" for name in ("make", "setup", "stock", "late")} | {"overtime": "overtime[0]"}
+"""A variable that is zero throughout a plan must still be named, or it would count as unlogged."""
 
 
 def example(name: str) -> Path:
@@ -37,7 +41,20 @@ def _following(
     return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})
 
 
-def planner(rounds: int, seed: int, noise: float = 0.0, within: float = 0.0, outliers: float = 0.0) -> Simulation:
+def planner(
+    rounds: int,
+    seed: int,
+    noise: float = 0.0,
+    within: float = 0.0,
+    outliers: float = 0.0,
+    rounding: float | None = None,
+    logged: Sequence[str] = ("make",),
+) -> Simulation:
+    """The log names only the variables in `logged`, and rounds their amounts to the unit `rounding`."""
+    for name in set(logged) - set(_FIRST_ENTRIES):
+        raise unknown("variable", name, _FIRST_ENTRIES)
+    if rounding is not None and not 0 < rounding < math.inf:
+        raise InputError(f"--rounding is {rounding:g}. Give the unit that amounts are rounded to, such as 1.")
     rng = np.random.default_rng(seed)
     truth = {name: round(weight * float(rng.uniform(0.7, 1.3)), 2) for name, weight in _TYPICAL.items()}
 
@@ -47,8 +64,12 @@ def planner(rounds: int, seed: int, noise: float = 0.0, within: float = 0.0, out
 
     simulation = _following("model", "planner.py", truth, week, rounds, rng, noise, Flaws(within, outliers))
     for decision in simulation.log:
-        made = as_logged(decision.chosen, ("make",), None)
-        decision.chosen = made or {"make[bolts,0]": 0.0}
+        plan, decision.chosen = decision.chosen, {}
+        for variable in logged:
+            amounts = as_logged(plan, (variable,), None if variable == "setup" else rounding)
+            decision.chosen |= amounts or {_FIRST_ENTRIES[variable]: 0.0}
+    if rounding:
+        simulation.family = load_family("model", simulation.family.spec | {"rounding": rounding})
     return simulation
 
 

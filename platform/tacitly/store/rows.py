@@ -67,6 +67,10 @@ class RunRow:
         return self.report.learner if self.report else self.settings.learner
 
     @property
+    def harder_verdict(self) -> str | None:
+        return self.report.heldout.harder_verdict if self.report else None
+
+    @property
     def at_work(self) -> bool:
         """It goes on without anyone's asking, given a worker."""
         return self.status in (*ACTIVE, "stalled")

@@ -34,6 +34,7 @@ def _history(chosen: ChosenProblem) -> None:
     data = pd.DataFrame(chosen.problem.run_summaries(100)).rename(
         columns={"current": "in use", "held_back": "held back"}
     )
+    data["verdict"] = data["run"].map({row.id: row.harder_verdict for row in chosen.runs})
     table(data.dropna(axis=1, how="all"), "runs")
     labels = {row.id: chosen.label(row.id) for row in chosen.runs}
     with st.container(horizontal=True, vertical_alignment="bottom"):
