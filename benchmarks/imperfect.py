@@ -46,7 +46,7 @@ class Outcome:
     widths: list[float]
 
 
-def _log(family, module: dict, kind: str, seed: int) -> list[Decision]:
+def simulated_log(family, module: dict, kind: str, seed: int) -> list[Decision]:
     rng = np.random.default_rng(seed)
     situations = [(module["draw"](rng), module["TRUTH"]) for _ in range(_DECISIONS)]
     flaws = Flaws(within=0.03 * (kind == "within 3%"), outliers=0.15 * (kind == "wild plans"))
@@ -82,7 +82,7 @@ def _rival_weights(checkout: Path, model: Path, log: list[Decision]) -> dict[str
 def _outcome(model: Path, kind: str, seed: int, checkout: Path | None) -> Outcome:
     module = runpy.run_path(str(model))
     family = load_family("model", {"filename": model.name, "source": model.read_text(), "sense": module["SENSE"]})
-    log, truth = _log(family, module, kind, seed), module["TRUTH"]
+    log, truth = simulated_log(family, module, kind, seed), module["TRUTH"]
     learned = run(load_family("model", family.spec | {"rounding": 1}) if kind == "rounded" else family, log, Settings())
     learned.carry_out([FindingRanges()])
     objective, unit = learned.objective(), next(iter(truth))

@@ -11,6 +11,7 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in ("TACITLY_DATABASE_URL", "TACITLY_BROKER_URL"):
         os.environ.pop(name, None)
+    import hidden
     import imperfect
     import quality
     import speed
@@ -18,9 +19,9 @@ def main() -> None:
     from tacitly.store.embedded import Cluster
 
     groups = {"quality": quality.ALL, "speed": speed.ALL} | {one.__name__: [one] for one in quality.ALL + speed.ALL}
-    groups["imperfect"] = [imperfect.imperfect]
+    groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=["quality", "imperfect", "speed"], help=", ".join(groups))
+    parser.add_argument("names", nargs="*", default=["quality", "imperfect", "hidden", "speed"], help=", ".join(groups))
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
     parser.add_argument(
         "--seed", type=int, default=9000, help="the first seed; none from 9,000 on was used in development"

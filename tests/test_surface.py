@@ -19,7 +19,7 @@ from tacitly.cli import app
 from tacitly.learners import learner_names, learner_type
 
 LAYERS = [
-    *("oracles", "families", "learners", "replay", "evaluation", "objectives", "runs", "ingest", "export"),
+    *("oracles", "families", "learners", "replay", "evaluation", "objectives", "diagnosis", "runs", "ingest", "export"),
     *("simulate", "paper", "store", "jobs", "usecases", "api", "workers", "ui", "cli"),
 ]
 FRONTS = ("api", "ui", "cli")

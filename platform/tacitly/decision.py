@@ -22,3 +22,5 @@ class Decision:
     """The weights behind this decision, known only in simulated logs."""
     flag: str | None = None
     """The rule it broke, if it was kept all the same."""
+    kept: dict[str, Json] | None = None
+    """Further columns, for later use: by name a value, or one for each item or option."""

@@ -1,6 +1,5 @@
 """A stored model answers the same from any folder, process and order of loading, and its faults are said once."""
 
-import subprocess
 import sys
 import threading
 import warnings
@@ -10,7 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 import tacitly
-from support import CASES
+from support import CASES, command
 from tacitly import Decision, InputError, errors
 from tacitly.families import load_family
 from tacitly.families.base import Checking
@@ -42,34 +41,25 @@ def buyer(store):
     return problem
 
 
-def test_a_changed_price_is_refused_by_another_process(buyer):
+def test_a_changed_price_reaches_the_recommendation_of_another_process(buyer):
     buyer.learn()
-    command = [sys.executable, "-m", "tacitly", "recommend", "buy", str(PRICES / "new.csv")]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 2 and "buy[north] is 200 here and 2 in another" in done.stderr
+    done = command(["recommend", "buy", PRICES / "new.csv"])
+    assert "buy[south]: 6" in done.stdout and "Each weight was scaled with its price" in done.stderr
 
 
 @pytest.mark.parametrize("older", [False, True])
 @pytest.mark.parametrize("guess", [{}, {"buy[north]": 1.0}])
-def test_a_changed_price_is_refused_at_ingest_and_at_recommend(store, buyer, older, guess):
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_changed_prices_are_learned_from_and_earlier_runs_keep_their_weights(store, buyer, older, guess):
     run = buyer.learn(guess=guess)
-    for attempt, price in (
-        (lambda: run.recommend(PRICES / "new.csv"), 200),
-        (lambda: buyer.ingest(PRICES / "later.csv"), 5),
-    ):
-        as_stored_without_prices(store) if older else forget()
-        with pytest.raises(InputError, match=f"is {price} here and 2 in another"):
-            attempt()
-    assert len(buyer.decisions()) == 3
-    assert run.recommend(Decision("n", {"need": 6}))[0]["chosen"] == {"buy[north]": 6}
-
-
-@pytest.mark.parametrize("older", [False, True])
-def test_a_run_itself_knows_the_prices_that_it_started_from(store, buyer, older):
-    run = buyer.learn()
     as_stored_without_prices(store) if older else forget()
-    with pytest.raises(InputError, match="is 200 here and 2 in another"):
-        run._run.objective().recommend([Decision("n", {"price[north]": 200})])
+    assert run.recommend(PRICES / "new.csv")[0]["chosen"] == {"buy[south]": 6}
+    assert "a multiplier is learned" in buyer.ingest(PRICES / "later.csv")["notices"][0]
+    later = buyer.learn()
+    assert (list(run.weights()), later.weights()) == (["buy[north]", "buy[south]"], {"buy": pytest.approx(1)})
+    for one in (run, later):
+        plans = one.recommend([Decision("n", {"need": 6}), Decision("dear", {"need": 6, "price[north]": 200})])
+        assert [plan["chosen"] for plan in plans] == [{"buy[north]": 6}, {"buy[south]": 6}]
 
 
 MARKET = """\
@@ -82,7 +72,7 @@ def build(p):
 """
 
 
-def test_of_two_loads_at_once_with_other_prices_one_is_refused(store, write, monkeypatch):
+def test_two_loads_at_once_with_other_prices_both_count(store, write, monkeypatch):
     problem = store.create("buy", "model", model=write("m.py", MARKET))
     problem.log({"item": "tea", "price": 1}, {"buy[tea]": 1})
     both = threading.Barrier(2, timeout=60)
@@ -96,8 +86,8 @@ def test_of_two_loads_at_once_with_other_prices_one_is_refused(store, write, mon
         patch.setattr(problems, "family_of", own_family)
         decisions = [Decision(str(price), {"item": "jam", "price": price}, {"buy[jam]": 1}) for price in (2, 3)]
         failures = [load.exception() for load in [pool.submit(problem.ingest, one) for one in decisions]]
-    [refusal] = filter(None, failures)
-    assert "coefficient of buy[jam]" in str(refusal) and len(problem.decisions()) == 2
+    assert failures == [None, None] and len(problem.decisions()) == 3
+    assert list(problem.learn().weights()) == ["buy"]
 
 
 def test_an_empty_cell_that_takes_the_default_is_said(buyer):
@@ -173,7 +163,7 @@ def test_a_file_read_while_building_is_a_fault_of_the_model(store, write, monkey
     problem = store.create(
         "p", "model", model=write("m.py", BUILD.replace("    return m", f"    {line}\n    return m"))
     )
-    with pytest.raises(InputError, match=r"m\.py.* (reads the file|imports beside).*Only this one file is stored"):
+    with pytest.raises(InputError, match=r"m\.py.* (reads the file|imports beside).*--include"):
         problem.log(MOST, {"buy[north]": 4})
 
 
@@ -261,7 +251,7 @@ def test_an_abstract_model_is_built_with_its_data_at_create(store, write):
     source = "from pyomo.environ import *\nm = AbstractModel()\nm.n = Param()\nm.x = Var()\n"
     source += "m.o = Objective(rule=lambda m: m.x**m.n)"
     with pytest.raises(InputError, match="The objective o has the nonlinear term"):
-        store.create("p", "model", model=write("m.py", source), data=write("m.dat", "param n := 2;"))
+        store.create("p", "model", model=write("m.py", source), data=write("m.dat", "param n := 3;"))
 
 
 def checked(source, params, chosen, tolerance=0.0):
@@ -271,7 +261,7 @@ def checked(source, params, chosen, tolerance=0.0):
 
 def test_only_a_fault_of_the_model_is_called_one():
     with pytest.raises(errors.ModelFault, match="'a2' has the nonlinear term"):
-        checked((CASES / "quadratic/model.py").read_text(), {"load": 4}, {"g[a]": 3, "g[b]": 1})
+        checked((CASES / "quadratic/model.py").read_text().replace("** 2", "** 3"), {"load": 4}, {"g[a]": 3, "g[b]": 1})
     for params in ({"most[north]": 9}, MOST | {"need": "four"}, MOST | {"need": 99}):
         with pytest.raises(InputError) as fault:
             checked(BUILD, params, {"buy[north]": 4})

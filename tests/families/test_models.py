@@ -109,7 +109,7 @@ def test_a_variable_named_anywhere_is_zero_where_missing_and_others_are_complete
         (("pyo.NonNegativeReals", "pyo.RangeSet(0, 20, 5)"), None, "The domain of overtime"),
         (('SENSE = "min"', ""), None, "does not state its sense"),
         (("def build(params):", "def build(params)"), None, "plant.py, line 4 raised SyntaxError"),
-        (("import pyomo", "import helpers, pyomo"), None, "line 1 raised ModuleNotFoundError.*Only this one file"),
+        (("import pyomo", "import helpers, pyomo"), None, "line 1 raised ModuleNotFoundError.*--include"),
     ],
 )
 def test_faults_are_reported_with_their_place(write, change, chosen, message):
@@ -146,8 +146,8 @@ def test_an_abstract_model_learns_its_coefficients_from_the_present_ones(store, 
     assert run.recommend(Decision("new", {"hours": 5, "most": {"2": 2}}))[0]["chosen"] == {"x[1]": 3, "x[2]": 2}
     with pytest.raises(InputError, match="no Param or Set 'hour'"):
         problem.log({"hour": 5}, {"x[1]": 1})
-    with pytest.raises(InputError, match=r"coefficient of x\[1\] is 31 here and 30 in another"):
-        problem.log({"profit": {"1": 31}}, {"x[1]": 1})
+    loaded = problem.ingest(Decision("dearer", {"profit": {"1": 31}}, {"x[1]": 1}))
+    assert "The price of x[1] varies, as from 30 to 31" in loaded["notices"][0]
 
 
 def test_a_concrete_model_with_mutable_parameters(write):
@@ -250,7 +250,10 @@ def test_parameters_with_two_indices_and_plans_that_only_differ_by_symmetry(writ
     assert tacitly.learn(log, "model", model=write("p.py", source), learner="fixed", guess=guess).report["match"] == 1
 
 
-def test_a_coefficient_that_comes_and_goes_is_refused(write):
-    log = [Decision(str(profit), {"profit": {"1": profit}}, {"x[1]": 1}) for profit in (0, 30)]
-    with pytest.raises(InputError, match="is 30 here and 0 in another"):
-        tacitly.learn(log, "model", model=write("mix.py", ABSTRACT), data=write("mix.dat", DATA))
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_price_that_was_always_zero_cannot_be_scaled(write):
+    free, priced = (Decision(str(profit), {"profit": {"1": profit}}, {"x[1]": 1}) for profit in (0, 30))
+    files = {"model": write("mix.py", ABSTRACT), "data": write("mix.dat", DATA)}
+    with pytest.raises(InputError, match=r"price of x\[1\] is 30 here, and was zero.*--terms"):
+        tacitly.learn([free], "model", **files).recommend(priced)
+    assert list(tacitly.learn([free, priced], "model", **files).weights()) == ["x"]

@@ -13,7 +13,10 @@ import tacitly
 from support import CASES, ROOT
 from tacitly import Decision, InputError
 from tacitly.families import load_family
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import Solution, SolveFailed, Solver
+from tacitly.oracles.milp import MilpOracle
+from tacitly.oracles.program import Program
+from tacitly.oracles.through_pyomo import PyomoSolver
 
 programs = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks/programs.py")))
 both_solvers = pytest.mark.parametrize("solver", ["cbc", "highs"])
@@ -105,3 +108,35 @@ def test_a_big_m_excuses_no_logged_plan(write):
     plan = {f"start[{j}]": j for j in range(4)} | {f"first[{i},{j}]": 1 for i, j in itertools.combinations(range(4), 2)}
     with pytest.raises(InputError, match=r"apart\[\d+\] is broken by"):
         tacitly.learn([Decision("d", {"hours": [5] * 4}, plan)], "model", model=write("m.py", JOBS + "SENSE = 'min'"))
+
+
+def test_a_third_solver_agrees_with_enumeration():
+    assert programs.disagreements(range(40), "scip_direct") == []
+
+
+def test_a_run_and_its_recommendations_use_a_third_solver(cli, monkeypatch):
+    used, solve = [], PyomoSolver.solve
+    monkeypatch.setattr(PyomoSolver, "solve", lambda own, *given: used.append(own.NAME) or solve(own, *given))
+    cli(["create", "lots", "--family", "model", "--model", CASES / "big-m/lots.py"])
+    cli(["ingest", "lots", CASES / "big-m/log.csv"])
+    cli("learn lots --learner fixed --guess setups=20.5 --guess stock=1 --solver scip_direct")
+    [plan] = cli(["recommend", "lots", CASES / "big-m/new.csv"])["recommendations"]
+    assert [plan["chosen"].get(f"make[{t}]", 0) for t in range(4)] == pytest.approx([22, 0, 19, 22])
+    assert set(used) == {"scip_direct"}
+    assert "There is no solver 'ls'" in cli("learn lots --solver ls", expect=2)
+    assert "baron is not installed here" in cli("learn lots --solver baron", expect=2)
+
+
+def test_a_third_solvers_answer_is_checked(monkeypatch):
+    program, profits = next(pair for pair in map(programs.draw, range(20)) if programs.enumerated(*pair) is not None)
+    monkeypatch.setattr(PyomoSolver, "solve", lambda *_: Solution(program.upper + 1.0))
+    with pytest.raises(SolveFailed, match="scip_direct returned a solution that breaks the model"):
+        MilpOracle(program, Solver("scip_direct")).maximise(profits)
+
+
+def test_dust_in_a_row_is_no_coefficient():
+    matrix = sparse.csr_array([[3.0, 4.0, 5.0, 4e-16]])
+    program = Program(
+        tuple("abcd"), np.zeros(4), np.ones(4), np.ones(4, bool), ("r",), matrix, np.array([-np.inf]), np.array([8.0])
+    )
+    assert MilpOracle(program, Solver()).maximise(np.array([2.0, 3, 4, 1])).x.tolist() == [1, 0, 1, 1]

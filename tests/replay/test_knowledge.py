@@ -1,11 +1,12 @@
 """Stated knowledge and guesses."""
 
+import numpy as np
 import pytest
 
 import tacitly
 from support import played
 from tacitly import InputError
-from tacitly.replay.knowledge import parse
+from tacitly.replay.knowledge import Knowledge, parse
 from tacitly.simulate import simulate
 
 
@@ -54,3 +55,30 @@ def test_a_guess_is_the_first_iterate_and_the_untrained_policy():
         tacitly.learn(log, "knapsack", guess={"itme1": 1})
     with pytest.raises(InputError, match="guess contradicts"):
         tacitly.learn(log, "knapsack", guess=guess, know="item2 >= item1")
+
+
+def test_a_wildcard_states_signs_bounds_relations_and_one_shared_weight():
+    names = ["y[a,1]", "y[a,2]", "y[b,1]", "z[a,1]", "z[b,1]", "yy[1]", "w(1)"]
+
+    def rows(*texts):
+        known = Knowledge(texts, names, np.zeros(len(names)))
+        pairs = zip(known.matrix, known.limits, strict=True)
+        return known.signs.tolist(), [({names[j]: row[j] for j in np.flatnonzero(row)}, limit) for row, limit in pairs]
+
+    assert rows("y[*] >= 0", "w[*] <= 0") == ([1, 1, 1, 0, 0, 0, -1], [])
+    assert rows("y[*,1] <= 5")[1] == [({"y[a,1]": 1}, 5), ({"y[b,1]": 1}, 5)]
+    assert rows("y[*] >= 2 * z[*]")[1] == [({f"y[{k},1]": -1, f"z[{k},1]": 2}, 0) for k in "ab"]
+    assert rows("z[*] shared")[1] == [({"z[a,1]": side, "z[b,1]": -side}, 0) for side in (1, -1)]
+    with pytest.raises(InputError, match=r"no feature 'x\[\*\]'"):
+        rows("x[*] >= 0")
+
+
+@pytest.mark.parametrize("learner", ["auto", "center", "ogd"])
+def test_a_shared_weight_is_one_weight(learner):
+    log = simulate("knapsack", 40, 0, size=4).log
+    for decision in log:
+        names = dict(zip(decision.params["prices"], ("y[1]", "y[2]", "y[3]", "z"), strict=True))
+        decision.params["prices"] = {names[item]: price for item, price in decision.params["prices"].items()}
+        decision.chosen = {names[item]: amount for item, amount in decision.chosen.items()}
+    w = tacitly.learn(log, "knapsack", learner=learner, know="y[*] shared", guess={"y[*]": 2, "z": 1}).weights()
+    assert [w["y[2]"], w["y[3]"]] == pytest.approx([w["y[1]"]] * 2, rel=1e-4) and w["z"] != pytest.approx(w["y[1]"])

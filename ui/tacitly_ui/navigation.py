@@ -17,6 +17,7 @@ PAGES = {
     "errors": ("Error curves", "show_chart"),
     "policies": ("Policy comparison", "fact_check"),
     "decisions": ("Decisions", "list"),
+    "findings": ("Findings", "troubleshoot"),
     "what_if": ("What if", "tune"),
     "runs": ("Runs", "play_circle"),
     "importing": ("Import", "upload"),

@@ -34,7 +34,8 @@ class ChosenProblem:
         row = next(row for row in self.runs if row.id == run)
         since = f"from {row.settings.since:%Y-%m-%d}" if row.settings.since else None
         state = "in use" if row.id == self.current else row.status if row.status != "done" else None
-        return " · ".join(filter(None, [f"Run {row.id}", row.learner, row.settings.expert, since, state]))
+        definition = f"definition {row.definition}" if any(one.definition > 1 for one in self.runs) else None
+        return " · ".join(filter(None, [f"Run {row.id}", definition, row.learner, row.settings.expert, since, state]))
 
     def warn_if_idle(self) -> None:
         if not self.workers:
@@ -109,7 +110,7 @@ def _follow(chosen: ChosenRun) -> None:
 
 def explained(chosen: ChosenRun, stage: str) -> bool:
     """Whether the `ranges` or the ranking (`evaluate`) are in. A worker computes both the first time a page asks."""
-    pending, row = chosen.run.pending(), chosen.run.row()
+    pending, row = set(chosen.run.pending()) - {"diagnose"}, chosen.run.row()
     if stage not in pending and (pending or row.explained):
         return True
     if row.error:
@@ -120,12 +121,12 @@ def explained(chosen: ChosenRun, stage: str) -> bool:
         )
     else:
         chosen.run.explain(background=True)
-        _await(chosen, stage)
+        await_worker(chosen, stage, "computing the ranges and ranking the decisions")
     return False
 
 
 @st.fragment(run_every=2)
-def _await(chosen: ChosenRun, stage: str) -> None:
+def await_worker(chosen: ChosenRun, stage: str, work: str) -> None:
     if stage not in chosen.run.pending():
         st.rerun()
-    st.info("A worker is computing the ranges and ranking the decisions. They will appear here.")
+    st.info(f"A worker is {work}. The results will appear here.")

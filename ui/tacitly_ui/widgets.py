@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from tacitly.decision import Json
 from tacitly.errors import TacitlyError
 from tacitly.evaluation.comparison import HeldOut
 from tacitly.export.tables import write_csv
@@ -60,25 +59,3 @@ def chart(figure: Figure, data: pd.DataFrame, name: str, stretch: bool = True) -
 def verdict(heldout: HeldOut) -> None:
     st.badge(f"Verdict: {heldout.harder_verdict}", color=VERDICTS[heldout.harder_verdict])
     st.text(heldout.sentence)
-
-
-def worded(chosen: Json) -> str:
-    if isinstance(chosen, dict):
-        return (
-            ", ".join(
-                f"{name}: {f'{value:g}' if isinstance(value, float) else value}" for name, value in chosen.items()
-            )
-            or "nothing"
-        )
-    return " → ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen)
-
-
-def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str) -> None:
-    if isinstance(first, dict) and isinstance(second, dict):
-        rows = [(str(key), first.get(key, 0), second.get(key, 0)) for key in sorted({*first, *second})]
-        data = pd.DataFrame([(*row, "" if row[1] == row[2] else "differs") for row in rows], columns=["", *titles, " "])
-        table(data.sort_values(" ", ascending=False, kind="stable"), name)
-        return
-    for column, title, chosen in zip(st.columns(2), titles, (first, second), strict=True):
-        column.markdown(f"**{title}**")
-        column.text(worded(chosen))

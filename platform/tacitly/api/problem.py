@@ -11,7 +11,7 @@ from tacitly.api.run import Run
 from tacitly.decision import Decision, Json
 from tacitly.records import to_json
 from tacitly.replay.settings import Settings
-from tacitly.usecases.options import File, ReadingOptions, RunOptions
+from tacitly.usecases.options import File, ReadingOptions, ReviseOptions, RunOptions
 from tacitly.usecases.problems import StoredProblem
 
 if TYPE_CHECKING:
@@ -79,6 +79,15 @@ class Problem:
         decision = Decision(str(id), params, chosen, time, None if expert is None else str(expert))
         self._problem.load([decision], keep_broken=keep_broken)
         return str(id)
+
+    @checked
+    def revise(self, **options: Unpack[ReviseOptions]) -> dict[str, Any]:
+        """Add a definition, and check the log against it. Returns what `tacitly revise --json` prints.
+
+        What is not given stays as it is. Raises InputError, and changes nothing, if a decision no longer fits and
+        neither `skip_bad` nor `keep_broken` covers it.
+        """
+        return to_json(self._problem.revise(**options))
 
     @checked
     def withdraw(self, *ids: Id) -> int:

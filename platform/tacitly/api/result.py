@@ -60,6 +60,11 @@ class Result:
         _warn(notices)
         return to_json(recommendations)
 
+    @checked
+    def diagnose(self, rule: str | None = None) -> dict[str, Any]:
+        """What the model seems to lack, as `tacitly diagnose --json` prints it. With a `rule`, only that one is tried."""
+        return to_json(self._results.findings() if rule is None else self._results.try_rule(rule))
+
     def comparison(self) -> "DataFrame":
         """Each policy on the held-out decisions, with 99% intervals and its gain over the untrained weights."""
         return frame(self._results.comparison_rows())

@@ -63,6 +63,12 @@ class Run(Result):
         """One of each feature in units of the feature `unit`, with ranges. `differences` adds rows such as `b − a`."""
         return frame(self._run.trade_offs(unit, differences))
 
+    def against(self, other: "Run") -> dict[str, Any]:
+        """This run beside another of its problem, whatever their definitions, on the decisions that both held out."""
+        if not isinstance(other, Run):
+            raise InputError(f"The argument other of against() is {repr(other)[:60]}. Give a Run.")
+        return to_json(self._run.against(other.id))
+
     @checked
     def surprises(self, most: int = 10) -> list[dict[str, Any]]:
         """The decisions that the objective explains worst, each beside the model's alternative."""

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from tacitly.cli.base import app
 
-for _name in ("services", "logs", "learning", "results", "operations", "paper"):
+for _name in ("services", "logs", "learning", "results", "findings", "operations", "paper"):
     import_module(f"{__name__}.{_name}")
 
 

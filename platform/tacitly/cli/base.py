@@ -52,8 +52,37 @@ _GROUPS: dict[str, dict[str, Any]] = {
         "timezone": option(str | None, "ZONE", "For times without one. By default UTC."),
         "sheet": option(str | None, "NAME", "The sheet of a workbook."),
     },
+    "definition": {
+        "network": option(str | None, "FILE", "route: TNTP, or a table of arcs."),
+        "nodes": option(str | None, "FILE", "route: node, x, y, for maps."),
+        "turns": option(bool | None, None, "route: learn a cost for each turn too.", "--turns/--no-turns"),
+        "drop_zones": option(bool | None, None, "route: leave out a TNTP file's zones.", "--drop-zones"),
+        "instance": option(str | None, "FILE", "tour: a TSPLIB or OPLib file."),
+        "model": option(str | None, "FILE", "model: .py, .lp or .mps. oracle: .py. It is run as code."),
+        "data": option(str | None, "FILE", "model: the .dat file of an AbstractModel."),
+        "include": option(_Texts, "FILE", "model, oracle: a file, module or folder that it reads."),
+        "terms": option(
+            bool | None, None, "model: learn a multiplier for each term of its objective.", "--terms/--no-terms"
+        ),
+        "options": option(_Texts, "A=1,B=2", "choice: a wide table's options and codes."),
+        "max_quantity": option(float | None, "N", "knapsack: how many of an item are on offer."),
+        "rounding": option(float | None, "UNIT", "model, linear-knapsack: logged amounts are rounded to this."),
+        "features": option(_Texts, "A,B", "Columns whose weights are learned, or formulas such as count(buy[*])."),
+        "categorical": option(_Texts, "A,B", "Columns whose numbers are categories."),
+        "context": option(_Texts, "A,B", "Log columns on which the weights depend."),
+        "keep": option(_Texts, "A,B|all", "Further log columns to store, for `diagnose` and later revisions."),
+        "know": option(_Texts, "STATEMENT", "What is known of the weights."),
+        "rule": option(_Texts, "STATEMENT", 'A limit that the planner keeps, as in "buy[spot] <= 6".'),
+    },
+    "misfits": {
+        "skip_bad": option(bool | None, None, "Leave out the decisions that cannot be used.", "--skip-bad"),
+        "keep_broken": option(bool | None, None, "Keep decisions that break a rule, flagged.", "--keep-broken"),
+        "tolerance": option(float | None, "SHARE", "By which a limit may be passed, beyond rounding."),
+    },
     "knowledge": {
-        "solver": option(str | None, "auto|cbc|highs", "auto is the family's own exact oracle, else HiGHS."),
+        "solver": option(
+            str | None, "NAME", "auto (the family's own oracle, else HiGHS), cbc, highs, or one that Pyomo drives."
+        ),
         "time_limit": option(float | None, "SECONDS", "For one solve. By default 60."),
         "know": option(_Texts, "STATEMENT", 'What is known of the weights, as in "lateness >= 2 * stock".'),
         "guess": option(_Texts, "FEATURE=WEIGHT", "A starting weight; `all` stands for every feature."),
@@ -93,7 +122,7 @@ def _with_homes_of_flags(message: str, current: str) -> str:
     flags = {name: {flag for part in one.params for flag in part.opts} for name, one in commands.items()}
     at_hand = flags[current].union(*(flags[name] for name in flags if f"tacitly {name}" in message))
     for flag in dict.fromkeys(re.findall(r"(?<![\w'-])--[a-z][a-z-]+", message)):
-        homes = [name for name in ("learn", "ingest", "create") if flag in flags[name]]
+        homes = [name for name in ("learn", "ingest", "create", "revise") if flag in flags[name]]
         if homes and flag not in at_hand:
             message += f" {flag} is a flag of `tacitly {homes[0]}`."
     return message
@@ -105,12 +134,15 @@ def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., An
     def register(function: Callable[..., Any]) -> Callable[..., Any]:
         shared = {key: kind for group in groups for key, kind in _GROUPS[group].items()}
 
+        # A definition's --options are not a learner's.
+        paired = _PAIRS.keys() & {key for group in groups if group != "definition" for key in _GROUPS[group]}
+
         @functools.wraps(function)
         def run(json: bool, **given: Any) -> None:
             output.begin(json)
             try:
                 given = {key: value for key, value in given.items() if key not in shared or value not in (None, [])}
-                given |= {key: _pairs(key, given[key]) for key in _PAIRS.keys() & shared.keys() & given.keys()}
+                given |= {key: _pairs(key, given[key]) for key in paired & given.keys()}
                 # A user's model may print, and that must not spoil the output.
                 with redirect_stdout(sys.stderr):
                     output.end(function(**given) or {})

@@ -1,5 +1,6 @@
 """Commands for problems and their logs."""
 
+import re
 import shlex
 from typing import Annotated, Any
 
@@ -10,101 +11,74 @@ from tacitly.cli import output
 from tacitly.cli.base import Name, Printed, Yes, command, confirm, installation, problem_named
 from tacitly.errors import counted
 
-
-def _names(texts: list[str] | None) -> list[str]:
-    return [name.strip() for text in texts or () for name in text.split(",") if name.strip()]
+_ENTRY = re.compile(r"""(?:"[^"]*"|\((?:"[^"]*"|[^()])*\)|\[[^\]]*\]|[^,])+""")
 
 
-@command("reading")
+def _names(texts: list[str]) -> list[str]:
+    """Split at the commas that stand outside brackets and quotes."""
+    parts = (part for text in texts for part in _ENTRY.findall(text))
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _with_lists(options: dict[str, Any]) -> dict[str, Any]:
+    options |= {name: _names(options[name]) for name in options.keys() & {"features", "categorical", "context", "keep"}}
+    if "options" in options:
+        pairs = (text.partition("=") for text in _names(options["options"]))
+        options["options"] = {option: code or option for option, _, code in pairs}
+    if "know" in options:
+        options["know"] = list(filter(str.strip, options["know"]))
+    return options
+
+
+@command("definition", "reading")
 def create(
     name: Name,
     family: Annotated[
         str, Option(metavar="NAME", help="knapsack, linear-knapsack, route, tour, choice, model or oracle.")
     ],
-    network: Annotated[str | None, Option(metavar="FILE", help="route: TNTP, or a table of arcs.")] = None,
-    nodes: Annotated[str | None, Option(metavar="FILE", help="route: node, x, y, for maps.")] = None,
-    turns: Annotated[bool, Option("--turns", help="route: learn a cost for each turn too.")] = False,
-    drop_zones: Annotated[bool, Option("--drop-zones", help="route: leave out a TNTP file's zones.")] = False,
-    instance: Annotated[str | None, Option(metavar="FILE", help="tour: a TSPLIB or OPLib file.")] = None,
-    model: Annotated[
-        str | None, Option(metavar="FILE", help="model: .py, .lp or .mps. oracle: .py. It is run as code.")
-    ] = None,
-    data: Annotated[str | None, Option(metavar="FILE", help="model: the .dat file of an AbstractModel.")] = None,
-    options: Annotated[
-        list[str] | None, Option(metavar="A=1,B=2", help="choice: a wide table's options and codes.")
-    ] = None,
-    max_quantity: Annotated[
-        float | None, Option(metavar="N", help="knapsack: how many of an item are on offer.")
-    ] = None,
-    rounding: Annotated[
-        float | None, Option(metavar="UNIT", help="model, linear-knapsack: logged amounts are rounded to this.")
-    ] = None,
-    features: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose weights are learned.")] = None,
-    categorical: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Columns whose numbers are categories.")
-    ] = None,
-    context: Annotated[list[str] | None, Option(metavar="A,B", help="Log columns on which the weights depend.")] = None,
-    know: Annotated[list[str] | None, Option(metavar="STATEMENT", help="What is known of the weights.")] = None,
-    **reading: Any,
+    **options: Any,
 ) -> Printed:
     """Define a problem."""
-    codes = {option: code or option for option, _, code in (text.partition("=") for text in _names(options))}
-    _, notices = installation().create(
-        name,
-        family,
-        network=network,
-        nodes=nodes,
-        turns=turns,
-        drop_zones=drop_zones,
-        instance=instance,
-        model=model,
-        data=data,
-        options=codes,
-        max_quantity=max_quantity,
-        rounding=rounding,
-        features=_names(features),
-        categorical=_names(categorical),
-        context=_names(context),
-        know=know,
-        **reading,
-    )
+    _, notices = installation().create(name, family, **_with_lists(options))
     output.note(*notices)
     output.say(f"Created {name}. Next: tacitly ingest {shlex.quote(name)} FILE")
     return {"problem": name, "family": family, "notices": notices}
 
 
-@command("reading")
+@command("definition", "misfits", "reading")
+def revise(
+    name: Name,
+    drop_rule: Annotated[list[str] | None, Option(metavar="STATEMENT", help="Take a rule away again.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check the log, and change nothing.")] = False,
+    **options: Any,
+) -> Printed:
+    """Change a problem's model, features or rules. The log stays, and earlier runs keep their definition."""
+    revised = problem_named(name).revise(drop_rule=drop_rule, dry_run=dry_run, **_with_lists(options))
+    output.note(*revised.faults, *revised.notices)
+    output.say(revised.sentence(dry_run), *(f"Rule: {rule}" for rule in revised.rules))
+    if not dry_run:
+        step = "ingest {} FILE, to add the columns" if "keep" in options else "learn {}"
+        output.say("Next: tacitly " + step.format(shlex.quote(name)))
+    return vars(revised)
+
+
+@command("misfits", "reading")
 def ingest(
     name: Name,
     files: Annotated[
         list[str],
         typer.Argument(metavar="FILE...", help="CSV, TSV, xlsx, Parquet, JSON, JSON Lines; - for standard input."),
     ],
-    skip_bad: Annotated[
-        bool, Option("--skip-bad", help="Load the good decisions, and keep the rest for export.")
-    ] = False,
-    keep_broken: Annotated[bool, Option("--keep-broken", help="Load decisions that break a rule, flagged.")] = False,
     replace: Annotated[bool, Option("--replace", help="Store changed decisions as new versions.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
-    tolerance: Annotated[float, Option(metavar="SHARE", help="By which a limit may be passed, beyond rounding.")] = 0.0,
     prices: Annotated[
         str | None, Option(metavar="FILE", help="What was on offer, if the log lists only purchases.")
     ] = None,
     truth: Annotated[str | None, Option(metavar="FILE", help="The true weights of a simulated log.")] = None,
-    **reading: Any,
+    **options: Any,
 ) -> Printed:
     """Load decisions: all or nothing, and only those that are new."""
-    loaded = problem_named(name).load(
-        files,
-        skip_bad=skip_bad,
-        keep_broken=keep_broken,
-        replace=replace,
-        dry_run=dry_run,
-        tolerance=tolerance,
-        prices=prices,
-        truth=truth,
-        **reading,
-    )
+    loaded = problem_named(name).load(files, replace=replace, dry_run=dry_run, prices=prices, truth=truth, **options)
     if dry_run:
         for file in map(vars, loaded.understood):
             output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")
@@ -114,7 +88,7 @@ def ingest(
     output.say(loaded.sentence(dry_run))
     if loaded.rejected and not dry_run:
         output.note(f"To see them all: tacitly export {shlex.quote(name)} rejected")
-    if loaded.rejected and dry_run and not skip_bad:
+    if loaded.rejected and dry_run and not options.get("skip_bad"):
         output.note("Without --skip-bad, nothing would be loaded.")
         output.end(vars(loaded))
         raise typer.Exit(2)

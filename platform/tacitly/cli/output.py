@@ -103,7 +103,12 @@ def progress() -> Iterator["Watch"]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    stages = {"plan": "Choosing the learner", "replay": "Replaying", "ranges": "Finding ranges"}
+    stages = {
+        "plan": "Choosing the learner",
+        "replay": "Replaying",
+        "ranges": "Finding ranges",
+        "diagnose": "Searching",
+    }
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(

@@ -1,5 +1,6 @@
 """Commands that read what was learned."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -8,7 +9,7 @@ from typer import Option
 from tacitly.cli import output
 from tacitly.cli.base import Name, Policy, Printed, RunOption, command, problem_named
 from tacitly.cli.learning import carry_out
-from tacitly.errors import counted, listing
+from tacitly.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
     from tacitly.objectives.objective import Contrast
@@ -37,6 +38,8 @@ def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top
     )
     output.table(["feature", "weight"], sorted(values.items(), key=lambda pair: -abs(pair[1]))[:top])
     _more(len(values), top)
+    if sentences := objective.multiplier_sentences():
+        output.say("", *sentences)
     return {"run": found.id, "policy": objective.policy, "sense": sense, "weights": values}
 
 
@@ -107,6 +110,9 @@ def compare(
     by: Annotated[
         str, Option(metavar="expert|30d", help="One run for each expert, or for each window of this length.")
     ] = "expert",
+    runs: Annotated[
+        str | None, Option(metavar="ID,ID", help="Learn nothing, but compare two runs on the decisions both held out.")
+    ] = None,
     top: Top = 15,
     **settings: object,
 ) -> Printed:
@@ -114,6 +120,8 @@ def compare(
     from tacitly.objectives.side_by_side import side_by_side
     from tacitly.replay.settings import Settings
 
+    if runs is not None:
+        return _two_runs(name, runs, list(settings))
     done = {}
     for label, run in problem_named(name).start_parts(by, Settings.checked(**settings), background=False):
         carry_out(run, background=False)
@@ -131,13 +139,23 @@ def compare(
     return {"parts": parts, "weights": rows}
 
 
+def _two_runs(name: str, runs: str, other_flags: list[str]) -> Printed:
+    if not (ids := re.fullmatch(r"\s*(\d+)\s*,\s*(\d+)\s*", runs)):
+        raise InputError(f"--runs is {runs!r}. Give the numbers of two runs, as in --runs 5,3.")
+    if other_flags:
+        raise InputError("--runs compares runs that exist, so the flags for learning do not apply. Leave them out.")
+    first, second = (problem_named(name).run(int(id)) for id in ids.groups())
+    output.say((duel := first.against(second.id)).sentence)
+    return vars(duel)
+
+
 @command("reading")
 def recommend(
     name: Name,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Laid out as the log, without the outcome.")],
     run: RunOption = None,
     policy: Policy = "auto",
-    solver: Annotated[str | None, Option(metavar="auto|cbc|highs", help="By default the run's.")] = None,
+    solver: Annotated[str | None, Option(metavar="NAME", help="By default the run's.")] = None,
     prices: Annotated[str | None, Option(metavar="FILE", help="What is on offer, if FILE has only budgets.")] = None,
     **reading: Any,
 ) -> Printed:

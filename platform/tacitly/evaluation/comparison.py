@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacitly.errors import counted
+from tacitly.errors import InputError, counted
 from tacitly.evaluation.scores import SCORES, UNTRAINED, Scores, agreement
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector
@@ -108,6 +108,35 @@ def compare(heldout: Scores, policy: str, habits: Scores) -> HeldOut:
     for label, rival in rivals[1:]:
         sentence += f" {_OPENINGS[rival.verdict]} {label}, with {rival.match:.1%} and {rival.overlap:.1%}."
     return HeldOut(count, table, untrained.verdict, sentence, habit)
+
+
+@dataclass(frozen=True)
+class Duel:
+    """Two runs' chosen policies on the decisions that both held out. Each list has the first run's figure first."""
+
+    runs: list[int]
+    decisions: int
+    match: list[float]
+    overlap: list[float]
+    verdict: str
+    """For the first against the second."""
+    sentence: str
+
+
+def duel(runs: tuple[int, int], first: dict[str, Vector], second: dict[str, Vector]) -> Duel:
+    """From each run's SCORES by decision."""
+    if not (shared := [key for key in first if key in second]):
+        raise InputError(f"Runs {runs[0]} and {runs[1]} held out no decision in common. Learn both from the same log.")
+    ours, theirs = (np.array([scores[key][:2] for key in shared]).T for scores in (first, second))
+    rival, (match, overlap) = _against(f"run {runs[1]}", ours, theirs), ours.mean(axis=1).tolist()
+    sentence = _untested(len(shared))
+    if rival.verdict != "untested":
+        sentence = (
+            f"Run {runs[0]} is {_OPENINGS[rival.verdict].lower()} {rival.name}: on the {len(shared):,} decisions that both "
+            f"held out it makes the expert's choice in {match:.1%} against {rival.match:.1%}, "
+            f"with {overlap:.1%} overlap against {rival.overlap:.1%}."
+        )
+    return Duel(list(runs), len(shared), [match, rival.match], [overlap, rival.overlap], rival.verdict, sentence)
 
 
 def _untested(count: int) -> str:

@@ -4,7 +4,7 @@ import csv
 import gzip
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import chain, islice
@@ -28,7 +28,9 @@ def ending(output: str | os.PathLike[str] | None) -> str:
     return Path(str(output or "").lower().removesuffix(".gz")).suffix
 
 
-def decision_records(family: Family, decisions: Iterable[Decision], nested: bool) -> Iterator[TableRow]:
+def decision_records(
+    family: Family, decisions: Iterable[Decision], nested: bool, kept: Sequence[str] = ()
+) -> Iterator[TableRow]:
     for decision in decisions:
         head = {"decision": decision.id, "time": decision.time, "expert": decision.expert}
         rows = [{"params": decision.params, "chosen": decision.chosen}] if nested else family.rows(decision)
@@ -37,7 +39,13 @@ def decision_records(family: Family, decisions: Iterable[Decision], nested: bool
                 # Quoted, or it would load back as a number.
                 row["chosen"] = orjson.dumps(row["chosen"]).decode()
             context = {} if "params" in row else family.context_of(decision.params)
-            yield head | row | context | {"broken_rule": decision.flag}
+            record = head | row | context | {"broken_rule": decision.flag}
+            yield record | {name: _kept(decision, name, row) for name in kept if name not in record}
+
+
+def _kept(decision: Decision, name: str, row: TableRow) -> Json:
+    value, element = (decision.kept or {}).get(name), row.get("item", row.get("option"))
+    return value.get(element) if isinstance(value, dict) and element is not None else value
 
 
 def flat(value: Json, safe: bool = True) -> Json:

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,32 @@ class Traits:
     ) -> "Traits":
         return cls(*(np.broadcast_to(np.asarray(v, float), count).copy() for v in (start, level, sign, size)))
 
+    def joined(self, more: "Traits") -> "Traits":
+        return Traits(*(np.append(vars(self)[name], values) for name, values in vars(more).items()))
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """What a rule can limit: a solution's variables, and the features that are sums of them."""
+
+    variables: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+    matrix: Matrix = None
+    offsets: Vector = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.variables + self.features
+
+    def of(self, x: Vector) -> Vector:
+        own = x[: len(self.variables)]
+        return np.append(own, self.matrix @ x[: self.matrix.shape[1]] + self.offsets) if self.features else own
+
+
+@lru_cache(maxsize=16)
+def _as_chosen(elements: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"chosen[{element}]" for element in elements)
+
 
 class Case(ABC):
     features: tuple[str, ...]
@@ -56,7 +83,7 @@ class Case(ABC):
     offsets: Vector | float = 0.0
     """The features' constant terms. They change no choice, only what share of the whole a gap is."""
     prices: Mapping[str, float] = MappingProxyType({})
-    """The model's own coefficients, where the weights take their place. They must be the same in every case."""
+    """The model's own coefficients, where the weights take their place."""
 
     @abstractmethod
     def best(self, profits: Vector) -> Answer:
@@ -70,13 +97,25 @@ class Case(ABC):
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         """Whether this is the expert's choice, and how much of it they share, from 0 to 1."""
 
-    def alternatives(self) -> list[Vector]:
-        """The features of every solution but the expert's, where the decision lists them. Else none."""
+    def alternatives(self) -> list[Answer]:
+        """Every solution but the expert's, where the decision lists them. Else none."""
         return []
 
     @abstractmethod
     def as_logged(self) -> Answer:
         """The logged choice as an answer, for `agreement`. Its features may be incomplete."""
+
+    def completed(self, profits: Vector) -> Answer:
+        """The expert's solution in full, as `observed` completes it."""
+        return self.as_logged()
+
+    def amounts(self) -> Amounts:
+        return Amounts()
+
+    def amounts_in(self, answer: Answer) -> Vector:
+        """A value for each of the names in `amounts`."""
+        amounts = self.amounts()
+        return amounts.of(answer.solution) if amounts.variables else np.zeros(0)
 
     @abstractmethod
     def describe(self, answer: Answer) -> Json:
@@ -106,6 +145,8 @@ class LinearCase(Case):
     """Features by elements; None if each element is its own feature."""
     slack: Vector | float = 1e-7
     """How far a logged amount may be from the exact one."""
+    elements: tuple[str, ...] = ()
+    """The names of the first elements, where rules can name them."""
 
     def measure(self, x: Vector) -> Vector:
         return x if self.matrix is None else self.matrix @ x
@@ -115,23 +156,50 @@ class LinearCase(Case):
         return Answer(self.measure(solution.x), solution.x, solution.exact)
 
     def observed(self, profits: Vector) -> Vector:
-        return self.measure(self.chosen)
+        return self.completed(profits).features if self.latent else self.measure(self.chosen)
+
+    def completed(self, profits: Vector) -> Answer:
+        x = self.completion(profits if self.matrix is None else profits @ self.matrix) if self.latent else self.chosen
+        return Answer(self.measure(x), x)
+
+    def completion(self, values: Vector) -> Vector:
+        """Of the solutions that the log would show as this one, the best for these values of the elements."""
+        return self.chosen
 
     def as_logged(self) -> Answer:
         return Answer(self.measure(self.chosen), self.chosen)
+
+    def every_solution(self) -> Vector:
+        """One a row, where the decision lists them all. Else none."""
+        return np.zeros((0, len(self.chosen)))
+
+    def alternatives(self) -> list[Answer]:
+        return [Answer(self.measure(x), x) for x in self.every_solution() if (x != self.chosen).any()]
+
+    def feasible_set(self) -> "Program":
+        """A program whose first columns are the elements, for rules to be added to."""
+        raise InputError("This family takes no rules. Leave --rule out.")
+
+    def from_program(self, x: Vector) -> Vector:
+        """The solution that a point of `feasible_set` stands for."""
+        return x
+
+    def amounts(self) -> Amounts:
+        if self.matrix is None or not self.elements:
+            return Amounts(_as_chosen(self.elements))
+        own = set(self.elements)
+        sums = [k for k, name in enumerate(self.features) if name not in own]
+        names = tuple(self.features[k] for k in sums)
+        return Amounts(_as_chosen(self.elements), names, self.matrix[sums], np.zeros(len(sums)))
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return similarity(answer.solution, self.chosen, self.slack)
 
 
-def check_prices(prices: Mapping[str, float], known: Mapping[str, float]) -> None:
-    for name, value in prices.items():
-        if abs((first := known.get(name, value)) - value) > 1e-9 * abs(value):
-            raise InputError(
-                f"The objective's coefficient of {name} is {value:.10g} here and {first:.10g} in another decision, "
-                "so no one number can be learned for it. Name the objective's terms in m.features, "
-                "and create the problem again."
-            )
+def price_ratios(prices: Mapping[str, float], known: Mapping[str, float]) -> dict[str, float]:
+    """For each of the model's coefficients that differs from the known one, by what factor. Infinite from zero."""
+    pairs = ((name, value, known.get(name, value)) for name, value in prices.items())
+    return {name: new / old if old else np.inf for name, new, old in pairs if abs(old - new) > 1e-9 * abs(new)}
 
 
 def similarity(ours: Vector, theirs: Vector, slack: Vector | float) -> tuple[bool, float]:

@@ -21,7 +21,7 @@ from tacitly.vectors import Vector
 class Menu(LinearCase):
     def __init__(self, columns: list[str], decision: Decision, solver: Solver) -> None:
         offered = decision.params["options"]
-        self.options = self.features = tuple(offered)
+        self.options = self.features = self.elements = tuple(offered)
         self.oracle, self.solver = self, solver
         self.chosen = np.array([option == decision.chosen for option in self.options], float)
         if columns:
@@ -40,8 +40,8 @@ class Menu(LinearCase):
         one = Knapsack(x + 1, x + 1, 1.0, whole=True).program()
         return MilpOracle(one, self.solver).maximise(profits - profits.min() + (np.ptp(profits) or 1.0))
 
-    def alternatives(self) -> list[Vector]:
-        return [self.measure(x) for x in np.eye(len(self.options))[self.chosen == 0]]
+    def every_solution(self) -> Vector:
+        return np.eye(len(self.options))
 
     def describe(self, answer: Answer) -> str:
         return self.options[int(answer.solution.argmax())]
@@ -62,8 +62,9 @@ class CommonestOption(CommonestChoice):
 
 
 class ChoiceFamily(Family):
-    takes = ("features", "options")
+    takes = ("features", "options", "rule")
     roles = ("option", "chosen", "available")
+    examined = 2000
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         chosen = header.need("chosen") if outcome else None
@@ -88,14 +89,8 @@ class ChoiceFamily(Family):
 
     def _prefixes(self, header: Header) -> dict[str, str]:
         """Option names that the columns show, as in car_cost or cost.car."""
-        found: dict[str, None] = {}
-        for column in header.names:
-            for feature in map(header.alias, self.columns):
-                for mark in "_. ":
-                    if column.lower().endswith(mark + feature.lower()):
-                        found[column[: -len(feature) - 1]] = None
-                    elif column.lower().startswith(feature.lower() + mark):
-                        found[column[len(feature) + 1 :]] = None
+        rests = (_rest_of(column, header.alias(feature)) for column in header.names for feature in self.columns)
+        found = dict.fromkeys(rest for rest in rests if rest is not None)
         return {name: name for name in found} if len(found) > 1 else {}
 
     def _wide(self, header: Header, options: dict[str, str], chosen: int | None) -> Layout:
@@ -155,6 +150,31 @@ class ChoiceFamily(Family):
         for row in params["options"].values():
             yield from ((name, row, name) for name in self.columns)
 
+    def named_params(self, params: Params) -> Params:
+        return {}
+
+    def elements(self, params: Params) -> list[str]:
+        return list(params["options"])
+
+    def column_values(self, params: Params) -> dict[str, Params]:
+        return {name: {option: row[name] for option, row in params["options"].items()} for name in self.columns}
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        return {"options": {one: {name: own[one] for name, own in columns.items()} for one in params["options"]}}, {}
+
+    def keeps(self, name: str, column: str) -> bool:
+        return _rest_of(column, name) is not None
+
+    def kept_values(self, decision: Decision) -> Params:
+        """A wide table's car_comfort and bus_comfort are the `comfort` of each option, and zero for the others."""
+        kept, options = decision.kept or {}, decision.params["options"]
+        gathered: Params = {}
+        for column, value in kept.items():
+            for option in options:
+                if name := _rest_of(column, option):
+                    gathered.setdefault(name, dict.fromkeys(options, 0.0))[option] = value
+        return gathered | kept
+
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         return [CommonestOption(earlier), SimilarDecision(earlier)]
 
@@ -170,6 +190,16 @@ class ChoiceFamily(Family):
     def rows(self, decision: Decision) -> Iterable[Params]:
         for option, values in decision.params["options"].items():
             yield {"option": option, "chosen": int(option == decision.chosen), **values}
+
+
+def _rest_of(column: str, part: str) -> str | None:
+    """Of a column such as car_cost or cost.car, what is left without this part."""
+    for mark in "_. ":
+        if column.lower().endswith(mark + part.lower()):
+            return column[: -len(part) - 1]
+        if column.lower().startswith(part.lower() + mark):
+            return column[len(part) + 1 :]
+    return None
 
 
 FAMILY = ChoiceFamily

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from tacitly.decision import Json
-from tacitly.families.case import Answer, Case, Traits
+from tacitly.families.case import Amounts, Answer, Case, Traits
 from tacitly.families.columns import feature_matrix
 from tacitly.vectors import Matrix, Vector
 
@@ -33,21 +33,33 @@ class ContextCase(Case):
     def _fold(self, profits: Vector) -> Vector:
         return self.q @ profits.reshape(len(self.q), -1)
 
-    def best(self, profits: Vector) -> Answer:
-        answer = self.inner.best(self._fold(profits))
+    def _crossed(self, answer: Answer) -> Answer:
         return Answer(np.outer(self.q, answer.features).ravel(), answer, answer.exact)
 
-    def observed(self, profits: Vector) -> Vector:
-        own, folded = profits[: len(self.inner.features)], self._fold(profits)
-        signed = np.where(self.inner.unlogged, np.sign(own) * np.abs(folded), folded)
-        return np.outer(self.q, self.inner.observed(signed)).ravel()
+    def best(self, profits: Vector) -> Answer:
+        return self._crossed(self.inner.best(self._fold(profits)))
 
-    def alternatives(self) -> list[Vector]:
-        return [np.outer(self.q, features).ravel() for features in self.inner.alternatives()]
+    def _to_complete(self, profits: Vector) -> Vector:
+        own, folded = profits[: len(self.inner.features)], self._fold(profits)
+        return np.where(self.inner.unlogged, np.sign(own) * np.abs(folded), folded)
+
+    def observed(self, profits: Vector) -> Vector:
+        return np.outer(self.q, self.inner.observed(self._to_complete(profits) if self.latent else profits)).ravel()
+
+    def completed(self, profits: Vector) -> Answer:
+        return self._crossed(self.inner.completed(self._to_complete(profits)))
+
+    def amounts(self) -> Amounts:
+        return self.inner.amounts()
+
+    def amounts_in(self, answer: Answer) -> Vector:
+        return self.inner.amounts_in(answer.solution)
+
+    def alternatives(self) -> list[Answer]:
+        return list(map(self._crossed, self.inner.alternatives()))
 
     def as_logged(self) -> Answer:
-        answer = self.inner.as_logged()
-        return Answer(np.outer(self.q, answer.features).ravel(), answer)
+        return self._crossed(self.inner.as_logged())
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return self.inner.agreement(answer.solution)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -28,14 +29,14 @@ _NO_BUDGET = (
 )
 _NO_LIMIT = (
     "Some quantities are above one and no limit is known: as many are taken to have been on offer as were "
-    "bought, which flatters held-out figures. Add a `limit` column, or use `tacitly create` with --max-quantity."
+    "bought, which flatters held-out figures. Add a `limit` column, or use `tacitly revise` with --max-quantity."
 )
 
 
 class Basket(LinearCase):
     def __init__(self, family: "KnapsackFamily", decision: Decision, solver: Solver) -> None:
         params = decision.params
-        self.items = self.features = tuple(params["prices"])
+        self.items = self.features = self.elements = tuple(params["prices"])
         count = len(self.items)
         prices = np.fromiter(params["prices"].values(), float, count)
         limits = np.full(count, family.most)
@@ -63,15 +64,15 @@ class Basket(LinearCase):
             columns = {name: list(params["features"][name].values()) for name in family.columns}
             self.features, self.matrix = feature_matrix(dict(columns))
 
-    def observed(self, profits: Vector) -> Vector:
-        if not self.latent:
-            return self.measure(self.chosen)
-        # The best basket among those that round to the logged one.
+    def completion(self, values: Vector) -> Vector:
         whole = self.knapsack
         least = np.maximum(self.chosen - self.leeway, 0.0)
         room = np.maximum(np.minimum(self.chosen + self.leeway, whole.limits) - least, 0.0)
         rest = Knapsack(whole.prices, room, max(whole.budget - float(whole.prices @ least), 0.0), whole=False)
-        return self.measure(least + rest.maximise(profits if self.matrix is None else profits @ self.matrix).x)
+        return least + rest.maximise(values).x
+
+    def feasible_set(self) -> "Program":
+        return self.knapsack.program()
 
     def describe(self, answer: Answer) -> dict[str, float]:
         amounts = zip(self.items, answer.solution.tolist(), strict=True)
@@ -90,7 +91,7 @@ class Basket(LinearCase):
 
 class KnapsackFamily(Family):
     whole = True
-    takes: ClassVar[tuple[str, ...]] = ("features", "max_quantity")
+    takes: ClassVar[tuple[str, ...]] = ("features", "max_quantity", "rule")
     roles = ("item", "price", "budget", "chosen", "limit")
 
     def __init__(self, spec: Spec) -> None:
@@ -202,6 +203,29 @@ class KnapsackFamily(Family):
                 "Correct the budget, a price or a quantity.",
                 tolerance=spent / budget - 1 if budget else None,
             )
+
+    def passed_limits(self, decision: Decision) -> dict[str, float]:
+        params, basket, limits = decision.params, decision.chosen, decision.params.get("limits", {})
+        over = {f"limit of {item}": amount - limits.get(item, self.most) for item, amount in basket.items()}
+        over["budget"] = math.fsum(params["prices"][item] * n for item, n in basket.items()) - params["budget"]
+        try:
+            self.check(replace(decision), Checking())
+        except RuleBroken:
+            return {name: amount for name, amount in over.items() if amount > 1e-6} | self.broken_rules(decision)
+        return self.broken_rules(decision)
+
+    def named_params(self, params: Params) -> Params:
+        return {"budget": params["budget"], "price": params["prices"]}
+
+    def elements(self, params: Params) -> list[str]:
+        return list(params["prices"])
+
+    def column_values(self, params: Params) -> dict[str, Params]:
+        return dict(params.get("features", {}))
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        rest = {name: value for name, value in params.items() if name != "features"}
+        return rest | ({"features": columns} if columns else {}), {}
 
     def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
         yield from super().feature_places(params)

@@ -14,6 +14,8 @@ class Header(Protocol):
     names: list[str]
     memory: Memory
     """What the problem remembers of earlier files."""
+    kept: set[int]
+    """The columns of --keep, once a layout is made."""
 
     def find(self, role: str) -> int | None: ...
 
@@ -70,6 +72,8 @@ class Layout:
     """Columns that may be numeric or categorical, by feature."""
     survey: Callable[[Iterable[Rows]], None] | None = None
     """Is shown every decision's rows before any is read, to settle what a column means."""
+    kept: dict[str, int] = field(default_factory=dict)
+    """The columns of --keep, by the name under which each is stored."""
 
 
 def distinct(rows: Rows, column: int, kind: str) -> list[str]:

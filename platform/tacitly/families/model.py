@@ -14,7 +14,7 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
-from tacitly.families.case import check_prices, common_unit
+from tacitly.families.case import common_unit, price_ratios
 from tacitly.families.layout import Header, Layout
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import canonical, flattened, variable_of
@@ -29,17 +29,21 @@ _LOOKED_AT = 10
 _KEPT_BYTES = 50_000_000
 """Of compiled models, for all problems together. Building one takes longer than solving it, and a run asks many times."""
 _instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min(one.bytes, _KEPT_BYTES // 8))
+_caching = Lock()
 
 
 class ModelFamily(Family):
-    takes = ("model", "data", "rounding")
+    takes = ("model", "data", "include", "terms", "rounding", "features", "rule")
     needs = "model"
     roles = ("params", "chosen", "name", "value")
     free_form = costly = surveys = True
+    examined = 200
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.sense = spec.get("sense", "min")
+        self._identity = object()
+        """Shared with its amended copies, and so are the compiled models."""
 
     @cached_property
     def source(self) -> "Source":
@@ -55,24 +59,29 @@ class ModelFamily(Family):
     def _is_file(self) -> bool:
         return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
 
-    def _for_model(self, params: Params) -> Params:
-        return {name: value for name, value in params.items() if name != "context" or not self.context}
-
     def _instance(self, params: Params) -> "Instance":
         return self._built(orjson.dumps(params))
 
-    @cached(_instances, lock=Lock())
+    @cached(_instances, key=lambda self, params: (self._identity, params), lock=_caching)
     def _built(self, params: bytes) -> "Instance":
-        instance = self.source.instance(self._for_model(orjson.loads(params)))
+        instance = self.source.instance(self.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)
         return instance
+
+    @cached(_instances, key=lambda self, decision: self._key_of(decision), lock=_caching)
+    def _amended_instance(self, decision: Decision) -> "Instance":
+        instance = self._instance(decision.params)
+        return instance.amended(self.amendments(decision, instance.amounts))
+
+    def _key_of(self, decision: Decision) -> object:
+        return self._identity, self.rules, self.added, orjson.dumps((decision.params, decision.kept))
 
     def _check_sense(self, instance: "Instance", sense: str) -> None:
         if instance.sense not in (None, sense):
             first = "Delete it" if self._is_file() else f'Set SENSE = "{instance.sense}" in {self.spec["filename"]}'
             raise ModelFault(
                 f"The model's objective is a {instance.sense}imisation, but the problem is a {sense}imisation. "
-                f"{first}, and create the problem again."
+                f"{first}, and give the file to `tacitly revise`."
             )
 
     def layout(self, header: Header, outcome: bool) -> Layout:
@@ -102,17 +111,34 @@ class ModelFamily(Family):
         decision.chosen |= {firsts[variable]: 0.0 for variable in sorted(absent & firsts.keys())}
         if not decision.chosen:
             raise InputError("No variable is named in `chosen`. Log the values that the planner set.")
-        self.prepare(decision, Solver()).check(checking.tolerance)
+        self.prepare(decision, Solver()).plan.check(checking.tolerance)
+
+    def broken_rules(self, decision: Decision, tolerance: float = 0.0) -> dict[str, float]:
+        return {}
+
+    def passed_limits(self, decision: Decision) -> dict[str, float]:
+        return self.prepare(decision, Solver()).plan.passed_limits()
+
+    def amended_case(self, decision: Decision, solver: Solver) -> "ModelCase":
+        return self.prepare(decision, solver)
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        """A model that declares its parameters takes those from the kept columns too, and no others."""
+        if (declared := self.source.parameters()) is None:
+            return dict(params), {}
+        given = {name: value for name, value in kept.items() if value is not None} | params
+        own = {name: value for name, value in given.items() if variable_of(name) in declared}
+        return own, {name: value for name, value in params.items() if name not in own}
 
     def prepare(self, decision: Decision, solver: Solver) -> "ModelCase":
         from tacitly.families.user.case import ModelCase
 
-        instance = self._instance(decision.params)
+        instance = self._amended_instance(decision) if self.rules or self.added else self._instance(decision.params)
         return ModelCase(instance, decision.chosen, self.sense, solver, self.rounding)
 
     def fits(self, decision: Decision) -> bool:
         try:
-            return self.prepare(decision, Solver()).fits()
+            return self.prepare(decision, Solver()).plan.fits()
         except InputError:
             return False
 
@@ -122,17 +148,21 @@ class ModelFamily(Family):
         cases = [self.prepare(decision, Solver()) for decision in decisions[:_LOOKED_AT]]
         amounts = np.concatenate([case.chosen[case.logged & ~case.program.integer] for case in cases])
         unit = common_unit(amounts) or 0.0
-        return unit if unit and any(case.has_finer_data(unit) for case in cases) else None
+        return unit if unit and any(case.plan.has_finer_data(unit) for case in cases) else None
 
     def admit(self, decision: Decision, memory: Memory) -> None:
-        prices = self._instance(decision.params).prices
-        known = memory.setdefault("prices", {})
-        try:
-            check_prices(prices, known)
-        except InputError as error:
-            # Within a first load, only the order of the rows would say which of two decisions is the wrong one.
-            raise error if "named" in memory else ModelFault(str(error)) from None
-        known |= {name: value for name, value in prices.items() if name not in known}
+        instance, known = self._instance(decision.params), memory.setdefault("prices", {})
+        if instance.multipliers and instance.squares:
+            memory.setdefault("terms", "The model's objective is quadratic")
+        for name in price_ratios(instance.prices, known):
+            values = sorted((instance.prices[name], known[name]))
+            memory.setdefault("terms", f"The price of {name} varies, as from {values[0]:.6g} to {values[1]:.6g}")
+        known |= {name: value for name, value in instance.prices.items() if name not in known}
+
+    def adapted(self, memory: Memory) -> tuple[Spec, str] | None:
+        if self.spec.get("terms") or "terms" not in memory:
+            return None
+        return {"terms": True}, f"{memory['terms']}, so a multiplier is learned for each of the objective's terms."
 
     def recall(self, stored: Memory, log: Iterable[Decision]) -> Memory:
         if "prices" in stored:
@@ -158,7 +188,7 @@ class ModelFamily(Family):
         for name in instance.unread:
             if name not in self.context:
                 yield f"The model did not read the parameter {name!r}, so it changed nothing. Check its spelling."
-        for name in self.source.idle(self._for_model(decision.params)):
+        for name in self.source.idle(self.named_params(decision.params)):
             if name not in self.context:
                 yield (
                     f"Other values of the parameter {name!r} change no constraint, bound or feature, so it is ignored. "
@@ -172,6 +202,8 @@ class ModelFamily(Family):
             raise ModelFault(f'{self.spec["filename"]} does not state its sense. Add SENSE = "min" or "max".')
         if instance:
             self._check_sense(instance, sense)
+        if "included" in self.spec and self._is_file():
+            raise InputError("An LP or MPS file reads no other files. Leave --include out.")
         return {"sense": sense, "statements": list(source.statements)}
 
 

@@ -20,6 +20,7 @@ class Network:
 
     def __init__(self, spec: Spec) -> None:
         self.arcs: list[str] = spec["arcs"]
+        self.ids = tuple(self.arcs)
         self.tails: list[str] = spec["tails"]
         self.heads: list[str] = spec["heads"]
         self.zones = set(spec.get("zones", ()))

@@ -72,7 +72,7 @@ def _amounts(chosen: Json) -> dict[str, float]:
 
 
 class OracleFamily(Family):
-    takes = ("model",)
+    takes = ("model", "include")
     needs = "model"
     roles = ("params", "chosen")
     free_form = costly = True
@@ -83,7 +83,7 @@ class OracleFamily(Family):
 
     @cached_property
     def code(self) -> UserCode:
-        return UserCode(self.spec["filename"], self.spec["source"])
+        return UserCode(self.spec)
 
     def declared(self) -> Spec:
         code, sense = self.code, self.code.sense()

@@ -31,6 +31,7 @@ class Trip(LinearCase):
 
     def __init__(self, network: Network, decision: Decision, solver: Solver) -> None:
         self.network, self.features, self.matrix = network, network.features, network.matrix
+        self.elements = network.ids
         self.origin, destination = decision.params["origin"], decision.params["destination"]
         source = network.sources[self.origin]
         target = source if destination == self.origin else network.targets[destination]
@@ -54,6 +55,13 @@ class Trip(LinearCase):
 
     def costs(self, signs: Vector) -> Matrix:
         return self.network.distinct_costs
+
+    def feasible_set(self) -> "Program":
+        program = self.oracle.program()
+        return replace(program, integer=np.ones(len(program.lower), bool))
+
+    def from_program(self, x: Vector) -> Vector:
+        return self.oracle.path_in(x)
 
     def polyhedron(self) -> "tuple[Program, Matrix] | None":
         from scipy import sparse
@@ -92,7 +100,7 @@ class UsualRoute(NetworkCosts):
 
 class RouteFamily(Family):
     sense = "min"
-    takes = ("network", "nodes", "features", "turns", "drop_zones")
+    takes = ("network", "nodes", "features", "turns", "drop_zones", "rule")
     needs = "network"
     roles = ("arcs", "nodes", "origin", "destination")
 

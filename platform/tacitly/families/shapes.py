@@ -81,3 +81,21 @@ def plain(entry: Json, place: str) -> Json:
     if entry is None or isinstance(entry, str) or (isinstance(entry, int) and abs(entry) < 2**63):
         return entry
     return number(entry, place)
+
+
+def leaves(params: Params) -> dict[str, float | str]:
+    """Each number and text inside, under a name such as demand[bolts,0]."""
+    found: dict[str, float | str] = {}
+
+    def visit(name: str, indices: tuple[str, ...], entry: Json) -> None:
+        if isinstance(entry, dict | list):
+            for key, part in entry.items() if isinstance(entry, dict) else enumerate(entry):
+                visit(name, (*indices, str(key)), part)
+        elif entry is not None:
+            found[f"{name}[{','.join(indices)}]" if indices else name] = (
+                entry if isinstance(entry, str) else float(entry)
+            )
+
+    for name, entry in params.items():
+        visit(name, (), entry)
+    return found

@@ -10,6 +10,12 @@ class Spec(TypedDict, total=False):
     categorical: list[str]
     context: list[str]
     statements: list[str]
+    """The user's file's, then those of `know`."""
+    know: list[str]
+    rules: list[str]
+    added: list[str]
+    """Features that are formulas."""
+    keep: list[str]
 
     # model and linear-knapsack
     rounding: float
@@ -39,7 +45,11 @@ class Spec(TypedDict, total=False):
     source: str
     data_filename: str
     data: str
+    included: dict[str, str]
+    """Side files by their paths from the model's folder, in Base64."""
     sense: str
+    terms: bool
+    """The weights multiply the terms of the model's own objective."""
     names: list[str]
 
 
@@ -59,3 +69,9 @@ class Memory(TypedDict, total=False):
     """The model's variables that the log names anywhere. Every load sets it."""
     prices: dict[str, float]
     """The coefficients of the model's own objective."""
+    terms: str
+    """Why no one weight can stand for each of those, once a decision has shown that."""
+    tolerance: float
+    """The largest that a load was given."""
+    kept: list[str]
+    """The columns that were kept so far."""

@@ -6,13 +6,14 @@ import sqlalchemy as sa
 
 from tacitly.errors import InputError, counted, listing
 from tacitly.families import shapes
-from tacitly.families.spec import Memory
+from tacitly.families.spec import Memory, Spec
 from tacitly.ingest.definitions.definition import read_weights
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
 from tacitly.store.log import LogView
+from tacitly.store.rows import ProblemRow
 
 
 def ingest(
@@ -33,8 +34,9 @@ def ingest(
     if not sources:
         raise InputError("There is nothing to load. Give a file or a DataFrame.")
     with database.begin() as connection:
-        reading.memory = problems.get(connection, problem).memory
-        family = problems.family_of(connection, problem)
+        row = problems.get(connection, problem)
+        reading.memory, definition = row.memory, row.definition
+        family = problems.family_of(connection, problem, definition)
     truths: dict[str | None, dict[str, float]] = {}
     if isinstance(truth, dict):
         truths[None] = shapes.numbers(truth, "The true weight")
@@ -47,15 +49,30 @@ def ingest(
             row = problems.get(connection, problem, lock=True)
             reading.memory |= family.recall(row.memory, LogView(problem, row.revision).decisions(database))
         if not dry_run and (fresh := log.checking.named - set(reading.memory.get("named", ()))):
-            _restate(database, connection, problem, log, fresh)
-        loaded = loading.load(connection, problem, log, truths, skip_bad=skip_bad, replace=replace, dry_run=dry_run)
+            _restate(database, connection, problem, definition, log, fresh)
+        flags = {"skip_bad": skip_bad, "replace": replace, "dry_run": dry_run}
+        loaded = loading.load(connection, problem, log, truths, definition=definition, **flags)
+        if adapted := family.adapted(reading.memory):
+            reading.notice(adapted[1])
+            if not dry_run and (loaded.added or loaded.duplicates):
+                _adapt(connection, row, family.spec | adapted[0], reading)
     loaded.notices = [*reading.notices, *loaded.notices]
     return loaded
 
 
-def memory(database: Database, problem: int) -> Memory:
+def _adapt(connection: sa.Connection, before: ProblemRow, spec: Spec, reading: Reading) -> None:
+    if not before.arrivals:
+        problems.complete_definition(connection, before, spec)
+        return
+    number = problems.redefine(connection, before, spec)
+    reading.notice(f"That is definition {number}. Earlier runs keep their weights, and --know must now name the terms.")
+
+
+def memory(database: Database, problem: int, definition: int) -> Memory:
     """What the problem remembers. Facts that had to be gathered from its log are kept for the next time."""
     with database.begin() as connection:
+        if (last := problems.last_memory(connection, problem, definition)) is not None:
+            return last
         row, family = problems.get(connection, problem), problems.family_of(connection, problem)
     facts = family.recall(row.memory, LogView(problem, row.revision).decisions(database))
     if facts.keys() - row.memory.keys():
@@ -64,7 +81,9 @@ def memory(database: Database, problem: int) -> Memory:
     return facts | row.memory
 
 
-def _restate(database: Database, connection: sa.Connection, problem: int, log: Log, fresh: set[str]) -> None:
+def _restate(
+    database: Database, connection: sa.Connection, problem: int, definition: int, log: Log, fresh: set[str]
+) -> None:
     """A variable named for the first time is zero in the earlier decisions, as if all had come in one file."""
     row = problems.get(connection, problem, lock=True)
     if not row.size:
@@ -72,7 +91,8 @@ def _restate(database: Database, connection: sa.Connection, problem: int, log: L
     again = Log(log.family, Reading(memory=log.reading.memory), tolerance=log.checking.tolerance)
     again.checking.named = log.checking.named
     again.add(lambda: LogView(problem, row.revision).decisions(database))
-    restated = loading.load(connection, problem, again, {}, skip_bad=True, replace=True, dry_run=False, restate=True)
+    flags = {"skip_bad": True, "replace": True, "dry_run": False, "restate": True}
+    restated = loading.load(connection, problem, again, {}, definition=definition, **flags)
     if restated.rejected:
         log.reading.notice(
             f"{listing(sorted(fresh))} is logged for the first time. In {counted(restated.rejected, 'earlier decision')} "

@@ -7,6 +7,7 @@ from itertools import islice
 import sqlalchemy as sa
 
 from tacitly.decision import Decision
+from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.jobs import relearning
@@ -32,7 +33,7 @@ class LeasedStorage(RunStorage):
         self.lease, self.database, self.slice_seconds = lease, lease.database, SLICE_SECONDS
         with self.database.begin() as connection:
             self.run = runs.get(connection, run)
-            self.family = problems.family_of(connection, self.run.problem_id)
+            self.family = problems.family_of(connection, self.run.problem_id, self.run.definition)
             self.truth = runs.truth(connection, run)
         self.settings, self.total, self._log = self.run.settings, self.run.total, log.LogView.of(self.run)
         self._writes: list[Callable[[sa.Connection], None]] = []
@@ -144,3 +145,6 @@ class LeasedStorage(RunStorage):
 
     def save_explanation(self, explanation: Explanation) -> None:
         self._writes.append(lambda connection: runs.change(connection, self.run.id, evidence=explanation))
+
+    def save_findings(self, findings: Findings) -> None:
+        self._writes.append(lambda connection: runs.change(connection, self.run.id, findings=findings))

@@ -1,12 +1,15 @@
 """Relearning: what a run may take over from the one before, and whether its objective takes over."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
-from tacitly.errors import counted
+from tacitly.decision import Decision
+from tacitly.errors import InputError, counted
 from tacitly.evaluation.comparison import clearly_lower, drifted
 from tacitly.evaluation.scores import agreement, score
+from tacitly.families.kept import restated
 from tacitly.objectives.objective import Objective
 from tacitly.records import to_json
 from tacitly.replay.plan import Plan
@@ -37,6 +40,7 @@ def start(
         return None, f"Run {busy.id} is still at work."
     if not row.size:
         return None, "The log is empty."
+    alike = [run for run in alike if run.definition == row.definition]
     if alike and (last := alike[0]).revision == row.revision:
         unfinished = f"Run {last.id} covers the log, but is {last.status}. Continue it with `tacitly retry {last.id}`."
         return None, f"Nothing is new since run {last.id}." if last.status == "done" else unfinished
@@ -99,6 +103,17 @@ class Lineage:
         )
 
 
+def _in_both(decisions: list[Decision], ours: Objective, theirs: Objective) -> list[tuple[Decision, Decision]]:
+    """Each as either objective's definition reads it, if the other's can."""
+    pairs = []
+    for decision in decisions:
+        with contextlib.suppress(InputError):
+            theirs.family.tidy(earlier := restated(decision, ours.family, theirs.family))
+            theirs.contrast(earlier)
+            pairs.append((decision, earlier))
+    return pairs
+
+
 def review(database: Database, run: RunRow, ours: Objective) -> dict[str, str | None]:
     """Compare with the objective in use, on recent decisions."""
     with database.begin() as connection:
@@ -113,11 +128,17 @@ def review(database: Database, run: RunRow, ours: Objective) -> dict[str, str | 
     # Twice the new ones, so that a batch of bad decisions is judged beside good ones.
     count = max(_RECENT[0], min(2 * new, _RECENT[1]))
     recent = list(played(database, run.id, range(1, run.total + 1)[-count:]))
-    mine, its = (agreement(score(o.family, o.space, o.solver, {"": o.vector}, recent)[""]) for o in (ours, theirs))
+    pairs = [(one, one) for one in recent] if other.definition == run.definition else _in_both(recent, ours, theirs)
+    if not pairs:
+        return {}
+    mine, its = (
+        agreement(score(one.family, one.space, one.solver, {"": one.vector}, own)[""])
+        for one, own in zip((ours, theirs), zip(*pairs, strict=True), strict=True)
+    )
     results: dict[str, str | None] = {}
     if clearly_lower(mine, its):
         results["held_back"] = (
-            f"on the last {len(recent)} decisions it agrees with the expert in {mine.mean():.0%}, "
+            f"on the last {len(pairs)} decisions it agrees with the expert in {mine.mean():.0%}, "
             f"and run {current} in {its.mean():.0%}"
         )
     fresh = its[-max(new, _RECENT[0] // 2) :]

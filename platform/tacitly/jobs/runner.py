@@ -14,7 +14,7 @@ from tacitly.jobs import scheduled
 from tacitly.jobs.leased_storage import LeasedStorage
 from tacitly.jobs.watchdog import end_children, watched
 from tacitly.records import from_json
-from tacitly.runs.stages import STAGES
+from tacitly.runs.stages import STAGES, Diagnosing
 from tacitly.store import leases, runs, schedules
 from tacitly.store.database import Database, DatabaseLost
 from tacitly.store.leases import Lease, LeaseLost
@@ -78,9 +78,13 @@ def _record(lease: Lease, error: Exception, cause: str) -> None:
             schedules.change(connection, job.problem_id, error=cause)
             lease.finish(connection)
         elif not runs.stop(connection, job.run_id, "failed", cause):
-            # The run itself is done; only its explanation failed.
-            runs.change(connection, job.run_id, error=cause, evidence=None)
-            leases.drop(connection, job.run_id)
+            # The run itself is done; only its explanation or its diagnosis failed.
+            if job.stage == Diagnosing.name:
+                runs.change(connection, job.run_id, error=cause)
+                lease.finish(connection)
+            else:
+                runs.change(connection, job.run_id, error=cause, evidence=None)
+                leases.drop(connection, job.run_id)
 
 
 def follow(

@@ -1,5 +1,6 @@
 """A learned objective: reading its weights, and deciding with them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -57,7 +58,34 @@ class Objective:
         if policy not in (names := ["auto", *final.policies]):
             raise unknown("policy", policy, names)
         policy = report.policy if policy == "auto" else policy
-        return cls(family, final.space, final.policies[policy], policy, solver)
+        objective = cls(family, final.space, final.policies[policy], policy, solver)
+        if (anchor := objective.anchor()) and not len(final.space.limits[final.space.limits != 0]):
+            objective.space = replace(final.space, factor=final.space.factor / objective.weights()[anchor])
+        return objective
+
+    def multipliers(self) -> dict[str, float]:
+        """The weights of the terms of the model's own objective, if those are what is learned."""
+        if not self.family.spec.get("terms"):
+            return {}
+        return {name: w for name, w in self.weights().items() if name not in self.family.added and " | " not in name}
+
+    def anchor(self) -> str | None:
+        """The term to take at face value: the one that leaves the others nearest to theirs, or else the largest."""
+        logs = {name: math.log(weight) for name, weight in self.multipliers().items() if weight > 0}
+        spread = {name: round(sum(abs(own - other) for other in logs.values()), 6) for name, own in logs.items()}
+        return min(logs, key=lambda name: (spread[name], -self.space.unit[self.space.position[name]]), default=None)
+
+    def multiplier_sentences(self) -> list[str]:
+        multipliers, anchor = self.multipliers(), self.anchor()
+        if anchor is None:
+            return []
+        if len(self.vector) == 1:
+            return ["The objective has a single term, so there is nothing to weigh. Name its parts as Expressions."]
+        ratios = {name: weight / multipliers[anchor] for name, weight in multipliers.items() if name != anchor}
+        sentences = [
+            f"The planner acts as if {name} were {r:.2g} times what the model says." for name, r in ratios.items()
+        ]
+        return [*sentences, f"That takes {anchor} at face value."]
 
     def weights(self) -> dict[str, float]:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
@@ -75,7 +103,7 @@ class Objective:
 
     def recommend(self, decisions: Iterable[Decision]) -> list[Recommendation]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
-        results, early, raised = [], [], []
+        results, early, raised, repriced = [], [], [], []
         unseen: dict[str, None] = {}
         for decision in decisions:
             scaled, vector = self._scaled(decision)
@@ -87,6 +115,7 @@ class Objective:
                 answer = scaled.best(scaled.playable(vector))
                 raised.append(decision.id)
             unseen |= dict.fromkeys(scaled.space.names[len(self.vector) :])
+            repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
             results.append(Recommendation(decision.id, scaled.case.describe(answer)))
         if unseen:
@@ -101,9 +130,22 @@ class Objective:
                 f"In {listing(raised)} the context would make an arc's cost negative. "
                 "The nearest weights under which none is were used."
             )
+        if repriced:
+            self.notices.append(
+                f"In {listing(repriced)} the model's prices are not those of the log. Each weight was scaled with its price."
+            )
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
+
+    def variables(self, decision: Decision) -> tuple[str, ...]:
+        """Those of a model, in its order. Other families have none."""
+        return self.family.case(decision, self.solver).amounts().variables if self.family.needs == "model" else ()
+
+    def completed(self, decision: Decision) -> Json:
+        """The expert's choice, with what the log leaves out filled in under these weights."""
+        scaled, vector = self._scaled(decision)
+        return scaled.case.describe(scaled.completed(vector))
 
     def contrast(self, decision: Decision, most: int = 8) -> Contrast:
         """With the `most` features that weigh most in the difference."""

@@ -6,10 +6,12 @@ from typing import Protocol
 from tacitly.errors import InputError, TacitlyError
 from tacitly.vectors import Vector
 
+OWN_SOLVERS = ("auto", "cbc", "highs")
+
 
 @dataclass(frozen=True)
 class Solver:
-    """Which solver to use (`auto`, `cbc` or `highs`), and the seconds one solve may take."""
+    """Which solver to use (one of OWN_SOLVERS, or Pyomo's name for another), and the seconds one solve may take."""
 
     name: str = "auto"
     seconds: float = 60.0

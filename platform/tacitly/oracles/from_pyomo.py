@@ -63,28 +63,39 @@ class Compiler:
 
     def linear(self, expressions: Iterable[tuple[str, Any]]) -> tuple[sparse.csr_array, Vector]:
         """Coefficients and constants of linear expressions, each given with its place for errors."""
+        return self.polynomial(expressions, quadratic=False)[:2]
+
+    def polynomial(
+        self, expressions: Iterable[tuple[str, Any]], quadratic: bool = True
+    ) -> tuple[sparse.csr_array, Vector, dict[int, sparse.csr_array]]:
+        """As `linear`, and by the number of each expression that has one, the symmetric matrix of its quadratic part."""
         values: list[float] = []
         columns: list[int] = []
-        starts, constants = [0], []
+        starts, constants, squares, size = [0], list[float](), {}, len(self.variables)
         for place, expression in expressions:
             try:
-                terms = generate_standard_repn(expression, quadratic=False)
+                terms = generate_standard_repn(expression, quadratic=quadratic)
                 columns += [self.position[id(variable)] for variable in terms.linear_vars]
+                pairs = [[self.position[id(variable)] for variable in pair] for pair in terms.quadratic_vars]
                 numbers = [float(value) for value in (terms.constant, *terms.linear_coefs)]
+                products = [float(value) for value in terms.quadratic_coefs]
             except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
                 raise InputError(f"{place} cannot be evaluated ({error}). Check its parameters.") from None
-            if not terms.is_linear():
+            if terms.nonlinear_expr is not None:
                 raise ModelFault(
-                    f"{place} has the nonlinear term {str(terms.nonlinear_expr)[:120]}. "
-                    "Only linear terms can be solved: linearise it, or supply your own oracle."
+                    f"{place} has the nonlinear term {str(terms.nonlinear_expr)[:120]}. Constraints must be linear, and "
+                    "features linear or quadratic: linearise it, or supply your own oracle."
                 )
-            if not all(map(math.isfinite, numbers)):
+            if not all(map(math.isfinite, numbers + products)):
                 raise InputError(f"{place} has a coefficient that is NaN or infinite. Check its parameters.")
+            if any(products):
+                square = sparse.csr_array((products, np.array(pairs).T), shape=(size, size))
+                squares[len(constants)] = (square + square.T) / 2
             constants.append(numbers[0])
             values += numbers[1:]
             starts.append(len(values))
         parts = (np.array(values, float), np.array(columns, np.int32), np.array(starts, np.int32))
-        return sparse.csr_array(parts, shape=(len(constants), len(self.variables))), np.array(constants)
+        return sparse.csr_array(parts, shape=(len(constants), size)), np.array(constants), squares
 
     def program(self) -> Program:
         constraints = list(self.model.component_data_objects(pyo.Constraint, active=True))

@@ -1,15 +1,15 @@
-"""The general oracle: any `Program`, solved by CBC or HiGHS, with both solvers' traps guarded."""
+"""The general oracle: any `Program`, solved by HiGHS, CBC or another solver, with their traps guarded."""
 
 import contextlib
 import time
 from dataclasses import dataclass
-from types import ModuleType
+from typing import Protocol
 
 import numpy as np
 
 from tacitly.errors import InputError
 from tacitly.oracles import cbc, highs, scaling
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Solver, Unbounded
+from tacitly.oracles.base import OWN_SOLVERS, RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Solver, Unbounded
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -17,6 +17,21 @@ _LARGEST_PROFIT = 1e3
 _SMALL_MODEL = 2000
 _SAFE_M = (1e4, 1e6)
 """Big-Ms to try in turn, relative to the other coefficients of their row."""
+
+
+class Backend(Protocol):
+    @property
+    def NAME(self) -> str: ...
+
+    def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution: ...
+
+
+def _backend(name: str) -> Backend:
+    if name in OWN_SOLVERS:
+        return cbc if name == "cbc" else highs
+    from tacitly.oracles.through_pyomo import PyomoSolver
+
+    return PyomoSolver(name)
 
 
 def well_scaled(profits: Vector) -> Vector:
@@ -27,10 +42,10 @@ def well_scaled(profits: Vector) -> Vector:
     return profits / largest * _LARGEST_PROFIT if largest else profits
 
 
-def _solve(backend: ModuleType, program: Program, profits: Vector, seconds: float) -> Solution:
+def _solve(backend: Backend, program: Program, profits: Vector, seconds: float) -> Solution:
     """A small model first gets a short, plain search. If that proves nothing, the solver's full effort follows."""
     started, found = time.monotonic(), None
-    if program.integer.any() and len(profits) <= _SMALL_MODEL:
+    if backend in (cbc, highs) and program.integer.any() and len(profits) <= _SMALL_MODEL:
         with contextlib.suppress(OutOfTime):
             if (found := backend.solve(program, profits, seconds / 2, quick=True)).exact:
                 return found
@@ -86,14 +101,14 @@ class MilpOracle:
         return other if found is None or profits @ other.x > profits @ found.x else Solution(found.x, other.exact)
 
     def _checked(self, program: Program, profits: Vector) -> Solution:
-        if self.solver.name == "cbc":
-            # CBC confuses the two, and can raise either by mistake.
+        if (backend := _backend(self.solver.name)) is not highs:
+            # Solvers confuse the two, and CBC can raise either by mistake.
             with contextlib.suppress(Infeasible, Unbounded):
-                return _verified(cbc, program, profits, self.solver.seconds)
+                return _verified(backend, program, profits, self.solver.seconds)
         return _verified(highs, program, profits, self.solver.seconds)
 
 
-def _verified(backend: ModuleType, program: Program, profits: Vector, seconds: float) -> Solution:
+def _verified(backend: Backend, program: Program, profits: Vector, seconds: float) -> Solution:
     solution = _solve(backend, program, profits, seconds)
     x = np.where(program.integer, np.round(solution.x), solution.x)
     if np.abs(x - solution.x).max(initial=0.0) > 1e-4 or not program.holds(x):

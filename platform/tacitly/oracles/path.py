@@ -72,8 +72,11 @@ class ShortestPath:
             flow = MilpOracle(self.program(), self.solver).maximise(profits)
         except Infeasible:
             raise Infeasible(_NO_ROUTE) from None
-        # A flow may carry free cycles beside its path: keep the path alone.
-        return Solution(self.graph.dijkstra(np.where(flow.x > 1e-6, 0.0, -1.0), self.source, self.target), flow.exact)
+        return Solution(self.path_in(flow.x), flow.exact)
+
+    def path_in(self, flow: Vector) -> Vector:
+        """A flow may carry free cycles beside its path."""
+        return self.graph.dijkstra(np.where(flow > 1e-6, 0.0, -1.0), self.source, self.target)
 
     def program(self) -> "Program":
         supply = np.zeros(self.graph.nodes)

@@ -39,14 +39,23 @@ def ordinary(program: Program) -> bool:
     return bool(least >= 1e-4 and most < _BIG * least)
 
 
+def _without_dust(program: Program) -> Program:
+    """Beside what a subtraction leaves in place of zero, every other coefficient would look like a big M."""
+    matrix, sizes = program.matrix.copy(), np.abs(program.matrix.data)
+    dust = (sizes < 1e-9) & (sizes < 1e-13 * _extremes(matrix)[1][_row_of_each_entry(matrix)])
+    matrix.data[dust] = 0.0
+    matrix.eliminate_zeros()
+    return replace(program, matrix=matrix) if dust.any() else program
+
+
 def rescaled(program: Program) -> Program:
     """Solvers drop tiny coefficients and overlook tiny breaches, so such rows are multiplied by a power of two."""
+    program = _without_dust(program)
     least, most = _extremes(program.matrix)
     odd = (least < 1e-7) | (most < 1e-4) | (least > 1e7)
     if not odd.any():
         return program
-    # What is 1e15 times smaller than its row's largest is the dust of some subtraction.
-    middle = np.where(least < 1e-15 * most, most, np.sqrt(least * most))
+    middle = np.sqrt(least * most)
     factors = np.where(odd, 2.0 ** -np.round(np.log2(middle)), 1.0)
     return replace(
         program,

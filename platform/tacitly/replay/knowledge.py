@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from tacitly.errors import InputError, unknown
+from tacitly.statements import matches, tokens, wildcards
 from tacitly.vectors import Vector
 
 EVERY = "all"
-_TOKEN = re.compile(
-    r"""\s*(?: "(?P<quoted>[^"]+)" | '(?P<single>[^']+)' | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
-    | (?P<name>[^\W\d][\w.]*(?:\[[^\]]*\])?) | (?P<relation>[<>=]=?|≤|≥) | (?P<sign>[-+−]) | (?P<times>[*×]) )""",
-    re.VERBOSE,
-)
+_KINDS = {"number": "n", "sign": "s", "times": "*", "name": "f"}
 _SHAPE = re.compile(r"s?(n\*?f|f\*n|f|n)(s(n\*?f|f\*n|f|n))*")
 
 
@@ -29,28 +26,25 @@ class Statement:
     equality: bool = False
 
 
-def freed(text: str) -> str | None:
-    """The feature that "NAME free" releases from its family's sign."""
-    found = re.fullmatch(r"""\s*["']?(.+?)["']?\s+free\s*""", text)
+def _named_before(word: str, text: str) -> str | None:
+    """The NAME of "NAME free", which releases a feature from its family's sign, or of "NAME shared"."""
+    found = re.fullmatch(rf"""\s*["']?(.+?)["']?\s+{word}\s*""", text)
     return found[1] if found and not re.search("[<>≤≥]", text) else None
 
 
 def parse(text: str) -> list[Statement]:
     wrong = InputError(
-        f"The statement {text!r} cannot be read. Write it like 'lateness >= 2 * stock' or '0 <= overtime <= 5', "
-        "with double quotes around names that are not plain words."
+        f"The statement {text!r} cannot be read. Write it like 'lateness >= 2 * stock', '0 <= overtime <= 5' or "
+        "'stock[*] shared', with double quotes around names that are not plain words."
     )
     sides: list[list[tuple[str, str]]] = [[]]
-    relations, at = [], 0
-    while at < len(text.rstrip()):
-        if not (token := _TOKEN.match(text, at)) or not token.lastgroup:
-            raise wrong
-        at, kind, word = token.end(), token.lastgroup, token[token.lastgroup]
+    relations = []
+    for kind, word in tokens(text) or ():
         if kind == "relation":
             relations.append(word[0])
             sides.append([])
         else:
-            sides[-1].append(({"number": "n", "sign": "s", "times": "*"}.get(kind, "f"), word))
+            sides[-1].append((_KINDS.get(kind, kind), word))
     if not relations or not all(_SHAPE.fullmatch("".join(kind for kind, _ in side)) for side in sides):
         raise wrong
     statements = []
@@ -67,7 +61,7 @@ def parse(text: str) -> list[Statement]:
 
 def check_syntax(texts: Sequence[str]) -> None:
     for text in texts:
-        if not freed(text):
+        if not (_named_before("free", text) or _named_before("shared", text)):
             parse(text)
 
 
@@ -95,8 +89,11 @@ class Knowledge:
         """The sign stated for all features, those still to come included."""
         self.statements: list[Statement] = []
         for text in texts:
-            if name := freed(text):
-                self._sign(name, 0.0)
+            if name := _named_before("free", text):
+                for one in self._matching(name):
+                    self._sign(one, 0.0)
+            elif name := _named_before("shared", text):
+                self.statements += self._shared(text, name)
             else:
                 self.statements += [part for statement in parse(text) for part in self._spread(statement)]
         for statement in self.statements:
@@ -118,7 +115,40 @@ class Knowledge:
             raise unknown("feature", name, self.names)
         return self.names[name]
 
+    def _is_pattern(self, name: str) -> bool:
+        return bool(wildcards(name)) and name not in self.names
+
+    def _matching(self, name: str) -> dict[str, tuple[str, ...]]:
+        if not self._is_pattern(name):
+            return {name: ()}
+        if not (found := matches(name, self.names)):
+            raise unknown("feature", name, self.names)
+        return found
+
+    def _shared(self, text: str, pattern: str) -> list[Statement]:
+        if not self._is_pattern(pattern):
+            raise InputError(f"The statement {text!r} names one feature. Name several, as in 'stock[*] shared'.")
+        first, *others = self._matching(pattern)
+        return [Statement(text, {first: side, other: -side}, 0.0, True) for other in others for side in (1.0, -1.0)]
+
+    def _for_each_index(self, statement: Statement, patterns: list[str]) -> list[Statement]:
+        """Several patterns in one statement go through their indices together."""
+        by_index = {one: {index: name for name, index in self._matching(one).items()} for one in patterns}
+        if not (shared := [index for index in by_index[patterns[0]] if all(index in own for own in by_index.values())]):
+            raise InputError(f"In {statement.text!r}, {' and '.join(patterns)} have no index in common. Correct one.")
+        spread = []
+        for index in shared:
+            terms: dict[str, float] = {}
+            for name, factor in statement.terms.items():
+                name = by_index[name][index] if name in by_index else name
+                terms[name] = terms.get(name, 0.0) + factor
+            # In y[*] <= y[1], the statement about y[1] itself says nothing.
+            spread += [replace(statement, terms=terms)] if any(terms.values()) else []
+        return spread
+
     def _spread(self, statement: Statement) -> list[Statement]:
+        if patterns := list(filter(self._is_pattern, statement.terms)):
+            return self._for_each_index(statement, patterns)
         if list(statement.terms) != [EVERY] or EVERY in self.names:
             return [statement]
         factor = statement.terms[EVERY]

@@ -9,9 +9,10 @@ from tacitly.families.case import Case
 from tacitly.learners import checked_options
 from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import Solver
+from tacitly.replay.calibration import calibrate
 from tacitly.replay.scaled_case import blaming
 from tacitly.replay.settings import Settings
-from tacitly.replay.space import Space, calibrate
+from tacitly.replay.space import Space
 
 CALIBRATION = 100
 """Scaling looks at this many decisions from the start of the log, so a longer log keeps it."""
@@ -55,7 +56,7 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
                 yield family.case(decision, Solver(seconds=settings.time_limit))
 
     notices |= dict.fromkeys(family.log_notices(first[: min(cut, CALIBRATION)]))
-    statements = [*family.statements, *settings.know]
+    statements = [*family.statements, *settings.know, *family.added_signs()]
     space = calibrate(cases(), statements, settings.guess, strict=settings.learner != "fixed")
     return Plan(
         space, settings.learner, settings.options, settings.oracle(), cut, notices=tuple(notices)[:_MOST_NOTICES]

@@ -56,12 +56,13 @@ def blaming(decision: Decision) -> Iterator[None]:
 class ScaledCase:
     """A decision as learners see it: over all of a run's features, scaled, and for a maximiser."""
 
-    __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "space")
+    __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "repriced", "space")
 
     def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space) -> None:
         """`self.space` is `space`, or a longer one if the decision has new features."""
         try:
             self.case = family.case(decision, solver)
+            repricing = space.repricing(self.case) if self.case.prices else None
             self.space = space = space.covering(self.case)
         except TacitlyError as error:
             raise blamed(error, decision) from None
@@ -71,6 +72,9 @@ class ScaledCase:
         self.at = space.locate(self.case.features)
         sign = 1.0 if family.sense == "max" else -1.0
         self.factor: Vector | float = sign if space.plain else sign / self._own(space.unit)
+        if repricing is not None:
+            self.factor = self.factor * repricing
+        self.repriced = repricing is not None
 
     def _own(self, vector: Vector) -> Vector:
         return vector[: len(self.case.features)] if self.at is None else vector[self.at]
@@ -96,13 +100,14 @@ class ScaledCase:
         return prior.playable(extended(weights, len(prior.start)))[: len(weights)]
 
     def observed(self, weights: Vector) -> Vector:
-        if not self.case.latent:
-            return self.case.observed(weights)
-        # Slacks are completed the way they were declared, even while their weight has the wrong sign.
+        return self.completed(weights).features if self.case.latent else self.case.observed(weights)
+
+    def completed(self, weights: Vector) -> Answer:
+        """Slacks are completed the way they were declared, even while their weight has the wrong sign."""
         sizes = self._own(np.abs(weights)) + 1e-6 * (np.abs(weights).max() or 1.0)
         declared = np.where(self._own(self.space.start) < 0, -sizes, sizes)
         with blaming(self.decision):
-            return self.case.observed(np.where(self.case.unlogged, declared, self._own(weights)) * self.factor)
+            return self.case.completed(np.where(self.case.unlogged, declared, self._own(weights)) * self.factor)
 
     def is_open_ended(self, rng: np.random.Generator) -> bool:
         """Whether the expert's features depend on the weights under which the logged solution is completed."""
@@ -121,7 +126,7 @@ class ScaledCase:
                 raise
             return Outcome(np.zeros(len(weights)), False, 0.0, False, 0.0, True, None)
 
-    def _answer(self, weights: Vector) -> tuple[Vector, Answer]:
+    def answer(self, weights: Vector) -> tuple[Vector, Answer]:
         """The weights that the oracle took, and its answer."""
         try:
             return weights, self.best(weights)
@@ -136,11 +141,11 @@ class ScaledCase:
         try:
             # The round itself has just asked under the iterate.
             known = self._last is not None and np.array_equal(self._last[0], weights)
-            weights, answer = self._last[1:] if self._last and known else self._answer(weights)
+            weights, answer = self._last[1:] if self._last and known else self.answer(weights)
         except (SolveFailed, Unbounded):
             # These weights were only a trial, so one solution less in the pool is all that is lost.
-            return Sighting(self._scaled(self.observed(weights), len(weights)), None)
-        expert, rival = (self._scaled(features, len(weights)) for features in (self.observed(weights), answer.features))
+            return Sighting(self.scaled(self.observed(weights), len(weights)), None)
+        expert, rival = (self.scaled(features, len(weights)) for features in (self.observed(weights), answer.features))
         # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
         gains = self.case.latent and weights @ (rival - expert) > 1e-6 * (np.abs(weights) @ np.abs(expert))
         return Sighting(expert, rival if gains or not self.case.agreement(answer)[0] else None)
@@ -148,10 +153,10 @@ class ScaledCase:
     def whole_menu(self, weights: Vector) -> list[Sighting]:
         if not (others := self.case.alternatives()):
             return []
-        expert = self._scaled(self.observed(weights), len(weights))
-        return [Sighting(expert, self._scaled(features, len(weights))) for features in others]
+        expert = self.scaled(self.observed(weights), len(weights))
+        return [Sighting(expert, self.scaled(other.features, len(weights))) for other in others]
 
-    def _scaled(self, features: Vector, size: int) -> Vector:
+    def scaled(self, features: Vector, size: int) -> Vector:
         scaled = self._spread(features * self.factor, size)
         if self.space.plain:
             return scaled
@@ -159,12 +164,12 @@ class ScaledCase:
         return np.where(np.abs(scaled) > 1e-9, np.round(scaled * _GRID) / _GRID, 0.0)
 
     def _compare(self, asked: Vector) -> Outcome:
-        weights, answer = self._answer(asked)
+        weights, answer = self.answer(asked)
         self._last = (asked, weights, answer)
         match, overlap = self.case.agreement(answer)
         early = not answer.exact
         if not match:
-            gradient = self._scaled(answer.features - self.observed(weights), len(weights))
+            gradient = self.scaled(answer.features - self.observed(weights), len(weights))
             error = float(weights.dot(gradient))
             if error > 0 or (gradient.any() and -error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max()):
                 return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)

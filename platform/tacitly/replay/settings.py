@@ -2,7 +2,6 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -10,7 +9,7 @@ from tacitly.decision import Json
 from tacitly.errors import InputError, unknown
 from tacitly.learners import checked_options, learner_names
 from tacitly.learners.base import GivenOptions
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import OWN_SOLVERS, Solver
 from tacitly.replay.knowledge import check_syntax
 
 
@@ -19,7 +18,7 @@ class Settings(BaseModel):
 
     learner: str = "auto"
     options: GivenOptions = {}
-    solver: Literal["auto", "cbc", "highs"] = "auto"
+    solver: str = "auto"
     time_limit: float = Field(default=60.0, gt=0)
     holdout: float = Field(default=0.2, ge=0, lt=1)
     know: list[str] = []
@@ -62,6 +61,10 @@ class Settings(BaseModel):
             checked_options(settings.learner, settings.options)
         elif settings.options:
             raise InputError(f"The option {min(settings.options)!r} needs a learner: auto sets its own. Add --learner.")
+        if settings.solver not in OWN_SOLVERS:
+            from tacitly.oracles.through_pyomo import check_name
+
+            check_name(settings.solver)
         check_syntax(settings.know)
         return settings
 

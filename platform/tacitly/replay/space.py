@@ -1,7 +1,7 @@
 """The features of a run, in order of first appearance, and the scaling between users and learners."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tacitly.decision import Json
-from tacitly.errors import InputError, unknown
-from tacitly.families.case import Case, Traits, check_prices
+from tacitly.errors import InputError
+from tacitly.families.case import Case, price_ratios
 from tacitly.learners.oracle_limits import OracleLimits
 from tacitly.learners.sets import Prior
-from tacitly.replay.knowledge import EVERY, Knowledge, directions
+from tacitly.replay.knowledge import directions
 from tacitly.vectors import Matrix, Vector, extended
 
 FEW_WEIGHTS = 200
@@ -41,7 +41,7 @@ class Space:
     default_sign: float | None
     guess: dict[str, float]
     prices: dict[str, float] = field(default_factory=dict)
-    """The model's own coefficients in the first decisions. A case with others is not what was learned."""
+    """The model's own coefficients in the first decisions. A case with others scales each weight with its price."""
     oracle_limits: OracleLimits | None = None
     _found: dict[str, Json] = field(default_factory=dict, init=False)
 
@@ -63,8 +63,6 @@ class Space:
 
     def covering(self, case: Case) -> "Space":
         """This space, or a longer one if the case has new features."""
-        if case.prices:
-            check_prices(case.prices, self.prices or self._started_from(case))
         try:
             self.locate(case.features)
         except KeyError:
@@ -84,6 +82,18 @@ class Space:
                 prices={**case.prices, **self.prices},
             )
         return self
+
+    def repricing(self, case: Case) -> Vector | None:
+        """For each of the case's features, its price over the one that its weight was learned at. None if all agree."""
+        if not (ratios := price_ratios(case.prices, self.prices or self._started_from(case))):
+            return None
+        for name, ratio in ratios.items():
+            if math.isinf(ratio):
+                raise InputError(
+                    f"The price of {name} is {case.prices[name]:.10g} here, and was zero where the weights were learned. "
+                    "Use `tacitly revise --terms` and learn again."
+                )
+        return np.array([ratios.get(name.partition(" | ")[0], 1.0) for name in case.features])
 
     def _started_from(self, case: Case) -> dict[str, float]:
         """A stored run may lack `prices`. Its start shows their sizes, unless a guess or a relation moved it."""
@@ -156,90 +166,3 @@ class Space:
         if "oracle_limits" in stored:
             rest["oracle_limits"] = OracleLimits.from_json(stored["oracle_limits"], len(stored["names"]))
         return cls(**{**stored, **arrays, **rest})
-
-
-def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str, float], strict: bool = True) -> Space:
-    """Scale the features from the first decisions of a log, and apply what the user stated."""
-    first_cases = _FirstCases()
-    names, traits = _pooled(cases, first_cases)
-    knowledge = Knowledge(statements, names, traits.sign)
-    knowledge.check_guess(guess)
-    unit, free = np.where(knowledge.signs < 0, -1.0, 1.0) * traits.size, knowledge.signs == 0
-    given = traits.start * unit
-    given = np.where(free, given, np.abs(given))
-    if EVERY in guess and EVERY not in names:
-        guess = dict.fromkeys(names, guess[EVERY]) | {name: value for name, value in guess.items() if name != EVERY}
-    for name, value in guess.items():
-        if name in knowledge.names:
-            j = knowledge.names[name]
-            given[j] = value * unit[j]
-            if given[j] < 0 and not free[j]:
-                raise InputError(f"The guess {name}={value:g} has a sign that this weight cannot take. Change it.")
-        elif strict:
-            raise unknown("feature", name, names)
-    guessed = ~np.isnan(given) & (given != 0)
-    level = float(np.abs(given[guessed]).mean()) if guessed.any() else 1.0
-    start = np.where(
-        np.isnan(given), np.where(free, traits.level, np.abs(traits.level) + (traits.level == 0)) * level, given
-    )
-    space = Space(
-        tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
-    )
-    oracle_limits = space.oracle_limits_for(first_cases.extremes)
-    if oracle_limits and len(crossed := oracle_limits.crossed(start, 1e-7)):
-        if (np.diff(oracle_limits.rows.indptr)[crossed] == 1).any():
-            # One weight has the wrong sign from the start. The first solve says which, and what to state.
-            oracle_limits = None
-        elif guess and guessed.all():
-            raise InputError(
-                "The starting guess gives an arc a negative cost, or leaves the model unbounded. Change the guess."
-            )
-    space = replace(space, prices=first_cases.prices, oracle_limits=oracle_limits)
-    start = space.prior().cone.project(start / (total := np.abs(start).sum() or len(start)))
-    kept = np.abs(start).sum() or 1.0
-    factor = total * kept if guessed.any() else 1 / (np.abs(start / kept / unit).sum() or 1.0)
-    return replace(space, start=start / kept, factor=float(factor), level=float(level / total / kept))
-
-
-class _FirstCases:
-    """What the first cases show beside their traits."""
-
-    def __init__(self) -> None:
-        self.prices: dict[str, float] = {}
-        self.extremes: list[Case] = []
-        """Those with a new feature, or with a feature's size at a new low or high, as context makes it."""
-        self._spans: dict[tuple[str, ...], tuple[Vector, Vector]] = {}
-
-    def see(self, case: Case, sizes: Vector) -> None:
-        self.prices = {**case.prices, **self.prices}
-        span = self._spans.get(case.features)
-        if span is None or (sizes < span[0]).any() or (sizes > span[1]).any():
-            self.extremes.append(case)
-            low, high = span or (sizes, sizes)
-            self._spans[case.features] = np.minimum(low, sizes), np.maximum(high, sizes)
-
-
-def _pooled(cases: Iterable[Case], first_cases: _FirstCases) -> tuple[list[str], Traits]:
-    """Each feature's traits as first seen, with its size the root mean square over the cases that show one."""
-    position: dict[str, int] = {}
-    firsts, squares, counts = np.zeros((4, 0)), np.zeros(0), np.zeros(0)
-    features: tuple[str, ...] = ()
-    at = np.zeros(0, np.intp)
-    for case in cases:
-        traits = case.traits()
-        first_cases.see(case, traits.size)
-        if case.features != features:
-            features, known = case.features, len(position)
-            at = np.array([position.setdefault(name, len(position)) for name in features], np.intp)
-            if len(set(features)) < len(features):
-                twice = next(name for k, name in enumerate(features) if name in features[:k])
-                raise InputError(f"Two features are both named {twice!r}. Rename one of them.")
-            seen = np.array([traits.start, traits.level, traits.sign, traits.size])
-            firsts = np.hstack([firsts, seen[:, at >= known]])
-            squares, counts = extended(squares, len(position)), extended(counts, len(position))
-        squares[at] += np.maximum(traits.size, 0) ** 2
-        counts[at] += traits.size > 0
-        firsts[1, at] = np.minimum(firsts[1, at], traits.level)
-        firsts[2, at] = np.where(traits.sign != 0, traits.sign, firsts[2, at])
-    size = np.where(counts > 0, np.sqrt(squares / np.maximum(counts, 1)), np.abs(firsts[3]))
-    return list(position), Traits(firsts[0], firsts[1], firsts[2], np.where(size > 0, size, 1.0))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tacitly.decision import Decision
+from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
@@ -27,6 +28,7 @@ class MemoryStorage(RunStorage):
     report: Report
     final: FinalWeights
     explanation: Explanation
+    findings: Findings
 
     def __init__(self, family: Family, log: list[Decision], settings: Settings, truth: dict[str, float] | None) -> None:
         self.family, self.log, self.settings, self.truth = family, log, settings, truth
@@ -90,6 +92,9 @@ class MemoryStorage(RunStorage):
 
     def save_explanation(self, explanation: Explanation) -> None:
         self.explanation = explanation
+
+    def save_findings(self, findings: Findings) -> None:
+        self.findings = findings
 
 
 def run(

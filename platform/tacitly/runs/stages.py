@@ -1,4 +1,4 @@
-"""The stages of a run: plan, replay, evaluate, conclude; and when it is asked to explain itself, ranges.
+"""The stages of a run: plan, replay, evaluate, conclude; and when asked for, ranges and findings.
 
 A stage's fields are all that it needs to go on, so another process can take it up between two slices.
 """
@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from tacitly.decision import Decision
+from tacitly.diagnosis.findings import diagnose
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
@@ -187,6 +188,17 @@ class FindingRanges(Stage):
         if found.method is None:
             return FindingRanges(found.blind, found.samples)
         storage.save_explanation(explain(objective, found))
+        return Done()
+
+
+@dataclass(frozen=True)
+class Diagnosing(Stage):
+    """Searches for what the model lacks, in one slice."""
+
+    name = "diagnose"
+
+    def advance(self, storage: RunStorage) -> Stage | Done:
+        storage.save_findings(diagnose(storage.objective(), storage.total, storage.played))
         return Done()
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from tacitly.decision import Decision
+from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
@@ -80,3 +81,6 @@ class RunStorage(ABC):
 
     @abstractmethod
     def save_explanation(self, explanation: Explanation) -> None: ...
+
+    @abstractmethod
+    def save_findings(self, findings: Findings) -> None: ...

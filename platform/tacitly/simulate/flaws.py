@@ -29,7 +29,7 @@ class Flaws:
 
     def _good_enough(self, case: Case, profits: Vector, best: Answer, rng: np.random.Generator) -> Answer:
         """The best plan for costs that are off at random, variable by variable, among those that are close enough."""
-        if not isinstance(case, ModelCase):
+        if not isinstance(case, ModelCase) or case.instance.squares:
             raise InputError("--within needs a Pyomo model. Use --noise instead.")
         values = profits @ case.matrix
         most = float(values @ best.solution)

@@ -7,7 +7,7 @@ import orjson
 import sqlalchemy as sa
 
 from tacitly.decision import Json, Params
-from tacitly.errors import InputError, counted, listing, readable
+from tacitly.errors import InputError, TacitlyError, counted, listing, readable
 from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
 from tacitly.ingest.logs.log import FileSummary, Log
 from tacitly.store import problems
@@ -17,20 +17,31 @@ _STAGE = """
 drop table if exists pg_temp.staged, pg_temp.compared;
 create temporary table staged (
     n bigint, part int, place text, key text, time timestamptz, expert text, params text, chosen text,
-    truth text, broken_rule text, digest text, fault text
+    truth text, broken_rule text, kept text, digest text, fault text
 ) on commit drop;
 alter table staged alter params set storage external
 """
-_TYPES = ["int8", "int4", "text", "text", "timestamptz", *["text"] * 7]
+_TYPES = ["int8", "int4", "text", "text", "timestamptz", *["text"] * 8]
 
 # Without an id, a decision is known by its content and by how often that has stood in its file so far.
+# Where a revision has changed the stored content, the decision keeps the key that its first content gave it.
 _COMPARE = """
 create temporary table compared on commit drop as
-with keyed as (
-    select n, place, digest,
-        left(digest, 16) || '-' || row_number() over (partition by part, digest order by n) as key
-    from staged where fault is null and key is null
-    union all select n, place, digest, key from staged where fault is null and key is not null
+with nameless as (
+    select *, row_number() over (partition by part, digest order by n) as occurrence
+    from (select n, part, place, digest, chosen, broken_rule, kept from staged where fault is null and key is null) s
+), restated as (
+    select digest, key, row_number() over (partition by digest order by arrival) as occurrence
+    from (
+        select distinct on (key) key, digest, arrival from tacitly.decisions
+        where :revised and problem_id = :problem and key ~ '^[0-9a-f]{16}-[0-9]+$' order by key, version desc
+    ) latest
+), keyed as (
+    select n, place, s.digest, case when :restate then chosen end as chosen, broken_rule, kept::jsonb,
+        coalesce(r.key, left(s.digest, 16) || '-' || s.occurrence) as key
+    from nameless s left join restated r on r.digest = s.digest::uuid and r.occurrence = s.occurrence
+    union all select n, place, digest, case when :restate then chosen end, broken_rule, kept::jsonb, key
+    from staged where fault is null and key is not null
 ), ranked as (
     select *, first_value(n) over same as first, first_value(digest) over same <> last_value(digest) over same as differs,
         case when digest = first_value(digest) over same then last_value(place) over same
@@ -39,12 +50,17 @@ with keyed as (
 )
 select r.n, r.key, r.place, r.other_place, old.id, old.version, old.arrival, old.withdrawn,
     case when old.time is null then old.placed_at end as placed_at,
+    coalesce(old.kept || r.kept, r.kept, old.kept) as kept,
     case
         when r.differs then 'twice'
         when r.n <> r.first then 'duplicate'
         when old.id is null then 'new'
         when old.withdrawn then case when :replace then 'replaced' else 'withdrawn' end
-        when old.digest = r.digest::uuid and not :restate then 'duplicate'
+        when old.digest <> r.digest::uuid then case when :replace then 'replaced' else 'conflict' end
+        when :restate and (old.chosen::text, old.broken_rule) is distinct from (r.chosen, r.broken_rule) then 'replaced'
+        when r.kept is null or old.kept || r.kept = old.kept then 'duplicate'
+        -- Further kept columns change nothing that was stored.
+        when old.kept is null or old.kept || r.kept = r.kept || old.kept then 'replaced'
         when :replace then 'replaced'
         else 'conflict'
     end as verdict
@@ -68,10 +84,10 @@ from compared c where c.n = s.n and c.verdict in ('twice', 'conflict')
 """
 _MERGE = """
 insert into tacitly.decisions (problem_id, key, version, revision, replaces, placed_at, arrival, time, expert,
-    params, chosen, truth, broken_rule, digest)
+    params, chosen, truth, broken_rule, kept, digest)
 select :problem, c.key, coalesce(c.version, 0) + 1, :revision, c.id, coalesce(s.time, c.placed_at, statement_timestamp()),
     coalesce(c.arrival, :arrivals + s.n), s.time, s.expert, s.params::json, s.chosen::json, s.truth::json,
-    s.broken_rule, s.digest::uuid
+    s.broken_rule, c.kept, s.digest::uuid
 from staged s join compared c using (n) where c.verdict in ('new', 'replaced')
 """
 _KEEP_REJECTED = """
@@ -81,8 +97,8 @@ from staged where fault is not null order by n on conflict do nothing
 """
 _WITHDRAW = """
 insert into tacitly.decisions (problem_id, key, version, revision, replaces, withdrawn, placed_at, arrival, time,
-    expert, params, chosen, digest)
-select problem_id, key, version + 1, :revision, id, true, placed_at, arrival, time, expert, '{}', 'null', digest
+    expert, params, chosen, kept, digest)
+select problem_id, key, version + 1, :revision, id, true, placed_at, arrival, time, expert, '{}', 'null', kept, digest
 from (
     select distinct on (key) * from tacitly.decisions where problem_id = :problem and key = any(:keys)
     order by key, version desc
@@ -124,7 +140,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
     if entry.fault:
         rows = [{readable(name): readable(text) for name, text in row.items()} for row in entry.raw()]
         key, fault = readable(decision.id) or None, readable(entry.fault)
-        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, fault
+        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
     plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
     rest = orjson.dumps(
@@ -146,6 +162,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         chosen,
         known,
         decision.flag,
+        decision.kept and orjson.dumps(decision.kept).decode(),
         digest,
         None,
     )
@@ -181,11 +198,13 @@ def load(
     skip_bad: bool,
     replace: bool,
     dry_run: bool,
+    definition: int,
     restate: bool = False,
 ) -> Loaded:
-    """With `restate`, known decisions are stored as new versions even if their content counts as the same.
+    """`definition` is the number of the one that the log was read under.
 
-    Those that it rejects stay in the log as they were.
+    With `restate`, a known decision also gets a new version if only its flag or its explicit zeros differ. Those that
+    it rejects stay in the log as they were.
     """
     loaded = Loaded(understood=log.understood)
     count, nameless = _stage(connection, log, truths, loaded)
@@ -193,10 +212,11 @@ def load(
         connection.exec_driver_sql("analyze staged (n, key, fault)")
     # Checking may take long and runs beside other loads; only from here on do they take turns.
     row = problems.get(connection, problem, lock=True)
+    if row.definition != definition:
+        raise TacitlyError(f"{row.name!r} was revised during this load, so nothing was loaded. Load it again.")
     values = {"problem": problem, "revision": row.revision + 1, "arrivals": row.arrivals}
-    connection.execute(
-        sa.text(_COMPARE), {"problem": problem, "replace": replace, "restate": restate, "filled": row.arrivals > 0}
-    )
+    flags = {"replace": replace, "restate": restate, "filled": row.arrivals > 0, "revised": nameless and definition > 1}
+    connection.execute(sa.text(_COMPARE), {"problem": problem, **flags})
     tally = "select verdict, count(*), count(*) filter (where withdrawn) from compared group by verdict"
     found = {verdict: (n, back) for verdict, n, back in connection.exec_driver_sql(tally)}
     new, duplicate, withdrawn, twice, conflict = (
@@ -243,7 +263,8 @@ def load(
         changes |= {"revision": row.revision + 1, "arrivals": row.arrivals + count, "size": row.size + new + restored}
     if loaded.added or loaded.duplicates:
         named = sorted(log.checking.named | set(row.memory.get("named", ())))
-        changes["memory"] = log.reading.remembered() | {"named": named}
+        tolerance = max(log.checking.tolerance, row.memory.get("tolerance", 0.0))
+        changes["memory"] = log.reading.remembered() | {"named": named, "tolerance": tolerance}
     if changes:
         problems.change(connection, problem, **changes)
     if loaded.added > max(1000, row.size // 5):
@@ -252,6 +273,11 @@ def load(
             "analyze (skip_locked) tacitly.decisions (problem_id, revision, replaces, withdrawn, placed_at, arrival)"
         )
     return loaded
+
+
+def rejected_keys(connection: sa.Connection) -> list[str]:
+    """Of the last load in this transaction."""
+    return list(connection.exec_driver_sql("select key from staged where fault is not null order by n").scalars())
 
 
 def withdraw(connection: sa.Connection, problem: int, keys: list[str]) -> int:

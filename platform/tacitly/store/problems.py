@@ -1,4 +1,4 @@
-"""Problems."""
+"""Problems and their definitions."""
 
 from collections import OrderedDict
 from datetime import datetime
@@ -11,7 +11,7 @@ from tacitly.families import load_family
 from tacitly.families.base import Family
 from tacitly.families.spec import Memory, Spec
 from tacitly.store.rows import ProblemRow, columns_for, record
-from tacitly.store.tables import problems
+from tacitly.store.tables import definitions, problems
 
 _LIGHT = columns_for(ProblemRow, problems)
 _families: OrderedDict[tuple[int, datetime], Family] = OrderedDict()
@@ -22,11 +22,12 @@ def create(connection: sa.Connection, name: str, family: str, spec: Spec, memory
         raise InputError(
             f"The name {name!r} cannot be used. Give 1 to 100 printable characters, with no space at the ends."
         )
-    row = insert(problems).values(name=name, family=family, spec=spec, memory=memory)
-    if connection.scalar(row.on_conflict_do_nothing().returning(problems.c.id)) is None:
+    row = insert(problems).values(name=name, family=family, memory=memory)
+    if (problem := connection.scalar(row.on_conflict_do_nothing().returning(problems.c.id))) is None:
         raise InputError(
             f"A problem named {name!r} exists already. Choose another name, or run `tacitly delete` first."
         )
+    connection.execute(definitions.insert().values(problem_id=problem, number=1, spec=spec))
 
 
 def every(connection: sa.Connection) -> list[ProblemRow]:
@@ -55,12 +56,38 @@ def delete(connection: sa.Connection, problem: int) -> None:
     connection.execute(problems.delete().where(problems.c.id == problem))
 
 
-def family_of(connection: sa.Connection, problem: int) -> Family:
-    """Kept between calls: a problem's definition never changes, and building a network takes time."""
+def _definition(problem: int, number: int) -> sa.ColumnElement[bool]:
+    return (definitions.c.problem_id == problem) & (definitions.c.number == number)
+
+
+def redefine(connection: sa.Connection, before: ProblemRow, spec: Spec) -> int:
+    """Adds the next definition and returns its number. `before` is the locked row, as the last definition left it."""
+    connection.execute(
+        definitions.update().where(_definition(before.id, before.definition)).values(last_memory=before.memory)
+    )
+    connection.execute(definitions.insert().values(problem_id=before.id, number=before.definition + 1, spec=spec))
+    change(connection, before.id, definition=before.definition + 1)
+    return before.definition + 1
+
+
+def complete_definition(connection: sa.Connection, problem: ProblemRow, spec: Spec) -> None:
+    """For the first load, before which no run can have used the definition."""
+    own = _definition(problem.id, problem.definition)
+    connection.execute(definitions.update().where(own).values(spec=spec, created_at=sa.func.clock_timestamp()))
+
+
+def last_memory(connection: sa.Connection, problem: int, number: int) -> Memory | None:
+    """None for the definition in force."""
+    return connection.scalar(sa.select(definitions.c.last_memory).where(_definition(problem, number)))
+
+
+def family_of(connection: sa.Connection, problem: int, number: int | None = None) -> Family:
+    """By default under the definition in force. Kept between calls, since building a network takes time."""
     row = get(connection, problem)
-    key = (row.id, row.created_at)
+    own = _definition(problem, number or row.definition)
+    key = (row.id, connection.execute(sa.select(definitions.c.created_at).where(own)).scalar_one())
     if (family := _families.get(key)) is None:
-        spec = connection.execute(sa.select(problems.c.spec).where(problems.c.id == problem)).scalar_one()
+        spec = connection.execute(sa.select(definitions.c.spec).where(own)).scalar_one()
         family = _families[key] = load_family(row.family, spec)
         if len(_families) > 16:
             _families.popitem(last=False)

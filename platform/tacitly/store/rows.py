@@ -36,6 +36,8 @@ class ProblemRow:
     arrivals: int
     size: int
     """The number of decisions in the log now."""
+    definition: int
+    """The number of the one in force."""
     pinned_run: int | None
     created_at: datetime
 
@@ -47,6 +49,7 @@ class RunRow:
     settings: Settings
     revision: int
     """The run sees the log as it stood at this revision of its problem."""
+    definition: int
     total: int
     rounds: int
     reused: int

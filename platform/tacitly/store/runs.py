@@ -6,8 +6,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from tacitly import config
+from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError, TacitlyError
 from tacitly.evaluation.report import FinalWeights, Report
+from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.records import from_json
@@ -58,6 +60,7 @@ def create(
         "problem_id": problem,
         "settings": settings,
         "revision": row.revision,
+        "definition": row.definition,
         "truth": sa.select(problem_table.c.truth).where(problem_table.c.id == problem).scalar_subquery(),
         "total": total,
         "background": background,
@@ -111,8 +114,16 @@ def explanation(connection: sa.Connection, run: int) -> Explanation | None:
     return from_json(Explanation, _large(connection, run, "evidence"))
 
 
+def findings(connection: sa.Connection, run: int) -> Findings | None:
+    return from_json(Findings, _large(connection, run, "findings"))
+
+
+def experience(connection: sa.Connection, run: int) -> Experience | None:
+    return from_json(Experience, _large(connection, run, "experience"))
+
+
 def objective(connection: sa.Connection, run: RunRow, policy: str = "auto", solver: str | None = None) -> Objective:
-    report, family = require_done(run), problems.family_of(connection, run.problem_id)
+    report, family = require_done(run), problems.family_of(connection, run.problem_id, run.definition)
     return Objective.of(family, final_weights(connection, run.id), report, policy, run.settings.oracle(solver))
 
 

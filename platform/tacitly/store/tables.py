@@ -3,11 +3,11 @@
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import ARRAY, DOUBLE_PRECISION, JSON, UUID
+from sqlalchemy.dialects.postgresql import ARRAY, DOUBLE_PRECISION, JSON, JSONB, UUID
 
 SCHEMA = "tacitly"
-REVISION = "0002"
-REVISIONS = ("0001", REVISION)
+REVISION = "0003"
+REVISIONS = ("0001", "0002", REVISION)
 
 metadata = sa.MetaData(schema=SCHEMA)
 # json, not jsonb: it keeps the order of keys and every digit, and is quicker to read whole.
@@ -35,7 +35,6 @@ problems = sa.Table(
     _id(),
     sa.Column("name", sa.Text, nullable=False, unique=True),
     _needed("family", sa.Text),
-    _needed("spec", _JSON),
     _needed("memory", _JSON),
     sa.Column("truth", _JSON),
     # Raised under this row's lock, so unlike a sequence it commits in order.
@@ -44,6 +43,18 @@ problems = sa.Table(
     _needed("size", sa.BigInteger, "0"),
     sa.Column("pinned_run", sa.BigInteger),
     _needed("created_at", _TIME, "now()"),
+    _needed("definition", sa.Integer, "1"),
+)
+
+definitions = sa.Table(
+    "definitions",
+    metadata,
+    _part_of("problem", primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    _needed("spec", _JSON),
+    # What the problem remembered when the next definition came. This one's runs go on reading cases by it.
+    sa.Column("last_memory", _JSON),
+    _needed("created_at", _TIME, "clock_timestamp()"),
 )
 
 decisions = sa.Table(
@@ -66,6 +77,8 @@ decisions = sa.Table(
     sa.Column("truth", _JSON),
     sa.Column("broken_rule", sa.Text),
     _needed("digest", UUID),
+    # jsonb, so that a load can tell whether it only adds columns.
+    sa.Column("kept", JSONB(none_as_null=True)),
     # Prevents two loads from both adding a decision, or both replacing one.
     sa.UniqueConstraint("problem_id", "key", "version"),
     sa.Index("decisions_in_order", "problem_id", "placed_at", "arrival"),
@@ -115,6 +128,9 @@ runs = sa.Table(
     _needed("created_at", _TIME, "now()"),
     _needed("touched_at", _TIME, "now()"),
     sa.Column("finished_at", _TIME),
+    _needed("definition", sa.Integer, "1"),
+    sa.Column("findings", _JSON),
+    sa.Column("experience", _JSON),
     sa.CheckConstraint("status in ('queued', 'running', 'paused', 'done', 'failed', 'cancelled')", name="known_status"),
     # Prevents a run from being read as finished before its results are in.
     sa.CheckConstraint("status <> 'done' or (report is not null and rounds = total)", name="done_is_whole"),

@@ -43,18 +43,32 @@ class CreateOptions(ReadingOptions, total=False):
 
     network: File
     nodes: File
-    turns: bool
-    drop_zones: bool
+    turns: bool | None
+    drop_zones: bool | None
     instance: File
     model: File
     data: File
+    include: File
+    terms: bool | None
     options: dict[Json, Json] | list[Json] | None
     max_quantity: float | None
     rounding: float | None
     features: str | list[str] | None
     categorical: str | list[str] | None
     context: str | list[str] | None
+    keep: str | list[str] | None
     know: str | list[str] | None
+    rule: str | list[str] | None
+
+
+class ReviseOptions(CreateOptions, total=False):
+    """The flags of `tacitly revise`."""
+
+    drop_rule: str | list[str] | None
+    skip_bad: bool
+    keep_broken: bool
+    dry_run: bool
+    tolerance: float
 
 
 class RunOptions(TypedDict, total=False):

@@ -10,14 +10,17 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, TacitlyError, readable
 from tacitly.export.tables import TableRow, decision_records
 from tacitly.families.base import Family
+from tacitly.ingest.definitions.definition import Definition
 from tacitly.jobs import relearning
-from tacitly.jobs.ingesting import ingest
+from tacitly.jobs.ingesting import ingest, memory
+from tacitly.jobs.revising import Revised, revise
 from tacitly.objectives.fit import Fit, fit
 from tacitly.replay.settings import Settings
 from tacitly.store import loading, log, problems, runs, schedules
 from tacitly.store.database import Database
 from tacitly.store.rows import ProblemRow, RunRow, ScheduleRow
-from tacitly.usecases.options import LoadOptions, ReadingOptions, among, reading_from, sources_from
+from tacitly.usecases.options import LoadOptions, ReadingOptions, ReviseOptions, among, reading_from, sources_from
+from tacitly.usecases.results import DEFINITION
 from tacitly.usecases.runs import StoredRun
 from tacitly.usecases.splitting import split
 
@@ -52,9 +55,10 @@ class StoredProblem:
         with self._database.begin() as connection:
             return problems.get(connection, self.id)
 
-    def family(self) -> Family:
+    def family(self, definition: int | None = None) -> Family:
+        """By default under the definition in force."""
         with self._database.begin() as connection:
-            return problems.family_of(connection, self.id)
+            return problems.family_of(connection, self.id, definition)
 
     def delete(self) -> None:
         with self._database.begin() as connection:
@@ -64,6 +68,11 @@ class StoredProblem:
         every = [source for given in sources for source in sources_from(given)]
         flags = among(options, LoadOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys())
         return ingest(self._database, self.id, every, reading_from(options, LoadOptions), **flags)
+
+    def revise(self, **options: Unpack[ReviseOptions]) -> Revised:
+        definition, reading = Definition(**among(options, DEFINITION)), reading_from(options, ReviseOptions)
+        flags = among(options, ("skip_bad", "keep_broken", "dry_run", "tolerance"))
+        return revise(self._database, self.id, definition, reading, **flags)
 
     def withdraw(self, ids: list[str]) -> int:
         with self._database.begin() as connection:
@@ -77,7 +86,9 @@ class StoredProblem:
         return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self._database)
 
     def decision_rows(self, nested: bool = False, run: int | None = None) -> Iterator[TableRow]:
-        return decision_records(self.family(), self.decisions(run), nested)
+        definition = (self.run(run).row() if run else self.row()).definition
+        kept = memory(self._database, self.id, definition).get("kept", []) if "keep" in self.family().spec else []
+        return decision_records(self.family(definition), self.decisions(run), nested, kept)
 
     def rejected_rows(self) -> list[dict[str, str | None]]:
         with self._database.begin() as connection:

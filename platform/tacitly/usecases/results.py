@@ -3,11 +3,13 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from datetime import UTC, datetime
 from typing import Unpack
 
+from tacitly.decision import Decision
+from tacitly.diagnosis.findings import Findings, try_rule
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
 from tacitly.export.tables import TableRow
@@ -15,10 +17,12 @@ from tacitly.families import load_family
 from tacitly.families.spec import Memory
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
+from tacitly.objectives.experience import MOST_RECALLED, Experience, experience_of
 from tacitly.objectives.objective import Objective, Recommendation
 from tacitly.replay.block import Block
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import MemoryStorage, run
+from tacitly.runs.stages import Diagnosing
 from tacitly.usecases.options import CaseOptions, LearnOptions, among, reading_from, sources_from
 
 DEFINITION = [part.name for part in fields(Definition)]
@@ -43,14 +47,34 @@ class Results(ABC):
     @abstractmethod
     def _memory(self) -> Memory: ...
 
+    @abstractmethod
+    def _played(self, numbers: Sequence[int]) -> Iterator[Decision]: ...
+
+    @abstractmethod
+    def findings(self) -> Findings: ...
+
+    def try_rule(self, statement: str) -> Findings:
+        return try_rule(self.objective(), self.report().rounds, self._played, statement)
+
+    def _experience(self) -> Experience:
+        newest = range(1, self.report().rounds + 1)[-MOST_RECALLED:]
+        return experience_of(self.objective().family, self._played(newest))
+
+    def _notices(self) -> list[str]:
+        return []
+
     def recommend(
         self, cases: object, policy: str = "auto", solver: str | None = None, **options: Unpack[CaseOptions]
     ) -> tuple[list[Recommendation], list[str]]:
         """A recommendation for each case, and notices."""
         objective, reading = self.objective(policy, solver), reading_from(options, CaseOptions)
         reading.memory = self._memory()
+        if not objective.space.prices and reading.memory.get("prices"):
+            objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))
-        return objective.recommend(log.read(sources_from(cases))), [*reading.notices, *objective.notices]
+        recommendations = objective.recommend(read := log.read(sources_from(cases)))
+        unusual = self._experience().notices(objective.family, read, [one.chosen for one in recommendations])
+        return recommendations, [*reading.notices, *objective.notices, *unusual, *self._notices()]
 
     def comparison_rows(self) -> Iterator[TableRow]:
         for policy, measures in self.report().heldout.policies.items():
@@ -82,6 +106,7 @@ class Results(ABC):
 class MemoryResults(Results):
     def __init__(self, storage: MemoryStorage, memory: Memory, notices: list[str]) -> None:
         self._storage, self._remembered = storage, memory
+        self._seen: Experience | None = None
         self.notices = notices
         """From reading the log."""
 
@@ -104,6 +129,18 @@ class MemoryResults(Results):
     def _memory(self) -> Memory:
         return copy.deepcopy(self._remembered)
 
+    def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
+        return self._storage.played(numbers)
+
+    def findings(self) -> Findings:
+        if not hasattr(self._storage, "findings"):
+            self._storage.carry_out([Diagnosing()])
+        return self._storage.findings
+
+    def _experience(self) -> Experience:
+        self._seen = self._seen or super()._experience()
+        return self._seen
+
 
 def learn_in_memory(
     log: object, family: str, truth: dict[str, float] | None, **options: Unpack[LearnOptions]
@@ -113,6 +150,9 @@ def learn_in_memory(
     definition = Definition(**among(options, (name for name in DEFINITION if name not in of_run)))
     made = load_family(family, definition.spec(family, reading))
     every = Log(made, reading, **among(options, ("prices", "tolerance", "keep_broken"))).read(sources_from(log))
+    if adapted := made.adapted(reading.memory):
+        made = load_family(family, made.spec | adapted[0])
+        reading.notice(adapted[1])
     if not (decisions := [decision for decision in every if settings.covers(decision.expert, decision.time)]):
         raise InputError("There is no decision to learn from. Give a log with at least one.")
     now = datetime.now(UTC)

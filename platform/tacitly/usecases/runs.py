@@ -1,21 +1,25 @@
 """A stored run: steering it, and reading what it found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
 from tacitly.decision import Decision
+from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError, TacitlyError
+from tacitly.evaluation.comparison import Duel, duel
 from tacitly.evaluation.report import Report
 from tacitly.families.spec import Memory
 from tacitly.jobs import broker, ingesting, runner
 from tacitly.jobs.runner import Watch
+from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Contrast, Objective
 from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
 from tacitly.replay.block import Block
-from tacitly.runs.stages import explaining
-from tacitly.store import charts, leases, log, rounds, runs
+from tacitly.runs.stages import Diagnosing, explaining
+from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.database import Database
 from tacitly.store.rows import Curves, RankedDecision, RunRow
 from tacitly.usecases.results import Results
@@ -104,21 +108,82 @@ class StoredRun(Results):
             return charts.weight_paths(connection, self.id)
 
     def decision(self, round: int) -> Decision:
-        return next(log.played(self._database, self.id, [round]))
+        return next(self._played([round]))
 
     def explain(self, background: bool = False, watch: Watch | None = None) -> None:
         """Finds its ranges and ranks its decisions, unless that is done already."""
-        with self._database.begin() as connection:
-            runs.require_done(row := runs.get(connection, self.id))
-            # Changing the row locks it, so that two requests add the jobs once.
-            runs.change(connection, self.id, background=background, touched_at=sa.func.now())
-            if not leases.pending(connection, self.id) and not runs.get(connection, self.id).explained:
+        with self._asking(background, watch) as (connection, row, pending):
+            if not pending - {Diagnosing.name} and not row.explained:
                 rounds.drop_scores(connection, self.id, "final")
                 runs.change(connection, self.id, error=None)
                 leases.add(connection, row, explaining(row.total))
+
+    @contextmanager
+    def _asking(self, background: bool, watch: Watch | None) -> Iterator[tuple[sa.Connection, RunRow, set[str]]]:
+        """For adding jobs to a finished run, given those that it has. They are then carried out."""
+        with self._database.begin() as connection:
+            runs.require_done(runs.get(connection, self.id))
+            # Changing the row locks it, so that two requests add the jobs once.
+            runs.change(connection, self.id, background=background, touched_at=sa.func.now())
+            yield connection, runs.get(connection, self.id), set(leases.pending(connection, self.id))
             jobs = len(leases.pending(connection, self.id))
         if jobs:
             self.carry_out(background, watch, jobs)
+
+    def diagnose(self, background: bool = False, watch: Watch | None = None) -> None:
+        """Searches for what the model lacks, unless that is done already."""
+        with self._asking(background, watch) as (connection, row, pending):
+            if Diagnosing.name not in pending and runs.findings(connection, self.id) is None:
+                runs.change(connection, self.id, error=None)
+                leases.add(connection, row, [Diagnosing()])
+
+    def findings_if_ready(self) -> Findings | None:
+        with self._database.begin() as connection:
+            return runs.findings(connection, self.id)
+
+    def findings(self, watch: Watch | None = None) -> Findings:
+        if self.findings_if_ready() is None:
+            self.diagnose(watch=watch)
+        if (found := self.findings_if_ready()) is None:
+            raise TacitlyError(f"The findings of run {self.id} were not stored. Run `tacitly diagnose` again.")
+        return found
+
+    def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
+        return log.played(self._database, self.id, numbers)
+
+    def _experience(self) -> Experience:
+        with self._database.begin() as connection:
+            found = runs.experience(connection, self.id)
+        if found is None:
+            found = super()._experience()
+            with self._database.begin() as connection:
+                runs.change(connection, self.id, experience=found)
+        return found
+
+    def _notices(self) -> list[str]:
+        with self._database.begin() as connection:
+            row = runs.get(connection, self.id)
+            newest = problems.get(connection, row.problem_id).definition
+        if newest == row.definition:
+            return []
+        return [f"Run {self.id} follows definition {row.definition}. To use definition {newest}, learn again."]
+
+    def against(self, run: int) -> Duel:
+        """On the decisions that both runs held out."""
+        other = StoredRun(self._database, run)
+        if self.row().problem_id != other.row().problem_id:
+            raise InputError(f"Runs {self.id} and {other.id} belong to two problems. Compare runs of one.")
+        return duel((self.id, other.id), self._heldout(), other._heldout())
+
+    def _heldout(self) -> dict[str, Vector]:
+        """The chosen policy's scores, by decision."""
+        report = self.report()
+        if not report.heldout.decisions:
+            return {}
+        with self._database.begin() as connection:
+            ids = rounds.decision_ids(connection, self.id, report.cut + 1, report.rounds)
+            scores = rounds.read_scores(connection, self.id, "heldout")[report.policy]
+            return dict(zip(log.keys(connection, ids.tolist()), scores.T, strict=True))
 
     def explanation_if_ready(self) -> Explanation | None:
         with self._database.begin() as connection:
@@ -152,4 +217,5 @@ class StoredRun(Results):
             return log.keys(connection, ids.tolist())
 
     def _memory(self) -> Memory:
-        return ingesting.memory(self._database, self.row().problem_id)
+        row = self.row()
+        return ingesting.memory(self._database, row.problem_id, row.definition)

@@ -4,8 +4,9 @@ import streamlit as st
 from tacitly.errors import counted
 from tacitly.usecases.records import MOST_RANKED
 from tacitly_ui import maps
+from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import choose_run, explained, solving
-from tacitly_ui.widgets import table, two_choices
+from tacitly_ui.widgets import table
 
 _PAGE = 20
 _TITLES = ("planner", "model")
@@ -42,9 +43,12 @@ def show() -> None:
     decision = chosen.run.decision(st.selectbox("Decision", list(keys), format_func=keys.__getitem__, width=360))
     objective = chosen.run.objective()
     with solving:
-        contrast = objective.contrast(decision, 15)
+        contrast, variables = objective.contrast(decision, 15), objective.variables(decision)
+        planned = objective.completed(decision) if variables else contrast.chosen
     maps.show_routes(objective.family, _TITLES, contrast.chosen, contrast.alternative)
-    two_choices(_TITLES, contrast.chosen, contrast.alternative, "choices")
+    if variables and {*objective.family.named(planned)} - {*objective.family.named(decision.chosen)}:
+        st.caption("Variables that the log leaves out are filled in as the learned objective would.")
+    two_choices(_TITLES, planned, contrast.alternative, "choices", variables)
     if contrast.differences:
         st.caption("The features that differ. Weighted is the weight times the planner's excess over the model.")
         table(pd.DataFrame(contrast.differences).rename(columns={"expert": "planner"}), "differences")

@@ -31,7 +31,9 @@ def show() -> None:
     st.caption(
         "In each round the learner decides first, then sees what the planner chose. Falling curves mean that it learns."
     )
-    log = st.radio("Axes", ["linear", "log-log"], horizontal=True) == "log-log"
+    # On linear axes the first rounds' errors flatten all the rest, but log axes have no place for zeros.
+    spread_out = row.rounds >= 10 and (data["objective_error"] > 0).any()
+    log = st.radio("Axes", ["linear", "log-log"], int(spread_out), horizontal=True) == "log-log"
     known = data["solution_error"].notna().any()
     for column, (name, meaning) in zip(st.columns(3 if known else 1), _ERRORS.items(), strict=False):
         with column:

@@ -3,6 +3,7 @@ from datetime import datetime
 import streamlit as st
 
 from tacitly.errors import counted
+from tacitly.objectives.summary import summary
 from tacitly.usecases.problems import StoredProblem
 from tacitly_ui.selection import installation
 from tacitly_ui.widgets import trouble, verdict
@@ -30,16 +31,7 @@ def _card(problem: StoredProblem) -> None:
         if current:
             run = problem.run(current)
             verdict(run.report().heldout)
-            objective = run.objective()
-            weights = sorted(objective.weights().items(), key=lambda pair: -abs(pair[1]))
-            terms = " ".join(
-                f"{'−' if w < 0 else '+'} {abs(w):.3g} × {name if name[0].isalpha() else repr(name)}"
-                for name, w in weights[:4]
-            ).removeprefix("+ ")
-            st.text(
-                f"{objective.family.sense.capitalize()}imise {terms}"
-                + (f" and {counted(len(weights) - 4, 'more term')}" if len(weights) > 4 else "")
-            )
+            st.text(summary(run.objective()))
         else:
             st.caption("Nothing is learned yet. " + ("Open it to start a run." if size else "Open it to load a log."))
         for row in newest:
@@ -60,7 +52,7 @@ def show() -> None:
     st.html("<style>[class*='st-key-name-'] * {font-size: 1.3rem; font-weight: 600}</style>")
     st.caption(
         "Tacitly learns the objective that explains a planner's decisions. The verdict says whether that objective "
-        "predicts later decisions, which it had not seen, better than the weights it started from."
+        "predicts later decisions, which it had not seen, better than habit and than the weights it started from."
     )
     problems = installation().problems()
     if not problems:

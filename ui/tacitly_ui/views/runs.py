@@ -1,6 +1,9 @@
+from contextlib import suppress
+
 import pandas as pd
 import streamlit as st
 
+from tacitly.errors import InputError
 from tacitly.learners import learner_names
 from tacitly.objectives.side_by_side import side_by_side
 from tacitly.replay.settings import Settings
@@ -120,12 +123,17 @@ def _compare(chosen: ChosenProblem) -> None:
         report = run.report()
         own = facts[label] = done[label].settings.to_json()
         own |= {"learner": report.learner, "options": report.options, "policy": report.policy, "rounds": report.rounds}
+        own["definition"] = done[label].definition
         own["verdict"] = report.heldout.harder_verdict
         if report.heldout.policies:
             own["same choice"] = f"{report.heldout.mean(report.policy, 'match'):.1%}"
             own["overlap"] = f"{report.heldout.mean(report.policy, 'overlap'):.1%}"
         own["distance from the first (0 to 1)"] = f"{distances[label]:.3f}"
     data = pd.DataFrame(facts).fillna("").astype(str)
+    first, *others = runs.values()
+    for other in others:
+        with suppress(InputError):
+            st.text(first.against(other.id).sentence)
     st.caption("Only what differs between the runs is listed.")
     table(data[data.nunique(axis=1) > 1].reset_index(names=""), "run-differences")
     st.caption("The weights, on one scale, with those that differ most first.")

@@ -125,6 +125,8 @@ def show() -> None:
             )
         with st.expander("As a table"):
             st.dataframe(data, hide_index=True, placeholder="")
+    if sentences := objective.multiplier_sentences():
+        st.text("\n".join(sentences))
     if found and found.precision:
         _precision(found.precision)
     maps.show_weights(objective)

@@ -8,8 +8,9 @@ import streamlit as st
 
 from tacitly.decision import Json, Params
 from tacitly_ui import maps
+from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import choose_run, solving
-from tacitly_ui.widgets import reporting, two_choices
+from tacitly_ui.widgets import reporting
 
 _SECONDS = 10.0
 _TITLES = ("before", "after")
@@ -83,6 +84,6 @@ def show() -> None:
         )
         st.markdown("**The recommendation changes.**" if first != second else "The recommendation stays the same.")
         maps.show_routes(objective.family, _TITLES, first, second)
-        two_choices(_TITLES, first, second, "what-if")
+        two_choices(_TITLES, first, second, "what-if", objective.variables(after))
         for notice in objective.notices:
             st.text(notice)

@@ -1,21 +1,21 @@
-"""A logged plan inside its model: checking it, completing it, comparing with it."""
+"""A user's model at one decision: solving it, and what can be said of its weights before any learning."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from tacitly.errors import RuleBroken, unknown
-from tacitly.families.case import Answer, LinearCase, Traits, half_units, rounding, similarity
+from tacitly.errors import InputError
+from tacitly.families.case import Amounts, Answer, LinearCase, Traits, similarity
 from tacitly.families.user.instance import Instance
-from tacitly.families.user.names import variable_of
-from tacitly.oracles.base import Infeasible, Solver, Unbounded
+from tacitly.families.user.logged_plan import LoggedPlan
+from tacitly.oracles import quadratic
+from tacitly.oracles.base import Infeasible, Solution, Solver, Unbounded
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
 from tacitly.oracles.rays import endless
-from tacitly.oracles.scaling import big_m_entries, rescaled
+from tacitly.oracles.scaling import rescaled
 from tacitly.vectors import Matrix, Vector
 
 
@@ -30,28 +30,44 @@ class ModelCase(LinearCase):
         self.features, self.matrix = instance.features, instance.matrix.toarray()
         self.prices, self.offsets = instance.prices, instance.offsets
         self.direction = 1.0 if sense == "max" else -1.0
-        self.oracle = MilpOracle(self.program, solver)
+        self.solver = solver
         # Completion is mostly presolve, which is not worth starting a process for.
         self.helper = Solver("highs", solver.seconds)
-        self.chosen = np.zeros(len(self.program.columns))
-        for name, value in (chosen or {}).items():
-            if name in instance.position:
-                self.chosen[instance.position[name]] = value
-            elif value or variable_of(name) not in instance.variables:
-                raise unknown("variable", name, instance.position)
-        named = set(map(variable_of, chosen or ()))
-        self.logged = np.array([variable in named for variable in instance.variables])
-        # Switches are exact, and so are whole numbers unless the unit is larger.
-        counts = self.program.integer & ((self.program.upper - self.program.lower <= 1) | ((unit or 0) <= 1))
-        self.leeway = half_units(self.chosen, unit) * (self.logged & ~counts)
-        self.latent = bool(self.matrix[:, ~self.logged | (self.leeway > 0)].any())
-        if self.leeway.any():
-            self.unlogged = self.matrix[:, ~self.logged].any(axis=1)
-        self.error = np.where(self.program.integer, 0.0, rounding(self.chosen)) * self.logged
+        self.plan = plan = LoggedPlan(instance, chosen, self.helper, unit)
+        self.chosen, self.logged = plan.chosen, plan.logged
+        self.rests_on = self.matrix != 0
+        """For each feature, its variables."""
+        for k, square in instance.squares.items():
+            self.rests_on[k] |= abs(square).sum(axis=1) > 0
+        self.latent = bool(self.rests_on[:, ~self.logged | (plan.leeway > 0)].any())
+        if plan.leeway.any():
+            self.unlogged = self.rests_on[:, ~self.logged].any(axis=1)
+
+    def measure(self, x: Vector) -> Vector:
+        features: Vector = self.matrix @ x
+        for k, square in self.instance.squares.items():
+            features[k] += x @ square @ x
+        return features
+
+    def amounts(self) -> Amounts:
+        return self.instance.amounts
+
+    def _maximise(self, program: Program, profits: Vector, solver: Solver) -> Solution:
+        bends = self.instance.bends * profits
+        for k in np.flatnonzero(bends > 1e-9 * np.abs(profits).max()):
+            raise InputError(
+                f"The feature {self.features[k]!r} can only be a {'penalty' if profits[k] > 0 else 'reward'}, or the "
+                "model is not convex. Leave its sign out of --know and KNOWN."
+            )
+        squares = [profits[k] * square for k, square in self.instance.squares.items() if bends[k] < 0]
+        if not squares:
+            return MilpOracle(program, solver).maximise(np.where(bends > 0, 0.0, profits) @ self.matrix)
+        return quadratic.maximise(program.relaxed(), profits @ self.matrix, sum(squares), solver.seconds)
 
     def best(self, profits: Vector) -> Answer:
         try:
-            return super().best(profits)
+            found = self._maximise(self.program, profits, self.solver)
+            return Answer(self.measure(found.x), found.x, found.exact)
         except Unbounded:
             for k in np.flatnonzero(self._signs * self.direction * profits < 0):
                 name, relation = self.features[k], ">=" if self._signs[k] > 0 else "<="
@@ -62,131 +78,40 @@ class ModelCase(LinearCase):
             raise
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
-        slack = self.error + self.leeway + 1e-6 * (1 + np.abs(self.chosen))
+        slack = self.plan.error + self.plan.leeway + 1e-6 * (1 + np.abs(self.chosen))
         return similarity(answer.solution[self.logged], self.chosen[self.logged], slack[self.logged])
 
     def describe(self, answer: Answer) -> dict[str, float]:
-        values = zip(self.instance.labels or self.instance.position, np.round(answer.solution, 9).tolist(), strict=True)
+        names = self.instance.labels or self.instance.amounts.variables
+        values = zip(names, np.round(answer.solution[: len(names)], 9).tolist(), strict=True)
         return {name: int(value) if value.is_integer() else value for name, value in values if value}
 
-    @cached_property
-    def _logged_program(self) -> Program:
-        """The solutions that the log would show as it shows this one."""
-        program, x = self.program, self.chosen
-        lower, upper = np.maximum(program.lower, x - self.leeway), np.minimum(program.upper, x + self.leeway)
-        loose = (self.leeway > 0) & (lower <= upper)
-        within = replace(
-            program, lower=np.where(loose, lower, program.lower), upper=np.where(loose, upper, program.upper)
-        )
-        return within.fixing(self.logged & ~loose, x)
-
-    def observed(self, profits: Vector) -> Vector:
-        if not self.latent:
-            return self.measure(self.chosen)
-        fixed = self._logged_program
-        try:
-            return self.measure(MilpOracle(fixed, self.helper).maximise(profits @ self.matrix).x)
-        except Infeasible:
-            # Rounded, or kept although it breaks a rule: complete it with the least breach.
-            fixed = fixed.widened(self._breach(fixed) * (1 + 1e-9) + 1e-9)
-            return self.measure(MilpOracle(fixed, self.helper).maximise(profits @ self.matrix).x)
-
-    def _breach(self, fixed: Program, cost: Vector | float = 1.0) -> Vector:
-        """By how much each row must give for the logged values to be completed."""
-        if self.logged.all() and not self.leeway.any():
-            return fixed.excess(self.chosen)
-        rows, columns = fixed.matrix.shape
-        give = sparse.eye_array(rows)
-        elastic = replace(
-            fixed,
-            matrix=sparse.hstack([fixed.matrix, give, -give], format="csr"),
-            lower=np.concatenate([fixed.lower, np.zeros(2 * rows)]),
-            upper=np.concatenate([fixed.upper, np.full(2 * rows, np.inf)]),
-            integer=np.concatenate([fixed.integer, np.zeros(2 * rows, bool)]),
-        )
-        profits = np.concatenate([np.zeros(columns), np.tile(-np.ones(rows) * cost, 2)])
-        return fixed.excess(MilpOracle(elastic, self.helper).maximise(profits).x[:columns])
-
-    def fits(self) -> bool:
-        return self._fault(0.0) is None
-
-    def has_finer_data(self, unit: float) -> bool:
-        """Whether a bound or a constraint of a logged amount has numbers that are no multiples of the unit."""
-        program = self.program
-        amounts = self.logged & ~program.integer
-        rows = abs(program.matrix) @ amounts.astype(float) > 0
-        limits = np.concatenate(
-            [program.lower[amounts], program.upper[amounts], program.row_lower[rows], program.row_upper[rows]]
-        )
-        return not half_units(limits[np.isfinite(limits)], unit).all()
-
-    def check(self, tolerance: float) -> None:
-        if (fault := self._fault(tolerance)) is None:
-            return
-        try:
-            MilpOracle(self.program, self.helper).maximise(np.zeros(len(self.chosen)))
-        except Infeasible as error:
-            raise Infeasible(f"{fault} {error}") from None
-        raise RuleBroken(f"{fault} Correct the logged values or the parameters.", self._least_tolerance())
-
-    def _outside(self, tolerance: float) -> np.ndarray:
-        program, x = self.program, self.chosen
-        room = self.error + self.leeway + (1e-6 + tolerance) * np.maximum(1, np.abs(x))
-        return np.flatnonzero(self.logged & ((x < program.lower - room) | (x > program.upper + room)))
-
-    def _fractional(self) -> np.ndarray:
-        return np.flatnonzero(self.logged & self.program.integer & (np.abs(self.chosen - np.round(self.chosen)) > 1e-5))
+    def completed(self, profits: Vector) -> Answer:
+        x = self.chosen
+        if self.latent or not self.logged[: len(self.instance.amounts.variables)].all():
+            x = self.plan.completion(lambda program: self._maximise(program, profits, self.helper).x)
+        return Answer(self.measure(x), x)
 
     @cached_property
-    def _amounts(self) -> Vector:
-        """The size of each row's terms. A big M is no amount, and a share of it would excuse anything."""
-        sizes = abs(self.program.matrix)
-        sizes.data[big_m_entries(self.program)] = 0.0
-        return sizes @ np.abs(self.chosen)
-
-    def _breach_beyond(self, tolerance: float) -> Vector:
-        x, size = self.chosen, abs(self.program.matrix)
-        # Zeros are exact, or a big-M row would excuse anything.
-        slack = size @ (self.error * (x != 0)) + (1e-6 + tolerance) * np.maximum(1, self._amounts)
-        return self._breach(self._logged_program.widened(slack))
-
-    def _fault(self, tolerance: float) -> str | None:
-        program, x = self.program, self.chosen
-        for j in self._outside(tolerance):
-            bound = np.clip(x[j], program.lower[j], program.upper[j])
-            return f"{program.columns[j]} = {x[j]:g} passes its bound {bound:g} by {abs(x[j] - bound):g}."
-        for j in self._fractional():
-            return f"{program.columns[j]} = {x[j]:g} is not whole."
-        breach = self._breach_beyond(tolerance)
-        if breach.max(initial=0.0) <= 1e-6:
-            return None
-        amounts = self._breach(self._logged_program, np.where(breach > 1e-6, 1.0, 1e3))
-        i = int(breach.argmax())
-        return f"The constraint {program.rows[i]} is broken by {amounts[i]:.6g}."
-
-    def _least_tolerance(self) -> float | None:
-        """By bisection, from above. Where each step takes a solve, it stops within two percent."""
-
-        def loads(tolerance: float) -> bool:
-            return not len(self._outside(tolerance)) and self._breach_beyond(tolerance).max(initial=0.0) <= 1e-6
-
-        low, high = 1e-7, 0.99
-        if len(self._fractional()) or not loads(high):
-            return None
-        for _ in range(20 if self.logged.all() else 10):
-            middle = math.sqrt(low * high)
-            low, high = (low, middle) if loads(middle) else (middle, high)
-        return high
+    def _bounded(self) -> Program:
+        """A square outgrows any linear gain, so for the search for rays its variables count as bounded."""
+        squared = np.zeros(len(self.chosen), bool)
+        for square in self.instance.squares.values():
+            squared |= square.diagonal() != 0
+        lower, upper = (
+            np.where(squared, np.clip(end, -1e7, 1e7), end) for end in (self.program.lower, self.program.upper)
+        )
+        return replace(self.program, lower=lower, upper=upper) if squared.any() else self.program
 
     @cached_property
     def _endless(self) -> np.ndarray:
         """For each feature, whether a positive weight, and whether a negative one, lets it improve without end."""
-        relaxed = MilpOracle(self.program.relaxed(), self.helper)
+        relaxed = MilpOracle(self._bounded.relaxed(), self.helper)
         sides = np.zeros((2, len(self.features)), bool)
         for k, row in enumerate(self.matrix):
             for found, side in zip(sides, (1.0, -1.0), strict=True):
                 profits = side * self.direction * row
-                if np.isinf(np.where(profits > 0, self.program.upper, self.program.lower)[row != 0]).any():
+                if np.isinf(np.where(profits > 0, self._bounded.upper, self._bounded.lower)[row != 0]).any():
                     try:
                         relaxed.maximise(profits)
                     except Unbounded:
@@ -202,7 +127,7 @@ class ModelCase(LinearCase):
         """Where one feature can pay for another without end, as in buying to sell."""
         if not (self._endless & [signs >= 0, signs <= 0]).any():
             return None
-        rays = endless(rescaled(self.program), self.matrix, self.direction * signs, self.helper.seconds)
+        rays = endless(rescaled(self._bounded), self.matrix, self.direction * signs, self.helper.seconds)
         return sparse.csr_array(-self.direction * rays) if len(rays) else None
 
     def _leaning(self) -> Vector:
@@ -212,7 +137,7 @@ class ModelCase(LinearCase):
         """
         lean = np.ones(len(self.features))
         for k in np.flatnonzero(self.matrix[:, ~self.logged].any(axis=1) & (self.direction > 0)):
-            row, fixed = self.matrix[k], self._logged_program.relaxed()
+            row, fixed = self.matrix[k], self.plan.solutions.relaxed()
 
             def held(profits: Vector, fixed: Program = fixed) -> bool:
                 corner = np.where(profits > 0, fixed.upper, fixed.lower)[profits != 0] @ profits[profits != 0]
@@ -226,16 +151,24 @@ class ModelCase(LinearCase):
         return lean
 
     def traits(self) -> Traits:
-        count, given = len(self.features), self.instance.coefficients
-        lean = self._leaning() if given is None else np.sign(given)
+        instance, count = self.instance, len(self.features)
+        start = np.full(count, np.nan)
+        own = np.ones(instance.multipliers) if instance.coefficients is None else instance.coefficients
+        start[: len(own)] = own
+        needed = np.where(np.arange(count) < instance.multipliers, 1.0, -self.direction * instance.bends)
+        lean = np.sign(start) if len(own) == count else np.where(np.isnan(start), self._leaning(), np.sign(start))
+        lean = np.where(needed != 0, needed, lean)
         # A bound that contradicts the start is left to the solve, which reports the model as unbounded.
-        sign = np.where(self._signs == lean, lean, 0.0)
+        sign = np.where((self._signs == lean) | (needed != 0), lean, 0.0)
+        largest = np.abs(self.matrix).max(axis=1)
+        for k, square in instance.squares.items():
+            largest[k] = max(largest[k], abs(square).max())
         try:
-            size = np.abs(self.observed(self.direction * lean / np.maximum(np.abs(self.matrix).max(axis=1), 1e-300)))
+            size = np.abs(self.observed(self.direction * lean / np.maximum(largest, 1e-300)))
         except Unbounded:
             size = np.zeros(count)
-        size = np.where(size > 1e-9 * np.abs(self.matrix).max(axis=1), size, -np.abs(self.matrix).max(axis=1))
-        return Traits.of(count, start=np.nan if given is None else given, level=lean, sign=sign, size=size)
+        size = np.where(size > 1e-9 * largest, size, -largest)
+        return Traits.of(count, start=start, level=lean, sign=sign, size=size)
 
     def polyhedron(self) -> "tuple[Program, Matrix] | None":
-        return None if self.program.integer.any() else (self.program, self.matrix)
+        return None if self.program.integer.any() or self.instance.squares else (self.program, self.matrix)

@@ -7,28 +7,33 @@ import sys
 import traceback
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from hashlib import sha256
 from typing import Any
 
 from tacitly.errors import InputError, ModelFault
+from tacitly.families.spec import Spec
 from tacitly.families.user.isolation import Watch, checked_import, watching
+from tacitly.families.user.side_files import SideFiles
 
-_ALONE = "Only this one file is stored: pass data as parameters, or copy the data or code into the file."
+_ALONE = "Only stored files can be used: name each with --include, and open it by its path from the model's folder."
 
 
 class UserCode:
-    def __init__(self, filename: str, source: str) -> None:
-        self.filename = filename
+    def __init__(self, spec: Spec) -> None:
+        self.filename, source = spec["filename"], spec["source"]
+        self._included = spec.get("included", {})
+        self._side_files = SideFiles(self._included) if self._included else None
+        self._folder = self._side_files.folder if self._side_files else None
         self.module = types.ModuleType(f"tacitly_user_{sha256(source.encode()).hexdigest()[:12]}")
-        self.module.__file__ = filename
+        self.module.__file__ = str(self._folder / self.filename) if self._folder else self.filename
         # Dataclasses look their module up by name.
         sys.modules[self.module.__name__] = self.module
         self.module.__dict__["__builtins__"] = {**vars(builtins), "__import__": checked_import}
         with self.running(decision=False):
             # A syntax error looks for its line in the file of this name.
             with watching(None):
-                compiled = compile(source, filename, "exec", dont_inherit=True)
+                compiled = compile(source, self.filename, "exec", dont_inherit=True)
             exec(compiled, self.module.__dict__)
 
     def get(self, name: str, default: Any = None) -> Any:
@@ -57,11 +62,11 @@ class UserCode:
     def running(self, decision: bool = True) -> Iterator[None]:
         """`decision` says whether a decision's data may be to blame for a failure."""
         # Pyomo logs each failure before it raises it, and ours says the same.
-        logger, watch = logging.getLogger("pyomo"), Watch()
+        logger, watch = logging.getLogger("pyomo"), Watch(self._folder)
         level = logger.level
         logger.setLevel(logging.CRITICAL)
         try:
-            with watching(watch):
+            with self._side_files.entered() if self._side_files else nullcontext(), watching(watch):
                 yield
         except (Exception, SystemExit) as error:
             if watch.outside:
@@ -80,15 +85,16 @@ class UserCode:
             raise ModelFault(f"{self.filename} {watch.outside}. {_ALONE}")
 
     def _place(self, error: BaseException) -> str:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == self.filename]
-        line = error.lineno if isinstance(error, SyntaxError) else lines[-1] if lines else None
-        return f"{self.filename}, line {line}" if line else self.filename
+        own = {self.filename: self.filename} | {f"{self._folder}/{name}": name for name in self._included}
+        places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        if isinstance(error, SyntaxError):
+            places.append((error.filename or self.filename, error.lineno))
+        return next((f"{own[file]}, line {line}" for file, line in reversed(places) if file in own), self.filename)
 
 
 def _remedy(error: BaseException) -> str:
     if isinstance(error, ImportError):
-        return "Only this one file is stored: install the package, or copy the code into the file."
+        return "Install the package, or store your own module with --include."
     return _ALONE if isinstance(error, FileNotFoundError) else "Correct the file."
 
 

@@ -10,7 +10,7 @@ from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families import shapes
 from tacitly.families.spec import Spec
 from tacitly.families.user.draft import limits
-from tacitly.families.user.instance import Instance, from_objective
+from tacitly.families.user.instance import Instance, by_variable_name, from_objective
 from tacitly.families.user.lp_file import read_lp
 from tacitly.families.user.mps_file import read_mps
 from tacitly.families.user.names import canonical, flattened
@@ -36,7 +36,7 @@ class FileSource:
         if not costs.any():
             raise ModelFault(f"{name}: The objective has no variable. Give each one to be weighed a coefficient.")
         self.sense: str | None = draft.sense
-        base = from_objective(program, costs, draft.sense)
+        base = (by_variable_name if spec.get("terms") else from_objective)(program, costs, draft.sense)
         self.base = replace(base, notices=tuple(draft.notices), labels=program.columns)
         self.constants = np.array([row.constant for row in draft.rows.values()])
         self.columns, self.rows = _positions(program.columns), _positions(program.rows)
@@ -50,7 +50,10 @@ class FileSource:
         return self.base
 
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
-        return set(self.base.variables), set(_CHANGES)
+        return set(self.base.variables), self.parameters()
+
+    def parameters(self) -> set[str] | None:
+        return set(_CHANGES)
 
     def instance(self, params: Params) -> Instance:
         program = self.base.program

@@ -1,7 +1,7 @@
 """A user's model at one decision's parameters."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -10,6 +10,9 @@ from scipy import sparse
 
 from tacitly.decision import Params
 from tacitly.errors import InputError
+from tacitly.families.case import Amounts
+from tacitly.families.rules.amendments import Amendments
+from tacitly.families.rules.programs import amended
 from tacitly.families.user.names import canonical, variable_of
 from tacitly.oracles.program import Program
 from tacitly.vectors import Matrix, Vector
@@ -31,12 +34,21 @@ class Instance:
     """The columns as a recommendation names them, if not in their canonical spelling."""
     offsets: Vector | float = 0.0
     """The features' constant terms."""
+    squares: dict[int, Matrix] = field(default_factory=dict)
+    """By the number of a quadratic feature, the Q of its part x · Q · x."""
+    bends: Vector | float = 0.0
+    """1 for a convex feature, which can only be a penalty, and -1 for a concave one."""
+    multipliers: int = 0
+    """So many features, from the first on, are terms of the model's own objective."""
+    unamended: "Instance | None" = None
+    """The model alone, where rules or added costs have joined it."""
+    helper_rows: int = 0
 
     @cached_property
     def prices(self) -> dict[str, float]:
         """The present coefficient of each variable that can move; empty if the model names its features."""
-        if self.coefficients is None:
-            return {}
+        if self.unamended or self.coefficients is None:
+            return self.unamended.prices if self.unamended else {}
         priced = dict(zip(self.features, self.coefficients.tolist(), strict=True))
         moving = np.flatnonzero(self.program.lower != self.program.upper)
         return {name: priced.get(name, 0.0) for name in map(self.program.columns.__getitem__, moving)}
@@ -58,6 +70,8 @@ class Instance:
             and not (ours.matrix != theirs.matrix).nnz
             and not (self.matrix != other.matrix).nnz
             and self.prices == other.prices
+            and self.squares.keys() == other.squares.keys()
+            and not any((square != other.squares[k]).nnz for k, square in self.squares.items())
         )
 
     @cached_property
@@ -68,6 +82,38 @@ class Instance:
     def variables(self) -> list[str]:
         return [variable_of(name) for name in self.program.columns]
 
+    @cached_property
+    def amounts(self) -> Amounts:
+        if self.unamended:
+            return self.unamended.amounts
+        sums = [
+            k for k, name in enumerate(self.features) if k not in self.squares and canonical(name) not in self.position
+        ]
+        offsets = (np.zeros(len(self.features)) + self.offsets)[sums]
+        return Amounts(tuple(self.position), tuple(self.features[k] for k in sums), self.matrix[sums], offsets)
+
+    def amended(self, amendments: Amendments) -> "Instance":
+        more = amended(self.program, amendments)
+        width, count = len(more.program.lower), len(self.features)
+        if self.squares and more.program.integer[len(self.program.lower) :].any():
+            raise InputError("count() needs switches, which a model with quadratic features cannot have. Use sum().")
+
+        def widened(matrix: Matrix, rows: int) -> Matrix:
+            (copy := matrix.copy()).resize((rows, width))
+            return copy
+
+        return replace(
+            self,
+            program=more.program,
+            features=(*self.features, *amendments.added),
+            matrix=sparse.vstack([widened(self.matrix, count), more.costs], format="csr"),
+            offsets=np.append(np.zeros(count) + self.offsets, more.offsets),
+            squares={k: widened(square, width) for k, square in self.squares.items()},
+            bends=np.append(np.zeros(count) + self.bends, more.convex),
+            unamended=self,
+            helper_rows=more.helper_rows,
+        )
+
 
 def from_objective(program: Program, costs: Vector, sense: str) -> Instance:
     priced = np.flatnonzero(costs)
@@ -75,6 +121,15 @@ def from_objective(program: Program, costs: Vector, sense: str) -> Instance:
         raise InputError("The objective has no variable. Give each variable to be weighed a starting coefficient.")
     selection = sparse.eye_array(len(costs), format="csr")[priced]
     return Instance(program, tuple(program.columns[j] for j in priced), selection, costs[priced], sense)
+
+
+def by_variable_name(program: Program, costs: Vector, sense: str) -> Instance:
+    """One term for each name, such as `buy` for buy(1) and buy(2)."""
+    priced = np.flatnonzero(costs)
+    stems = [variable_of(program.columns[j]) for j in priced]
+    names = tuple(dict.fromkeys(stems))
+    matrix = sparse.csr_array((costs[priced], (list(map(names.index, stems)), priced)), shape=(len(names), len(costs)))
+    return Instance(program, names, matrix, None, sense, multipliers=len(names))
 
 
 class Source(Protocol):
@@ -91,3 +146,6 @@ class Source(Protocol):
 
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         """The model's variables, and its parameters if it declares them, given one table row."""
+
+    def parameters(self) -> set[str] | None:
+        """None unless it declares them."""

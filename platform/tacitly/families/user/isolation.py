@@ -1,4 +1,4 @@
-"""A user's file must stand alone: what it read from elsewhere could change under a stored run.
+"""A user's file may use only the files stored with it: what it read from elsewhere could change under a stored run.
 
 This catches mistakes. It is no sandbox: a model file is code, and is trusted.
 """
@@ -25,11 +25,16 @@ _EVENTS = frozenset(("open", "exec", "sqlite3.connect", "subprocess.Popen", "os.
 
 @dataclass
 class Watch:
+    folder: Path | None = None
+    """Where the stored files lie."""
     started: float = field(default_factory=time.time)
     writes: bool = False
     """The code wrote a file or started a program, as it does to call a solver."""
     outside: str | None = None
     """The first file or module that it should not have used. Kept, since the code may catch our error."""
+
+    def is_stored(self, file: str) -> bool:
+        return self.folder is not None and Path(file).resolve().is_relative_to(self.folder) and os.path.exists(file)
 
     def refuse(self, what: str) -> None:
         self.outside = self.outside or what
@@ -56,7 +61,7 @@ def checked_import(name: str, *arguments: Any, **options: Any) -> ModuleType:
     file = getattr(sys.modules.get(name), "__file__", None) or getattr(module, "__file__", None)
     if file and (watch := _watch.get()):
         with watching(None):
-            if not _installed(file):
+            if not (watch.is_stored(file) or _installed(file)):
                 watch.refuse(f"imports {name}, which is not an installed package")
     return module
 
@@ -72,7 +77,7 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     with watching(None):
         if event == "exec":
             file = getattr(arguments[0], "co_filename", "")
-            if os.path.isabs(file) and os.path.isfile(file) and not _installed(file):
+            if os.path.isabs(file) and os.path.isfile(file) and not (watch.is_stored(file) or _installed(file)):
                 watch.refuse(f"imports {Path(file).stem}, which is not an installed package")
         elif event in ("subprocess.Popen", "os.system") or (event == "open" and _overwrites(arguments[2])):
             watch.writes = True
@@ -87,7 +92,7 @@ def _overwrites(flags: int) -> bool:
 
 
 def _may_read(path: str, watch: Watch) -> bool:
-    if os.path.isdir(path) or (os.path.isabs(path) and _installed(path)):
+    if os.path.isdir(path) or watch.is_stored(path) or (os.path.isabs(path) and _installed(path)):
         return True
     if watch.writes and os.path.exists(path) and os.path.getmtime(path) > watch.started - 1:
         return True

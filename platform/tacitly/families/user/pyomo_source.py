@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from tacitly.decision import Json, Params
@@ -17,14 +18,18 @@ from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
 from tacitly.families.user.names import Keyed, flattened, gathered, index_of, variable_of
+from tacitly.families.user.terms import objective_terms
 from tacitly.oracles.from_pyomo import Compiler
+from tacitly.oracles.program import Program
+from tacitly.oracles.quadratic import curvature
 
 
 class PyomoSource:
     def __init__(self, spec: Spec) -> None:
-        self.code = code = UserCode(spec["filename"], spec["source"])
+        self.code = code = UserCode(spec)
         self.statements = code.texts("KNOWN")
         self.sense = code.sense()
+        self.by_terms = spec.get("terms", False)
         self.template: Any = None
         self.data: dict[str, Any] = {}
         self._idle: dict[str, bool] = {}
@@ -80,7 +85,7 @@ class PyomoSource:
         params = gathered({name: value for name, value in cells.items() if value is not None})
         model = self._build(params) if self.template is None else self.template
         variables = {variable_of(part.name) for part in model.component_objects(pyo.Var)}
-        declared = None if self.template is None else set(self._parameters())
+        declared = self.parameters()
         by_case = {name.casefold(): name for name in variables}
         for name in sorted(set(map(variable_of, cells)) - variables - (declared or params.asked)):
             # Its values would count as zeros, and slacks would hide that.
@@ -141,25 +146,59 @@ class PyomoSource:
         compiler = Compiler(model)
         program, sense = compiler.program(), _sense_of(model)
         if (features := getattr(model, "features", None)) is not None:
+            if self.by_terms:
+                raise ModelFault("It names m.features, so --terms does not apply. Use `tacitly revise --no-terms`.")
             if not hasattr(features, "items") or list(features.keys()) == [None]:
                 raise ModelFault('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
             if not len(features):
                 raise InputError("m.features has no names. Check the parameters that index it.")
             names = tuple(",".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in features.keys())  # noqa: SIM118
-            places = (f"The feature {name!r}" for name in names)
-            matrix, offsets = compiler.linear(zip(places, features.values(), strict=True))
-            return Instance(program, names, matrix, None, sense, offsets=offsets)
+            return with_features(compiler, program, dict(zip(names, features.values(), strict=True)), sense)
         if sense is None:
             raise ModelFault("The model needs m.features, or exactly one objective whose coefficients are learned.")
         [objective] = model.component_data_objects(pyo.Objective, active=True)
         terms = [(f"The objective {objective.name}", objective.expr)]
-        costs = compiler.linear(terms)[0].toarray()[0]
+        linear, _, squares = compiler.polynomial(terms)
+        if self.by_terms or squares:
+            return _with_terms(compiler, program, objective, sense)
+        costs = linear.toarray()[0]
         if not costs.any():
             # A decision may fix every variable that has a cost.
             for variable in compiler.variables:
                 variable.unfix()
-            costs = compiler.linear(terms)[0].toarray()[0]
+            costs = compiler.polynomial(terms)[0].toarray()[0]
         return from_objective(program, costs, sense)
+
+    def parameters(self) -> set[str] | None:
+        return None if self.template is None else set(self._parameters())
+
+
+def with_features(compiler: Compiler, program: Program, features: dict[str, Any], sense: str | None) -> Instance:
+    places = [f"The feature {name!r}" for name in features]
+    matrix, offsets, squares = compiler.polynomial(zip(places, features.values(), strict=True))
+    bends = np.zeros(len(features))
+    for k, square in squares.items():
+        if (bend := curvature(square)) is None:
+            raise ModelFault(f"{places[k]} is neither convex nor concave. Linearise it, or supply your own oracle.")
+        if (whole := program.integer & (program.lower != program.upper)).any():
+            raise ModelFault(
+                f"{places[k]} is quadratic, and {program.columns[whole.argmax()]} is an integer. Quadratic features "
+                "need a continuous model: linearise it, or supply your own oracle."
+            )
+        bends[k] = bend
+    return Instance(program, tuple(features), matrix, None, sense, offsets=offsets, squares=squares, bends=bends)
+
+
+def _with_terms(compiler: Compiler, program: Program, objective: Any, sense: str) -> Instance:
+    if not (terms := objective_terms(objective)):
+        raise InputError("The objective has no variable. Give each variable to be weighed a starting coefficient.")
+    instance = with_features(compiler, program, terms, sense)
+    for k in np.flatnonzero(instance.bends == (1 if sense == "max" else -1)):
+        raise ModelFault(
+            f"The term {instance.features[k]!r} bends the wrong way for a {sense}imisation, so the model is not convex. "
+            "Linearise it, or supply your own oracle."
+        )
+    return replace(instance, multipliers=len(terms))
 
 
 def _moved(value: Json, up: bool) -> Json:

@@ -13,6 +13,7 @@ from tacitly.families.base import Checking, Family
 from tacitly.families.layout import Layout
 from tacitly.families.spec import Memory
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
+from tacitly.ingest.logs.kept_columns import given_kept, keeping, read_kept
 from tacitly.ingest.logs.kinds import FeatureKinds
 from tacitly.ingest.logs.nested import nested_layout
 from tacitly.ingest.logs.purchases import PriceList
@@ -59,7 +60,10 @@ class Log:
         tolerance: float = 0.0,
         keep_broken: bool = False,
     ) -> None:
-        check_roles(reading.columns, [*COMMON_ROLES, *family.roles, *family.columns, *family.context])
+        check_roles(
+            reading.columns,
+            [*COMMON_ROLES, *family.roles, *family.columns, *family.context, *family.spec.get("keep", ())],
+        )
         if not 0 <= tolerance < 1:
             raise InputError(f"--tolerance is {tolerance}. Give a share from 0 up to 1, such as 0.01.")
         self.family, self.reading, self.outcome = family, reading, outcome
@@ -88,17 +92,25 @@ class Log:
                 self.parts.append(partial(self._from_table, spool))
                 self.understood.append(_summary(spool))
             if self._kinds.unsettled:
-                self._kinds.settle(self._readable())
+                self._kinds.settle(self.readable())
             if family.surveys and self.outcome:
-                for decision in self._readable():
+                for decision in self.readable():
                     self.checking.named.update(family.named(decision.chosen))
             yield self
 
-    def add(self, decisions: Callable[[], Iterable[Decision]]) -> None:
-        """Decisions that are streamed when they are needed, with no survey before."""
-        self.parts.append(lambda: self._from_objects(decisions()))
+    def add(self, stored: Callable[[], Iterable[Decision]], restate: Callable[[Decision], Decision] = replace) -> None:
+        """Decisions of the stored log, which are streamed when they are needed."""
+        self.parts.append(lambda: self._from_store(stored(), restate))
 
-    def _readable(self) -> Iterator[Decision]:
+    def _from_store(self, decisions: Iterable[Decision], restate: Callable[[Decision], Decision]) -> Iterator[Entry]:
+        for decision in decisions:
+            entry = Entry("The log", decision)
+            with self._rejecting(entry):
+                entry.decision = restate(decision)
+                self._tidy(entry.decision)
+            yield entry
+
+    def readable(self) -> Iterator[Decision]:
         return (entry.decision for part in self.parts for entry in part() if not entry.fault)
 
     def _reading_for_prices(self) -> Reading:
@@ -111,11 +123,14 @@ class Log:
         for role in ("decision", "time", "expert", "broken_rule"):
             header.find(role)
         if (params := header.find("params")) is not None:
-            return nested_layout(header, params, self.outcome, self.family.free_form)
-        layout = self._layout(header, self.outcome)
-        if layout.grouped:
-            header.need("decision")
-        return replace(layout, features=layout.features | {name: [header.need(name)] for name in self.family.context})
+            layout = nested_layout(header, params, self.outcome, self.family.free_form)
+        else:
+            layout = self._layout(header, self.outcome)
+            if layout.grouped:
+                header.need("decision")
+            context = {name: [header.need(name)] for name in self.family.context}
+            layout = replace(layout, features=layout.features | context)
+        return keeping(layout, header, self.family, self.outcome) if "keep" in self.family.spec else layout
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:
         for cells, faults in spool.groups():
@@ -144,6 +159,8 @@ class Log:
             if name in claimed and name not in decision.params:
                 row = cells.shared(claimed[name], name) or cells
                 decision.params.setdefault("context", {})[name] = row.values(claimed[name], name)[0]
+        if spool.layout.kept:
+            decision.kept = read_kept(cells, spool.layout, decision)
 
     def _from_objects(self, decisions: Iterable[object]) -> Iterator[Entry]:
         for number, given in enumerate(decisions, 1):
@@ -156,6 +173,7 @@ class Log:
                     decision.time = TimeColumn(self.reading).time(given.time)
                 if given.truth is not None:
                     decision.truth = shapes.numbers(given.truth, "The true weight")
+                decision.kept = given_kept(given, self.family, self.reading) if given.kept else None
                 self._tidy(decision)
             yield entry
 
@@ -168,7 +186,7 @@ class Log:
             shown, decision.id = decision.id[:40], ""
             raise InputError(f"The id {shown!r}… is over {_MOST_ID} characters. Shorten it.")
         self.family.tidy(decision)
-        check_storable((decision.id, decision.expert, decision.params, decision.chosen))
+        check_storable((decision.id, decision.expert, decision.params, decision.chosen, decision.kept))
 
     @contextmanager
     def _rejecting(self, entry: Entry) -> Iterator[None]:
@@ -203,12 +221,15 @@ class Log:
             # An export marks the decisions that were kept, so that it loads back whole.
             keep, decision.flag = self.keep_broken or decision.flag, None
             try:
-                self.family.check(decision, self.checking)
+                self.family.check_with_rules(decision, self.checking)
             except RuleBroken as error:
                 if not keep:
                     raise
                 decision.flag = str(error)
         self.family.admit(decision, self.reading.memory)
+        if decision.kept:
+            known = self.reading.memory.setdefault("kept", [])
+            known += [name for name in decision.kept if name not in known]
         for notice in self.family.notices(decision):
             self.reading.notice(notice)
 

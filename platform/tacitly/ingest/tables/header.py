@@ -35,6 +35,7 @@ class TableHeader:
         self.claimed: dict[str, int] = {}
         self.missing: dict[str, str] = {}
         """The roles that were asked for in vain, each with advice."""
+        self.kept: set[int] = set()
         self.memory = reading.memory
         self._notices: dict[str, None] = {}
         self._passed_over: dict[str, set[int]] = {}
@@ -55,7 +56,7 @@ class TableHeader:
     def alias(self, role: str) -> str:
         return self.reading.columns.get(role) or self.reading.memory.get("columns", {}).get(role) or role
 
-    def _column(self, name: str) -> int | None:
+    def column(self, name: str) -> int | None:
         exact = [k for k, own in enumerate(self.names) if own == name]
         found = exact or [k for k, own in enumerate(self.names) if own and _key(own) == _key(name)]
         if len(found) > 1:
@@ -65,11 +66,11 @@ class TableHeader:
     def find(self, role: str) -> int | None:
         if {**self.reading.memory.get("columns", {}), **self.reading.columns}.get(role) == "":
             return None
-        column = self._column(name := self.alias(role))
+        column = self.column(name := self.alias(role))
         if column is None and role in self.reading.columns:
             self.missing.setdefault(role, "")
         elif column is None and name != role:
-            column = self._column(role)
+            column = self.column(role)
             if column is None and role in ("decision", "time"):
                 self.notice(
                     f"{self.table.name} lacks the column {name!r}, which gave the {role} before. It is read without."

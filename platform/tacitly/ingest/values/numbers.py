@@ -186,7 +186,7 @@ class NumberColumn:
         try:
             return self.number(cell) if str(cell).strip() in ("", "-") else self.amount(cell)
         except InputError as error:
-            error.args = (f"{error} If the values are categories, use `tacitly create` with --categorical {name}.",)
+            error.args = (f"{error} If the values are categories, use `tacitly revise` with --categorical {name}.",)
             raise
 
 

@@ -1,0 +1,31 @@
+"""Several definitions of a problem, kept columns, and what `diagnose` and `recommend` store with a run."""
+
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+CHANGES = """
+CREATE TABLE tacitly.definitions (
+    problem_id BIGINT NOT NULL,
+    number INTEGER NOT NULL,
+    spec JSON NOT NULL,
+    last_memory JSON,
+    created_at TIMESTAMP WITH TIME ZONE DEFAULT clock_timestamp() NOT NULL,
+    PRIMARY KEY (problem_id, number),
+    FOREIGN KEY(problem_id) REFERENCES tacitly.problems (id) ON DELETE CASCADE
+);
+INSERT INTO tacitly.definitions (problem_id, number, spec, created_at)
+SELECT id, 1, spec, created_at FROM tacitly.problems;
+
+ALTER TABLE tacitly.problems DROP COLUMN spec, ADD COLUMN definition INTEGER DEFAULT 1 NOT NULL;
+ALTER TABLE tacitly.decisions ADD COLUMN kept JSONB;
+ALTER TABLE tacitly.runs
+    ADD COLUMN definition INTEGER DEFAULT 1 NOT NULL,
+    ADD COLUMN findings JSON,
+    ADD COLUMN experience JSON;
+"""
+
+
+def upgrade() -> None:
+    op.get_bind().exec_driver_sql(CHANGES)

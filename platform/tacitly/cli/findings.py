@@ -1,0 +1,50 @@
+"""The command that says what a model lacks, and how to give it that."""
+
+import shlex
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from tacitly.cli import output
+from tacitly.cli.base import Name, Printed, RunOption, command, problem_named
+from tacitly.errors import counted
+
+if TYPE_CHECKING:
+    from tacitly.diagnosis.findings import Finding
+    from tacitly.families.base import Family
+
+
+@command()
+def diagnose(
+    name: Name,
+    run: RunOption = None,
+    rule: Annotated[str | None, Option(metavar="STATEMENT", help="Try this rule, and search for nothing.")] = None,
+) -> Printed:
+    """Search for rules and costs that the model lacks, and for parts of the log that follow other weights."""
+    problem = problem_named(name)
+    found = problem.run(run)
+    with output.progress() as watch:
+        findings = found.findings(watch) if rule is None else found.try_rule(rule)
+    for finding in findings.ranked():
+        output.say(f"{finding.rank}. {finding.sentence}", "   " + shlex.join(_remedy(name, problem.family(), finding)))
+    if not findings.ranked():
+        output.say(f"No missing rule, cost or split was found in {counted(findings.decisions, 'decision')}.")
+    for limit in findings.passed:
+        output.say(limit.sentence)
+    output.note(*findings.notices)
+    return {"run": found.id, **vars(findings)}
+
+
+def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
+    from tacitly.diagnosis.findings import FeatureFinding, RuleFinding, SplitFinding
+
+    revise = ["tacitly", "revise", name]
+    match finding:
+        case RuleFinding():
+            return [*revise, "--rule", finding.statement, *["--keep-broken"] * bool(finding.exceptions)]
+        case FeatureFinding():
+            return [*revise, "--features", ",".join([*family.columns, *family.added, finding.feature])]
+        case SplitFinding(by="expert" | "time"):
+            return ["tacitly", "compare", name, "--by", "expert" if finding.by == "expert" else "30d"]
+    assert isinstance(finding, SplitFinding)
+    return [*revise, "--context", ",".join([*family.context, finding.by])]

@@ -1,0 +1,48 @@
+"""The three kinds of thing that a model may lack."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tacitly.diagnosis.plans import Mask, Plans
+from tacitly.families.rules.syntax import parse_cost, parse_rule
+from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class Rule:
+    statement: str
+    claim: str
+    """What it says of the planner's solutions, as in "`buy[spot]` is never above 6"."""
+    doubt: float = 0.0
+    """By how much, in log likelihood, it must beat a plainer candidate."""
+
+    def excess(self, plans: Plans) -> Vector:
+        return np.vstack([plans.evaluate(terms) for terms in parse_rule(self.statement)]).max(axis=0)
+
+    def broken(self, plans: Plans) -> Mask:
+        return self.excess(plans) > 1e-5
+
+
+@dataclass(frozen=True)
+class Cost:
+    formula: str
+    unit: float
+    """Its typical size; negative if the planner avoids it."""
+    doubt: float = 1.0
+
+    def values(self, plans: Plans) -> Vector:
+        return plans.evaluate(parse_cost(self.formula)).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Split:
+    by: str
+    """`expert`, `time`, or the name of a column."""
+    part: str
+    """In words, the decisions that stand apart."""
+    inside: tuple[bool, ...]
+    doubt: float
+
+
+Candidate = Rule | Cost | Split

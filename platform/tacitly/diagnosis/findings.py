@@ -1,0 +1,203 @@
+"""What `diagnose` reports: each finding with its evidence and its gain, in words and in numbers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.diagnosis.candidates import Cost, Rule, Split
+from tacitly.diagnosis.hypothesis import MOST_REFITTED, Hypothesis
+from tacitly.diagnosis.plans import Plans
+from tacitly.diagnosis.search import Search, Test
+from tacitly.errors import InputError, counted, unknown
+from tacitly.families.base import Family
+from tacitly.families.rules.syntax import parse_rule
+from tacitly.objectives.objective import Objective
+from tacitly.replay.loop import one_thread
+
+Played = Callable[[Sequence[int]], Iterable[Decision]]
+"""The decisions of these rounds of a run."""
+_FEWEST = 20
+_MOST_CHECKED = 25_000
+
+
+@dataclass(frozen=True)
+class Gain:
+    """On the decisions that did not suggest the finding, with weights fitted on the others."""
+
+    decisions: int
+    match_before: float
+    match: float
+    overlap_before: float
+    overlap: float
+
+    @classmethod
+    def of(cls, test: Test) -> "Gain":
+        (match_before, overlap_before), (match, overlap) = test.before.mean(axis=1), test.after.mean(axis=1)
+        return cls(test.after.shape[1], *map(float, (match_before, match, overlap_before, overlap)))
+
+    def sentence(self) -> str:
+        return (
+            f"On {self.decisions:,} decisions that did not suggest it, the same choice goes from {self.match_before:.0%} "
+            f"to {self.match:.0%}, and the overlap from {self.overlap_before:.1%} to {self.overlap:.1%}."
+        )
+
+
+@dataclass(frozen=True)
+class Finding:
+    rank: int
+    """Its place among the findings of all kinds. Its gain is measured with those before it adopted."""
+    sentence: str
+    gain: Gain
+
+
+@dataclass(frozen=True)
+class RuleFinding(Finding):
+    statement: str
+    exceptions: int
+    """The logged decisions that break it."""
+
+
+@dataclass(frozen=True)
+class FeatureFinding(Finding):
+    feature: str
+
+
+@dataclass(frozen=True)
+class SplitFinding(Finding):
+    by: str
+
+
+@dataclass(frozen=True)
+class PassedLimit:
+    limit: str
+    decisions: int
+    most: float
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    decisions: int
+    """How many were examined."""
+    rules: list[RuleFinding] = field(default_factory=list)
+    features: list[FeatureFinding] = field(default_factory=list)
+    splits: list[SplitFinding] = field(default_factory=list)
+    passed: list[PassedLimit] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def ranked(self) -> list[Finding]:
+        return sorted([*self.rules, *self.features, *self.splits], key=lambda finding: finding.rank)
+
+
+def diagnose(objective: Objective, total: int, played: Played) -> Findings:
+    """Of a run with `total` rounds."""
+    family, sample = objective.family, _sample(objective.family, total, played)
+    findings = Findings(len(sample), passed=_passed_limits(family, sample, played(_checked(total))))
+    if len(sample) < _FEWEST:
+        findings.notices.append(f"The log is too short to tell a finding from chance. That takes {_FEWEST} decisions.")
+        return findings
+    if len(objective.vector) > MOST_REFITTED:
+        findings.notices.append("With so many weights, splits are not searched. `tacitly compare` learns parts apart.")
+    if "rule" not in family.takes:
+        findings.notices.append("This family takes no rules and no added costs, so only splits were searched.")
+    with one_thread():
+        for rank, test in enumerate(Search(Plans(objective, sample)).findings(), 1):
+            match test.hypothesis.parts[-1]:
+                case Rule() as rule:
+                    findings.rules.append(_rule_finding(rank, test, rule, played(_checked(total))))
+                case Cost() as cost:
+                    findings.features.append(_feature_finding(rank, test, cost))
+                case Split() as split:
+                    findings.splits.append(_split_finding(rank, test, split))
+    return findings
+
+
+def try_rule(objective: Objective, total: int, played: Played, statement: str) -> Findings:
+    """The user's own rule, measured as a finding is. It is reported whether it helps or not."""
+    parse_rule(statement)
+    if "rule" not in objective.family.takes:
+        raise InputError("This family takes no rules. Leave --rule out.")
+    if len(sample := _sample(objective.family, total, played)) < _FEWEST:
+        raise InputError(f"The log is too short to test a rule. That takes {_FEWEST} decisions.")
+    amended = objective.family.amended([statement])
+    amended.case(sample[0], objective.solver)
+    for name, known in amended.unmatched(sample).items():
+        raise unknown("variable or parameter", name, known)
+    rule = Rule(statement, f"`{statement}` is never broken")
+    with one_thread():
+        test = Search(Plans(objective, sample)).tried(rule)
+    notices = [] if test.passed else ["No gain beyond chance was found for this rule."]
+    return Findings(len(sample), [_rule_finding(1, test, rule, played(_checked(total)))], notices=notices)
+
+
+def _sample(family: Family, total: int, played: Played) -> list[Decision]:
+    return list(played(np.unique(np.linspace(1, total, min(total, family.examined)).round().astype(int)).tolist()))
+
+
+def _checked(total: int) -> range:
+    return range(1, total + 1)[-_MOST_CHECKED:]
+
+
+def _rule_finding(rank: int, test: Test, rule: Rule, log: Iterable[Decision]) -> RuleFinding:
+    plans = test.hypothesis.plans
+    family, amended = plans.objective.family, plans.objective.family.amended([rule.statement])
+    breaks = [not amended.fits(decision) and family.fits(decision) for decision in log]
+    passes, exceptions = int(rule.broken(plans)[plans.learned].sum()), sum(breaks)
+    claim = f"{rule.claim} in {len(breaks):,} decisions"
+    if exceptions:
+        claim = f"{rule.claim.replace(' never', '')} in {exceptions:,} of {len(breaks):,} decisions"
+    examined = "" if len(breaks) == len(plans.log) else f" of the {len(plans.log):,} examined"
+    gain = Gain.of(test)
+    verb = "passes" if re.search(" never (above|below) ", rule.claim) else "breaks"
+    sentence = f"{claim}; the learned objective {verb} that in {passes:,}{examined}. {gain.sentence()}"
+    return RuleFinding(rank, sentence, gain, rule.statement, exceptions)
+
+
+def _feature_finding(rank: int, test: Test, cost: Cost) -> FeatureFinding:
+    plans, gain = test.hypothesis.plans, Gain.of(test)
+    values, feature = cost.values(plans), cost.formula
+    column = feature.removeprefix("sum(").removesuffix("[*] * chosen[*])").strip("\"'")
+    # A basket without features has a weight for each item, and naming a column would replace those.
+    family = plans.objective.family
+    if (family.columns or "options" in family.takes) and column in family.kept_values(plans.log[-1]):
+        feature = column
+    sentence = (
+        f"The planner seems to {'seek' if cost.unit > 0 else 'avoid'} `{feature}`: it averages "
+        f"{values[: len(plans.log)].mean():.4g} in the log, and {values[plans.learned].mean():.4g} under the learned "
+        f"objective. {gain.sentence()}"
+    )
+    return FeatureFinding(rank, sentence, gain, feature)
+
+
+def _split_finding(rank: int, test: Test, split: Split) -> SplitFinding:
+    gain = Gain.of(test)
+    sentence = f"The decisions {split.part} follow other weights than the rest{_contrast(test.hypothesis, split)}."
+    return SplitFinding(rank, f"{sentence} {gain.sentence()}", gain, split.by)
+
+
+def _contrast(hypothesis: Hypothesis, split: Split) -> str:
+    names = [*hypothesis.objective.space.names, *(cost.formula for cost in hypothesis.costs)]
+    inside, outside = (np.abs(hypothesis.weights(split.inside.index(side))) for side in (True, False))
+    more, less = (names[int(pick(inside - outside))] for pick in (np.argmax, np.argmin))
+    return f": `{more}` counts for more in them, and `{less}` for less" if more != less else ""
+
+
+def _passed_limits(family: Family, sample: list[Decision], log: Iterable[Decision]) -> list[PassedLimit]:
+    """Among the decisions examined, and those that carry a flag."""
+    examined, amounts = {decision.id for decision in sample}, defaultdict(list)
+    for decision in log:
+        if decision.flag or decision.id in examined:
+            for name, amount in family.passed_limits(decision).items():
+                amounts[name].append(amount)
+    passed = []
+    for name, own in sorted(amounts.items(), key=lambda pair: -len(pair[1])):
+        sentence = (
+            f"The planner passes the {name} in {counted(len(own), 'decision')}: "
+            f"typically by {np.median(own):.4g}, and by {max(own):.4g} at most."
+        )
+        passed.append(PassedLimit(name, len(own), max(own), sentence))
+    return passed

@@ -1,0 +1,163 @@
+"""The model with some candidates added: its weights fitted on the solutions found so far, and its own answers."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
+from tacitly.diagnosis.plans import Mask, Plans
+from tacitly.families.base import Family
+from tacitly.learners.pooled.erring import WAYS, Logit
+from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood
+from tacitly.learners.pooled.pools import Indices, Pools
+from tacitly.learners.sets import Prior
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.space import Space
+from tacitly.vectors import Vector, extended
+
+MOST_REFITTED = 100
+"""With more weights than this, their ratios stay as learned, and only their common size is fitted."""
+_SPREADS = (0.0, 0.3, 0.0, 0.15, 0.0)
+"""For each pass of solves."""
+_LOGGED_ERROR = 0.02
+_LOGIT = WAYS.index(Logit)
+
+
+class Hypothesis:
+    def __init__(self, plans: Plans, parts: tuple[Candidate, ...] = (), start: Vector | None = None) -> None:
+        """`start` is the point of a hypothesis that lacks only the last part."""
+        self.plans, self.parts, self.objective = plans, parts, plans.objective
+        self.rules = [part for part in parts if isinstance(part, Rule)]
+        self.costs = [part for part in parts if isinstance(part, Cost)]
+        self.split = next((part for part in parts if isinstance(part, Split)), None)
+        self.refitted = len(self.objective.vector) <= MOST_REFITTED
+        self.estimate = Estimate(_LOGIT, self._first_point(start), 0.0)
+        self.loss, self.rows_seen, self.passes, self.settled = np.inf, 0, 0, False
+
+    def plus(self, candidate: Candidate) -> "Hypothesis":
+        return Hypothesis(self.plans, (*self.parts, candidate), self.estimate.point)
+
+    def _first_point(self, start: Vector | None) -> Vector:
+        if start is None:
+            vector, inside = self.objective.vector, self.objective.space.prior().interior()
+            point = 0.98 * vector / (np.abs(vector).sum() or 1.0) + 0.02 * inside / np.abs(inside).sum()
+            return point * len(point) if self.refitted else np.ones(1)
+        # From a sure fit, all that it gets wrong would look like slips.
+        start = start * min(1.0, 3 / np.abs(start).mean())
+        if isinstance(self.parts[-1], Cost):
+            return np.append(start, 0.2 * np.abs(start).mean())
+        return np.tile(start, 2) if isinstance(self.parts[-1], Split) else start
+
+    @cached_property
+    def _direction(self) -> Vector:
+        """The learned weights, at the size at which solutions of one decision differ by about one."""
+        plans, vector = self.plans, self.objective.vector
+        values = plans.features[plans.learned] @ vector - plans.features[: len(plans.log)] @ vector
+        return vector / (float(np.sqrt(np.mean(values**2))) or 1.0)
+
+    def features(self) -> Vector:
+        """For each solution, what the point is multiplied by."""
+        plans = self.plans
+        own = plans.features if self.refitted else plans.features @ self._direction[:, None]
+        table = np.column_stack([own, *(cost.values(plans) / cost.unit for cost in self.costs)])
+        if self.split is None:
+            return table
+        inside = np.array(self.split.inside)[plans.owners, None]
+        return np.hstack([table * inside, table * ~inside])
+
+    @cached_property
+    def _prior(self) -> Prior:
+        own = (
+            self.objective.space.prior() if self.refitted else Prior(np.ones(1), np.zeros(1, bool), np.zeros((0, 1)), 1)
+        )
+        size = len(own.start) + len(self.costs)
+        start, free = (
+            extended(own.start, size, 1 / len(own.start)),
+            np.append(own.free, np.zeros(len(self.costs), bool)),
+        )
+        rows = extended(own.rows, size)
+        if self.split is not None:
+            start, free, rows = np.tile(start, 2), np.tile(free, 2), block_diag(rows, rows).reshape(-1, 2 * size)
+        return Prior(start / (np.abs(start).sum() or 1.0), free, rows, 1)
+
+    def _likelihood(self, among: Mask) -> tuple[Likelihood, Indices]:
+        """Over these decisions, with the solutions that keep the rules; and their rows. The planner's always count."""
+        plans = self.plans
+        own = np.arange(len(plans.owners)) < len(plans.log)
+        kept = among[plans.owners]
+        for rule in self.rules:
+            kept &= own | ~rule.broken(plans)
+        rows = np.flatnonzero(kept)[np.argsort(plans.owners[kept], kind="stable")]
+        return Likelihood(Pools(self.features()[rows], plans.owners[rows] + 1, own[rows]), self._prior), rows
+
+    def fit(self, among: Mask) -> None:
+        likelihood = self._likelihood(among)[0]
+        if not self.estimate.slips:
+            self.estimate = replace(likelihood.fitted(self.estimate, 15), slips=SLIPS)
+        self.estimate = likelihood.fitted(self.estimate, 25)
+        self.loss = sum(part.doubt for part in self.parts) - float(self.log_chances(among).sum())
+        self.rows_seen = len(self.plans.owners)
+
+    def refine(self, among: Mask) -> None:
+        """One pass of solves, and a new fit. It is settled once its own answers hardly change that."""
+        loss, point = self.loss, self.estimate.point / np.abs(self.estimate.point).sum()
+        self.ask(among, _SPREADS[self.passes])
+        self.fit(among)
+        self.passes += 1
+        moved = np.abs(self.estimate.point / np.abs(self.estimate.point).sum() - point).sum()
+        self.settled = self.passes == len(_SPREADS) or (self.passes > 2 and self.loss < loss + 1 and moved < 0.05)
+
+    def chances(self, among: Mask) -> Vector:
+        """For each solution of these decisions, how likely the planner was to choose it. Zero for all others."""
+        likelihood, rows = self._likelihood(among)
+        point, chances = self.estimate.point, np.zeros(len(self.plans.owners))
+        chances[rows] = Logit(point).chances(likelihood.pools.menus(point), point)
+        return chances
+
+    def log_chances(self, among: Mask) -> Vector:
+        """Of the planner's choice, for each of these decisions. A slip may be any solution, rules or none."""
+        count, slips = len(self.plans.log), max(self.estimate.slips, SLIPS)
+        chances = (1 - slips) * self.chances(among)[:count]
+        for rule in self.rules:
+            chances[rule.excess(self.plans)[:count] > _LOGGED_ERROR + (self.objective.family.rounding or 0.0)] = 0.0
+        return np.log(chances + slips / np.bincount(self.plans.owners))[among]
+
+    @cached_property
+    def family(self) -> Family:
+        return self.objective.family.amended([r.statement for r in self.rules], [c.formula for c in self.costs])
+
+    @cached_property
+    def _space(self) -> Space:
+        space, count = self.objective.space, len(self.costs)
+        sign = 1.0 if self.objective.family.sense == "max" else -1.0
+        return replace(
+            space,
+            names=(*space.names, *(cost.formula for cost in self.costs)),
+            unit=np.append(space.unit, [sign * cost.unit for cost in self.costs]),
+            start=np.append(space.start, np.full(count, 1 / len(space.start))),
+            free=np.append(space.free, np.zeros(count, bool)),
+            matrix=extended(space.matrix, len(space.names) + count),
+        )
+
+    def weights(self, decision: int) -> Vector:
+        """Over the run's features, then the added costs."""
+        point = self.estimate.point
+        if self.split is not None:
+            point = point.reshape(2, -1)[0 if self.split.inside[decision] else 1]
+        weights = point if self.refitted else np.append(point[0] * self._direction, point[1:])
+        return weights / np.abs(weights).sum()
+
+    def ask(self, among: Mask, spread: float = 0.0) -> Vector:
+        """Puts these decisions to the oracle. Returns a row for whether it chose as the planner, and one for overlap.
+
+        With a `spread`, each weight is off by about that share, to bring in the solutions that come close.
+        """
+        plans, scores, rng = self.plans, [], np.random.default_rng(self.rows_seen)
+        for k in np.flatnonzero(among).tolist():
+            scaled = ScaledCase(self.family, plans.log[k], self.objective.solver, self._space)
+            weights = extended(self.weights(k), len(scaled.space.names))
+            scores.append(plans.solve(k, scaled, weights * np.exp(spread * rng.standard_normal(len(weights))))[1:])
+        plans.settle()
+        return np.array(scores, float).T

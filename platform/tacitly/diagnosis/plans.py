@@ -1,0 +1,117 @@
+"""The decisions examined, each with the planner's solution and all others that were found for it, in full."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tacitly.decision import Decision
+from tacitly.families.case import Answer
+from tacitly.families.rules.forms import Vocabulary, forms, value
+from tacitly.families.rules.syntax import Terms
+from tacitly.learners.pooled.pools import Indices
+from tacitly.objectives.objective import Objective
+from tacitly.oracles.base import SolveFailed, Unbounded
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.vectors import Vector
+
+Mask = NDArray[np.bool_]
+_SPREADS = (0.3, 1.0)
+
+
+class Plans:
+    """One row for each solution. The first rows are the planner's own, one for each decision and in their order."""
+
+    def __init__(self, objective: Objective, log: Sequence[Decision]) -> None:
+        self.objective, self.log, family = objective, log, objective.family
+        cases = [ScaledCase(family, decision, objective.solver, objective.space) for decision in log]
+        self.variables = tuple(dict.fromkeys(name for one in cases for name in one.case.amounts().variables))
+        self.sums = tuple(dict.fromkeys(name for one in cases for name in one.case.amounts().features))
+        """The features that a rule can limit."""
+        self.position = {name: j for j, name in enumerate(self.variables + self.sums)}
+        self.values = [family.values(decision) for decision in log]
+        self.owners: Indices = np.zeros(0, np.int64)
+        self.features = np.zeros((0, len(objective.vector)))
+        """Scaled, and for a maximiser."""
+        self.amounts = np.zeros((0, len(self.position)))
+        self._waiting: list[tuple[int, Vector, Vector]] = []
+        self._seen: dict[tuple[int, bytes], int] = {}
+        self._evaluated: dict[Terms, Vector] = {}
+        for k, scaled in enumerate(cases):
+            self._add_planners(k, scaled)
+        self.learned = np.array([self._fill(k, scaled) for k, scaled in enumerate(cases)])
+        """For each decision, the row of the learned objective's answer."""
+        self.settle()
+
+    def _add_planners(self, k: int, scaled: ScaledCase) -> None:
+        answer = scaled.completed(self.objective.vector)
+        amounts = scaled.case.amounts_in(answer)
+        if unit := self.objective.family.rounding:
+            # A completion leans towards the learned objective, and would pass a limit that the planner only reaches.
+            logged = scaled.case.amounts_in(scaled.case.as_logged())
+            amounts = np.where(np.abs(amounts - logged) <= 0.51 * unit, logged, amounts)
+        self._keep(k, scaled, answer, amounts)
+
+    def _fill(self, k: int, scaled: ScaledCase) -> int:
+        weights, rng = self.objective.vector, np.random.default_rng(k)
+        row = self.solve(k, scaled, weights)[0]
+        for answer in (menu := scaled.case.alternatives()):
+            self._keep(k, scaled, answer, scaled.case.amounts_in(answer))
+        for spread in () if menu else _SPREADS:
+            moves = spread * min(1.0, (16 / len(weights)) ** 0.5) * rng.standard_normal(len(weights))
+            for side in (1, -1):
+                self.solve(k, scaled, weights * np.exp(side * moves))
+        return row
+
+    def solve(self, k: int, scaled: ScaledCase, weights: Vector) -> tuple[int, bool, float]:
+        """The row of the oracle's answer, whether that is the planner's choice, and their overlap."""
+        try:
+            answer = scaled.answer(weights)[1]
+        except (SolveFailed, Unbounded):
+            return k, False, 0.0
+        match, overlap = scaled.case.agreement(answer)
+        return k if match else self._keep(k, scaled, answer, scaled.case.amounts_in(answer)), match, overlap
+
+    def _keep(self, k: int, scaled: ScaledCase, answer: Answer, amounts: Vector) -> int:
+        features = scaled.scaled(answer.features, len(scaled.space.names))[: self.features.shape[1]]
+        key = (k, (np.round(amounts if len(amounts) else features, 5) + 0.0).tobytes())
+        if key not in self._seen:
+            self._seen[key] = len(self._seen)
+            spread = np.zeros(len(self.position))
+            spread[[self.position[name] for name in scaled.case.amounts().names]] = amounts
+            self._waiting.append((k, features, spread))
+        return self._seen[key]
+
+    def settle(self) -> None:
+        """Takes the answers of the latest solves into the table."""
+        if self._waiting:
+            owners, features, amounts = zip(*self._waiting, strict=True)
+            self.owners = np.append(self.owners, owners)
+            self.features, self.amounts = np.vstack([self.features, features]), np.vstack([self.amounts, amounts])
+            self._waiting = []
+
+    @cached_property
+    def numbers(self) -> dict[str, Vector]:
+        """Each numeric parameter and kept column by decision, with NaN where one lacks it."""
+        names = dict.fromkeys(name for own in self.values for name in own)
+        texts = {name for own in self.values for name, one in own.items() if isinstance(one, str)}
+        return {
+            name: np.array([own.get(name, np.nan) for own in self.values], float)
+            for name in names
+            if name not in texts and name not in self.position
+        }
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(tuple(self.position), tuple(self.numbers))
+
+    def evaluate(self, terms: Terms) -> Vector:
+        """A row for each index that the terms go through, and a column for each solution."""
+        spelled = forms(terms, self.vocabulary).values()
+        known = self._evaluated.get(terms, np.zeros((len(spelled), 0)))
+        if known.shape[1] < len(self.owners):
+            owners, amounts = self.owners[known.shape[1] :], self.amounts[known.shape[1] :]
+            new = [value(form, amounts, lambda name: np.nan_to_num(self.numbers[name][owners])) for form in spelled]
+            known = self._evaluated[terms] = np.hstack([known, new])
+        return known

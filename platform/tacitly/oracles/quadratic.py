@@ -1,0 +1,48 @@
+"""Continuous programs with a concave quadratic objective, solved by HiGHS."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from tacitly.oracles import highs, scaling
+from tacitly.oracles.base import RESCALE, Solution, SolveFailed
+from tacitly.oracles.program import Program
+from tacitly.vectors import Matrix, Vector
+
+_SIZES = (1e3, 1.0, 1e5)
+"""For the objective's largest coefficient. The active-set method can fail at one size and succeed at another."""
+_MOST_STEPS = 100_000
+
+
+def curvature(square: Matrix) -> float | None:
+    """1 if x · square · x is convex, -1 if it is concave, 0 if it is zero, and None if it is a saddle."""
+    used = np.flatnonzero(abs(square).sum(axis=1))
+    if not len(used):
+        return 0.0
+    part = square[used][:, used]
+    diagonal = part.count_nonzero() == np.count_nonzero(part.diagonal())
+    values = part.diagonal() if diagonal else np.linalg.eigvalsh(part.toarray())
+    room = 1e-9 * np.abs(values).max()
+    return 1.0 if values.min() >= -room else -1.0 if values.max() <= room else None
+
+
+def maximise(program: Program, profits: Vector, square: Matrix, seconds: float) -> Solution:
+    """Of profits · x + x · square · x."""
+    program = program if scaling.ordinary(program) else scaling.rescaled(program)
+    largest = max(float(np.abs(profits).max()), float(np.abs(square.data).max()))
+    failure = SolveFailed(f"HiGHS returned a solution that breaks the model. {RESCALE}")
+    for size in _SIZES:
+        model = highs.load(program, -profits * size / largest, seconds)
+        model.changeObjectiveSense(highspy.ObjSense.kMinimize)
+        model.setOptionValue("qp_iteration_limit", _MOST_STEPS)
+        half = sparse.tril(square * (-2 * size / largest), format="csc")
+        indices = (half.indptr.astype(np.int32), half.indices.astype(np.int32))
+        model.passHessian(len(profits), half.nnz, int(highspy.HessianFormat.kTriangular), *indices, half.data)
+        try:
+            found = highs.run(model, seconds)
+        except SolveFailed as error:
+            failure = error
+            continue
+        if program.holds(found.x) and (found.exact or size == _SIZES[-1]):
+            return Solution(np.clip(found.x, program.lower, program.upper) + 0.0, found.exact)
+    raise failure

@@ -1,0 +1,77 @@
+"""Two choices side by side. A variable with two indices is drawn as a grid."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from tacitly.decision import Json
+from tacitly_ui.widgets import download, table
+
+_TWO_INDICES = re.compile(r"([^\[\]]+)\[([^,\[\]]+),([^,\[\]]+)\]")
+_MARKED = "background-color: #E69F0055; font-weight: bold"
+_MOST_CELLS = 10_000
+
+
+def _worded(chosen: Json) -> str:
+    if isinstance(chosen, dict):
+        pairs = (f"{name}: {f'{value:g}' if isinstance(value, float) else value}" for name, value in chosen.items())
+        return ", ".join(pairs) or "nothing"
+    return " → ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen)
+
+
+def _differ(first: Json, second: Json) -> bool:
+    """Beyond the two decimals that a log may have."""
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return abs(first - second) > 0.0051 * min(1.0, max(abs(first), abs(second)))
+    return bool(first != second)
+
+
+def _grids(names: Iterable[str]) -> dict[str, dict[str, tuple[str, str]]]:
+    """By variable: each entry's row and column."""
+    grids: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
+    for name in names:
+        if found := _TWO_INDICES.fullmatch(name):
+            grids[found[1]][name] = (found[2], found[3])
+    return {stem: cells for stem, cells in grids.items() if np.prod(list(map(len, _axes(cells)))) <= _MOST_CELLS}
+
+
+def _axes(cells: dict[str, tuple[str, str]]) -> list[list[str]]:
+    return [list(dict.fromkeys(labels)) for labels in zip(*cells.values(), strict=True)]
+
+
+def _grid(stem: str, cells: dict[str, tuple[str, str]], titles: tuple[str, str], plans: tuple[Json, Json]) -> None:
+    rows, columns = _axes(cells)
+    marks, shown = (pd.DataFrame("", rows, columns), [pd.DataFrame("", rows, columns) for _ in plans])
+    for name, cell in cells.items():
+        values = [plan.get(name, 0) for plan in plans]
+        marks.loc[cell] = _MARKED * _differ(*values)
+        for grid, value in zip(shown, values, strict=True):
+            grid.loc[cell] = f"{round(value, 3):g}" + " •" * _differ(*values)
+    for column, title, grid in zip(st.columns(2), titles, shown, strict=True):
+        column.text(f"{stem}: {title}")
+        column.dataframe(grid.style.apply(lambda _: marks, axis=None))
+
+
+def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str, variables: Iterable[str] = ()) -> None:
+    """`variables` are all of a model's, in its order, since a plan names only those that are not zero."""
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        for column, title, chosen in zip(st.columns(2), titles, (first, second), strict=True):
+            column.markdown(f"**{title}**")
+            column.text(_worded(chosen))
+        return
+    rows = [(str(key), first.get(key, 0), second.get(key, 0)) for key in sorted({*first, *second})]
+    data = pd.DataFrame([(*row, "differs" * _differ(*row[1:])) for row in rows], columns=["", *titles, " "])
+    data = data.sort_values(" ", ascending=False, kind="stable")
+    if not (grids := _grids(variables)):
+        table(data, name)
+        return
+    st.caption("A dot marks each entry in which the two differ.")
+    for stem, cells in grids.items():
+        _grid(stem, cells, titles, (first, second))
+    if len(rest := data[~data[""].isin([entry for cells in grids.values() for entry in cells])]):
+        st.dataframe(rest, hide_index=True, placeholder="")
+    download(data, name)

@@ -1,0 +1,111 @@
+from typing import Unpack
+
+import streamlit as st
+
+from tacitly.diagnosis.findings import FeatureFinding, Finding, Findings, RuleFinding, SplitFinding
+from tacitly.errors import counted
+from tacitly.usecases.options import ReviseOptions
+from tacitly_ui.access import read_only
+from tacitly_ui.selection import ChosenRun, await_worker, choose_run, solving
+from tacitly_ui.widgets import reporting, trouble
+
+
+def _adopt(chosen: ChosenRun, **change: Unpack[ReviseOptions]) -> None:
+    """Revises the problem, and learns again as this run did."""
+    with reporting("Nothing was changed."):
+        with st.spinner("Checking every decision"), solving:
+            chosen.problem.revise(**change)
+        run = chosen.problem.start(chosen.row.settings, background=True)
+        run.carry_out(background=True)
+        link = {"problem": chosen.problem.name, "run": str(run.id)}
+        st.switch_page(st.session_state["pages"]["utilities"], query_params=link)
+
+
+def _change(chosen: ChosenRun, finding: Finding) -> tuple[str, str, ReviseOptions | None]:
+    """Its kind, what it names, and the revision that adopts it, if there is one to make."""
+    family = chosen.problem.family()
+    if isinstance(finding, RuleFinding):
+        change = ReviseOptions(rule=finding.statement, keep_broken=bool(finding.exceptions))
+        return "A rule", finding.statement, None if finding.statement in family.rules else change
+    if isinstance(finding, FeatureFinding):
+        features = [*family.columns, *family.added]
+        change = ReviseOptions(features=[*features, finding.feature])
+        return "A cost", finding.feature, None if finding.feature in features else change
+    assert isinstance(finding, SplitFinding)
+    adoptable = finding.by not in ("expert", "time", *family.context)
+    return "A split", f"by {finding.by}", ReviseOptions(context=[*family.context, finding.by]) if adoptable else None
+
+
+def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:
+    (kind, named, change), gain = _change(chosen, finding), finding.gain
+    with st.container(border=True):
+        words, match, overlap = st.columns([4, 1, 1])
+        words.markdown(f"**{kind}**")
+        words.code(named, language=None, wrap_lines=True)
+        words.text(finding.sentence)
+        match.metric("Same choice", f"{gain.match:.0%}", f"{100 * (gain.match - gain.match_before):+.0f} points")
+        overlap.metric("Overlap", f"{gain.overlap:.1%}", f"{100 * (gain.overlap - gain.overlap_before):+.1f} points")
+        if change is None and isinstance(finding, SplitFinding):
+            words.caption("To see each part's weights, start one run for each on the **Runs** page.")
+        elif change is None:
+            words.caption("It is adopted already.")
+        elif words.button("Adopt and learn again", key=key, disabled=read_only()) and not read_only():
+            _adopt(chosen, **change)
+
+
+def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
+    for finding in findings.ranked():
+        _card(chosen, finding, f"{key}-{finding.rank}")
+    if not findings.ranked():
+        st.success(f"No missing rule, cost or split was found in {counted(findings.decisions, 'decision')}.")
+    for notice in findings.notices:
+        st.text(notice)
+    if findings.passed:
+        st.subheader("Stated limits that the planner passes")
+        st.text("\n".join(limit.sentence for limit in findings.passed))
+
+
+def _search(chosen: ChosenRun) -> None:
+    if findings := chosen.run.findings_if_ready():
+        _show(chosen, findings, "found")
+    elif "diagnose" in chosen.run.pending():
+        await_worker(chosen, "diagnose", "searching")
+        chosen.warn_if_idle()
+    else:
+        if chosen.row.error:
+            trouble("The last attempt failed.", chosen.row.error, fatal=False)
+        st.info("This run has not been searched yet. A worker does that, or `tacitly diagnose`.")
+        if st.button("Search", type="primary", disabled=read_only()) and not read_only():
+            with reporting():
+                chosen.run.diagnose(background=True)
+                st.rerun()
+
+
+def _own_rule(chosen: ChosenRun) -> None:
+    st.subheader("Try a rule of your own")
+    key = f"tried-{chosen.row.id}"
+    with st.form("rule", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
+        example = "sum(make[*,?]) <= 60" if chosen.problem.family_name == "model" else "count(chosen[*]) <= 4"
+        statement = st.text_input("Rule", placeholder=example).strip()
+        tried = st.form_submit_button("Try")
+    if tried and statement:
+        st.session_state.pop(key, None)
+        with reporting("This rule cannot be tried."), st.spinner("Fitting the weights under this rule"), solving:
+            st.session_state[key] = chosen.run.try_rule(statement)
+    if key in st.session_state:
+        _show(chosen, st.session_state[key], "tried")
+
+
+def show() -> None:
+    chosen = choose_run()
+    st.caption(
+        "Rules that the planner keeps and the model does not know, costs that would explain the rest, and parts of the "
+        "log that follow other weights. Each gain is measured on decisions that did not suggest the finding."
+    )
+    _search(chosen)
+    family = chosen.problem.family()
+    if family.rules:
+        st.subheader("Rules in force")
+        st.code("\n".join(family.rules), language=None)
+    if "rule" in family.takes:
+        _own_rule(chosen)
