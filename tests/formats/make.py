@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import tacitly
@@ -55,7 +56,7 @@ def fill(store, folder):
     for t in range(10):
         options = {"bus": {"cost": t}, "car": {"cost": 4.5}}
         modes.log({"options": options}, "bus" if t < 5 else "car", id=str(t), expert="a")
-    modes.learn().ranges()
+    (first := modes.learn()).ranges()
     modes.withdraw("9")
     modes.ingest(
         tacitly.Decision("8", {"options": options}, "bus"),
@@ -64,8 +65,14 @@ def fill(store, folder):
         skip_bad=True,
     )
     modes.relearn()
-    modes.rollback()
+    modes.pin(first.id)
     modes.schedule(cron="0 2 * * *", timezone="Europe/Berlin")
+    revised = store.create("revised", "knapsack", keep="note")
+    baskets = simulate("knapsack", 24, 0, size=4).log
+    revised.ingest([replace(decision, kept={"note": decision.id}) for decision in baskets])
+    revised.learn().diagnose()
+    revised.revise(rule="count(chosen[*]) <= 2", keep_broken=True)
+    revised.learn().recommend(baskets)
     for learner in learner_names():
         run = store.problem("linear-knapsack")._problem.start(Settings(learner=learner), background=True)
         while not run.row().rounds:

@@ -18,6 +18,7 @@ def test_todays_format_has_a_dump_with_every_family():
     assert {problem["family"] for problem in stored.values()} == set(plugins.registry("tacitly.families", "FAMILY"))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("dump", sorted(FOLDER.glob("*.dump")), ids=lambda path: path.stem)
 def test_a_dump_opens_whole_and_its_runs_resume(dump, store, cli):
     cli(["restore", dump])
@@ -32,6 +33,9 @@ def test_a_dump_opens_whole_and_its_runs_resume(dump, store, cli):
         # The digests still tell a known decision from a changed one.
         assert problem.ingest(log := problem.decisions())["added"] == 0
         assert len(problem.run().recommend(log)) > 8
+    for problem in store.problems():
+        assert "rules" in problem.run(int(problem.runs()["run"].min())).diagnose()
+    assert store.problem("knapsack").revise(rule="count(chosen[*]) <= 4")["definition"] == 2
     unfinished = [run for run in cli("runs")["runs"] if run["status"] != "done"]
     assert len(unfinished) > 5
     for entry in unfinished:

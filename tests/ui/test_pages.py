@@ -9,11 +9,21 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 import tacitly
-from support import BASKETS, command, free_port, listening, loaded, until
+from support import BASKETS, CASES, ROOT, command, free_port, listening, loaded, until
 from tacitly.simulate import simulate
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-PAGES = ["Learned utilities", "Error curves", "Policy comparison", "Decisions", "What if", "Runs", "Import", "Overview"]
+PAGES = [
+    "Learned utilities",
+    "Error curves",
+    "Policy comparison",
+    "Decisions",
+    "Findings",
+    "What if",
+    "Runs",
+    "Import",
+    "Overview",
+]
 expect.set_options(timeout=60_000)
 
 
@@ -102,7 +112,6 @@ def test_import_learn_results_download(store, serve, processes, tmp_path):
 
     page.get_by_role("link", name="Error curves").click()
     expect(page.get_by_text("They are unknown here, not zero.")).to_be_visible()
-    page.get_by_text("log-log", exact=True).click()
     expect(page.locator("svg").get_by_text("1/√T")).to_be_visible()
     page.get_by_role("link", name="Policy comparison").click()
     expect(page.get_by_text("habit (the most popular items that fit): on 24 held-out decisions")).to_be_visible()
@@ -129,6 +138,7 @@ def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_
             assert settled(page).locator(markup).count() == 0
             assert title == "Overview" or parse_qs(urlsplit(page.url).query)["problem"] == [problem.name]
     assert name in (text := page.inner_text("body")) and item in text
+    assert "the network's own costs" in text and "more terms" not in text.partition("route,")[2].partition("tour")[0]
     expect(visit("utilities?problem=route").locator("svg").get_by_text("learned cost ÷ starting cost")).to_be_visible()
     page = visit("utilities?problem=tour")
     page.get_by_role("link", name="Error curves").click()
@@ -159,6 +169,43 @@ def test_what_if_and_steering_runs(shop, serve):
     page.keyboard.press("Enter")
     click(page, "Save schedule")
     expect(page.get_by_text("Relearns at 0 2 * * * (UTC)")).to_be_visible()
+
+
+def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serve, processes):
+    problem = store.create("buy", "model", model=CASES / "missing-rule/model.py")
+    problem.ingest(CASES / "missing-rule/log.csv")
+    problem.learn()
+    flour = store.create("flour", "model", model=ROOT / "examples/bakery.py")
+    flour.ingest(pd.read_excel(ROOT / "examples/flour.xlsx", header=2).head(5))
+    flour.learn(learner="fixed").ranges()
+    processes.worker()
+    visit = serve()
+    page = visit("decisions?problem=flour")
+    expect(page.get_by_text("buy: planner")).to_be_visible()
+    expect(page.get_by_role("rowheader", name="market")).to_have_count(2)
+    worst = flour.run().surprises(1)[0]
+    names = [f"buy[{seller},{week}]" for seller in ("mill", "market") for week in range(1, 5)]
+    differing = sum(worst["chosen"].get(name, 0) != worst["alternative"].get(name, 0) for name in names)
+    assert page.locator("td.differs").count() == 2 * differing > 0
+    assert "buy[mill,1]" not in page.content()
+
+    page = visit("findings?problem=buy")
+    click(page, "Search")
+    expect(page.get_by_text("buy[spot] is never above 6 in 60 decisions")).to_be_visible()
+    for rule, shown in (("__import__('os')", "cannot be read"), ("buy[own] <= 99", "No gain beyond chance")):
+        page.get_by_role("textbox", name="Rule").fill(rule)
+        click(page, "Try")
+        expect(page.get_by_text(shown)).to_be_visible()
+    settled(page).get_by_role("button", name="Adopt and learn again").first.click()
+    until(lambda: problem.run().id == 3)
+    assert problem.run().recommend(CASES / "missing-rule/new.csv")[0]["chosen"]["buy[spot]"] == 6
+
+    page = serve("--read-only")("findings?problem=buy&run=3")
+    expect(page.get_by_text("Rules in force")).to_be_visible()
+    expect(page.get_by_role("button", name="Search")).to_be_disabled()
+    page.get_by_role("textbox", name="Rule").fill("buy[own] <= 99")
+    click(page, "Try")
+    expect(page.get_by_role("button", name="Adopt and learn again")).to_be_disabled()
 
 
 def test_login_read_only_and_a_lost_database(serve):

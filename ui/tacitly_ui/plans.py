@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,12 @@ from tacitly.decision import Json
 from tacitly_ui.widgets import download, table
 
 _TWO_INDICES = re.compile(r"([^\[\]]+)\[([^,\[\]]+),([^,\[\]]+)\]")
-_MARKED = "background-color: #E69F0055; font-weight: bold"
+_STYLE = """<style>
+.grid {overflow: auto; max-height: 30rem}
+.grid table {border-collapse: collapse; font-size: 0.875rem}
+.grid td, .grid th {border: 1px solid #8A8F9855; padding: 0.25rem 0.75rem; text-align: right; white-space: nowrap}
+.grid .differs {background: #E69F0055; font-weight: 600}
+</style>"""
 _MOST_CELLS = 10_000
 
 
@@ -43,17 +49,18 @@ def _axes(cells: dict[str, tuple[str, str]]) -> list[list[str]]:
     return [list(dict.fromkeys(labels)) for labels in zip(*cells.values(), strict=True)]
 
 
-def _grid(stem: str, cells: dict[str, tuple[str, str]], titles: tuple[str, str], plans: tuple[Json, Json]) -> None:
+def _grid(cells: dict[str, tuple[str, str]], plan: Json, other: Json) -> str:
+    """As HTML, in which every name from the model is escaped."""
     rows, columns = _axes(cells)
-    marks, shown = (pd.DataFrame("", rows, columns), [pd.DataFrame("", rows, columns) for _ in plans])
+    shown = {}
     for name, cell in cells.items():
-        values = [plan.get(name, 0) for plan in plans]
-        marks.loc[cell] = _MARKED * _differ(*values)
-        for grid, value in zip(shown, values, strict=True):
-            grid.loc[cell] = f"{round(value, 3):g}" + " •" * _differ(*values)
-    for column, title, grid in zip(st.columns(2), titles, shown, strict=True):
-        column.text(f"{stem}: {title}")
-        column.dataframe(grid.style.apply(lambda _: marks, axis=None))
+        value, differs = plan.get(name, 0), _differ(plan.get(name, 0), other.get(name, 0))
+        shown[cell] = f"<td class='differs'>{round(value, 3):g} •</td>" if differs else f"<td>{round(value, 3):g}</td>"
+    lines = ["<th></th>" + "".join(f"<th scope='col'>{escape(column)}</th>" for column in columns)]
+    for row in rows:
+        entries = (shown.get((row, column), "<td></td>") for column in columns)
+        lines.append(f"<th scope='row'>{escape(row)}</th>{''.join(entries)}")
+    return f"<div class='grid'><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>"
 
 
 def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str, variables: Iterable[str] = ()) -> None:
@@ -70,8 +77,11 @@ def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str, v
         table(data, name)
         return
     st.caption("A dot marks each entry in which the two differ.")
+    st.html(_STYLE)
     for stem, cells in grids.items():
-        _grid(stem, cells, titles, (first, second))
+        for column, title, plans in zip(st.columns(2), titles, ((first, second), (second, first)), strict=True):
+            column.text(f"{stem}: {title}")
+            column.html(_grid(cells, *plans))
     if len(rest := data[~data[""].isin([entry for cells in grids.values() for entry in cells])]):
         st.dataframe(rest, hide_index=True, placeholder="")
     download(data, name)

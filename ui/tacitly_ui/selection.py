@@ -35,7 +35,7 @@ class ChosenProblem:
         since = f"from {row.settings.since:%Y-%m-%d}" if row.settings.since else None
         state = "in use" if row.id == self.current else row.status if row.status != "done" else None
         definition = f"definition {row.definition}" if any(one.definition > 1 for one in self.runs) else None
-        return " · ".join(filter(None, [f"Run {row.id}", definition, row.learner, row.settings.expert, since, state]))
+        return " · ".join(filter(None, [f"Run {row.id}", row.learner, row.settings.expert, since, state, definition]))
 
     def warn_if_idle(self) -> None:
         if not self.workers:

@@ -21,6 +21,7 @@ MOST_REFITTED = 100
 """With more weights than this, their ratios stay as learned, and only their common size is fitted."""
 _SPREADS = (0.0, 0.3, 0.0, 0.15, 0.0)
 """For each pass of solves."""
+_PRECISE = 30
 _LOGGED_ERROR = 0.02
 _LOGIT = WAYS.index(Logit)
 
@@ -94,9 +95,12 @@ class Hypothesis:
 
     def fit(self, among: Mask) -> None:
         likelihood = self._likelihood(among)[0]
+        starts = [self.estimate]
         if not self.estimate.slips:
-            self.estimate = replace(likelihood.fitted(self.estimate, 15), slips=SLIPS)
-        self.estimate = likelihood.fitted(self.estimate, 25)
+            # Two readings of the log: a loose planner who never slips, and a precise one who often does.
+            precise = Estimate(_LOGIT, _PRECISE * self.estimate.point, 5 * SLIPS)
+            starts = [replace(likelihood.fitted(self.estimate, 15), slips=SLIPS), precise]
+        self.estimate = min((likelihood.fitted(start, 25) for start in starts), key=likelihood.loss)
         self.loss = sum(part.doubt for part in self.parts) - float(self.log_chances(among).sum())
         self.rows_seen = len(self.plans.owners)
 

@@ -81,7 +81,7 @@ class Likeliest(Learner):
             self._revisit(feedback, played, rng)
 
         if _is_due(round, 4, _MOST_POOLS // 2):
-            self._take(self.likelihood.best(self.estimate))
+            self._take(replace(self.likelihood, whole_menus=bool(whole)).best(self.estimate))
         elif round % self._rounds_between_steps() == 0:
             self._take(self.likelihood.fitted(self.estimate, steps=3))
         self._sum_up_old_pools()

@@ -8,6 +8,7 @@ from tacitly.decision import Decision, Json
 from tacitly.errors import listing, unknown
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.base import Family
+from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Forgiving, NegativeCost, Solver
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
@@ -143,9 +144,11 @@ class Objective:
         return self.family.case(decision, self.solver).amounts().variables if self.family.needs == "model" else ()
 
     def completed(self, decision: Decision) -> Json:
-        """The expert's choice, with what the log leaves out filled in under these weights."""
+        """The expert's plan as logged, with the variables that the log leaves out filled in under these weights."""
         scaled, vector = self._scaled(decision)
-        return scaled.case.describe(scaled.completed(vector))
+        whole, logged = scaled.case.describe(scaled.completed(vector)), set(self.family.named(decision.chosen))
+        as_logged = scaled.case.describe(scaled.case.as_logged())
+        return as_logged | {name: value for name, value in whole.items() if variable_of(name) not in logged}
 
     def contrast(self, decision: Decision, most: int = 8) -> Contrast:
         """With the `most` features that weigh most in the difference."""

@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
+import orjson
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import diagnose
@@ -32,8 +33,8 @@ MOST_RANKED = 25_000
 _MOST_PARTS = 16
 _PART_SECONDS = 0.5
 _MOST_IN_SLICE = 20_000
-_MOST_HELD = 2_000_000
-"""Decisions times features that a habit keeps in memory."""
+_MOST_HELD = 1_500_000
+"""In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,8 @@ class TryingHabit(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         family, plan = storage.family, storage.plan()
-        most = min(MOST_EARLIER, max(100, _MOST_HELD // len(plan.space.names)))
+        sizes = [len(orjson.dumps((one.params, one.chosen))) for one in storage.played(range(1, plan.cut + 1)[-10:])]
+        most = min(MOST_EARLIER, max(100, _MOST_HELD * len(sizes) // sum(sizes)))
         earlier = list(storage.played(range(1, plan.cut + 1)[-most:]))
         name = next(iter(storage.scores("habit")), None) or best_habit(family, plan.space, plan.solver, earlier)
         habit = next(one for one in family.habits(earlier) if one.name == name)

@@ -42,7 +42,7 @@ def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:
         words, match, overlap = st.columns([4, 1, 1])
         words.markdown(f"**{kind}**")
         words.code(named, language=None, wrap_lines=True)
-        words.text(finding.sentence)
+        words.text(finding.sentence.replace("`", ""))
         match.metric("Same choice", f"{gain.match:.0%}", f"{100 * (gain.match - gain.match_before):+.0f} points")
         overlap.metric("Overlap", f"{gain.overlap:.1%}", f"{100 * (gain.overlap - gain.overlap_before):+.1f} points")
         if change is None and isinstance(finding, SplitFinding):
@@ -83,7 +83,7 @@ def _search(chosen: ChosenRun) -> None:
 
 def _own_rule(chosen: ChosenRun) -> None:
     st.subheader("Try a rule of your own")
-    key = f"tried-{chosen.row.id}"
+    key = f"own-rule-{chosen.row.id}"
     with st.form("rule", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
         example = "sum(make[*,?]) <= 60" if chosen.problem.family_name == "model" else "count(chosen[*]) <= 4"
         statement = st.text_input("Rule", placeholder=example).strip()

@@ -44,9 +44,6 @@ class Erring(ABC):
 
 class Logit(Erring):
     sentence = "The expert's errors look like chance: the more a choice loses, the rarer it is."
-    # A pool always holds the expert's solution, which flatters chance. Where weights vary, it can lead by this much.
-    # Where they do not, it leads by far more, since many of the expert's choices are then the best for no weights.
-    handicap = 10.0
 
     def appeal(self, menus: Menus, weights: Vector) -> Vector:
         return menus.rows @ weights
@@ -60,7 +57,7 @@ class Tolerant(Erring):
 
     sentence = "The expert seems to settle for any choice that is close enough to the best."
     # It has the least to say of an exact log, and fits that one best.
-    handicap = Logit.handicap + 3.0
+    handicap = 3.0
 
     def appeal(self, menus: Menus, weights: Vector) -> Vector:
         values = menus.rows @ weights

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tacitly.learners.pooled.erring import WAYS, Erring, Logit
+from tacitly.learners.pooled.erring import WAYS, Erring, Logit, Varying
 from tacitly.learners.pooled.pools import Menus, Pools
 from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import Vector
@@ -21,6 +21,9 @@ _STATEMENT = 1e6
 _RECENT = 300
 _STEPS = 40
 _START_PAIRS = 4
+_HEAD_START = 10.0
+"""Of varying weights, in log likelihood. A pool that is not the whole menu still holds the expert's solution, which
+flatters the other ways by about this much. Where those are right they lead by far more."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Likelihood:
     counts: Vector | float = 1.0
     """How often each decision counts, for resampling."""
     summary: Summary | None = None
+    whole_menus: bool = False
+    """True if each pool lists every solution."""
 
     def fitted(self, start: Estimate, steps: int = _STEPS) -> Estimate:
         """By Fisher scoring. The share of slips follows the fit, unless it is zero."""
@@ -75,7 +80,8 @@ class Likelihood:
             strict = alone.fitted(Estimate(way, 5 * lenient.point, 5 * SLIPS))
             going = [alone.fitted(current)] if way == current.way else []
             fits.append(min(lenient, strict, *going, key=alone.loss))
-        winner = max(fits, key=lambda fit: self._evidence(fit) - WAYS[fit.way].handicap)
+        leads = [_HEAD_START * (way is Varying and not self.whole_menus) - way.handicap for way in WAYS]
+        winner = max(fits, key=lambda fit: self._evidence(fit) + leads[fit.way])
         return self.fitted(winner) if self.summary and winner.way == current.way else winner
 
     def _starts(self) -> Vector:
