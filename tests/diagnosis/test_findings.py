@@ -162,3 +162,15 @@ def test_a_case_unlike_the_log_brings_a_notice(recwarn):
     assert not recwarn.list
     with pytest.warns(UserWarning, match=r"Outside what the log has seen.*in n, price\[item2\] is 9999, against"):
         result.recommend(Decision("n", usual | {"prices": usual["prices"] | {"item2": 9999}}))
+
+
+def test_a_cap_in_a_quadratic_model(write):
+    source = (CASES / "quadratic/model.py").read_text()
+    loads = np.random.default_rng(0).uniform(10, 90, 30).round(1).tolist()
+    # The planner splits the load 3 to 1, until a reaches 40.
+    plans = [(load, min(0.75 * load, 40)) for load in loads]
+    log = [
+        Decision(str(t), {"load": load}, {"g[a]": round(a, 2), "g[b]": round(load - a, 2)})
+        for t, (load, a) in enumerate(plans)
+    ]
+    assert found(tacitly.learn(log, "model", model=write("m.py", source)).diagnose())[0] == "g[a] <= 40"

@@ -194,3 +194,33 @@ def test_what_highs_cannot_solve_is_refused_once(write, old, new, message):
     with pytest.raises(InputError, match=message) as refusal:
         tacitly.learn(log, "model", model=write("m.py", PLANTS.replace(old, new)))
     assert "\n" not in str(refusal.value)
+
+
+def test_an_export_follows_changed_prices_and_a_rule_sees_the_models_defaults(store, cli):
+    model = CASES / "price-ignored/model.py"
+    problem = store.create("buy", "model", model=model, rule="buy[south] <= 0.8 * need")
+    problem.ingest(CASES / "price-ignored/log.csv")
+    [plan] = problem.learn().recommend(Decision("n", {"price[north]": 200}))
+    assert plan["chosen"] == {"buy[north]": 1, "buy[south]": 4}
+    cli("export buy weights --output learned.py")
+    m = runpy.run_path(str(model))["m"]
+    m.price["north"] = 200
+    pyo.SolverFactory("highs").solve(runpy.run_path("learned.py")["add_objective"](m))
+    assert {v.name: v.value for v in m.buy.values()} == pytest.approx(plan["chosen"])
+
+
+BLOCKS = """\
+import pyomo.environ as pyo
+m = pyo.AbstractModel()
+m.P, m.need = pyo.Set(initialize=["flour (fine)", "rye"]), pyo.Param()
+m.price = pyo.Param(m.P, default=99)
+m.b = pyo.Block(m.P, rule=lambda b, p: b.add_component("buy", pyo.Var(bounds=(0, 9))))
+m.meet = pyo.Constraint(rule=lambda m: sum(m.b[p].buy for p in m.P) >= m.need)
+m.cost = pyo.Objective(rule=lambda m: sum(m.price[p] * m.b[p].buy for p in m.P))
+"""
+
+
+def test_an_abstract_model_with_blocks_and_brackets_in_its_indices(write):
+    log = write("log.csv", "need,price[flour (fine)],price[rye],b[flour (fine)].buy,b[rye].buy\n3,1,2,3,0\n4,5,2,0,4\n")
+    result = tacitly.learn(log, "model", model=write("m.py", BLOCKS))
+    assert [plan["chosen"] for plan in result.recommend(log)] == [{"b[flour (fine)].buy": 3}, {"b[rye].buy": 4}]

@@ -37,7 +37,7 @@ def test_an_earlier_run_keeps_its_definition_and_can_be_compared(buyer, cli):
     duel = cli("compare buy --runs 2,1")
     matches = [run.report["heldout"]["policies"][run.report["policy"]]["match"][0] for run in (second, first)]
     assert (duel["decisions"], duel["match"]) == (12, matches) and duel == second.against(first)
-    assert buyer.revise(drop_rule="buy[spot]<=6")["rules"] == []
+    assert buyer.revise(drop_rule="buy[spot] <= 6")["rules"] == []
 
 
 @pytest.mark.parametrize(
@@ -166,3 +166,26 @@ def test_only_what_the_problem_keeps_is_stored_and_odd_cells_reject_nothing(stor
     named = store.create("named", "knapsack", keep="shop")
     loaded = named.ingest(Decision("d", {"budget": 1, "prices": {"tea": 1}}, ["tea"], kept={"shop": "a", "age": 31}))
     assert "'age' is not stored" in loaded["notices"][0] and named.decisions()["shop"].tolist() == ["a"]
+
+
+def test_a_kept_number_becomes_the_category_that_its_file_would_give(store, cli):
+    table = trips(20).drop(columns="note").assign(**{"shift, early": np.repeat([1, 2] * 10, 2)})
+    problem = store.create("trips", "choice", features=["cost"], keep="all")
+    problem.ingest(table)
+    cli(["revise", "trips", "--context", '"shift, early"', "--categorical", '"shift, early"'])
+    assert problem.ingest(table)["duplicates"] == 20 and "cost | shift, early=2" in problem.learn().weights()
+    problem.revise(categorical=[])
+    assert problem.ingest(table)["duplicates"] == 20 and "cost | shift, early" in problem.learn().weights()
+
+
+def test_a_parameter_that_the_new_model_lacks_is_named_and_comes_back(store, write):
+    source = (CASES / "price-ignored/model.py").read_text()
+    problem = store.create("buy", "model", model=write("m.py", source), know="buy[*] >= 0")
+    problem.ingest(CASES / "price-ignored/log.csv")
+    before = problem.decisions()["params"].tolist()
+    renamed = source.replace("m.need", "m.demand").replace("initialize=5", "initialize=1")
+    assert "has no parameter 'need'" in problem.revise(model=write("renamed.py", renamed))["notices"][0]
+    problem.revise(model="m.py")
+    assert problem.decisions()["params"].tolist() == before
+    with pytest.raises(InputError, match=r"no feature 'buy\[\*\]'.*Nothing was changed"):
+        problem.revise(terms=True)

@@ -10,6 +10,7 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.decision import Json
+from tacitly.families.user.names import canonical
 from tacitly_ui.widgets import download, table
 
 _TWO_INDICES = re.compile(r"([^\[\]]+)\[([^,\[\]]+),([^,\[\]]+)\]")
@@ -78,10 +79,11 @@ def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str, v
         return
     st.caption("A dot marks each entry in which the two differ.")
     st.html(_STYLE)
+    first, second = ({canonical(key): value for key, value in plan.items()} for plan in (first, second))
     for stem, cells in grids.items():
         for column, title, plans in zip(st.columns(2), titles, ((first, second), (second, first)), strict=True):
             column.text(f"{stem}: {title}")
             column.html(_grid(cells, *plans))
-    if len(rest := data[~data[""].isin([entry for cells in grids.values() for entry in cells])]):
+    if len(rest := data[~data[""].map(canonical).isin([entry for cells in grids.values() for entry in cells])]):
         st.dataframe(rest, hide_index=True, placeholder="")
     download(data, name)

@@ -43,8 +43,12 @@ def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
         case RuleFinding():
             return [*revise, "--rule", finding.statement, *["--keep-broken"] * bool(finding.exceptions)]
         case FeatureFinding():
-            return [*revise, "--features", ",".join([*family.columns, *family.added, finding.feature])]
+            return [*revise, "--features", _joined([*family.columns, *family.added, finding.feature])]
         case SplitFinding(by="expert" | "time"):
             return ["tacitly", "compare", name, "--by", "expert" if finding.by == "expert" else "30d"]
     assert isinstance(finding, SplitFinding)
-    return [*revise, "--context", ",".join([*family.context, finding.by])]
+    return [*revise, "--context", _joined([*family.context, finding.by])]
+
+
+def _joined(names: list[str]) -> str:
+    return ",".join(f'"{name}"' if "," in name and "[" not in name else name for name in names)

@@ -12,12 +12,13 @@ from tacitly.cli.base import Name, Printed, Yes, command, confirm, installation,
 from tacitly.errors import counted
 
 _ENTRY = re.compile(r"""(?:"[^"]*"|\((?:"[^"]*"|[^()])*\)|\[[^\]]*\]|[^,])+""")
+_QUOTED_COLUMN = re.compile(r'^"([^"\[]*,[^"\[]*)"$')
 
 
 def _names(texts: list[str]) -> list[str]:
     """Split at the commas that stand outside brackets and quotes."""
     parts = (part for text in texts for part in _ENTRY.findall(text))
-    return [part.strip() for part in parts if part.strip()]
+    return [_QUOTED_COLUMN.sub(r"\1", part.strip()) for part in parts if part.strip()]
 
 
 def _with_lists(options: dict[str, Any]) -> dict[str, Any]:

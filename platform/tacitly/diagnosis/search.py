@@ -116,7 +116,9 @@ class Search:
         testing = ~self.suggesting
         before, after = self.base.ask(testing), hypothesis.ask(testing)
         gains = hypothesis.log_chances(testing) - self.base.log_chances(testing)
-        return Test(hypothesis, before, after, _chance_of(gains), self.base.loss - hypothesis.loss)
+        # Where the optimum is smooth, rivals come as close as the log's digits, and only the agreement still tells.
+        chance = min(_chance_of(gains), _chance_of(agreement(after) - agreement(before)))
+        return Test(hypothesis, before, after, chance, self.base.loss - hypothesis.loss)
 
 
 def _chance_of(gains: Vector) -> float:

@@ -23,6 +23,8 @@ def add_objective(m, terms=None, context=None{params}):
         raise ValueError(f"The model has none of {{list(WEIGHTS)[:5]}}. Add m.features, or pass terms=.")
 {amend}    weights = {{name: WEIGHTS[name] for name in terms}}
     for column in {context!r}:
+        if column not in (context or {{}}):
+            raise ValueError(f"The weights depend on {{column}}. Pass it, as in context={{{{{{column!r}}: …}}}}.")
         value = context[column]
         for name in weights:
             weights[name] += WEIGHTS.get(f"{{name}} | {{column}}={{value}}", 0.0)
@@ -49,6 +51,12 @@ _FEATURES = {
     # Solvers' tolerances are absolute: with small coefficients they call wrong answers optimal.
     scale = 1e3 / (max(map(abs, weights.values())) or 1.0)""",
 }
+_REPRICED = """
+        # Each weight was learned at the price in PRICES, and moves with it.
+        for own in [one for one in m.component_data_objects(pyo.Objective) if one.name != "learned_objective"][:1]:
+            now = generate_standard_repn(own.expr)
+            prices = {v.name: price for v, price in zip(now.linear_vars, now.linear_coefs)}
+            terms = {name: v * (prices.get(name, 0) / PRICES[name]) if PRICES.get(name) else v for name, v in terms.items()}"""
 _MULTIPLIERS = {
     "default": "the terms of the model's own objective",
     "find_terms": """\
@@ -67,15 +75,18 @@ def pyomo_source(objective: Objective) -> str:
     parts, amended = [_HEAD.format(sense=family.sense, weights=weights)], bool(family.rules or family.added)
     if amended:
         parts.append(_amendments(family))
-    if by_terms := family.spec.get("terms"):
+    pieces = _FEATURES
+    if family.spec.get("terms"):
         from tacitly.families.user import terms
 
         parts.append(_code_of(terms))
+        pieces = _MULTIPLIERS
+    elif objective.space.prices and family.spec["filename"].endswith(".py"):
+        prices = pformat(objective.space.prices, sort_dicts=False)
+        parts.append(f"PRICES = {prices}\n\nfrom pyomo.repn import generate_standard_repn\n")
+        pieces = _FEATURES | {"find_terms": _FEATURES["find_terms"] + _REPRICED}
     function = _FUNCTION.format(
-        context=family.context,
-        params=", params=None" * amended,
-        amend=_AMEND * amended,
-        **(_MULTIPLIERS if by_terms else _FEATURES),
+        context=family.context, params=", params=None" * amended, amend=_AMEND * amended, **pieces
     )
     return "".join([*parts, function])
 
@@ -88,6 +99,6 @@ def _code_of(module: ModuleType) -> str:
 def _amendments(family: Family) -> str:
     return (
         f"RULES = {pformat(list(family.rules))}\nADDED = {pformat(list(family.added))}\n\n"
-        "# These need Tacitly installed. If they name parameters, pass the decision's as params=.\n"
+        "# These need Tacitly installed. If they name values that are no Param of the model, pass those as params=.\n"
         "from tacitly.export.pyomo_rules import amend\n"
     )

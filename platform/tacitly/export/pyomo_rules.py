@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from tacitly.decision import Params
 from tacitly.families import shapes
 from tacitly.families.rules.amendments import Amendments
-from tacitly.families.user.pyomo_source import with_features
+from tacitly.families.user.pyomo_source import param_values, with_features
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.vectors import Matrix
 
@@ -19,7 +19,7 @@ def amend(model: Any, features: dict[str, Any], params: Params, rules: list[str]
     compiler = Compiler(model)
     own = with_features(compiler, compiler.program(), features, None)
     numbers = {name: v for name, v in shapes.leaves(shapes.plain(params, "params")).items() if not isinstance(v, str)}
-    whole = own.amended(Amendments(tuple(rules), tuple(added), own.amounts, numbers))
+    whole = own.amended(Amendments(tuple(rules), tuple(added), own.amounts, param_values(model) | numbers))
     program, block = whole.program, pyo.Block(concrete=True)
     model.learned_rules = block
     helpers = range(len(compiler.variables), len(program.lower))

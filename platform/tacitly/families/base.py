@@ -117,7 +117,8 @@ class Family(ABC):
 
     def numbers(self, decision: Decision) -> dict[str, float]:
         """Its parameters and kept columns, by the names that rules use."""
-        return {name: value for name, value in self.values(decision).items() if not isinstance(value, str)}
+        values = self.values(decision).items()
+        return {name: float(value) for name, value in values if not isinstance(value, str) or shapes.is_numeral(value)}
 
     def values(self, decision: Decision) -> dict[str, float | str]:
         """As `numbers`, and the texts too."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
+from tacitly.families import shapes
 from tacitly.families.base import Family
 
 _BLANK = "(blank)"
@@ -21,7 +22,16 @@ def _by_element(value: Json, elements: Iterable[str]) -> Params:
     return {element: _BLANK if one is None else one for element, one in values.items()}
 
 
-def single(value: Json) -> Json:
+def _recast(value: Json, as_category: bool) -> Json:
+    """A file's 2 is the category "2", not "2.0"."""
+    if isinstance(value, dict):
+        return {element: _recast(one, as_category) for element, one in value.items()}
+    if as_category and isinstance(value, int | float):
+        return str(int(value)) if value == int(value) else str(value)
+    return float(value) if not as_category and shapes.is_numeral(value) else value
+
+
+def _single(value: Json) -> Json:
     """The one value that a decision's rows give, blanks apart; None if they give several, or none."""
     filled = {one for one in value.values() if one is not None} if isinstance(value, dict) else {value}
     return filled.pop() if len(filled) == 1 else None
@@ -36,10 +46,13 @@ def restated(decision: Decision, earlier: Family, later: Family) -> Decision:
         {*later.columns_in_log, *later.context} - at_hand.keys() - (params.keys() if later.free_form else set())
     ):
         raise _lacking(name)
+    for name in set(earlier.spec.get("categorical", ())) ^ set(later.spec.get("categorical", ())):
+        if name in at_hand:
+            at_hand[name] = _recast(at_hand[name], name in later.spec.get("categorical", ()))
     elements = earlier.elements(params)
     columns = {name: _by_element(at_hand[name], elements) for name in later.columns_in_log}
     params, unused = later.with_columns(params, columns, decision.kept or {})
-    context = {name: single(params.get(name, at_hand.get(name))) for name in later.context}
+    context = {name: _single(params.get(name, at_hand.get(name))) for name in later.context}
     for name, value in context.items():
         if value is None:
             raise InputError(f"The context {name!r} is empty, or differs between the decision's rows. Correct it.")

@@ -119,6 +119,10 @@ class ModelFamily(Family):
     def passed_limits(self, decision: Decision) -> dict[str, float]:
         return self.prepare(decision, Solver()).plan.passed_limits()
 
+    def numbers(self, decision: Decision) -> dict[str, float]:
+        given = {canonical(name): value for name, value in super().numbers(decision).items()}
+        return self._instance(decision.params).numbers | given
+
     def amended_case(self, decision: Decision, solver: Solver) -> "ModelCase":
         return self.prepare(decision, solver)
 

@@ -8,8 +8,13 @@ from tacitly.decision import Json, Params
 from tacitly.errors import InputError, listing
 
 
+def is_numeral(value: Json) -> bool:
+    """A number that is written as text."""
+    return isinstance(value, str) and bool(re.fullmatch(r"-?\d+(\.\d+)?", value))
+
+
 def number(value: Json, place: str, least: float = -math.inf) -> float:
-    quoted = isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value)
+    quoted = is_numeral(value)
     kind = type(value).__name__
     # NumPy counts a timedelta among its numbers, in whatever unit it happens to have.
     if not (quoted or isinstance(value, Real) or kind in ("bool", "Decimal")) or kind == "timedelta64":

@@ -3,16 +3,21 @@
 import copy
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
+from tacitly.decision import Decision
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families import load_family
 from tacitly.families.base import Family
 from tacitly.families.kept import restated
 from tacitly.families.spec import Memory, Spec
+from tacitly.families.user.names import variable_of
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.entries import refusal
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
+from tacitly.replay.plan import CALIBRATION, make_plan
+from tacitly.replay.settings import Settings
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
 from tacitly.store.log import LogView
@@ -59,7 +64,7 @@ def revise(
             raise InputError(f"That is the definition that {row.name!r} has already. Give an option that changes it.")
         later, reading.memory = load_family(row.family, spec), _still_true(row.memory, earlier.spec, spec)
         log = Log(later, reading, tolerance=tolerance or row.memory.get("tolerance", 0.0), keep_broken=keep_broken)
-        log.add(partial(stored.decisions, database), partial(restated, earlier=earlier, later=later))
+        log.add(partial(stored.decisions, database), partial(_restated, earlier, later, reading))
         with log.open([]):
             flags = {"skip_bad": True, "replace": True, "dry_run": False, "restate": True}
             loaded = loading.load(connection, problem, log, {}, definition=row.definition, **flags)
@@ -73,11 +78,31 @@ def revise(
         if adapted := later.adapted(reading.memory):
             spec |= adapted[0]
             reading.notice(adapted[1])
+        _check_statements(load_family(row.family, spec) if adapted else later, log)
         number = problems.redefine(connection, row, spec)
         if dry_run:
             connection.rollback()
     notices, rules = list(reading.notices), spec.get("rules", [])
     return Revised(number, row.size - len(gone), loaded.flagged, gone, loaded.faults, notices, rules)
+
+
+def _restated(earlier: Family, later: Family, reading: Reading, decision: Decision) -> Decision:
+    anew = restated(decision, earlier, later)
+    if later.free_form:
+        for name in sorted(set(map(variable_of, decision.params.keys() - anew.params.keys() - {"context"}))):
+            reading.notice(
+                f"The new model has no parameter {name!r}. Its values are kept, but no longer reach the model."
+            )
+    return anew
+
+
+def _check_statements(family: Family, log: Log) -> None:
+    """One that names a feature which is gone would stop every run."""
+    if family.statements and (first := [one for one in islice(log.readable(), CALIBRATION) if family.fits(one)]):
+        try:
+            make_plan(family, first, Settings(), len(first))
+        except InputError as error:
+            raise InputError(f"{error} Nothing was changed. `tacitly revise --know` replaces the statements.") from None
 
 
 def _still_true(memory: Memory, before: Spec, after: Spec) -> Memory:

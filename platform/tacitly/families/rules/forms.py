@@ -97,7 +97,7 @@ class Vocabulary:
             return False
         if (variable_of(name) != name and variable_of(name) in self._variables) or "=" in name:
             return True
-        raise unknown("variable, feature or parameter", name, [*self.amounts, *self.numbers])
+        raise unknown("variable, linear feature or parameter", name, [*self.amounts, *self.numbers])
 
     def grouped(self, name: str, each: str) -> dict[str | None, dict[str, str]]:
         """What a name stands for: by the indices that go in turn (None if none do), then by those that are summed."""

@@ -40,6 +40,8 @@ class Instance:
     """1 for a convex feature, which can only be a penalty, and -1 for a concave one."""
     multipliers: int = 0
     """So many features, from the first on, are terms of the model's own objective."""
+    numbers: dict[str, float] = field(default_factory=dict)
+    """The values of a model that declares its parameters, defaults included."""
     unamended: "Instance | None" = None
     """The model alone, where rules or added costs have joined it."""
     helper_rows: int = 0
@@ -56,8 +58,8 @@ class Instance:
     @property
     def bytes(self) -> int:
         """Roughly what it takes in memory, with its names."""
-        program = self.program
-        return 5000 + 300 * (len(program.columns) + len(program.rows)) + 12 * (program.matrix.nnz + self.matrix.nnz)
+        names = len(self.program.columns) + len(self.program.rows) + len(self.numbers)
+        return 5000 + 300 * names + 12 * (self.program.matrix.nnz + self.matrix.nnz)
 
     def same_as(self, other: "Instance") -> bool:
         """Whether it has the same solutions, features and coefficients."""

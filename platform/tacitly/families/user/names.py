@@ -9,12 +9,27 @@ from tacitly.decision import Json, Params
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")
 _INNERMOST_INDEX = re.compile(r"\[[^\[\]]*\]|\([^()\[\]]*\)")
+_INDEX_PART = re.compile(r"""\s*'[^']*'\s*(?=,|$)|\s*"[^"]*"\s*(?=,|$)|[^,]+""")
 
 
 @lru_cache(maxsize=1 << 16)
 def canonical(name: str) -> str:
     """Without the quotes and spaces in which spellings differ."""
     return re.sub(r"""[\s'"(]*([\[,])[\s'"(]*|[\s'")]*(\])""", r"\1\2", name.strip())
+
+
+def faithful(name: str) -> str:
+    """As `canonical`, but a bracket or quote that belongs to an index, as in price[flour (fine)], stays."""
+
+    def index(found: re.Match[str]) -> str:
+        inside = found[1].strip()
+        if inside.startswith("(") and inside.endswith(")") and "," in inside:
+            inside = inside[1:-1]
+        parts = (part.strip() for part in _INDEX_PART.findall(inside))
+        bare = (part[1:-1] if len(part) > 1 and part[0] == part[-1] and part[0] in "'\"" else part for part in parts)
+        return f"[{','.join(bare)}]"
+
+    return re.sub(r"\[([^\[\]]*)\]", index, name.strip()) if re.search("[)'\"]", name) else canonical(name)
 
 
 def variable_of(name: str) -> str:
@@ -60,7 +75,7 @@ class _Lenient(dict[Any, Any]):
 
     def unread(self) -> Iterator[str]:
         for key, value in dict.items(self):
-            name = _text(key)
+            name = index_text(key)
             if key not in self.asked:
                 yield name
             elif isinstance(value, _Lenient) and value.asked:
@@ -93,11 +108,11 @@ class Keyed(_Lenient):
         super().__init__({key: _copied(value) for key, value in entries.items()})
 
     def __getitem__(self, key: Any) -> Any:
-        text = _text(key)
+        text = index_text(key)
         return super().__getitem__(text if key not in self and text in self else key)
 
 
-def _text(key: Any) -> str:
+def index_text(key: Any) -> str:
     return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
@@ -111,7 +126,7 @@ def gathered(params: Params) -> Keyed:
     result = Keyed({name: value for name, value in params.items() if not name.endswith("]")})
     for name, value in params.items():
         if name.endswith("]"):
-            base, _, index = canonical(name)[:-1].partition("[")
+            base, _, index = faithful(name)[:-1].partition("[")
             if not isinstance(result.get(base), Indexed):
                 result[base] = Indexed()
             result[base][index_of(index)] = _copied(value)

@@ -17,7 +17,16 @@ from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
-from tacitly.families.user.names import Keyed, flattened, gathered, index_of, variable_of
+from tacitly.families.user.names import (
+    Keyed,
+    canonical,
+    faithful,
+    flattened,
+    gathered,
+    index_of,
+    index_text,
+    variable_of,
+)
 from tacitly.families.user.terms import objective_terms
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.program import Program
@@ -53,7 +62,9 @@ class PyomoSource:
                 self.data = dict(pyo.DataPortal(model=self.template, filename=str(path)).data())
 
     def _parameters(self) -> dict[str, Any]:
-        return {part.name: part for part in self.template.component_objects((pyo.Param, pyo.Set))}
+        # The blocks of an AbstractModel do not exist until it has its data.
+        parts = self.template.component_objects((pyo.Param, pyo.Set), descend_into=self.template.is_constructed())
+        return {part.name: part for part in parts}
 
     def _build(self, params: Params) -> Any:
         with self.code.running():
@@ -83,9 +94,14 @@ class PyomoSource:
 
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         params = gathered({name: value for name, value in cells.items() if value is not None})
-        model = self._build(params) if self.template is None else self.template
-        variables = {variable_of(part.name) for part in model.component_objects(pyo.Var)}
-        declared = self.parameters()
+        model, declared = self._build(params) if self.template is None else self.template, self.parameters()
+        if (
+            not model.is_constructed()
+            and next(model.component_objects(pyo.Block, descend_into=False), None) is not None
+        ):
+            model = self._build({name: value for name, value in params.items() if name in (declared or ())})
+        parts = model.component_objects(pyo.Var, descend_into=model.is_constructed())
+        variables = {variable_of(part.name) for part in parts}
         by_case = {name.casefold(): name for name in variables}
         for name in sorted(set(map(variable_of, cells)) - variables - (declared or params.asked)):
             # Its values would count as zeros, and slacks would hide that.
@@ -119,7 +135,9 @@ class PyomoSource:
             instance = self._compile(model)
         except InputError as error:
             raise type(error)(f"{self.code.filename}: {error}") from None
-        return replace(instance, unread=tuple(params.unread()))
+        labels = tuple(map(faithful, instance.program.columns))
+        defaults = {} if self.template is None else param_values(model)
+        return replace(instance, unread=tuple(params.unread()), labels=labels, numbers=defaults)
 
     def idle(self, params: Params) -> Iterable[str]:
         """Found by building the model again with other values, once for each parameter."""
@@ -152,7 +170,7 @@ class PyomoSource:
                 raise ModelFault('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
             if not len(features):
                 raise InputError("m.features has no names. Check the parameters that index it.")
-            names = tuple(",".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in features.keys())  # noqa: SIM118
+            names = tuple(map(index_text, features.keys()))
             return with_features(compiler, program, dict(zip(names, features.values(), strict=True)), sense)
         if sense is None:
             raise ModelFault("The model needs m.features, or exactly one objective whose coefficients are learned.")
@@ -171,6 +189,17 @@ class PyomoSource:
 
     def parameters(self) -> set[str] | None:
         return None if self.template is None else set(self._parameters())
+
+
+def param_values(model: Any) -> dict[str, float]:
+    """Those that are numbers, by the names that rules use."""
+    values = {}
+    for part in model.component_objects(pyo.Param):
+        # A Param may lack values, or hold other things than numbers.
+        with contextlib.suppress(ValueError, TypeError):
+            for index, value in part.extract_values().items():
+                values[part.name if index is None else canonical(f"{part.name}[{index_text(index)}]")] = float(value)
+    return values
 
 
 def with_features(compiler: Compiler, program: Program, features: dict[str, Any], sense: str | None) -> Instance:
@@ -224,4 +253,4 @@ def _written_sense(source: str) -> str | None:
 
 
 def _flat(value: dict[Any, Any]) -> dict[str, Any]:
-    return flattened({",".join(map(str, k)) if isinstance(k, tuple) else str(k): v for k, v in value.items()})
+    return flattened({index_text(k): v for k, v in value.items()})

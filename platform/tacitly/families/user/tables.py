@@ -23,7 +23,8 @@ def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
             if variable_of(name) in variables:
                 chosen[name] = 0.0 if value is None else value
             elif parameters is not None and variable_of(name) not in parameters:
-                if all(header.names[at] != name for at in header.kept):
+                used = set(range(len(header.names))) - set(header.unclaimed()) | header.kept
+                if all(header.names[at] != name for at in used):
                     header.notice(f"{name!r} is neither a parameter nor a variable of the model, and is ignored.")
             elif value is not None:
                 params[name] = value

@@ -23,6 +23,7 @@ from tacitly.ingest.reading import Reading
 from tacitly.ingest.tables.header import TableHeader, check_roles
 from tacitly.ingest.tables.spool import spooled
 from tacitly.replay.knowledge import check_syntax
+from tacitly.statements import tokens
 
 
 @dataclass
@@ -111,9 +112,9 @@ class Definition:
     def _rules(self, spec: Spec) -> None:
         rules = spec.get("rules", [])
         for text in self.drop_rule or ():
-            if text not in rules:
+            if not (same := [rule for rule in rules if tokens(rule) == tokens(text)]):
                 raise unknown("rule", text, rules)
-            rules.remove(text)
+            rules = [rule for rule in rules if rule not in same]
         for text in self.rule or ():
             parse_rule(text)
         spec["rules"] = list(dict.fromkeys([*rules, *(self.rule or ())]))
