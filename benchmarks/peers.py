@@ -110,3 +110,42 @@ def logit(log: list[Decision], cut: int) -> tuple[float, np.ndarray]:
         lambda w: -log_softmax(x[:cut] @ w + absent[:cut], 1)[range(cut), chosen[:cut]].mean(), np.zeros(x.shape[2])
     )
     return float(((x @ fitted.x + absent).argmax(axis=1) == chosen)[cut:].mean()), fitted.x[len(options) :]
+
+
+def _xlogit(log: list[Decision], features: list[str], cut: int) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Fitted on the decisions before the cut, with a constant for each option but the first. Also every decision's
+    chances under that fit, and its choice."""
+    from xlogit import MultinomialLogit
+
+    options = sorted({option for decision in log for option in decision.params["options"]})
+    offered = np.array([[option in decision.params["options"] for option in options] for decision in log])
+    values = [
+        [[d.params["options"].get(o, {}).get(name, 0.0) / 100 for name in features] for o in options] for d in log
+    ]
+    x = np.concatenate(
+        [values, np.broadcast_to(np.eye(len(options))[:, 1:], (*offered.shape, len(options) - 1))], axis=2
+    )
+    chosen = np.array([options.index(decision.chosen) for decision in log])
+    model, marks = MultinomialLogit(), np.arange(len(options)) == chosen[:cut, None]
+    ids, names = np.repeat(np.arange(cut), len(options)), [*features, *options[1:]]
+    rows = x[:cut].reshape(-1, len(names))
+    model.fit(
+        rows, marks.ravel(), names, np.tile(options, cut), ids, avail=offered[:cut].ravel().astype(int), verbose=0
+    )
+    return model, log_softmax(np.where(offered, x @ model.coeff_, -np.inf), axis=1), chosen
+
+
+def xlogit_ratios(log: list[Decision], features: list[str]) -> tuple[dict[str, float], dict[str, float]]:
+    """Each feature's ratio to the last one, and the width of its 90% interval by the delta method."""
+    model, unit = _xlogit(log, features, len(log))[0], len(features) - 1
+    ratios, widths = {}, {}
+    for j, name in enumerate(features[:-1]):
+        ratios[name] = model.coeff_[j] / model.coeff_[unit]
+        slope = np.array([1, -ratios[name]]) / model.coeff_[unit]
+        widths[name] = 2 * 1.645 * np.sqrt(slope @ model.covariance[np.ix_([j, unit], [j, unit])] @ slope)
+    return ratios, widths
+
+
+def xlogit_log_loss(log: list[Decision], features: list[str], cut: int) -> float:
+    _, log_chances, chosen = _xlogit(log, features, cut)
+    return float(-log_chances[range(cut, len(log)), chosen[cut:]].mean())

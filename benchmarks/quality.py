@@ -104,7 +104,7 @@ def shanghai(bench: Bench) -> None:
         bench.report(f"{label}: same route, overlap", text, "≥ 35.5%, 70%", match >= 0.355 and overlap >= 0.7)
 
 
-def _travellers(bench: Bench) -> dict[str, tuple[list[str], list[Decision]]]:
+def travellers(bench: Bench) -> dict[str, tuple[list[str], list[Decision]]]:
     def read(folder: str, file: str, roles: dict[str, str], **spec: object) -> list[Decision]:
         with Log(load_family("choice", spec), Reading(roles)).open([bench.data(folder, file)]) as log:
             return [entry.decision for entry in log.entries(log.parts[0]) if not entry.fault]
@@ -127,7 +127,7 @@ def _travellers(bench: Bench) -> dict[str, tuple[list[str], list[Decision]]]:
 
 
 def choices(bench: Bench) -> None:
-    for name, (features, decisions) in _travellers(bench).items():
+    for name, (features, decisions) in travellers(bench).items():
         family, ours, logit = load_family("choice", {"features": features}), [], []
         for seed in range(bench.seed, bench.seed + 5):
             shuffled = [decisions[k] for k in np.random.default_rng(seed).permutation(len(decisions))]

@@ -13,15 +13,19 @@ def main() -> None:
         os.environ.pop(name, None)
     import hidden
     import imperfect
+    import people
     import quality
     import speed
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    groups = {"quality": quality.ALL, "speed": speed.ALL} | {one.__name__: [one] for one in quality.ALL + speed.ALL}
+    groups = {"quality": quality.ALL, "people": people.ALL, "speed": speed.ALL}
+    groups |= {one.__name__: [one] for one in quality.ALL + people.ALL + speed.ALL}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=["quality", "imperfect", "hidden", "speed"], help=", ".join(groups))
+    parser.add_argument(
+        "names", nargs="*", default=["quality", "imperfect", "hidden", "people", "speed"], help=", ".join(groups)
+    )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
     parser.add_argument(
         "--seed", type=int, default=9000, help="the first seed; none from 9,000 on was used in development"

@@ -38,6 +38,7 @@ TOUR = [
     "explain shop --unit milk",
     "compare shop --by 30d",
     "recommend shop baskets.csv",
+    "recommend shop examples.csv --alternatives 1",
     "export shop rounds",
     "export shop decisions",
     "export shop comparison",

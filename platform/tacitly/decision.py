@@ -24,3 +24,9 @@ class Decision:
     """The rule it broke, if it was kept all the same."""
     kept: dict[str, Json] | None = None
     """Further columns, for later use: by name a value, or one for each item or option."""
+    sampling_weight: float | None = None
+    """How much it counts beside the others, as in a survey. None stands for 1."""
+
+
+def counts(decision: Decision) -> float:
+    return 1.0 if decision.sampling_weight is None else decision.sampling_weight

@@ -208,6 +208,22 @@ def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serv
     expect(page.get_by_role("button", name="Adopt and learn again")).to_be_disabled()
 
 
+def test_chances_are_shown_and_shares_move_with_a_price(store, serve):
+    modes = store.create("modes", "choice", features=["cost", "brand"])
+    modes.ingest(CASES / "context-ranges/brand.csv")
+    loss = modes.learn().report["heldout"]["log_loss"]
+    visit = serve()
+    expect(visit("policies").get_by_text(f"The log loss is {loss:.4f}")).to_be_visible()
+    page = visit("what-if")
+    expect(page.locator("svg").get_by_text("share", exact=True)).to_be_visible()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").last.click()
+    curves = pd.read_csv(download.value.path())
+    assert curves.groupby("at")["share"].sum().tolist() == pytest.approx([1] * 21)
+    own = curves[curves["option"] == curves["option"].min()]["share"]
+    assert own.is_monotonic_decreasing and own.iloc[0] > own.iloc[-1]
+
+
 def test_login_read_only_and_a_lost_database(serve):
     tacitly.connect().create("secret-shop", "knapsack")
     visit = serve("--read-only", TACITLY_UI_PASSWORD="let-me-in")

@@ -101,6 +101,37 @@ def intervals(data: pd.DataFrame, measure: str, title: str, share: bool) -> Figu
     return (spans + base.mark_circle(size=160, opacity=1).encode(x=f"{measure}:Q")).properties(height=alt.Step(38))
 
 
+def calibration(data: pd.DataFrame) -> Figure:
+    """`data` has claimed, observed, and the low and high ends of what luck would give."""
+    share, unit = alt.Axis(format="%", tickCount=5), alt.Scale(domain=[0, 1])
+    x = alt.X("claimed:Q", title="claimed chance", axis=share, scale=unit)
+    y = alt.Y("observed:Q", title="how often the planner chose it", axis=share, scale=unit)
+    ends = pd.DataFrame({"claimed": [0, 1], "observed": [0, 1]})
+    diagonal = alt.Chart(ends).mark_line(color=GREY, strokeDash=[4, 4], strokeWidth=1).encode(x=x, y=y)
+    luck = (
+        alt.Chart(data.assign(observed=data["low"])).mark_rule(color=GREY, strokeWidth=3).encode(x=x, y=y, y2="high:Q")
+    )
+    dots = alt.Chart(data).mark_circle(size=130, opacity=1, color=BLUE).encode(x=x, y=y, tooltip=list(data.columns))
+    return (diagonal + luck + dots).properties(width=420, height=380)
+
+
+def share_curves(data: pd.DataFrame, title: str) -> Figure:
+    """`data` has at, option and share."""
+    names = list(dict.fromkeys(data["option"]))
+    return (
+        alt.Chart(data)
+        .mark_line(strokeWidth=2)
+        .encode(
+            x=alt.X("at:Q", title=title),
+            y=alt.Y("share:Q", axis=alt.Axis(format="%"), scale=alt.Scale(domain=[0, 1])),
+            color=alt.Color("option:N", scale=alt.Scale(domain=names, range=_SERIES), legend=_BELOW),
+            strokeDash=alt.StrokeDash("option:N", scale=alt.Scale(domain=names, range=_DASHES), legend=_BELOW),
+            tooltip=["option", "at", alt.Tooltip("share:Q", format=".1%")],
+        )
+        .properties(height=320)
+    )
+
+
 def network(data: pd.DataFrame, colour: Any, width: Any) -> Figure:
     """`data` has x, y, x2, y2. A row whose ends coincide is a node. Both axes keep one scale."""
     geographic = data[["x", "x2"]].abs().max(axis=None) <= 180 and data[["y", "y2"]].abs().max(axis=None) <= 90

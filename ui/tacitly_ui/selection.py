@@ -8,7 +8,7 @@ import streamlit as st
 
 from tacitly.usecases.installation import Installation, connect
 from tacitly.usecases.problems import StoredProblem
-from tacitly.usecases.records import RunRow
+from tacitly.usecases.records import ASIDE, RunRow
 from tacitly.usecases.runs import StoredRun
 from tacitly_ui.access import read_only
 from tacitly_ui.widgets import trouble
@@ -110,7 +110,7 @@ def _follow(chosen: ChosenRun) -> None:
 
 def explained(chosen: ChosenRun, stage: str) -> bool:
     """Whether the `ranges` or the ranking (`evaluate`) are in. A worker computes both the first time a page asks."""
-    pending, row = set(chosen.run.pending()) - {"diagnose"}, chosen.run.row()
+    pending, row = set(chosen.run.pending()) - ASIDE, chosen.run.row()
     if stage not in pending and (pending or row.explained):
         return True
     if row.error:

@@ -1,4 +1,4 @@
-"""Several definitions of a problem, kept columns, and what `diagnose` and `recommend` store with a run."""
+"""Several definitions of a problem, kept columns, sampling weights, and what `diagnose` and `recommend` store with a run."""
 
 from alembic import op
 
@@ -19,11 +19,12 @@ INSERT INTO tacitly.definitions (problem_id, number, spec, created_at)
 SELECT id, 1, spec, created_at FROM tacitly.problems;
 
 ALTER TABLE tacitly.problems DROP COLUMN spec, ADD COLUMN definition INTEGER DEFAULT 1 NOT NULL;
-ALTER TABLE tacitly.decisions ADD COLUMN kept JSONB;
+ALTER TABLE tacitly.decisions ADD COLUMN kept JSONB, ADD COLUMN sampling_weight DOUBLE PRECISION;
 ALTER TABLE tacitly.runs
     ADD COLUMN definition INTEGER DEFAULT 1 NOT NULL,
     ADD COLUMN findings JSON,
-    ADD COLUMN experience JSON;
+    ADD COLUMN experience JSON,
+    ADD COLUMN chances JSON;
 """
 
 

@@ -50,13 +50,20 @@ class Result:
 
     @checked
     def recommend(
-        self, cases: File, *, policy: str = "auto", solver: str | None = None, **reading: Unpack[CaseOptions]
+        self,
+        cases: File,
+        *,
+        policy: str = "auto",
+        solver: str | None = None,
+        alternatives: int | None = None,
+        **reading: Unpack[CaseOptions],
     ) -> list[dict[str, Any]]:
         """Decide new cases: a file, a DataFrame or `Decision`s, without the outcome.
 
         Returns the `decision` and what is `chosen` for each. Raises InputError if a case cannot be read or solved.
+        With `alternatives`, each also has the `probability` that the expert would choose it, and up to so many others.
         """
-        recommendations, notices = self._results.recommend(cases, policy, solver, **reading)
+        recommendations, notices = self._results.recommend(cases, policy, solver, alternatives, **reading)
         _warn(notices)
         return to_json(recommendations)
 

@@ -79,6 +79,8 @@ def report(run: "Report") -> None:
         say("")
         _policies(run.heldout)
     say("", run.heldout.sentence)
+    if run.heldout.log_loss is not None:
+        say(f"Held-out log loss: {run.heldout.log_loss:.4f}.")
     if run.bounds.regret is not None and run.solution_error is not None:
         total = run.objective_error + run.solution_error
         say(f"Mean total error {total:.3g}; the theorem allows {run.bounds.regret:.3g}.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Top = Annotated[int, Option(min=1, metavar="N", help="How many to list.")]
 _METHODS = {
     "cuts": "Every objective that explains the {} examined lies within these ranges.",
-    "resampling": "These are 90% ranges from resampling {}.",
+    "resampling": "These are 90% ranges, from {}.",
 }
 
 
@@ -157,13 +157,23 @@ def recommend(
     policy: Policy = "auto",
     solver: Annotated[str | None, Option(metavar="NAME", help="By default the run's.")] = None,
     prices: Annotated[str | None, Option(metavar="FILE", help="What is on offer, if FILE has only budgets.")] = None,
+    alternatives: Annotated[
+        int | None, Option(min=0, metavar="K", help="Add the chance that the expert would choose so, and K others.")
+    ] = None,
     **reading: Any,
 ) -> Printed:
     """Decide new cases with the learned objective."""
     found = problem_named(name).run(run)
-    recommendations, notices = found.recommend(file, policy, solver, prices=prices, **reading)
+    recommendations, notices = found.recommend(file, policy, solver, alternatives, prices=prices, **reading)
     output.note(*notices)
-    output.table(["decision", "chosen"], ([entry.decision, entry.chosen] for entry in recommendations))
+    if alternatives is None:
+        output.table(["decision", "chosen"], ([entry.decision, entry.chosen] for entry in recommendations))
+    else:
+        rows = []
+        for entry in recommendations:
+            rows.append([entry.decision, f"{entry.probability:.1%}", entry.chosen])
+            rows += [["", f"{other.probability:.1%}", other.chosen] for other in entry.alternatives or ()]
+        output.table(["decision", "chance", "chosen"], rows)
     return {"run": found.id, "recommendations": recommendations, "notices": notices}
 
 

@@ -15,6 +15,7 @@ from tacitly.diagnosis.search import Search, Test
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families.base import Family
 from tacitly.families.rules.syntax import parse_rule
+from tacitly.objectives.evidence import spread_rounds
 from tacitly.objectives.objective import Objective
 from tacitly.replay.loop import one_thread
 
@@ -135,7 +136,7 @@ def try_rule(objective: Objective, total: int, played: Played, statement: str) -
 
 
 def _sample(family: Family, total: int, played: Played) -> list[Decision]:
-    return list(played(np.unique(np.linspace(1, total, min(total, family.examined)).round().astype(int)).tolist()))
+    return list(played(spread_rounds(total, family.examined)))
 
 
 def _checked(total: int) -> range:

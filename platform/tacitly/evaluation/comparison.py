@@ -46,6 +46,8 @@ class HeldOut:
     """Against the untrained weights."""
     sentence: str
     habit: Rival | None = None
+    log_loss: float | None = None
+    """Of the chosen policy, where each decision lists all its solutions."""
 
     @property
     def harder_verdict(self) -> str:

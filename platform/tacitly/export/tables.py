@@ -29,10 +29,12 @@ def ending(output: str | os.PathLike[str] | None) -> str:
 
 
 def decision_records(
-    family: Family, decisions: Iterable[Decision], nested: bool, kept: Sequence[str] = ()
+    family: Family, decisions: Iterable[Decision], nested: bool, kept: Sequence[str] = (), weighted: bool = False
 ) -> Iterator[TableRow]:
     for decision in decisions:
-        head = {"decision": decision.id, "time": decision.time, "expert": decision.expert}
+        head: TableRow = {"decision": decision.id, family.time_role: decision.time, "expert": decision.expert}
+        if weighted:
+            head["sampling_weight"] = decision.sampling_weight
         rows = [{"params": decision.params, "chosen": decision.chosen}] if nested else family.rows(decision)
         for row in rows:
             if not nested and isinstance(row.get("chosen"), str) and SCALAR.fullmatch(row["chosen"]):

@@ -49,8 +49,12 @@ class Family(ABC):
     """True if parameters are any JSON, kept as given."""
     costly = False
     """True if solves may be so slow that none should be spent on a trial which can be done without."""
+    lists_solutions = False
+    """True if each decision lists all that can be chosen, so that a likelihood needs no pool."""
     examined = 400
     """The most decisions that `diagnose` solves, again and again."""
+    gauged = 2000
+    """The most decisions that the chances of recommendations are fitted on."""
     surveys = False
     """True if `check` needs `Checking.named`, which takes a first pass over the log."""
 
@@ -76,6 +80,11 @@ class Family(ABC):
             if any(term.function not in ("sum", None) for term in parse_cost(text)):
                 statements.append(f"{spelled(text)} {'>=' if self.sense == 'min' else '<='} 0")
         return statements
+
+    @property
+    def time_role(self) -> str:
+        """The role of a decision's time, which makes way for a feature of that name."""
+        return "timestamp" if "time" in (*self.columns_in_log, *self.context) else "time"
 
     @property
     def columns_in_log(self) -> list[str]:

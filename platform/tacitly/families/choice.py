@@ -1,5 +1,6 @@
 """One option out of a few."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -43,6 +44,11 @@ class Menu(LinearCase):
     def every_solution(self) -> Vector:
         return np.eye(len(self.options))
 
+    def alternatives(self) -> list[Answer]:
+        every = self.every_solution()
+        features = every if self.matrix is None else self.matrix.T
+        return [Answer(features[k], every[k]) for k in np.flatnonzero(self.chosen == 0)]
+
     def describe(self, answer: Answer) -> str:
         return self.options[int(answer.solution.argmax())]
 
@@ -64,7 +70,7 @@ class CommonestOption(CommonestChoice):
 class ChoiceFamily(Family):
     takes = ("features", "options", "rule")
     roles = ("option", "chosen", "available")
-    examined = 2000
+    lists_solutions, examined = True, 2000
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         chosen = header.need("chosen") if outcome else None
@@ -89,13 +95,20 @@ class ChoiceFamily(Family):
 
     def _prefixes(self, header: Header) -> dict[str, str]:
         """Option names that the columns show, as in car_cost or cost.car."""
-        rests = (_rest_of(column, header.alias(feature)) for column in header.names for feature in self.columns)
+        # A feature may be called x1 beside one that is called x.
+        spare = [name for name in header.names if name not in self.columns]
+        rests = (_rest_of(column, header.alias(feature)) for column in spare for feature in self.columns)
         found = dict.fromkeys(rest for rest in rests if rest is not None)
         return {name: name for name in found} if len(found) > 1 else {}
 
     def _wide(self, header: Header, options: dict[str, str], chosen: int | None) -> Layout:
         def column(option: str, role: str) -> int | None:
-            spellings = (f"{option}.{role}", f"{option}_{header.alias(role)}", f"{header.alias(role)}_{option}")
+            spellings: tuple[str, ...] = (
+                f"{option}.{role}",
+                f"{option}_{header.alias(role)}",
+                f"{header.alias(role)}_{option}",
+            )
+            spellings += (f"{header.alias(role)}{option}",) * option.isdecimal()
             return next((at for name in spellings if (at := header.find(name)) is not None), None)
 
         flags = {option: column(option, "available") for option in options}
@@ -193,12 +206,14 @@ class ChoiceFamily(Family):
 
 
 def _rest_of(column: str, part: str) -> str | None:
-    """Of a column such as car_cost or cost.car, what is left without this part."""
+    """Of a column such as car_cost, cost.car or cost1, what is left without this part."""
     for mark in "_. ":
         if column.lower().endswith(mark + part.lower()):
             return column[: -len(part) - 1]
         if column.lower().startswith(part.lower() + mark):
             return column[len(part) + 1 :]
+    if (numbered := re.fullmatch(r"(.*\D)(\d+)", column)) and part.lower() in (numbered[1].lower(), numbered[2]):
+        return numbered[1] if part == numbered[2] else numbered[2]
     return None
 
 

@@ -37,7 +37,7 @@ class ModelFamily(Family):
     needs = "model"
     roles = ("params", "chosen", "name", "value")
     free_form = costly = surveys = True
-    examined = 200
+    examined = gauged = 200
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)

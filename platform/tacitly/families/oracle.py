@@ -76,6 +76,7 @@ class OracleFamily(Family):
     needs = "model"
     roles = ("params", "chosen")
     free_form = costly = True
+    examined = gauged = 200
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)

@@ -73,5 +73,7 @@ class Memory(TypedDict, total=False):
     """Why no one weight can stand for each of those, once a decision has shown that."""
     tolerance: float
     """The largest that a load was given."""
+    weighted: bool
+    """Some decision has a sampling weight."""
     kept: list[str]
     """The columns that were kept so far."""

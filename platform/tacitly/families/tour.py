@@ -39,6 +39,7 @@ class TourFamily(Family):
     takes = ("instance",)
     needs = "instance"
     roles = ("nodes",)
+    examined = gauged = 200
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)

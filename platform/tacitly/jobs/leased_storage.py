@@ -11,6 +11,7 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.jobs import relearning
+from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.replay.block import Block
@@ -148,3 +149,6 @@ class LeasedStorage(RunStorage):
 
     def save_findings(self, findings: Findings) -> None:
         self._writes.append(lambda connection: runs.change(connection, self.run.id, findings=findings))
+
+    def save_chances(self, chances: Chances) -> None:
+        self._writes.append(lambda connection: runs.change(connection, self.run.id, chances=chances))

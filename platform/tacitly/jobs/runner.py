@@ -14,7 +14,7 @@ from tacitly.jobs import scheduled
 from tacitly.jobs.leased_storage import LeasedStorage
 from tacitly.jobs.watchdog import end_children, watched
 from tacitly.records import from_json
-from tacitly.runs.stages import STAGES, Diagnosing
+from tacitly.runs.stages import ASIDE, STAGES
 from tacitly.store import leases, runs, schedules
 from tacitly.store.database import Database, DatabaseLost
 from tacitly.store.leases import Lease, LeaseLost
@@ -78,8 +78,8 @@ def _record(lease: Lease, error: Exception, cause: str) -> None:
             schedules.change(connection, job.problem_id, error=cause)
             lease.finish(connection)
         elif not runs.stop(connection, job.run_id, "failed", cause):
-            # The run itself is done; only its explanation or its diagnosis failed.
-            if job.stage == Diagnosing.name:
+            # The run itself is done; only some later work on it failed.
+            if job.stage in ASIDE:
                 runs.change(connection, job.run_id, error=cause)
                 lease.finish(connection)
             else:

@@ -55,6 +55,8 @@ class Feedback:
     question: Question
     past: Sequence[Question]
     """The latest decisions, up to this one: as many as the learner `remembers`."""
+    counts: float = 1.0
+    """The decision's sampling weight."""
 
 
 class Learner(ABC):

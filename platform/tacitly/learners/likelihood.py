@@ -33,7 +33,19 @@ class Likeliest(Learner):
         """Questions in each round about earlier decisions, whose pools were filled under other weights."""
 
     options: Settings
-    saved = ("point", "way", "slips", "features", "rounds", "own", "asked", "slope", "curvature")
+    saved = (
+        "point",
+        "way",
+        "slips",
+        "features",
+        "rounds",
+        "own",
+        "asked",
+        "slope",
+        "curvature",
+        "counts",
+        "usual_count",
+    )
     remembers = 200
 
     def __init__(self, prior: Prior, options: Options) -> None:
@@ -41,6 +53,8 @@ class Likeliest(Learner):
         size = self._checked_size()
         self.point, self.way, self.slips = prior.interior() * size, 0, SLIPS
         self.pools = Pools.empty(size)
+        self.counts, self.usual_count = np.zeros(0), 1.0
+        """Each pool's sampling weight, and the mean of all so far."""
         self.asked = np.zeros((0, size))
         """For each remembered decision, the iterate when it was last put to the oracle."""
         self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
@@ -64,9 +78,8 @@ class Likeliest(Learner):
 
     @property
     def likelihood(self) -> Likelihood:
-        return Likelihood(
-            self.pools, self.prior, summary=Summary(self.slope, self.curvature) if len(self.slope) else None
-        )
+        summary = Summary(self.slope, self.curvature) if len(self.slope) else None
+        return Likelihood(self.pools, self.prior, self.counts / (self.usual_count or 1.0), summary)
 
     def learn(self, feedback: Feedback) -> None:
         # Seeded by the round, so that a restart draws the same numbers.
@@ -75,7 +88,9 @@ class Likeliest(Learner):
         # A pool that lacked the options which the oracle never picks would bias the fit, so a listed menu is taken whole.
         whole = feedback.question.whole_menu(played)
         sightings = whole or [feedback.question.sighting(weights) for weights in self._to_try(played, round, rng)]
-        self.pools = self.pools.adding(round, sightings, played)
+        self.pools = self.pools.adding(round, sightings, played, bool(whole))
+        self.counts = np.append(self.counts, feedback.counts)
+        self.usual_count += (feedback.counts - self.usual_count) / round
         self.asked = np.vstack([self.asked[1 - self.remembers :], played])
         if not whole:
             self._revisit(feedback, played, rng)
@@ -128,8 +143,10 @@ class Likeliest(Learner):
         numbers = self.pools.numbers
         if len(numbers) < 10 or (len(numbers) <= _MOST_POOLS and self.pools.features.size <= _MOST_VALUES):
             return
-        last_old = int(numbers[len(numbers) // 10])
-        old = replace(self.likelihood, pools=self.pools.between(0, last_old))
+        leaving = len(numbers) // 10 + 1
+        last_old, counts = int(numbers[leaving - 1]), self.counts[:leaving] / (self.usual_count or 1.0)
+        old = Likelihood(self.pools.between(0, last_old), self.prior, counts)
+        self.counts = self.counts[leaving:]
         _, slope, curvature, _ = old.of_decisions(self.estimate)
         slope -= curvature @ self.point
         self.slope, self.curvature = (

@@ -14,7 +14,10 @@ from tacitly.replay.scaled_case import ScaledCase
 from tacitly.vectors import Vector
 
 _DRAWS = 100
+_CHEAP_VALUES = 20_000
+"""Draws times weights, where a draw needs no refit."""
 _REFIT_STEPS = 12
+_FEWEST_GROUPS = 10
 
 
 @dataclass(frozen=True)
@@ -29,22 +32,40 @@ class Precision:
     sentence: str
 
 
-def plausible_weights(likelihood: Likelihood, estimate: Estimate) -> Vector:
+def _groups(log: Sequence[Decision]) -> NDArray[np.intp]:
+    """Decisions that may err together: those of one expert, if there are enough experts to see how they scatter."""
+    names = [("expert", one.expert) if one.expert else ("decision", k) for k, one in enumerate(log)]
+    number = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    return np.array([number[name] for name in names]) if len(number) >= _FEWEST_GROUPS else np.arange(len(log))
+
+
+def plausible_weights(likelihood: Likelihood, estimate: Estimate, log: Sequence[Decision]) -> Vector:
     """Two sets of draws: refits with the decisions counted at random, and draws from the likelihood's curvature.
 
-    Either alone is too sure of itself on some kinds of expert, so a range spans both.
+    Either alone is too sure of itself on some kinds of expert, so a range spans both. `log` filled the pools.
     """
-    rng, point = np.random.default_rng(0), estimate.point
-    counts = rng.exponential(size=(_DRAWS, len(likelihood.pools.numbers)))
-    refits = [replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS).point for row in counts]
-
+    rng, point, groups = np.random.default_rng(0), estimate.point, _groups(log)[likelihood.pools.numbers - 1]
     curvature = likelihood.expansion(estimate)[2]
+    if likelihood.whole_menus and not estimate.slips:
+        # For a logit, one Newton step is as good as a refit, and gives the usual robust standard errors.
+        scores = np.zeros((groups.max() + 1, len(point)))
+        np.add.at(scores, groups, likelihood.scores(estimate))
+        scatter = np.linalg.qr(scores, mode="r")
+        pulls = rng.standard_normal((_CHEAP_VALUES // max(len(point), 10), len(scatter))) @ scatter
+        refits = _within_signs(likelihood, point, np.linalg.solve(curvature, pulls.T).T)
+    else:
+        counts = rng.exponential(size=(_DRAWS, groups.max() + 1))[:, groups] * likelihood.counts
+        refits = np.array([replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS).point for row in counts])
+
     values, directions = np.linalg.eigh(curvature)
-    moves = rng.standard_normal((_DRAWS, len(point))) / np.sqrt(np.maximum(values, 1e-14 * values.max())) @ directions.T
+    moves = rng.standard_normal(refits.shape) / np.sqrt(np.maximum(values, 1e-14 * values.max())) @ directions.T
     # A move along the weights themselves changes only the expert's precision.
     moves -= np.outer(moves @ curvature @ point, point) / (point @ curvature @ point)
-    curved = np.where(likelihood.prior.free, point + moves, np.maximum(point + moves, 1e-3 * point))
-    return np.array([refits, curved])
+    return np.array([refits, _within_signs(likelihood, point, moves)])
+
+
+def _within_signs(likelihood: Likelihood, point: Vector, moves: Vector) -> Vector:
+    return np.where(likelihood.prior.free, point + moves, np.maximum(point + moves, 1e-3 * point))
 
 
 def also_around(draws: Vector, point: Vector, weights: Vector, free: NDArray[np.bool_]) -> Vector:

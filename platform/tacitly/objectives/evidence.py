@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.learners import learner_type
 from tacitly.learners.base import Learner
 from tacitly.learners.center import Center
 from tacitly.learners.likelihood import Likeliest
+from tacitly.learners.pooled.fitting import Estimate, Likelihood
+from tacitly.learners.pooled.pools import Pools
 from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
@@ -18,12 +20,15 @@ from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
-from tacitly.replay.space import FEW_WEIGHTS, POOLED_WEIGHTS
+from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS, POOLED_WEIGHTS
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector
 
 RESAMPLES = 12
 _FEWEST_SIGHTINGS = 3
+_MOST_SOLVED = 1000
+_MOST_LISTED = 300_000
+"""Decisions times weights, where the ranges need no solve."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,19 @@ class Evidence:
     """Weights of which the log shows only the difference a − b, or for four of them the swap a − b − c + d."""
 
 
-def sample_rounds(rounds: int, features: int) -> list[int]:
+def sample_rounds(rounds: int, objective: Objective) -> list[int]:
     """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
-    most = 1000 if features <= FEW_WEIGHTS else 10_000
+    size = len(objective.vector)
+    most = 10_000 if size > FEW_WEIGHTS else max(_MOST_SOLVED, _MOST_LISTED // size * _has_logit(objective))
+    return spread_rounds(rounds, most)
+
+
+def spread_rounds(rounds: int, most: int) -> list[int]:
     return np.unique(np.linspace(1, rounds, min(rounds, most)).round().astype(int)).tolist()
+
+
+def _has_logit(objective: Objective) -> bool:
+    return objective.family.lists_solutions and len(objective.vector) <= LISTED_WEIGHTS
 
 
 def advance(
@@ -67,11 +81,14 @@ def advance(
         size = len(plan.space.names)
         if size <= FEW_WEIGHTS:
             open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
-            if not open_ended and (cuts := _consistent_cuts(objective, plan, log, learned)) is not None:
-                return Evidence(_blind(objective, cuts), "cuts", len(log), cuts=cuts, pairs=_pairs(objective, cuts))
+            few = [log[k - 1] for k in spread_rounds(len(log), _MOST_SOLVED)]
+            if not open_ended and (cuts := _consistent_cuts(objective, plan, few, learned)) is not None:
+                return Evidence(_blind(objective, cuts), "cuts", len(few), cuts=cuts, pairs=_pairs(objective, cuts))
+            if _has_logit(objective):
+                return _from_pools(objective, plan, *_on_menus(objective, log), log)
             if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
                 pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
-                return _from_pools(objective, plan, pooled, log)
+                return _from_pools(objective, plan, pooled.likelihood, pooled.estimate, log)
         return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or learner_type(plan.learner).remembers:
         plan = plan.using("perturbed", {})
@@ -102,13 +119,27 @@ def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
     return learner
 
 
-def _from_pools(objective: Objective, plan: Plan, learner: Likeliest, log: list[Decision]) -> Evidence:
-    likelihood = learner.likelihood
+def _on_menus(objective: Objective, log: list[Decision]) -> tuple[Likelihood, Estimate]:
+    """The exact likelihood of the whole sample, and a start that is fitted on part of it."""
+    menus = [
+        ScaledCase(objective.family, one, objective.solver, objective.space).whole_menu(objective.vector) for one in log
+    ]
+    weights, prior = np.array(list(map(counts, log))), objective.space.prior()
+    weights /= weights.mean() or 1.0
+    step = -(-len(log) // _MOST_SOLVED)
+    part, whole = (Likelihood(Pools.of_menus(menus[::k]), prior, weights[::k], whole_menus=True) for k in (step, 1))
     with one_thread():
-        estimate = likelihood.fitted(learner.estimate)
-        menus = learner.pools.menus(estimate.point)
+        return whole, part.best(Estimate(0, prior.interior() * len(prior.start)))
+
+
+def _from_pools(
+    objective: Objective, plan: Plan, likelihood: Likelihood, start: Estimate, log: list[Decision]
+) -> Evidence:
+    with one_thread():
+        estimate = likelihood.fitted(start)
+        menus = likelihood.pools.menus(estimate.point)
         rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < _FEWEST_SIGHTINGS
-        draws = plausible_weights(likelihood, estimate)
+        draws = plausible_weights(likelihood, estimate, log)
         if plan.learner != "likelihood" and objective.vector.any():
             draws = also_around(draws, estimate.point, objective.vector, objective.space.free)
         return Evidence(

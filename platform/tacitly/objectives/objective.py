@@ -9,16 +9,27 @@ from tacitly.errors import listing, unknown
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.base import Family
 from tacitly.families.user.names import variable_of
+from tacitly.objectives.chances import Calibration, with_chances
 from tacitly.oracles.base import Forgiving, NegativeCost, Solver
+from tacitly.records import sparse
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
 
 @dataclass(frozen=True)
+class Alternative:
+    chosen: Json
+    probability: float
+
+
+@dataclass(frozen=True)
 class Recommendation:
     decision: str
     chosen: Json
+    probability: float | None = sparse()
+    """The chance that the expert would choose it."""
+    alternatives: list[Alternative] | None = sparse()
 
 
 @dataclass(frozen=True)
@@ -138,6 +149,13 @@ class Objective:
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
+
+    def alternatives(self, decision: Decision, calibration: Calibration) -> list[Alternative]:
+        """The recommendation with its chance, then the others that were found, from the likeliest on."""
+        scaled, vector = self._scaled(decision)
+        return [
+            Alternative(scaled.case.describe(one), chance) for one, chance in with_chances(scaled, vector, calibration)
+        ]
 
     def variables(self, decision: Decision) -> tuple[str, ...]:
         """Those of a model, in its order. Other families have none."""

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tacitly.decision import Decision, Json
+from tacitly.decision import Decision, Json, counts
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
@@ -150,7 +150,7 @@ class Replay:
 
         if learner.remembers:
             self.past.extend([scaled])
-        learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past))
+        learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past, counts(decision)))
         totals.calls, scaled.calls = totals.calls + scaled.calls, 0
         if learner.remembers:
             totals.calls += self.past.take_calls()

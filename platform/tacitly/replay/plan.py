@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.families.base import Family
 from tacitly.families.case import Case
 from tacitly.learners import checked_options
@@ -56,6 +56,8 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
                 yield family.case(decision, Solver(seconds=settings.time_limit))
 
     notices |= dict.fromkeys(family.log_notices(first[: min(cut, CALIBRATION)]))
+    if settings.learner not in ("auto", "likelihood", "fixed") and len({counts(one) for one in first}) > 1:
+        notices[f"The learner {settings.learner} ignores sampling weights. Use likelihood."] = None
     statements = [*family.statements, *settings.know, *family.added_signs()]
     space = calibrate(cases(), statements, settings.guess, strict=settings.learner != "fixed")
     return Plan(

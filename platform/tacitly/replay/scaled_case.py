@@ -56,7 +56,7 @@ def blaming(decision: Decision) -> Iterator[None]:
 class ScaledCase:
     """A decision as learners see it: over all of a run's features, scaled, and for a maximiser."""
 
-    __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "repriced", "space")
+    __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "listed", "repriced", "space")
 
     def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space) -> None:
         """`self.space` is `space`, or a longer one if the decision has new features."""
@@ -68,6 +68,7 @@ class ScaledCase:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
         self._last: tuple[Vector, Vector, Answer] | None = None
+        self.listed = family.lists_solutions
         self.forgiving = isinstance(solver, Forgiving)
         self.at = space.locate(self.case.features)
         sign = 1.0 if family.sense == "max" else -1.0
@@ -151,10 +152,11 @@ class ScaledCase:
         return Sighting(expert, rival if gains or not self.case.agreement(answer)[0] else None)
 
     def whole_menu(self, weights: Vector) -> list[Sighting]:
-        if not (others := self.case.alternatives()):
+        if not self.listed:
             return []
         expert = self.scaled(self.observed(weights), len(weights))
-        return [Sighting(expert, self.scaled(other.features, len(weights))) for other in others]
+        others = [self.scaled(other.features, len(weights)) for other in self.case.alternatives()]
+        return [Sighting(expert, other) for other in others] or [Sighting(expert, None)]
 
     def scaled(self, features: Vector, size: int) -> Vector:
         scaled = self._spread(features * self.factor, size)

@@ -20,6 +20,8 @@ FEW_WEIGHTS = 200
 """Beyond this many weights, a Newton step costs far more than an oracle call."""
 POOLED_WEIGHTS = 30
 """Up to this many, a few solutions for each decision say enough about all weights to fit a likelihood."""
+LISTED_WEIGHTS = 100
+"""The same where each decision lists all its solutions."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
+from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.replay.block import Block
@@ -29,6 +30,7 @@ class MemoryStorage(RunStorage):
     final: FinalWeights
     explanation: Explanation
     findings: Findings
+    chances: Chances
 
     def __init__(self, family: Family, log: list[Decision], settings: Settings, truth: dict[str, float] | None) -> None:
         self.family, self.log, self.settings, self.truth = family, log, settings, truth
@@ -95,6 +97,9 @@ class MemoryStorage(RunStorage):
 
     def save_findings(self, findings: Findings) -> None:
         self.findings = findings
+
+    def save_chances(self, chances: Chances) -> None:
+        self.chances = chances
 
 
 def run(

@@ -1,4 +1,4 @@
-"""The stages of a run: plan, replay, evaluate, conclude; and when asked for, ranges and findings.
+"""The stages of a run: plan, replay, evaluate, conclude; and when asked for, ranges, findings and chances.
 
 A stage's fields are all that it needs to go on, so another process can take it up between two slices.
 """
@@ -20,9 +20,11 @@ from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
 from tacitly.objectives import evidence
+from tacitly.objectives.chances import Chances, gauge
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.plan import Plan, make_plan
+from tacitly.replay.space import FEW_WEIGHTS, Space
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto
 from tacitly.runs.storage import Purpose, RunStorage
@@ -32,6 +34,7 @@ MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
 _MOST_PARTS = 16
 _PART_SECONDS = 0.5
+_MOST_GAUGED_LATER = 3
 _MOST_IN_SLICE = 20_000
 _MOST_HELD = 1_500_000
 """In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""
@@ -68,9 +71,9 @@ class Planning(Stage):
                 plan = auto.settled_by_log(storage.family, plan, first) or plan
             if plan.learner == "auto":
                 trials = self.trials
-                if auto.settled(plan, trials) is None:
+                if auto.settled(storage.family, plan, trials) is None:
                     trials = [*trials, auto.next_trial(storage.family, plan, first, trials)]
-                if (settled := auto.settled(plan, trials)) is None:
+                if (settled := auto.settled(storage.family, plan, trials)) is None:
                     return Planning(plan, trials)
                 plan = settled
         storage.save_plan(plan)
@@ -168,8 +171,34 @@ class Concluding(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
-        storage.save_conclusion(*conclude(storage.replay(), *scores))
+        report, final = conclude(storage.replay(), *scores)
+        if storage.family.lists_solutions and len(final.space.names) <= FEW_WEIGHTS:
+            storage.save_chances(chances := _gauged(storage, final.space, final.policies[report.policy], report.policy))
+            report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
+        storage.save_conclusion(report, final)
         return Done()
+
+
+@dataclass(frozen=True)
+class Gauging(Stage):
+    """Fits the chances of recommendations and tests them, in one slice."""
+
+    name = "chances"
+
+    def advance(self, storage: RunStorage) -> Stage | Done:
+        objective = storage.objective()
+        storage.save_chances(_gauged(storage, objective.space, objective.vector, objective.policy))
+        return Done()
+
+
+def _gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:
+    cut, most = storage.plan().cut, storage.family.gauged
+    frozen_space, frozen = storage.frozen(cut)
+    earlier, later = range(1, cut + 1)[-most:], range(cut + 1, storage.total + 1)[-_MOST_GAUGED_LATER * most :]
+    policies = (named_policies(frozen, frozen_space)[policy], final)
+    return gauge(
+        storage.family, space, storage.settings.oracle(), policies, storage.played([*earlier, *later]), len(earlier)
+    )
 
 
 @dataclass(frozen=True)
@@ -182,7 +211,7 @@ class FindingRanges(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         objective = storage.objective()
-        sample = list(storage.played(evidence.sample_rounds(storage.total, len(objective.vector))))
+        sample = list(storage.played(evidence.sample_rounds(storage.total, objective)))
         so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
         plan = storage.plan()
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
@@ -205,6 +234,8 @@ class Diagnosing(Stage):
 
 
 STAGES: dict[str, type[Stage]] = {stage.name: stage for stage in Stage.__subclasses__()}
+ASIDE = frozenset((Diagnosing.name, Gauging.name))
+"""The stages of a finished run that are no part of its explanation."""
 
 
 def explaining(total: int) -> list[Stage]:

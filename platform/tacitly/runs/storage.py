@@ -9,6 +9,7 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
+from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.replay.block import Block
@@ -84,3 +85,6 @@ class RunStorage(ABC):
 
     @abstractmethod
     def save_findings(self, findings: Findings) -> None: ...
+
+    @abstractmethod
+    def save_chances(self, chances: Chances) -> None: ...

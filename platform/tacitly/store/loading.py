@@ -17,11 +17,11 @@ _STAGE = """
 drop table if exists pg_temp.staged, pg_temp.compared;
 create temporary table staged (
     n bigint, part int, place text, key text, time timestamptz, expert text, params text, chosen text,
-    truth text, broken_rule text, kept text, digest text, fault text
+    truth text, broken_rule text, kept text, digest text, fault text, sampling_weight float8
 ) on commit drop;
 alter table staged alter params set storage external
 """
-_TYPES = ["int8", "int4", "text", "text", "timestamptz", *["text"] * 8]
+_TYPES = ["int8", "int4", "text", "text", "timestamptz", *["text"] * 8, "float8"]
 
 # Without an id, a decision is known by its content and by how often that has stood in its file so far.
 # Where a revision has changed the stored content, the decision keeps the key that its first content gave it.
@@ -84,10 +84,10 @@ from compared c where c.n = s.n and c.verdict in ('twice', 'conflict')
 """
 _MERGE = """
 insert into tacitly.decisions (problem_id, key, version, revision, replaces, placed_at, arrival, time, expert,
-    params, chosen, truth, broken_rule, kept, digest)
+    params, chosen, truth, broken_rule, kept, sampling_weight, digest)
 select :problem, c.key, coalesce(c.version, 0) + 1, :revision, c.id, coalesce(s.time, c.placed_at, statement_timestamp()),
     coalesce(c.arrival, :arrivals + s.n), s.time, s.expert, s.params::json, s.chosen::json, s.truth::json,
-    s.broken_rule, c.kept, s.digest::uuid
+    s.broken_rule, c.kept, s.sampling_weight, s.digest::uuid
 from staged s join compared c using (n) where c.verdict in ('new', 'replaced')
 """
 _KEEP_REJECTED = """
@@ -140,7 +140,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
     if entry.fault:
         rows = [{readable(name): readable(text) for name, text in row.items()} for row in entry.raw()]
         key, fault = readable(decision.id) or None, readable(entry.fault)
-        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault
+        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault, None
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
     plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
     rest = orjson.dumps(
@@ -152,6 +152,8 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         if log.family.free_form
         else plain + rest
     )
+    if decision.sampling_weight is not None:
+        content += orjson.dumps(decision.sampling_weight)
     digest = hashlib.blake2b(content, digest_size=16).hexdigest()
     chosen, known = orjson.dumps(decision.chosen).decode(), truth and orjson.dumps(truth).decode()
     return (
@@ -165,6 +167,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         decision.kept and orjson.dumps(decision.kept).decode(),
         digest,
         None,
+        decision.sampling_weight,
     )
 
 

@@ -19,15 +19,13 @@ from tacitly.store.tables import rejections
 _ORDER = (d.c.placed_at, d.c.arrival)
 # As text, so that a page of decisions is parsed one at a time, and only as far as it is used.
 _COLUMNS: tuple[Any, ...] = (d.c.id, d.c.key, *(sa.cast(d.c[name], sa.Text) for name in ("params", "chosen", "truth")))
-_COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule, d.c.kept)
+_COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule, d.c.kept, d.c.sampling_weight)
 _PAGE_BYTES = 4 << 20
 
 
 def _decision(row: Sequence[Any]) -> Decision:
-    _, key, params, chosen, truth, time, expert, flag, kept = row
-    return Decision(
-        key, orjson.loads(params), orjson.loads(chosen), time, expert, truth and orjson.loads(truth), flag, kept
-    )
+    _, key, params, chosen, truth, time, expert, *rest = row
+    return Decision(key, orjson.loads(params), orjson.loads(chosen), time, expert, truth and orjson.loads(truth), *rest)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from tacitly import config
 from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError, TacitlyError
 from tacitly.evaluation.report import FinalWeights, Report
+from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -120,6 +121,10 @@ def findings(connection: sa.Connection, run: int) -> Findings | None:
 
 def experience(connection: sa.Connection, run: int) -> Experience | None:
     return from_json(Experience, _large(connection, run, "experience"))
+
+
+def chances(connection: sa.Connection, run: int) -> Chances | None:
+    return from_json(Chances, _large(connection, run, "chances"))
 
 
 def objective(connection: sa.Connection, run: RunRow, policy: str = "auto", solver: str | None = None) -> Objective:

@@ -79,6 +79,7 @@ decisions = sa.Table(
     _needed("digest", UUID),
     # jsonb, so that a load can tell whether it only adds columns.
     sa.Column("kept", JSONB(none_as_null=True)),
+    sa.Column("sampling_weight", DOUBLE_PRECISION),
     # Prevents two loads from both adding a decision, or both replacing one.
     sa.UniqueConstraint("problem_id", "key", "version"),
     sa.Index("decisions_in_order", "problem_id", "placed_at", "arrival"),
@@ -131,6 +132,7 @@ runs = sa.Table(
     _needed("definition", sa.Integer, "1"),
     sa.Column("findings", _JSON),
     sa.Column("experience", _JSON),
+    sa.Column("chances", _JSON),
     sa.CheckConstraint("status in ('queued', 'running', 'paused', 'done', 'failed', 'cancelled')", name="known_status"),
     # Prevents a run from being read as finished before its results are in.
     sa.CheckConstraint("status <> 'done' or (report is not null and rounds = total)", name="done_is_whole"),

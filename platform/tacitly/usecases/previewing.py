@@ -24,7 +24,7 @@ class Preview:
 def preview(problem: StoredProblem, file: object, **options: Unpack[ReadingOptions]) -> Preview | None:
     family, reading = problem.family(), reading_from(options, ReadingOptions)
     reading.memory = problem.row().memory
-    roles = ["decision", *family.roles, *family.columns_in_log, *family.context, "time", "expert"]
+    roles = ["decision", *family.roles, *family.columns_in_log, *family.context, family.time_role, "expert"]
     with tables_in(file, reading) as tables:
         for table in tables:
             for header in candidates(table, reading):

@@ -12,7 +12,7 @@ from tacitly.export.tables import TableRow, decision_records
 from tacitly.families.base import Family
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.jobs import relearning
-from tacitly.jobs.ingesting import ingest, memory
+from tacitly.jobs.ingesting import ingest
 from tacitly.jobs.revising import Revised, revise
 from tacitly.objectives.fit import Fit, fit
 from tacitly.replay.settings import Settings
@@ -87,8 +87,10 @@ class StoredProblem:
 
     def decision_rows(self, nested: bool = False, run: int | None = None) -> Iterator[TableRow]:
         definition = (self.run(run).row() if run else self.row()).definition
-        kept = memory(self._database, self.id, definition).get("kept", []) if "keep" in self.family().spec else []
-        return decision_records(self.family(definition), self.decisions(run), nested, kept)
+        with self._database.begin() as connection:
+            memory = problems.last_memory(connection, self.id, definition) or problems.get(connection, self.id).memory
+        extras = memory.get("kept", []), memory.get("weighted", False)
+        return decision_records(self.family(definition), self.decisions(run), nested, *extras)
 
     def rejected_rows(self) -> list[dict[str, str | None]]:
         with self._database.begin() as connection:

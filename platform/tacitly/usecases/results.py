@@ -17,12 +17,13 @@ from tacitly.families import load_family
 from tacitly.families.spec import Memory
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
+from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import MOST_RECALLED, Experience, experience_of
 from tacitly.objectives.objective import Objective, Recommendation
 from tacitly.replay.block import Block
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import MemoryStorage, run
-from tacitly.runs.stages import Diagnosing
+from tacitly.runs.stages import Diagnosing, Gauging
 from tacitly.usecases.options import CaseOptions, LearnOptions, among, reading_from, sources_from
 
 DEFINITION = [part.name for part in fields(Definition)]
@@ -53,6 +54,9 @@ class Results(ABC):
     @abstractmethod
     def findings(self) -> Findings: ...
 
+    @abstractmethod
+    def chances(self) -> Chances: ...
+
     def try_rule(self, statement: str) -> Findings:
         return try_rule(self.objective(), self.report().rounds, self._played, statement)
 
@@ -64,15 +68,29 @@ class Results(ABC):
         return []
 
     def recommend(
-        self, cases: object, policy: str = "auto", solver: str | None = None, **options: Unpack[CaseOptions]
+        self,
+        cases: object,
+        policy: str = "auto",
+        solver: str | None = None,
+        alternatives: int | None = None,
+        **options: Unpack[CaseOptions],
     ) -> tuple[list[Recommendation], list[str]]:
-        """A recommendation for each case, and notices."""
+        """A recommendation for each case, and notices. With `alternatives`, each has its chance and so many others."""
+        if alternatives is not None and alternatives < 0:
+            raise InputError(f"--alternatives is {alternatives}. Give 0 or more.")
         objective, reading = self.objective(policy, solver), reading_from(options, CaseOptions)
         reading.memory = self._memory()
         if not objective.space.prices and reading.memory.get("prices"):
             objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))
         recommendations = objective.recommend(read := log.read(sources_from(cases)))
+        if alternatives is not None:
+            if objective.policy != self.report().policy:
+                raise InputError("The chances are fitted for the policy that the run chose. Leave --policy out.")
+            calibration = self.chances().calibration
+            for k, case in enumerate(read):
+                first, *others = objective.alternatives(case, calibration)
+                recommendations[k] = Recommendation(case.id, first.chosen, first.probability, others[:alternatives])
         unusual = self._experience().notices(objective.family, read, [one.chosen for one in recommendations])
         return recommendations, [*reading.notices, *objective.notices, *unusual, *self._notices()]
 
@@ -136,6 +154,11 @@ class MemoryResults(Results):
         if not hasattr(self._storage, "findings"):
             self._storage.carry_out([Diagnosing()])
         return self._storage.findings
+
+    def chances(self) -> Chances:
+        if not hasattr(self._storage, "chances"):
+            self._storage.carry_out([Gauging()])
+        return self._storage.chances
 
     def _experience(self) -> Experience:
         self._seen = self._seen or super()._experience()

@@ -1,8 +1,9 @@
 """A stored run: steering it, and reading what it found."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 import sqlalchemy as sa
 
@@ -14,16 +15,19 @@ from tacitly.evaluation.report import Report
 from tacitly.families.spec import Memory
 from tacitly.jobs import broker, ingesting, runner
 from tacitly.jobs.runner import Watch
+from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Contrast, Objective
 from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
 from tacitly.replay.block import Block
-from tacitly.runs.stages import Diagnosing, explaining
+from tacitly.runs.stages import ASIDE, Diagnosing, Gauging, Stage, explaining
 from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.database import Database
 from tacitly.store.rows import Curves, RankedDecision, RunRow
 from tacitly.usecases.results import Results
 from tacitly.vectors import Vector
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ class StoredRun(Results):
     def explain(self, background: bool = False, watch: Watch | None = None) -> None:
         """Finds its ranges and ranks its decisions, unless that is done already."""
         with self._asking(background, watch) as (connection, row, pending):
-            if not pending - {Diagnosing.name} and not row.explained:
+            if not pending - ASIDE and not row.explained:
                 rounds.drop_scores(connection, self.id, "final")
                 runs.change(connection, self.id, error=None)
                 leases.add(connection, row, explaining(row.total))
@@ -130,12 +134,17 @@ class StoredRun(Results):
         if jobs:
             self.carry_out(background, watch, jobs)
 
+    def _once(
+        self, stage: Stage, is_stored: Callable[[sa.Connection], object], background: bool, watch: Watch | None
+    ) -> None:
+        with self._asking(background, watch) as (connection, row, pending):
+            if stage.name not in pending and not is_stored(connection):
+                runs.change(connection, self.id, error=None)
+                leases.add(connection, row, [stage])
+
     def diagnose(self, background: bool = False, watch: Watch | None = None) -> None:
         """Searches for what the model lacks, unless that is done already."""
-        with self._asking(background, watch) as (connection, row, pending):
-            if Diagnosing.name not in pending and runs.findings(connection, self.id) is None:
-                runs.change(connection, self.id, error=None)
-                leases.add(connection, row, [Diagnosing()])
+        self._once(Diagnosing(), lambda connection: runs.findings(connection, self.id), background, watch)
 
     def findings_if_ready(self) -> Findings | None:
         with self._database.begin() as connection:
@@ -144,8 +153,24 @@ class StoredRun(Results):
     def findings(self, watch: Watch | None = None) -> Findings:
         if self.findings_if_ready() is None:
             self.diagnose(watch=watch)
-        if (found := self.findings_if_ready()) is None:
-            raise TacitlyError(f"The findings of run {self.id} were not stored. Run `tacitly diagnose` again.")
+        return self._stored(self.findings_if_ready(), "findings")
+
+    def gauge(self, background: bool = False, watch: Watch | None = None) -> None:
+        """Fits and tests the chances of its recommendations, unless that is done already."""
+        self._once(Gauging(), lambda connection: runs.chances(connection, self.id), background, watch)
+
+    def chances_if_ready(self) -> Chances | None:
+        with self._database.begin() as connection:
+            return runs.chances(connection, self.id)
+
+    def chances(self) -> Chances:
+        if self.chances_if_ready() is None:
+            self.gauge()
+        return self._stored(self.chances_if_ready(), "chances")
+
+    def _stored(self, found: T | None, what: str) -> T:
+        if found is None:
+            raise TacitlyError(f"The {what} of run {self.id} were not stored. Give the command again.")
         return found
 
     def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
@@ -191,9 +216,7 @@ class StoredRun(Results):
 
     def explanation(self, watch: Watch | None = None) -> Explanation:
         self.explain(watch=watch)
-        if (found := self.explanation_if_ready()) is None:
-            raise TacitlyError(f"The ranges of run {self.id} were not stored. Run `tacitly explain` again.")
-        return found
+        return self._stored(self.explanation_if_ready(), "ranges")
 
     def trade_offs(self, unit: str, differences: bool, watch: Watch | None = None) -> list[TradeOff]:
         objective = self.objective()

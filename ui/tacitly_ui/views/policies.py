@@ -3,6 +3,7 @@ import streamlit as st
 
 from tacitly.errors import counted
 from tacitly_ui import charts
+from tacitly_ui.chances import show_how_they_held
 from tacitly_ui.selection import choose_run
 from tacitly_ui.widgets import chart, table, verdict
 
@@ -62,6 +63,8 @@ def show() -> None:
         {"round": held["round"], "series": held["policy"], "value": totals if running else held[measure]}
     )
     chart(charts.lines(curve, label, colours=charts.POLICY_COLOURS, share=share), curve, "held-out-curves")
+
+    show_how_they_held(chosen)
 
     st.subheader("All measures")
     formats = {

@@ -13,7 +13,7 @@ from tacitly_ui.widgets import chart, reporting, table, verdict
 _BARS = 25
 _RANGES = {
     "cuts": "Lines are ranges: every objective that explains the log lies within them.",
-    "resampling": "Lines are 90% ranges from resampling the log.",
+    "resampling": "Lines are 90% ranges.",
 }
 
 

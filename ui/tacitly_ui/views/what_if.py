@@ -6,10 +6,11 @@ from typing import Any
 
 import streamlit as st
 
-from tacitly.decision import Json, Params
-from tacitly_ui import maps
+from tacitly.decision import Decision, Json, Params
+from tacitly.objectives.objective import Objective
+from tacitly_ui import chances, maps
 from tacitly_ui.plans import two_choices
-from tacitly_ui.selection import choose_run, solving
+from tacitly_ui.selection import ChosenRun, choose_run, solving
 from tacitly_ui.widgets import reporting
 
 _SECONDS = 10.0
@@ -45,6 +46,34 @@ def _editors(title: str, values: Params, key: str) -> Params:
     return {name: value for name, value in edited.items() if value != values[name]}
 
 
+def _with_values(decision: Decision, values: dict[Path, Json]) -> Decision:
+    changed = replace(decision, params=copy.deepcopy(decision.params))
+    for (*path, last), value in values.items():
+        holder: Json = changed.params
+        for step in path:
+            holder = holder[step]
+        holder[last] = value
+    return changed
+
+
+def _shares(chosen: ChosenRun, objectives: tuple[Objective, Objective], before: Decision, after: Decision) -> None:
+    if not (found := chances.gauged(chosen)):
+        return
+    old, new = objectives
+    # A weight that is set by hand changes the size of the weights too, and with it the planner's precision.
+    calibration = replace(found.calibration, precision=found.calibration.precision * _size(new) / _size(old))
+    chances.show_shares(chances.shares(old, found.calibration, before), chances.shares(new, calibration, after))
+    numbers = {" › ".join(map(str, path)): (path, v) for path, v in _leaves(after.params) if not isinstance(v, str)}
+    if numbers:
+        name = st.selectbox("Shares as this moves", list(numbers), width=360)
+        path, value = numbers[name]
+        chances.show_sweep(name, value, lambda at: chances.shares(new, calibration, _with_values(after, {path: at})))
+
+
+def _size(objective: Objective) -> float:
+    return float(abs(objective.vector).sum()) or 1.0
+
+
 def show() -> None:
     chosen = choose_run()
     st.caption(
@@ -68,13 +97,7 @@ def show() -> None:
         weights = _editors("Weights to change", objective.weights(), f"weights-{chosen.row.id}")
 
     before = replace(logged, chosen=None)
-    after = replace(before, params=copy.deepcopy(logged.params))
-    for name, value in changes.items():
-        *path, last = leaves[name][0]
-        holder: Json = after.params
-        for step in path:
-            holder = holder[step]
-        holder[last] = value
+    after = _with_values(before, {leaves[name][0]: value for name, value in changes.items()})
     st.subheader("Recommendation")
     with reporting("These values cannot be solved."), solving:
         objective.family.tidy(after)
@@ -87,3 +110,5 @@ def show() -> None:
         two_choices(_TITLES, first, second, "what-if", objective.variables(after))
         for notice in objective.notices:
             st.text(notice)
+        if objective.family.lists_solutions:
+            _shares(chosen, (objective, objective.changed(weights)), before, after)

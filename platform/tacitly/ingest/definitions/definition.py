@@ -102,7 +102,9 @@ class Definition:
             raise unknown("feature or context", name, columns)
         asked = spec.get("categorical", []) if self.categorical is None else self.categorical
         spec["categorical"] = [name for name in asked if name in columns]
-        for name in set(columns) & {*COMMON_ROLES, "item", "option", "budget"}:
+        for name in set(columns) & {*COMMON_ROLES, "item", "option", "budget"} - {
+            "time" if "time" in columns else "timestamp"
+        }:
             raise InputError(f"{name!r} is a role in logs. Give the feature another name, and add --map NAME={name}.")
         dropped = [name for name in before if name not in columns]
         spec["keep"] = list(dict.fromkeys([*spec.get("keep", ()), *(self.keep or ()), *dropped]))

@@ -24,7 +24,7 @@ from tacitly.ingest.tables.header import TableHeader, check_roles
 from tacitly.ingest.tables.spool import Spool, spooled
 from tacitly.ingest.values.times import TimeColumn
 
-COMMON_ROLES = ("decision", "time", "expert", "params", "chosen", "broken_rule")
+COMMON_ROLES = ("decision", "time", "timestamp", "expert", "sampling_weight", "params", "chosen", "broken_rule")
 _MOST_ID = 500
 _LOOKED_AT = 100
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -120,8 +120,10 @@ class Log:
         return replace(self.reading, columns={}, sheet=None, memory=self.reading.remembered() | shared)
 
     def _attempt(self, header: TableHeader) -> Layout:
-        for role in ("decision", "time", "expert", "broken_rule"):
+        header.time_role = self.family.time_role
+        for role in ("decision", header.time_role, "expert", "broken_rule"):
             header.find(role)
+        weighted = header.find("sampling_weight")
         if (params := header.find("params")) is not None:
             layout = nested_layout(header, params, self.outcome, self.family.free_form)
         else:
@@ -130,6 +132,7 @@ class Log:
                 header.need("decision")
             context = {name: [header.need(name)] for name in self.family.context}
             layout = replace(layout, features=layout.features | context)
+        layout = replace(layout, numeric=[*layout.numeric, weighted])
         return keeping(layout, header, self.family, self.outcome) if "keep" in self.family.spec else layout
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:
@@ -148,8 +151,10 @@ class Log:
 
     def _fill(self, decision: Decision, cells: Cells, spool: Spool) -> None:
         claimed = spool.header.claimed
-        if "time" in claimed:
-            decision.time = cells.time(claimed["time"])
+        if self.family.time_role in claimed:
+            decision.time = cells.time(claimed[self.family.time_role])
+        if "sampling_weight" in claimed and (row := cells.shared(claimed["sampling_weight"])):
+            decision.sampling_weight = row.numbers(claimed["sampling_weight"])[0]
         if "expert" in claimed and (row := cells.shared(claimed["expert"])):
             decision.expert = row.texts(claimed["expert"])[0]
         if "broken_rule" in claimed and (row := cells.shared(claimed["broken_rule"])):
@@ -185,6 +190,8 @@ class Log:
         if len(decision.id) > _MOST_ID:
             shown, decision.id = decision.id[:40], ""
             raise InputError(f"The id {shown!r}… is over {_MOST_ID} characters. Shorten it.")
+        if decision.sampling_weight is not None:
+            decision.sampling_weight = shapes.number(decision.sampling_weight, "The sampling weight", least=0)
         self.family.tidy(decision)
         check_storable((decision.id, decision.expert, decision.params, decision.chosen, decision.kept))
 
@@ -227,6 +234,8 @@ class Log:
                     raise
                 decision.flag = str(error)
         self.family.admit(decision, self.reading.memory)
+        if decision.sampling_weight is not None:
+            self.reading.memory["weighted"] = True
         if decision.kept:
             known = self.reading.memory.setdefault("kept", [])
             known += [name for name in decision.kept if name not in known]
@@ -262,7 +271,7 @@ def _check_id(cells: Cells, key: int, layout: Layout) -> None:
 
 def _summary(spool: Spool) -> FileSummary:
     header, styles = spool.header, spool.styles
-    read = {*header.claimed.values(), *styles.numbers}
+    read = {*header.claimed.values(), *header.joined, *styles.numbers}
     return FileSummary(
         file=header.table.name,
         sheet=header.table.sheet,

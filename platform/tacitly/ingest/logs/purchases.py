@@ -12,6 +12,7 @@ from tacitly.errors import InputError
 from tacitly.families.base import Family
 from tacitly.families.knapsack import KnapsackFamily
 from tacitly.families.layout import Header, Layout
+from tacitly.ingest.tables.header import TableHeader
 from tacitly.ingest.tables.spool import Spool
 
 
@@ -33,13 +34,14 @@ class PriceList:
     """One price for each item: for all decisions, for each `decision`, or from each `time` on."""
 
     @staticmethod
-    def layout_for(family: Family) -> Callable[[Header], Layout]:
+    def layout_for(family: Family) -> Callable[[TableHeader], Layout]:
         if not isinstance(family, KnapsackFamily):
             raise InputError("--prices applies to knapsack problems only. Leave it out.")
 
-        def attempt(header: Header) -> Layout:
+        def attempt(header: TableHeader) -> Layout:
+            header.time_role = family.time_role
             if header.find("decision") is None:
-                header.find("time")
+                header.find(family.time_role)
             return replace(family.offer_layout(header), grouped=False)
 
         return attempt
@@ -47,26 +49,27 @@ class PriceList:
     def __init__(self, family: Any, spool: Spool) -> None:
         self.family: KnapsackFamily = family
         self.name, claimed = spool.header.table.name, spool.header.claimed
-        self.by = next((role for role in ("decision", "time") if role in claimed), None)
+        self.by = next((role for role in ("decision", family.time_role) if role in claimed), None)
+        self.timed = self.by == family.time_role
         self.offers: dict[Any, dict[str, Any]] = {}
         for cells in spool.whole():
             key: Any = self.by and cells.texts(claimed[self.by])[0]
-            offer = self.offers.setdefault(cells.time(claimed["time"]) if self.by == "time" else key, {})
+            offer = self.offers.setdefault(cells.time(claimed[family.time_role]) if self.timed else key, {})
             row, [item] = spool.layout.read(cells)
             if item in offer.get("prices", ()):
                 raise cells.fault(
                     f"The item {item!r} has a price already. Keep one, or add a `time` or `decision` column."
                 )
             _merged(offer, row)
-        self.times: list[datetime] = sorted(self.offers) if self.by == "time" else []
+        self.times: list[datetime] = sorted(self.offers) if self.timed else []
         for earlier, later in zip(self.times, self.times[1:], strict=False):
             self.offers[later] = _merged(_merged({}, self.offers[earlier]), self.offers[later])
 
     def _offer(self, rows: Any, column: int | None) -> Params:
         key = None if column is None else rows.texts(column)[0]
-        if self.by == "time" and (since := bisect_right(self.times, rows.time(column))):
+        if self.timed and (since := bisect_right(self.times, rows.time(column))):
             return self.offers[self.times[since - 1]]
-        if self.by == "time" or key not in self.offers:
+        if self.timed or key not in self.offers:
             raise rows.fault(f"{self.name} has no prices{f' for the {self.by} {key!r}' if key else ''}. Add them.")
         return self.offers[key]
 

@@ -36,6 +36,9 @@ class TableHeader:
         self.missing: dict[str, str] = {}
         """The roles that were asked for in vain, each with advice."""
         self.kept: set[int] = set()
+        self.joined: list[int] = []
+        """The columns that make a decision's id together. That id is a further column, behind the table's own."""
+        self.time_role = "time"
         self.memory = reading.memory
         self._notices: dict[str, None] = {}
         self._passed_over: dict[str, set[int]] = {}
@@ -67,17 +70,27 @@ class TableHeader:
         if {**self.reading.memory.get("columns", {}), **self.reading.columns}.get(role) == "":
             return None
         column = self.column(name := self.alias(role))
+        if column is None and role == "decision" and "+" in name:
+            column = self._join(name)
         if column is None and role in self.reading.columns:
             self.missing.setdefault(role, "")
         elif column is None and name != role:
             column = self.column(role)
-            if column is None and role in ("decision", "time"):
+            if column is None and role in ("decision", self.time_role):
                 self.notice(
                     f"{self.table.name} lacks the column {name!r}, which gave the {role} before. It is read without."
                 )
         if column is not None:
             self.claimed[role] = column
         return column
+
+    def _join(self, name: str) -> int | None:
+        parts = [at for part in name.split("+") if (at := self.column(part)) is not None]
+        if len(parts) <= name.count("+"):
+            return None
+        self.joined = parts
+        self.names.append(name)
+        return len(self.cells)
 
     def need(self, role: str, advice: str = "") -> int:
         """A missing column is only noted, so that all can be named together. No row is read before that."""
@@ -102,7 +115,7 @@ class TableHeader:
         return InputError(" ".join(sentences))
 
     def unclaimed(self) -> list[int]:
-        return [k for k, name in enumerate(self.names) if name and k not in self.claimed.values()]
+        return [k for k, name in enumerate(self.names) if name and k not in (*self.claimed.values(), *self.joined)]
 
 
 class Understood(NamedTuple, Generic[T]):

@@ -14,7 +14,7 @@ from tacitly.families.layout import Layout
 from tacitly.ingest.files.formats import tables_in
 from tacitly.ingest.files.json_rows import Unreadable
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.table import Cell, Row, Table, text_of
+from tacitly.ingest.table import Cell, Row, Table, spreadsheet_fault, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader, understand
 from tacitly.ingest.tables.styles import Styles
@@ -56,6 +56,15 @@ def spool_of(
     with closing(sqlite3.connect("")) as scratch:
         yield Spool(scratch, header, layout, set(categorical))
     reading.notices |= header.all_notices()
+
+
+def _joined_id(parts: tuple[Cell, ...]) -> str:
+    """Empty if a part is, and a spreadsheet's error if a part is one."""
+    texts = list(map(text_of, parts))
+    for text in texts:
+        if not text or spreadsheet_fault(text):
+            return text
+    return "/".join(text.replace("\\", "\\\\").replace("/", "\\/") for text in texts)
 
 
 class Spool:
@@ -104,14 +113,22 @@ class Spool:
         return chain(top, rows)
 
     def _regular(self, batch: list[tuple[int, Any]]) -> Part:
+        lines, columns, faults = self._as_written(batch)
+        if lines and self.header.joined:
+            columns.append(tuple(map(_joined_id, zip(*(columns[at] for at in self.header.joined), strict=True))))
+        return lines, columns, faults
+
+    def _as_written(self, batch: list[tuple[int, Any]]) -> Part:
         """Without empty rows and repeated headers, and all as wide as the header."""
         header = self.header
-        width, faults = len(header.names), {}
+        width, faults = len(header.cells), {}
+        lead = header.joined[0] if header.joined else self.key or 0
+        last_needed = max((at for at in (*header.claimed.values(), *header.joined) if at < width), default=-1)
         rows = list(map(itemgetter(1), batch))
         if set(map(type, rows)) == {list} and set(map(len, rows)) == {width}:
             columns = list(zip(*rows, strict=True))
-            leading = columns[self.key or 0]
-            if header.cells[self.key or 0] not in leading and all(map(str.strip, map(str, leading))):
+            leading = columns[lead]
+            if header.cells[lead] not in leading and all(map(str.strip, map(str, leading))):
                 return list(map(itemgetter(0), batch)), columns, {}
         lines, rows = [], []
         for line, cells in batch:
@@ -119,7 +136,7 @@ class Spool:
                 faults[line], cells = cells.reason, [""] * (width - 1) + [cells.text]
             elif cells == header.cells or not any(str(cell).strip() for cell in cells):
                 continue
-            short = header.table.delimiter and len(cells) <= max(header.claimed.values(), default=-1)
+            short = header.table.delimiter and len(cells) <= last_needed
             if short or (header.table.delimiter and any(cell.strip() for cell in cells[width:])):
                 faults[line] = (
                     f"The row has {counted(len(cells), 'cell')} and the header has {width}. "

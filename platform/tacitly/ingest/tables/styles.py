@@ -31,7 +31,7 @@ class Styles:
     def look(self, columns: Sequence[Sequence[Cell]]) -> None:
         for at in self.numeric:
             self.numbers[at].look(columns[at])
-        if (at := self.header.claimed.get("time", -1)) >= 0:
+        if (at := self.header.claimed.get(self.header.time_role, -1)) >= 0:
             self.times.look(columns[at])
 
     def settle(self, categorical: set[str]) -> None:

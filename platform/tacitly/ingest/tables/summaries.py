@@ -41,7 +41,7 @@ class Totals:
         self.styles, self._every = styles, every
         claimed = styles.header.claimed
         self._naming = _naming(styles)
-        self._ids = [claimed[role] for role in ("decision", "time") if role in claimed]
+        self._ids = [claimed[role] for role in ("decision", styles.header.time_role) if role in claimed]
         self._labelled = sorted({0, *self._naming, *self._ids})
         # One mark among several rows is its own sum, and a model may well have a parameter named total.
         self._summed = [] if "name" in claimed else sorted(styles.numeric - {claimed.get("chosen")})

@@ -24,6 +24,8 @@ _START_PAIRS = 4
 _HEAD_START = 10.0
 """Of varying weights, in log likelihood. A pool that is not the whole menu still holds the expert's solution, which
 flatters the other ways by about this much. Where those are right they lead by far more."""
+_LOGIT_LEAD = 0.1
+"""The share of the logit's loss that another way must save."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Likelihood:
     pools: Pools
     prior: Prior
     counts: Vector | float = 1.0
-    """How often each decision counts, for resampling."""
+    """How much each decision counts, by its sampling weight or for resampling. They average about one."""
     summary: Summary | None = None
     whole_menus: bool = False
     """True if each pool lists every solution."""
@@ -80,8 +82,19 @@ class Likelihood:
             strict = alone.fitted(Estimate(way, 5 * lenient.point, 5 * SLIPS))
             going = [alone.fitted(current)] if way == current.way else []
             fits.append(min(lenient, strict, *going, key=alone.loss))
-        leads = [_HEAD_START * (way is Varying and not self.whole_menus) - way.handicap for way in WAYS]
+        if self.whole_menus:
+            return self._on_menus(plain, fits, current)
+        leads = [_HEAD_START * (way is Varying) - way.handicap for way in WAYS]
         winner = max(fits, key=lambda fit: self._evidence(fit) + leads[fit.way])
+        return self.fitted(winner) if self.summary and winner.way == current.way else winner
+
+    def _on_menus(self, plain: Estimate, fits: list[Estimate], current: Estimate) -> Estimate:
+        """The multinomial logit, which choice modellers expect, unless the expert is far more exact than it allows."""
+        rival = max(fits, key=lambda fit: self._evidence(fit) - WAYS[fit.way].handicap)
+        ours, theirs = self._evidence(plain), self._evidence(rival) - WAYS[rival.way].handicap
+        # Once there is a summary, a change of the way throws it away, so the log must have changed a lot.
+        kept = 2.0 if self.summary and current.way == plain.way else 1.0
+        winner = rival if theirs - ours > kept * (_LOGIT_LEAD * abs(ours) + 2) else plain
         return self.fitted(winner) if self.summary and winner.way == current.way else winner
 
     def _starts(self) -> Vector:
@@ -107,6 +120,14 @@ class Likelihood:
 
     def of_decisions(self, estimate: Estimate) -> tuple[float, Vector, Vector, Vector]:
         """As `expansion`, of the pools alone."""
+        loss, scores, spread, kept = self._terms(estimate)
+        return loss, -scores.sum(axis=0), spread.T @ spread, kept
+
+    def scores(self, estimate: Estimate) -> Vector:
+        """For each decision, the direction in which it pulls the point."""
+        return self._terms(estimate)[1]
+
+    def _terms(self, estimate: Estimate) -> tuple[float, Vector, Vector, Vector]:
         point, menus = estimate.point, self.pools.menus(estimate.point)
         erring = WAYS[estimate.way](point)
         chances, slopes = erring.chances(menus, point), erring.slopes(menus, point)
@@ -115,7 +136,7 @@ class Likelihood:
         say = kept * self.counts
         centred = slopes - menus.sums(chances[:, None] * slopes)[menus.menu]
         spread = centred * np.sqrt(chances * say[menus.menu])[:, None]
-        return -float(np.sum(self.counts * np.log(whole))), -say @ centred[menus.starts], spread.T @ spread, kept
+        return -float(np.sum(self.counts * np.log(whole))), say[:, None] * centred[menus.starts], spread, kept
 
     def loss(self, estimate: Estimate) -> float:
         return self._loss(WAYS[estimate.way](estimate.point), estimate.point, estimate.slips)

@@ -81,8 +81,19 @@ class Pools:
         begin, end = np.searchsorted(self.rounds, [first, last + 1])
         return Pools(self.features[begin:end], self.rounds[begin:end], self.own[begin:end])
 
-    def adding(self, round: int, sightings: list[Sighting], weights: Vector) -> "Pools":
-        """A full pool drops the solutions that `weights` value least."""
+    @classmethod
+    def of_menus(cls, menus: list[list[Sighting]]) -> "Pools":
+        """One for each decision whose solutions are all listed."""
+        rows = [[menu[0].expert, *(one.rival for one in menu if one.rival is not None)] for menu in menus]
+        rounds = np.repeat(np.arange(1, len(rows) + 1), list(map(len, rows)))
+        return cls(np.array([row for own in rows for row in own]), rounds, np.diff(rounds, prepend=0) > 0)
+
+    def adding(self, round: int, sightings: list[Sighting], weights: Vector, whole: bool = False) -> "Pools":
+        """Unless they are the `whole` menu, a full pool drops the solutions that `weights` value least."""
+        if whole:
+            new = Pools.of_menus([sightings])
+            rounds = np.append(self.rounds, np.full(len(new.rounds), round))
+            return Pools(np.vstack([self.features, new.features]), rounds, np.append(self.own, new.own))
         begin, end = np.searchsorted(self.rounds, [round, round + 1])
         features, own = self.features[begin:end], self.own[begin:end]
         expert = _distinct([*features[own], *(one.expert for one in sightings)], [])

@@ -1,0 +1,118 @@
+"""Real people's choices beside xlogit, and how well the chances of recommendations hold."""
+
+import runpy
+
+import numpy as np
+import pandas as pd
+
+import peers
+from harness import Bench
+from imperfect import KINDS, MODELS, simulated_log
+from quality import travellers
+from tacitly import Decision
+from tacitly.families import load_family
+from tacitly.objectives.chances import Fifth
+from tacitly.objectives.ranges import trade_offs
+from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import MemoryStorage, run
+from tacitly.runs.stages import FindingRanges, Gauging
+
+_LONDON = {
+    "walk": (["dur_walking"], []),
+    "cycle": (["dur_cycling"], []),
+    "transit": (
+        ["dur_pt_access", "dur_pt_rail", "dur_pt_bus", "dur_pt_int_waiting", "dur_pt_int_walking"],
+        ["cost_transit"],
+    ),
+    "drive": (["dur_driving"], ["cost_driving_fuel", "congestion_charge"]),
+}
+"""By mode, the columns that add up to its duration, and to its cost."""
+_TRAVELLER = ["age", "female", "driving_license", "car_ownership", "distance", "start_time_linear"]
+
+
+def logits(bench: Bench) -> None:
+    for name, (features, decisions) in travellers(bench).items():
+        log = [decisions[k] for k in np.random.default_rng(bench.seed).permutation(len(decisions))]
+        ours = run(load_family("choice", {"features": features}), log, Settings())
+        ours.carry_out([FindingRanges()])
+        trades = {one.feature: one for one in trade_offs(ours.objective(), ours.explanation, features[-1])}
+        ratios, widths = peers.xlogit_ratios(log, features)
+        apart = max(abs(trades[feature].ratio / ratios[feature] - 1) for feature in ratios)
+        bench.report(f"{name}: ratios against xlogit's", f"{apart:.1%} apart at most", "2%", apart <= 0.02)
+        shares = [(trades[feature].high - trades[feature].low) / widths[feature] for feature in widths]
+        measured = f"{min(shares):.2f} to {max(shares):.2f} times"
+        bench.report(
+            f"{name}: widths of ranges against xlogit's",
+            measured,
+            "0.85 to 1.15",
+            0.85 <= min(shares) <= max(shares) <= 1.15,
+        )
+        mine, theirs = ours.report.heldout.log_loss, peers.xlogit_log_loss(log, features, ours.report.cut)
+        bench.report(
+            f"{name}: log loss", f"{mine:.4f}, xlogit {theirs:.4f}", "0.005 more at most", mine <= theirs + 0.005
+        )
+
+
+def _london(bench: Bench) -> tuple[list[Decision], float]:
+    """With a fifth of the households last, and the share of the trips that they make."""
+    table = pd.read_csv(bench.data("choice_lpmc", "LPMC_test.csv.gz"))
+    rng, households = np.random.default_rng(bench.seed), table["household_id"].unique()
+    table = table.sample(frac=1, random_state=rng)
+    later = table["household_id"].isin(rng.choice(households, len(households) // 5, replace=False))
+    log = []
+    for row in pd.concat([table[~later], table[later]]).to_dict("records"):
+        options = {
+            mode: {
+                name: float(sum(row[c] for c in own)) for name, own in zip(("duration", "cost"), columns, strict=True)
+            }
+            for mode, columns in _LONDON.items()
+        }
+        params = {"options": options, "context": {name: float(row[name]) for name in _TRAVELLER}}
+        log.append(Decision(str(len(log)), params, list(_LONDON)[row["travel_mode"]]))
+    return log, float(later.mean())
+
+
+def _report(bench: Bench, work: str, runs: list[MemoryStorage]) -> None:
+    for one in runs:
+        if not hasattr(one, "chances"):
+            one.carry_out([Gauging()])
+    fifths = []
+    for parts in zip(*(one.chances.fifths for one in runs), strict=True):
+        sizes = [part.decisions for part in parts]
+        claimed, observed = np.average([(part.claimed, part.observed) for part in parts], axis=0, weights=sizes)
+        fifths.append(Fifth(sum(sizes), claimed, observed))
+    luck = [1.96 * np.sqrt(one.claimed * (1 - one.claimed) / one.decisions) for one in fifths]
+    met = all(abs(one.claimed - one.observed) <= max(0.05, room) for one, room in zip(fifths, luck, strict=True))
+    measured = ", ".join(f"{one.claimed:.0%} / {one.observed:.0%}" for one in fifths)
+    bench.report(
+        f"{work}: claimed / observed, {fifths[0].decisions} in each fifth", measured, "5 points, or chance", met
+    )
+
+
+def chances(bench: Bench) -> None:
+    log, share = _london(bench)
+    london = run(
+        load_family("choice", {"features": ["duration", "cost"], "context": _TRAVELLER}), log, Settings(holdout=share)
+    )
+    _report(bench, "LPMC", [london])
+    heldout = london.report.heldout
+    bench.report(
+        "LPMC: same choice, log loss", f"{heldout.mean(london.report.policy, 'match'):.1%}, {heldout.log_loss:.3f}"
+    )
+    shanghai = bench.shanghai()
+    _report(bench, "Shanghai", [run(shanghai.family, shanghai.log, Settings())])
+
+
+def planners_chances(bench: Bench) -> None:
+    for kind in KINDS[:3]:
+        runs = []
+        for model in (model for model in MODELS if model.stem in ("blending", "freight", "portfolio", "rostering")):
+            module = runpy.run_path(str(model))
+            family = load_family(
+                "model", {"filename": model.name, "source": model.read_text(), "sense": module["SENSE"]}
+            )
+            runs.append(run(family, simulated_log(family, module, kind, bench.seed), Settings(holdout=0.4)))
+        _report(bench, f"four models, {kind}", runs)
+
+
+ALL = [logits, chances, planners_chances]

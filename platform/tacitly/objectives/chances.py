@@ -1,0 +1,182 @@
+"""The chance that the expert would choose a recommendation, or one of the next best.
+
+A solution's chance falls with its gap to the best. How fast, and how much is left for solutions that were never found,
+is fitted on logged decisions. That works for the weights of any learner.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import orjson
+
+from tacitly.decision import Decision
+from tacitly.families.base import Family
+from tacitly.families.case import Answer
+from tacitly.oracles.base import SolveFailed, Solver, Unbounded
+from tacitly.replay.loop import one_thread
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.space import Space
+from tacitly.vectors import Vector, extended
+
+_SPREADS = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0)
+_PARTS = 5
+
+
+def shortlist(scaled: ScaledCase, weights: Vector) -> list[Answer]:
+    """The best solution first. Then all others where they are listed, or else those that nearby weights prefer."""
+    found = [scaled.answer(weights)[1]]
+    if scaled.listed:
+        found += [*scaled.case.alternatives(), *[scaled.case.as_logged()] * (scaled.decision.chosen is not None)]
+    rng = np.random.default_rng(0)
+    for spread in () if scaled.listed else _SPREADS:
+        moves = spread * rng.standard_normal(len(weights))
+        for side in (1, -1):
+            try:
+                found.append(scaled.answer(weights * np.exp(side * moves))[1])
+            except (SolveFailed, Unbounded):
+                continue
+    distinct: dict[bytes, Answer] = {}
+    for answer in found:
+        distinct.setdefault(_identity(scaled, answer), answer)
+    return list(distinct.values())
+
+
+def _identity(scaled: ScaledCase, answer: Answer) -> bytes:
+    if scaled.case.symmetric:
+        return (np.round(scaled.scaled(answer.features, len(scaled.space.names)), 6) + 0.0).tobytes()
+    return orjson.dumps(scaled.case.describe(answer))
+
+
+def _behind(features: Vector, weights: Vector) -> Vector:
+    """How far each solution is behind the best of them, for weights that sum to one."""
+    values = features @ weights
+    return (values.max() - values) / (np.abs(weights).sum() or 1.0)
+
+
+def with_chances(scaled: ScaledCase, weights: Vector, calibration: "Calibration") -> list[tuple[Answer, float]]:
+    """The recommendation, then the others from the likeliest on."""
+    answers = shortlist(scaled, weights)
+    features = np.array([scaled.scaled(answer.features, len(weights)) for answer in answers])
+    first, *others = zip(answers, calibration.chances(_behind(features, weights), scaled.listed).tolist(), strict=True)
+    return [first, *sorted(others, key=lambda pair: -pair[1])]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    precision: float
+    slips: float
+    """The share of choices that the gaps say nothing of."""
+    unseen: float = 0.0
+    """For each runner-up that was found, so many more of its kind were not."""
+
+    def chances(self, behind: Vector, listed: bool) -> Vector:
+        """`behind` has a row of gaps for each decision, filled up with infinity."""
+        shares = np.exp(-self.precision * behind)
+        others = shares.sum(axis=-1, keepdims=True) - 1
+        chances = (1 - self.slips) * shares / (1 + (1 + self.unseen) * others)
+        present = np.isfinite(behind)
+        return chances + self.slips * present / present.sum(axis=-1, keepdims=True) if listed else chances
+
+
+@dataclass(frozen=True)
+class Observed:
+    """For each decision, its shortlist's gaps, and which of them the expert chose."""
+
+    behind: Vector
+    chosen: np.ndarray
+    """-1 for a choice that is not on the shortlist."""
+    listed: bool
+
+    def chance_of_choice(self, calibration: Calibration) -> Vector:
+        chances = calibration.chances(self.behind, self.listed)
+        own = chances[np.arange(len(chances)), self.chosen]
+        return np.maximum(np.where(self.chosen >= 0, own, 1 - chances.sum(axis=1)), 1e-12)
+
+    def fitted(self) -> Calibration:
+        from scipy.optimize import minimize
+        from scipy.special import expit
+
+        positive = self.behind[np.isfinite(self.behind) & (self.behind > 0)]
+        usual = float(np.median(positive)) if len(positive) else 1.0
+
+        def calibration(x: Vector) -> Calibration:
+            return Calibration(
+                float(np.exp(x[0]) / usual), float(expit(x[1])), 0.0 if self.listed else float(np.exp(x[2]))
+            )
+
+        def loss(x: Vector) -> float:
+            trial = calibration(x)
+            # Half an imagined slip keeps an exact log from claiming certainty.
+            doubt = -0.5 * np.log(trial.slips * (1 - trial.slips)) + x[0] ** 2 / 50 + x[2] ** 2 / 8
+            return float(doubt - np.log(self.chance_of_choice(trial)).sum())
+
+        fits = (minimize(loss, [start, -3.0, 0.0], method="L-BFGS-B", bounds=[(-15, 15)] * 3) for start in (0.5, 4.0))
+        return calibration(min(fits, key=lambda fit: fit.fun).x)
+
+    def part(self, which: slice) -> "Observed":
+        return Observed(self.behind[which], self.chosen[which], self.listed)
+
+
+@dataclass(frozen=True)
+class Fifth:
+    """Of the held-out decisions, ordered by the chance that was claimed for the recommendation."""
+
+    decisions: int
+    claimed: float
+    observed: float
+
+
+@dataclass(frozen=True)
+class Chances:
+    calibration: Calibration
+    """For the run's final weights."""
+    fifths: list[Fifth]
+    log_loss: float | None
+    """On the held-out decisions, where every solution is listed."""
+
+
+def gauge(
+    family: Family, space: Space, solver: Solver, policies: tuple[Vector, Vector], log: Iterable[Decision], earlier: int
+) -> Chances:
+    """`policies` are the one frozen at the cut, and the final one. The first `earlier` decisions lie before the cut."""
+    with one_thread():
+        frozen, final = _observed(family, space, solver, policies, log)
+        calibration = final.fitted()
+        if not len((heldout := frozen.part(slice(earlier, None))).chosen):
+            return Chances(calibration, [], None)
+        before_cut = frozen.part(slice(earlier)).fitted()
+    claimed, hits = before_cut.chances(heldout.behind, heldout.listed)[:, 0], heldout.chosen == 0
+    parts = np.array_split(np.argsort(claimed, kind="stable"), min(_PARTS, len(claimed)))
+    fifths = [Fifth(len(part), float(claimed[part].mean()), float(hits[part].mean())) for part in parts]
+    log_loss = -float(np.log(heldout.chance_of_choice(before_cut)).mean()) if heldout.listed else None
+    return Chances(calibration, fifths, log_loss)
+
+
+def _observed(
+    family: Family, space: Space, solver: Solver, policies: Sequence[Vector], log: Iterable[Decision]
+) -> list[Observed]:
+    """One for each policy. The shortlists are the first one's."""
+    policies = [space.prior().padded(weights) for weights in policies]
+    rows: list[list[Vector]] = [[] for _ in policies]
+    chosen = []
+    for decision in log:
+        scaled = ScaledCase(family, decision, solver, space)
+        answers = shortlist(scaled, policies[0])
+        chosen.append(_position_of_choice(scaled, answers, policies[0]))
+        features = np.array([scaled.scaled(answer.features, len(space.names)) for answer in answers])
+        for own, weights in zip(rows, policies, strict=True):
+            own.append(_behind(features, weights))
+    width = max(map(len, rows[0]))
+    tables = (np.array([extended(row, width, np.inf) if len(row) < width else row for row in own]) for own in rows)
+    return [Observed(table, np.array(chosen), family.lists_solutions) for table in tables]
+
+
+def _position_of_choice(scaled: ScaledCase, answers: list[Answer], weights: Vector) -> int:
+    for k, answer in enumerate(answers):
+        if scaled.case.agreement(answer)[0]:
+            return k
+    if not scaled.case.symmetric:
+        return -1
+    own = _identity(scaled, scaled.completed(weights))
+    return next((k for k, answer in enumerate(answers) if _identity(scaled, answer) == own), -1)
