@@ -11,6 +11,9 @@ from imperfect import KINDS, MODELS, simulated_log
 from quality import travellers
 from tacitly import Decision
 from tacitly.families import load_family
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.logs.log import Log
+from tacitly.ingest.reading import Reading
 from tacitly.objectives.chances import Fifth
 from tacitly.objectives.ranges import trade_offs
 from tacitly.replay.settings import Settings
@@ -44,7 +47,7 @@ def logits(bench: Bench) -> None:
         bench.report(
             f"{name}: widths of ranges against xlogit's",
             measured,
-            "0.85 to 1.15",
+            "0.85 to 1.15 on ModeCanada",
             0.85 <= min(shares) <= max(shares) <= 1.15,
         )
         mine, theirs = ours.report.heldout.log_loss, peers.xlogit_log_loss(log, features, ours.report.cut)
@@ -89,18 +92,37 @@ def _report(bench: Bench, work: str, runs: list[MemoryStorage]) -> None:
     )
 
 
-def chances(bench: Bench) -> None:
+def london(bench: Bench) -> None:
     log, share = _london(bench)
-    london = run(
+    ours = run(
         load_family("choice", {"features": ["duration", "cost"], "context": _TRAVELLER}), log, Settings(holdout=share)
     )
-    _report(bench, "LPMC", [london])
-    heldout = london.report.heldout
+    _report(bench, "LPMC", [ours])
+    heldout = ours.report.heldout
     bench.report(
-        "LPMC: same choice, log loss", f"{heldout.mean(london.report.policy, 'match'):.1%}, {heldout.log_loss:.3f}"
+        "LPMC: same choice, log loss", f"{heldout.mean(ours.report.policy, 'match'):.1%}, {heldout.log_loss:.3f}"
     )
-    shanghai = bench.shanghai()
-    _report(bench, "Shanghai", [run(shanghai.family, shanghai.log, Settings())])
+
+
+def shanghai_arcs(bench: Bench) -> None:
+    folder, roles = (
+        bench.data("routes_shanghai"),
+        {"from": "u", "to": "v", "arc": "n_id", "cost": "length", "node": "osmid"},
+    )
+    reading = Reading(roles | {"arcs": "path"})
+    definition = Definition(network=folder / "edge.txt", nodes=folder / "node.txt", turns=True, ends="arcs")
+    family = load_family("route", definition.spec("route", reading))
+    log = Log(family, reading).read([folder / "path.csv"])
+    ours, rival = (run(family, log, Settings(learner=learner)) for learner in ("auto", "adaptive"))
+    (match, overlap), theirs = (
+        [one.report.heldout.mean(one.report.policy, m) for m in ("match", "overlap")] for one in (ours, rival)
+    )
+    measured = f"{match:.1%}, {overlap:.1%} (adaptive: {theirs[0]:.1%}, {theirs[1]:.1%})"
+    measured += f"; log loss {ours.report.heldout.log_loss:.2f}"
+    bench.report(
+        "Shanghai, --ends arcs --turns: same route, overlap", measured, "48%, 80.5%", match >= 0.48 and overlap >= 0.805
+    )
+    _report(bench, "Shanghai, --ends arcs --turns", [ours])
 
 
 def planners_chances(bench: Bench) -> None:
@@ -115,4 +137,4 @@ def planners_chances(bench: Bench) -> None:
         _report(bench, f"four models, {kind}", runs)
 
 
-ALL = [logits, chances, planners_chances]
+ALL = [logits, london, shanghai_arcs, planners_chances]

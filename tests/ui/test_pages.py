@@ -140,6 +140,8 @@ def test_every_page_for_every_family_with_names_as_plain_text(store, serve, tmp_
     assert name in (text := page.inner_text("body")) and item in text
     assert "the network's own costs" in text and "more terms" not in text.partition("route,")[2].partition("tour")[0]
     expect(visit("utilities?problem=route").locator("svg").get_by_text("learned cost ÷ starting cost")).to_be_visible()
+    page.get_by_text("Show expected flows").click()
+    expect(page.locator("svg").get_by_text("trips driven less expected")).to_be_visible()
     page = visit("utilities?problem=tour")
     page.get_by_role("link", name="Error curves").click()
     expect(page.locator("h1")).to_have_text("Error curves")

@@ -178,6 +178,13 @@ def weight_map(data: pd.DataFrame, title: str) -> Figure:
     )
 
 
+def flow_map(data: pd.DataFrame) -> Figure:
+    reach = max(float(data["shade"].abs().max()), 1.0)
+    scale = alt.Scale(domain=[-reach, 0, reach], range=[BLUE, "#B9BDC4", "#D55E00"], interpolate="lab")
+    colour = alt.Color("shade:Q", title="trips driven less expected", scale=scale, legend=alt.Legend(orient="bottom"))
+    return network(data, colour, alt.StrokeWidth("expected:Q", scale=alt.Scale(range=[0.5, 7]), legend=None))
+
+
 def route_map(data: pd.DataFrame, titles: tuple[str, str]) -> Figure:
     kinds = ["neither", "both", *titles]
     colour = alt.Color(

@@ -7,8 +7,10 @@ import streamlit as st
 from tacitly.decision import Json
 from tacitly.families.base import Family
 from tacitly.objectives.objective import Objective
+from tacitly.usecases.runs import FLOWING_TRIPS
 from tacitly_ui import charts
-from tacitly_ui.widgets import chart
+from tacitly_ui.selection import ChosenRun, solving
+from tacitly_ui.widgets import chart, reporting
 
 
 def _lines(family: Family) -> pd.DataFrame:
@@ -39,6 +41,22 @@ def show_weights(objective: Objective) -> None:
         )
         title = "learned weight"
     chart(charts.weight_map(data, title), data, "map", stretch=False)
+
+
+def show_flows(chosen: ChosenRun, objective: Objective) -> None:
+    family = objective.family
+    if family.needs != "network" or family.context or family.rules or objective.space.free.any():
+        return
+    if (data := _lines(family)).empty or not st.toggle("Show expected flows"):
+        return
+    with reporting("The flows cannot be computed."), st.spinner("Summing over all routes"), solving:
+        flows = pd.DataFrame(chosen.run.flows(objective.policy), ["expected", "driven"]).T
+        data = data.join(flows, "feature").assign(shade=lambda own: own["driven"] - own["expected"])
+        st.caption(
+            f"For the newest {min(chosen.row.total, FLOWING_TRIPS):,} trips. An arc's width is the number that the weights "
+            "expect on it, over all routes and their chances. Orange arcs were driven more than that, and blue ones less."
+        )
+        chart(charts.flow_map(data), data, "flows", stretch=False)
 
 
 def show_routes(family: Family, titles: tuple[str, str], first: Json, second: Json) -> None:

@@ -56,6 +56,7 @@ _GROUPS: dict[str, dict[str, Any]] = {
         "network": option(str | None, "FILE", "route: TNTP, or a table of arcs."),
         "nodes": option(str | None, "FILE", "route: node, x, y, for maps."),
         "turns": option(bool | None, None, "route: learn a cost for each turn too.", "--turns/--no-turns"),
+        "ends": option(str | None, "nodes|arcs", "route: with arcs, a trip's first and last arc are given."),
         "drop_zones": option(bool | None, None, "route: leave out a TNTP file's zones.", "--drop-zones"),
         "instance": option(str | None, "FILE", "tour: a TSPLIB or OPLib file."),
         "model": option(str | None, "FILE", "model: .py, .lp or .mps. oracle: .py. It is run as code."),

@@ -47,7 +47,7 @@ class HeldOut:
     sentence: str
     habit: Rival | None = None
     log_loss: float | None = None
-    """Of the chosen policy, where each decision lists all its solutions."""
+    """Of the chosen policy, where the family lists all solutions or sums over them."""
 
     @property
     def harder_verdict(self) -> str:

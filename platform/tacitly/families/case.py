@@ -1,7 +1,7 @@
 """A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import MappingProxyType
@@ -72,8 +72,22 @@ def _as_chosen(elements: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(f"chosen[{element}]" for element in elements)
 
 
+@dataclass(frozen=True)
+class Summed:
+    """What a sum over all solutions says of some decisions, if each is chosen with a chance of exp(profit)."""
+
+    log_chances: Vector
+    """Of each expert's choice; NaN where the sum cannot be computed."""
+    expected: Vector
+    """The elements that all those decisions together are expected to use."""
+    surplus: Vector
+    """The experts' features less the expected ones: the gradient of the log likelihood."""
+
+
 class Case(ABC):
     features: tuple[str, ...]
+    summable = False
+    """True if the solutions are too many to list, yet `summed` can sum over them all."""
     symmetric = False
     """True if solutions with the same features count as the same choice, as interchangeable plans do."""
     latent = False
@@ -104,6 +118,10 @@ class Case(ABC):
     @abstractmethod
     def as_logged(self) -> Answer:
         """The logged choice as an answer, for `agreement`. Its features may be incomplete."""
+
+    def summed(self, cases: "Sequence[Case]", counts: Vector, profits: Vector) -> Summed:
+        """For several cases of its family at once. Raises SolveFailed if the profits are too small for a finite sum."""
+        raise TypeError(f"{type(self).__name__} is not summable.")
 
     def completed(self, profits: Vector) -> Answer:
         """The expert's solution in full, as `observed` completes it."""
@@ -151,15 +169,18 @@ class LinearCase(Case):
     def measure(self, x: Vector) -> Vector:
         return x if self.matrix is None else self.matrix @ x
 
+    def by_element(self, profits: Vector) -> Vector:
+        return profits if self.matrix is None else profits @ self.matrix
+
     def best(self, profits: Vector) -> Answer:
-        solution = self.oracle.maximise(profits if self.matrix is None else profits @ self.matrix)
+        solution = self.oracle.maximise(self.by_element(profits))
         return Answer(self.measure(solution.x), solution.x, solution.exact)
 
     def observed(self, profits: Vector) -> Vector:
         return self.completed(profits).features if self.latent else self.measure(self.chosen)
 
     def completed(self, profits: Vector) -> Answer:
-        x = self.completion(profits if self.matrix is None else profits @ self.matrix) if self.latent else self.chosen
+        x = self.completion(self.by_element(profits)) if self.latent else self.chosen
         return Answer(self.measure(x), x)
 
     def completion(self, values: Vector) -> Vector:

@@ -1,5 +1,7 @@
 """A road network, and the graph on which its routes are searched."""
 
+import cmath
+import math
 from collections import defaultdict
 from functools import cached_property
 
@@ -13,6 +15,9 @@ from tacitly.vectors import Matrix
 
 _TURN_SHARE = 0.05
 """A turn starts at this share of a typical arc's cost."""
+_KIND_SHARES = {"left turns": 0.3, "right turns": 0.3, "U-turns": 1.5}
+_STRAIGHT, _BACK = 35, 150
+"""In degrees: a smaller turn is none, and a larger one is a U-turn."""
 
 
 class Network:
@@ -32,12 +37,16 @@ class Network:
         self.leaving: dict[str, list[int]] = defaultdict(list)
         for a, tail in enumerate(self.tails):
             self.leaving[tail].append(a)
-        pairs = [(a, b) for a, head in enumerate(self.heads) for b in self.leaving[head]] if spec.get("turns") else []
+        self.arc_ends = spec.get("ends") == "arcs"
+        turning = spec.get("turns") or self.arc_ends
+        pairs = [(a, b) for a, head in enumerate(self.heads) for b in self.leaving[head]] if turning else []
         self.turns = {pair: len(self.arcs) + k for k, pair in enumerate(pairs)}
         self.size = len(self.arcs) + len(pairs)
         self.lengths = np.concatenate([self.costs, np.zeros(len(pairs))])
-        self.graph, self.sources, self.targets = self._turn_graph() if pairs else self._plain_graph()
+        self.graph, self.sources, self.targets = self._turn_graph() if pairs or self.arc_ends else self._plain_graph()
         self.features, self.matrix, self.traits = self._features(spec.get("columns"), bool(given))
+        if self.arc_ends:
+            self._weigh_kinds_of_turn(spec.get("coordinates", {}), each_turn=bool(spec.get("turns")))
 
     def _plain_graph(self) -> tuple[Graph, dict[str, int], dict[str, int]]:
         # Arcs into a zone end at a copy of it that nothing leaves, so no route passes through.
@@ -53,6 +62,10 @@ class Network:
         targets = {node: at + len(self.nodes) for node, at in sources.items()}
         edges = [(2 * a, 2 * a + 1, self.closed[a]) for a in range(count)]
         edges += [(2 * a + 1, 2 * b, self.heads[a] in self.zones) for a, b in self.turns]
+        if self.arc_ends:
+            tails, heads, closed = map(list, zip(*edges, strict=True))
+            entries, exits = ({arc: 2 * a + side for arc, a in self.position.items()} for side in (0, 1))
+            return Graph(2 * count, tails, heads, closed), entries, exits
         edges += [(sources[tail], 2 * a, False) for a, tail in enumerate(self.tails)]
         edges += [(2 * a + 1, targets[head], False) for a, head in enumerate(self.heads)]
         tails, heads, closed = map(list, zip(*edges, strict=True))
@@ -75,6 +88,36 @@ class Network:
         if turns:
             return names + turns, sparse.block_diag([matrix, sparse.eye_array(len(turns))], "csr"), traits
         return names, matrix, traits
+
+    def _kind_of_turn(self, a: int, b: int, at: dict[str, complex]) -> str | None:
+        before, corner, after = self.tails[a], self.heads[a], self.heads[b]
+        if before == after:
+            return "U-turns"
+        if not all(node in at for node in (before, corner, after)) or at[before] == at[corner]:
+            return None
+        angle = math.degrees(cmath.phase((at[after] - at[corner]) / (at[corner] - at[before])))
+        if abs(angle) < _STRAIGHT:
+            return None
+        return "U-turns" if abs(angle) > _BACK else "left turns" if angle > 0 else "right turns"
+
+    def _weigh_kinds_of_turn(self, coordinates: dict[str, list[float]], each_turn: bool) -> None:
+        """These carry over to junctions that no logged trip has passed."""
+        from scipy import sparse
+
+        points = np.array(list(coordinates.values())).reshape(-1, 2)
+        geographic = len(points) and (np.abs(points) <= (180, 90)).all() and np.ptp(points, axis=0).max() < 5
+        squeeze = math.cos(math.radians(points[:, 1].mean())) if geographic else 1.0
+        at = {node: complex(x * squeeze, y) for node, (x, y) in coordinates.items()}
+        kinds = np.array([None] * len(self.arcs) + [self._kind_of_turn(a, b, at) for a, b in self.turns])
+        names = [name for name in _KIND_SHARES if name in kinds]
+        kept = len(self.features) - (0 if each_turn else len(self.turns))
+        own = sparse.eye_array(self.size, format="csr") if self.matrix is None else sparse.csr_array(self.matrix)
+        counted = sparse.csr_array(np.array([kinds == name for name in names], float).reshape(-1, self.size))
+        self.features, self.matrix = (*self.features[:kept], *names), sparse.vstack([own[:kept], counted], format="csr")
+        traits = Traits(*(values[:kept] for values in vars(self.traits).values()))
+        shares, usual = np.array([_KIND_SHARES[name] for name in names]), float(traits.level[: len(self.arcs)].mean())
+        start = shares * usual if not np.isnan(traits.start).any() else np.nan
+        self.traits = traits.joined(Traits.of(len(names), start=start, level=shares * usual))
 
     @cached_property
     def distinct_costs(self) -> Matrix:

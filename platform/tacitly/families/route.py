@@ -13,7 +13,7 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
-from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.case import Answer, Case, LinearCase, Summed, Traits
 from tacitly.families.habits import Habit, by_frequency
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
 from tacitly.families.network import Network
@@ -28,13 +28,17 @@ if TYPE_CHECKING:
 
 class Trip(LinearCase):
     oracle: ShortestPath
+    summable = True
 
     def __init__(self, network: Network, decision: Decision, solver: Solver) -> None:
         self.network, self.features, self.matrix = network, network.features, network.matrix
         self.elements = network.ids
-        self.origin, destination = decision.params["origin"], decision.params["destination"]
-        source = network.sources[self.origin]
-        target = source if destination == self.origin else network.targets[destination]
+        origin, destination = decision.params["origin"], decision.params["destination"]
+        source, target, self.origin = network.sources[origin], network.targets[destination], origin
+        if network.arc_ends:
+            self.origin = network.tails[network.position[origin]]
+        elif destination == origin:
+            target = source
         self.oracle = ShortestPath(network.graph, source, target, solver)
         used = np.array(network.elements(decision.chosen or []), np.intp)
         self.chosen = np.bincount(used, minlength=network.size).astype(float)
@@ -46,6 +50,18 @@ class Trip(LinearCase):
             return True, 1.0
         total = lengths.dot(self.chosen)
         return False, float(lengths.dot(np.minimum(x, self.chosen)) / total) if total else 0.0
+
+    def summed(self, cases: Sequence[Case], counts: Vector, profits: Vector) -> Summed:
+        from tacitly.oracles.walks import Walks
+
+        trips, values = [one for one in cases if isinstance(one, Trip)], self.by_element(profits)
+        sources, targets = np.array([(trip.oracle.source, trip.oracle.target) for trip in trips]).T
+        # A round trip between two nodes has no walk but the empty one.
+        counts = counts * (sources != targets)
+        log_sums, flows = Walks(self.network.graph, -values).trips(sources, targets, counts)
+        log_sums[sources == targets] = np.nan
+        used = sum(count * trip.chosen for trip, count in zip(trips, counts * np.isfinite(log_sums), strict=True))
+        return Summed(np.array([trip.chosen @ values for trip in trips]) - log_sums, flows, self.measure(used - flows))
 
     def describe(self, answer: Answer) -> list[str]:
         return self.network.in_order(answer.solution, self.origin)
@@ -100,7 +116,7 @@ class UsualRoute(NetworkCosts):
 
 class RouteFamily(Family):
     sense = "min"
-    takes = ("network", "nodes", "features", "turns", "drop_zones", "rule")
+    takes = ("network", "nodes", "features", "turns", "ends", "drop_zones", "rule")
     needs = "network"
     roles = ("arcs", "nodes", "origin", "destination")
 
@@ -152,11 +168,22 @@ class RouteFamily(Family):
             )
         return node
 
+    def _known_end(self, end: str) -> str:
+        if not self.network.arc_ends:
+            return self._known(end)
+        if end not in self.network.position:
+            raise InputError(f"The arc {end!r} is not in the network. With --ends arcs, a trip's ends are arcs.")
+        return end
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        """The ends follow from the trip, as nodes or as arcs."""
+        return {}, {}
+
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         network, ends = self.network, {"origin", "destination"}
         shapes.keys(params, ends if chosen is None else set(), ends)
         if chosen is None:
-            return {end: self._known(str(params[end])) for end in ("origin", "destination")}, None
+            return {end: self._known_end(str(params[end])) for end in ("origin", "destination")}, None
         arcs = shapes.ids(chosen, "The trip")
         if not arcs:
             raise InputError("The trip has no arc. List at least one arc, or two nodes.")
@@ -170,10 +197,13 @@ class RouteFamily(Family):
                     f"The arc {network.arcs[a]!r} ends at node {network.heads[a]!r}, but the next, "
                     f"{network.arcs[b]!r}, starts at {network.tails[b]!r}. Add the arcs between them."
                 )
-        shaped = {"origin": network.tails[used[0]], "destination": network.heads[used[-1]]}
+        first, last = (arcs[0], arcs[-1]) if network.arc_ends else (network.tails[used[0]], network.heads[used[-1]])
+        shaped, kind = {"origin": first, "destination": last}, "arc" if network.arc_ends else "node"
         for end, node in shaped.items():
             if str(params.get(end, node)) != node:
-                raise InputError(f"The {end} is {params[end]!r}, but the trip's is node {node!r}. Correct one of them.")
+                raise InputError(
+                    f"The {end} is {params[end]!r}, but the trip's is {kind} {node!r}. Correct one of them."
+                )
         return shaped, arcs
 
     def context_of(self, params: Params) -> dict[str, float | str]:

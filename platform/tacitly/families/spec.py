@@ -32,6 +32,7 @@ class Spec(TypedDict, total=False):
     columns: dict[str, list[float | str]]
     zones: list[str]
     turns: bool
+    ends: str
     coordinates: dict[str, list[float]]
 
     # tour: distances are the upper triangle, by rows

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
+from tacitly.families.case import Summed
 from tacitly.learners.pooled.pools import Sighting
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Matrix, Vector, total
@@ -41,6 +42,13 @@ class Question(Protocol):
 
     def whole_menu(self, weights: Vector) -> list[Sighting]:
         """A sighting of each other solution, where the decision lists them all. Else none."""
+
+    @property
+    def summable(self) -> bool:
+        """Whether `summed` can stand in for a pool."""
+
+    def summed(self, questions: Sequence[object], weights: Vector) -> Summed:
+        """The exact likelihood of these questions. Here the size of the weights is the expert's precision."""
 
     def polyhedron(self, size: int) -> "tuple[Program, Matrix, Vector] | None":
         """Its linear program, the map from columns to features, and the expert's features."""

@@ -2,7 +2,8 @@
 
 Each decision has a pool: the expert's solution, and the oracle's answers under weights near and far. The pool is
 treated as a menu that the expert chose from, now and then at random (a slip). How the chance of a solution falls with
-its gap to the best is learned too; see `pooled/erring.py`.
+its gap to the best is learned too; see `pooled/erring.py`. Where the family lists all solutions, or can sum over them,
+that takes the pool's place.
 """
 
 from dataclasses import replace
@@ -12,12 +13,14 @@ from pydantic import NonNegativeInt
 
 from tacitly.errors import InputError
 from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.pooled import summing
 from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood, Summary
 from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Vector, extended
 
 _MOST_WEIGHTS = 2000
+_FEWEST_FOR_SUMS = 30
 _MOST_POOLS = 1000
 _MOST_VALUES = 500_000
 """Beyond either, the oldest pools are summed up in a quadratic. That keeps a round's cost flat."""
@@ -34,23 +37,16 @@ class Likeliest(Learner):
 
     options: Settings
     saved = (
-        "point",
-        "way",
-        "slips",
-        "features",
-        "rounds",
-        "own",
-        "asked",
-        "slope",
-        "curvature",
-        "counts",
-        "usual_count",
+        *("point", "way", "slips", "features", "rounds", "own", "counts", "usual_count"),
+        *("asked", "slope", "curvature", "evidence"),
     )
     remembers = 200
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
-        size = self._checked_size()
+        size = len(prior.start)
+        self.evidence = np.zeros(0)
+        """Empty unless the family's own sum stands in for the pools."""
         self.point, self.way, self.slips = prior.interior() * size, 0, SLIPS
         self.pools = Pools.empty(size)
         self.counts, self.usual_count = np.zeros(0), 1.0
@@ -58,11 +54,6 @@ class Likeliest(Learner):
         self.asked = np.zeros((0, size))
         """For each remembered decision, the iterate when it was last put to the oracle."""
         self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
-
-    def _checked_size(self) -> int:
-        if (size := len(self.prior.start)) > _MOST_WEIGHTS:
-            raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
-        return size
 
     @property
     def pools(self) -> Pools:
@@ -82,6 +73,22 @@ class Likeliest(Learner):
         return Likelihood(self.pools, self.prior, self.counts / (self.usual_count or 1.0), summary)
 
     def learn(self, feedback: Feedback) -> None:
+        if feedback.question.summable and takes_sums(self.prior):
+            self._learn_from_sums(feedback)
+        elif (size := len(self.point)) > _MOST_WEIGHTS:
+            raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
+        else:
+            self._learn_from_pools(feedback)
+
+    def _learn_from_sums(self, feedback: Feedback) -> None:
+        if not len(self.evidence):
+            self.point, self.evidence = summing.first_point(self.point), np.zeros(len(self.point) + 1)
+        if size := summing.batch_ending(feedback.round):
+            batch = [feedback.past[k] for k in range(-size, 0)]
+            self.point, self.evidence = summing.stepped(batch, self.point, self.evidence)
+            self.weights = self.point / self.point.sum()
+
+    def _learn_from_pools(self, feedback: Feedback) -> None:
         # Seeded by the round, so that a restart draws the same numbers.
         round, rng = feedback.round, np.random.default_rng(feedback.round)
         played = self.weights / self.scale()
@@ -156,7 +163,7 @@ class Likeliest(Learner):
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)
-        size = self._checked_size()
+        size = len(prior.start)
         self.point, self.pools, self.asked = (
             prior.padded(self.point),
             self.pools.grown(size),
@@ -168,6 +175,11 @@ class Likeliest(Learner):
     def restore(self, state: dict[str, np.ndarray]) -> None:
         super().restore(state)
         self.pools = Pools(self.features, self.rounds, self.own)
+
+
+def takes_sums(prior: Prior) -> bool:
+    """Few weights are better served by Newton's method on pools, which also keeps stated relations and free signs."""
+    return len(prior.start) > _FEWEST_FOR_SUMS and not (prior.signed or len(prior.rows))
 
 
 def _is_due(round: int, per_doubling: int, at_most: int) -> bool:

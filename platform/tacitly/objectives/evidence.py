@@ -14,6 +14,7 @@ from tacitly.learners.pooled.fitting import Estimate, Likelihood
 from tacitly.learners.pooled.pools import Pools
 from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
+from tacitly.objectives.sums import is_summed
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse
 from tacitly.replay.exactness import TELLING, exactness
@@ -77,9 +78,10 @@ def advance(
     """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
+    by_sums = plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0])
     if so_far is None:
         size = len(plan.space.names)
-        if size <= FEW_WEIGHTS:
+        if size <= FEW_WEIGHTS and not by_sums:
             open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
             few = [log[k - 1] for k in spread_rounds(len(log), _MOST_SOLVED)]
             if not open_ended and (cuts := _consistent_cuts(objective, plan, few, learned)) is not None:
@@ -90,7 +92,7 @@ def advance(
                 pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
                 return _from_pools(objective, plan, pooled.likelihood, pooled.estimate, log)
         return Evidence(_blind_when_shaken(objective, plan, log))
-    if plan.learner == "fixed" or learner_type(plan.learner).remembers:
+    if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not by_sums):
         plan = plan.using("perturbed", {})
     samples = [] if so_far.samples is None else list(so_far.samples)
     picks = np.random.default_rng(len(samples)).integers(len(log), size=len(log))

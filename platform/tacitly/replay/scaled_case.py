@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tacitly import progress
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.errors import TacitlyError
 from tacitly.families.base import Family
-from tacitly.families.case import Answer
+from tacitly.families.case import Answer, Summed
 from tacitly.learners.pooled.pools import Sighting
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
 from tacitly.replay.space import Space
@@ -150,6 +150,18 @@ class ScaledCase:
         # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
         gains = self.case.latent and weights @ (rival - expert) > 1e-6 * (np.abs(weights) @ np.abs(expert))
         return Sighting(expert, rival if gains or not self.case.agreement(answer)[0] else None)
+
+    @property
+    def summable(self) -> bool:
+        return self.case.summable
+
+    def summed(self, questions: Sequence[object], weights: Vector) -> Summed:
+        """Over these decisions, with the surplus as learners see it."""
+        cases = [one for one in questions if isinstance(one, ScaledCase)]
+        progress.step_done()
+        counted = np.array([counts(one.decision) for one in cases])
+        found = self.case.summed([one.case for one in cases], counted, self._own(weights) * self.factor)
+        return replace(found, surplus=self._spread(found.surplus * self.factor, len(weights)))
 
     def whole_menu(self, weights: Vector) -> list[Sighting]:
         if not self.listed:

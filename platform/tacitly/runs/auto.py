@@ -12,6 +12,7 @@ from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
 from tacitly.learners.base import GivenOptions
 from tacitly.learners.center import Center
+from tacitly.objectives.sums import is_summed
 from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import replayed
 from tacitly.replay.plan import CALIBRATION, Plan
@@ -66,6 +67,8 @@ def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Pla
     size, window = len(plan.space.names), min(plan.cut, WINDOW)
     if size <= FEW_WEIGHTS and is_open_ended(family, first, plan.solver, plan.space):
         reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"
+    elif family.spec.get("ends") == "arcs" and is_summed(family, plan.space, first[0]):
+        reason = "it sums over all routes from arc to arc"
     elif size <= FEW_WEIGHTS and len({counts(decision) for decision in first[:window]}) > 1:
         reason = "it is the one that allows for sampling weights"
     elif size <= POOLED_WEIGHTS and window >= _SHORT and (family.costly or window < TELLING * size):

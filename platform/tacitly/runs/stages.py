@@ -19,7 +19,7 @@ from tacitly.diagnosis.findings import diagnose
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
-from tacitly.objectives import evidence
+from tacitly.objectives import evidence, sums
 from tacitly.objectives.chances import Chances, gauge
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
@@ -175,6 +175,8 @@ class Concluding(Stage):
         if storage.family.lists_solutions and len(final.space.names) <= FEW_WEIGHTS:
             storage.save_chances(chances := _gauged(storage, final.space, final.policies[report.policy], report.policy))
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
+        elif report.learner == "likelihood" and report.heldout.decisions:
+            report = replace(report, heldout=replace(report.heldout, log_loss=_summed_log_loss(storage, report.policy)))
         storage.save_conclusion(report, final)
         return Done()
 
@@ -189,6 +191,17 @@ class Gauging(Stage):
         objective = storage.objective()
         storage.save_chances(_gauged(storage, objective.space, objective.vector, objective.policy))
         return Done()
+
+
+def _summed_log_loss(storage: RunStorage, policy: str) -> float | None:
+    family, cut = storage.family, storage.plan().cut
+    space, frozen = storage.frozen(cut)
+    if not sums.is_summed(family, space, next(storage.played([cut]))):
+        return None
+    earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.gauged :]
+    point = sums.at_likeliest_size(family, space, named_policies(frozen, space)[policy], storage.played(earlier))
+    log_chances = sums.summed(family, space, point, storage.played(later)).log_chances
+    return -float(np.nanmean(log_chances)) if np.isfinite(log_chances).any() else None
 
 
 def _gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:

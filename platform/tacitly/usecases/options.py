@@ -44,6 +44,7 @@ class CreateOptions(ReadingOptions, total=False):
     network: File
     nodes: File
     turns: bool | None
+    ends: str | None
     drop_zones: bool | None
     instance: File
     model: File

@@ -19,6 +19,7 @@ from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Contrast, Objective
 from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
+from tacitly.objectives.sums import expected_flows
 from tacitly.replay.block import Block
 from tacitly.runs.stages import ASIDE, Diagnosing, Gauging, Stage, explaining
 from tacitly.store import charts, leases, log, problems, rounds, runs
@@ -28,6 +29,7 @@ from tacitly.usecases.results import Results
 from tacitly.vectors import Vector
 
 T = TypeVar("T")
+FLOWING_TRIPS = 1000
 
 
 @dataclass(frozen=True)
@@ -172,6 +174,11 @@ class StoredRun(Results):
         if found is None:
             raise TacitlyError(f"The {what} of run {self.id} were not stored. Give the command again.")
         return found
+
+    def flows(self, policy: str) -> dict[str, tuple[float, float]]:
+        """Of a route run: for each arc, the newest trips that are expected on it, and those that took it."""
+        newest = range(1, self.row().total + 1)[-FLOWING_TRIPS:]
+        return expected_flows(self.objective(policy), list(self._played(newest)))
 
     def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
         return log.played(self._database, self.id, numbers)

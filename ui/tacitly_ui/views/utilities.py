@@ -130,6 +130,7 @@ def show() -> None:
     if found and found.precision:
         _precision(found.precision)
     maps.show_weights(objective)
+    maps.show_flows(chosen, objective)
     if len(every) > 1:
         _trade_offs(objective, found, every)
     _paths(chosen, objective, list(every["feature"]))

@@ -37,8 +37,8 @@ class AmendedCase(Case):
         return Answer(np.append(self.inner.measure(x), self.added @ x), x, exact)
 
     def _by_element(self, profits: Vector) -> Vector:
-        own, matrix = profits[: len(self.inner.features)], self.inner.matrix
-        return (own if matrix is None else own @ matrix) + profits[len(own) :] @ self.added
+        own = len(self.inner.features)
+        return self.inner.by_element(profits[:own]) + profits[own:] @ self.added
 
     def best(self, profits: Vector) -> Answer:
         values = self._by_element(profits)

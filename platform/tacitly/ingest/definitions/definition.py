@@ -33,6 +33,7 @@ class Definition:
     network: object = None
     nodes: object = None
     turns: bool | None = None
+    ends: str | None = None
     drop_zones: bool | None = None
     instance: object = None
     model: object = None
@@ -164,6 +165,10 @@ class Definition:
         spec["columns"] = {name: spec["columns"][name] for name in features}
         if self.turns is not None:
             spec["turns"] = self.turns
+        if self.ends not in (None, "nodes", "arcs"):
+            raise unknown("kind of end", self.ends, ("nodes", "arcs"))
+        if self.ends is not None:
+            spec["ends"] = "arcs" * (self.ends == "arcs")
         if self.nodes is not None:
             nodes = {*spec["tails"], *spec["heads"]}
             spec["coordinates"] = networks.read_coordinates(self.nodes, _fresh(reading), nodes)
@@ -178,7 +183,7 @@ def _known(spec: Spec) -> list[str]:
 
 def _without_empty(spec: Spec) -> Spec:
     """So that two definitions are equal if they say the same."""
-    optional = ("features", "added", "categorical", "context", "keep", "rules", "terms", "turns", "columns")
+    optional = ("features", "added", "categorical", "context", "keep", "rules", "terms", "turns", "ends", "columns")
     return cast(Spec, {key: value for key, value in spec.items() if value or key not in optional})
 
 

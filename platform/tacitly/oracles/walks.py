@@ -1,0 +1,64 @@
+"""Sums over all the walks between two nodes, each weighed by exp(−cost): the recursive logit.
+
+With M[u, v] the weight of the edge from u to v, G = (I − M)⁻¹ sums the walks from each node to each other. One sparse
+factorisation serves every trip.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from tacitly.oracles.base import SolveFailed
+from tacitly.oracles.path import Graph
+from tacitly.vectors import Vector
+
+_TARGETS_AT_ONCE = 32
+_MOST_WALKS = 1e4
+"""From one node. Beyond this, the sum is about to diverge, and a trip would be expected to circle."""
+
+
+class Diverges(SolveFailed):
+    """The costs are so low that ever longer walks weigh ever more."""
+
+
+class Walks:
+    def __init__(self, graph: Graph, costs: Vector) -> None:
+        """Edges beyond `costs` are free."""
+        self.graph, self.priced = graph, len(costs)
+        self.tails, self.heads = graph.tails[graph.edges], graph.heads[graph.edges]
+        self.weights = np.exp(-np.append(costs, np.zeros(len(graph.tails) - len(costs))))[graph.edges]
+        steps = sparse.csc_array((self.weights, (self.tails, self.heads)), shape=(graph.nodes, graph.nodes))
+        try:
+            # Without pivoting, nothing is ever subtracted off the diagonal, so even tiny sums keep their digits.
+            self.factors = splu(
+                sparse.eye_array(graph.nodes, format="csc") - steps, "MMD_AT_PLUS_A", diag_pivot_thresh=0
+            )
+        except RuntimeError:
+            raise Diverges from None
+        every = self.factors.solve(np.ones(graph.nodes))
+        if not 0.5 < every.min() <= every.max() < _MOST_WALKS:
+            raise Diverges
+
+    def trips(self, sources: np.ndarray, targets: np.ndarray, counts: Vector) -> tuple[Vector, Vector]:
+        """For each trip, the logarithm of the sum over its walks; and for each priced edge, the flow that they expect.
+
+        A walk ends when it first reaches its target. A trip too long for the sum to be a float gets NaN, and no flow.
+        """
+        log_sums, flows = np.full(len(sources), np.nan), np.zeros(len(self.graph.tails))
+        distinct, column = np.unique(targets, return_inverse=True)
+        for first in range(0, len(distinct), _TARGETS_AT_ONCE):
+            own = distinct[first : first + _TARGETS_AT_ONCE]
+            every, ends = np.arange(len(own)), np.zeros((self.graph.nodes, len(own)), order="F")
+            ends[own, every] = 1.0
+            onward = self.factors.solve(ends)
+            trips = np.flatnonzero((column >= first) & (column < first + len(own)))
+            trips = trips[onward[sources[trips], column[trips] - first] > 1e-280]
+            at = column[trips] - first
+            sums, loops = onward[sources[trips], at], onward[own, every][at]
+            log_sums[trips] = np.log(sums / loops)
+            starts = np.zeros_like(ends)
+            np.add.at(starts, (sources[trips], at), counts[trips] / sums)
+            np.add.at(starts, (own[at], at), -counts[trips] / loops)
+            so_far = self.factors.solve(starts, trans="T")
+            flows[self.graph.edges] += self.weights * np.einsum("et,et->e", so_far[self.tails], onward[self.heads])
+        return log_sums, flows[: self.priced]
