@@ -60,7 +60,7 @@ def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
 
 
 def test_a_round_costs_no_more_as_the_log_grows(monkeypatch):
-    monkeypatch.setattr("tacitly.learners.likelihood._MOST_POOLS", 40)
+    monkeypatch.setattr("tacitly.learners.pooled.likeliest._MOST_POOLS", 40)
     simulation = simulate("knapsack", 240, 1, size=5, noise=0.2)
     replay = Replay(
         simulation.family, make_plan(simulation.family, simulation.log, Settings(learner="likelihood"), 240)

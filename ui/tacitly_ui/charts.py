@@ -132,6 +132,17 @@ def share_curves(data: pd.DataFrame, title: str) -> Figure:
     )
 
 
+def value_curves(data: pd.DataFrame, title: str) -> Figure:
+    """`data` has option, at, value, low and high."""
+    names = list(dict.fromkeys(data["option"]))
+    colour = alt.Color("option:N", scale=alt.Scale(domain=names, range=_SERIES), legend=_BELOW)
+    base = alt.Chart(data).encode(x=alt.X("at:Q", title=title, scale=alt.Scale(zero=False)), color=colour)
+    bands = base.mark_area(opacity=0.18).encode(y=alt.Y("low:Q", title="value"), y2="high:Q")
+    return (
+        bands + base.mark_line(strokeWidth=2, point=True).encode(y="value:Q", tooltip=list(data.columns))
+    ).properties(height=360)
+
+
 def network(data: pd.DataFrame, colour: Any, width: Any) -> Figure:
     """`data` has x, y, x2, y2. A row whose ends coincide is a node. Both axes keep one scale."""
     geographic = data[["x", "x2"]].abs().max(axis=None) <= 180 and data[["y", "y2"]].abs().max(axis=None) <= 90

@@ -71,6 +71,8 @@ _GROUPS: dict[str, dict[str, Any]] = {
         "features": option(_Texts, "A,B", "Columns whose weights are learned, or formulas such as count(buy[*])."),
         "categorical": option(_Texts, "A,B", "Columns whose numbers are categories."),
         "context": option(_Texts, "A,B", "Log columns on which the weights depend."),
+        "curved": option(_Texts, "A,B", "choice: features or context whose value is piecewise linear."),
+        "personal": option(bool | None, None, "Give each expert weights of their own.", "--personal/--no-personal"),
         "keep": option(_Texts, "A,B|all", "Further log columns to store, for `diagnose` and later revisions."),
         "know": option(_Texts, "STATEMENT", "What is known of the weights."),
         "rule": option(_Texts, "STATEMENT", 'A limit that the planner keeps, as in "buy[spot] <= 6".'),

@@ -36,7 +36,7 @@ def diagnose(
 
 
 def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
-    from tacitly.diagnosis.findings import FeatureFinding, RuleFinding, SplitFinding
+    from tacitly.diagnosis.findings import FeatureFinding, FlagFinding, RuleFinding, SplitFinding
 
     revise = ["tacitly", "revise", name]
     match finding:
@@ -44,8 +44,12 @@ def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
             return [*revise, "--rule", finding.statement, *["--keep-broken"] * bool(finding.exceptions)]
         case FeatureFinding():
             return [*revise, "--features", _joined([*family.columns, *family.added, finding.feature])]
-        case SplitFinding(by="expert" | "time"):
-            return ["tacitly", "compare", name, "--by", "expert" if finding.by == "expert" else "30d"]
+        case FlagFinding(column=str(column)):
+            return [*revise, "--curved", _joined([*family.spec.get("curved", ()), column])]
+        case FlagFinding() | SplitFinding(by="expert"):
+            return [*revise, "--personal"]
+        case SplitFinding(by="time"):
+            return ["tacitly", "compare", name, "--by", "30d"]
     assert isinstance(finding, SplitFinding)
     return [*revise, "--context", _joined([*family.context, finding.by])]
 

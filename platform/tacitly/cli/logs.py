@@ -22,7 +22,10 @@ def _names(texts: list[str]) -> list[str]:
 
 
 def _with_lists(options: dict[str, Any]) -> dict[str, Any]:
-    options |= {name: _names(options[name]) for name in options.keys() & {"features", "categorical", "context", "keep"}}
+    options |= {
+        name: _names(options[name])
+        for name in options.keys() & {"features", "categorical", "context", "curved", "keep"}
+    }
     if "options" in options:
         pairs = (text.partition("=") for text in _names(options["options"]))
         options["options"] = {option: code or option for option, _, code in pairs}

@@ -36,8 +36,15 @@ def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top
         f"Run {found.id}, {objective.policy} policy: {sense}imise the sum of weight × feature. Only the ratios matter.",
         "",
     )
-    output.table(["feature", "weight"], sorted(values.items(), key=lambda pair: -abs(pair[1]))[:top])
-    _more(len(values), top)
+    common = objective.common().weights()
+    output.table(["feature", "weight"], sorted(common.items(), key=lambda pair: -abs(pair[1]))[:top])
+    _more(len(common), top)
+    if objective.space.personal:
+        from tacitly.objectives.shapes import tastes
+
+        output.say("", "These are the common weights. The experts who differ most from them:")
+        rows = ([one.expert, one.distance, one.more, one.less] for one in tastes(objective)[: min(top, 10)])
+        output.table(["expert", "distance (0 to 1)", "higher weight", "lower weight"], rows)
     if sentences := objective.multiplier_sentences():
         output.say("", *sentences)
     return {"run": found.id, "policy": objective.policy, "sense": sense, "weights": values}

@@ -9,6 +9,7 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.candidates import Cost, Rule, Split
+from tacitly.diagnosis.flags import Help, helpful_flags
 from tacitly.diagnosis.hypothesis import MOST_REFITTED, Hypothesis
 from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.search import Search, Test
@@ -50,7 +51,7 @@ class Gain:
 @dataclass(frozen=True)
 class Finding:
     rank: int
-    """Its place among the findings of all kinds. Its gain is measured with those before it adopted."""
+    """Its place among the findings of all kinds. But for a flag, its gain is measured with those before it adopted."""
     sentence: str
     gain: Gain
 
@@ -73,6 +74,13 @@ class SplitFinding(Finding):
 
 
 @dataclass(frozen=True)
+class FlagFinding(Finding):
+    flag: str
+    """`personal` or `curved`."""
+    column: str | None
+
+
+@dataclass(frozen=True)
 class PassedLimit:
     limit: str
     decisions: int
@@ -87,11 +95,12 @@ class Findings:
     rules: list[RuleFinding] = field(default_factory=list)
     features: list[FeatureFinding] = field(default_factory=list)
     splits: list[SplitFinding] = field(default_factory=list)
+    flags: list[FlagFinding] = field(default_factory=list)
     passed: list[PassedLimit] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
     def ranked(self) -> list[Finding]:
-        return sorted([*self.rules, *self.features, *self.splits], key=lambda finding: finding.rank)
+        return sorted([*self.rules, *self.features, *self.splits, *self.flags], key=lambda finding: finding.rank)
 
 
 def diagnose(objective: Objective, total: int, played: Played) -> Findings:
@@ -114,6 +123,11 @@ def diagnose(objective: Objective, total: int, played: Played) -> Findings:
                     findings.features.append(_feature_finding(rank, test, cost))
                 case Split() as split:
                     findings.splits.append(_split_finding(rank, test, split))
+        if family.lists_solutions and not objective.space.widest_menu:
+            # The newest decisions, since a sample that is spread out would hold few of each expert's.
+            newest = list(played(range(1, total + 1)[-family.examined :]))
+            for rank, help in enumerate(helpful_flags(objective, newest), len(findings.ranked()) + 1):
+                findings.flags.append(_flag_finding(rank, help))
     return findings
 
 
@@ -178,6 +192,17 @@ def _split_finding(rank: int, test: Test, split: Split) -> SplitFinding:
     gain = Gain.of(test)
     sentence = f"The decisions {split.part} follow other weights than the rest{_contrast(test.hypothesis, split)}."
     return SplitFinding(rank, f"{sentence} {gain.sentence()}", gain, split.by)
+
+
+def _flag_finding(rank: int, help: Help) -> FlagFinding:
+    before, after = float(help.before.matches.mean()), float(help.after.matches.mean())
+    claim = f"The value of `{help.column}` is no one straight line" if help.column else "The experts differ in taste"
+    sentence = (
+        f"{claim}. On {len(help.gains):,} decisions that did not suggest it, the same choice goes from {before:.0%} to "
+        f"{after:.0%}, and the log loss from {-help.before.log_chances.mean():.3f} to {-help.after.log_chances.mean():.3f}."
+    )
+    gain = Gain(len(help.gains), before, after, before, after)
+    return FlagFinding(rank, sentence, gain, "curved" if help.column else "personal", help.column)
 
 
 def _contrast(hypothesis: Hypothesis, split: Split) -> str:

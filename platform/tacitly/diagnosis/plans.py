@@ -56,7 +56,7 @@ class Plans:
     def _fill(self, k: int, scaled: ScaledCase) -> int:
         weights, rng = self.objective.vector, np.random.default_rng(k)
         row = self.solve(k, scaled, weights)[0]
-        for answer in (menu := scaled.case.alternatives()):
+        for answer in (menu := scaled.case.alternatives() if scaled.listed else []):
             self._keep(k, scaled, answer, scaled.case.amounts_in(answer))
         for spread in () if menu else _SPREADS:
             moves = spread * min(1.0, (16 / len(weights)) ** 0.5) * rng.standard_normal(len(weights))

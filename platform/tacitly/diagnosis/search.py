@@ -17,7 +17,7 @@ from tacitly import progress
 from tacitly.diagnosis.candidates import Candidate
 from tacitly.diagnosis.cost_search import likely_costs
 from tacitly.diagnosis.hypothesis import Hypothesis
-from tacitly.diagnosis.plans import Plans
+from tacitly.diagnosis.plans import Mask, Plans
 from tacitly.diagnosis.quantities import quantities
 from tacitly.diagnosis.rule_search import likely_rules
 from tacitly.diagnosis.split_search import possible_splits
@@ -26,7 +26,7 @@ from tacitly.evaluation.scores import agreement
 from tacitly.vectors import Vector
 
 _SUGGESTING = 0.6
-_LEAST_GAIN = 5.0
+LEAST_GAIN = 5.0
 """In log likelihood on the suggesting decisions. The best of a few hundred idle candidates gains about this much."""
 _CHANCE = 0.03
 _SURE_GAIN, _CHANCE_IF_SURE = 20.0, 0.15
@@ -56,11 +56,14 @@ class Test:
         return self.chance <= allowed and agreement(self.after).sum() > agreement(self.before).sum()
 
 
+def suggesting_decisions(count: int) -> Mask:
+    """At random, since experts or periods may take turns."""
+    return np.random.default_rng(0).permutation(count) < _SUGGESTING * count
+
+
 class Search:
     def __init__(self, plans: Plans) -> None:
-        self.plans, count = plans, len(plans.log)
-        # At random, since experts or periods may take turns.
-        self.suggesting = np.random.default_rng(0).permutation(count) < _SUGGESTING * count
+        self.plans, self.suggesting = plans, suggesting_decisions(len(plans.log))
         self.base = Hypothesis(plans)
         self._settle(self.base)
 
@@ -94,7 +97,7 @@ class Search:
         # More solutions can only raise a loss, so one that is out of date is a lower bound.
         queue = [(-np.inf, k, self.base.plus(candidate)) for k, candidate in enumerate(self._candidates())]
         passes = 0
-        while queue and queue[0][0] <= self.base.loss - _LEAST_GAIN:
+        while queue and queue[0][0] <= self.base.loss - LEAST_GAIN:
             _, k, hypothesis = heapq.heappop(queue)
             progress.step_done()
             if hypothesis.settled and hypothesis.rows_seen == len(self.plans.owners):
@@ -117,11 +120,11 @@ class Search:
         before, after = self.base.ask(testing), hypothesis.ask(testing)
         gains = hypothesis.log_chances(testing) - self.base.log_chances(testing)
         # Where the optimum is smooth, rivals come as close as the log's digits, and only the agreement still tells.
-        chance = min(_chance_of(gains), _chance_of(agreement(after) - agreement(before)))
+        chance = min(chance_of(gains), chance_of(agreement(after) - agreement(before)))
         return Test(hypothesis, before, after, chance, self.base.loss - hypothesis.loss)
 
 
-def _chance_of(gains: Vector) -> float:
+def chance_of(gains: Vector) -> float:
     """Of a sum as large, if each gain might as well have been a loss."""
     signs = np.random.default_rng(0).choice((-1.0, 1.0), (4000, len(gains)))
     return float(np.mean(signs @ gains >= gains.sum() - 1e-9))

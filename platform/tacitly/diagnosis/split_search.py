@@ -30,7 +30,7 @@ def _levels(values: Sequence[object]) -> Iterator[tuple[object, Mask]]:
 
 def _parts(plans: Plans) -> Iterator[tuple[str, str, Mask, float]]:
     log, context = plans.log, plans.objective.family.context
-    for expert, inside in _levels([decision.expert for decision in log]):
+    for expert, inside in () if plans.objective.family.spec.get("personal") else _levels([one.expert for one in log]):
         yield "expert", f"of the expert {expert}", inside, 0.0
     for first in sorted({len(log) * tenth // 10 for tenth in range(2, 9)}):
         since = f"{time:%Y-%m-%d %H:%M}" if (time := log[first].time) else repr(log[first].id)

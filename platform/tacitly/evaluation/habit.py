@@ -35,7 +35,7 @@ def score_habit(family: Family, space: Space, solver: Solver, habit: Habit, deci
         guesses = (replace(decision, chosen=chosen) for chosen in islice(habit.guesses(decision), _MOST_GUESSES))
         scaled = ScaledCase(family, decision, solver, space)
         if guess := next(filter(family.fits, guesses), None):
-            match, overlap = scaled.case.agreement(family.case(guess, solver).as_logged())
+            match, overlap = scaled.case.agreement(ScaledCase(family, guess, solver, space).case.as_logged())
         else:
             outcome = scaled.ask(scaled.space.start)
             match, overlap = outcome.match, outcome.overlap

@@ -34,7 +34,7 @@ def score(
 ) -> Scores:
     """Errors are on normalised weights: small weights have small errors and explain nothing."""
     space = space.first(len(next(iter(policies.values()))))
-    normalised = {name: weights / (np.abs(weights).sum() or 1.0) for name, weights in policies.items()}
+    normalised = {name: weights / space.size(weights) for name, weights in policies.items()}
     keys = {name: weights.tobytes() for name, weights in normalised.items()}
     distinct = {keys[name]: weights for name, weights in normalised.items()}
     rows: dict[bytes, list[tuple[float, ...]]] = {key: [] for key in distinct}

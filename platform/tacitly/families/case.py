@@ -84,6 +84,19 @@ class Summed:
     """The experts' features less the expected ones: the gradient of the log likelihood."""
 
 
+@dataclass(frozen=True)
+class Listing:
+    """A menu, in space that grows only with its options."""
+
+    constants: np.ndarray
+    """For each option, the position of its constant among the features."""
+    shared: np.ndarray
+    """The positions of the features that all options have."""
+    values: Vector
+    """Options by shared features."""
+    chosen: int
+
+
 class Case(ABC):
     features: tuple[str, ...]
     summable = False
@@ -118,6 +131,9 @@ class Case(ABC):
     @abstractmethod
     def as_logged(self) -> Answer:
         """The logged choice as an answer, for `agreement`. Its features may be incomplete."""
+
+    def listing(self) -> Listing:
+        raise TypeError(f"{type(self).__name__} is no menu.")
 
     def summed(self, cases: "Sequence[Case]", counts: Vector, profits: Vector) -> Summed:
         """For several cases of its family at once. Raises SolveFailed if the profits are too small for a finite sum."""

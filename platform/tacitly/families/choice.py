@@ -9,14 +9,25 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, listing
 from tacitly.families import shapes
 from tacitly.families.base import Family, FeaturePlace
-from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.case import Answer, LinearCase, Listing, Traits
 from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
+from tacitly.families.curves import BEND
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.oracles.base import Solution, Solver
 from tacitly.oracles.knapsack import Knapsack
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
+
+_MOST_DENSE = 50
+
+
+def _below_identity(values: Vector) -> Matrix:
+    if values.shape[1] <= _MOST_DENSE:
+        return np.vstack([np.eye(values.shape[1]), values])
+    from scipy import sparse
+
+    return sparse.vstack([sparse.eye_array(values.shape[1]), values], format="csr")
 
 
 class Menu(LinearCase):
@@ -25,10 +36,11 @@ class Menu(LinearCase):
         self.options = self.features = self.elements = tuple(offered)
         self.oracle, self.solver = self, solver
         self.chosen = np.array([option == decision.chosen for option in self.options], float)
+        self.values = np.zeros((0, len(offered)))
         if columns:
             names, values = feature_matrix({name: [row[name] for row in offered.values()] for name in columns})
             self.features = self.options + names
-            self.matrix = np.vstack([np.eye(len(offered)), values])
+            self.values, self.matrix = values, _below_identity(values)
 
     def maximise(self, profits: Vector) -> Solution:
         x = np.zeros(len(profits))
@@ -44,19 +56,16 @@ class Menu(LinearCase):
     def every_solution(self) -> Vector:
         return np.eye(len(self.options))
 
-    def alternatives(self) -> list[Answer]:
-        every = self.every_solution()
-        features = every if self.matrix is None else self.matrix.T
-        return [Answer(features[k], every[k]) for k in np.flatnonzero(self.chosen == 0)]
+    def listing(self) -> Listing:
+        positions = np.split(np.arange(len(self.features)), [len(self.options)])
+        return Listing(positions[0], positions[1], self.values.T, int(self.chosen.argmax()))
 
     def describe(self, answer: Answer) -> str:
         return self.options[int(answer.solution.argmax())]
 
     def traits(self) -> Traits:
         size = np.ones(len(self.features))
-        if self.matrix is not None:
-            values = self.matrix[len(self.options) :]
-            size[len(self.options) :] = 2 * values.std(axis=1) * (np.ptp(values, axis=1) > 0)
+        size[len(self.options) :] = 2 * self.values.std(axis=1) * (np.ptp(self.values, axis=1) > 0)
         return Traits.of(len(size), level=0, sign=0, size=size)
 
 
@@ -68,7 +77,7 @@ class CommonestOption(CommonestChoice):
 
 
 class ChoiceFamily(Family):
-    takes = ("features", "options", "rule")
+    takes = ("features", "options", "curved", "rule")
     roles = ("option", "chosen", "available")
     lists_solutions, examined = True, 2000
 
@@ -197,8 +206,11 @@ class ChoiceFamily(Family):
     def invariances(self, features: list[str]) -> Vector:
         """Only differences between the options' constants matter."""
         return np.array(
-            [[name.partition("=")[0] not in self.columns and " | " not in name for name in features]], float
+            [[name.partition("=")[0] not in self.columns and self._is_constant(name) for name in features]], float
         )
+
+    def _is_constant(self, name: str) -> bool:
+        return " | " not in name and name not in self.added and not name.startswith(BEND)
 
     def rows(self, decision: Decision) -> Iterable[Params]:
         for option, values in decision.params["options"].items():

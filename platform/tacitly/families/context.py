@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from tacitly.decision import Json
-from tacitly.families.case import Amounts, Answer, Case, Traits
+from tacitly.families.case import Amounts, Answer, Case, Listing, Traits
 from tacitly.families.columns import feature_matrix
 from tacitly.vectors import Matrix, Vector
 
@@ -57,6 +57,11 @@ class ContextCase(Case):
 
     def alternatives(self) -> list[Answer]:
         return list(map(self._crossed, self.inner.alternatives()))
+
+    def listing(self) -> Listing:
+        """The constants that a context would add are left out."""
+        own, starts = self.inner.listing(), len(self.inner.features) * np.arange(len(self.q))
+        return Listing(own.constants, (starts[:, None] + own.shared).ravel(), np.kron(self.q, own.values), own.chosen)
 
     def as_logged(self) -> Answer:
         return self._crossed(self.inner.as_logged())

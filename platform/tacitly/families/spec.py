@@ -16,6 +16,7 @@ class Spec(TypedDict, total=False):
     added: list[str]
     """Features that are formulas."""
     keep: list[str]
+    personal: bool
 
     # model and linear-knapsack
     rounding: float
@@ -23,6 +24,7 @@ class Spec(TypedDict, total=False):
     # choice and knapsack
     options: dict[str, str]
     max_quantity: float
+    curved: list[str]
 
     # route: a list has one entry for each arc
     arcs: list[str]

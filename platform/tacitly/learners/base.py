@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
-from tacitly.families.case import Summed
+from tacitly.families.case import Listing, Summed
 from tacitly.learners.pooled.pools import Sighting
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Matrix, Vector, total
@@ -42,6 +42,13 @@ class Question(Protocol):
 
     def whole_menu(self, weights: Vector) -> list[Sighting]:
         """A sighting of each other solution, where the decision lists them all. Else none."""
+
+    @property
+    def places(self) -> np.ndarray:
+        """The positions of the weights that it depends on."""
+
+    def listing(self) -> Listing:
+        """Of a menu: its options, scaled, and with positions among all weights."""
 
     @property
     def summable(self) -> bool:
@@ -82,6 +89,11 @@ class Learner(ABC):
     def __init__(self, prior: Prior, options: Options) -> None:
         self.prior, self.options = prior, options
         self.weights = prior.start.copy()
+
+    @classmethod
+    def suited_to(cls, prior: Prior) -> "type[Learner]":
+        """The class that does this learner's work for these weights."""
+        return cls
 
     def scale(self) -> float:
         return total(np.abs(self.weights)) or 1.0

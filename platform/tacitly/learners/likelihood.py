@@ -1,190 +1,20 @@
 """For experts who are near the optimum and not on it: the weights that make their choices likeliest.
 
-Each decision has a pool: the expert's solution, and the oracle's answers under weights near and far. The pool is
-treated as a menu that the expert chose from, now and then at random (a slip). How the chance of a solution falls with
-its gap to the best is learned too; see `pooled/erring.py`. Where the family lists all solutions, or can sum over them,
-that takes the pool's place.
+The learner itself is `pooled/likeliest.py`. For personal weights and for large menus, it learns the few weights that all
+decisions share, inside a learner that adds the many others.
 """
 
-from dataclasses import replace
-
-import numpy as np
-from pydantic import NonNegativeInt
-
-from tacitly.errors import InputError
-from tacitly.learners.base import Feedback, Learner, Options
-from tacitly.learners.pooled import summing
-from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood, Summary
-from tacitly.learners.pooled.pools import Pools
+from tacitly.learners.base import Learner
+from tacitly.learners.pooled.large_menus import ForLargeMenus
+from tacitly.learners.pooled.likeliest import Likeliest
+from tacitly.learners.pooled.personal import ForEachExpert
 from tacitly.learners.sets import Prior
-from tacitly.vectors import Vector, extended
-
-_MOST_WEIGHTS = 2000
-_FEWEST_FOR_SUMS = 30
-_MOST_POOLS = 1000
-_MOST_VALUES = 500_000
-"""Beyond either, the oldest pools are summed up in a quadratic. That keeps a round's cost flat."""
-_MOST_SLIGHTED = 5
-_SPREADS = (0.3, 1.0, 0.5, 1.5)
 
 
-class Likeliest(Learner):
-    class Settings(Options):
-        explore: NonNegativeInt = 2
-        """Pairs of further questions about each new decision, under weights drawn around the iterate."""
-        revisit: NonNegativeInt = 2
-        """Questions in each round about earlier decisions, whose pools were filled under other weights."""
-
-    options: Settings
-    saved = (
-        *("point", "way", "slips", "features", "rounds", "own", "counts", "usual_count"),
-        *("asked", "slope", "curvature", "evidence"),
-    )
-    remembers = 200
-
-    def __init__(self, prior: Prior, options: Options) -> None:
-        super().__init__(prior, options)
-        size = len(prior.start)
-        self.evidence = np.zeros(0)
-        """Empty unless the family's own sum stands in for the pools."""
-        self.point, self.way, self.slips = prior.interior() * size, 0, SLIPS
-        self.pools = Pools.empty(size)
-        self.counts, self.usual_count = np.zeros(0), 1.0
-        """Each pool's sampling weight, and the mean of all so far."""
-        self.asked = np.zeros((0, size))
-        """For each remembered decision, the iterate when it was last put to the oracle."""
-        self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
-
-    @property
-    def pools(self) -> Pools:
-        return self._pools
-
-    @pools.setter
-    def pools(self, pools: Pools) -> None:
-        self._pools, self.features, self.rounds, self.own = pools, pools.features, pools.rounds, pools.own
-
-    @property
-    def estimate(self) -> Estimate:
-        return Estimate(self.way, self.point, self.slips)
-
-    @property
-    def likelihood(self) -> Likelihood:
-        summary = Summary(self.slope, self.curvature) if len(self.slope) else None
-        return Likelihood(self.pools, self.prior, self.counts / (self.usual_count or 1.0), summary)
-
-    def learn(self, feedback: Feedback) -> None:
-        if feedback.question.summable and takes_sums(self.prior):
-            self._learn_from_sums(feedback)
-        elif (size := len(self.point)) > _MOST_WEIGHTS:
-            raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
-        else:
-            self._learn_from_pools(feedback)
-
-    def _learn_from_sums(self, feedback: Feedback) -> None:
-        if not len(self.evidence):
-            self.point, self.evidence = summing.first_point(self.point), np.zeros(len(self.point) + 1)
-        if size := summing.batch_ending(feedback.round):
-            batch = [feedback.past[k] for k in range(-size, 0)]
-            self.point, self.evidence = summing.stepped(batch, self.point, self.evidence)
-            self.weights = self.point / self.point.sum()
-
-    def _learn_from_pools(self, feedback: Feedback) -> None:
-        # Seeded by the round, so that a restart draws the same numbers.
-        round, rng = feedback.round, np.random.default_rng(feedback.round)
-        played = self.weights / self.scale()
-        # A pool that lacked the options which the oracle never picks would bias the fit, so a listed menu is taken whole.
-        whole = feedback.question.whole_menu(played)
-        sightings = whole or [feedback.question.sighting(weights) for weights in self._to_try(played, round, rng)]
-        self.pools = self.pools.adding(round, sightings, played, bool(whole))
-        self.counts = np.append(self.counts, feedback.counts)
-        self.usual_count += (feedback.counts - self.usual_count) / round
-        self.asked = np.vstack([self.asked[1 - self.remembers :], played])
-        if not whole:
-            self._revisit(feedback, played, rng)
-
-        if _is_due(round, 4, _MOST_POOLS // 2):
-            self._take(replace(self.likelihood, whole_menus=bool(whole)).best(self.estimate))
-        elif round % self._rounds_between_steps() == 0:
-            self._take(self.likelihood.fitted(self.estimate, steps=3))
-        self._sum_up_old_pools()
-
-    def _to_try(self, played: Vector, round: int, rng: np.random.Generator) -> list[Vector]:
-        tried = [played]
-        for k in range(self.options.explore):
-            tried += self._drawn(played, _SPREADS[(k + round * self.options.explore) % len(_SPREADS)], rng)
-        return tried + (self._each_slighted(played, round) if self.pools.open_ended else [])
-
-    def _drawn(self, weights: Vector, spread: float, rng: np.random.Generator) -> list[Vector]:
-        """A mirrored pair. With many weights, each moves less, or the answers would have nothing in common."""
-        spread *= min(1.0, (16 / len(weights)) ** 0.5)
-        factors, shifts = spread * rng.standard_normal((2, len(weights)))
-        shifts *= 0.1 * np.abs(weights).mean() * self.prior.free
-        return [self.prior.playable(weights * np.exp(side * factors) + side * shifts) for side in (1, -1)]
-
-    def _each_slighted(self, weights: Vector, round: int) -> list[Vector]:
-        """With one weight near zero, each in turn. A pool that lacks a completion counts against weights that prefer it."""
-        count = min(len(weights), _MOST_SLIGHTED)
-        turns = (round * count + np.arange(count)) % len(weights)
-        return [self.prior.playable(np.where(np.arange(len(weights)) == j, 0.02, 1.0) * weights) for j in turns]
-
-    def _revisit(self, feedback: Feedback, played: Vector, rng: np.random.Generator) -> None:
-        """The pools that were filled under the weights least like today's."""
-        rounds = np.arange(feedback.round - len(self.asked), feedback.round) + 1
-        staleness = np.abs(self.asked - played).sum(axis=1) * (rounds >= self.pools.numbers[0])
-        for k in np.argsort(-staleness, kind="stable")[: self.options.revisit].tolist():
-            if staleness[k]:
-                weights = played if staleness[k] > 0.1 else self._drawn(played, 0.2, rng)[0]
-                sighting = feedback.past[k - len(self.asked)].sighting(weights)
-                self.pools, self.asked[k] = self.pools.adding(int(rounds[k]), [sighting], played), played
-
-    def _rounds_between_steps(self) -> int:
-        return 1 + len(self.pools.numbers) // 100 + self.pools.features.size // 20_000
-
-    def _take(self, estimate: Estimate) -> None:
-        if estimate.way != self.way:
-            self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
-        self.way, self.point, self.slips = estimate.way, estimate.point, estimate.slips
-        self.weights = self.prior.cone.project(self.point / np.abs(self.point).sum())
-
-    def _sum_up_old_pools(self) -> None:
-        numbers = self.pools.numbers
-        if len(numbers) < 10 or (len(numbers) <= _MOST_POOLS and self.pools.features.size <= _MOST_VALUES):
-            return
-        leaving = len(numbers) // 10 + 1
-        last_old, counts = int(numbers[leaving - 1]), self.counts[:leaving] / (self.usual_count or 1.0)
-        old = Likelihood(self.pools.between(0, last_old), self.prior, counts)
-        self.counts = self.counts[leaving:]
-        _, slope, curvature, _ = old.of_decisions(self.estimate)
-        slope -= curvature @ self.point
-        self.slope, self.curvature = (
-            (self.slope + slope, self.curvature + curvature) if len(self.slope) else (slope, curvature)
-        )
-        self.pools = self.pools.between(last_old + 1, int(numbers[-1]))
-
-    def grow(self, prior: Prior) -> None:
-        super().grow(prior)
-        size = len(prior.start)
-        self.point, self.pools, self.asked = (
-            prior.padded(self.point),
-            self.pools.grown(size),
-            extended(self.asked, size),
-        )
-        if len(self.slope):
-            self.slope, self.curvature = extended(self.slope, size), np.pad(self.curvature, (0, size - len(self.slope)))
-
-    def restore(self, state: dict[str, np.ndarray]) -> None:
-        super().restore(state)
-        self.pools = Pools(self.features, self.rounds, self.own)
+class Likelihood(Likeliest):
+    @classmethod
+    def suited_to(cls, prior: Prior) -> type[Learner]:
+        return ForEachExpert if prior.people else ForLargeMenus if prior.large_menus else cls
 
 
-def takes_sums(prior: Prior) -> bool:
-    """Few weights are better served by Newton's method on pools, which also keeps stated relations and free signs."""
-    return len(prior.start) > _FEWEST_FOR_SUMS and not (prior.signed or len(prior.rows))
-
-
-def _is_due(round: int, per_doubling: int, at_most: int) -> bool:
-    step = max(1, (1 << (round.bit_length() - 1)) // per_doubling)
-    return round % min(step, at_most) == 0
-
-
-LEARNER = Likeliest
+LEARNER = Likelihood

@@ -1,6 +1,6 @@
 """Sets of weights, and Euclidean projections onto them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -109,6 +109,16 @@ class Limited:
 
 
 @dataclass(frozen=True)
+class People:
+    """Where experts have weights of their own."""
+
+    parents: np.ndarray
+    """For each weight, the position of the common one that it stands in for. A common weight has its own."""
+    owners: np.ndarray
+    """For each weight, the number of its expert; -1 for a common one."""
+
+
+@dataclass(frozen=True)
 class Prior:
     """What a learner is told before it starts."""
 
@@ -120,6 +130,20 @@ class Prior:
     horizon: int
     """The number of rounds before the held-out cut."""
     oracle_limits: OracleLimits | None = None
+    people: People | None = None
+    large_menus: bool = False
+    """True if the options' constants are too many to be fitted like the other weights."""
+    ridge: Vector | float = 0.0
+    """For each weight, how firmly a likelihood holds it near zero."""
+
+    def narrowed(self, kept: np.ndarray) -> "Prior":
+        """For some of the weights, which include all that the stated relations name."""
+        start, rows, limits = self.start[kept], self.rows[:, kept], self.oracle_limits
+        if limits is not None:
+            limits = replace(limits, rows=limits.rows[:, kept])
+        ridge = (np.zeros(len(self.start)) + self.ridge)[kept]
+        start = start / (np.abs(start).sum() or 1.0)
+        return Prior(start, self.free[kept], rows[rows.any(axis=1)], self.horizon, limits, ridge=ridge)
 
     @cached_property
     def signed(self) -> bool:
@@ -168,7 +192,9 @@ class Prior:
         if known == len(self.start):
             return weights
         ratio = np.abs(weights).sum() / (np.abs(self.start[:known]).sum() or 1.0)
-        return np.concatenate([weights, self.start[known:] * ~self.free[known:] * ratio])
+        longer = np.concatenate([weights, self.start[known:] * ~self.free[known:] * ratio])
+        # A new expert starts from the common weights.
+        return np.append(weights, longer[self.people.parents[known:]]) if self.people else longer
 
 
 def positive(weights: Vector) -> Vector:

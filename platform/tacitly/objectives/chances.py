@@ -15,7 +15,7 @@ from tacitly.families.base import Family
 from tacitly.families.case import Answer
 from tacitly.oracles.base import SolveFailed, Solver, Unbounded
 from tacitly.replay.loop import one_thread
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.scaled_case import ScaledCase, is_listed
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector, extended
 
@@ -169,7 +169,7 @@ def _observed(
             own.append(_behind(features, weights))
     width = max(map(len, rows[0]))
     tables = (np.array([extended(row, width, np.inf) if len(row) < width else row for row in own]) for own in rows)
-    return [Observed(table, np.array(chosen), family.lists_solutions) for table in tables]
+    return [Observed(table, np.array(chosen), is_listed(family, space)) for table in tables]
 
 
 def _position_of_choice(scaled: ScaledCase, answers: list[Answer], weights: Vector) -> int:

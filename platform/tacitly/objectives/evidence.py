@@ -9,8 +9,8 @@ from tacitly.decision import Decision, counts
 from tacitly.learners import learner_type
 from tacitly.learners.base import Learner
 from tacitly.learners.center import Center
-from tacitly.learners.likelihood import Likeliest
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
+from tacitly.learners.pooled.likeliest import Likeliest
 from tacitly.learners.pooled.pools import Pools
 from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
@@ -28,7 +28,7 @@ from tacitly.vectors import Vector
 RESAMPLES = 12
 _FEWEST_SIGHTINGS = 3
 _MOST_SOLVED = 1000
-_MOST_LISTED = 300_000
+_MOST_LISTED = 1_000_000
 """Decisions times weights, where the ranges need no solve."""
 
 
@@ -53,8 +53,9 @@ class Evidence:
 def sample_rounds(rounds: int, objective: Objective) -> list[int]:
     """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
     size = len(objective.vector)
-    most = 10_000 if size > FEW_WEIGHTS else max(_MOST_SOLVED, _MOST_LISTED // size * _has_logit(objective))
-    return spread_rounds(rounds, most)
+    if _has_logit(objective):
+        return spread_rounds(rounds, min(_MOST_LISTED // size, 50_000))
+    return spread_rounds(rounds, _MOST_SOLVED if size <= FEW_WEIGHTS else 10_000)
 
 
 def spread_rounds(rounds: int, most: int) -> list[int]:
@@ -62,7 +63,12 @@ def spread_rounds(rounds: int, most: int) -> list[int]:
 
 
 def _has_logit(objective: Objective) -> bool:
-    return objective.family.lists_solutions and len(objective.vector) <= LISTED_WEIGHTS
+    space = objective.space
+    return (
+        objective.family.lists_solutions
+        and not space.widest_menu
+        and bool(space.knots or len(space.names) <= LISTED_WEIGHTS)
+    )
 
 
 def advance(
@@ -78,10 +84,15 @@ def advance(
     """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
-    by_sums = plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0])
+    # Here the learner has no pools for all its weights, and is simply run again on resampled logs.
+    without_pools = plan.learner == "likelihood" and (
+        plan.space.widest_menu or is_summed(objective.family, plan.space, log[0])
+    )
     if so_far is None:
         size = len(plan.space.names)
-        if size <= FEW_WEIGHTS and not by_sums:
+        if plan.space.knots:
+            return _from_pools(objective, plan, *_on_menus(objective, log), log)
+        if size <= FEW_WEIGHTS and not without_pools:
             open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
             few = [log[k - 1] for k in spread_rounds(len(log), _MOST_SOLVED)]
             if not open_ended and (cuts := _consistent_cuts(objective, plan, few, learned)) is not None:
@@ -92,7 +103,7 @@ def advance(
                 pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
                 return _from_pools(objective, plan, pooled.likelihood, pooled.estimate, log)
         return Evidence(_blind_when_shaken(objective, plan, log))
-    if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not by_sums):
+    if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not without_pools):
         plan = plan.using("perturbed", {})
     samples = [] if so_far.samples is None else list(so_far.samples)
     picks = np.random.default_rng(len(samples)).integers(len(log), size=len(log))

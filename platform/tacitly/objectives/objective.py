@@ -106,6 +106,10 @@ class Objective:
         """With some weights set by hand."""
         return replace(self, vector=self.space.from_user(self.weights() | weights)) if weights else self
 
+    def common(self) -> "Objective":
+        """Without the experts' own weights."""
+        return replace(self, space=self.space.without_experts(), vector=self.vector[self.space.common])
+
     def forgiving(self) -> "Objective":
         return replace(self, solver=Forgiving.of(self.solver))
 
@@ -117,6 +121,7 @@ class Objective:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
         results, early, raised, repriced = [], [], [], []
         unseen: dict[str, None] = {}
+        strangers: list[str | None] = []
         for decision in decisions:
             scaled, vector = self._scaled(decision)
             try:
@@ -126,6 +131,7 @@ class Objective:
                     raise
                 answer = scaled.best(scaled.playable(vector))
                 raised.append(decision.id)
+            strangers += [decision.expert] if self._lacks_weights_of(scaled) else []
             unseen |= dict.fromkeys(scaled.space.names[len(self.vector) :])
             repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
@@ -142,6 +148,10 @@ class Objective:
                 f"In {listing(raised)} the context would make an arc's cost negative. "
                 "The nearest weights under which none is were used."
             )
+        if strangers:
+            self.notices.append(
+                f"No personal weights for {listing(dict.fromkeys(strangers))}: the common ones were used."
+            )
         if repriced:
             self.notices.append(
                 f"In {listing(repriced)} the model's prices are not those of the log. Each weight was scaled with its price."
@@ -149,6 +159,10 @@ class Objective:
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
+
+    def _lacks_weights_of(self, scaled: ScaledCase) -> bool:
+        people = scaled.space.people
+        return bool(people and scaled.decision.expert and people.owners[scaled.places].max() < 0)
 
     def alternatives(self, decision: Decision, calibration: Calibration) -> list[Alternative]:
         """The recommendation with its chance, then the others that were found, from the likeliest on."""

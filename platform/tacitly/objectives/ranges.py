@@ -126,7 +126,7 @@ def _solved(model: Any) -> Vector | None:
     return None
 
 
-def _on_scale(objective: Objective, draws: Vector) -> Vector:
+def on_scale(objective: Objective, draws: Vector) -> Vector:
     """Each draw at the size of the objective's weights. The steadiest count most, so that a loose one drags no other."""
     space, sizes = objective.space, np.abs(objective.vector)
     shares = np.abs(draws) / np.abs(draws).sum(axis=-1, keepdims=True)
@@ -169,7 +169,7 @@ def _ranges(objective: Objective, evidence: Evidence) -> list[WeightRange]:
     if evidence.cuts is not None:
         ends = _ends_from_cuts(objective, quantities, evidence.cuts)
     elif evidence.draws is not None:
-        ends = _spanned(quantities.values(_on_scale(objective, evidence.draws)), values, quantities.runaways)
+        ends = _spanned(quantities.values(on_scale(objective, evidence.draws)), values, quantities.runaways)
     else:
         half = _T_90 * np.std(np.asarray(evidence.samples), axis=0, ddof=1)
         ends = np.array([np.where(space.free, vector - half, np.maximum(vector - half, 0.0)), vector + half])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tacitly.errors import counted, listing
+from tacitly.families.curves import BEND
 from tacitly.objectives.objective import Objective
 
 _MOST_TERMS = 4
@@ -10,13 +11,14 @@ _APART = 1.2
 
 
 def summary(objective: Objective) -> str:
+    objective = objective.common()
     if 0 < len(sentences := objective.multiplier_sentences()) <= _MOST_TERMS + 1:
         return " ".join(sentences)
     return _of_arcs(objective) or _of_terms(objective)
 
 
 def _of_terms(objective: Objective) -> str:
-    weights = sorted(objective.weights().items(), key=lambda pair: -abs(pair[1]))
+    weights = sorted(objective.weights().items(), key=lambda pair: (pair[0].startswith(BEND), -abs(pair[1])))
     terms = " ".join(
         f"{'−' if weight < 0 else '+'} {abs(weight):.3g} × {name if name[0].isalpha() else repr(name)}"
         for name, weight in weights[:_MOST_TERMS]

@@ -9,7 +9,7 @@ import numpy as np
 from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.families.case import Summed
-from tacitly.learners.likelihood import takes_sums
+from tacitly.learners.pooled.likeliest import takes_sums
 from tacitly.learners.pooled.summing import converging, first_point
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import SolveFailed, Solver

@@ -39,11 +39,6 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def _size(weights: Vector) -> float:
-    """The 1-norm; one for weights that are all zero."""
-    return total(np.abs(weights)) or 1.0
-
-
 def _space(facts: dict[str, Json], plan: Plan) -> Space:
     return Space.from_json(facts["space"]) if facts.get("space") else plan.space
 
@@ -61,9 +56,8 @@ class Replay:
         self.family, self.plan, self.truth = family, plan, Truth(truth)
         facts, arrays = unpack(state) if state else ({}, {})
         self.space = _space(facts, plan)
-        self.learner = learner_type(plan.learner)(
-            self.space.prior(plan.cut), checked_options(plan.learner, plan.options)
-        )
+        prior = self.space.prior(plan.cut)
+        self.learner = learner_type(plan.learner).suited_to(prior)(prior, checked_options(plan.learner, plan.options))
         self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, self.space))
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
@@ -114,7 +108,7 @@ class Replay:
 
     def _round(self, decision: Decision, changes: Changes) -> tuple[float, ...]:
         learner, totals = self.learner, self.totals
-        scaled = ScaledCase(self.family, decision, self.plan.solver, self.space)
+        scaled = ScaledCase(self.family, decision, self.plan.solver, self.space, enrol=True)
         if scaled.space is not self.space:
             self.space = scaled.space
             learner.grow(self.space.prior(self.plan.cut))
@@ -129,10 +123,10 @@ class Replay:
 
         outcome = scaled.ask(iterate)
         # A box or ball holds iterates of any size, so each is measured at the truth's: summing to one.
-        size = _size(iterate)
+        size = space.size(iterate)
         measured, error = iterate / size, outcome.error / size
         if len(self._measured) != len(measured):
-            self._measured = totals.last / _size(totals.last) if totals.rounds else measured
+            self._measured = totals.last / space.size(totals.last) if totals.rounds else measured
         moved, self._measured = total(np.abs(measured - self._measured)), measured
         loss = distance = math.nan
         if (truth := self.truth.of(scaled)) is not None:

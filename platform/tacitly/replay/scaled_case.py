@@ -11,7 +11,8 @@ from tacitly import progress
 from tacitly.decision import Decision, counts
 from tacitly.errors import TacitlyError
 from tacitly.families.base import Family
-from tacitly.families.case import Answer, Summed
+from tacitly.families.case import Answer, Listing, Summed
+from tacitly.families.curves import CurvedCase
 from tacitly.learners.pooled.pools import Sighting
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
 from tacitly.replay.space import Space
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _GRID = 2.0**36
 _EXAMINED = 30
+_MOST_LISTED = 100
 
 
 @dataclass(slots=True)
@@ -53,24 +55,35 @@ def blaming(decision: Decision) -> Iterator[None]:
         raise blamed(error, decision) from None
 
 
+def is_listed(family: Family, space: Space) -> bool:
+    """Whether all of a decision's solutions are gone through, each with all features."""
+    return family.lists_solutions and space.widest_menu <= _MOST_LISTED
+
+
 class ScaledCase:
     """A decision as learners see it: over all of a run's features, scaled, and for a maximiser."""
 
     __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "listed", "repriced", "space")
 
-    def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space) -> None:
-        """`self.space` is `space`, or a longer one if the decision has new features."""
+    def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space, enrol: bool = False) -> None:
+        """`self.space` is `space`, or a longer one if the decision has new features, or with `enrol` a new expert."""
         try:
             self.case = family.case(decision, solver)
+            if space.knots:
+                self.case = CurvedCase(self.case, family, decision, space.knots)
             repricing = space.repricing(self.case) if self.case.prices else None
             self.space = space = space.covering(self.case)
         except TacitlyError as error:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
         self._last: tuple[Vector, Vector, Answer] | None = None
-        self.listed = family.lists_solutions
+        self.listed = is_listed(family, space)
         self.forgiving = isinstance(solver, Forgiving)
-        self.at = space.locate(self.case.features)
+        if space.personal and decision.expert:
+            self.space = space = space.with_expert(self.case.features, decision.expert) if enrol else space
+            self.at: np.ndarray | None = space.of_expert(self.case.features, decision.expert)
+        else:
+            self.at = space.locate(self.case.features)
         sign = 1.0 if family.sense == "max" else -1.0
         self.factor: Vector | float = sign if space.plain else sign / self._own(space.unit)
         if repricing is not None:
@@ -150,6 +163,15 @@ class ScaledCase:
         # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
         gains = self.case.latent and weights @ (rival - expert) > 1e-6 * (np.abs(weights) @ np.abs(expert))
         return Sighting(expert, rival if gains or not self.case.agreement(answer)[0] else None)
+
+    @property
+    def places(self) -> np.ndarray:
+        return np.arange(len(self.case.features)) if self.at is None else self.at
+
+    def listing(self) -> Listing:
+        own, places = self.case.listing(), self.places
+        factors = (np.ones(len(places)) * self.factor)[own.shared]
+        return Listing(places[own.constants], places[own.shared], own.values * factors, own.chosen)
 
     @property
     def summable(self) -> bool:

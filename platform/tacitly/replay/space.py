@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.families.case import Case, price_ratios
+from tacitly.families.curves import BEND, Knots
 from tacitly.learners.oracle_limits import OracleLimits
-from tacitly.learners.sets import Prior
+from tacitly.learners.sets import People, Prior
 from tacitly.replay.knowledge import directions
-from tacitly.vectors import Matrix, Vector, extended
+from tacitly.vectors import Matrix, Vector, extended, total
 
+OF_EXPERT = " | expert="
+LARGE_MENU = 30
+_BEND_RIDGE = 1.0
 FEW_WEIGHTS = 200
 """Beyond this many weights, a Newton step costs far more than an oracle call."""
 POOLED_WEIGHTS = 30
@@ -45,6 +49,11 @@ class Space:
     prices: dict[str, float] = field(default_factory=dict)
     """The model's own coefficients in the first decisions. A case with others scales each weight with its price."""
     oracle_limits: OracleLimits | None = None
+    personal: bool = False
+    """If so, a replay adds a copy of the features for each expert. A decision takes its expert's where they exist."""
+    widest_menu: int = 0
+    """The most options in one of the first decisions, where each has a constant beside the features."""
+    knots: Knots = field(default_factory=dict)
     _found: dict[str, Json] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -62,6 +71,41 @@ class Space:
             found["at"] = None if features == self.names else np.array([self.position[f] for f in features], np.intp)
         found["features"] = features
         return found["at"]
+
+    @cached_property
+    def people(self) -> People | None:
+        if not self.personal:
+            return None
+        parts = [name.partition(OF_EXPERT) for name in self.names]
+        number = {expert: k - 1 for k, expert in enumerate(dict.fromkeys(expert for _, _, expert in parts))}
+        return People(*np.array([(self.position[name], number[expert]) for name, _, expert in parts]).T)
+
+    @cached_property
+    def common(self) -> np.ndarray | slice:
+        """The weights that belong to no one expert."""
+        return slice(None) if self.people is None else np.flatnonzero(self.people.owners < 0)
+
+    def size(self, weights: Vector) -> float:
+        """The 1-norm, without the experts' own weights, which would add to it with each new expert. One if it is zero."""
+        own = weights if self.people is None else weights[self.people.owners[: len(weights)] < 0]
+        return total(np.abs(own)) or 1.0
+
+    def of_expert(self, features: tuple[str, ...], expert: str) -> np.ndarray:
+        return np.array([self.position.get(f + OF_EXPERT + expert, self.position[f]) for f in features], np.intp)
+
+    def with_expert(self, features: tuple[str, ...], expert: str) -> "Space":
+        if not (new := [name for name in features if name + OF_EXPERT + expert not in self.position]):
+            return self
+        at = [self.position[name] for name in new]
+        unit, start, free = (np.append(own, own[at]) for own in (self.unit, self.start, self.free))
+        names = (*self.names, *(name + OF_EXPERT + expert for name in new))
+        return replace(self, names=names, matrix=extended(self.matrix, len(names)), unit=unit, start=start, free=free)
+
+    def without_experts(self) -> "Space":
+        if not self.personal:
+            return self
+        arrays = {name: getattr(self, name)[..., self.common] for name in ("unit", "start", "free", "matrix")}
+        return replace(self, names=tuple(np.array(self.names, object)[self.common]), personal=False, **arrays)
 
     def covering(self, case: Case) -> "Space":
         """This space, or a longer one if the case has new features."""
@@ -111,7 +155,10 @@ class Space:
     def prior(self, horizon: int = 1) -> Prior:
         rows = directions(self.matrix, self.limits) / self.unit
         oracle_limits = self.oracle_limits and self.oracle_limits.resized(len(self.names))
-        return Prior(self.start, self.free, rows / np.linalg.norm(rows, axis=1, keepdims=True), horizon, oracle_limits)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        ridge = _BEND_RIDGE * np.array([name.startswith(BEND) for name in self.names]) if self.knots else 0.0
+        large = self.widest_menu > LARGE_MENU
+        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, large, ridge)
 
     def oracle_limits_for(self, cases: Iterable[Case]) -> OracleLimits | None:
         """Around the weights that the oracles of these cases take."""
@@ -143,12 +190,13 @@ class Space:
         return weights * self.stretch(weights) + 0.0
 
     def from_user(self, weights: dict[str, float]) -> Vector:
-        return np.array([weights.get(name, 0.0) for name in self.names]) * self.unit / self.factor
+        stated = [weights.get(name, weights.get(name.partition(OF_EXPERT)[0], 0.0)) for name in self.names]
+        return np.array(stated) * self.unit / self.factor
 
     def to_json(self) -> dict[str, Json]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
         values["oracle_limits"] = self.oracle_limits and self.oracle_limits.to_json()
-        for name in ("prices", "oracle_limits"):
+        for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots"):
             if not values[name]:
                 del values[name]
         return {

@@ -24,7 +24,8 @@ from tacitly.objectives.chances import Chances, gauge
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.plan import Plan, make_plan
-from tacitly.replay.space import FEW_WEIGHTS, Space
+from tacitly.replay.scaled_case import is_listed
+from tacitly.replay.space import Space
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto
 from tacitly.runs.storage import Purpose, RunStorage
@@ -172,7 +173,7 @@ class Concluding(Stage):
     def advance(self, storage: RunStorage) -> Stage | Done:
         scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
         report, final = conclude(storage.replay(), *scores)
-        if storage.family.lists_solutions and len(final.space.names) <= FEW_WEIGHTS:
+        if is_listed(storage.family, final.space):
             storage.save_chances(chances := _gauged(storage, final.space, final.policies[report.policy], report.policy))
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
         elif report.learner == "likelihood" and report.heldout.decisions:
@@ -223,7 +224,7 @@ class FindingRanges(Stage):
     samples: Vector | None = None
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        objective = storage.objective()
+        objective = storage.objective().common()
         sample = list(storage.played(evidence.sample_rounds(storage.total, objective)))
         so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
         plan = storage.plan()
@@ -242,7 +243,7 @@ class Diagnosing(Stage):
     name = "diagnose"
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        storage.save_findings(diagnose(storage.objective(), storage.total, storage.played))
+        storage.save_findings(diagnose(storage.objective().common(), storage.total, storage.played))
         return Done()
 
 

@@ -57,6 +57,8 @@ class CreateOptions(ReadingOptions, total=False):
     features: str | list[str] | None
     categorical: str | list[str] | None
     context: str | list[str] | None
+    curved: str | list[str] | None
+    personal: bool | None
     keep: str | list[str] | None
     know: str | list[str] | None
     rule: str | list[str] | None

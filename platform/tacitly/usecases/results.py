@@ -58,7 +58,7 @@ class Results(ABC):
     def chances(self) -> Chances: ...
 
     def try_rule(self, statement: str) -> Findings:
-        return try_rule(self.objective(), self.report().rounds, self._played, statement)
+        return try_rule(self.objective().common(), self.report().rounds, self._played, statement)
 
     def _experience(self) -> Experience:
         newest = range(1, self.report().rounds + 1)[-MOST_RECALLED:]

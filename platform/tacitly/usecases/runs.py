@@ -16,9 +16,11 @@ from tacitly.families.spec import Memory
 from tacitly.jobs import broker, ingesting, runner
 from tacitly.jobs.runner import Watch
 from tacitly.objectives.chances import Chances
+from tacitly.objectives.evidence import spread_rounds
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Contrast, Objective
 from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
+from tacitly.objectives.shapes import CurvePoint, curves
 from tacitly.objectives.sums import expected_flows
 from tacitly.replay.block import Block
 from tacitly.runs.stages import ASIDE, Diagnosing, Gauging, Stage, explaining
@@ -175,6 +177,9 @@ class StoredRun(Results):
             raise TacitlyError(f"The {what} of run {self.id} were not stored. Give the command again.")
         return found
 
+    def curves_of_columns(self, policy: str, found: Explanation | None) -> list[CurvePoint]:
+        return curves(self.objective(policy).common(), found, list(self._played(spread_rounds(self.row().total, 500))))
+
     def flows(self, policy: str) -> dict[str, tuple[float, float]]:
         """Of a route run: for each arc, the newest trips that are expected on it, and those that took it."""
         newest = range(1, self.row().total + 1)[-FLOWING_TRIPS:]
@@ -226,7 +231,7 @@ class StoredRun(Results):
         return self._stored(self.explanation_if_ready(), "ranges")
 
     def trade_offs(self, unit: str, differences: bool, watch: Watch | None = None) -> list[TradeOff]:
-        objective = self.objective()
+        objective = self.objective().common()
         # A unit that cannot be one is refused before the long work.
         trade_offs(objective, None, unit)
         return trade_offs(objective, self.explanation(watch), unit, differences)

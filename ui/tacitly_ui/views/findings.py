@@ -2,7 +2,7 @@ from typing import Unpack
 
 import streamlit as st
 
-from tacitly.diagnosis.findings import FeatureFinding, Finding, Findings, RuleFinding, SplitFinding
+from tacitly.diagnosis.findings import FeatureFinding, Finding, Findings, FlagFinding, RuleFinding, SplitFinding
 from tacitly.errors import counted
 from tacitly.usecases.options import ReviseOptions
 from tacitly_ui.access import read_only
@@ -31,8 +31,16 @@ def _change(chosen: ChosenRun, finding: Finding) -> tuple[str, str, ReviseOption
         features = [*family.columns, *family.added]
         change = ReviseOptions(features=[*features, finding.feature])
         return "A cost", finding.feature, None if finding.feature in features else change
-    assert isinstance(finding, SplitFinding)
-    adoptable = finding.by not in ("expert", "time", *family.context)
+    if isinstance(finding, FlagFinding) and finding.column:
+        curved = family.spec.get("curved", [])
+        return (
+            "A curve",
+            finding.column,
+            None if finding.column in curved else ReviseOptions(curved=[*curved, finding.column]),
+        )
+    if not isinstance(finding, SplitFinding) or finding.by == "expert":
+        return "Personal weights", "by expert", None if family.spec.get("personal") else ReviseOptions(personal=True)
+    adoptable = finding.by not in ("time", *family.context)
     return "A split", f"by {finding.by}", ReviseOptions(context=[*family.context, finding.by]) if adoptable else None
 
 
@@ -45,7 +53,7 @@ def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:
         words.text(finding.sentence.replace("`", ""))
         match.metric("Same choice", f"{gain.match:.0%}", f"{100 * (gain.match - gain.match_before):+.0f} points")
         overlap.metric("Overlap", f"{gain.overlap:.1%}", f"{100 * (gain.overlap - gain.overlap_before):+.1f} points")
-        if change is None and isinstance(finding, SplitFinding):
+        if change is None and isinstance(finding, SplitFinding) and finding.by == "time":
             words.caption("To see each part's weights, start one run for each on the **Runs** page.")
         elif change is None:
             words.caption("It is adopted already.")

@@ -3,14 +3,17 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.errors import listing
+from tacitly.families.curves import BEND
 from tacitly.objectives.doubt import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
+from tacitly.objectives.shapes import tastes
 from tacitly_ui import charts, maps
 from tacitly_ui.selection import ChosenRun, choose_run, explained, solving
 from tacitly_ui.widgets import chart, reporting, table, verdict
 
 _BARS = 25
+_ALIKE = 0.02
 _RANGES = {
     "cuts": "Lines are ranges: every objective that explains the log lies within them.",
     "resampling": "Lines are 90% ranges.",
@@ -59,6 +62,31 @@ def _precision(precision: Precision) -> None:
         st.text(f"Slips, worst first: {listing(precision.slips)}.")
 
 
+def _curves(chosen: ChosenRun, policy: str, found: Explanation | None) -> None:
+    st.subheader("Curves")
+    data = pd.DataFrame(chosen.run.curves_of_columns(policy, found))
+    column = st.selectbox("Column", list(dict.fromkeys(data["column"])), width=360)
+    st.caption(
+        "How each option's value changes as the column grows, in a typical decision. For a context, that is against the "
+        "mean option." + " Bands are 90% ranges." * bool(found)
+    )
+    own = data[data["column"] == column]
+    chart(charts.value_curves(own, column), own, "curves")
+
+
+def _tastes(objective: Objective) -> None:
+    st.subheader("Who differs, and how")
+    found = tastes(objective)
+    if not found or found[0].distance < _ALIKE:
+        st.info("The log gives no reason to think that the experts differ, so all have the common weights.")
+        return
+    st.caption("Each expert's weights, at the size of the common ones above. The distance runs from 0 to 1.")
+    facts = pd.DataFrame([(one.expert, one.distance, one.more, one.less) for one in found])
+    facts.columns = pd.Index(["expert", "distance", "higher weight", "lower weight"])
+    weights = pd.DataFrame([one.weights for one in found]).add_prefix("weight of ")
+    table(pd.concat([facts, weights], axis=1), "experts", height=300)
+
+
 def _paths(chosen: ChosenRun, objective: Objective, names: list[str]) -> None:
     st.subheader("How the weights moved")
     picked = st.multiselect("Weights to follow", names, names[:4], max_selections=6)
@@ -93,9 +121,11 @@ def show() -> None:
         help="How the rounds' weights become one objective: the last round's, "
         "their average, or the average of those that erred least.",
     )
-    objective, ready = chosen.run.objective(policy), explained(chosen, "ranges")
+    whole, ready = chosen.run.objective(policy), explained(chosen, "ranges")
+    objective = whole.common()
     found = chosen.run.explanation_if_ready() if ready and policy == report.policy else None
-    data = every = _weights(chosen, objective, found)
+    data = _weights(chosen, objective, found)
+    data = every = data[~data["feature"].str.startswith(BEND)] if objective.space.knots else data
     if len(data) > _BARS:
         data = data[
             data["feature"].str.contains(right.text_input(f"Search {len(data):,} weights"), case=False, regex=False)
@@ -129,8 +159,12 @@ def show() -> None:
         st.text("\n".join(sentences))
     if found and found.precision:
         _precision(found.precision)
+    if objective.space.knots:
+        _curves(chosen, policy, found)
+    if whole.space.personal:
+        _tastes(whole)
     maps.show_weights(objective)
     maps.show_flows(chosen, objective)
     if len(every) > 1:
         _trade_offs(objective, found, every)
-    _paths(chosen, objective, list(every["feature"]))
+    _paths(chosen, whole, list(every["feature"]))

@@ -46,6 +46,8 @@ class Definition:
     features: Sequence[str] | None = None
     categorical: Sequence[str] | None = None
     context: Sequence[str] | None = None
+    curved: Sequence[str] | None = None
+    personal: bool | None = None
     keep: Sequence[str] | None = None
     know: Sequence[str] | None = None
     rule: Sequence[str] | None = None
@@ -81,7 +83,7 @@ class Definition:
         kind = family_type(family)
         for name, value in vars(self).items():
             given = value is not None and (not isinstance(value, bool | list | tuple | dict) or bool(value))
-            if given and name not in (*kind.takes, "categorical", "context", "keep", "know", "drop_rule"):
+            if given and name not in (*kind.takes, "categorical", "context", "personal", "keep", "know", "drop_rule"):
                 raise InputError(f"--{name.replace('_', '-')} does not apply to a {family} problem. Leave it out.")
         if kind.needs and getattr(self, kind.needs) is None and not revising:
             raise InputError(f"A {family} problem needs --{kind.needs} FILE. Add it.")
@@ -99,10 +101,13 @@ class Definition:
         if self.context is not None:
             spec["context"] = list(self.context)
         columns = [*spec.get("features", ()), *spec.get("context", ())]
-        for name in set(self.categorical or ()) - set(columns):
+        for name in {*(self.categorical or ()), *(self.curved or ())} - set(columns):
             raise unknown("feature or context", name, columns)
         asked = spec.get("categorical", []) if self.categorical is None else self.categorical
         spec["categorical"] = [name for name in asked if name in columns]
+        curved = spec.get("curved", []) if self.curved is None else self.curved
+        spec["curved"] = [name for name in curved if name in columns]
+        spec["personal"] = spec.get("personal", False) if self.personal is None else self.personal
         for name in set(columns) & {*COMMON_ROLES, "item", "option", "budget"} - {
             "time" if "time" in columns else "timestamp"
         }:
@@ -183,8 +188,7 @@ def _known(spec: Spec) -> list[str]:
 
 def _without_empty(spec: Spec) -> Spec:
     """So that two definitions are equal if they say the same."""
-    optional = ("features", "added", "categorical", "context", "keep", "rules", "terms", "turns", "ends", "columns")
-    return cast(Spec, {key: value for key, value in spec.items() if value or key not in optional})
+    return cast(Spec, {key: value for key, value in spec.items() if value or key not in _OPTIONAL})
 
 
 def _file(given: object, reading: Reading) -> tuple[str, str]:
@@ -192,7 +196,9 @@ def _file(given: object, reading: Reading) -> tuple[str, str]:
     return Path(name).name.removesuffix(".gz"), text
 
 
-_LISTS = ("features", "categorical", "context", "keep", "know", "rule", "drop_rule")
+_OPTIONAL = {"features", "added", "categorical", "context", "curved", "personal", "keep", "rules"}
+_OPTIONAL |= {"terms", "turns", "ends", "columns"}
+_LISTS = ("features", "categorical", "context", "curved", "keep", "know", "rule", "drop_rule")
 
 
 def _fresh(reading: Reading) -> Reading:

@@ -13,6 +13,7 @@ from tacitly.vectors import Vector
 
 _SPREADS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
 _DRAWS = 200
+_MOST_AT_ONCE = 1_000_000
 
 
 class Erring(ABC):
@@ -92,8 +93,12 @@ class Varying(Erring):
     def expert_chances(self, menus: Menus, weights: Vector) -> list[Vector]:
         """By drawing weights, since the appeal above is a good guide to the fit but no probability."""
         draws = np.random.default_rng(0).standard_normal((len(weights), _DRAWS))
-        values = (menus.rows @ (weights[:, None] * np.exp(spread * draws)) for spread in _SPREADS)
-        return [(menus.maxima(drawn) <= 0).mean(axis=1) for drawn in values]
+        parts = np.array_split(draws, min(_DRAWS, 1 + len(menus.rows) * _DRAWS // _MOST_AT_ONCE), axis=1)
+
+        def wins(moves: Vector) -> Vector:
+            return (menus.maxima(menus.rows @ (weights[:, None] * np.exp(moves))) <= 0).sum(axis=1)
+
+        return [np.sum([wins(spread * part) for part in parts], axis=0) / _DRAWS for spread in _SPREADS]
 
 
 WAYS: tuple[type[Erring], ...] = (Varying, Logit, Tolerant)

@@ -191,6 +191,7 @@ class Likelihood:
         size = float(np.abs(point).sum())
         shares = point / size
         loss = self._direction_loss(shares) + _MODESTY * len(point) * math.log(size + 1 / size)
+        loss += float((self.prior.ridge * point) @ point) / 2
         if self._restricted:
             breach = np.maximum(self._broken_rows(shares) @ shares, 0.0)
             loss += _STATEMENT * float(breach @ breach) / 2
@@ -211,7 +212,8 @@ class Likelihood:
         pulled = inner @ shares
         curvature = inner - pulled[:, None] * signs + signs[:, None] * ((shares @ pulled + modesty) * signs - pulled)
         slope = by_share - (by_share @ shares) * signs + modesty * (size**2 - 1) / (size**2 + 1) * signs
-        slope, curvature = slope / size, curvature / size**2
+        slope, curvature = slope / size + self.prior.ridge * point, curvature / size**2
+        curvature.flat[:: len(point) + 1] += self.prior.ridge
         if self.summary:
             return slope + self.summary.slope + self.summary.curvature @ point, curvature + self.summary.curvature
         return slope, curvature

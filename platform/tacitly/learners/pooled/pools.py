@@ -77,6 +77,11 @@ class Pools:
     def grown(self, size: int) -> "Pools":
         return Pools(extended(self.features, size), self.rounds, self.own)
 
+    def only(self, kept: NDArray[np.bool_]) -> "Pools":
+        """`kept` has one entry for each pool."""
+        rows = kept[self._whole.menu]
+        return Pools(self.features[rows], self.rounds[rows], self.own[rows])
+
     def between(self, first: int, last: int) -> "Pools":
         begin, end = np.searchsorted(self.rounds, [first, last + 1])
         return Pools(self.features[begin:end], self.rounds[begin:end], self.own[begin:end])

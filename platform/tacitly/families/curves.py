@@ -1,0 +1,120 @@
+"""Piecewise-linear value for some columns of a choice. Each knot adds a bend: how far the column lies above it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tacitly.decision import Decision, Json
+from tacitly.errors import InputError
+from tacitly.families.base import Family
+from tacitly.families.case import Amounts, Answer, Case, Traits
+from tacitly.statements import spelled
+from tacitly.vectors import Vector
+
+BEND = "bend: "
+Knots = dict[str, dict[str, list[float]]]
+"""By column and option. The first of a feature's knots is its least value, which gives the option a slope of its own."""
+_QUANTILES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9)
+_MOST_OPTIONS = 12
+
+
+def column_values(family: Family, decision: Decision, column: str) -> dict[str, Json]:
+    """By option. A context has one value for all of them."""
+    if column in family.context:
+        return dict.fromkeys(family.elements(decision.params), family.context_of(decision.params)[column])
+    return family.column_values(decision.params)[column]
+
+
+def knots_of(family: Family, decisions: Sequence[Decision], columns: Sequence[str] | None = None) -> Knots:
+    """By default for the definition's curved columns."""
+    knots: Knots = {}
+    for column in family.spec.get("curved", ()) if columns is None else columns:
+        seen = defaultdict(list)
+        for decision in decisions:
+            for option, value in column_values(family, decision, column).items():
+                if isinstance(value, str):
+                    raise InputError(f"{column!r} has the category {value!r}, and only numbers can be curved.")
+                seen[option].append(value)
+        if len(seen) > _MOST_OPTIONS:
+            raise InputError(
+                f"--curved gives each option a curve, and takes up to {_MOST_OPTIONS} options, not {len(seen)}."
+            )
+        knots[column] = {option: _inner_knots(values, column in family.context) for option, values in seen.items()}
+    return knots
+
+
+def _inner_knots(values: list[float], is_context: bool) -> list[float]:
+    """A context has a slope for each option already."""
+    found = sorted({float(f"{knot:.3g}") for knot in np.quantile(values, _QUANTILES)})
+    return [knot for knot in found[is_context:] if knot < max(values)]
+
+
+def bend_name(column: str, option: str, knot: float) -> str:
+    return f"{BEND}{column} above {knot:g} for {option}"
+
+
+def curve_statements(knots: Knots, signs: dict[str, float]) -> Iterator[str]:
+    """`signs` has each weight's stated sign, or zero."""
+    yield from (f"{spelled(name)} free" for name in signs if name.startswith(BEND))
+    for column, by_option in knots.items():
+        for option, own in by_option.items() if signs.get(column) else ():
+            bends = [name for knot in own if (name := bend_name(column, option, knot)) in signs]
+            for count in range(1, len(bends) + 1):
+                yield " + ".join(map(spelled, [column, *bends[:count]])) + (" >= 0" if signs[column] > 0 else " <= 0")
+
+
+def bends_of(family: Family, decision: Decision, knots: Knots) -> tuple[list[str], Vector]:
+    """Their names, and a matrix of bends by options."""
+    options, names, entries = family.elements(decision.params), [], []
+    for column, by_option in knots.items():
+        values = column_values(family, decision, column)
+        for k, option in enumerate(options):
+            for knot in by_option.get(option, ()):
+                names.append(bend_name(column, option, knot))
+                entries.append((k, max(values[option] - knot, 0.0)))
+    matrix = np.zeros((len(names), len(options)))
+    for row, (k, value) in zip(matrix, entries, strict=True):
+        row[k] = value
+    return names, matrix
+
+
+class CurvedCase(Case):
+    """A menu's first features are its options' constants, so the bends' value can be handed on as part of those."""
+
+    def __init__(self, inner: Case, family: Family, decision: Decision, knots: Knots) -> None:
+        self.inner, self.options = inner, family.elements(decision.params)
+        names, self.bends = bends_of(family, decision, knots)
+        self.features = (*inner.features, *names)
+
+    def _with_bends(self, answer: Answer) -> Answer:
+        return Answer(np.append(answer.features, self.bends @ answer.features[: len(self.options)]), answer)
+
+    def best(self, profits: Vector) -> Answer:
+        own = profits[: len(self.inner.features)].copy()
+        own[: len(self.options)] += profits[len(own) :] @ self.bends
+        return self._with_bends(self.inner.best(own))
+
+    def observed(self, profits: Vector) -> Vector:
+        return self.as_logged().features
+
+    def as_logged(self) -> Answer:
+        return self._with_bends(self.inner.as_logged())
+
+    def alternatives(self) -> list[Answer]:
+        return list(map(self._with_bends, self.inner.alternatives()))
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        return self.inner.agreement(answer.solution)
+
+    def describe(self, answer: Answer) -> Json:
+        return self.inner.describe(answer.solution)
+
+    def amounts(self) -> Amounts:
+        return self.inner.amounts()
+
+    def amounts_in(self, answer: Answer) -> Vector:
+        return self.inner.amounts_in(answer.solution)
+
+    def traits(self) -> Traits:
+        return self.inner.traits().joined(Traits.of(len(self.bends), level=0, sign=0, size=self.bends.sum(axis=1)))

@@ -1,0 +1,72 @@
+"""Menus of so many options that a constant for each would swamp the features.
+
+Each option gets a popularity: how much more often it has been chosen than the features led one to expect. The inner
+learner weighs that as one more feature, so the log itself says how far to trust the constants.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tacitly.learners.base import Feedback, Options
+from tacitly.learners.pooled.around import Around, Narrow
+from tacitly.learners.pooled.erring import WAYS
+from tacitly.learners.pooled.likeliest import Likeliest
+from tacitly.learners.pooled.pools import Pools, Sighting
+from tacitly.learners.sets import Prior
+from tacitly.vectors import Vector, extended
+
+
+class _Menu(Narrow):
+    def __init__(self, rows: Vector, chosen: int) -> None:
+        others = [Sighting(rows[chosen], row) for k, row in enumerate(rows) if k != chosen]
+        self.sightings = others or [Sighting(rows[chosen], None)]
+
+    def whole_menu(self, weights: Vector) -> list[Sighting]:
+        return self.sightings
+
+
+class ForLargeMenus(Around):
+    saved = ("shared", "chosen", "expected")
+
+    def __init__(self, prior: Prior, options: Options) -> None:
+        super().__init__(prior, options)
+        self.shared = np.zeros(0, np.intp)
+        """The positions of the weights that are no constants. In the inner learner they follow popularity."""
+        self.chosen, self.expected = np.zeros((2, len(prior.start)))
+        self.inner = Likeliest(self.inner_prior(), options)
+
+    def inner_prior(self) -> Prior:
+        own = self.prior.narrowed(self.shared)
+        rows = np.pad(own.rows, ((0, 0), (1, 0)))
+        return Prior(np.append(0.0, own.start), np.append(True, own.free), rows, own.horizon)
+
+    def _popularity(self) -> Vector:
+        return np.log((self.chosen + 1) / (self.expected + 1))
+
+    def learn(self, feedback: Feedback) -> None:
+        listing = feedback.question.listing()
+        if len(new := listing.shared[~np.isin(listing.shared, self.shared)]):
+            self.shared = np.append(self.shared, new)
+            if feedback.round == 1:
+                self.inner = Likeliest(self.inner_prior(), self.options)
+            else:
+                self.inner.grow(self.inner_prior())
+        rows, place = np.zeros((len(listing.constants), 1 + len(self.shared))), self.shared.tolist().index
+        rows[:, 0] = self._popularity()[listing.constants]
+        rows[:, [1 + place(position) for position in listing.shared.tolist()]] = listing.values
+        self.inner.learn(replace(feedback, question=(menu := _Menu(rows, listing.chosen)).as_question()))
+
+        point, order = self.inner.point, np.argsort(np.arange(len(rows)) != listing.chosen, kind="stable")
+        chances = WAYS[self.inner.way](point).chances(Pools.of_menus([menu.sightings]).menus(point), point)
+        # What would be expected of each option without its constant, as in proportional fitting.
+        trust = np.clip(point[0], 0.0, 1.0)
+        self.expected[listing.constants[order]] += feedback.counts * chances * np.exp(-trust * rows[order, 0])
+        self.chosen[listing.constants[listing.chosen]] += feedback.counts
+        weights = self.inner.weights[0] * self._popularity()
+        weights[self.shared] = self.inner.weights[1:]
+        self.weights = self.prior.cone.project(weights)
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self.chosen, self.expected = (extended(counts, len(prior.start)) for counts in (self.chosen, self.expected))

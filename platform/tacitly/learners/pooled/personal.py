@@ -1,0 +1,136 @@
+"""Weights for each expert, drawn toward the common ones by an amount that the log chooses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tacitly.learners.base import Feedback, Options, Question
+from tacitly.learners.pooled.around import Around, Narrow
+from tacitly.learners.pooled.likeliest import Likeliest, is_due
+from tacitly.learners.pooled.pools import Pools, Sighting
+from tacitly.learners.pooled.shrinking import Panel, Shrinkage
+from tacitly.learners.sets import People, Prior
+from tacitly.vectors import Vector
+
+_MOST_VALUES = 1_000_000
+"""Beyond so many, the oldest pools no longer count for their expert. That keeps a round's cost flat."""
+_MOST_OF_ONE = 200
+_LEAST_SHARE = 0.02
+
+
+class _Folded(Narrow):
+    """With every expert's weights standing in for the common ones."""
+
+    def __init__(self, question: Question, slots: np.ndarray) -> None:
+        self.question, self.slots = question, slots
+
+    def fold(self, sighting: Sighting) -> Sighting:
+        rival = None if sighting.rival is None else np.bincount(self.slots, sighting.rival).astype(float)
+        return Sighting(np.bincount(self.slots, sighting.expert).astype(float), rival)
+
+    def sighting(self, weights: Vector) -> Sighting:
+        return self.fold(self.question.sighting(weights[self.slots]))
+
+    def whole_menu(self, weights: Vector) -> list[Sighting]:
+        return list(map(self.fold, self.question.whole_menu(weights[self.slots])))
+
+
+class _FoldedPast(Sequence[Question]):
+    def __init__(self, past: Sequence[Question], slots: np.ndarray) -> None:
+        self.past, self.slots = past, slots
+
+    def __len__(self) -> int:
+        return len(self.past)
+
+    def __getitem__(self, index: int) -> Question:  # type: ignore[override]
+        return _Folded(self.past[index], self.slots).as_question()
+
+
+class ForEachExpert(Around):
+    saved = ("features", "rounds", "own", "whose", "counts", "sharpness", "spread")
+    remembers = Likeliest.remembers
+
+    def __init__(self, prior: Prior, options: Options) -> None:
+        super().__init__(prior, options)
+        self._take(prior)
+        self.inner = Likeliest(self.inner_prior(), options)
+        self._keep(Pools.empty(len(self.common)))
+        self.whose, self.counts = np.zeros(0, np.int64), np.zeros(0)
+        """For each pool."""
+        self.sharpness, self.spread = 1.0, 0.0
+
+    def _take(self, prior: Prior) -> None:
+        assert prior.people
+        self.people: People = prior.people
+        self.common = np.flatnonzero(self.people.owners < 0)
+        self.slots = np.searchsorted(self.common, self.people.parents)
+        """For each weight, the place of its common one in the inner learner."""
+
+    def _keep(self, pools: Pools) -> None:
+        self.features, self.rounds, self.own = pools.features, pools.rounds, pools.own
+
+    @property
+    def pools(self) -> Pools:
+        return Pools(self.features, self.rounds, self.own)
+
+    def inner_prior(self) -> Prior:
+        return self.prior.narrowed(self.common)
+
+    def scale(self) -> float:
+        return float(np.abs(self.weights[self.common]).sum()) or 1.0
+
+    def learn(self, feedback: Feedback) -> None:
+        folded, round = _Folded(feedback.question, self.slots), feedback.round
+        self.inner.learn(replace(feedback, question=folded.as_question(), past=_FoldedPast(feedback.past, self.slots)))
+        weights = self.weights.copy()
+        weights[self.common] = self.inner.weights
+        if (expert := int(self.people.owners[feedback.question.places].max())) >= 0:
+            self._add_pool(feedback, folded, expert)
+        if len(self.whose) and is_due(round, 4, 1000):
+            if is_due(round, 2, 2000):
+                shrinkage = self._panel(np.ones(len(self.whose), bool))[0].likeliest_shrinkage(self.inner.point)
+                self.sharpness, self.spread = shrinkage.sharpness, shrinkage.spread
+            self._refit(weights, np.ones(len(self.whose), bool))
+        elif expert >= 0:
+            self._refit(weights, self.whose == expert)
+        self.weights = weights
+
+    def _add_pool(self, feedback: Feedback, folded: _Folded, expert: int) -> None:
+        round, common = feedback.round, self.inner.weights
+        if not (sightings := (whole := folded.whole_menu(common))):
+            # The common learner's solutions, and the one that this expert's own weights prefer.
+            shared = self.inner.pools.between(round, round)
+            own, rivals = shared.features[shared.own], shared.features[~shared.own]
+            sightings = [*(Sighting(row, None) for row in own), *(Sighting(own[0], row) for row in rivals)]
+            sightings.append(folded.fold(feedback.question.sighting(self.weights / self.scale())))
+        pools = self.pools.adding(round, sightings, common, bool(whole))
+        self.whose, self.counts = np.append(self.whose, expert), np.append(self.counts, feedback.counts)
+        kept = np.ones(len(self.whose), bool)
+        kept[np.flatnonzero(self.whose == expert)[:-_MOST_OF_ONE]] = False
+        kept[: len(kept) // 10 * (pools.features.size > _MOST_VALUES)] = False
+        self._keep(pools if kept.all() else pools.only(kept))
+        self.whose, self.counts = self.whose[kept], self.counts[kept]
+
+    def _panel(self, among: np.ndarray) -> tuple[Panel, np.ndarray]:
+        """Of some pools, and the numbers of its experts."""
+        experts, whose = np.unique(self.whose[among], return_inverse=True)
+        counts = self.counts[among] / (self.inner.usual_count or 1.0)
+        return Panel(self.pools.only(among).menus(self.inner.point), whose, counts), experts
+
+    def _refit(self, weights: Vector, among: np.ndarray) -> None:
+        """Writes the weights of these pools' experts, on the scale of the common ones."""
+        (panel, experts), common, prior = self._panel(among), self.inner.point, self.inner.prior
+        points = panel.fitted(common, Shrinkage(self.sharpness, self.spread))
+        points = np.where(prior.free, points, np.maximum(points, _LEAST_SHARE * common)) / np.abs(common).sum()
+        if len(prior.rows) or prior.oracle_limits:
+            points = np.array(list(map(prior.cone.project, points)))
+        theirs = np.flatnonzero(np.isin(self.people.owners, experts))
+        weights[theirs] = points[np.searchsorted(experts, self.people.owners[theirs]), self.slots[theirs]]
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        self._take(prior)
+        if len(self.common) > len(self.inner.point):
+            self.inner.grow(self.inner_prior())
+            self._keep(self.pools.grown(len(self.common)))
