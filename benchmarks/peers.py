@@ -149,3 +149,43 @@ def xlogit_ratios(log: list[Decision], features: list[str]) -> tuple[dict[str, f
 def xlogit_log_loss(log: list[Decision], features: list[str], cut: int) -> float:
     _, log_chances, chosen = _xlogit(log, features, cut)
     return float(-log_chances[range(cut, len(log)), chosen[cut:]].mean())
+
+
+def logit_without_constants(log: list[Decision], cut: int) -> float:
+    """Its accuracy after the cut. Every decision offers the same options."""
+    x = np.array([[list(values.values()) for values in one.params["options"].values()] for one in log])
+    chosen = np.array([list(one.params["options"]).index(one.chosen) for one in log])
+    fitted = minimize(lambda w: -log_softmax(x[:cut] @ w, 1)[range(cut), chosen[:cut]].mean(), np.zeros(x.shape[2]))
+    return float(((x @ fitted.x).argmax(axis=1) == chosen)[cut:].mean())
+
+
+def lightgbm_scores(log: list[Decision], cut: int) -> tuple[float, float]:
+    """Its accuracy and log loss after the cut. The last fifth before the cut picks the size and the number of trees."""
+    import lightgbm
+
+    options = list(log[0].params["options"])
+    rows = [[*one.params["options"].values(), one.params["context"]] for one in log]
+    x = np.array([[value for part in row for value in part.values()] for row in rows])
+    chosen, inner = np.array([options.index(one.chosen) for one in log]), cut * 4 // 5
+    fixed = {
+        "objective": "multiclass",
+        "num_class": len(options),
+        "learning_rate": 0.05,
+        "verbose": -1,
+        "num_threads": 1,
+    }
+    trials = []
+    for leaves in (4, 8, 16):
+        booster = lightgbm.train(
+            fixed | {"num_leaves": leaves},
+            lightgbm.Dataset(x[:inner], chosen[:inner]),
+            1500,
+            [lightgbm.Dataset(x[inner:cut], chosen[inner:cut])],
+            callbacks=[lightgbm.early_stopping(50, verbose=False)],
+        )
+        trials.append((booster.best_score["valid_0"]["multi_logloss"], leaves, booster.best_iteration))
+    _, leaves, trees = min(trials)
+    booster = lightgbm.train(fixed | {"num_leaves": leaves}, lightgbm.Dataset(x[:cut], chosen[:cut]), trees)
+    chances = booster.predict(x[cut:])
+    loss = -np.log(chances[range(len(chances)), chosen[cut:]]).mean()
+    return float((chances.argmax(axis=1) == chosen[cut:]).mean()), float(loss)

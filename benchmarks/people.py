@@ -1,6 +1,7 @@
-"""Real people's choices beside xlogit, and how well the chances of recommendations hold."""
+"""Real people's choices beside xlogit and LightGBM, and how well the chances of recommendations hold."""
 
 import runpy
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -92,16 +93,42 @@ def _report(bench: Bench, work: str, runs: list[MemoryStorage]) -> None:
     )
 
 
+def _scores(ours: MemoryStorage) -> tuple[float, float]:
+    """The held-out share of same choices, and the log loss."""
+    return ours.report.heldout.mean(ours.report.policy, "match"), ours.report.heldout.log_loss
+
+
 def london(bench: Bench) -> None:
     log, share = _london(bench)
-    ours = run(
-        load_family("choice", {"features": ["duration", "cost"], "context": _TRAVELLER}), log, Settings(holdout=share)
-    )
-    _report(bench, "LPMC", [ours])
-    heldout = ours.report.heldout
+    spec = {"features": ["duration", "cost"], "context": _TRAVELLER}
+    bent = {"curved": ["duration", "cost", "age", "car_ownership", "distance", "start_time_linear"]}
+    straight, curved = (run(load_family("choice", one), log, Settings(holdout=share)) for one in (spec, spec | bent))
+    ours, theirs = _scores(curved), peers.lightgbm_scores(log, curved.report.cut)
+    scores = {"straight": _scores(straight), "--curved": ours, "LightGBM": theirs}
     bench.report(
-        "LPMC: same choice, log loss", f"{heldout.mean(ours.report.policy, 'match'):.1%}, {heldout.log_loss:.3f}"
+        "LPMC: same choice, log loss",
+        "; ".join(f"{name} {match:.1%}, {loss:.3f}" for name, (match, loss) in scores.items()),
+        "within half a point, no higher",
+        ours[0] >= theirs[0] - 0.005 and ours[1] <= theirs[1],
     )
+    _report(bench, "LPMC, --curved", [curved])
+
+
+def personal(bench: Bench) -> None:
+    """Each person's last two choices are held out."""
+    features, decisions = travellers(bench)["Swissmetro, rail free with a season ticket"]
+    by_person = defaultdict(list)
+    for decision in decisions:
+        by_person[decision.expert].append(decision)
+    earlier, later = ([one for own in by_person.values() for one in own[part]] for part in (slice(-2), slice(-2, None)))
+    log = [earlier[k] for k in np.random.default_rng(bench.seed).permutation(len(earlier))] + later
+    settings = Settings(holdout=len(later) / len(log))
+    common, own = (
+        _scores(run(load_family("choice", {"features": features} | flag), log, settings))
+        for flag in ({}, {"personal": True})
+    )
+    measured = f"--personal {own[0]:.1%}, {own[1]:.3f}; common {common[0]:.1%}, {common[1]:.3f}"
+    bench.report("Swissmetro: same choice, log loss", measured, "12 points more", own[0] >= common[0] + 0.12)
 
 
 def shanghai_arcs(bench: Bench) -> None:
@@ -137,4 +164,4 @@ def planners_chances(bench: Bench) -> None:
         _report(bench, f"four models, {kind}", runs)
 
 
-ALL = [logits, london, shanghai_arcs, planners_chances]
+ALL = [logits, london, personal, shanghai_arcs, planners_chances]

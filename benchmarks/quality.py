@@ -113,7 +113,8 @@ def travellers(bench: Bench) -> dict[str, tuple[list[str], list[Decision]]]:
     canada = read("choice_modecanada", "ModeCanada.csv.gz", roles, features=features)
     wide = {"features": ["CO", "TT"], "options": {"TRAIN": "1", "SM": "2", "CAR": "3"}, "context": ["GA"]}
     listed, paid = (
-        read("choice_swissmetro", "swissmetro.csv.gz", {"chosen": "CHOICE", "available": "AV"}, **wide) for _ in "ab"
+        read("choice_swissmetro", "swissmetro.csv.gz", {"chosen": "CHOICE", "available": "AV", "expert": "ID"}, **wide)
+        for _ in "ab"
     )
     # For holders of a season ticket (GA), the file gives its yearly price as the cost of each trip by rail.
     for decision in paid:

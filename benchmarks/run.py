@@ -13,18 +13,22 @@ def main() -> None:
         os.environ.pop(name, None)
     import hidden
     import imperfect
+    import large
     import people
     import quality
     import speed
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    groups = {"quality": quality.ALL, "people": people.ALL, "speed": speed.ALL}
-    groups |= {one.__name__: [one] for one in quality.ALL + people.ALL + speed.ALL}
+    groups = {"quality": quality.ALL, "people": people.ALL, "large": large.ALL, "speed": speed.ALL}
+    groups |= {one.__name__: [one] for one in quality.ALL + people.ALL + large.ALL + speed.ALL}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "names", nargs="*", default=["quality", "imperfect", "hidden", "people", "speed"], help=", ".join(groups)
+        "names",
+        nargs="*",
+        default=["quality", "imperfect", "hidden", "people", "large", "speed"],
+        help=", ".join(groups),
     )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
     parser.add_argument(

@@ -141,7 +141,9 @@ def test_loads_that_commit_out_of_order_beside_two_workers(queue, store, process
     # This load takes its row ids first and commits last, while runs start and other loads queue.
     with ThreadPoolExecutor(3) as pool:
         with log.open([simulation.log[150:200]]), locate().begin() as connection:
-            loading.load(connection, problem._problem.id, log, {}, skip_bad=False, replace=False, dry_run=False)
+            loading.load(
+                connection, problem._problem.id, log, {}, skip_bad=False, replace=False, dry_run=False, definition=1
+            )
             others = [pool.submit(problem.ingest, simulation.log[a:b]) for a, b in ((250, 300), (190, 260))]
             during = problem.learn(learner="mwu", background=True).wait(60)
         assert sum(other.result()["added"] for other in others) == 100

@@ -97,7 +97,8 @@ class Space:
         if not (new := [name for name in features if name + OF_EXPERT + expert not in self.position]):
             return self
         at = [self.position[name] for name in new]
-        unit, start, free = (np.append(own, own[at]) for own in (self.unit, self.start, self.free))
+        taken = [*range(len(self.names)), *at]
+        unit, start, free = self.unit[taken], self.start[taken], self.free[taken]
         names = (*self.names, *(name + OF_EXPERT + expert for name in new))
         return replace(self, names=names, matrix=extended(self.matrix, len(names)), unit=unit, start=start, free=free)
 
