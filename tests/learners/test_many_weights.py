@@ -135,3 +135,13 @@ def test_they_resume_exactly(spec, options):
     for replay in (whole, resumed):
         list(replay.play_all(log[50:]))
     assert np.array_equal(whole.learner.weights, resumed.learner.weights)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_large_menu_warns_only_of_what_is_really_new():
+    log = menus(40, lambda option, cost, wait, expert: -40 * cost - 10 * wait, 200)
+    result, cases = learn(log[:20]), [Decision(one.id, one.params) for one in log[20:]]
+    assert len(result.recommend(cases)) == 20
+    cases[0].params["options"]["o3"]["cost"] = 50
+    with pytest.warns(UserWarning, match=r"cost\[o3\] is 50, against 0"):
+        result.recommend(cases[0])

@@ -1,6 +1,6 @@
 """What a log has seen: the span of each parameter, and the most that the planner ever chose of each thing."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +8,7 @@ from tacitly.decision import Decision, Json
 from tacitly.errors import listing
 from tacitly.families.base import Family
 from tacitly.families.user.names import canonical, variable_of
+from tacitly.replay.space import LARGE_MENU
 
 MOST_RECALLED = 2000
 _FEWEST = 10
@@ -45,8 +46,8 @@ class Experience:
     """Of what was chosen, where it was not zero."""
     variables: list[str] = field(default_factory=list)
     """Those that the log names."""
-    offered: dict[str, int] = field(default_factory=dict)
-    """For each item or option, how often it was to be had."""
+    due: dict[str, float] = field(default_factory=dict)
+    """For each item or option, how often a planner who picks at random would have taken it."""
 
     def notices(self, family: Family, cases: list[Decision], answers: list[Json]) -> Iterator[str]:
         if self.decisions < _FEWEST:
@@ -62,11 +63,12 @@ class Experience:
             )
 
     def _outside(self, family: Family, case: Decision) -> Iterator[str]:
+        offered = len(family.elements(case.params))
         for name, value in _given(family, case).items():
             if isinstance(value, str):
                 if value not in self.texts.get(name, [value]):
                     yield f"{name} is {value!r}, which is new"
-            elif (span := self.numbers.get(name)) and span.far_from(value):
+            elif (span := self.numbers.get(_span_name(name, offered))) and span.far_from(value):
                 yield f"{name} is {value:g}, against {span.low:g} to {span.high:g}"
 
     def _beyond(self, family: Family, chosen: Json) -> Iterator[str]:
@@ -75,13 +77,18 @@ class Experience:
                 room = 0.0 if span.at_high >= _OFTEN else _MARGIN * abs(span.high)
                 if span.count >= _OFTEN and value > span.high + room + 0.01 + (family.rounding or 0.0) / 2:
                     yield f"{name} is {value:g}, and was never above {span.high:g}"
-            elif self.offered.get(name, 0) >= _FEWEST or variable_of(name) in self.variables:
+            elif self.due.get(name, 0) >= _OFTEN or variable_of(name) in self.variables:
                 yield f"{name} is chosen, and never was"
 
 
 def _summary(remarks: dict[str, list[str]]) -> str:
     first = "; ".join(f"in {case}, {listing(own, 2)}" for case, own in list(remarks.items())[:_MOST_NAMED])
     return first + (f"; likewise in {len(remarks) - _MOST_NAMED:,} more" if len(remarks) > _MOST_NAMED else "")
+
+
+def _span_name(name: str, offered: int) -> str:
+    """Among many items or options, one always passes its own span by chance. So they share a span."""
+    return variable_of(name) if offered > LARGE_MENU else name
 
 
 def _given(family: Family, decision: Decision) -> dict[str, float | str]:
@@ -108,16 +115,20 @@ def experience_of(family: Family, log: Iterable[Decision]) -> Experience:
     numbers: dict[str, Span] = {}
     amounts: dict[str, Span] = {}
     texts: dict[str, set[str]] = defaultdict(set)
-    offered, variables, count = Counter[str](), set[str](), 0
+    due: dict[str, float] = defaultdict(float)
+    variables, count = set[str](), 0
     for count, decision in enumerate(log, 1):  # noqa: B007
+        offered, taken = family.elements(decision.params), _amounts(family, decision.chosen)
         for name, value in _given(family, decision).items():
             if isinstance(value, str):
                 texts[name].add(value)
             else:
-                numbers.setdefault(name, Span(value, value)).see(value)
-        for name, value in _amounts(family, decision.chosen).items():
+                numbers.setdefault(_span_name(name, len(offered)), Span(value, value)).see(value)
+        for name, value in taken.items():
             amounts.setdefault(name, Span(value, value)).see(value)
-        offered.update(family.elements(decision.params))
+        picks = len(taken.keys() & set(offered))
+        for name in offered:
+            due[name] += picks / len(offered)
         variables.update(family.named(decision.chosen))
     few = {name: sorted(values) for name, values in texts.items() if _OFTEN * len(values) <= count}
-    return Experience(count, numbers, few, amounts, sorted(variables), dict(offered))
+    return Experience(count, numbers, few, amounts, sorted(variables), dict(due))
