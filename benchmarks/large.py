@@ -75,19 +75,20 @@ def _city(bench: Bench, side: int) -> tuple[tacitly.Problem, int]:
 
 
 def large_networks(bench: Bench) -> None:
-    sizes, peaks = [], []
-    for side in (50, 100):
-        problem, arcs = _city(bench, side)
-        seconds, megabytes = measured_command("learn", problem.name)
-        report = problem.run().report
-        ours, untrained = (
-            report["heldout"]["policies"][name]["overlap"][0] for name in (report["policy"], "untrained")
-        )
-        measured = f"{report['learner']}: overlap {ours:.1%}, untrained {untrained:.1%}; {seconds:.0f} s"
-        bench.report(f"a grid of {arcs:,} arcs, {_TRIPS:,} trips", measured)
-        sizes.append(arcs)
-        peaks.append(megabytes)
-    bench.ratio(f"{sizes[1]:,} / {sizes[0]:,} arcs: peak memory", *peaks[::-1], most=sizes[1] / sizes[0], unit="MB")
+    cities = [_city(bench, side) for side in (50, 100)]
+    (_, few), (_, many) = cities
+    for learner in ("auto", "likelihood"):
+        peaks = []
+        for problem, arcs in cities:
+            seconds, megabytes = measured_command("learn", problem.name, "--learner", learner)
+            report = problem.run().report
+            overlaps = {name: scores["overlap"][0] for name, scores in report["heldout"]["policies"].items()}
+            measured = (
+                f"overlap {overlaps[report['policy']]:.1%}, untrained {overlaps['untrained']:.1%}; {seconds:.0f} s"
+            )
+            bench.report(f"a grid of {arcs:,} arcs, {_TRIPS:,} trips, {learner}", measured)
+            peaks.append(megabytes)
+        bench.ratio(f"{many:,} / {few:,} arcs, {learner}: peak memory", peaks[1], peaks[0], most=many / few, unit="MB")
 
 
 ALL = [large_menus, large_networks]

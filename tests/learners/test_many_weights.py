@@ -58,7 +58,8 @@ def test_each_expert_gets_weights_and_a_stranger_the_common_ones(store, cli):
     with pytest.warns(UserWarning, match="No personal weights for new"):
         assert run.recommend(Decision("n", case, expert="new")) == run.recommend(Decision("n", case))
     assert run.ranges()["feature"].tolist() == ["o0", "o1", "o2", "cost", "wait"] and run.diagnose()["flags"] == []
-    assert "who differ most" in cli("weights trips", text=True)
+    rows = [line.split() for line in cli("weights trips", text=True).partition("cares less about\n")[2].splitlines()]
+    assert len(rows) == 10 and all(more == ("wait", "cost")[int(name[1:]) % 2] for name, _, more, _ in rows)
     with pytest.raises(InputError, match="ogd has no personal weights"):
         problem.learn(learner="ogd")
 

@@ -44,7 +44,7 @@ def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top
 
         output.say("", "These are the common weights. The experts who differ most from them:")
         rows = ([one.expert, one.distance, one.more, one.less] for one in tastes(objective)[: min(top, 10)])
-        output.table(["expert", "distance (0 to 1)", "higher weight", "lower weight"], rows)
+        output.table(["expert", "distance (0 to 1)", "cares more about", "cares less about"], rows)
     if sentences := objective.multiplier_sentences():
         output.say("", *sentences)
     return {"run": found.id, "policy": objective.policy, "sense": sense, "weights": values}

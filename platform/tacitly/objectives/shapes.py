@@ -69,7 +69,7 @@ class Taste:
     """From the common weights: 0 for the same ratios, and 1 for nothing in common."""
     more: str
     less: str
-    """The features whose weights lie furthest above, and below, the common ones."""
+    """The features whose weights are larger, and smaller, in size than the common ones by the most."""
     weights: dict[str, float]
     """At the size of the common weights."""
 
@@ -81,12 +81,8 @@ def tastes(objective: Objective) -> list[Taste]:
     for expert in dict.fromkeys(name.partition(OF_EXPERT)[2] for name in space.names if OF_EXPERT in name):
         own = objective.vector[space.of_expert(shared.space.names, expert)]
         own = own / shared.space.size(own)
-        apart = (own - common) * np.sign(shared.space.unit)
-        more, less = (shared.space.names[int(pick(apart))] for pick in (np.argmax, np.argmin))
+        larger, distance = np.abs(own) - np.abs(common), float(np.abs(own - common).sum() / 2)
+        more, less = (shared.space.names[int(pick(larger))] for pick in (np.argmax, np.argmin))
         weights = shared.space.to_user(own * shared.space.size(shared.vector)).tolist()
-        found.append(
-            Taste(
-                expert, float(np.abs(apart).sum() / 2), more, less, dict(zip(shared.space.names, weights, strict=True))
-            )
-        )
+        found.append(Taste(expert, distance, more, less, dict(zip(shared.space.names, weights, strict=True))))
     return sorted(found, key=lambda taste: -taste.distance)

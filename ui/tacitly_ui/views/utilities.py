@@ -82,7 +82,7 @@ def _tastes(objective: Objective) -> None:
         return
     st.caption("Each expert's weights, at the size of the common ones above. The distance runs from 0 to 1.")
     facts = pd.DataFrame([(one.expert, one.distance, one.more, one.less) for one in found])
-    facts.columns = pd.Index(["expert", "distance", "higher weight", "lower weight"])
+    facts.columns = pd.Index(["expert", "distance", "cares more about", "cares less about"])
     weights = pd.DataFrame([one.weights for one in found]).add_prefix("weight of ")
     table(pd.concat([facts, weights], axis=1), "experts", height=300)
 
