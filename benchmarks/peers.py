@@ -160,13 +160,16 @@ def logit_without_constants(log: list[Decision], cut: int) -> float:
 
 
 def lightgbm_scores(log: list[Decision], cut: int) -> tuple[float, float]:
-    """Its accuracy and log loss after the cut. The last fifth before the cut picks the size and the number of trees."""
+    """Its accuracy and log loss after the cut. A fifth of the earlier experts picks the size and number of trees."""
     import lightgbm
 
     options = list(log[0].params["options"])
     rows = [[*one.params["options"].values(), one.params["context"]] for one in log]
     x = np.array([[value for part in row for value in part.values()] for row in rows])
-    chosen, inner = np.array([options.index(one.chosen) for one in log]), cut * 4 // 5
+    chosen = np.array([options.index(one.chosen) for one in log])
+    # One expert's decisions are alike, so a split through them would reward overfitting.
+    trying = np.unique([one.expert for one in log[:cut]], return_inverse=True)[1] % 5 == 0
+    fitting, trying = np.flatnonzero(~trying), np.flatnonzero(trying)
     fixed = {
         "objective": "multiclass",
         "num_class": len(options),
@@ -178,9 +181,9 @@ def lightgbm_scores(log: list[Decision], cut: int) -> tuple[float, float]:
     for leaves in (4, 8, 16):
         booster = lightgbm.train(
             fixed | {"num_leaves": leaves},
-            lightgbm.Dataset(x[:inner], chosen[:inner]),
+            lightgbm.Dataset(x[fitting], chosen[fitting]),
             1500,
-            [lightgbm.Dataset(x[inner:cut], chosen[inner:cut])],
+            [lightgbm.Dataset(x[trying], chosen[trying])],
             callbacks=[lightgbm.early_stopping(50, verbose=False)],
         )
         trials.append((booster.best_score["valid_0"]["multi_logloss"], leaves, booster.best_iteration))

@@ -72,7 +72,7 @@ def _london(bench: Bench) -> tuple[list[Decision], float]:
             for mode, columns in _LONDON.items()
         }
         params = {"options": options, "context": {name: float(row[name]) for name in _TRAVELLER}}
-        log.append(Decision(str(len(log)), params, list(_LONDON)[row["travel_mode"]]))
+        log.append(Decision(str(len(log)), params, list(_LONDON)[row["travel_mode"]], expert=str(row["household_id"])))
     return log, float(later.mean())
 
 

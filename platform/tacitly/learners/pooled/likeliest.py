@@ -24,6 +24,8 @@ _FEWEST_FOR_SUMS = 30
 _MOST_POOLS = 1000
 _MOST_VALUES = 500_000
 """Beyond either, the oldest pools are summed up in a quadratic. That keeps a round's cost flat."""
+_LONGEST_WAIT_ON_MENUS = 4096
+"""Between trials of the ways of erring. They cost far more than the rounds, and on menus seldom change the outcome."""
 _MOST_SLIGHTED = 5
 _SPREADS = (0.3, 1.0, 0.5, 1.5)
 
@@ -102,7 +104,7 @@ class Likeliest(Learner):
         if not whole:
             self._revisit(feedback, played, rng)
 
-        if is_due(round, 4, _MOST_POOLS // 2):
+        if is_due(round, 4, _LONGEST_WAIT_ON_MENUS if whole else _MOST_POOLS // 2):
             self._take(replace(self.likelihood, whole_menus=bool(whole)).best(self.estimate))
         elif round % self._rounds_between_steps() == 0:
             self._take(self.likelihood.fitted(self.estimate, steps=3))
