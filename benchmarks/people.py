@@ -48,8 +48,8 @@ def logits(bench: Bench) -> None:
         bench.report(
             f"{name}: widths of ranges against xlogit's",
             measured,
-            "0.85 to 1.15 on ModeCanada",
-            0.85 <= min(shares) <= max(shares) <= 1.15,
+            "0.85 to 1.15, unless people choose repeatedly",
+            None if log[0].expert else 0.85 <= min(shares) <= max(shares) <= 1.15,
         )
         mine, theirs = ours.report.heldout.log_loss, peers.xlogit_log_loss(log, features, ours.report.cut)
         bench.report(

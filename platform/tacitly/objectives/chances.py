@@ -69,6 +69,8 @@ class Calibration:
     """The share of choices that the gaps say nothing of."""
     unseen: float = 0.0
     """For each runner-up that was found, so many more of its kind were not."""
+    near: float = 0.0
+    """The share of slips that hit the shortlist, where that is not the whole menu."""
 
     def chances(self, behind: Vector, listed: bool) -> Vector:
         """`behind` has a row of gaps for each decision, filled up with infinity."""
@@ -76,7 +78,7 @@ class Calibration:
         others = shares.sum(axis=-1, keepdims=True) - 1
         chances = (1 - self.slips) * shares / (1 + (1 + self.unseen) * others)
         present = np.isfinite(behind)
-        return chances + self.slips * present / present.sum(axis=-1, keepdims=True) if listed else chances
+        return chances + self.slips * (1.0 if listed else self.near) * present / present.sum(axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -101,17 +103,18 @@ class Observed:
         usual = float(np.median(positive)) if len(positive) else 1.0
 
         def calibration(x: Vector) -> Calibration:
-            return Calibration(
-                float(np.exp(x[0]) / usual), float(expit(x[1])), 0.0 if self.listed else float(np.exp(x[2]))
-            )
+            precision, slips = float(np.exp(x[0]) / usual), float(expit(x[1]))
+            if self.listed:
+                return Calibration(precision, slips)
+            return Calibration(precision, slips, float(np.exp(x[2])), float(expit(x[3])))
 
         def loss(x: Vector) -> float:
             trial = calibration(x)
             # Half an imagined slip keeps an exact log from claiming certainty.
-            doubt = -0.5 * np.log(trial.slips * (1 - trial.slips)) + x[0] ** 2 / 50 + x[2] ** 2 / 8
+            doubt = -0.5 * np.log(trial.slips * (1 - trial.slips)) + x[0] ** 2 / 50 + (x[2] ** 2 + x[3] ** 2) / 8
             return float(doubt - np.log(self.chance_of_choice(trial)).sum())
 
-        fits = (minimize(loss, [start, -3.0, 0.0], method="L-BFGS-B", bounds=[(-15, 15)] * 3) for start in (0.5, 4.0))
+        fits = (minimize(loss, [start, -3, 0, 0], method="L-BFGS-B", bounds=[(-15, 15)] * 4) for start in (0.5, 4.0))
         return calibration(min(fits, key=lambda fit: fit.fun).x)
 
     def part(self, which: slice) -> "Observed":
