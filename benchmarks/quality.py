@@ -165,8 +165,7 @@ def planner(bench: Bench) -> None:
     )
 
 
-def resampling(bench: Bench) -> None:
-    """The ranges of a noisy log come from resampling, which measures scatter and not bias."""
+def noisy_ranges(bench: Bench) -> None:
     truth, covered = {"x": 0.0, "y": 0.0, "z": 0.0, "cost": -3.0, "time": -2.0, "comfort": 1.0}, []
     family = load_family("choice", {"features": ["cost", "time", "comfort"]})
     for seed in range(bench.seed, bench.seed + 20):
@@ -185,7 +184,7 @@ def resampling(bench: Bench) -> None:
         covered += _covered(
             Simulation("choice", family, log, truth), run(family, log, Settings(holdout=0)), 300, "cost"
         )[-2:]
-    bench.report("noisy choices: resampled 90% ranges that hold the true ratio", f"{sum(covered)} of {len(covered)}")
+    bench.report("noisy choices: 90% ranges that hold the true ratio", f"{sum(covered)} of {len(covered)}")
 
 
 def _covered(simulation: Simulation, whole: MemoryStorage, rounds: int, unit: str) -> list[bool]:
@@ -216,4 +215,4 @@ def solvers(bench: Bench) -> None:
         bench.report(work, f"{wrong} of {len(seeds):,}", "none", wrong == 0)
 
 
-ALL = [knapsack, noisy, shanghai, choices, planner, resampling, random_choices, solvers]
+ALL = [knapsack, noisy, shanghai, choices, planner, noisy_ranges, random_choices, solvers]

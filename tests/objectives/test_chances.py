@@ -88,6 +88,8 @@ def test_sampling_weights_count_in_the_fit_and_load_back(store):
     assert "ignores sampling weights" in problem.learn(learner="ogd").report["notices"][0]
     with pytest.raises(InputError, match="sampling weight is -1"):
         problem.ingest(table.head(3).assign(sampling_weight=-1))
+    blank = problem.ingest(table.head(3).assign(decision="new", sampling_weight=None))
+    assert any("empty sampling weight, which counts as 1" in notice for notice in blank["notices"])
 
 
 def test_the_chances_of_baskets_hold_on_new_cases(store, tmp_path):

@@ -155,6 +155,10 @@ class Log:
             decision.time = cells.time(claimed[self.family.time_role])
         if "sampling_weight" in claimed and (row := cells.shared(claimed["sampling_weight"])):
             decision.sampling_weight = row.numbers(claimed["sampling_weight"])[0]
+        elif "sampling_weight" in claimed:
+            self.reading.notice(
+                "Some decisions have an empty sampling weight, which counts as 1. If that is wrong, fill it in."
+            )
         if "expert" in claimed and (row := cells.shared(claimed["expert"])):
             decision.expert = row.texts(claimed["expert"])[0]
         if "broken_rule" in claimed and (row := cells.shared(claimed["broken_rule"])):
