@@ -46,6 +46,12 @@ class Outcome:
     widths: list[float]
 
 
+def loaded(model: Path):
+    """The model's family, and its file as a module."""
+    module = runpy.run_path(str(model))
+    return load_family("model", {"filename": model.name, "source": model.read_text(), "sense": module["SENSE"]}), module
+
+
 def simulated_log(family, module: dict, kind: str, seed: int) -> list[Decision]:
     rng = np.random.default_rng(seed)
     situations = [(module["draw"](rng), module["TRUTH"]) for _ in range(_DECISIONS)]
@@ -80,8 +86,7 @@ def _rival_weights(checkout: Path, model: Path, log: list[Decision]) -> dict[str
 
 
 def _outcome(model: Path, kind: str, seed: int, checkout: Path | None) -> Outcome:
-    module = runpy.run_path(str(model))
-    family = load_family("model", {"filename": model.name, "source": model.read_text(), "sense": module["SENSE"]})
+    family, module = loaded(model)
     log, truth = simulated_log(family, module, kind, seed), module["TRUTH"]
     learned = run(load_family("model", family.spec | {"rounding": 1}) if kind == "rounded" else family, log, Settings())
     learned.carry_out([FindingRanges()])

@@ -1,6 +1,5 @@
 """Real people's choices beside xlogit and LightGBM, and how well the chances of recommendations hold."""
 
-import runpy
 from collections import defaultdict
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 import peers
 from harness import Bench
-from imperfect import KINDS, MODELS, simulated_log
+from imperfect import KINDS, MODELS, loaded, simulated_log
 from quality import travellers
 from tacitly import Decision
 from tacitly.families import load_family
@@ -156,10 +155,7 @@ def planners_chances(bench: Bench) -> None:
     for kind in KINDS[:3]:
         runs = []
         for model in (model for model in MODELS if model.stem in ("blending", "freight", "portfolio", "rostering")):
-            module = runpy.run_path(str(model))
-            family = load_family(
-                "model", {"filename": model.name, "source": model.read_text(), "sense": module["SENSE"]}
-            )
+            family, module = loaded(model)
             runs.append(run(family, simulated_log(family, module, kind, bench.seed), Settings(holdout=0.4)))
         _report(bench, f"four models, {kind}", runs)
 

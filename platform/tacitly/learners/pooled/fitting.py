@@ -131,7 +131,7 @@ class Likelihood:
         point, menus = estimate.point, self.pools.menus(estimate.point)
         erring = WAYS[estimate.way](point)
         chances, slopes = erring.chances(menus, point), erring.slopes(menus, point)
-        whole = _with_slips(menus, chances[menus.starts], estimate.slips)
+        whole = with_slips(menus, chances[menus.starts], estimate.slips)
         kept = (1 - estimate.slips) * chances[menus.starts] / whole if estimate.slips else np.ones(len(whole))
         say = kept * self.counts
         centred = slopes - menus.sums(chances[:, None] * slopes)[menus.menu]
@@ -143,14 +143,14 @@ class Likelihood:
 
     def _loss(self, erring: Erring, point: Vector, slips: float) -> float:
         menus = self.pools.menus(point)
-        whole = _with_slips(menus, erring.chances(menus, point)[menus.starts], slips)
+        whole = with_slips(menus, erring.chances(menus, point)[menus.starts], slips)
         return self._penalty(point) - float(np.sum(self.counts * np.log(whole)))
 
     def _evidence(self, estimate: Estimate) -> float:
         last = int(self.pools.numbers[-1])
         menus = self.pools.between(last - _RECENT + 1, last).menus(estimate.point)
         variants = WAYS[estimate.way](estimate.point).expert_chances(menus, estimate.point)
-        return max(float(np.log(_with_slips(menus, chances, estimate.slips)).sum()) for chances in variants)
+        return max(float(np.log(with_slips(menus, chances, estimate.slips)).sum()) for chances in variants)
 
     def _longest(self, point: Vector, step: Vector) -> float:
         """No step crosses a sign, or more than doubles the weights."""
@@ -219,5 +219,5 @@ class Likelihood:
         return slope, curvature
 
 
-def _with_slips(menus: Menus, chances: Vector, slips: float) -> Vector:
+def with_slips(menus: Menus, chances: Vector, slips: float) -> Vector:
     return (1 - slips) * chances + slips / menus.sizes + 1e-300

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from tacitly.learners.pooled.fitting import with_slips
 from tacitly.learners.pooled.pools import Indices, Menus
 from tacitly.vectors import Vector
 
@@ -78,7 +79,7 @@ class Panel:
 
         def score(shrinkage: Shrinkage) -> float:
             chances = np.exp(self.log_chances(earlier.fitted(common, shrinkage))[0])
-            return float((self.counts * late) @ np.log(0.99 * chances + 0.01 / self.menus.sizes))
+            return float((self.counts * late) @ np.log(with_slips(self.menus, chances, 0.01)))
 
         alike = max((Shrinkage(sharpness) for sharpness in _SHARPNESSES), key=score)
         apart = max((Shrinkage(*pair) for pair in product(_SHARPNESSES, _SPREADS)), key=score)
