@@ -25,3 +25,7 @@ def largest(vector: Vector) -> float:
 def extended(array: Vector, size: int, fill: float = 0.0) -> Vector:
     """With its last axis lengthened to `size`."""
     return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])], constant_values=fill)
+
+
+def dense(matrix: Matrix) -> Vector:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

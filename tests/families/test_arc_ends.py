@@ -109,3 +109,38 @@ def test_it_resumes_exactly_in_the_middle_of_a_batch():
     for replay in (whole, resumed):
         list(replay.play_all(log[133:]))
     assert np.array_equal(whole.learner.weights, resumed.learner.weights) and (before != whole.learner.weights).any()
+
+
+def wanderers(count, seed):
+    """Drivers who follow a recursive logit, drawn junction by junction from its dense sums."""
+    family, rng = family_of(4), np.random.default_rng(seed)
+    network, costs = family.network, rng.uniform(1.6, 3.2, 48)
+    tails, heads = (np.array([network.nodes[node] for node in ends]) for ends in (network.tails, network.heads))
+    steps = np.zeros((16, 16))
+    steps[tails, heads] = np.exp(-costs)
+    onward, log = np.linalg.inv(np.eye(16) - steps), []
+    for t in range(count):
+        (node, end), arcs = rng.choice(16, 2, replace=False), []
+        while node != end:
+            chances = (tails == node) * np.exp(-costs) * onward[heads, end]
+            arcs.append(rng.choice(48, p=chances / chances.sum()))
+            node = heads[arcs[-1]]
+        log.append(Decision(str(t), {}, [network.arcs[a] for a in arcs]))
+    return family, dict(zip(network.arcs, costs, strict=True)), log
+
+
+def test_ranges_from_the_curvature_hold_the_truth_and_allow_for_repeats(store):
+    family, truth, log = wanderers(600, 0)
+    repeated = [Decision(f"{one.id}-{k}", {}, one.chosen, expert=one.id) for k in range(4) for one in log[:150]]
+    widths, ranges = [], []
+    for k, decisions in enumerate((log, repeated)):
+        problem = store.create(str(k), "route", **town(4))
+        problem.ingest(decisions)
+        ranges.append(problem.learn(learner="likelihood").ranges().set_index("feature").loc[list(truth)])
+        widths.append(((ranges[-1]["high"] - ranges[-1]["low"]) / ranges[-1]["weight"]).median())
+    # The truth, at the scale and with the shifts at the nodes that are nearest to the learned weights.
+    free = np.column_stack([list(truth.values()), family.invariances(list(truth)).toarray().T])
+    for own in ranges:
+        true = free @ np.linalg.lstsq(free, own["weight"].to_numpy())[0]
+        assert ((own["low"] <= true) & (true <= own["high"])).mean() >= 0.85
+    assert widths[0] < 0.6 and widths[1] == pytest.approx(2 * widths[0], rel=0.25)

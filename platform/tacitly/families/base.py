@@ -23,7 +23,7 @@ from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Solver
 from tacitly.statements import spelled
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix
 
 FeaturePlace = tuple[str, Params, str]
 """A feature's or context's name, an object in a decision's parameters, and the key there that holds a value of it."""
@@ -233,7 +233,7 @@ class Family(ABC):
         """The part of a choice that tells two versions of a decision apart."""
         return chosen
 
-    def invariances(self, features: list[str]) -> Vector:
+    def invariances(self, features: list[str]) -> Matrix:
         """Shifts of the weights, one a row, that by the family's nature change no decision."""
         return np.zeros((0, len(features)))
 

@@ -1,7 +1,7 @@
 """A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import MappingProxyType
@@ -137,6 +137,10 @@ class Case(ABC):
 
     def summed(self, cases: "Sequence[Case]", counts: Vector, profits: Vector) -> Summed:
         """For several cases of its family at once. Raises SolveFailed if the profits are too small for a finite sum."""
+        raise TypeError(f"{type(self).__name__} is not summable.")
+
+    def surpluses(self, cases: "Sequence[Case]", profits: Vector) -> Iterator[Vector]:
+        """For each of these cases, the `surplus` of its sum: a row for each part that the expert chose apart."""
         raise TypeError(f"{type(self).__name__} is not summable.")
 
     def completed(self, profits: Vector) -> Answer:

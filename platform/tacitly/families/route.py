@@ -63,6 +63,18 @@ class Trip(LinearCase):
         used = sum(count * trip.chosen for trip, count in zip(trips, counts * np.isfinite(log_sums), strict=True))
         return Summed(np.array([trip.chosen @ values for trip in trips]) - log_sums, flows, self.measure(used - flows))
 
+    def surpluses(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
+        from tacitly.oracles.walks import TARGETS_AT_ONCE, Walks
+
+        trips = [one for one in cases if isinstance(one, Trip)]
+        walks = Walks(self.network.graph, -self.by_element(profits))
+        for first in range(0, len(trips), TARGETS_AT_ONCE):
+            part = trips[first : first + TARGETS_AT_ONCE]
+            sources, targets = np.array([(trip.oracle.source, trip.oracle.target) for trip in part]).T
+            log_sums, flows = walks.each_trip(sources, targets)
+            for trip, flow, usable in zip(part, flows, np.isfinite(log_sums) & (sources != targets), strict=True):
+                yield self.measure(trip.chosen - flow)[None] * usable
+
     def describe(self, answer: Answer) -> list[str]:
         return self.network.in_order(answer.solution, self.origin)
 
@@ -232,15 +244,17 @@ class RouteFamily(Family):
     def rows(self, decision: Decision) -> Iterable[Params]:
         return [{"arcs": join_ids(decision.chosen)}]
 
-    def invariances(self, features: list[str]) -> Vector:
+    def invariances(self, features: list[str]) -> Matrix:
         """Cost can move from the arcs into a node to the arcs out of it."""
+        from scipy import sparse
+
         network = self.network
-        shifts = np.zeros((len(network.nodes) * (not self.columns), len(features)))
+        shifts = sparse.dok_array((len(network.nodes) * (not self.columns), len(features)))
         for j, name in enumerate(features):
-            if len(shifts) and (a := network.position.get(name)) is not None:
+            if not self.columns and (a := network.position.get(name)) is not None:
                 shifts[network.nodes[network.tails[a]], j] += 1
                 shifts[network.nodes[network.heads[a]], j] -= 1
-        return shifts
+        return shifts.tocsr()
 
     def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
         at, network = self.spec.get("coordinates", {}), self.network

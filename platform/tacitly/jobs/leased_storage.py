@@ -108,6 +108,9 @@ class LeasedStorage(RunStorage):
         self._unsaved_ids.clear()
         self._saved_space = replay.space
 
+    def blocks_from(self, round: int) -> Iterator[Block]:
+        return rounds.read_blocks(self.database, self.run.id, round)
+
     def played(self, rounds: Sequence[int]) -> Iterator[Decision]:
         return log.played(self.database, self.run.id, rounds)
 

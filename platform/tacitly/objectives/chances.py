@@ -4,7 +4,7 @@ A solution's chance falls with its gap to the best. How fast, and how much is le
 is fitted on logged decisions. That works for the weights of any learner.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,16 +139,18 @@ class Chances:
     """On the held-out decisions, where every solution is listed."""
 
 
-def gauge(
-    family: Family, space: Space, solver: Solver, policies: tuple[Vector, Vector], log: Iterable[Decision], earlier: int
-) -> Chances:
-    """`policies` are the one frozen at the cut, and the final one. The first `earlier` decisions lie before the cut."""
+Trial = tuple[Decision, Vector, Vector]
+"""A logged decision, the weights to test on it, and those that stand for the run's final ones."""
+
+
+def gauge(family: Family, space: Space, solver: Solver, trials: Iterable[Trial], earlier: int) -> Chances:
+    """The first `earlier` decisions lie before the cut."""
     with one_thread():
-        frozen, final = _observed(family, space, solver, policies, log)
+        tested, final = _observed(family, space, solver, trials)
         calibration = final.fitted()
-        if not len((heldout := frozen.part(slice(earlier, None))).chosen):
+        if not len((heldout := tested.part(slice(earlier, None))).chosen):
             return Chances(calibration, [], None)
-        before_cut = frozen.part(slice(earlier)).fitted()
+        before_cut = tested.part(slice(earlier)).fitted()
     claimed, hits = before_cut.chances(heldout.behind, heldout.listed)[:, 0], heldout.chosen == 0
     parts = np.array_split(np.argsort(claimed, kind="stable"), min(_PARTS, len(claimed)))
     fifths = [Fifth(len(part), float(claimed[part].mean()), float(hits[part].mean())) for part in parts]
@@ -156,14 +158,12 @@ def gauge(
     return Chances(calibration, fifths, log_loss)
 
 
-def _observed(
-    family: Family, space: Space, solver: Solver, policies: Sequence[Vector], log: Iterable[Decision]
-) -> list[Observed]:
-    """One for each policy. The shortlists are the first one's."""
-    policies = [space.prior().padded(weights) for weights in policies]
-    rows: list[list[Vector]] = [[] for _ in policies]
-    chosen = []
-    for decision in log:
+def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Trial]) -> list[Observed]:
+    """One for either weights of a trial. The shortlists are those of the first."""
+    rows: tuple[list[Vector], list[Vector]] = ([], [])
+    chosen, prior = [], space.prior()
+    for decision, *given in trials:
+        policies = list(map(prior.padded, given))
         scaled = ScaledCase(family, decision, solver, space)
         answers = shortlist(scaled, policies[0])
         chosen.append(_position_of_choice(scaled, answers, policies[0]))

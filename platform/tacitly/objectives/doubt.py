@@ -32,7 +32,7 @@ class Precision:
     sentence: str
 
 
-def _groups(log: Sequence[Decision]) -> NDArray[np.intp]:
+def groups_of(log: Sequence[Decision]) -> NDArray[np.intp]:
     """Decisions that may err together: those of one expert, if there are enough experts to see how they scatter."""
     names = [("expert", one.expert) if one.expert else ("decision", k) for k, one in enumerate(log)]
     number = {name: k for k, name in enumerate(dict.fromkeys(names))}
@@ -44,7 +44,7 @@ def plausible_weights(likelihood: Likelihood, estimate: Estimate, log: Sequence[
 
     Either alone is too sure of itself on some kinds of expert, so a range spans both. `log` filled the pools.
     """
-    rng, point, groups = np.random.default_rng(0), estimate.point, _groups(log)[likelihood.pools.numbers - 1]
+    rng, point, groups = np.random.default_rng(0), estimate.point, groups_of(log)[likelihood.pools.numbers - 1]
     curvature = likelihood.expansion(estimate)[2]
     if likelihood.whole_menus and not estimate.slips:
         # For a logit, one Newton step is as good as a refit, and gives the usual robust standard errors.

@@ -1,4 +1,4 @@
-"""What a log shows of each weight: cuts if one objective explains it, else refits on resampled pools or logs."""
+"""What a log shows of each weight: cuts if one objective explains it, else its curvature, or refits on resampled pools or logs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from tacitly.learners.center import Center
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
 from tacitly.learners.pooled.likeliest import Likeliest
 from tacitly.learners.pooled.pools import Pools
+from tacitly.objectives.curvature import samples_from_curvature
 from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.sums import is_summed
@@ -23,7 +24,7 @@ from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
 from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS, POOLED_WEIGHTS
 from tacitly.replay.totals import POLICIES
-from tacitly.vectors import Vector
+from tacitly.vectors import Vector, dense
 
 RESAMPLES = 12
 _FEWEST_SIGHTINGS = 3
@@ -41,7 +42,7 @@ class Evidence:
     decisions: int = 0
     cuts: Vector | None = sparse()
     samples: Vector | None = sparse()
-    """With many weights: those of each refit so far."""
+    """With many weights: those of each refit so far, or draws from the curvature."""
     draws: Vector | None = sparse()
     """With few: sets of plausible weights, from the pools."""
     runaways: list[int] | None = sparse()
@@ -84,10 +85,11 @@ def advance(
     """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
+    if so_far is None and plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0]):
+        drawn, sightings = samples_from_curvature(objective, log)
+        return Evidence((sightings < _FEWEST_SIGHTINGS).tolist(), "resampling", len(log), samples=drawn)
     # Here the learner has no pools for all its weights, and is simply run again on resampled logs.
-    without_pools = plan.learner == "likelihood" and (
-        plan.space.widest_menu or is_summed(objective.family, plan.space, log[0])
-    )
+    without_pools = plan.learner == "likelihood" and plan.space.widest_menu
     if so_far is None:
         size = len(plan.space.names)
         if plan.space.knots:
@@ -185,7 +187,7 @@ def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     """Weights that can change, alone or together, without changing any comparison in the log."""
     space = objective.space
     # These are blind by nature, and are held where the learner left them.
-    natural = [objective.family.invariances(list(space.names)), objective.vector]
+    natural = [dense(objective.family.invariances(list(space.names))), objective.vector]
     flat = _flat_directions(np.vstack([gradients, *natural]))
     return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()
 

@@ -11,7 +11,7 @@ from tacitly.objectives.evidence import Evidence
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Infeasible, SolveFailed, Unbounded
 from tacitly.replay.space import Space
-from tacitly.vectors import Vector
+from tacitly.vectors import Vector, dense
 
 _T_90 = 1.8
 """Student's t for 90% and a dozen resamples."""
@@ -91,7 +91,7 @@ def _extremes(objective: Objective, quantities: _Quantities, cuts: Vector, fixed
     from tacitly.oracles.program import linear_program
 
     space, size = objective.space, len(fixed)
-    held = np.vstack([fixed, objective.family.invariances(list(space.names))])
+    held = np.vstack([fixed, dense(objective.family.invariances(list(space.names)))])
     rows = np.vstack([held, space.prior().with_limits_as_rows().rows, cuts.reshape(-1, size)])
     lower, upper = np.full(len(rows), -np.inf), np.zeros(len(rows))
     lower[: len(held)] = upper[: len(held)] = held @ objective.vector * size

@@ -25,7 +25,7 @@ def is_summed(family: Family, space: Space, decision: Decision) -> bool:
     return family.case(decision, Solver()).summable and takes_sums(space.prior())
 
 
-def _batches(family: Family, space: Space, log: Iterable[Decision]) -> Iterator[list[ScaledCase]]:
+def batches(family: Family, space: Space, log: Iterable[Decision]) -> Iterator[list[ScaledCase]]:
     cases = (ScaledCase(family, decision, Solver(), space) for decision in log)
     while batch := list(islice(cases, AT_ONCE)):
         yield batch
@@ -35,7 +35,7 @@ def at_likeliest_size(family: Family, space: Space, weights: Vector, log: Iterab
     """A policy keeps only the weights' ratios. Their size, which is the expert's precision, is fitted on one batch."""
     from scipy.optimize import minimize_scalar
 
-    batch = next(_batches(family, space, log))
+    batch = next(batches(family, space, log))
     with one_thread():
         point = converging(batch, first_point(weights))[0]
 
@@ -60,6 +60,6 @@ def expected_flows(objective: Objective, log: list[Decision]) -> dict[str, tuple
 
 def summed(family: Family, space: Space, point: Vector, log: Iterable[Decision]) -> Summed:
     with one_thread():
-        parts = [batch[0].summed(batch, point) for batch in _batches(family, space, log)]
+        parts = [batch[0].summed(batch, point) for batch in batches(family, space, log)]
     chances = np.concatenate([part.log_chances for part in parts])
     return Summed(chances, np.sum([p.expected for p in parts], axis=0), np.sum([p.surplus for p in parts], axis=0))

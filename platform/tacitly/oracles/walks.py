@@ -12,7 +12,7 @@ from tacitly.oracles.base import SolveFailed
 from tacitly.oracles.path import Graph
 from tacitly.vectors import Vector
 
-_TARGETS_AT_ONCE = 32
+TARGETS_AT_ONCE = 32
 _MOST_WALKS = 1e4
 """From one node. Beyond this, the sum is about to diverge, and a trip would be expected to circle."""
 
@@ -46,19 +46,33 @@ class Walks:
         """
         log_sums, flows = np.full(len(sources), np.nan), np.zeros(len(self.graph.tails))
         distinct, column = np.unique(targets, return_inverse=True)
-        for first in range(0, len(distinct), _TARGETS_AT_ONCE):
-            own = distinct[first : first + _TARGETS_AT_ONCE]
-            every, ends = np.arange(len(own)), np.zeros((self.graph.nodes, len(own)), order="F")
-            ends[own, every] = 1.0
-            onward = self.factors.solve(ends)
+        for first in range(0, len(distinct), TARGETS_AT_ONCE):
+            own = distinct[first : first + TARGETS_AT_ONCE]
             trips = np.flatnonzero((column >= first) & (column < first + len(own)))
-            trips = trips[onward[sources[trips], column[trips] - first] > 1e-280]
-            at = column[trips] - first
-            sums, loops = onward[sources[trips], at], onward[own, every][at]
-            log_sums[trips] = np.log(sums / loops)
-            starts = np.zeros_like(ends)
-            np.add.at(starts, (sources[trips], at), counts[trips] / sums)
-            np.add.at(starts, (own[at], at), -counts[trips] / loops)
-            so_far = self.factors.solve(starts, trans="T")
-            flows[self.graph.edges] += self.weights * np.einsum("et,et->e", so_far[self.tails], onward[self.heads])
+            log_sums[trips], so_far, onward = self._towards(own, column[trips] - first, sources[trips], counts[trips])
+            flows[self.graph.edges] += self.weights * np.einsum("et,et->e", so_far, onward)
         return log_sums, flows[: self.priced]
+
+    def each_trip(self, sources: np.ndarray, targets: np.ndarray) -> tuple[Vector, Vector]:
+        """As `trips`, with a row of flows for each."""
+        log_sums, so_far, onward = self._towards(targets, np.arange(len(targets)), sources, np.ones(len(targets)))
+        flows = np.zeros((len(targets), len(self.graph.tails)))
+        flows[:, self.graph.edges] = self.weights * (so_far * onward).T
+        return log_sums, flows[:, : self.priced]
+
+    def _towards(
+        self, targets: np.ndarray, at: np.ndarray, sources: np.ndarray, counts: Vector
+    ) -> tuple[Vector, Vector, Vector]:
+        """`at` is each trip's place among the targets. The flow on an edge towards a target is its weight, times the
+        walks up to it, times those from it on."""
+        every, ends = np.arange(len(targets)), np.zeros((self.graph.nodes, len(targets)), order="F")
+        ends[targets, every] = 1.0
+        onward, log_sums = self.factors.solve(ends), np.full(len(sources), np.nan)
+        usable = onward[sources, at] > 1e-280
+        at, sources, counts = at[usable], sources[usable], counts[usable]
+        sums, loops = onward[sources, at], onward[targets, every][at]
+        log_sums[usable] = np.log(sums / loops)
+        starts = np.zeros_like(ends)
+        np.add.at(starts, (sources, at), counts / sums)
+        np.add.at(starts, (targets[at], at), -counts / loops)
+        return log_sums, self.factors.solve(starts, trans="T")[self.tails], onward[self.heads]

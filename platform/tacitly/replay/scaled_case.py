@@ -185,6 +185,12 @@ class ScaledCase:
         found = self.case.summed([one.case for one in cases], counted, self._own(weights) * self.factor)
         return replace(found, surplus=self._spread(found.surplus * self.factor, len(weights)))
 
+    def surpluses(self, questions: "Sequence[ScaledCase]", weights: Vector) -> Iterator[Vector]:
+        """As learners see them, over this case's own features."""
+        for rows in self.case.surpluses([one.case for one in questions], self._own(weights) * self.factor):
+            progress.step_done()
+            yield rows * self.factor
+
     def whole_menu(self, weights: Vector) -> list[Sighting]:
         if not self.listed:
             return []

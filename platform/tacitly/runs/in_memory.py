@@ -70,6 +70,9 @@ class MemoryStorage(RunStorage):
     def save_rounds(self, replay: Replay, block: Block) -> None:
         self.blocks.append(block)
 
+    def blocks_from(self, round: int) -> Iterator[Block]:
+        return (block for block in self.blocks if block.first + len(block) > round)
+
     def played(self, rounds: Sequence[int]) -> Iterator[Decision]:
         return (self.log[round - 1] for round in rounds)
 

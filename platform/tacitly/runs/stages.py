@@ -19,15 +19,14 @@ from tacitly.diagnosis.findings import diagnose
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import named_policies, score
-from tacitly.objectives import evidence, sums
-from tacitly.objectives.chances import Chances, gauge
+from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.scaled_case import is_listed
-from tacitly.replay.space import Space
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto
+from tacitly.runs.gauging import gauged, summed_log_loss
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.vectors import Vector
 
@@ -35,7 +34,6 @@ MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
 _MOST_PARTS = 16
 _PART_SECONDS = 0.5
-_MOST_GAUGED_LATER = 3
 _MOST_IN_SLICE = 20_000
 _MOST_HELD = 1_500_000
 """In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""
@@ -174,10 +172,10 @@ class Concluding(Stage):
         scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
         report, final = conclude(storage.replay(), *scores)
         if is_listed(storage.family, final.space):
-            storage.save_chances(chances := _gauged(storage, final.space, final.policies[report.policy], report.policy))
+            storage.save_chances(chances := gauged(storage, final.space, final.policies[report.policy], report.policy))
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
         elif report.learner == "likelihood" and report.heldout.decisions:
-            report = replace(report, heldout=replace(report.heldout, log_loss=_summed_log_loss(storage, report.policy)))
+            report = replace(report, heldout=replace(report.heldout, log_loss=summed_log_loss(storage, report.policy)))
         storage.save_conclusion(report, final)
         return Done()
 
@@ -190,29 +188,8 @@ class Gauging(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         objective = storage.objective()
-        storage.save_chances(_gauged(storage, objective.space, objective.vector, objective.policy))
+        storage.save_chances(gauged(storage, objective.space, objective.vector, objective.policy))
         return Done()
-
-
-def _summed_log_loss(storage: RunStorage, policy: str) -> float | None:
-    family, cut = storage.family, storage.plan().cut
-    space, frozen = storage.frozen(cut)
-    if not sums.is_summed(family, space, next(storage.played([cut]))):
-        return None
-    earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.gauged :]
-    point = sums.at_likeliest_size(family, space, named_policies(frozen, space)[policy], storage.played(earlier))
-    log_chances = sums.summed(family, space, point, storage.played(later)).log_chances
-    return -float(np.nanmean(log_chances)) if np.isfinite(log_chances).any() else None
-
-
-def _gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:
-    cut, most = storage.plan().cut, storage.family.gauged
-    frozen_space, frozen = storage.frozen(cut)
-    earlier, later = range(1, cut + 1)[-most:], range(cut + 1, storage.total + 1)[-_MOST_GAUGED_LATER * most :]
-    policies = (named_policies(frozen, frozen_space)[policy], final)
-    return gauge(
-        storage.family, space, storage.settings.oracle(), policies, storage.played([*earlier, *later]), len(earlier)
-    )
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,10 @@ class RunStorage(ABC):
     def save_rounds(self, replay: Replay, block: Block) -> None: ...
 
     @abstractmethod
+    def blocks_from(self, round: int) -> Iterator[Block]:
+        """The stored rounds, from the block that holds this one on."""
+
+    @abstractmethod
     def played(self, rounds: Sequence[int]) -> Iterator[Decision]:
         """The decisions of these rounds, which rise and count from one."""
 

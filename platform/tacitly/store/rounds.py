@@ -75,13 +75,13 @@ def decision_ids(connection: sa.Connection, run: int, first: int, last: int) -> 
     return ids[first - rows[0][0] : last - rows[0][0] + 1]
 
 
-def read_blocks(database: Database, run: int) -> Iterator[Block]:
+def read_blocks(database: Database, run: int, since: int = 1) -> Iterator[Block]:
     """One at a time, so that memory stays flat."""
     with database.begin() as connection:
-        query = (
-            sa.select(links.c.first_round, links.c.block_id).where(links.c.run_id == run).order_by(links.c.first_round)
+        query = sa.select(links.c.first_round, links.c.block_id).where(
+            links.c.run_id == run, links.c.last_round >= since
         )
-        order = connection.execute(query).all()
+        order = connection.execute(query.order_by(links.c.first_round)).all()
     names = [*MEASURES, *_PARTS]
     for first, block in order:
         with database.begin() as connection:

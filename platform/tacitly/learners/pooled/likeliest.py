@@ -12,9 +12,10 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.base import Feedback, Options
 from tacitly.learners.pooled import summing
 from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood, Summary
+from tacitly.learners.pooled.keeping import KeepsPools
 from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Vector, extended
@@ -30,7 +31,7 @@ _MOST_SLIGHTED = 5
 _SPREADS = (0.3, 1.0, 0.5, 1.5)
 
 
-class Likeliest(Learner):
+class Likeliest(KeepsPools):
     class Settings(Options):
         explore: NonNegativeInt = 2
         """Pairs of further questions about each new decision, under weights drawn around the iterate."""
@@ -38,10 +39,7 @@ class Likeliest(Learner):
         """Questions in each round about earlier decisions, whose pools were filled under other weights."""
 
     options: Settings
-    saved = (
-        *("point", "way", "slips", "features", "rounds", "own", "counts", "usual_count"),
-        *("asked", "slope", "curvature", "evidence"),
-    )
+    saved = ("point", "way", "slips", "counts", "usual_count", "asked", "slope", "curvature", "evidence")
     remembers = 200
 
     def __init__(self, prior: Prior, options: Options) -> None:
@@ -56,14 +54,6 @@ class Likeliest(Learner):
         self.asked = np.zeros((0, size))
         """For each remembered decision, the iterate when it was last put to the oracle."""
         self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
-
-    @property
-    def pools(self) -> Pools:
-        return self._pools
-
-    @pools.setter
-    def pools(self, pools: Pools) -> None:
-        self._pools, self.features, self.rounds, self.own = pools, pools.features, pools.rounds, pools.own
 
     @property
     def estimate(self) -> Estimate:
@@ -173,10 +163,6 @@ class Likeliest(Learner):
         )
         if len(self.slope):
             self.slope, self.curvature = extended(self.slope, size), np.pad(self.curvature, (0, size - len(self.slope)))
-
-    def restore(self, state: dict[str, np.ndarray]) -> None:
-        super().restore(state)
-        self.pools = Pools(self.features, self.rounds, self.own)
 
 
 def takes_sums(prior: Prior) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tacitly.learners.base import Feedback, Options, Question
 from tacitly.learners.pooled.around import Around, Narrow
+from tacitly.learners.pooled.keeping import KeepsPools
 from tacitly.learners.pooled.likeliest import Likeliest, is_due
 from tacitly.learners.pooled.pools import Pools, Sighting
 from tacitly.learners.pooled.shrinking import Panel, Shrinkage
@@ -47,15 +48,15 @@ class _FoldedPast(Sequence[Question]):
         return _Folded(self.past[index], self.slots).as_question()
 
 
-class ForEachExpert(Around):
-    saved = ("features", "rounds", "own", "whose", "counts", "sharpness", "spread")
+class ForEachExpert(Around, KeepsPools):
+    saved = ("whose", "counts", "sharpness", "spread")
     remembers = Likeliest.remembers
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self._take(prior)
         self.inner = Likeliest(self.inner_prior(), options)
-        self._keep(Pools.empty(len(self.common)))
+        self.pools = Pools.empty(len(self.common))
         self.whose, self.counts = np.zeros(0, np.int64), np.zeros(0)
         """For each pool."""
         self.sharpness, self.spread = 1.0, 0.0
@@ -66,13 +67,6 @@ class ForEachExpert(Around):
         self.common = np.flatnonzero(self.people.owners < 0)
         self.slots = np.searchsorted(self.common, self.people.parents)
         """For each weight, the place of its common one in the inner learner."""
-
-    def _keep(self, pools: Pools) -> None:
-        self.features, self.rounds, self.own = pools.features, pools.rounds, pools.own
-
-    @property
-    def pools(self) -> Pools:
-        return Pools(self.features, self.rounds, self.own)
 
     def inner_prior(self) -> Prior:
         return self.prior.narrowed(self.common)
@@ -109,7 +103,7 @@ class ForEachExpert(Around):
         kept = np.ones(len(self.whose), bool)
         kept[np.flatnonzero(self.whose == expert)[:-_MOST_OF_ONE]] = False
         kept[: len(kept) // 10 * (pools.features.size > _MOST_VALUES)] = False
-        self._keep(pools if kept.all() else pools.only(kept))
+        self.pools = pools if kept.all() else pools.only(kept)
         self.whose, self.counts = self.whose[kept], self.counts[kept]
 
     def _panel(self, among: np.ndarray) -> tuple[Panel, np.ndarray]:
@@ -133,4 +127,4 @@ class ForEachExpert(Around):
         self._take(prior)
         if len(self.common) > len(self.inner.point):
             self.inner.grow(self.inner_prior())
-            self._keep(self.pools.grown(len(self.common)))
+            self.pools = self.pools.grown(len(self.common))

@@ -1,0 +1,60 @@
+"""Which of a run's decisions, and which weights, its chances and its log loss are measured on."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from tacitly.evaluation.scores import named_policies
+from tacitly.objectives import sums
+from tacitly.objectives.chances import Chances, Trial, gauge
+from tacitly.replay.scaled_case import is_listed
+from tacitly.replay.space import Space
+from tacitly.runs.storage import RunStorage
+from tacitly.vectors import Vector
+
+_MOST_LATER = 3
+"""Times the family's number for the decisions before the cut."""
+_UNSETTLED = 3
+"""The iterates of the first third of the rounds are too poor to stand for the last."""
+
+
+def gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:
+    family, cut = storage.family, storage.plan().cut
+    frozen = _frozen(storage, policy)[1]
+    # Weights look surer on the decisions that taught them. A round's iterate had not yet seen that round's decision.
+    by_iterates = policy == "last" and not is_listed(family, space)
+    earlier = range(1 + by_iterates * cut // _UNSETTLED, cut + 1)[-family.gauged :]
+    later = range(cut + 1, storage.total + 1)[-_MOST_LATER * family.gauged :]
+
+    def trials() -> Iterator[Trial]:
+        for rounds in filter(None, (earlier, later)):
+            played = _iterates(storage, space, rounds) if by_iterates else repeat(final)
+            for decision, weights in zip(storage.played(rounds), played, strict=False):
+                yield decision, weights if by_iterates and rounds is earlier else frozen, weights
+
+    return gauge(family, space, storage.settings.oracle(), trials(), len(earlier))
+
+
+def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
+    family, cut, (space, frozen) = storage.family, storage.plan().cut, _frozen(storage, policy)
+    if not sums.is_summed(family, space, next(storage.played([cut]))):
+        return None
+    earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.gauged :]
+    point = sums.at_likeliest_size(family, space, frozen, storage.played(earlier))
+    log_chances = sums.summed(family, space, point, storage.played(later)).log_chances
+    return -float(np.nanmean(log_chances)) if np.isfinite(log_chances).any() else None
+
+
+def _frozen(storage: RunStorage, policy: str) -> tuple[Space, Vector]:
+    space, rows = storage.frozen(storage.plan().cut)
+    return space, named_policies(rows, space)[policy]
+
+
+def _iterates(storage: RunStorage, space: Space, rounds: range) -> Iterator[Vector]:
+    """As the learner held them, up to their size."""
+    for block in storage.blocks_from(rounds[0]):
+        for round, iterate in enumerate(block.iterates(), block.first):
+            if round in rounds:
+                weights = iterate * space.unit[: len(iterate)]
+                yield weights / space.size(weights)
