@@ -11,6 +11,7 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in ("TACITLY_DATABASE_URL", "TACITLY_BROKER_URL"):
         os.environ.pop(name, None)
+    import fleets
     import hidden
     import imperfect
     import large
@@ -20,14 +21,14 @@ def main() -> None:
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    groups = {"quality": quality.ALL, "people": people.ALL, "large": large.ALL, "speed": speed.ALL}
-    groups |= {one.__name__: [one] for one in quality.ALL + people.ALL + large.ALL + speed.ALL}
+    groups = {module.__name__: module.ALL for module in (quality, people, large, fleets, speed)}
+    groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "names",
         nargs="*",
-        default=["quality", "imperfect", "hidden", "people", "large", "speed"],
+        default=["quality", "imperfect", "hidden", "people", "large", "fleets", "speed"],
         help=", ".join(groups),
     )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")

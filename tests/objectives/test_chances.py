@@ -108,7 +108,7 @@ def test_the_chances_of_baskets_hold_on_new_cases(store, tmp_path):
         assert one["probability"] + sum(other["probability"] for other in one["alternatives"]) <= 1
 
 
-@pytest.mark.parametrize("kind", ["linear-knapsack", "route", "tour", "duals", "piecewise"])
+@pytest.mark.parametrize("kind", ["linear-knapsack", "route", "tour", "fleet", "duals", "piecewise"])
 def test_every_family_has_chances(store, tmp_path, kind):
     simulation = simulate(kind, 12, 0, **({} if kind in ("duals", "piecewise") else {"size": 4}))
     run = loaded(store, "p", simulation, tmp_path).learn()

@@ -9,6 +9,7 @@ import pandas as pd
 BLUE, ORANGE, GREEN, PINK, GREY = "#2B8CCB", "#E69F00", "#009E73", "#CC79A7", "#8A8F98"
 _SERIES = [BLUE, ORANGE, GREEN, PINK, "#D55E00", "#56B4E9"]
 _DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [1, 0], [4, 4]]
+_MOST_LABELS = 50
 POLICY_COLOURS = {"last": BLUE, "average": ORANGE, "best": GREEN, "untrained": GREY}
 Figure = alt.Chart | alt.LayerChart | alt.FacetChart
 _BELOW = alt.Legend(orient="bottom", title=None, labelLimit=260, symbolType="stroke")
@@ -205,4 +206,41 @@ def route_map(data: pd.DataFrame, titles: tuple[str, str]) -> Figure:
     )
     return network(
         data, colour, alt.StrokeWidth("used:N", scale=alt.Scale(domain=kinds, range=[1, 4, 4, 4]), legend=None)
+    )
+
+
+def rounds_map(legs: pd.DataFrame, depot: str) -> Figure:
+    """`legs` has round, from, to, leg, x, y, x2 and y2. Both axes keep one scale."""
+    wide, high = (float(np.ptp(legs[axis])) or 1.0 for axis in "xy")
+    pixels = 420 / max(wide, high)
+    tight = alt.Scale(nice=False, zero=False)
+    x, y = alt.X("x:Q", axis=None, scale=tight), alt.Y("y:Q", axis=None, scale=tight)
+    dashes = alt.Scale(domain=["in both plans", "only in this plan"], range=[[1, 0], [4, 4]])
+    base = alt.Chart(legs).encode(x=x, y=y, tooltip=["round", "from", "to"])
+    colour = alt.Color("round:N", scale=alt.Scale(range=_SERIES), legend=None)
+    lines = base.mark_rule(strokeWidth=2).encode(
+        x2="x2:Q", y2="y2:Q", color=colour, strokeDash=alt.StrokeDash("leg:N", scale=dashes, legend=_BELOW)
+    )
+    stops, home = (base.properties(data=legs[(legs["from"] == depot) == at_home]) for at_home in (False, True))
+    layers = [lines, stops.mark_circle(size=60, opacity=1).encode(color=colour), home.mark_square(size=150, color=GREY)]
+    if len(legs) <= _MOST_LABELS:
+        layers.append(stops.mark_text(dy=-10, color=GREY).encode(text="from:N"))
+    return alt.layer(*layers).properties(
+        width=max(60, round(wide * pixels)), height=max(60, round(high * pixels)), autosize="pad"
+    )
+
+
+def day_distances(data: pd.DataFrame) -> Figure:
+    """`data` has decision, planner, model and shortest."""
+    colours = alt.Scale(domain=["planner", "model", "shortest"], range=[BLUE, ORANGE, GREY])
+    return (
+        alt.Chart(data.melt("decision", var_name="plan", value_name="distance"))
+        .mark_line(point=True, strokeWidth=2)
+        .encode(
+            x=alt.X("decision:N", sort=None, title="day"),
+            y="distance:Q",
+            color=alt.Color("plan:N", scale=colours, legend=_BELOW),
+            tooltip=["decision", "plan", alt.Tooltip("distance:Q", format=",.1f")],
+        )
+        .properties(height=320)
     )

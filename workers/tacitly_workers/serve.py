@@ -23,6 +23,7 @@ _ROUNDS_SECONDS = 1.0
 _HEAVY = {
     "model": ("tacitly.families.user.case", "tacitly.families.user.pyomo_source"),
     "knapsack": ("tacitly.oracles.knapsack_kernel",),
+    "fleet": ("tacitly.families.fleets.day", "tacitly.oracles.fleet_search"),
     "route": ("tacitly.oracles.path_kernel",),
 }
 

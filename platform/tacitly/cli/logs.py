@@ -38,7 +38,7 @@ def _with_lists(options: dict[str, Any]) -> dict[str, Any]:
 def create(
     name: Name,
     family: Annotated[
-        str, Option(metavar="NAME", help="knapsack, linear-knapsack, route, tour, choice, model or oracle.")
+        str, Option(metavar="NAME", help="knapsack, linear-knapsack, route, tour, fleet, choice, model or oracle.")
     ],
     **options: Any,
 ) -> Printed:

@@ -60,7 +60,7 @@ def shown(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name}: {shown(part)}" for name, part in value.items()) or "nothing"
     if isinstance(value, list):
-        return " ".join(map(shown, value))
+        return (" | " if value and isinstance(value[0], list) else " ").join(map(shown, value))
     if isinstance(value, float):
         return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.10g}"
     return "-" if value is None else str(value)

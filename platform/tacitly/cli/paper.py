@@ -19,7 +19,10 @@ Instance = Annotated[str | None, Option(metavar="FILE", help="An OPLib instance,
 @command()
 def simulate(
     kind: Annotated[
-        str, typer.Argument(metavar="KIND", help="knapsack, linear-knapsack, route, tour, planner, piecewise or duals.")
+        str,
+        typer.Argument(
+            metavar="KIND", help="knapsack, linear-knapsack, route, tour, fleet, planner, piecewise or duals."
+        ),
     ],
     folder: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="For the log, the truth and the problem's files.")
@@ -27,6 +30,7 @@ def simulate(
     rounds: Annotated[int, Option(min=1, metavar="N", help="The number of decisions.")] = 200,
     seed: Annotated[int, Option(min=0, metavar="N")] = 0,
     size: Annotated[int | None, Option(min=2, metavar="N", help="Items, customers, or streets each way.")] = None,
+    stops: Annotated[int | None, Option(min=1, metavar="N", help="fleet: on a day. By default half of --size.")] = None,
     noise: Annotated[
         float | None, Option(min=0, metavar="SHARE", help="On the expert's weights, in each decision.")
     ] = None,
@@ -52,6 +56,7 @@ def simulate(
 
     given: dict[str, object] = {
         "size": size,
+        "stops": stops,
         "noise": noise,
         "outliers": outliers,
         "drift": drift,

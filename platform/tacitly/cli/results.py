@@ -37,7 +37,7 @@ def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top
         "",
     )
     common = objective.common().weights()
-    output.table(["feature", "weight"], sorted(common.items(), key=lambda pair: -abs(pair[1]))[:top])
+    output.table(["feature", "weight"], sorted(common.items(), key=lambda pair: objective.prominence(*pair))[:top])
     _more(len(common), top)
     if objective.space.personal:
         from tacitly.objectives.shapes import tastes
@@ -66,7 +66,8 @@ def explain(
     heldout, surprises = found.report().heldout, found.surprises(worst)
 
     output.say(heldout.sentence, "")
-    ranges = sorted(explanation.ranges, key=lambda entry: -abs(entry.weight)) + explanation.differences
+    prominence = found.objective().prominence
+    ranges = sorted(explanation.ranges, key=lambda one: prominence(one.feature, one.weight)) + explanation.differences
     output.table(
         ["feature", "weight", "range", ""],
         ([r.feature, r.weight, _span(r.low, r.high), "" if r.determined else "not determined"] for r in ranges[:top]),

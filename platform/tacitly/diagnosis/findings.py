@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.candidates import Cost, Rule, Split
 from tacitly.diagnosis.flags import Help, helpful_flags
+from tacitly.diagnosis.fleet_limits import LimitSearch, Trial
 from tacitly.diagnosis.hypothesis import MOST_REFITTED, Hypothesis
 from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.search import Search, Test
@@ -24,6 +25,8 @@ Played = Callable[[Sequence[int]], Iterable[Decision]]
 """The decisions of these rounds of a run."""
 _FEWEST = 20
 _MOST_CHECKED = 25_000
+_MOST_DAYS = 1000
+_NO_GAIN = "No gain beyond chance was found for this rule."
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Gain:
     overlap: float
 
     @classmethod
-    def of(cls, test: Test) -> "Gain":
+    def of(cls, test: Test | Trial) -> "Gain":
         (match_before, overlap_before), (match, overlap) = test.before.mean(axis=1), test.after.mean(axis=1)
         return cls(test.after.shape[1], *map(float, (match_before, match, overlap_before, overlap)))
 
@@ -110,6 +113,10 @@ def diagnose(objective: Objective, total: int, played: Played) -> Findings:
     if len(sample) < _FEWEST:
         findings.notices.append(f"The log is too short to tell a finding from chance. That takes {_FEWEST} decisions.")
         return findings
+    if family.has_habits:
+        log = list(played(_checked(total)[-_MOST_DAYS:]))
+        trials = enumerate(LimitSearch(objective, log).findings(), 1)
+        return replace(findings, rules=[_limit_finding(rank, trial, len(log)) for rank, trial in trials])
     if len(objective.vector) > MOST_REFITTED:
         findings.notices.append("With so many weights, splits are not searched. `tacitly compare` learns parts apart.")
     if "rule" not in family.takes:
@@ -138,6 +145,9 @@ def try_rule(objective: Objective, total: int, played: Played, statement: str) -
         raise InputError("This family takes no rules. Leave --rule out.")
     if len(sample := _sample(objective.family, total, played)) < _FEWEST:
         raise InputError(f"The log is too short to test a rule. That takes {_FEWEST} decisions.")
+    if objective.family.has_habits:
+        trial = LimitSearch(objective, log := list(played(_checked(total)[-_MOST_DAYS:]))).tried(statement)
+        return Findings(len(sample), [_limit_finding(1, trial, len(log))], notices=[] if trial.helps else [_NO_GAIN])
     amended = objective.family.amended([statement])
     amended.case(sample[0], objective.solver)
     for name, known in amended.unmatched(sample).items():
@@ -145,7 +155,7 @@ def try_rule(objective: Objective, total: int, played: Played, statement: str) -
     rule = Rule(statement, f"`{statement}` is never broken")
     with one_thread():
         test = Search(Plans(objective, sample)).tried(rule)
-    notices = [] if test.passed else ["No gain beyond chance was found for this rule."]
+    notices = [] if test.passed else [_NO_GAIN]
     return Findings(len(sample), [_rule_finding(1, test, rule, played(_checked(total)))], notices=notices)
 
 
@@ -170,6 +180,17 @@ def _rule_finding(rank: int, test: Test, rule: Rule, log: Iterable[Decision]) ->
     verb = "passes" if re.search(" never (above|below) ", rule.claim) else "breaks"
     sentence = f"{claim}; the learned objective {verb} that in {passes:,}{examined}. {gain.sentence()}"
     return RuleFinding(rank, sentence, gain, rule.statement, exceptions)
+
+
+def _limit_finding(rank: int, trial: Trial, days: int) -> RuleFinding:
+    gain = Gain.of(trial)
+    claim = f"The planners keep to `{trial.statement}` on {days - trial.exceptions:,} of {days:,} days"
+    claim += f", and to the limit that it replaces on {days - trial.passed:,}" * bool(trial.passed)
+    sentence = (
+        f"{claim}. On the newest {gain.decisions}, the same plan goes from {gain.match_before:.0%} to {gain.match:.0%}, "
+        f"and the overlap from {gain.overlap_before:.1%} to {gain.overlap:.1%}."
+    )
+    return RuleFinding(rank, sentence, gain, trial.statement, trial.exceptions)
 
 
 def _feature_finding(rank: int, test: Test, cost: Cost) -> FeatureFinding:

@@ -34,7 +34,7 @@ def score_habit(family: Family, space: Space, solver: Solver, habit: Habit, deci
     for decision in decisions:
         guesses = (replace(decision, chosen=chosen) for chosen in islice(habit.guesses(decision), _MOST_GUESSES))
         scaled = ScaledCase(family, decision, solver, space)
-        if guess := next(filter(family.fits, guesses), None):
+        if guess := next(filter(family.fits, guesses) if habit.checked else guesses, None):
             match, overlap = scaled.case.agreement(ScaledCase(family, guess, solver, space).case.as_logged())
         else:
             outcome = scaled.ask(scaled.space.start)

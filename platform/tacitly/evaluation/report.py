@@ -51,13 +51,13 @@ def _look_alikes(names: tuple[str, ...]) -> list[str]:
 def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores) -> tuple[Report, FinalWeights]:
     totals, plan, space = replay.totals, replay.plan, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
-    notices = list(plan.notices)
+    notices = [*plan.notices, *replay.learner.remarks()]
     if totals.early:
         notices.append(
             f"In {counted(totals.early, 'round')} the oracle was stopped early or did worse than the expert. "
             "They are marked `early`, and a worse answer moved no weight."
         )
-    if late := len(space.names) - replay.frozen[plan.cut].shape[1]:
+    if (late := len(space.names) - replay.frozen[plan.cut].shape[1]) and not space.habits:
         appear = counted(late, "feature", "first appears", "first appear")
         notices.append(f"{appear} after the cut, where the comparison used an average weight.")
     if twins := _look_alikes(space.names):

@@ -46,7 +46,7 @@ def decision_records(
 
 
 def _kept(decision: Decision, name: str, row: TableRow) -> Json:
-    value, element = (decision.kept or {}).get(name), row.get("item", row.get("option"))
+    value, element = (decision.kept or {}).get(name), row.get("item", row.get("option", row.get("stop")))
     return value.get(element) if isinstance(value, dict) and element is not None else value
 
 

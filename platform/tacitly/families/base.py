@@ -51,6 +51,10 @@ class Family(ABC):
     """True if solves may be so slow that none should be spent on a trial which can be done without."""
     lists_solutions = False
     """True if each decision lists all that can be chosen, so that a likelihood needs no pool."""
+    arc_features = False
+    """True if `--features` names columns of a table of arcs, and not of the log."""
+    has_habits = False
+    """True if a case gains features for what planners have done before; see `Case.with_habits`."""
     examined = 400
     """The most decisions that `diagnose` solves, again and again."""
     gauged = 2000
@@ -88,8 +92,7 @@ class Family(ABC):
 
     @property
     def columns_in_log(self) -> list[str]:
-        """A route's features are columns of its network instead."""
-        return [] if self.needs == "network" else self.columns
+        return [] if self.arc_features else self.columns
 
     @abstractmethod
     def layout(self, header: Header, outcome: bool) -> Layout:

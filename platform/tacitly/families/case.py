@@ -1,7 +1,7 @@
 """A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import MappingProxyType
@@ -103,6 +103,8 @@ class Case(ABC):
     """True if the solutions are too many to list, yet `summed` can sum over them all."""
     symmetric = False
     """True if solutions with the same features count as the same choice, as interchangeable plans do."""
+    excused = False
+    """True if the logged solution breaks a limit, and is to teach all the same."""
     latent = False
     """True if the log leaves the expert's features open: it omits variables, or rounds them."""
     unlogged: np.ndarray | bool = True
@@ -131,6 +133,14 @@ class Case(ABC):
     @abstractmethod
     def as_logged(self) -> Answer:
         """The logged choice as an answer, for `agreement`. Its features may be incomplete."""
+
+    def with_habits(self, known: Collection[str]) -> "Case":
+        """With a feature for each of these habits that could show here, and for each that the logged solution shows."""
+        return self
+
+    def remarks(self, answer: Answer) -> Iterable[str]:
+        """What the user should know of a recommendation."""
+        return ()
 
     def listing(self) -> Listing:
         raise TypeError(f"{type(self).__name__} is no menu.")

@@ -18,6 +18,8 @@ _MOST_COMPARED = 1000
 
 class Habit(ABC):
     name: ClassVar[str]
+    checked: ClassVar[bool] = True
+    """False if its guess counts even where it breaks a limit."""
 
     def __init__(self, earlier: Sequence[Decision]) -> None:
         self.earlier = earlier

@@ -130,6 +130,7 @@ class RouteFamily(Family):
     sense = "min"
     takes = ("network", "nodes", "features", "turns", "ends", "drop_zones", "rule")
     needs = "network"
+    arc_features = True
     roles = ("arcs", "nodes", "origin", "destination")
 
     def __init__(self, spec: Spec) -> None:

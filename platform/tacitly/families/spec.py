@@ -43,6 +43,14 @@ class Spec(TypedDict, total=False):
     scores: list[float]
     distances: list[float]
 
+    # fleet: `distances`, `durations` and `columns` are whole matrices over `nodes`, by rows, with None where one is lacking
+    durations: list[float]
+    geographic: bool
+    """The coordinates are longitude and latitude."""
+    stops: dict[str, dict[str, float | str]]
+    fleet: dict[str, float]
+    """These two hold where a day does not say otherwise."""
+
     # model and oracle
     filename: str
     source: str
@@ -68,6 +76,7 @@ class Memory(TypedDict, total=False):
     categorical: dict[str, bool]
     units: dict[str, str]
     chosen_names_option: bool
+    demands_add_up: bool
     named: list[str]
     """The model's variables that the log names anywhere. Every load sets it."""
     prices: dict[str, float]

@@ -113,6 +113,10 @@ class Learner(ABC):
         """
         return None
 
+    def remarks(self) -> list[str]:
+        """For the report."""
+        return []
+
     def state(self) -> dict[str, np.ndarray]:
         return {name: np.array(getattr(self, name)) for name in ("weights", *self.saved)}
 

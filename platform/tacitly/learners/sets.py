@@ -135,6 +135,8 @@ class Prior:
     """True if the options' constants are too many to be fitted like the other weights."""
     ridge: Vector | float = 0.0
     """For each weight, how firmly a likelihood holds it near zero."""
+    habits: bool = False
+    """True if the weights that join later stand for habits, which change."""
 
     def narrowed(self, kept: np.ndarray) -> "Prior":
         """For some of the weights, which include all that the stated relations name."""

@@ -54,6 +54,9 @@ class Evidence:
 def sample_rounds(rounds: int, objective: Objective) -> list[int]:
     """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
     size = len(objective.vector)
+    if objective.space.habits:
+        # Older decisions show habits that may be gone.
+        return list(range(1, rounds + 1)[-objective.family.examined :])
     if _has_logit(objective):
         return spread_rounds(rounds, min(_MOST_LISTED // size, 50_000))
     return spread_rounds(rounds, _MOST_SOLVED if size <= FEW_WEIGHTS else 10_000)
@@ -85,7 +88,7 @@ def advance(
     """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
-    if so_far is None and plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0]):
+    if plan.space.habits or (plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0])):
         drawn, sightings = samples_from_curvature(objective, log)
         return Evidence((sightings < _FEWEST_SIGHTINGS).tolist(), "resampling", len(log), samples=drawn)
     # Here the learner has no pools for all its weights, and is simply run again on resampled logs.

@@ -99,6 +99,8 @@ def _given(family: Family, decision: Decision) -> dict[str, float | str]:
 
 def _amounts(family: Family, chosen: Json) -> dict[str, float]:
     """With the total and the number in use, for each variable of a model and for a basket."""
+    if family.has_habits:
+        return {}
     if not isinstance(chosen, dict):
         return dict.fromkeys(map(str, chosen if isinstance(chosen, list) else [chosen]), 1.0)
     amounts: dict[str, float] = defaultdict(float)

@@ -46,6 +46,9 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
     for decision in log:
         cases.append(ScaledCase(family, decision, settings.oracle(), space))
         space = cases[-1].space
+    if space.habits:
+        # The first days were made ready before most habits were known.
+        cases = [ScaledCase(family, decision, settings.oracle(), space) for decision in log]
     prior = space.prior()
     open_ended = len(space.names) <= FEW_WEIGHTS and is_open_ended(family, log, settings.oracle(), space)
     with one_thread():

@@ -8,6 +8,7 @@ from tacitly.decision import Decision, Json
 from tacitly.errors import listing, unknown
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.base import Family
+from tacitly.families.fleets.territory import TO
 from tacitly.families.user.names import variable_of
 from tacitly.objectives.chances import Calibration, with_chances
 from tacitly.oracles.base import Forgiving, NegativeCost, Solver
@@ -83,13 +84,15 @@ class Objective:
 
     def anchor(self) -> str | None:
         """The term to take at face value: the one that leaves the others nearest to theirs, or else the largest."""
+        if self.space.habits:
+            return self.space.names[0] if self.vector[0] > 0 else None
         logs = {name: math.log(weight) for name, weight in self.multipliers().items() if weight > 0}
         spread = {name: round(sum(abs(own - other) for other in logs.values()), 6) for name, own in logs.items()}
         return min(logs, key=lambda name: (spread[name], -self.space.unit[self.space.position[name]]), default=None)
 
     def multiplier_sentences(self) -> list[str]:
         multipliers, anchor = self.multipliers(), self.anchor()
-        if anchor is None:
+        if anchor is None or not multipliers:
             return []
         if len(self.vector) == 1:
             return ["The objective has a single term, so there is nothing to weigh. Name its parts as Expressions."]
@@ -101,6 +104,10 @@ class Objective:
 
     def weights(self) -> dict[str, float]:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
+
+    def prominence(self, feature: str, weight: float) -> tuple[bool, float]:
+        """Sorts the largest weights first, but habits after the weights that every decision has."""
+        return self.space.habits and TO in feature, -abs(weight)
 
     def changed(self, weights: dict[str, float]) -> "Objective":
         """With some weights set by hand."""
@@ -135,6 +142,7 @@ class Objective:
             unseen |= dict.fromkeys(scaled.space.names[len(self.vector) :])
             repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
+            self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]
             results.append(Recommendation(decision.id, scaled.case.describe(answer)))
         if unseen:
             self.notices.append(

@@ -4,6 +4,7 @@ import numpy as np
 
 from tacitly.errors import counted, listing
 from tacitly.families.curves import BEND
+from tacitly.families.fleets.territory import TO
 from tacitly.objectives.objective import Objective
 
 _MOST_TERMS = 4
@@ -14,7 +15,15 @@ def summary(objective: Objective) -> str:
     objective = objective.common()
     if 0 < len(sentences := objective.multiplier_sentences()) <= _MOST_TERMS + 1:
         return " ".join(sentences)
-    return _of_arcs(objective) or _of_terms(objective)
+    return _of_habits(objective) or _of_arcs(objective) or _of_terms(objective)
+
+
+def _of_habits(objective: Objective) -> str | None:
+    habits = sorted((weight, name) for name, weight in objective.weights().items() if TO in name and weight < 0)
+    if not (objective.space.habits and objective.anchor() and habits):
+        return None
+    named = (f"{name} ({-weight:.3g})" for weight, name in habits[:3])
+    return f"The planner's strongest habits, each with the distance that it is worth: {listing(named)}."
 
 
 def _of_terms(objective: Objective) -> str:

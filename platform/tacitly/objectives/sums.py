@@ -27,25 +27,27 @@ def is_summed(family: Family, space: Space, decision: Decision) -> bool:
 
 def batches(family: Family, space: Space, log: Iterable[Decision]) -> Iterator[list[ScaledCase]]:
     cases = (ScaledCase(family, decision, Solver(), space) for decision in log)
-    while batch := list(islice(cases, AT_ONCE)):
+    # With habits, each case has features of its own.
+    while batch := list(islice(cases, 1 if space.habits else AT_ONCE)):
         yield batch
 
 
 def at_likeliest_size(family: Family, space: Space, weights: Vector, log: Iterable[Decision]) -> Vector:
-    """A policy keeps only the weights' ratios. Their size, which is the expert's precision, is fitted on one batch."""
+    """A policy keeps only the weights' ratios. Their size, which is the expert's precision, is fitted on some decisions."""
     from scipy.optimize import minimize_scalar
 
-    batch = next(batches(family, space, log))
+    parts = list(batches(family, space, islice(log, AT_ONCE)))
     with one_thread():
-        point = converging(batch, first_point(weights))[0]
+        point = converging(parts[0], first_point(weights))[0]
 
         def loss(log_size: float) -> float:
             try:
-                return -float(np.nanmean(batch[0].summed(batch, point * np.exp(log_size)).log_chances))
+                found = [batch[0].summed(batch, point * np.exp(log_size)).log_chances for batch in parts]
+                return -float(np.nanmean(np.concatenate(found)))
             except SolveFailed:
                 return 1e6 * (3 - log_size)
 
-        best = minimize_scalar(loss, bounds=(-1.5, 2.0), options={"xatol": 0.02})
+        best = minimize_scalar(loss, bounds=(-5.0 if space.habits else -1.5, 2.0), options={"xatol": 0.02})
     return point * np.exp(best.x if best.fun < 1e6 else 0.0)
 
 

@@ -113,6 +113,9 @@ class Replay:
             self.space = scaled.space
             learner.grow(self.space.prior(self.plan.cut))
             totals.grow(learner.prior)
+            if self.space.habits:
+                # Earlier decisions gain the new habits as features, as they would after a restart.
+                self.past.prepare_anew()
         space, scale = self.space, learner.scale()
         iterate = learner.weights / scale
         kept = learner.weights.copy() if space.plain else learner.weights / space.unit

@@ -18,6 +18,9 @@ class Past(Sequence[ScaledCase]):
         self._entries += entries
         del self._entries[: max(0, len(self._entries) - self._most)]
 
+    def prepare_anew(self) -> None:
+        self._entries = [entry if isinstance(entry, Decision) else entry.decision for entry in self._entries]
+
     def __len__(self) -> int:
         return len(self._entries)
 

@@ -83,7 +83,9 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
 
 
 def _many_weights(family: Family, space: Space, first: Sequence[Decision], settings: Settings) -> dict[str, Json]:
-    """Only `likelihood` treats the experts' own weights, or the constants of a large menu, apart from the others."""
+    """Only `likelihood` treats habits, the experts' own weights or the constants of a large menu apart from the others."""
+    if family.has_habits:
+        return {"habits": True}
     if family.spec.get("personal") and settings.learner != "fixed":
         if settings.learner not in ("auto", "likelihood"):
             raise InputError(f"The learner {settings.learner} has no personal weights. Use likelihood, or auto.")

@@ -55,6 +55,10 @@ def blaming(decision: Decision) -> Iterator[None]:
         raise blamed(error, decision) from None
 
 
+def _is_tie(error: float, weights: Vector, gradient: Vector) -> bool:
+    return bool(-error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max())
+
+
 def is_listed(family: Family, space: Space) -> bool:
     """Whether all of a decision's solutions are gone through, each with all features."""
     return family.lists_solutions and space.widest_menu <= _MOST_LISTED
@@ -69,6 +73,8 @@ class ScaledCase:
         """`self.space` is `space`, or a longer one if the decision has new features, or with `enrol` a new expert."""
         try:
             self.case = family.case(decision, solver)
+            if space.habits:
+                self.case = self.case.with_habits(space.position)
             if space.knots:
                 self.case = CurvedCase(self.case, family, decision, space.knots)
             repricing = space.repricing(self.case) if self.case.prices else None
@@ -213,7 +219,7 @@ class ScaledCase:
         if not match:
             gradient = self.scaled(answer.features - self.observed(weights), len(weights))
             error = float(weights.dot(gradient))
-            if error > 0 or (gradient.any() and -error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max()):
+            if error > 0 or (gradient.any() and (self.case.excused or _is_tie(error, weights, gradient))):
                 return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)
             # Learning from an answer worse than the expert's would push the weights the wrong way.
             early = early or error < 0

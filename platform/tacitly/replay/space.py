@@ -54,6 +54,8 @@ class Space:
     widest_menu: int = 0
     """The most options in one of the first decisions, where each has a constant beside the features."""
     knots: Knots = field(default_factory=dict)
+    habits: bool = False
+    """If so, a case has a feature for each habit that is known here."""
     _found: dict[str, Json] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -159,7 +161,7 @@ class Space:
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         ridge = _BEND_RIDGE * np.array([name.startswith(BEND) for name in self.names]) if self.knots else 0.0
         large = self.widest_menu > LARGE_MENU
-        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, large, ridge)
+        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, large, ridge, self.habits)
 
     def oracle_limits_for(self, cases: Iterable[Case]) -> OracleLimits | None:
         """Around the weights that the oracles of these cases take."""
@@ -197,7 +199,7 @@ class Space:
     def to_json(self) -> dict[str, Json]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
         values["oracle_limits"] = self.oracle_limits and self.oracle_limits.to_json()
-        for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots"):
+        for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots", "habits"):
             if not values[name]:
                 del values[name]
         return {

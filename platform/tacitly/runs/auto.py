@@ -65,7 +65,9 @@ def candidates(family: Family, plan: Plan) -> list[Candidate]:
 def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Plan | None:
     """Where `likelihood` is the choice whatever a trial would show."""
     size, window = len(plan.space.names), min(plan.cut, WINDOW)
-    if plan.space.personal or plan.space.knots or plan.space.widest_menu:
+    if plan.space.habits:
+        reason = "it follows habits as they change"
+    elif plan.space.personal or plan.space.knots or plan.space.widest_menu:
         reason = "it alone keeps personal weights, bends or many constants from swamping the other weights"
     elif size <= FEW_WEIGHTS and is_open_ended(family, first, plan.solver, plan.space):
         reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"

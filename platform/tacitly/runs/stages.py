@@ -18,7 +18,7 @@ from tacitly.decision import Decision
 from tacitly.diagnosis.findings import diagnose
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
-from tacitly.evaluation.scores import named_policies, score
+from tacitly.evaluation.scores import UNTRAINED, named_policies, score
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
@@ -130,6 +130,8 @@ class Evaluating(Stage):
             plan = storage.plan()
             space, frozen = storage.frozen(plan.cut if self.purpose == "heldout" else plan.inner_cut)
             policies = named_policies(frozen, space)
+            if self.purpose == "validation":
+                del policies[UNTRAINED]
         decisions = storage.played(range(self.first, self.last + 1)[:_MOST_IN_SLICE])
         scores = score(
             storage.family, space, solver, policies, _within(storage.slice_seconds, decisions), storage.truth
@@ -174,7 +176,7 @@ class Concluding(Stage):
         if is_listed(storage.family, final.space):
             storage.save_chances(chances := gauged(storage, final.space, final.policies[report.policy], report.policy))
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
-        elif report.learner == "likelihood" and report.heldout.decisions:
+        elif report.learner == "likelihood" and report.heldout.decisions and not final.space.habits:
             report = replace(report, heldout=replace(report.heldout, log_loss=summed_log_loss(storage, report.policy)))
         storage.save_conclusion(report, final)
         return Done()

@@ -7,6 +7,7 @@ from typing import Any
 
 from tacitly.errors import InputError, unknown
 from tacitly.simulate.deliveries import deliveries
+from tacitly.simulate.dispatchers import dispatchers
 from tacitly.simulate.drivers import drivers
 from tacitly.simulate.experts import Simulation
 from tacitly.simulate.modelled import duals, piecewise, planner
@@ -17,6 +18,7 @@ KINDS: dict[str, Callable[..., Simulation]] = {
     "linear-knapsack": partial(shoppers, whole=False),
     "route": drivers,
     "tour": deliveries,
+    "fleet": dispatchers,
     "planner": planner,
     "piecewise": piecewise,
     "duals": duals,

@@ -34,6 +34,8 @@ class Simulation:
     def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
         """As ordinary files. Returns the options of `create`, the log and the truth."""
         options: dict[str, Any] = {"context": self.family.context} if self.family.context else {}
+        if self.family.has_habits:
+            options["depot"] = self.family.spec["depot"]
         if self.family.rounding:
             options["rounding"] = self.family.rounding
         try:
@@ -71,7 +73,7 @@ def decide(
     for t, (params, truth) in enumerate(situations):
         decision = Decision(f"d{t + 1:05}", params, time=_OPENING + timedelta(minutes=5 * t))
         family.tidy(decision)
-        case = family.case(decision, Solver())
+        case = family.case(decision, Solver()).with_habits(truth)
         weights = np.array([truth.get(name, 0.0) for name in case.features], float)
         if noise:
             weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)

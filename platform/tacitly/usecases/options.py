@@ -47,6 +47,8 @@ class CreateOptions(ReadingOptions, total=False):
     ends: str | None
     drop_zones: bool | None
     instance: File
+    distances: File
+    depot: str | None
     model: File
     data: File
     include: File

@@ -16,6 +16,7 @@ from tacitly.families.spec import Memory
 from tacitly.jobs import broker, ingesting, runner
 from tacitly.jobs.runner import Watch
 from tacitly.objectives.chances import Chances
+from tacitly.objectives.detours import Distances, distances
 from tacitly.objectives.evidence import spread_rounds
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Contrast, Objective
@@ -184,6 +185,11 @@ class StoredRun(Results):
         """Of a route run: for each arc, the newest trips that are expected on it, and those that took it."""
         newest = range(1, self.row().total + 1)[-FLOWING_TRIPS:]
         return expected_flows(self.objective(policy), list(self._played(newest)))
+
+    def distances(self, newest: int) -> list[Distances]:
+        """Of a fleet run's newest days."""
+        objective = self.objective()
+        return [distances(objective, day) for day in self._played(range(1, self.row().total + 1)[-newest:])]
 
     def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
         return log.played(self._database, self.id, numbers)

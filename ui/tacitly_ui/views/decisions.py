@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import pandas as pd
 import streamlit as st
 
 from tacitly.errors import counted
+from tacitly.families.fleet import FleetFamily
+from tacitly.objectives.detours import distances
 from tacitly.usecases.records import MOST_RANKED
-from tacitly_ui import maps
+from tacitly_ui import fleets, maps
 from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import choose_run, explained, solving
 from tacitly_ui.widgets import table
@@ -45,10 +49,15 @@ def show() -> None:
     with solving:
         contrast, variables = objective.contrast(decision, 15), objective.variables(decision)
         planned = objective.completed(decision) if variables else contrast.chosen
-    maps.show_routes(objective.family, _TITLES, contrast.chosen, contrast.alternative)
-    if variables and {*objective.family.named(planned)} - {*objective.family.named(decision.chosen)}:
-        st.caption("Variables that the log leaves out are filled in as the learned objective would.")
-    two_choices(_TITLES, planned, contrast.alternative, "choices", variables)
+    if isinstance(objective.family, FleetFamily):
+        fleets.show_rounds(objective.family, _TITLES, (decision, replace(decision, chosen=contrast.alternative)))
+        with solving:
+            fleets.show_distances([distances(objective, decision)])
+    else:
+        maps.show_routes(objective.family, _TITLES, contrast.chosen, contrast.alternative)
+        if variables and {*objective.family.named(planned)} - {*objective.family.named(decision.chosen)}:
+            st.caption("Variables that the log leaves out are filled in as the learned objective would.")
+        two_choices(_TITLES, planned, contrast.alternative, "choices", variables)
     if contrast.differences:
         st.caption("The features that differ. Weighted is the weight times the planner's excess over the model.")
         table(pd.DataFrame(contrast.differences).rename(columns={"expert": "planner"}), "differences")

@@ -9,6 +9,8 @@ from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenRun, await_worker, choose_run, solving
 from tacitly_ui.widgets import reporting, trouble
 
+_EXAMPLES = {"model": "sum(make[*,?]) <= 60", "fleet": "load <= 1.25 * capacity"}
+
 
 def _adopt(chosen: ChosenRun, **change: Unpack[ReviseOptions]) -> None:
     """Revises the problem, and learns again as this run did."""
@@ -93,7 +95,7 @@ def _own_rule(chosen: ChosenRun) -> None:
     st.subheader("Try a rule of your own")
     key = f"own-rule-{chosen.row.id}"
     with st.form("rule", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
-        example = "sum(make[*,?]) <= 60" if chosen.problem.family_name == "model" else "count(chosen[*]) <= 4"
+        example = _EXAMPLES.get(chosen.problem.family_name, "count(chosen[*]) <= 4")
         statement = st.text_input("Rule", placeholder=example).strip()
         tried = st.form_submit_button("Try")
     if tried and statement:

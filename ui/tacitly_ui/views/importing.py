@@ -20,6 +20,12 @@ _FAMILIES = {
     "choice": "one option out of a few",
     "route": "trips through a network",
     "tour": "round trips to chosen customers",
+    "fleet": "a day's delivery rounds",
+}
+_FILES = {
+    "route": ("network", "TNTP, or a table with from, to, and optionally arc and cost"),
+    "tour": ("instance", "TSPLIB or OPLib"),
+    "fleet": ("distances", "a table with from, to and cost, or a square matrix"),
 }
 _NONE = "(none)"
 
@@ -38,15 +44,15 @@ def _create(first: bool) -> None:
             "Kind of decision", list(_FAMILIES), format_func=lambda key: f"{key}: {_FAMILIES[key]}"
         )
         options: dict[str, Any] = {}
-        if family in ("route", "tour"):
-            needed, hint = (
-                ("network", "TNTP, or a table with from, to, and optionally arc and cost")
-                if family == "route"
-                else ("instance", "TSPLIB or OPLib")
-            )
+        if family in _FILES:
+            needed, hint = _FILES[family]
             if upload := st.file_uploader(f"The {needed}: {hint}", [*_TABLES, "tntp", "tsp", "oplib"]):
                 options[needed] = _stream(upload)
-        if family != "tour":
+        if family == "fleet":
+            options["depot"] = left.text_input("The depot's id").strip() or None
+            context = right.text_input("A column that habits depend on (optional)", placeholder="weekday").strip()
+            options["context"] = [context] if context else []
+        elif family != "tour":
             features = st.text_input(
                 "Feature columns, separated by commas (optional)",
                 help="Without them, each item, option or arc gets a weight of its own.",

@@ -8,7 +8,7 @@ from tacitly.objectives.doubt import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly.objectives.shapes import tastes
-from tacitly_ui import charts, maps
+from tacitly_ui import charts, fleets, maps
 from tacitly_ui.selection import ChosenRun, choose_run, explained, solving
 from tacitly_ui.widgets import chart, reporting, table, verdict
 
@@ -27,7 +27,8 @@ def _weights(chosen: ChosenRun, objective: Objective, found: Explanation | None)
     if truth := chosen.run.truth():
         true = objective.space.from_user(truth)
         data["truth"] = objective.space.to_user(true * np.abs(objective.vector).sum() / (np.abs(true).sum() or 1.0))
-    return data.sort_values("weight", key=abs, ascending=False, kind="stable")
+    places = list(map(objective.prominence, data["feature"], data["weight"]))
+    return data.iloc[sorted(range(len(data)), key=places.__getitem__)]
 
 
 def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFrame) -> None:
@@ -35,9 +36,9 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
     names = list(data["feature"])
     # A middling weight that the log pins down gives the most readable ratios.
     usable = np.flatnonzero((data["weight"] != 0) & data.get("determined", True))
-    unit = st.selectbox(
-        "Measure everything in units of", names, int(usable[len(usable) // 2]) if len(usable) else 0, width=360
-    )
+    usual = int(usable[len(usable) // 2]) if len(usable) else 0
+    usual = names.index(objective.space.names[0]) if objective.space.habits else usual
+    unit = st.selectbox("Measure everything in units of", names, usual, width=360)
     with reporting("That feature cannot be the unit."), solving:
         rows = (
             pd.DataFrame(trade_offs(objective, found, unit, differences=True))
@@ -163,6 +164,8 @@ def show() -> None:
         _curves(chosen, policy, found)
     if whole.space.personal:
         _tastes(whole)
+    if objective.space.habits:
+        fleets.show_cost_of_habits(chosen)
     maps.show_weights(objective)
     maps.show_flows(chosen, objective)
     if len(every) > 1:

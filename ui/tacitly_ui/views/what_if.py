@@ -7,8 +7,9 @@ from typing import Any
 import streamlit as st
 
 from tacitly.decision import Decision, Json, Params
+from tacitly.families.fleet import FleetFamily
 from tacitly.objectives.objective import Objective
-from tacitly_ui import chances, maps
+from tacitly_ui import chances, fleets, maps
 from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import ChosenRun, choose_run, solving
 from tacitly_ui.widgets import reporting
@@ -106,8 +107,13 @@ def show() -> None:
             objective.changed(weights).recommend([after])[0].chosen,
         )
         st.markdown("**The recommendation changes.**" if first != second else "The recommendation stays the same.")
-        maps.show_routes(objective.family, _TITLES, first, second)
-        two_choices(_TITLES, first, second, "what-if", objective.variables(after))
+        if isinstance(objective.family, FleetFamily):
+            fleets.show_rounds(
+                objective.family, _TITLES, (replace(before, chosen=first), replace(after, chosen=second))
+            )
+        else:
+            maps.show_routes(objective.family, _TITLES, first, second)
+            two_choices(_TITLES, first, second, "what-if", objective.variables(after))
         for notice in objective.notices:
             st.text(notice)
         if objective.family.lists_solutions:

@@ -13,7 +13,7 @@ from tacitly.families.base import Family
 from tacitly.families.layout import Layout
 from tacitly.families.rules.syntax import is_cost, parse_cost, parse_rule
 from tacitly.families.spec import Spec
-from tacitly.ingest.definitions import networks
+from tacitly.ingest.definitions import fleets, networks
 from tacitly.ingest.definitions.included import read_included
 from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.files.source import read_text
@@ -36,6 +36,8 @@ class Definition:
     ends: str | None = None
     drop_zones: bool | None = None
     instance: object = None
+    distances: object = None
+    depot: str | None = None
     model: object = None
     data: object = None
     include: object = None
@@ -66,7 +68,9 @@ class Definition:
         self._rules(spec)
         if kind.needs == "network":
             self._network(spec, reading)
-        if self.instance is not None:
+        if kind.has_habits:
+            fleets.define(spec, reading, self.distances, self.nodes, self.instance, self.depot)
+        elif self.instance is not None:
             spec |= read_instance(self.instance, reading)
         self._numbers(spec)
         know = _known(spec) if self.know is None else list(self.know)
@@ -89,14 +93,14 @@ class Definition:
             raise InputError(f"A {family} problem needs --{kind.needs} FILE. Add it.")
 
     def _columns(self, kind: type[Family], spec: Spec, reading: Reading) -> None:
-        before = [*(() if kind.needs == "network" else spec.get("features", ())), *spec.get("context", ())]
+        before = [*(() if kind.arc_features else spec.get("features", ())), *spec.get("context", ())]
         if self.features is not None:
             # A model's features stand in its file, so all that can be added to them is a formula.
             spec["added"] = [text for text in self.features if kind.needs == "model" or is_cost(text)]
             spec["features"] = [name for name in self.features if name not in spec["added"]]
             for text in spec["added"]:
-                if kind.needs == "network":
-                    raise InputError(f"A route's features are columns of its network, and {text!r} is a formula.")
+                if kind.arc_features:
+                    raise InputError(f"Here the features are columns of the table of arcs, and {text!r} is a formula.")
                 parse_cost(text)
         if self.context is not None:
             spec["context"] = list(self.context)
@@ -114,7 +118,8 @@ class Definition:
             raise InputError(f"{name!r} is a role in logs. Give the feature another name, and add --map NAME={name}.")
         dropped = [name for name in before if name not in columns]
         spec["keep"] = list(dict.fromkeys([*spec.get("keep", ()), *(self.keep or ()), *dropped]))
-        file_roles = networks.ROLES if self.network is not None or self.nodes is not None else ()
+        has_files = any(file is not None for file in (self.network, self.nodes, self.distances))
+        file_roles = (fleets.ROLES if kind.has_habits else networks.ROLES) if has_files else ()
         check_roles(reading.columns, [*COMMON_ROLES, *kind.roles, *file_roles, *columns])
 
     def _rules(self, spec: Spec) -> None:

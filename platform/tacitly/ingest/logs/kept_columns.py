@@ -36,7 +36,7 @@ def keeping(layout: Layout, header: TableHeader, family: Family, outcome: bool) 
 def read_kept(cells: Cells, layout: Layout, decision: Decision) -> Params | None:
     """One value for a column whose rows agree, else one for each item or option."""
     claimed, kept = cells.styles.header.claimed, Params()
-    naming = next((claimed[role] for role in ("item", "option") if role in claimed), None)
+    naming = next((claimed[role] for role in ("item", "option", "stop") if role in claimed), None)
     for name, at in layout.kept.items():
         if name in decision.params or (isinstance(decision.chosen, dict) and canonical(name) in decision.chosen):
             continue

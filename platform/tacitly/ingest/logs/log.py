@@ -266,7 +266,7 @@ def _check_id(cells: Cells, key: int, layout: Layout) -> None:
         if _ROUNDED_ID.fullmatch(name) or (isinstance(first, float) and not abs(first) < 2**53):
             raise cells.fault(f"The id {first!r} has lost digits, so several may have merged. Export ids as text.")
     except InputError as error:
-        naming = [at for role, at in cells.styles.header.claimed.items() if role in ("item", "option", "name")]
+        naming = [at for role, at in cells.styles.header.claimed.items() if role in ("item", "option", "name", "stop")]
         if layout.grouped and all(str(cells.columns[at][0]).strip() for at in naming):
             empty = not text_of(cells.columns[key][0])
             raise Ambiguous(f"{error} Each row of a decision needs its id{': fill the column down' * empty}.") from None

@@ -202,3 +202,15 @@ class Spool:
             for line, reason in faults.items():
                 raise cells.fault(reason, cells.lines.index(line))
             yield cells
+
+    def batches(self) -> Iterator[Cells]:
+        """As `whole`, many rows at a time, for a table that has no decisions."""
+        if self.totals.possible:
+            yield from self.whole()
+            return
+        for (blob,) in self.db.execute("select part from parts"):
+            lines, columns, faults = marshal.loads(blob)
+            cells = Cells(self.styles, lines, columns)
+            for line, reason in faults.items():
+                raise cells.fault(reason, lines.index(line))
+            yield cells

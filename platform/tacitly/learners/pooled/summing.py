@@ -28,7 +28,7 @@ def batch_ending(round: int) -> int:
 
 
 def first_point(start: Vector) -> Vector:
-    return start * _USUAL_COST / start.mean()
+    return start * _USUAL_COST / np.abs(start).mean()
 
 
 def converging(batch: Sequence[Question], point: Vector) -> tuple[Vector, Summed]:

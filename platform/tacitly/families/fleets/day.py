@@ -1,0 +1,144 @@
+"""One day's rounds as a case.
+
+Its elements are the arcs between the day's places. Distance, the vehicles and the user's columns are features of every
+day. A habit, such as going from one stop to another, becomes a feature only when a planner has shown it.
+"""
+
+import copy
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from tacitly.decision import Json
+from tacitly.errors import counted, listing
+from tacitly.families.case import Answer, Case, LinearCase, Summed, Traits
+from tacitly.families.columns import typical
+from tacitly.families.fleets.territory import TO
+from tacitly.oracles.base import Solver
+from tacitly.oracles.deliveries import Deliveries, Rounds
+from tacitly.oracles.fleet import Dispatcher
+from tacitly.oracles.successors import expected_arcs
+from tacitly.vectors import Vector
+
+DISTANCE, VEHICLES = "distance", "vehicles used"
+_NEIGHBOURS = 5
+# A learner's step, in the user's units, goes with one over the square of a feature's size.
+_ZONE_SIZE, _CONTEXT_SIZE = 2.0, 0.5
+_LEAST_CHANCE = 0.05
+"""Added to each arc's chance when a day is scored, so that one freak does not outweigh many steps foreseen."""
+
+
+@dataclass(frozen=True)
+class Places:
+    """The depot first."""
+
+    names: list[str]
+    zones: list[str | None]
+    contexts: list[str]
+    """As in weekday=2."""
+
+
+class Day(LinearCase):
+    summable = True
+
+    def __init__(
+        self, places: Places, deliveries: Deliveries, ways: dict[str, Vector], planned: Rounds, solver: Solver
+    ) -> None:
+        """`ways` has the distances, and then the user's columns."""
+        self.places, self.deliveries, self.planned, self.distances = places, deliveries, planned, ways[DISTANCE]
+        self.oracle, self.chosen = Dispatcher(deliveries, solver), deliveries.arcs(planned).ravel()
+        leaving = np.zeros_like(self.distances)
+        leaving[0] = 1.0
+        rows = {DISTANCE: self.distances, VEHICLES: leaving} | ways
+        values = np.array([row.ravel() for row in rows.values()])
+        self.features, self.matrix, self.sizes = tuple(rows), sparse.csr_array(values), typical(values)
+        # What matters to a planner is the difference between the near stops.
+        self.sizes[0] = np.sort(self.distances)[:, 1 : _NEIGHBOURS + 1].mean()
+        self.known: Collection[str] = ()
+
+    def with_habits(self, known: Collection[str]) -> "Day":
+        day, places = copy.copy(self), self.places
+        zones = [places.names[0], *(zone and f"zone {zone}" for zone in places.zones[1:])]
+        parts = [self._habits(places.names, 1.0, known)]
+        parts += [self._habits(zones, _ZONE_SIZE, known)] if any(zones[1:]) else []
+        names, matrices, sizes = zip(*(habits for part in parts for habits in part), strict=True)
+        day.features = (*self.features, *(name for own in names for name in own))
+        day.matrix, day.sizes = sparse.vstack([self.matrix, *matrices], "csr"), np.concatenate([self.sizes, *sizes])
+        day.known = known
+        return day
+
+    def _habits(
+        self, labels: Sequence[str | None], size: float, known: Collection[str]
+    ) -> list[tuple[list[str], sparse.csr_array, Vector]]:
+        """From label to label: on all days, and then under each context. Each with its names, matrix and sizes."""
+        number = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+        at = np.array([number[label] for label in labels])
+        pair_of_arc = (at[:, None] * len(number) + at).ravel()
+        driven = set(pair_of_arc[self.chosen > 0].tolist())
+        pairs = dict(enumerate(a and b and a + TO + b for a in number for b in number))
+        general = {k: name for k, name in pairs.items() if name and (name in known or k in driven)}
+        found = []
+        for ending in ("", *(f" | {context}" for context in self.places.contexts)):
+            own = {k: name + ending for k, name in general.items() if name + ending in known or k in driven}
+            row_of_pair = np.full(len(pairs), -1)
+            row_of_pair[list(own)] = range(len(own))
+            arcs = np.flatnonzero((rows := row_of_pair[pair_of_arc]) >= 0)
+            matrix = sparse.csr_array((np.ones(len(arcs)), (rows[arcs], arcs)), shape=(len(own), len(rows)))
+            found.append((list(own.values()), matrix, np.full(len(own), size * (_CONTEXT_SIZE if ending else 1.0))))
+        return found
+
+    def traits(self) -> Traits:
+        is_distance = np.arange(len(self.features)) == 0
+        return Traits.of(len(self.features), level=is_distance, sign=is_distance, size=self.sizes)
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        """Overlap is the share of the planner's arcs that the answer has."""
+        shared = float(np.minimum(answer.solution, self.chosen).sum() / self.chosen.sum())
+        return bool((answer.solution == self.chosen).all()), shared
+
+    def _rounds(self, answer: Answer) -> Rounds:
+        if (answer.solution == self.chosen).all():
+            return self.planned
+        return self.deliveries.rounds(answer.solution.reshape(self.distances.shape))
+
+    def describe(self, answer: Answer) -> Json:
+        return sorted([self.places.names[place] for place in round] for round in self._rounds(answer))
+
+    def remarks(self, answer: Answer) -> Iterator[str]:
+        day, rounds, names = self.deliveries, self._rounds(answer), self.places.names
+        if overload := day.overloads(rounds).sum():
+            room = day.most_rounds * day.capacity
+            cause = "the demand does not pack into the vehicles"
+            if day.demand.sum() > room:
+                cause = f"the demand of {day.demand.sum():g} exceeds the fleet's capacity of {room:g}"
+            yield f"{cause}. The plan has the least overload that was found: {overload:g} in all."
+        if day.timing and (late := [names[place] for round in rounds for place, _ in day.timing.delays(round)]):
+            yield f"no plan was found that keeps all time windows. This one is late at {listing(late)}."
+        left = {name.partition(TO)[0] for name in self.known}
+        if new := [k for k, name in enumerate(names) if k and name not in left]:
+            zoned = sum(f"zone {self.places.zones[k]}" in left for k in new)
+            by = "the habits of the zone" if zoned == len(new) else "zone or distance" if zoned else "distance"
+            yield f"{counted(len(new), 'stop', 'is', 'are')} new ({listing(names[k] for k in new)}), and placed by {by}."
+
+    def _expected(self, profits: Vector) -> tuple[Vector, Vector]:
+        """The planner's arcs and the expected ones, as matrices."""
+        driven, allowed = self.chosen.reshape(self.distances.shape), ~np.eye(len(self.distances), dtype=bool)
+        if timing := self.deliveries.timing:
+            allowed &= (timing.earliest + timing.service)[:, None] + timing.travel <= timing.latest
+        values = self.by_element(profits).reshape(driven.shape)
+        return driven, expected_arcs(values, allowed | (driven > 0), driven.sum(axis=1))
+
+    def summed(self, cases: Sequence[Case], counts: Vector, profits: Vector) -> Summed:
+        """Of this day alone, since each has features of its own. Its number of rounds is taken as given."""
+        driven, expected = self._expected(profits)
+        chances = expected / np.maximum(driven.sum(axis=1, keepdims=True), 1.0)
+        surplus = counts[0] * self.measure((driven - expected).ravel())
+        surplus[self.features.index(VEHICLES)] = 0.0
+        return Summed(np.array([np.sum(driven * np.log(chances + _LEAST_CHANCE))]), expected.ravel(), surplus)
+
+    def surpluses(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
+        driven, expected = self._expected(profits)
+        rows = sparse.block_diag(list((driven - expected)[:, None]), "csr")
+        yield (rows @ self.matrix.T).toarray()

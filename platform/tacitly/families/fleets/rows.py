@@ -1,0 +1,98 @@
+"""A fleet's log as a table, with a row for each visit."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from tacitly.decision import Decision, Json, Params
+from tacitly.errors import InputError
+from tacitly.families.fleets.territory import TIMES, Territory
+from tacitly.families.layout import Header, Layout, Rows
+
+OF_THE_DAY = ("capacity", "vehicles")
+
+
+def numbers_of_a_stop(territory: Territory) -> tuple[str, ...]:
+    return ("demand", *TIMES, *(() if territory.position else territory.axes))
+
+
+class VisitRows:
+    def __init__(self, territory: Territory, header: Header, outcome: bool) -> None:
+        self.header, self.depot, self.stop = header, territory.depot, header.need("stop")
+        self.vehicle = header.need("vehicle") if outcome else None
+        self.sequence = header.find("sequence") if outcome else None
+        self.zone = header.find("zone")
+        self.of_day, self.of_stop = (
+            {role: at for role in roles if (at := header.find(role)) is not None}
+            for roles in (OF_THE_DAY, numbers_of_a_stop(territory))
+        )
+
+    def layout(self) -> Layout:
+        numeric = [self.sequence, *self.of_day.values(), *self.of_stop.values()]
+        return Layout(self._read, True, numeric, survey=self._survey if "demand" in self.of_stop else None)
+
+    def _survey(self, days: Iterable[Rows]) -> None:
+        """A stop's further rows may repeat its demand, or add to it. Only rows that differ can show which."""
+        for rows in days:
+            with suppress(InputError):
+                visits = set(zip(rows.texts(self.stop), rows.amounts(self.of_stop["demand"]), strict=True))
+                stops = [stop for stop, demand in visits if demand and stop != self.depot]
+                if len(set(stops)) < len(stops):
+                    self.header.memory["demands_add_up"] = True
+                    return
+
+    def _read(self, rows: Rows) -> tuple[Params, Json]:
+        stops, facts = rows.texts(self.stop), defaultdict[str, Params](dict)
+        columns: dict[str, list[Json]] = {role: list(rows.numbers(at, math.nan)) for role, at in self.of_stop.items()}
+        if self.zone is not None:
+            columns["zone"] = [zone or math.nan for zone in rows.texts(self.zone, blank=True)]
+        for k, stop in enumerate(stops):
+            own = facts[stop]
+            for role, values in columns.items():
+                if isinstance(values[k], str) or not math.isnan(values[k]):
+                    own[role] = self._merged(rows, k, role, own.get(role), values[k])
+        params: Params = {"depot": facts.pop(self.depot, {}), "stops": dict(facts)}
+        for role, at in self.of_day.items():
+            if row := rows.shared(at):
+                params[role] = row.numbers(at)[0]
+        return params, None if self.vehicle is None else self._rounds(rows, stops, rows.texts(self.vehicle))
+
+    def _merged(self, rows: Rows, row: int, role: str, earlier: Json, value: Json) -> Json:
+        stop = rows.texts(self.stop)[row] if earlier is not None or (role == "demand" and value < 0) else ""
+        if role == "demand" and stop not in ("", self.depot):
+            return self._demand(rows, row, stop, earlier, value)
+        if role != "demand" and earlier not in (None, value):
+            raise rows.fault(f"The {role} of {stop!r} is {value!r} here, and {earlier!r} above. Make them agree.", row)
+        return value
+
+    def _demand(self, rows: Rows, row: int, stop: str, earlier: float, value: float) -> float:
+        if value < 0:
+            raise rows.fault(f"The demand of {stop!r} is {value:g}. Give 0 or more: pickups are not supported.", row)
+        if self.header.memory.get("demands_add_up"):
+            self.header.notice("Where a stop has several rows on one day, their demands are added up.")
+            return earlier + value
+        self.header.notice("Where a stop has several rows on one day, each states the same demand. It is counted once.")
+        return max(earlier, value)
+
+    def _rounds(self, rows: Rows, stops: list[str], vehicles: list[str]) -> list[list[str]]:
+        turns = list(map(float, range(len(stops)))) if self.sequence is None else rows.numbers(self.sequence)
+        visits = defaultdict[str, dict[float, str]](dict)
+        for k, (stop, vehicle, turn) in enumerate(zip(stops, vehicles, turns, strict=True)):
+            if (other := visits[vehicle].setdefault(turn, stop)) != stop:
+                raise rows.fault(
+                    f"Vehicle {vehicle!r} has both {other!r} and {stop!r} at the sequence {turn:g}. Give each its own.",
+                    k,
+                )
+        return [[own[turn] for turn in sorted(own)] for own in visits.values()]
+
+
+def visit_rows(territory: Territory, decision: Decision) -> Iterator[Params]:
+    """Only a stop's first row has its demand, so that it loads back whether or not demands add up."""
+    params, roles = decision.params, (*numbers_of_a_stop(territory), "zone")
+    facts = {territory.depot: params.get("depot", {})} | params["stops"]
+    for vehicle, round in enumerate(decision.chosen, 1):
+        start = [territory.depot] * (vehicle == 1 and "depot" in params)
+        for sequence, stop in enumerate([*start, *round], 1 - len(start)):
+            own, day = facts.pop(stop, {}), {role: params.get(role) for role in OF_THE_DAY}
+            yield {"vehicle": vehicle, "sequence": sequence, "stop": stop, **{r: own.get(r) for r in roles}, **day}

@@ -1,0 +1,106 @@
+"""A fleet's fixed data: its depot, its stops, and the ways between them."""
+
+import math
+
+import numpy as np
+
+from tacitly.decision import Params
+from tacitly.errors import InputError
+from tacitly.families.spec import Spec
+from tacitly.oracles.deliveries import Timing
+from tacitly.vectors import Vector
+
+TO = " → "
+"""Joins the two ends in the name of a habit."""
+TIMES = ("earliest", "latest", "service")
+_EARTH_KM = 6371.0
+
+
+class Territory:
+    def __init__(self, spec: Spec) -> None:
+        self.depot, self.usual = spec["depot"], spec.get("stops", {})
+        self.coordinates = spec.get("coordinates", {})
+        self.axes = ("lon", "lat") if spec.get("geographic") else ("x", "y")
+        self.position = {place: k for k, place in enumerate(spec.get("nodes", ()))}
+        """In the table of distances. Without one, distances come from the coordinates."""
+        tables = {"distance": spec.get("distances"), "duration": spec.get("durations"), **spec.get("columns", {})}
+        size = len(self.position)
+        self.tables = {name: np.array(values, float).reshape(size, size) for name, values in tables.items() if values}
+
+    def facts(self, params: Params) -> dict[str, Params]:
+        """Of the depot, and then of each stop. What the day does not say is as in the definition."""
+        given = {self.depot: params.get("depot", {})} | params["stops"]
+        return {place: self.usual.get(place, {}) | own for place, own in given.items()}
+
+    def points(self, facts: dict[str, Params]) -> list[list[float] | None]:
+        x, y = self.axes
+        return [[own[x], own[y]] if x in own else self.coordinates.get(place) for place, own in facts.items()]
+
+    def ways(self, facts: dict[str, Params]) -> dict[str, Vector]:
+        """The distances between these places, and each further column of the table."""
+        places = list(facts)
+        if not self.position:
+            return {"distance": self._straight(places, self.points(facts))}
+        for place in places:
+            if place not in self.position:
+                raise InputError(
+                    f"The stop {place!r} is not in the distances. Correct it, or add it with `tacitly revise --distances`."
+                )
+        at = [self.position[place] for place in places]
+        ways = {name: table[np.ix_(at, at)] for name, table in self.tables.items()}
+        for a, b in np.argwhere(np.isnan(ways["distance"]))[:1]:
+            raise InputError(
+                f"The distances have none between {places[a]!r} and {places[b]!r}. Add it with `tacitly revise --distances`."
+            )
+        return ways
+
+    def _straight(self, places: list[str], points: list[list[float] | None]) -> Vector:
+        if None in points:
+            raise InputError(
+                f"The stop {places[points.index(None)]!r} has no coordinates. Correct it, give its "
+                f"{' and '.join(self.axes)} in its row, or add it with `tacitly revise --nodes`."
+            )
+        x, y = np.array(points, float).T
+        if self.axes[0] == "x":
+            return np.hypot(x[:, None] - x, y[:, None] - y)
+        x, y = np.radians(x), np.radians(y)
+        chord = np.sin((y[:, None] - y) / 2) ** 2 + np.outer(np.cos(y), np.cos(y)) * np.sin((x[:, None] - x) / 2) ** 2
+        return 2 * _EARTH_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0)))
+
+    def timing(self, facts: dict[str, Params], ways: dict[str, Vector]) -> Timing | None:
+        """None if nothing can be late."""
+        if not any("latest" in own for own in facts.values()):
+            return None
+        earliest, latest, service = (
+            np.array([own.get(name, absent) for own in facts.values()])
+            for name, absent in zip(TIMES, (0.0, math.inf, 0.0), strict=True)
+        )
+        timing = Timing(ways.get("duration", ways["distance"]), earliest, latest, service)
+        for k, place in enumerate(facts):
+            window = f"The window of {place!r} is impossible: it closes at {latest[k]:g}"
+            if latest[k] < earliest[k]:
+                raise InputError(f"{window}, before it opens at {earliest[k]:g}. Correct one of them.")
+            for late, delay in timing.delays([k]) if k else ():
+                if late:
+                    raise InputError(
+                        f"{window}, and no vehicle can be there before {latest[k] + delay:g}. "
+                        "Correct the window or the travel times."
+                    )
+                raise InputError(
+                    f"The window of {place!r} is impossible: no vehicle can serve it and be back by {latest[0]:g}, "
+                    "when the depot closes. Correct the windows or the travel times."
+                )
+        return timing
+
+    def layout(self, params: Params) -> dict[str, list[float]]:
+        """Where to draw the day's places: at their coordinates, or else so that their distances are kept best."""
+        facts = self.facts(params)
+        if None not in (points := self.points(facts)):
+            flat = np.array(points, float)
+            flat[:, 0] *= math.cos(math.radians(flat[0, 1])) if self.axes[0] == "lon" else 1.0
+            return dict(zip(facts, flat.tolist(), strict=True))
+        distances = self.ways(facts)["distance"]
+        centring = np.eye(len(facts)) - 1 / len(facts)
+        spreads, axes = np.linalg.eigh(centring @ ((distances + distances.T) / 2) ** 2 @ centring / -2)
+        flat = axes[:, [-1, -2]] * np.sqrt(np.maximum(spreads[[-1, -2]], 0.0))
+        return dict(zip(facts, flat.tolist(), strict=True))

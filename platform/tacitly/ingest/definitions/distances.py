@@ -1,0 +1,122 @@
+"""A fleet's distances: a table of `from, to, cost`, or a square matrix."""
+
+import re
+import math
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from tacitly.errors import InputError, counted
+from tacitly.families.layout import Layout
+from tacitly.families.spec import Spec
+from tacitly.ingest.files.frames import is_frame
+from tacitly.ingest.reading import Reading
+from tacitly.ingest.table import text_of
+from tacitly.ingest.tables.cells import Cells
+from tacitly.ingest.tables.header import TableHeader
+from tacitly.ingest.tables.spool import Spool, spooled
+from tacitly.vectors import Vector
+
+ROLES = ("from", "to", "cost", "duration")
+MOST_PLACES = 3000
+
+
+def read_distances(given: Any, reading: Reading, features: list[str]) -> Spec:
+    def attempt(header: TableHeader) -> Layout:
+        if None in (header.find("from"), header.find("to")) and (first := _matrix_begins(header)) is not None:
+            return Layout(lambda rows: ({}, None), numeric=range(first, len(header.cells)))
+        header.need("from"), header.need("to")
+        numeric = [header.need("cost"), header.find("duration"), *map(header.need, features)]
+        return Layout(lambda rows: ({}, None), numeric=numeric)
+
+    if is_frame(given) and sorted(map(str, given.index)) == sorted(map(str, given.columns)):
+        given = given.rename_axis("stop").reset_index()
+    with spooled(given, reading, attempt) as spool:
+        if "cost" in spool.header.claimed:
+            places, tables = _from_arcs(spool, ["cost", *({"duration"} & spool.header.claimed.keys()), *features])
+        elif features:
+            raise InputError(f"A matrix has no column {features[0]!r}. Give the distances with a row for each arc.")
+        else:
+            places, tables = _from_matrix(spool)
+    return as_spec(places, tables, features)
+
+
+def as_spec(places: list[str], tables: dict[str, Vector], features: Sequence[str] = ()) -> Spec:
+    lists: dict[str, Any] = {
+        name: [None if math.isnan(v) else v for v in table.ravel().tolist()] for name, table in tables.items()
+    }
+    spec: Spec = {"nodes": places, "distances": lists["cost"], "columns": {name: lists[name] for name in features}}
+    return spec | {"durations": lists["duration"]} if "duration" in lists else spec
+
+
+def check_size(name: str, places: int) -> None:
+    if not 2 <= places <= MOST_PLACES:
+        raise InputError(f"{name} has {counted(places, 'place')}. Give 2 to {MOST_PLACES:,}, or only coordinates.")
+
+
+def _matrix_begins(header: TableHeader) -> int | None:
+    """The first column of numbers, if the table is square."""
+    width = len(header.cells)
+    below = (cells for line, cells in header.table.rows() if line > header.line and isinstance(cells, list))
+    height = len(list(islice((cells for cells in below if any(map(text_of, cells))), width + 1)))
+    if width < 2 or height not in (width - 1, width):
+        return None
+    # With no ids at all, the corner is a stop's distance from itself.
+    return int(height < width and not re.fullmatch(r"0([.,]0*(e\+0+)?)?", text_of(header.cells[0])))
+
+
+def _from_matrix(spool: Spool) -> tuple[list[str], dict[str, Vector]]:
+    header, columns, rows = spool.header, sorted(spool.styles.numeric), list(spool.batches())
+    places = [text_of(header.cells[at]) for at in columns]
+    if columns[0] == 0 and sum(len(part.lines) for part in rows) < len(columns):
+        rows.insert(0, Cells(spool.styles, [header.line], [[cell] for cell in header.cells]))
+        places = list(map(str, columns))
+        header.notice(f"{header.table.name} names no stops, so they are taken to be numbered from 0.")
+    check_size(header.table.name, len(places))
+    named = [place for part in rows for place in part.texts(0)] if columns[0] else places
+    for place in sorted({*named} ^ {*places}) or [place for place in places if places.count(place) > 1]:
+        raise InputError(
+            f"{header.table.name}: the stop {place!r} must head one row and one column. Correct the matrix."
+        )
+    # A diagonal is often left empty.
+    table = np.vstack([np.array([_lengths(part, at, np.nan) for at in columns]).T for part in rows])
+    return places, {"cost": _both_ways(table[[named.index(place) for place in places]])}
+
+
+def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vector]]:
+    at, position = spool.header.claimed, dict[str, int]()
+    parts = []
+    for rows in spool.batches():
+        ends = [[position.setdefault(place, len(position)) for place in rows.texts(at[end])] for end in ("from", "to")]
+        values = [_lengths(rows, at[name]) if name in ROLES else rows.amounts(at[name]) for name in names]
+        parts.append(np.array([rows.lines, *ends, *values]))
+    check_size(spool.header.table.name, len(position))
+    lines, tails, heads, *columns = np.hstack(parts)
+    places, arcs, tables = list(position), (tails.astype(int), heads.astype(int)), {}
+    for name, column in zip(names, columns, strict=True):
+        table = np.full((len(places), len(places)), np.nan)
+        table[arcs] = column
+        for k in np.flatnonzero(table[arcs] != column)[:1]:
+            raise InputError(
+                f"{spool.header.table.place(int(lines[k]))}: the way from {places[arcs[0][k]]!r} to {places[arcs[1][k]]!r} "
+                f"has the {name} {column[k]:g} here, and {table[arcs][k]:g} in another row. Keep one."
+            )
+        tables[name] = _both_ways(table)
+    return places, tables
+
+
+def _lengths(rows: Cells, column: int, blank: float | None = None) -> list[float]:
+    values = rows.numbers(column, blank)
+    for k in np.flatnonzero(np.array(values) < 0)[:1]:
+        name = rows.styles.header.names[column]
+        raise rows.fault(f"The column {name!r} has {values[k]:g}. Give a distance or time of 0 or more.", k)
+    return values
+
+
+def _both_ways(table: Vector) -> Vector:
+    """A way that is given in one direction only is the same in the other."""
+    table = np.where(np.isnan(table), table.T, table)
+    np.fill_diagonal(table, 0.0)
+    return table
