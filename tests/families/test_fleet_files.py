@@ -74,9 +74,10 @@ def fleet(store):
         ONE_WAY.to_csv(),
         ONE_WAY.to_csv(index=False),
         ONE_WAY.replace(0, np.nan).to_csv(sep=";", decimal=",", index_label="km"),
+        ONE_WAY.to_csv(lineterminator=",\n"),
         ARCS[ARCS["cost"] > 0].to_csv(index=False),
     ],
-    ids=["arcs", "frame", "other order", "matrix", "no first column", "no diagonal", "csv"],
+    ids=["arcs", "frame", "other order", "matrix", "no first column", "no diagonal", "trailing comma", "csv"],
 )
 def test_distances_in_every_form_keep_their_direction(table):
     given = io.StringIO(table) if isinstance(table, str) else table
@@ -90,6 +91,16 @@ def test_a_bare_matrix_is_numbered_and_a_missing_direction_is_mirrored():
     assert shortest(list("12"), distances=symmetric, depot=0) == [["1"], ["2"]]
     half = io.StringIO("from,to,cost\nd,a,1\nd,b,1\nb,a,9\n")
     assert shortest(list("ab"), distances=half, depot="d") == [["a"], ["b"]]
+
+
+def test_a_misspelled_stop_in_the_distances_is_pointed_out(cli, write):
+    write("km.csv", "from,to,cost\nd,a,1\nd,b,1\nA,b,1\nd,c,1\nb,c,1\na,c,1\n")
+    notices = cli("create km --family fleet --distances km.csv --depot d")["notices"]
+    assert (
+        "6 distances are given in one direction" in notices[0] and "4 pairs of stops, most often with 'A'" in notices[1]
+    )
+    write("day.csv", "decision,vehicle,stop\n1,1,a\n1,2,b\n")
+    assert "none between 'a' and 'b'" in cli("ingest km day.csv", expect=2)
 
 
 def test_degrees_give_kilometres_and_a_row_may_place_a_new_stop(store):

@@ -45,7 +45,7 @@ def contents(store):
 
 def fill(store, folder):
     loop.BLOCK_ROUNDS, leased_storage.SLICE_SECONDS = 5, 0
-    for kind in ("knapsack", "linear-knapsack", "route", "tour", "duals", "piecewise"):
+    for kind in ("knapsack", "linear-knapsack", "route", "tour", "fleet", "duals", "piecewise"):
         simulation = simulate(
             kind, 12, 0, **({} if kind in ("duals", "piecewise") else {"size": 2 if kind == "route" else 4})
         )

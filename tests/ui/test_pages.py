@@ -1,7 +1,9 @@
 """The pages in Chromium, against a real database and worker."""
 
+import math
 import os
 import shutil
+from itertools import pairwise
 from urllib.parse import parse_qs, urlsplit
 
 import pandas as pd
@@ -224,6 +226,18 @@ def test_chances_are_shown_and_shares_move_with_a_price(store, serve):
     assert curves.groupby("at")["share"].sum().tolist() == pytest.approx([1] * 21)
     own = curves[curves["option"] == curves["option"].min()]["share"]
     assert own.is_monotonic_decreasing and own.iloc[0] > own.iloc[-1]
+
+
+def test_rounds_are_drawn_side_by_side_with_what_the_habits_cost(store, serve, tmp_path):
+    simulation = simulate("fleet", 6, 0, size=8)
+    loaded(store, "vans", simulation, tmp_path).learn().ranges()
+    visit = serve()
+    expect(visit("decisions").locator("svg").get_by_text("only in this plan")).to_have_count(2)
+    page = visit("utilities")
+    page.get_by_text("Compare the newest 6 days").click()
+    at = simulation.family.spec["coordinates"]
+    legs = [pair for day in simulation.log for own in day.chosen for pair in pairwise(["depot", *own, "depot"])]
+    expect(page.get_by_text(f"{sum(math.dist(at[a], at[b]) for a, b in legs):,.1f}").first).to_be_visible()
 
 
 def test_login_read_only_and_a_lost_database(serve):

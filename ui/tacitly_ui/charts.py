@@ -222,7 +222,11 @@ def rounds_map(legs: pd.DataFrame, depot: str) -> Figure:
         x2="x2:Q", y2="y2:Q", color=colour, strokeDash=alt.StrokeDash("leg:N", scale=dashes, legend=_BELOW)
     )
     stops, home = (base.properties(data=legs[(legs["from"] == depot) == at_home]) for at_home in (False, True))
-    layers = [lines, stops.mark_circle(size=60, opacity=1).encode(color=colour), home.mark_square(size=150, color=GREY)]
+    layers = [
+        lines.interactive(),
+        stops.mark_circle(size=60, opacity=1).encode(color=colour),
+        home.mark_square(size=150, color=GREY),
+    ]
     if len(legs) <= _MOST_LABELS:
         layers.append(stops.mark_text(dy=-10, color=GREY).encode(text="from:N"))
     return alt.layer(*layers).properties(

@@ -30,7 +30,7 @@ def _legs(family: FleetFamily, day: Decision, other: Decision) -> pd.DataFrame:
 
 def show_rounds(family: FleetFamily, titles: tuple[str, str], days: tuple[Decision, Decision]) -> None:
     if None in family.territory.points(family.territory.facts(days[0].params)):
-        st.caption("The stops have no coordinates, so they are laid out from their distances.")
+        st.caption("The stops have no coordinates, so they are laid out from their distances, and not to scale.")
     for column, title, day, other in zip(st.columns(2), titles, days, days[::-1], strict=True):
         with column:
             st.markdown(f"**{title}**")

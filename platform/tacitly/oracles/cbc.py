@@ -26,6 +26,9 @@ _OPTIONS = shlex.split("-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMo
 """CBC's preprocessing can cut off the optimum of a program with general integers."""
 _QUICK = shlex.split("-heur off -cuts root -passC 3 -maxNodes 3000")
 """Most small models are solved by plain branching sooner than CBC's cuts and heuristics finish."""
+_ODD_COST = "+0.318309886 odd"
+"""CBC can wrongly deduce that the objective moves in whole steps, and then stops up to a step short. A spare variable,
+which stays at zero, keeps it from that."""
 
 
 def executable() -> str | None:
@@ -60,7 +63,7 @@ def solve(program: Program, profits: Vector, seconds: float, quick: bool = False
     objective = "\n".join(f"{-profit + 0.0:+} x{j}" for j, profit in enumerate(profits.tolist()))
     with tempfile.TemporaryDirectory(prefix="tacitly-cbc-") as name:
         folder = Path(name)
-        (folder / "m.lp").write_text(f"Minimize\nobj: {objective}\n{_feasible_set(program)}")
+        (folder / "m.lp").write_text(f"Minimize\nobj: {objective}\n{_ODD_COST}\n{_feasible_set(program)}")
         command = [path, "m.lp", *_OPTIONS, *(_QUICK if quick else ()), "-sec", f"{seconds:.3f}", "-solve"]
         output = _call([*command, "-solution", "status", "-saveSolution", "values"], folder, seconds)
         answered = (folder / "values").exists() and (folder / "status").exists()
@@ -77,7 +80,7 @@ def solve(program: Program, profits: Vector, seconds: float, quick: bool = False
         exact = status.startswith("optimal")
         if not exact and (not program.integer.any() or "no integer solution" in status):
             raise OutOfTime(NAME, seconds)
-        return Solution(_values((folder / "values").read_bytes(), len(profits)), exact)
+        return Solution(_values((folder / "values").read_bytes(), len(profits) + 1)[:-1], exact)
 
 
 def _call(command: list[str], folder: Path, seconds: float) -> str:
@@ -118,7 +121,7 @@ def _feasible_set(program: Program) -> str:
         lines += [f"r{i}_{k}: {body} {op} {side}" for k, (op, side) in enumerate(sides) if abs(side) < np.inf]
     if len(lines) == 1:
         lines.append("empty: 0 x0 <= 1")
-    lines.append("Bounds")
+    lines += ["Bounds", "0 <= odd <= 0.3"]
     for j, (low, high) in enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)):
         lines.append(f"{low} <= x{j} <= {high}")
     if program.integer.any():

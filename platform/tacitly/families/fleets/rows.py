@@ -53,6 +53,8 @@ class VisitRows:
                 if isinstance(values[k], str) or not math.isnan(values[k]):
                     own[role] = self._merged(rows, k, role, own.get(role), values[k])
         params: Params = {"depot": facts.pop(self.depot, {}), "stops": dict(facts)}
+        if "demand" in columns and not all("demand" in own for own in facts.values()):
+            self.header.notice("Some stops have an empty demand. It is as the table of stops says, or else zero.")
         for role, at in self.of_day.items():
             if row := rows.shared(at):
                 params[role] = row.numbers(at)[0]

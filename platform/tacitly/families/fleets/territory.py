@@ -93,7 +93,7 @@ class Territory:
         return timing
 
     def layout(self, params: Params) -> dict[str, list[float]]:
-        """Where to draw the day's places: at their coordinates, or else so that their distances are kept best."""
+        """Where to draw the day's places: at their coordinates, or else so that those near each other stay near."""
         facts = self.facts(params)
         if None not in (points := self.points(facts)):
             flat = np.array(points, float)
@@ -101,6 +101,7 @@ class Territory:
             return dict(zip(facts, flat.tolist(), strict=True))
         distances = self.ways(facts)["distance"]
         centring = np.eye(len(facts)) - 1 / len(facts)
-        spreads, axes = np.linalg.eigh(centring @ ((distances + distances.T) / 2) ** 2 @ centring / -2)
+        # By the distances' square roots, or a few far stops would squeeze a town's into one dot.
+        spreads, axes = np.linalg.eigh(centring @ (distances + distances.T) @ centring / -4)
         flat = axes[:, [-1, -2]] * np.sqrt(np.maximum(spreads[[-1, -2]], 0.0))
         return dict(zip(facts, flat.tolist(), strict=True))

@@ -1,7 +1,7 @@
 """A fleet's distances: a table of `from, to, cost`, or a square matrix."""
 
-import re
 import math
+import re
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any
@@ -26,8 +26,8 @@ MOST_PLACES = 3000
 def read_distances(given: Any, reading: Reading, features: list[str]) -> Spec:
     def attempt(header: TableHeader) -> Layout:
         if None in (header.find("from"), header.find("to")) and (first := _matrix_begins(header)) is not None:
-            return Layout(lambda rows: ({}, None), numeric=range(first, len(header.cells)))
-        header.need("from"), header.need("to")
+            return Layout(lambda rows: ({}, None), numeric=range(first, _width(header)))
+        header.need("from", "A matrix must have a row and a column for each stop, and no other."), header.need("to")
         numeric = [header.need("cost"), header.find("duration"), *map(header.need, features)]
         return Layout(lambda rows: ({}, None), numeric=numeric)
 
@@ -40,7 +40,15 @@ def read_distances(given: Any, reading: Reading, features: list[str]) -> Spec:
             raise InputError(f"A matrix has no column {features[0]!r}. Give the distances with a row for each arc.")
         else:
             places, tables = _from_matrix(spool)
-    return as_spec(places, tables, features)
+    given = ~np.isnan(tables["cost"]) | np.eye(len(places), dtype=bool)
+    if mirrored := int((given.T & ~given).sum()):
+        reading.notice(f"{counted(mirrored, 'distance', 'is', 'are')} given in one direction only, and taken for both.")
+    if (gaps := (~given & ~given.T).sum(axis=1)).any():
+        reading.notice(
+            f"No distance is given for {counted(gaps.sum() // 2, 'pair')} of stops, most often with "
+            f"{places[gaps.argmax()]!r}. A day that has both stops of such a pair will be refused."
+        )
+    return as_spec(places, {name: _both_ways(table) for name, table in tables.items()}, features)
 
 
 def as_spec(places: list[str], tables: dict[str, Vector], features: Sequence[str] = ()) -> Spec:
@@ -56,9 +64,14 @@ def check_size(name: str, places: int) -> None:
         raise InputError(f"{name} has {counted(places, 'place')}. Give 2 to {MOST_PLACES:,}, or only coordinates.")
 
 
+def _width(header: TableHeader) -> int:
+    """Without empty cells at the end."""
+    return max((at + 1 for at, name in enumerate(header.names) if name), default=0)
+
+
 def _matrix_begins(header: TableHeader) -> int | None:
     """The first column of numbers, if the table is square."""
-    width = len(header.cells)
+    width = _width(header)
     below = (cells for line, cells in header.table.rows() if line > header.line and isinstance(cells, list))
     height = len(list(islice((cells for cells in below if any(map(text_of, cells))), width + 1)))
     if width < 2 or height not in (width - 1, width):
@@ -82,7 +95,7 @@ def _from_matrix(spool: Spool) -> tuple[list[str], dict[str, Vector]]:
         )
     # A diagonal is often left empty.
     table = np.vstack([np.array([_lengths(part, at, np.nan) for at in columns]).T for part in rows])
-    return places, {"cost": _both_ways(table[[named.index(place) for place in places]])}
+    return places, {"cost": table[[named.index(place) for place in places]]}
 
 
 def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vector]]:
@@ -103,7 +116,7 @@ def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vec
                 f"{spool.header.table.place(int(lines[k]))}: the way from {places[arcs[0][k]]!r} to {places[arcs[1][k]]!r} "
                 f"has the {name} {column[k]:g} here, and {table[arcs][k]:g} in another row. Keep one."
             )
-        tables[name] = _both_ways(table)
+        tables[name] = table
     return places, tables
 
 
