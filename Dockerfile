@@ -12,5 +12,5 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src && rm -rf /src
 USER tacitly
 WORKDIR /home/tacitly
 ENV NUMBA_CACHE_DIR=/home/tacitly/.cache/numba
-EXPOSE 8501
+EXPOSE 8501 8600
 CMD ["tacitly", "--help"]

@@ -90,6 +90,16 @@ services:
       <<: *patience
       test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8501/_stcore/health')"]
 
+  # Every route but the health check needs a token from `tacitly token create`.
+  api:
+    <<: *service
+    command: ["tacitly", "api", "--host", "0.0.0.0", "--port", "8600"]
+    ports:
+      - "${TACITLY_PUBLISH_API:-127.0.0.1:8600}:8600"
+    healthcheck:
+      <<: *patience
+      test: ["CMD", "python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8600/healthz')"]
+
 volumes:
   database:
   inbox:

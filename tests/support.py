@@ -1,6 +1,8 @@
 """Helpers that several test files share."""
 
 import contextlib
+import http.client
+import json
 import os
 import shlex
 import signal
@@ -14,11 +16,14 @@ import numpy as np
 import psutil
 import pytest
 import sqlalchemy as sa
+import typer
 
+from tacitly.cli import app
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
 from tacitly.store.database import locate
+from tacitly.usecases import installation
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/cases"
@@ -141,3 +146,31 @@ def played(simulation, **settings):
     blocks = list(replay.play_all(simulation.log))
     measures = {name: np.concatenate([block.measures[name] for block in blocks]) for name in blocks[0].measures}
     return replay, [iterate for block in blocks for iterate in block.iterates()], measures
+
+
+def commands(group=None, before=""):
+    """By their words, such as `token create`."""
+    for name, own in (group or typer.main.get_command(app)).commands.items():
+        yield from commands(own, f"{name} ") if hasattr(own, "commands") else [(before + name, own)]
+
+
+class Service:
+    """A real `tacitly api`, and a client of it that holds a token for everything."""
+
+    def __init__(self, processes, flags=""):
+        self.processes, self.flags, self.port = processes, flags, free_port()
+        self.token = installation.connect().create_token(f"all of {self.port}", "write", None)
+        self.start()
+
+    def start(self):
+        self.process = self.processes.start(f"api --port {self.port} {self.flags}")
+        until(lambda: listening(self.port) or self.process.poll() is not None)
+
+    def ask(self, method, path, body=None, token=..., headers=None):
+        """The status, and the answer's JSON or text."""
+        token = self.token if token is ... else token
+        headers = ({"Authorization": f"Bearer {token}"} if token else {}) | (headers or {})
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)) as client:
+            client.request(method, path, json.dumps(body) if isinstance(body, dict | list) else body, headers)
+            text = (answer := client.getresponse()).read().decode()
+        return answer.status, json.loads(text) if answer.getheader("content-type") == "application/json" else text

@@ -15,11 +15,10 @@ import sys
 from pathlib import Path
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import tacitly
-from support import ROOT, sql
+from support import ROOT, commands, sql
 from tacitly.api import result as library
 from tacitly.cli import app
 
@@ -142,7 +141,7 @@ def test_the_reference_lists_every_command_and_flag_and_no_other():
     ]
     groups = {row[0]: row[1].split() for row in rows if len(row) == 2 and row[1].startswith("--")}
     listed = {
-        row[0].split()[0]: {
+        re.match("[a-z ]+", row[0])[0].strip(): {
             "--json",
             *row[1].split(),
             *(flag for group in re.findall(r"\w+", row[2]) for flag in groups[group]),
@@ -150,9 +149,8 @@ def test_the_reference_lists_every_command_and_flag_and_no_other():
         for row in rows
         if len(row) == 4 and row[0] not in ("command", "---")
     }
-    commands = typer.main.get_command(app).commands
     assert listed == {
-        name: {o for part in own.params for o in part.opts if o.startswith("--")} for name, own in commands.items()
+        name: {o for part in own.params for o in part.opts if o.startswith("--")} for name, own in commands()
     }
 
 

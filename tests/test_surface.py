@@ -11,18 +11,16 @@ import re
 import subprocess
 import sys
 
-import typer
-
 import tacitly
-from support import BASKETS, ROOT, sql
-from tacitly.cli import app
+from support import BASKETS, ROOT, commands, sql
 from tacitly.learners import learner_names, learner_type
+from tacitly.service.routes import application
 
 LAYERS = [
     *("oracles", "families", "learners", "replay", "evaluation", "objectives", "diagnosis", "runs", "ingest", "export"),
-    *("simulate", "paper", "store", "jobs", "usecases", "api", "workers", "ui", "cli"),
+    *("simulate", "paper", "store", "jobs", "usecases", "api", "service", "workers", "ui", "cli"),
 ]
-FRONTS = ("api", "ui", "cli")
+FRONTS = ("api", "service", "ui", "cli")
 BEHIND_THE_DOOR = ("runs", "ingest", "store", "jobs", "api")
 NAMED_BY_USERS = ("weights", "chosen", "alternative", "params", "columns", "options")
 TOUR = [
@@ -52,6 +50,10 @@ TOUR = [
     "compare shop --runs 2,1",
     "diagnose shop --run 1 --rule chosen[coffee]<=0",
     "revise shop --rule chosen[milk]<=9",
+    "token create tool --scope read",
+    "token list",
+    "token revoke tool",
+    "prune shop --dry-run --keep 1",
     "backup all.dump",
     "upgrade",
     "delete shop --yes",
@@ -76,12 +78,17 @@ def surface(cli, store):
             if inspect.isfunction(member) or member is tacitly.Decision:
                 for k, part in enumerate(inspect.signature(member).parameters.values()):
                     yield f"library {label}({part.name}{f' at {k}' * (part.kind == part.POSITIONAL_OR_KEYWORD)})"
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in commands():
         yield from (f"command {name} {flag}" for part in command.params for flag in part.opts)
     for name in learner_names():
         yield from (f"learner {name} {option}".strip() for option in ("", *learner_type(name).Settings.model_fields))
     views = "select table_name, column_name from information_schema.columns natural join information_schema.views"
     yield from (f"view {view}.{column}" for view, column in sql(store, f"{views} where table_schema = 'tacitly'"))
+    for path, methods in application(None, None).openapi()["paths"].items():
+        for method, route in methods.items():
+            yield from (
+                f"route {method} {path} {one['name']}".strip() for one in [{"name": ""}, *route.get("parameters", ())]
+            )
     for line in TOUR:
         yield from keys(cli(line), f"json {line.split()[0]}")
 
@@ -132,7 +139,7 @@ def test_the_fronts_use_only_the_door_and_no_private_member():
     behind = [LAYERS.index(name) for name in BEHIND_THE_DOOR]
     past = [(module, other) for module, others in fronts.items() for other in others if layer(other) in behind]
     assert len(fronts) > 25 and [pair for pair in past if layer(pair[0]) != layer(pair[1])] == []
-    folders = [ROOT / "ui", ROOT / "platform/tacitly/cli", ROOT / "platform/tacitly/api"]
+    folders = [ROOT / "ui", *(ROOT / "platform/tacitly" / name for name in ("cli", "api", "service"))]
     private = [
         f"{path.name}: {ast.unparse(node)}"
         for path in (path for folder in folders for path in folder.rglob("*.py"))

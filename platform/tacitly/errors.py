@@ -13,6 +13,18 @@ class InputError(TacitlyError):
     """A file, argument or model is wrong, so trying again will not help."""
 
 
+class NotFound(InputError):
+    """There is no such problem or run."""
+
+
+class Conflict(InputError):
+    """The log has a decision with this id, and other content."""
+
+
+class NotReady(TacitlyError):
+    """A run's results were asked for, and it has none yet."""
+
+
 class RuleBroken(InputError):
     """A decision can be read, but lies outside its own feasible set."""
 

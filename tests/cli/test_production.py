@@ -21,9 +21,9 @@ def test_the_file_follows_the_compose_schema():
     assert subprocess.run([*checker, ROOT / "docker-compose.yml"]).returncode == 0
 
 
-def test_only_the_pages_are_published_no_password_has_a_default_and_nothing_of_ours_is_root():
+def test_only_the_fronts_are_published_no_password_has_a_default_and_nothing_of_ours_is_root():
     services = yaml.safe_load(TEXT)["services"]
-    assert [name for name, service in services.items() if "ports" in service] == ["pages"]
+    assert [name for name, service in services.items() if "ports" in service] == ["pages", "api"]
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["migrate"]
     assert set(re.findall(r"\$\{\w*PASSWORD(..)", TEXT)) == {":?"}
     assert re.findall(r"(?m)^USER (\w+)", (ROOT / "Dockerfile").read_text()) == ["tacitly"]
@@ -34,7 +34,7 @@ def test_beyond_loopback_the_pages_refuse_to_start_without_a_login():
 
 
 def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, write):
-    database, redis, pages = free_port(), free_port(), free_port()
+    database, redis, pages, api = (free_port() for _ in range(4))
     secrets = {
         "POSTGRES_PASSWORD": "p@ss/word'1",
         "REDIS_PASSWORD": "redis-secret",
@@ -42,7 +42,8 @@ def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, writ
     }
     text = re.sub(r"\$\{(\w+):([?-])([^}]*)\}", lambda found: secrets.get(found[1], found[3]), TEXT)
     text = text.replace("@postgres:5432", f"@127.0.0.1:{database}").replace("@redis:6379", f"@127.0.0.1:{redis}")
-    services = yaml.safe_load(text.replace("8501", str(pages)).replace("0.0.0.0", "127.0.0.1"))["services"]
+    text = re.sub(r"\b(8501|8600)\b", lambda found: str(pages if found[0] == "8501" else api), text)
+    services = yaml.safe_load(text.replace("0.0.0.0", "127.0.0.1"))["services"]
 
     flags = " ".join(services["postgres"]["command"][1:])
     monkeypatch.setattr(embedded, "_SETTINGS", f"{flags} -c listen_addresses=127.0.0.1 -c port={database}")
@@ -64,10 +65,10 @@ def test_the_stacks_commands_and_settings(processes, tmp_path, monkeypatch, writ
 
     assert start("migrate", services["migrate"]["command"]).wait(60) == 0
     assert start("worker", services["worker"]["healthcheck"]["test"][1:]).wait(60) == 1
-    worker, *_ = [start(name, services[name]["command"]) for name in ("worker", "worker", "beat", "pages")]
+    worker, *_ = [start(name, services[name]["command"]) for name in ("worker", "worker", "beat", "pages", "api")]
     # Each health check starts a process, which would only slow down what it waits for.
-    until(lambda: "is ready" in worker.log.read_text() and listening(pages))
-    for name in ("worker", "beat", "pages"):
+    until(lambda: "is ready" in worker.log.read_text() and listening(pages) and listening(api))
+    for name in ("worker", "beat", "pages", "api"):
         until(lambda name=name: start(name, services[name]["healthcheck"]["test"][1:]).wait(60) == 0)
     lines = [
         "create shop --family knapsack",

@@ -17,6 +17,7 @@ from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
 from tacitly.store.leases import Lease
 from tacitly.store.tables import REVISION
+from tacitly.usecases import installation
 
 
 def contents(store):
@@ -66,7 +67,8 @@ def fill(store, folder):
     )
     modes.relearn()
     modes.pin(first.id)
-    modes.schedule(cron="0 2 * * *", timezone="Europe/Berlin")
+    modes.schedule(cron="0 2 * * *", timezone="Europe/Berlin", keep=50)
+    installation.connect().create_token("tool", "read", "choice")
     revised = store.create("revised", "knapsack", keep="note")
     baskets = simulate("knapsack", 24, 0, size=4).log
     revised.ingest([replace(decision, kept={"note": decision.id}) for decision in baskets])

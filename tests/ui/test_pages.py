@@ -1,8 +1,12 @@
 """The pages in Chromium, against a real database and worker."""
 
+import contextlib
+import http.client
 import math
 import os
+import re
 import shutil
+import ssl
 from itertools import pairwise
 from urllib.parse import parse_qs, urlsplit
 
@@ -11,7 +15,8 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 import tacitly
-from support import BASKETS, CASES, ROOT, command, free_port, listening, loaded, until
+from servers import Site, installed
+from support import BASKETS, CASES, ROOT, Service, command, free_port, listening, loaded, until
 from tacitly.simulate import simulate
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
@@ -256,3 +261,49 @@ def test_login_read_only_and_a_lost_database(serve):
     page.get_by_role("link", name="Overview").click()
     expect(page.get_by_text("The database cannot be reached")).to_be_visible()
     assert "Traceback" not in page.inner_text("body")
+
+
+def test_the_manuals_tls_proxy_carries_the_pages_and_the_service(shop, browser, processes):
+    service, pages, outer, outer_api = Service(processes), free_port(), free_port(), free_port()
+    processes.start(f"ui --port {pages}", TACITLY_UI_PASSWORD="let-me-in")
+    [servers] = re.findall(r"(?s)```nginx\n(.*?)```", (ROOT / "docs/production.md").read_text())
+    with Site() as site, browser.new_context(ignore_https_errors=True) as context:
+        ours = {
+            ":8501": f":{pages}",
+            ":8600": f":{service.port}",
+            " 443": f" 127.0.0.1:{outer}",
+            " 8443": f" 127.0.0.1:{outer_api}",
+        }
+        ours |= {"/etc/ssl/tacitly.pem": str(site.certificate), "/etc/ssl/tacitly.key": str(site.key)}
+        servers = re.sub("|".join(ours), lambda found: ours[found[0]], servers)
+        scratch = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        (site.folder / "nginx.conf").write_text(
+            f"daemon off; pid pid; events {{}} http {{ access_log off; {scratch} {servers} }}"
+        )
+        site.serve(outer, installed("nginx", "nginx"), "-p", site.folder, "-c", "nginx.conf", "-e", "stderr")
+        until(lambda: listening(pages))
+
+        answer = context.request.get(
+            f"https://127.0.0.1:{outer_api}/v1/problems", headers={"Authorization": f"Bearer {service.token}"}
+        )
+        assert answer.json()["problems"][0]["problem"] == "shop"
+        (page := context.new_page()).goto(f"https://127.0.0.1:{outer}/")
+        page.get_by_role("textbox", name="Password").fill("let-me-in")
+        click(page, "Log in")
+        expect(page.get_by_text("knapsack, 3 decisions")).to_be_visible()
+
+        def upgrade(origin):
+            headers = {
+                "Connection": "Upgrade",
+                "Upgrade": "websocket",
+                "Sec-WebSocket-Version": "13",
+                "Sec-WebSocket-Key": "A" * 22 + "==",
+            }
+            client = http.client.HTTPSConnection(
+                "127.0.0.1", outer, context=ssl.create_default_context(cafile=site.certificate)
+            )
+            with contextlib.closing(client):
+                client.request("GET", "/_stcore/stream", headers=headers | {"Host": "plans.example", "Origin": origin})
+                return client.getresponse().status
+
+        assert [upgrade(f"https://{name}.example") for name in ("plans", "other")] == [101, 403]

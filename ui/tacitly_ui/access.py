@@ -1,16 +1,14 @@
 """Who may see the pages, and who may change something."""
 
-import hmac
 import os
-import threading
-import time
 from urllib.parse import urlsplit
 
 import streamlit as st
 
+from tacitly_ui.guessing import Doorkeeper
 from tacitly_ui.serve import PASSWORD, READ_ONLY, is_loopback
 
-_guessing = threading.Lock()
+_doorkeeper = Doorkeeper()
 
 
 def read_only() -> bool:
@@ -31,11 +29,8 @@ def admit() -> None:
         with st.form("login", width=400):
             given = st.text_input("Password", type="password")
             if st.form_submit_button("Log in", type="primary"):
-                # One guess a second, for all visitors together.
-                with _guessing:
-                    if hmac.compare_digest(given.encode(), password.encode()):
-                        st.session_state["admitted"] = True
-                        st.rerun()
-                    time.sleep(1)
-                st.error("That is not the password.")
+                if not (refusal := _doorkeeper.refusal(st.context.ip_address, given, password)):
+                    st.session_state["admitted"] = True
+                    st.rerun()
+                st.error(refusal)
         st.stop()

@@ -1,4 +1,4 @@
-"""Several definitions of a problem, kept columns, sampling weights, and what `diagnose` and `recommend` store with a run."""
+"""Definitions, kept columns, sampling weights, tokens, pruning, and what `diagnose` and `recommend` store with a run."""
 
 from alembic import op
 
@@ -25,6 +25,19 @@ ALTER TABLE tacitly.runs
     ADD COLUMN findings JSON,
     ADD COLUMN experience JSON,
     ADD COLUMN chances JSON;
+ALTER TABLE tacitly.jobs ADD COLUMN waiting_since TIMESTAMP WITH TIME ZONE DEFAULT now() NOT NULL;
+ALTER TABLE tacitly.schedules ADD COLUMN keep INTEGER;
+CREATE TABLE tacitly.tokens (
+    name TEXT NOT NULL,
+    digest BYTEA NOT NULL,
+    scope TEXT NOT NULL,
+    problem_id BIGINT,
+    created_at TIMESTAMP WITH TIME ZONE DEFAULT now() NOT NULL,
+    PRIMARY KEY (name),
+    CONSTRAINT known_scope CHECK (scope in ('read', 'write')),
+    UNIQUE (digest),
+    FOREIGN KEY(problem_id) REFERENCES tacitly.problems (id) ON DELETE CASCADE
+);
 """
 
 

@@ -141,18 +141,25 @@ class Problem:
         timezone: str = "UTC",
         folder: str | Path | None = None,
         skip_bad: bool = False,
+        keep: int | None = None,
         **settings: Unpack[RunOptions],
     ) -> None:
         """Relearn regularly, with these settings or else those of the current run. Replaces an earlier schedule.
 
         `every` is an interval such as "1h", and `cron` a line such as "0 2 * * *". Give one of the two.
+        With `keep`, the runs are pruned to so many after each relearning.
         """
         own = Settings.checked(**settings) if settings else None
-        self._problem.set_schedule(every, cron, timezone, own, folder, skip_bad)
+        self._problem.set_schedule(every, cron, timezone, own, folder, skip_bad, keep)
 
     def unschedule(self) -> None:
         """Raises InputError if there is no schedule."""
         self._problem.remove_schedule()
+
+    @checked
+    def prune(self, keep: int = 5, *, dry_run: bool = False) -> list[int]:
+        """Delete old runs, and return their numbers. The newest `keep` stay, and any that is pinned, current or at work."""
+        return self._problem.prune(keep, dry_run)
 
     def delete(self) -> None:
         """With its log, runs and schedule. This cannot be undone."""

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from tacitly.cli.base import app
 
-for _name in ("services", "logs", "learning", "results", "findings", "operations", "paper"):
+for _name in ("services", "logs", "learning", "results", "findings", "operations", "tokens", "paper"):
     import_module(f"{__name__}.{_name}")
 
 
@@ -22,5 +22,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if sys.argv[1:2] == ["--json"] and len(sys.argv) > 2:
-        sys.argv[1:3] = sys.argv[2], "--json"
+        words = 2 if sys.argv[2] == "token" else 1
+        sys.argv.insert(1 + words, sys.argv.pop(1))
     app(prog_name="tacitly")

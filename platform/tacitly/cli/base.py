@@ -125,7 +125,7 @@ def _with_homes_of_flags(message: str, current: str) -> str:
     """The library does not know which command called it, so its remedy may be a flag of another one."""
     commands = typer.main.get_group(app).commands
     flags = {name: {flag for part in one.params for flag in part.opts} for name, one in commands.items()}
-    at_hand = flags[current].union(*(flags[name] for name in flags if f"tacitly {name}" in message))
+    at_hand = flags.get(current, set()).union(*(flags[name] for name in flags if f"tacitly {name}" in message))
     for flag in dict.fromkeys(re.findall(r"(?<![\w'-])--[a-z][a-z-]+", message)):
         homes = [name for name in ("learn", "ingest", "create", "revise") if flag in flags[name]]
         if homes and flag not in at_hand:
@@ -133,7 +133,9 @@ def _with_homes_of_flags(message: str, current: str) -> str:
     return message
 
 
-def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def command(
+    *groups: str, name: str | None = None, under: typer.Typer = app
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """The function returns its JSON object. The options of `groups` that were given arrive in its ** argument."""
 
     def register(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -162,7 +164,8 @@ def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., An
                     raise
                 known = isinstance(error, TacitlyError | OSError)
                 unexpected = f"Unexpected {type(error).__name__}: {error}. TACITLY_DEBUG=1 shows where."
-                output.fail(_with_homes_of_flags(str(error), name or function.__name__) if known else unexpected)
+                own_name = (name or function.__name__) if under is app else ""
+                output.fail(_with_homes_of_flags(str(error), own_name) if known else unexpected)
                 raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
         keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
@@ -171,7 +174,7 @@ def command(*groups: str, name: str | None = None) -> Callable[[Callable[..., An
         own.append(keyword("json", default=False, annotation=option(bool, None, "Print one JSON object.", "--json")))
         vars(run)["__signature__"] = inspect.Signature(own)
         run.__annotations__ = {part.name: part.annotation for part in own}
-        app.command(name)(run)
+        under.command(name)(run)
         return function
 
     return register

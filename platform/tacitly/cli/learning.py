@@ -29,19 +29,20 @@ def carry_out(run: "StoredRun", background: bool) -> None:
 
 
 def summary(run: "StoredRun") -> Printed:
-    row = run.row()
-    result = {"run": row.id, "status": row.status, "rounds": row.rounds, "total": row.total}
-    if row.status != "done":
-        output.say(f"Run {row.id} is {row.status}, at round {row.rounds:,} of {row.total:,}.")
-        return result | {"learner": row.learner, "policy": None}
-    reused = f", {row.reused:,} of them taken over" if row.reused else ""
-    output.say(f"Run {row.id} is done: {counted(row.rounds, 'round')}{reused}.")
-    output.report(report := run.report())
-    if row.drift:
-        output.note(f"Drift: {row.drift}")
-    if row.held_back:
-        output.note(f"Held back, because {row.held_back}. `tacitly pin` puts it in use all the same.")
-    return result | vars(report)
+    from tacitly.records import to_json
+    from tacitly.usecases.answers import UnfinishedRun, state_of
+
+    if isinstance(state := state_of(run), UnfinishedRun):
+        output.say(f"Run {run.id} is {state.status}, at round {state.rounds:,} of {state.total:,}.")
+        return to_json(state)
+    reused = f", {state.reused:,} of them taken over" if state.reused else ""
+    output.say(f"Run {run.id} is done: {counted(state.rounds, 'round')}{reused}.")
+    output.report(state)
+    if state.drift:
+        output.note(f"Drift: {state.drift}")
+    if state.held_back:
+        output.note(f"Held back, because {state.held_back}. `tacitly pin` puts it in use all the same.")
+    return vars(state)
 
 
 @command("learner", "knowledge", "selection")

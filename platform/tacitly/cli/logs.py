@@ -110,11 +110,8 @@ def withdraw(name: Name, ids: Annotated[list[str], typer.Argument(metavar="DECIS
 @command()
 def problems() -> Printed:
     """List the problems."""
-    rows = [
-        {"problem": one.name, "family": one.family_name, "decisions": one.row().size, "run": one.current_run()}
-        for one in installation().problems()
-    ]
-    output.table(["problem", "family", "decisions", "current run"], (list(row.values()) for row in rows))
+    rows = [problem.summary() for problem in installation().problems()]
+    output.table(["problem", "family", "decisions", "current run"], (vars(row).values() for row in rows))
     return {"problems": rows}
 
 

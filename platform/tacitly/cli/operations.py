@@ -8,7 +8,7 @@ from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import Printed, command, installation, problem_named
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, counted, listing, unknown
 
 _SCHEDULE_KEYS = (
     "problem",
@@ -16,6 +16,7 @@ _SCHEDULE_KEYS = (
     "cron",
     "timezone",
     "folder",
+    "keep",
     "paused",
     "next_at",
     "last_at",
@@ -32,6 +33,7 @@ def schedule(
     timezone: Annotated[str | None, Option(metavar="ZONE", help="Of the cron line. By default UTC.")] = None,
     folder: Annotated[str | None, Option(metavar="DIR", help="Load its new files first.")] = None,
     skip_bad: Annotated[bool, Option("--skip-bad", help="Load the good decisions of a file with bad ones.")] = False,
+    keep: Annotated[int | None, Option(metavar="N", help="Prune to so many runs after each relearning.")] = None,
     pause: Annotated[bool, Option("--pause", help="Stop it firing for now.")] = False,
     resume: Annotated[bool, Option("--resume", help="Let it fire again.")] = False,
     remove: Annotated[bool, Option("--remove", help="Delete it.")] = False,
@@ -40,7 +42,9 @@ def schedule(
     """Set, list, pause or remove scheduled relearning. Without settings, it uses the current run's."""
     from tacitly.replay.settings import Settings
 
-    setting = bool(every is not None or cron is not None or timezone or folder or skip_bad or settings)
+    setting = bool(
+        every is not None or cron is not None or timezone or folder or skip_bad or keep is not None or settings
+    )
     if (actions := setting + pause + resume + remove) > 1 or (actions and not name):
         raise InputError(
             "Name a problem, and give one of: --every or --cron with their settings, --pause, --resume, --remove."
@@ -48,7 +52,7 @@ def schedule(
     problem = problem_named(name) if name else None
     if problem and setting:
         own = Settings.checked(**settings) if settings else None
-        problem.set_schedule(every, cron, timezone or "UTC", own, folder, skip_bad)
+        problem.set_schedule(every, cron, timezone or "UTC", own, folder, skip_bad, keep)
     elif problem and remove:
         problem.remove_schedule()
     elif problem and actions:
@@ -61,6 +65,23 @@ def schedule(
         ([s.problem, s.rhythm, "paused" if s.paused else s.next_at, s.last_at, s.error or s.outcome] for s in found),
     )
     return {"schedules": [{key: getattr(one, key) for key in _SCHEDULE_KEYS} for one in found]}
+
+
+@command()
+def prune(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="By default every problem.")] = None,
+    keep: Annotated[int, Option(metavar="N", help="So many of the newest finished runs stay.")] = 5,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show what would go, and delete nothing.")] = False,
+) -> Printed:
+    """Delete old runs. Decisions stay, and so does any run that is pinned, current or at work."""
+    problems = [problem_named(name)] if name is not None else installation().problems()
+    gone = {problem.name: problem.prune(keep, dry_run) for problem in problems}
+    verb = "Would delete" if dry_run else "Deleted"
+    for problem, runs in gone.items():
+        output.say(f"{verb} {counted(len(runs), 'run')} of {problem}" + (f": {listing(runs)}." if runs else "."))
+    if not dry_run:
+        installation().reclaim_space()
+    return {"pruned": [{"problem": problem, "runs": runs} for problem, runs in gone.items()]}
 
 
 @command()

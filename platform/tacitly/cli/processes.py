@@ -15,7 +15,7 @@ from tacitly import config
 from tacitly.errors import InputError, TacitlyError
 from tacitly.usecases import upkeep
 
-FIRST_PORT = 8501
+FIRST_PORT, API_PORT = 8501, 8600
 _PATIENCE_SECONDS = 15
 
 
@@ -28,7 +28,7 @@ def free_port(host: str, wanted: int | None) -> int:
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
     raise InputError(
-        f"The pages cannot listen on {host}, port {wanted or FIRST_PORT}: {reason}. Choose another --port or --host."
+        f"Nothing can listen on {host}, port {wanted or FIRST_PORT}: {reason}. Choose another --port or --host."
     )
 
 

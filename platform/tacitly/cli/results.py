@@ -29,9 +29,11 @@ def _more(count: int, top: int) -> None:
 @command()
 def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top = 50) -> Printed:
     """Print the learned weights, in the input's units."""
+    from tacitly.usecases.answers import Weights
+
     found = problem_named(name).run(run)
     objective = found.objective(policy)
-    values, sense = objective.weights(), objective.family.sense
+    sense = objective.family.sense
     output.say(
         f"Run {found.id}, {objective.policy} policy: {sense}imise the sum of weight × feature. Only the ratios matter.",
         "",
@@ -47,7 +49,7 @@ def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top
         output.table(["expert", "distance (0 to 1)", "cares more about", "cares less about"], rows)
     if sentences := objective.multiplier_sentences():
         output.say("", *sentences)
-    return {"run": found.id, "policy": objective.policy, "sense": sense, "weights": values}
+    return vars(Weights.of(found.id, objective))
 
 
 @command()
@@ -171,9 +173,9 @@ def recommend(
     **reading: Any,
 ) -> Printed:
     """Decide new cases with the learned objective."""
-    found = problem_named(name).run(run)
-    recommendations, notices = found.recommend(file, policy, solver, alternatives, prices=prices, **reading)
-    output.note(*notices)
+    answer = problem_named(name).recommend(file, run, policy, solver, alternatives, prices=prices, **reading)
+    recommendations = answer.recommendations
+    output.note(*answer.notices)
     if alternatives is None:
         output.table(["decision", "chosen"], ([entry.decision, entry.chosen] for entry in recommendations))
     else:
@@ -182,7 +184,7 @@ def recommend(
             rows.append([entry.decision, f"{entry.probability:.1%}", entry.chosen])
             rows += [["", f"{other.probability:.1%}", other.chosen] for other in entry.alternatives or ()]
         output.table(["decision", "chance", "chosen"], rows)
-    return {"run": found.id, "recommendations": recommendations, "notices": notices}
+    return vars(answer)
 
 
 @command()

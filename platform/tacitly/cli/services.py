@@ -9,9 +9,14 @@ from tacitly.cli import output
 from tacitly.cli.base import Printed, command, installation
 
 Port = Annotated[int | None, Option(min=1, max=65535, metavar="N", help="By default 8501, or the next free one.")]
+ApiPort = Annotated[int | None, Option(min=1, max=65535, metavar="N", help="The service's. By default 8600.")]
 Host = Annotated[str, Option(metavar="ADDRESS", help="Beyond loopback, TACITLY_UI_PASSWORD must be set.")]
 ReadOnly = Annotated[bool, Option("--read-only", help="The pages change nothing.")]
 Processes = Annotated[int | None, Option(min=1, metavar="N", help="By default one for each core, up to four.")]
+
+
+def _address(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def _processes(wanted: int | None) -> int:
@@ -29,7 +34,14 @@ def demo(
 
 
 @command()
-def up(port: Port = None, host: Host = "127.0.0.1", read_only: ReadOnly = False, processes: Processes = None) -> None:
+def up(
+    port: Port = None,
+    host: Host = "127.0.0.1",
+    read_only: ReadOnly = False,
+    processes: Processes = None,
+    api: Annotated[bool, Option("--api", help="Run the HTTP service too.")] = False,
+    api_port: ApiPort = None,
+) -> None:
     """Run a worker, beat and the pages until Ctrl-C."""
     from tacitly.cli.processes import free_port, supervised
     from tacitly_ui.serve import refuse_open_door
@@ -41,6 +53,8 @@ def up(port: Port = None, host: Host = "127.0.0.1", read_only: ReadOnly = False,
         children.start("worker", "--processes", str(_processes(processes)))
         children.start("beat")
         children.start("ui", "--host", host, "--port", str(port), *["--read-only"] * read_only)
+        if api or api_port:
+            children.start("api", "--host", host, *(["--port", str(api_port)] if api_port else []))
         children.wait_for_interrupt()
 
 
@@ -82,5 +96,23 @@ def ui(port: Port = None, host: Host = "127.0.0.1", read_only: ReadOnly = False)
     refuse_open_door(host)
     port = free_port(host, port)
     installation()
-    output.note(f"The pages are at http://{f'[{host}]' if ':' in host else host}:{port}")
+    output.note(f"The pages are at {_address(host, port)}")
     serve(host, port, read_only)
+
+
+@command()
+def api(
+    port: ApiPort = None,
+    host: Annotated[str, Option(metavar="ADDRESS", help="It has no TLS, so put a proxy in front.")] = "127.0.0.1",
+    solves: Annotated[int, Option(min=1, max=64, metavar="N", help="How many recommendations may run at once.")] = 4,
+    time_limit: Annotated[float, Option(min=1, metavar="SECONDS", help="For one request.")] = 90.0,
+) -> None:
+    """Serve HTTP, for tools that log decisions and ask for recommendations."""
+    from tacitly.cli.processes import API_PORT, free_port
+    from tacitly.service.serve import serve
+
+    port, held = free_port(host, port or API_PORT), installation()
+    output.note(f"The service is at {_address(host, port)}")
+    if not held.tokens():
+        output.note("There is no token yet. Make one with `tacitly token create NAME --scope write`.")
+    serve(held, host, port, solves, time_limit)

@@ -33,6 +33,8 @@ class Table:
     """Whether other rows may stand above the header."""
     padded: bool = False
     """Whether a null inside an object may only stand for a key that other rows have."""
+    length: int | None = None
+    """The number of its rows, if it is held in memory."""
 
     def place(self, line: int) -> str:
         return f"{self.name}, {f'sheet {self.sheet!r}, row' if self.sheet else 'line'} {line}"

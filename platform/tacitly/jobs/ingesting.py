@@ -1,7 +1,9 @@
 """Files into a problem's log, for the command, the library, the pages and schedules alike."""
 
+import dataclasses
 from collections.abc import Sequence
 
+import orjson
 import sqlalchemy as sa
 
 from tacitly.errors import InputError, counted, listing
@@ -10,10 +12,13 @@ from tacitly.families.spec import Memory, Spec
 from tacitly.ingest.definitions.definition import read_weights
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.table import Table
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
 from tacitly.store.log import LogView
 from tacitly.store.rows import ProblemRow
+
+_FEW = 100
 
 
 def ingest(
@@ -33,10 +38,14 @@ def ingest(
     """All sources in one transaction."""
     if not sources:
         raise InputError("There is nothing to load. Give a file or a DataFrame.")
-    with database.begin() as connection:
-        row = problems.get(connection, problem)
-        reading.memory, definition = row.memory, row.definition
-        family = problems.family_of(connection, problem, definition)
+    reading.memory, definition, family = problems.in_force(database, problem)
+    if truth is None and prices is None and not dry_run and _are_few(sources) and "named" in reading.memory:
+        trial = dataclasses.replace(reading, memory=orjson.loads(orjson.dumps(reading.memory)), notices={})
+        with Log(family, trial, tolerance=tolerance, keep_broken=keep_broken).open(sources) as few:
+            appended = loading.append(database, problem, few, definition, reading.memory)
+        if appended:
+            appended.notices = [*trial.notices, *appended.notices]
+            return appended
     truths: dict[str | None, dict[str, float]] = {}
     if isinstance(truth, dict):
         truths[None] = shapes.numbers(truth, "The true weight")
@@ -58,6 +67,12 @@ def ingest(
                 _adapt(connection, row, family.spec | adapted[0], reading)
     loaded.notices = [*reading.notices, *loaded.notices]
     return loaded
+
+
+def _are_few(sources: Sequence[object]) -> bool:
+    """Few enough to hold in memory, and to read twice if need be."""
+    sizes = [len(one) if isinstance(one, list) else one.length if isinstance(one, Table) else None for one in sources]
+    return None not in sizes and sum(filter(None, sizes)) <= _FEW
 
 
 def _adapt(connection: sa.Connection, before: ProblemRow, spec: Spec, reading: Reading) -> None:

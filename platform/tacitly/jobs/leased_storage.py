@@ -10,7 +10,7 @@ from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
-from tacitly.jobs import relearning
+from tacitly.jobs import relearning, scheduled
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -40,9 +40,17 @@ class LeasedStorage(RunStorage):
         self._writes: list[Callable[[sa.Connection], None]] = []
         self._unsaved_ids: list[int] = []
         self._saved_space: Space | None = None
+        self._concluded = False
 
     def commit(self, left: Stage | Done) -> int:
-        """The slice's results and the job's next state, together. Returns the number of new jobs."""
+        """Returns the number of new jobs."""
+        added = self._write(left)
+        if self._concluded and self.run.origin == "relearn":
+            scheduled.prune_if_asked(self.database, self.run.problem_id)
+        return added
+
+    def _write(self, left: Stage | Done) -> int:
+        """The slice's results and the job's next state, together."""
         with self.lease.writing() as connection:
             for write in self._writes:
                 write(connection)
@@ -131,6 +139,7 @@ class LeasedStorage(RunStorage):
     def save_conclusion(self, report: Report, final: FinalWeights) -> None:
         with self.database.begin() as connection:
             curves = charts.curves(connection, self.run.id, self.total, report.cut)
+        self._concluded = True
         results = {"report": report, "objective": final, "curves": curves, "features": list(final.space.names)}
         if self.run.origin == "relearn":
             ours = Objective.of(self.family, final, report, "auto", self.settings.oracle())

@@ -1,15 +1,18 @@
 """One firing of a schedule: load the folder's new files, then relearn if anything changed."""
 
+import contextlib
 import time
 from pathlib import Path
 
-from tacitly.errors import InputError, counted, readable
+from tacitly.errors import InputError, TacitlyError, counted, readable
 from tacitly.ingest.reading import Reading
 from tacitly.jobs import relearning
 from tacitly.jobs.ingesting import ingest
-from tacitly.store import schedules
+from tacitly.store import pruning, schedules
+from tacitly.store.database import Database
 from tacitly.store.leases import Lease
 from tacitly.store.rows import ScheduleRow, SeenFile
+from tacitly.store.schema import reclaim
 
 QUIET_SECONDS = 10
 """A file changed more recently than this may still be growing."""
@@ -81,3 +84,16 @@ def fire(lease: Lease) -> int:
             schedules.change(connection, problem, outcome=loaded + outcome, **changes)
         lease.finish(connection)
     return int(run is not None)
+
+
+def prune_if_asked(database: Database, problem: int) -> None:
+    """After a relearning. If this fails, the next one prunes for both."""
+    with contextlib.suppress(TacitlyError):
+        with database.begin() as connection:
+            gone = [
+                pruning.prune(connection, problem, own.keep)
+                for own in schedules.listed(connection, problem)
+                if own.keep
+            ]
+        if any(gone):
+            reclaim(database)

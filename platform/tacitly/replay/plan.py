@@ -40,7 +40,7 @@ class Plan:
     @property
     def inner_cut(self) -> int:
         """Policies frozen here are tried up to `cut`, to choose among them without the held-out decisions."""
-        return self.cut - min(self.cut // 5, _MOST_VALIDATION)
+        return inner_cut_of(self.cut)
 
     def using(self, learner: str, options: GivenOptions) -> "Plan":
         return replace(self, learner=learner, options=options)
@@ -48,6 +48,10 @@ class Plan:
     @property
     def needs_horizon(self) -> bool:
         return checked_options(self.learner, self.options).needs_horizon
+
+
+def inner_cut_of(cut: int) -> int:
+    return cut - min(cut // 5, _MOST_VALIDATION)
 
 
 def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Plan:

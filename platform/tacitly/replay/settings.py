@@ -46,7 +46,7 @@ class Settings(BaseModel):
         return [know] if isinstance(know, str) else know
 
     @classmethod
-    def checked(cls, **given: object) -> "Settings":
+    def checked(cls, /, **given: object) -> "Settings":
         for name in given.keys() - cls.model_fields.keys():
             raise unknown("setting", name, cls.model_fields)
         try:

@@ -2,8 +2,10 @@
 
 import os
 import re
+import select
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 from urllib.parse import unquote
 
@@ -18,6 +20,7 @@ from tacitly.errors import InputError, TacitlyError
 from tacitly.records import to_json
 from tacitly.store.embedded import Cluster
 
+_TRUSTED_SECONDS = 1.0
 _VIEW_BAR = "restrict_nonsystem_relation_kind"
 
 
@@ -81,6 +84,20 @@ def _note_pooler(driver: psycopg.Connection[Any], entry: sa.pool.ConnectionPoolE
     entry.info["may_bar_views"] = setting is not None and pid != driver.info.backend_pid
 
 
+def _check_alive(driver: psycopg.Connection[Any], entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
+    """The pool replaces a dead connection. One that was in use a moment ago is asked only if the server has spoken."""
+    now = time.monotonic()
+    idle, entry.info["used"] = now - entry.info.get("used", now), now
+    try:
+        (socket := select.poll()).register(driver.fileno(), select.POLLIN)
+        if idle > _TRUSTED_SECONDS or socket.poll(0):
+            driver.autocommit, before = True, driver.autocommit
+            driver.execute(";")
+            driver.autocommit = before
+    except psycopg.Error as error:
+        raise sa.exc.InvalidatePoolError from error
+
+
 class Database:
     def __init__(self, url: str, cluster: Cluster | None = None) -> None:
         self.cluster, self._given, self.url = cluster, url, _parsed(url)
@@ -92,13 +109,13 @@ class Database:
             ) from None
         self.engine = sa.create_engine(
             "postgresql+psycopg://",
-            pool_pre_ping=True,
             hide_parameters=True,
             json_serializer=_json_text,
             json_deserializer=orjson.loads,
             connect_args=self.connect_arguments(),
         )
         sa.event.listen(self.engine, "connect", _note_pooler)
+        sa.event.listen(self.engine, "checkout", _check_alive)
 
     @property
     def label(self) -> str:
@@ -127,6 +144,23 @@ class Database:
                     yield connection
                 finally:
                     connected = not driver.closed
+        except (sa.exc.StatementError, psycopg.Error) as error:
+            raise self._explained(error, connected) from None
+
+    def statement(self, text: str, **values: object) -> list[tuple[Any, ...]]:
+        """One that is its own transaction, straight through the driver. It costs a quarter of what `begin` does."""
+        connected = False
+        try:
+            with closing(self.engine.raw_connection()) as pooled:
+                driver: Any = pooled.driver_connection
+                try:
+                    driver.autocommit = True
+                    return driver.execute(text, values).fetchall()
+                finally:
+                    if connected := not driver.closed:
+                        driver.autocommit = False
+                    else:
+                        pooled.invalidate()
         except (sa.exc.StatementError, psycopg.Error) as error:
             raise self._explained(error, connected) from None
 

@@ -89,7 +89,7 @@ class Lease:
             yield connection
 
     def release(self, connection: sa.Connection, **values: object) -> None:
-        values = {"owner": None, "lease_until": None, "failures": 0, **values}
+        values = {"owner": None, "lease_until": None, "failures": 0, "waiting_since": _NOW, **values}
         connection.execute(jobs.update().where(self._mine).values(values))
 
     def finish(self, connection: sa.Connection) -> None:
@@ -119,3 +119,12 @@ def overdue(database: Database) -> int:
     )
     with _brief(database) as connection:
         return connection.execute(jobs.update().where(jobs.c.id.in_(waiting)).values(woken_at=_NOW)).rowcount
+
+
+def longest_wait(connection: sa.Connection, problem: int | None) -> float:
+    """The seconds since the oldest job that a worker could take became free."""
+    waiting = _free(None).with_only_columns(
+        sa.func.min(sa.func.greatest(jobs.c.waiting_since, jobs.c.lease_until)), _NOW
+    )
+    since, now = connection.execute(waiting.where(jobs.c.problem_id == problem) if problem else waiting).one()
+    return (now - since).total_seconds() if since else 0.0

@@ -1,27 +1,38 @@
 """Problems and their definitions."""
 
-from collections import OrderedDict
-from datetime import datetime
+from threading import Lock
 
 import sqlalchemy as sa
+from cachetools import LRUCache
 from sqlalchemy.dialects.postgresql import insert
 
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, NotFound, unknown
 from tacitly.families import load_family
 from tacitly.families.base import Family
 from tacitly.families.spec import Memory, Spec
+from tacitly.store.database import Database
 from tacitly.store.rows import ProblemRow, columns_for, record
 from tacitly.store.tables import definitions, problems
 
 _LIGHT = columns_for(ProblemRow, problems)
-_families: OrderedDict[tuple[int, datetime], Family] = OrderedDict()
+_DELETED = "The problem was deleted meanwhile. Create it again."
+_IN_FORCE = """
+select memory, definition, d.created_at
+from tacitly.problems p join tacitly.definitions d on d.problem_id = p.id and d.number = p.definition where p.id = %(id)s
+"""
+_families: "LRUCache[object, Family]" = LRUCache(16)
+_caching = Lock()
 
 
-def create(connection: sa.Connection, name: str, family: str, spec: Spec, memory: Memory) -> None:
+def check_name(name: str) -> None:
     if not name or name != name.strip() or len(name) > 100 or not name.isprintable():
         raise InputError(
             f"The name {name!r} cannot be used. Give 1 to 100 printable characters, with no space at the ends."
         )
+
+
+def create(connection: sa.Connection, name: str, family: str, spec: Spec, memory: Memory) -> None:
+    check_name(name)
     row = insert(problems).values(name=name, family=family, memory=memory)
     if (problem := connection.scalar(row.on_conflict_do_nothing().returning(problems.c.id))) is None:
         raise InputError(
@@ -37,14 +48,16 @@ def every(connection: sa.Connection) -> list[ProblemRow]:
 def named(connection: sa.Connection, name: str) -> ProblemRow:
     row = connection.execute(sa.select(*_LIGHT).where(problems.c.name == name)).first() if name.isprintable() else None
     if row is None:
-        raise unknown("problem", name, connection.scalars(sa.select(problems.c.name).order_by(problems.c.name)))
+        raise NotFound(
+            str(unknown("problem", name, connection.scalars(sa.select(problems.c.name).order_by(problems.c.name))))
+        )
     return record(ProblemRow, row)
 
 
 def get(connection: sa.Connection, problem: int, lock: bool = False) -> ProblemRow:
     query = sa.select(*_LIGHT).where(problems.c.id == problem)
     if (row := connection.execute(query.with_for_update(key_share=True) if lock else query).first()) is None:
-        raise InputError("The problem was deleted meanwhile. Create it again.")
+        raise NotFound(_DELETED)
     return record(ProblemRow, row)
 
 
@@ -86,9 +99,22 @@ def family_of(connection: sa.Connection, problem: int, number: int | None = None
     row = get(connection, problem)
     own = _definition(problem, number or row.definition)
     key = (row.id, connection.execute(sa.select(definitions.c.created_at).where(own)).scalar_one())
-    if (family := _families.get(key)) is None:
-        spec = connection.execute(sa.select(definitions.c.spec).where(own)).scalar_one()
-        family = _families[key] = load_family(row.family, spec)
-        if len(_families) > 16:
-            _families.popitem(last=False)
+    with _caching:
+        family = _families.get(key)
+    if family is None:
+        family = load_family(row.family, connection.execute(sa.select(definitions.c.spec).where(own)).scalar_one())
+        with _caching:
+            _families[key] = family
     return family
+
+
+def in_force(database: Database, problem: int) -> tuple[Memory, int, Family]:
+    """What a load reads by: the problem's memory, and the number and the family of its definition."""
+    for memory, number, created in database.statement(_IN_FORCE, id=problem):
+        with _caching:
+            family = _families.get((problem, created))
+        if family is None:
+            with database.begin() as connection:
+                family = family_of(connection, problem, number)
+        return memory, number, family
+    raise NotFound(_DELETED)

@@ -15,7 +15,7 @@ from tacitly.store.tables import blocks, checkpoints, evaluations, snapshots
 from tacitly.store.tables import run_blocks as links
 
 _SMALL_STATE = 64 << 10
-_CHECKPOINT_EVERY = 1000
+CHECKPOINT_EVERY = 1000
 _PARTS = {"factors": "factors", "sizes": "sizes", "counts": "counts", "positions": "positions", "numbers": "values"}
 
 
@@ -29,7 +29,7 @@ def append(connection: sa.Connection, run: RunRow, block: Block, decision_ids: l
     new, last = arrays.insert(connection, blocks, [row], "id"), block.first + len(block) - 1
     if len(state) > _SMALL_STATE:
         # A large state is kept for the newest round, for four in each doubling, and for every thousandth.
-        every = min(_CHECKPOINT_EVERY, max(1, (1 << block.first.bit_length()) // 8))
+        every = min(CHECKPOINT_EVERY, max(1, (1 << block.first.bit_length()) // 8))
         shared = links.alias()
         previous = sa.select(links.c.block_id).where(
             links.c.run_id == run.id,

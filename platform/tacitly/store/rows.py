@@ -80,6 +80,26 @@ class RunRow:
 
 
 @dataclass(frozen=True)
+class Standing:
+    """A finished run, and what may have changed around it."""
+
+    run: int
+    created_at: datetime
+    definition: int
+    newest_definition: int
+    memory: Memory
+
+
+@dataclass(frozen=True)
+class TokenRow:
+    name: str
+    scope: str
+    problem: str | None
+    """None for all problems."""
+    created: datetime
+
+
+@dataclass(frozen=True)
 class JobRow:
     id: int
     problem_id: int
@@ -116,6 +136,8 @@ class ScheduleRow:
     last_at: datetime | None
     outcome: str | None
     error: str | None
+    keep: int | None
+    """How many runs are left after each relearning; None for all."""
 
     @property
     def rhythm(self) -> str:

@@ -1,13 +1,14 @@
 """Runs: starting, finding, steering and deleting them."""
 
-from datetime import timedelta
+from collections import Counter, defaultdict
+from datetime import datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
 
 from tacitly import config
 from tacitly.diagnosis.findings import Findings
-from tacitly.errors import InputError, TacitlyError
+from tacitly.errors import InputError, NotFound, NotReady
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import Experience
@@ -17,10 +18,20 @@ from tacitly.records import from_json
 from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, rounds
+from tacitly.store.database import Database
 from tacitly.store.log import LogView
-from tacitly.store.rows import ACTIVE, Curves, RunRow, columns_for, record
+from tacitly.store.rows import ACTIVE, Curves, RunRow, Standing, columns_for, record
 from tacitly.store.tables import jobs, runs
 from tacitly.store.tables import problems as problem_table
+
+_STANDING = """
+select r.id, r.created_at, r.definition, p.definition, coalesce(d.last_memory, p.memory)
+from tacitly.problems p join tacitly.runs r on r.problem_id = p.id and r.status = 'done' and r.id = coalesce(
+    %(run)s::bigint, p.pinned_run,
+    (select max(id) from tacitly.runs where problem_id = p.id and status = 'done' and held_back is null)
+) join tacitly.definitions d on d.problem_id = p.id and d.number = r.definition
+where p.id = %(problem)s
+"""
 
 
 def untouched() -> sa.ColumnElement[bool]:
@@ -82,7 +93,7 @@ def get(connection: sa.Connection, run: int, problem: int | None = None) -> RunR
 
 
 def _no_such(run: int, problem: int | None = None) -> InputError:
-    return InputError(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
+    return NotFound(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
 
 
 def _large(connection: sa.Connection, run: int, column: str) -> Any:
@@ -139,6 +150,23 @@ def listed(connection: sa.Connection, problem: int, most: int | None = None, onl
     return [record(RunRow, row) for row in rows]
 
 
+def counts(connection: sa.Connection) -> dict[int, Counter[str]]:
+    """By problem and status."""
+    rows, found = _select().subquery().c, defaultdict[int, Counter[str]](Counter)
+    query = sa.select(rows.problem_id, rows.status, sa.func.count()).group_by(rows.problem_id, rows.status)
+    for problem, status, count in connection.execute(query):
+        found[problem][status] = count
+    return found
+
+
+def newest_finished(connection: sa.Connection) -> dict[int, tuple[datetime, bool, bool]]:
+    """By problem: when it ended, whether it found drift, and whether it was held back."""
+    whole = sa.select(sa.func.max(runs.c.id)).where(runs.c.status == "done", runs.c.origin != "compare")
+    query = sa.select(runs.c.problem_id, runs.c.finished_at, runs.c.drift.is_not(None), runs.c.held_back.is_not(None))
+    rows = connection.execute(query.where(runs.c.id.in_(whole.group_by(runs.c.problem_id).correlate(None))))
+    return {problem: (ended, drift, held_back) for problem, ended, drift, held_back in rows}
+
+
 def _eligible(problem: int) -> sa.Select[Any]:
     done = (runs.c.problem_id == problem) & (runs.c.status == "done") & runs.c.held_back.is_(None)
     return sa.select(runs.c.id).where(done).order_by(runs.c.id.desc()).limit(1)
@@ -147,6 +175,12 @@ def _eligible(problem: int) -> sa.Select[Any]:
 def current(connection: sa.Connection, problem: int) -> int | None:
     """The pinned run, else the newest finished one that was not held back."""
     return problems.get(connection, problem).pinned_run or connection.scalar(_eligible(problem))
+
+
+def standing(database: Database, problem: int, run: int | None) -> Standing | None:
+    """Of a finished run, by default the current one, in one statement."""
+    rows = database.statement(_STANDING, problem=problem, run=run if run is None or 0 < run < 2**63 else 0)
+    return Standing(*rows[0]) if rows else None
 
 
 def before(connection: sa.Connection, problem: int, run: int) -> int | None:
@@ -160,7 +194,7 @@ def require_done(row: RunRow) -> Report:
             if row.status in ACTIVE
             else f"Continue it with `tacitly retry {row.id}`."
         )
-        raise TacitlyError(
+        raise NotReady(
             f"Run {row.id} is {row.status}, so it has no results yet. {row.error or ''} {remedy}".replace("  ", " ")
         )
     return row.report
@@ -173,9 +207,8 @@ def change(connection: sa.Connection, run: int, **values: object) -> None:
 def _steer(connection: sa.Connection, run: int, allowed: sa.ColumnElement[bool], **values: object) -> bool:
     """Taking away the leases is what stops a worker: its next write fails."""
     if changed := connection.execute(runs.update().where(runs.c.id == run, allowed).values(**values)).rowcount:
-        connection.execute(
-            jobs.update().where(jobs.c.run_id == run).values(owner=None, lease_until=None, attempts=0, failures=0)
-        )
+        free = {"owner": None, "lease_until": None, "attempts": 0, "failures": 0, "waiting_since": sa.func.now()}
+        connection.execute(jobs.update().where(jobs.c.run_id == run).values(free))
     return bool(changed)
 
 

@@ -49,6 +49,7 @@ def put(
     settings: Settings | None,
     folder: str | None,
     skip_bad: bool,
+    keep: int | None,
 ) -> None:
     if (every is None) == (cron is None):
         raise InputError('Give one of --every 1h and --cron "0 2 * * *".')
@@ -65,6 +66,7 @@ def put(
         "settings": settings,
         "folder": folder,
         "skip_bad": skip_bad,
+        "keep": keep,
     }
     row = insert(schedules).values(problem_id=problem, **values)
     connection.execute(row.on_conflict_do_update(index_elements=["problem_id"], set_=values))

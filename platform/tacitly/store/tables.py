@@ -210,6 +210,7 @@ jobs = sa.Table(
     _needed("attempts", sa.Integer, "0"),
     _needed("failures", sa.Integer, "0"),
     _needed("woken_at", _TIME, "now()"),
+    _needed("waiting_since", _TIME, "now()"),
     # Prevents a schedule from firing again while its last firing is still at work.
     sa.Index("one_firing", "problem_id", unique=True, postgresql_where=sa.text("run_id is null")),
 )
@@ -230,6 +231,7 @@ schedules = sa.Table(
     sa.Column("last_at", _TIME),
     sa.Column("outcome", sa.Text),
     sa.Column("error", sa.Text),
+    sa.Column("keep", sa.Integer),
     sa.CheckConstraint("(every_seconds is null) <> (cron is null)", name="one_rhythm"),
 )
 
@@ -239,4 +241,16 @@ heartbeats = sa.Table(
     sa.Column("name", sa.Text, primary_key=True),
     _needed("role", sa.Text),
     _needed("seen_at", _TIME),
+)
+
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("digest", sa.LargeBinary, nullable=False, unique=True),
+    _needed("scope", sa.Text),
+    # The cascade prevents a token from outliving its problem, and then opening all of them or a namesake.
+    _part_of("problem", nullable=True),
+    _needed("created_at", _TIME, "now()"),
+    sa.CheckConstraint("scope in ('read', 'write')", name="known_scope"),
 )

@@ -4,10 +4,11 @@ from typing import Unpack
 
 from tacitly.errors import InputError
 from tacitly.ingest.definitions.definition import Definition
-from tacitly.store import problems, runs, schedules
+from tacitly.store import problems, runs, schedules, tokens
 from tacitly.store.database import Database
-from tacitly.store.rows import ScheduleRow
+from tacitly.store.rows import ScheduleRow, TokenRow
 from tacitly.store.schema import open_database, reclaim
+from tacitly.usecases.access import Visit, admit
 from tacitly.usecases.options import CreateOptions, among, reading_from
 from tacitly.usecases.problems import StoredProblem
 from tacitly.usecases.results import DEFINITION
@@ -28,11 +29,16 @@ class Installation:
 
     def problem(self, name: str) -> StoredProblem:
         with self._database.begin() as connection:
-            return StoredProblem(self._database, problems.named(connection, name))
+            row = problems.named(connection, name)
+        return self.known_problem(row.id, row.name, row.family)
+
+    def known_problem(self, id: int, name: str, family: str) -> StoredProblem:
+        """One that another process has looked up."""
+        return StoredProblem(self._database, id, name, family)
 
     def problems(self) -> list[StoredProblem]:
         with self._database.begin() as connection:
-            return [StoredProblem(self._database, row) for row in problems.every(connection)]
+            return [self.known_problem(row.id, row.name, row.family) for row in problems.every(connection)]
 
     def run(self, id: int) -> StoredRun:
         with self._database.begin() as connection:
@@ -46,6 +52,26 @@ class Installation:
         """The names of those that are up, of the role `worker` or `beat`."""
         with self._database.begin() as connection:
             return schedules.alive(connection, role)
+
+    def create_token(self, name: str, scope: str, problem: str | None) -> str:
+        """Only its hash is stored."""
+        only = None if problem is None else self.problem(problem).id
+        with self._database.begin() as connection:
+            return tokens.create(connection, name, scope, only)
+
+    def tokens(self) -> list[TokenRow]:
+        with self._database.begin() as connection:
+            return tokens.listed(connection)
+
+    def revoke_token(self, name: str) -> None:
+        with self._database.begin() as connection:
+            tokens.revoke(connection, name)
+
+    def admit(self, token: str, writing: bool, problem: str | None) -> Visit:
+        return admit(self._database, token, writing, problem)
+
+    def ping(self) -> None:
+        self._database.statement("select 1")
 
     def reclaim_space(self) -> None:
         reclaim(self._database)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Unpack
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, TacitlyError, readable
+from tacitly.errors import InputError, NotReady, readable
 from tacitly.export.tables import TableRow, decision_records
+from tacitly.families import family_type
 from tacitly.families.base import Family
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.jobs import relearning
@@ -16,10 +17,20 @@ from tacitly.jobs.ingesting import ingest
 from tacitly.jobs.revising import Revised, revise
 from tacitly.objectives.fit import Fit, fit
 from tacitly.replay.settings import Settings
-from tacitly.store import loading, log, problems, runs, schedules
+from tacitly.store import loading, log, problems, pruning, runs, schedules
 from tacitly.store.database import Database
 from tacitly.store.rows import ProblemRow, RunRow, ScheduleRow
-from tacitly.usecases.options import LoadOptions, ReadingOptions, ReviseOptions, among, reading_from, sources_from
+from tacitly.usecases.answers import ProblemSummary, Recommended
+from tacitly.usecases.in_use import RunInUse
+from tacitly.usecases.options import (
+    CaseOptions,
+    LoadOptions,
+    ReadingOptions,
+    ReviseOptions,
+    among,
+    reading_from,
+    sources_from,
+)
 from tacitly.usecases.results import DEFINITION
 from tacitly.usecases.runs import StoredRun
 from tacitly.usecases.splitting import split
@@ -48,8 +59,15 @@ class RunSummary:
 
 
 class StoredProblem:
-    def __init__(self, database: Database, row: ProblemRow) -> None:
-        self._database, self.id, self.name, self.family_name = database, row.id, row.name, row.family
+    def __init__(self, database: Database, id: int, name: str, family: str) -> None:
+        self._database, self.id, self.name, self.family_name = database, id, name, family
+
+    @property
+    def runs_users_code(self) -> bool:
+        return family_type(self.family_name).needs == "model"
+
+    def summary(self) -> ProblemSummary:
+        return ProblemSummary(self.name, self.family_name, self.row().size, self.current_run())
 
     def row(self) -> ProblemRow:
         with self._database.begin() as connection:
@@ -137,7 +155,26 @@ class StoredProblem:
         state = "Start one with `tacitly learn`."
         for newest in self.run_rows(1):
             state = f"Run {newest.id} is {newest.status}: see `tacitly runs`."
-        raise TacitlyError(f"{self.name!r} has no finished run in use. {state}")
+        raise NotReady(f"{self.name!r} has no finished run in use. {state}")
+
+    def recommend(
+        self,
+        cases: object,
+        run: int | None = None,
+        policy: str = "auto",
+        solver: str | None = None,
+        alternatives: int | None = None,
+        **options: Unpack[CaseOptions],
+    ) -> Recommended:
+        """By default with the current run."""
+        standing = runs.standing(self._database, self.id, run)
+        found = RunInUse(self._database, standing) if standing else self.run(run)
+        return Recommended(found.id, *found.recommend(cases, policy, solver, alternatives, **options))
+
+    def prune(self, keep: int, dry_run: bool) -> list[int]:
+        """Returns the runs that go."""
+        with self._database.begin() as connection:
+            return pruning.prune(connection, self.id, keep, dry_run)
 
     def run_rows(self, most: int | None = None, only: int | None = None) -> list[RunRow]:
         """Newest first."""
@@ -178,18 +215,25 @@ class StoredProblem:
         settings: Settings | None = None,
         folder: str | Path | None = None,
         skip_bad: bool = False,
+        keep: int | None = None,
     ) -> None:
+        if keep is not None:
+            pruning.check_keep(keep)
         if folder is not None:
             if not Path(folder).is_dir():
                 raise InputError(f"{folder} is not a folder. Make it first, at a path that the workers see.")
             if readable(folder := str(Path(folder).resolve())) != folder:
                 raise InputError(f"The name of the folder {readable(folder)} is not UTF-8. Rename it.")
         with self._database.begin() as connection:
-            schedules.put(connection, self.id, every, cron, timezone, settings, folder, skip_bad)
+            schedules.put(connection, self.id, every, cron, timezone, settings, folder, skip_bad, keep)
 
     def set_rhythm(self, every: str | None, cron: str | None, timezone: str) -> None:
         """Keeps the rest of an earlier schedule."""
-        kept = (old.settings, old.folder, old.skip_bad) if (old := self.schedule()) else (None, None, False)
+        kept = (
+            (old.settings, old.folder, old.skip_bad, old.keep)
+            if (old := self.schedule())
+            else (None, None, False, None)
+        )
         with self._database.begin() as connection:
             schedules.put(connection, self.id, every, cron, timezone, *kept)
 

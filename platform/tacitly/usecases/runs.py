@@ -203,13 +203,19 @@ class StoredRun(Results):
                 runs.change(connection, self.id, experience=found)
         return found
 
-    def _notices(self) -> list[str]:
+    def _definitions(self) -> tuple[int, int]:
+        """The run's own, and the newest of its problem."""
         with self._database.begin() as connection:
             row = runs.get(connection, self.id)
-            newest = problems.get(connection, row.problem_id).definition
-        if newest == row.definition:
-            return []
-        return [f"Run {self.id} follows definition {row.definition}. To use definition {newest}, learn again."]
+            return row.definition, problems.get(connection, row.problem_id).definition
+
+    def _notices(self) -> list[str]:
+        own, newest = self._definitions()
+        return (
+            []
+            if own == newest
+            else [f"Run {self.id} follows definition {own}. To use definition {newest}, learn again."]
+        )
 
     def against(self, run: int) -> Duel:
         """On the decisions that both runs held out."""

@@ -21,7 +21,9 @@ csv.field_size_limit(MOST_LINE)
 
 @contextmanager
 def tables_in(given: object, reading: Reading) -> Iterator[list[Table]]:
-    if is_frame(given):
+    if isinstance(given, Table):
+        yield [given]
+    elif is_frame(given):
         yield [from_frame(given, reading)]
     else:
         with opened(given, reading) as source:
@@ -44,7 +46,7 @@ def readings(source: Source) -> list[Table]:
     if re.match(r"\s*(\[\s*)?(\{|\[\s*\]\s*$)", "".join(lines[:3])[:1000]) or any(
         line.startswith('{"') for line in lines[:5]
     ):
-        return [Table(source.name, partial(json_rows.rows, source))]
+        return [json_rows.from_json(source)]
 
     def regularity(delimiter: str) -> int:
         try:

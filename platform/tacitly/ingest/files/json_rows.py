@@ -1,14 +1,16 @@
 """JSON and JSON Lines as a table whose columns are the objects' keys."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import orjson
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError
 from tacitly.ingest.files.source import Source
+from tacitly.ingest.table import Table
 
 MOST_NESTING = 32
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*"')
@@ -77,19 +79,29 @@ def _objects(source: Source) -> Iterator[tuple[int, Params | Unreadable]]:
                     yield number, Unreadable(str(error), line.strip()[:2000])
 
 
-def rows(source: Source) -> Iterator[tuple[int, Json]]:
+def rows(name: str, objects: Callable[[], Iterable[tuple[int, Params | Unreadable]]]) -> Iterator[tuple[int, Json]]:
     keys: dict[str, None] = {}
     fault = "there is no object in it. Give one JSON object for each row."
-    for number, entry in _objects(source):
+    for number, entry in objects():
         if isinstance(entry, dict):
             keys |= dict.fromkeys(entry)
         else:
             fault = f"line {number}: {entry.reason}"
     if not keys:
-        raise InputError(f"{source.name}, {fault}")
+        raise InputError(f"{name}, {fault}")
     yield 0, list(keys)
-    for number, entry in _objects(source):
+    for number, entry in objects():
         if isinstance(entry, dict):
             yield number, ["" if value is None else value for value in map(entry.get, keys)]
         else:
             yield number, entry
+
+
+def from_json(source: Source) -> Table:
+    return Table(source.name, partial(rows, source.name, partial(_objects, source)))
+
+
+def from_document(name: str, document: Json) -> Table:
+    """One object or a list of them, already parsed. Unlike a file, it is never taken for another format."""
+    objects = list(enumerate(map(_object, document if isinstance(document, list) else [document]), 1))
+    return Table(name, partial(rows, name, lambda: objects), length=len(objects))

@@ -13,7 +13,7 @@ from tacitly.ingest.tables.styles import Styles
 from tacitly.ingest.values.measures import is_unit
 from tacitly.ingest.values.numbers import is_number, is_yes_or_no
 
-_NAMING = ("decision", "item", "option", "name", "from", "to", "node", "feature", "arcs", "nodes")
+_NAMING = ("decision", "item", "option", "stop", "name", "from", "to", "node", "feature", "arcs", "nodes")
 """Roles that no real row leaves empty."""
 _TOTAL = re.compile(r"(?i)((grand |sub[- ]?)?totals?|sum|(gesamt|zwischen)?summe|gesamt(ergebnis)?|insgesamt|Σ) ?:?")
 _SUBTOTAL = re.compile(r"(?i).+ total|(sub)?total .+|summe .+")

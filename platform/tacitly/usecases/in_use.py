@@ -1,0 +1,55 @@
+"""A finished run that is asked for one recommendation after another."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from threading import Lock
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+
+from tacitly.families.spec import Memory
+from tacitly.objectives.chances import Chances
+from tacitly.objectives.experience import Experience
+from tacitly.objectives.objective import Objective
+from tacitly.store.database import Database
+from tacitly.store.rows import Standing
+from tacitly.usecases.runs import StoredRun
+
+T = TypeVar("T")
+_kept: "LRUCache[object, Any]" = LRUCache(48)
+_caching = Lock()
+
+
+class RunInUse(StoredRun):
+    """What it learned never changes, and so is read from the database only once in a process."""
+
+    def __init__(self, database: Database, standing: Standing) -> None:
+        super().__init__(database, standing.run)
+        self._standing = standing
+
+    def _once_for(self, part: object, read: Callable[[], T]) -> T:
+        key = (self.id, self._standing.created_at, part)
+        with _caching:
+            found = _kept.get(key)
+        if found is None:
+            found = read()
+            with _caching:
+                _kept[key] = found
+        return found
+
+    def objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
+        read = super().objective
+        return replace(self._once_for((policy, solver), lambda: read(policy, solver)), notices=[])
+
+    def chances(self) -> Chances:
+        return self._once_for("chances", super().chances)
+
+    def _experience(self) -> Experience:
+        return self._once_for("experience", super()._experience)
+
+    def _memory(self) -> Memory:
+        memory = self._standing.memory
+        return super()._memory() if self.objective().family.surveys and "prices" not in memory else memory
+
+    def _definitions(self) -> tuple[int, int]:
+        return self._standing.definition, self._standing.newest_definition
