@@ -27,7 +27,8 @@ def test_each_decision_is_stored_exactly_once(processes, tmp_path):
                 status = "no answer"
             outcomes[status] += 1
             if status == 200:
-                return answered.append(k)
+                answered.append(k)
+                break
             time.sleep(0.1)
 
     with ThreadPoolExecutor(8) as pool:

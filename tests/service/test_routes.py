@@ -235,14 +235,14 @@ def test_no_request_that_the_description_allows_or_resembles_is_a_500(service, s
             return [spoiled(draw, value[0]), *value[1:]]
         return draw(anything)
 
-    for path, method, route in [(path, *pair) for path in paths for pair in paths[path].items()]:
+    def try_route(path, method, route):
         parameters = {one["name"]: from_schema(one["schema"]) for one in route.get("parameters", ())}
         schema = route.get("requestBody", {}).get("content", {}).get("application/json", {}).get("schema")
         bodies = from_schema(schema) if schema else st.none()
 
         @settings(max_examples=120 if schema else 15, suppress_health_check=list(HealthCheck))
         @given(st.data())
-        def check(data, path=path, method=method, route=route, parameters=parameters, bodies=bodies, schema=schema):
+        def check(data):
             values = {
                 name: data.draw(own)
                 for name, own in parameters.items()
@@ -261,6 +261,10 @@ def test_no_request_that_the_description_allows_or_resembles_is_a_500(service, s
             assert status < 500 and str(status) in route["responses"], answer
 
         check()
+
+    for path, routes in paths.items():
+        for method, route in routes.items():
+            try_route(path, method, route)
     assert "Traceback" not in service.process.log.read_text()
 
 
