@@ -52,9 +52,9 @@ def loaded(model: Path):
     return load_family("model", {"filename": model.name, "source": model.read_text(), "sense": module["SENSE"]}), module
 
 
-def simulated_log(family, module: dict, kind: str, seed: int) -> list[Decision]:
+def simulated_log(family, module: dict, kind: str, seed: int, count: int = _DECISIONS) -> list[Decision]:
     rng = np.random.default_rng(seed)
-    situations = [(module["draw"](rng), module["TRUTH"]) for _ in range(_DECISIONS)]
+    situations = [(module["draw"](rng), module["TRUTH"]) for _ in range(count)]
     flaws = Flaws(within=0.03 * (kind == "within 3%"), outliers=0.15 * (kind == "wild plans"))
     log = decide(family, situations, rng, noise=0.2 * (kind == "varying weights"), flaws=flaws)
     columns = list(family.case(log[0], Solver()).instance.position)
@@ -63,14 +63,15 @@ def simulated_log(family, module: dict, kind: str, seed: int) -> list[Decision]:
     return [replace(d, chosen=as_logged(whole | d.chosen, variables, 1 if kind == "rounded" else None)) for d in log]
 
 
-def _scored(family, module: dict, weights: dict[str, float], seed: int) -> tuple[float, float]:
-    rng, sign, regrets = np.random.default_rng([seed, 1]), 1.0 if family.sense == "max" else -1.0, []
-    for _ in range(_UNSEEN):
+def scored(family, module: dict, tried: list[dict], seed: int, count: int = _UNSEEN) -> list[tuple[float, float]]:
+    """For each set of weights, the share of unseen cases that it solves optimally, and its mean regret."""
+    rng, regrets = np.random.default_rng([seed, 1]), []
+    for _ in range(count):
         case = family.case(Decision("", module["draw"](rng)), Solver())
-        true, learned = (sign * np.array([w[name] for name in case.features]) for w in (module["TRUTH"], weights))
-        best, ours = (true @ (case.best(w / np.abs(w).max()).features + case.offsets) for w in (true, learned))
-        regrets.append((best - ours) / max(abs(best), 1e-9))
-    return float(np.mean(np.array(regrets) < 1e-6)), float(np.mean(regrets))
+        vectors = [case.direction * np.array([w[name] for name in case.features]) for w in (module["TRUTH"], *tried)]
+        best, *values = (vectors[0] @ (case.best(w / np.abs(w).max()).features + case.offsets) for w in vectors)
+        regrets.append((best - np.array(values)) / max(abs(best), 1e-9))
+    return [(float(np.mean(own < 1e-6)), float(own.mean())) for own in np.array(regrets).T]
 
 
 def _rival_weights(checkout: Path, model: Path, log: list[Decision]) -> dict[str, float]:
@@ -99,8 +100,8 @@ def _outcome(model: Path, kind: str, seed: int, checkout: Path | None) -> Outcom
         widths.append((high - low) / abs(ratio))
     # An earlier version may refuse a rounded log, so it does not get one.
     theirs = _rival_weights(checkout, model, log) if checkout and kind != "rounded" else None
-    rival = _scored(family, module, theirs, seed) if theirs else None
-    return Outcome(model.stem, kind, _scored(family, module, objective.weights(), seed), rival, held, widths)
+    ours, *rival = scored(family, module, [objective.weights(), *([theirs] if theirs else [])], seed)
+    return Outcome(model.stem, kind, ours, rival[0] if rival else None, held, widths)
 
 
 def _summary(scores: list[tuple[float, float]]) -> str:

@@ -18,18 +18,19 @@ def main() -> None:
     import people
     import quality
     import service
+    import solves
     import speed
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    groups = {module.__name__: module.ALL for module in (quality, people, large, fleets, service, speed)}
+    groups = {module.__name__: module.ALL for module in (quality, people, large, fleets, service, solves, speed)}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "names",
         nargs="*",
-        default=["quality", "imperfect", "hidden", "people", "large", "fleets", "service", "speed"],
+        default=["quality", "imperfect", "hidden", "people", "large", "fleets", "service", "solves", "speed"],
         help=", ".join(groups),
     )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")

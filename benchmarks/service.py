@@ -8,9 +8,11 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -106,15 +108,20 @@ def http_service(bench: Bench) -> None:
 
 def growing_log(bench: Bench) -> None:
     simulation, ids = simulate("knapsack", 200, bench.seed, size=20), itertools.count()
-    case, times = simulation.log[0], []
-    for copies in (1, 500):
+    case, problems = simulation.log[0], []
+    for copies in (500, 1):
         log = [replace(one, id=f"{k}-{one.id}") for k in range(copies) for one in simulation.log]
-        problem = bench.stored(replace(simulation, log=log))
-        run = problem.learn(learner="mwu")
-        calls = (lambda p=problem: p.log(case.params, case.chosen, id=next(ids)), lambda r=run: r.recommend(case))
-        times.append([1000 * seconds(call, 100) for call in calls])
-    for name, short, long in zip(("Problem.log", "recommend"), *times, strict=True):
-        bench.ratio(f"{name}: 100,000 / 200 decisions", long, short, most=1.3, unit="ms")
+        problems.append(bench.stored(replace(simulation, log=log)))
+    runs = [problem.learn(learner="mwu") for problem in problems]
+    calls = {
+        "Problem.log": lambda k: problems[k].log(case.params, case.chosen, id=next(ids)),
+        "recommend": lambda k: runs[k].recommend(case),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        for name, call in calls.items():
+            # In turns, so that other load on the machine falls on both.
+            times = np.median([[seconds(partial(call, k)) for k in (0, 1)] for _ in range(300)], axis=0)
+            bench.ratio(f"{name}: 100,000 / 200 decisions", *1000 * times, most=1.3, unit="ms")
 
 
 def _stored_megabytes() -> float:

@@ -157,29 +157,6 @@ def relearning(bench: Bench) -> None:
     )
 
 
-def two_workers(bench: Bench) -> None:
-    problem, times = bench.stored(simulate("planner", 100, bench.seed)), {}
-    for count in (1, 2):
-        with bench.workers(count):
-            four = seconds(lambda: [run.wait() for run in [problem.learn(background=True, **_MWU) for _ in range(4)]])
-            # With 95% held out, nearly all of a run is its evaluation.
-            times[count] = four, seconds(lambda: problem.learn(background=True, learner="mwu", holdout=0.95).wait())
-    for k, label in enumerate(("four runs", "a held-out evaluation")):
-        bench.ratio(f"planner, {label}: one worker / two", times[1][k], times[2][k], least=1.7)
-
-
-def two_processes(bench: Bench) -> None:
-    """The most that two workers can gain on this machine: the same solves with no platform at all."""
-    code = f"from tacitly.simulate import simulate; simulate('planner', 250, {bench.seed})"
-
-    def together(count: int) -> None:
-        for process in [subprocess.Popen([sys.executable, "-c", code]) for _ in range(count)]:
-            process.wait()
-
-    one, two = (seconds(lambda count=count: together(count)) for count in (1, 2))
-    bench.report("planner: two bare processes, in turn / at once", f"{2 * one / two:.3g}")
-
-
 def start_up(bench: Bench) -> None:
     ours = seconds(
         lambda: subprocess.run([Path(sys.executable).with_name("tacitly"), "--help"], capture_output=True), 5
@@ -250,8 +227,6 @@ ALL = [
     large_auto,
     long_logs,
     relearning,
-    two_workers,
-    two_processes,
     start_up,
     loading,
     pages,

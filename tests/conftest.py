@@ -20,6 +20,8 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith("TACITLY_") and name != "TACITLY_TEST_DATA"]:
     del os.environ[name]
+# The tests already share the cores.
+os.environ["TACITLY_CORES"] = "1"
 
 
 def pytest_collection_modifyitems(items):

@@ -5,6 +5,9 @@ from pathlib import Path
 
 from tacitly.errors import InputError
 
+_MOST_CORES = 4
+"""Each process takes memory and connections, and a machine may be shared."""
+
 
 def home() -> Path:
     chosen = os.environ.get("TACITLY_HOME")
@@ -25,9 +28,19 @@ def postgres_programs() -> Path | None:
     return Path(chosen).expanduser().absolute() if chosen else None
 
 
+def cores() -> int:
+    """How many processes a command in the foreground may keep busy."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _whole_number("TACITLY_CORES", min(usable, _MOST_CORES))
+
+
 def lease_seconds() -> float:
     """How long a silent worker keeps its work before another may take it."""
-    text = os.environ.get("TACITLY_LEASE_SECONDS") or "30"
+    return float(_whole_number("TACITLY_LEASE_SECONDS", 30))
+
+
+def _whole_number(name: str, usual: int) -> int:
+    text = os.environ.get(name) or str(usual)
     if not text.isdecimal() or int(text) < 1:
-        raise InputError(f"TACITLY_LEASE_SECONDS is {text!r}. Set it to a whole number, 1 or more.")
-    return float(text)
+        raise InputError(f"{name} is {text!r}. Set it to a whole number, 1 or more.")
+    return int(text)

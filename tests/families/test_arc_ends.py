@@ -104,7 +104,7 @@ def test_it_resumes_exactly_in_the_middle_of_a_batch():
     whole = Replay(family, plan)
     list(whole.play_all(log[:133]))
     resumed = Replay(family, plan, state=whole.state())
-    resumed.recall(log[:133])
+    resumed.recall(lambda rounds: [log[t - 1] for t in rounds])
     before = whole.learner.weights
     for replay in (whole, resumed):
         list(replay.play_all(log[133:]))

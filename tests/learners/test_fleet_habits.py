@@ -114,7 +114,7 @@ def test_overloaded_days_teach_every_learner_and_it_resumes_exactly(learner):
     replay, _, measures = played(simulation, learner=learner)
     assert measures["overlap"][-3:].mean() > max(0.6, measures["overlap"][0]) and not measures["early"].any()
     resumed = Replay(simulation.family, replay.plan, state=replay.state())
-    resumed.recall(simulation.log)
+    resumed.recall(lambda rounds: [simulation.log[t - 1] for t in rounds])
     for one in (replay, resumed):
         one.play([replace(day, chosen=[["c5", "c4"], ["c3", "c2", "c1"]])])
     assert np.array_equal(replay.learner.weights, resumed.learner.weights)

@@ -52,7 +52,7 @@ def test_deterministic_and_resumes_with_identical_iterates(learner, options, mak
     expected, state, resumed = list(whole.play(log).iterates()), None, []
     for begin in range(0, len(log), 7):
         replay = Replay(family, plan, simulation.truth, state)
-        replay.recall(log[:begin])
+        replay.recall(lambda rounds: [log[t - 1] for t in rounds])
         resumed += replay.play(log[begin : begin + 7]).iterates()
         state = replay.state()
     assert [iterate.tobytes() for iterate in resumed] == [iterate.tobytes() for iterate in expected]

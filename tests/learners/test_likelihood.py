@@ -52,7 +52,7 @@ def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
     whole = Replay(family, plan)
     list(whole.play_all(log[:stop]))
     resumed = Replay(family, plan, state=whole.state())
-    resumed.recall(log[:stop][-resumed.learner.remembers :])
+    resumed.recall(lambda rounds: [log[t - 1] for t in rounds])
     for decision in log[stop:]:
         whole.play([decision])
         resumed.play([decision])

@@ -132,7 +132,7 @@ def test_they_resume_exactly(spec, options):
     whole = Replay(family, plan)
     list(whole.play_all(log[:50]))
     resumed = Replay(family, from_json(type(plan), to_json(plan)), state=whole.state())
-    resumed.recall(log[:50])
+    resumed.recall(lambda rounds: [log[t - 1] for t in rounds])
     for replay in (whole, resumed):
         list(replay.play_all(log[50:]))
     assert np.array_equal(whole.learner.weights, resumed.learner.weights)

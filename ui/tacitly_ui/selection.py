@@ -4,6 +4,7 @@ import threading
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import pandas as pd
 import streamlit as st
 
 from tacitly.usecases.installation import Installation, connect
@@ -11,9 +12,10 @@ from tacitly.usecases.problems import StoredProblem
 from tacitly.usecases.records import ASIDE, RunRow
 from tacitly.usecases.runs import StoredRun
 from tacitly_ui.access import read_only
-from tacitly_ui.widgets import trouble
+from tacitly_ui.widgets import table, trouble
 
 T = TypeVar("T")
+_EARLY_WEIGHTS = 10
 solving = threading.Lock()
 """Each visitor has a thread, and neither Pyomo nor a user's model is safe in two at once."""
 
@@ -104,14 +106,26 @@ def choose_run(finished: bool = True) -> ChosenRun:
 def _follow(chosen: ChosenRun) -> None:
     if (row := chosen.run.row()).status in ("done", "failed"):
         st.rerun()
-    st.progress(row.rounds / row.total, f"Run {row.id} is {row.status}: round {row.rounds:,} of {row.total:,}.")
+    show_progress(row)
     chosen.warn_if_idle()
+    if row.rounds:
+        round, objective = chosen.run.early_objective()
+        weights = sorted(objective.common().weights().items(), key=lambda pair: objective.prominence(*pair))
+        st.caption(
+            f"The largest weights so far, those of round {round:,}. They are untested, and may still change much."
+        )
+        table(pd.DataFrame(weights[:_EARLY_WEIGHTS], columns=["feature", "weight"]), "early-weights")
+
+
+def show_progress(row: RunRow) -> None:
+    left = row.time_left if row.status == "running" else ""
+    st.progress(row.rounds / row.total, f"Run {row.id} is {row.status}: round {row.rounds:,} of {row.total:,}. {left}")
 
 
 def explained(chosen: ChosenRun, stage: str) -> bool:
     """Whether the `ranges` or the ranking (`evaluate`) are in. A worker computes both the first time a page asks."""
     pending, row = set(chosen.run.pending()) - ASIDE, chosen.run.row()
-    if stage not in pending and (pending or row.explained):
+    if (row.explained and stage not in pending) or (stage == "evaluate" and pending == {"ranges"}):
         return True
     if row.error:
         trouble("The ranges could not be computed. `tacitly explain` tries again.", row.error, fatal=False)
@@ -121,7 +135,10 @@ def explained(chosen: ChosenRun, stage: str) -> bool:
         )
     else:
         chosen.run.explain(background=True)
-        await_worker(chosen, stage, "computing the ranges and ranking the decisions")
+        ranking = "evaluate" in chosen.run.pending()
+        await_worker(
+            chosen, *(("evaluate", "ranking the decisions") if ranking else ("ranges", "computing the ranges"))
+        )
     return False
 
 
@@ -129,4 +146,4 @@ def explained(chosen: ChosenRun, stage: str) -> bool:
 def await_worker(chosen: ChosenRun, stage: str, work: str) -> None:
     if stage not in chosen.run.pending():
         st.rerun()
-    st.info(f"A worker is {work}. The results will appear here.")
+    st.info(f"A worker is {work}. The results will appear here. {chosen.run.row().time_left}")

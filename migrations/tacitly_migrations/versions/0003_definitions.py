@@ -1,4 +1,4 @@
-"""Definitions, kept columns, sampling weights, tokens, pruning, and what `diagnose` and `recommend` store with a run."""
+"""Definitions, kept columns, sampling weights, tokens, pruning, and what else a run stores: findings, chances, pace."""
 
 from alembic import op
 
@@ -24,7 +24,19 @@ ALTER TABLE tacitly.runs
     ADD COLUMN definition INTEGER DEFAULT 1 NOT NULL,
     ADD COLUMN findings JSON,
     ADD COLUMN experience JSON,
-    ADD COLUMN chances JSON;
+    ADD COLUMN chances JSON,
+    ADD COLUMN timed_since TIMESTAMP WITH TIME ZONE,
+    ADD COLUMN solves_done BIGINT DEFAULT 0 NOT NULL,
+    ADD COLUMN solves_left BIGINT DEFAULT 0 NOT NULL;
+CREATE TABLE tacitly.sightings (
+    run_id BIGINT NOT NULL,
+    number BIGINT NOT NULL,
+    due INTEGER NOT NULL,
+    expert DOUBLE PRECISION[] NOT NULL,
+    rival DOUBLE PRECISION[],
+    PRIMARY KEY (run_id, number),
+    FOREIGN KEY(run_id) REFERENCES tacitly.runs (id) ON DELETE CASCADE
+);
 ALTER TABLE tacitly.jobs ADD COLUMN waiting_since TIMESTAMP WITH TIME ZONE DEFAULT now() NOT NULL;
 ALTER TABLE tacitly.schedules ADD COLUMN keep INTEGER;
 CREATE TABLE tacitly.tokens (

@@ -63,9 +63,12 @@ class Result:
         Returns the `decision` and what is `chosen` for each. Raises InputError if a case cannot be read or solved.
         With `alternatives`, each also has the `probability` that the expert would choose it, and up to so many others.
         """
-        recommendations, notices = self._results.recommend(cases, policy, solver, alternatives, **reading)
+        recommendations, notices = self._deciding().recommend(cases, policy, solver, alternatives, **reading)
         _warn(notices)
         return to_json(recommendations)
+
+    def _deciding(self) -> Results:
+        return self._results
 
     @checked
     def diagnose(self, rule: str | None = None) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from tacitly.api.arguments import checked
 from tacitly.api.result import Result, frame
 from tacitly.errors import InputError
 from tacitly.records import to_json
+from tacitly.usecases.in_use import in_use
 from tacitly.usecases.runs import StoredRun
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ class Run(Result):
     def __repr__(self) -> str:
         return f"Run({self.id})"
 
+    def _deciding(self) -> StoredRun:
+        return in_use(self._run.database, None, self.id) or self._run
+
     @property
     def status(self) -> str:
         """`queued`, `running`, `stalled`, `paused`, `done`, `failed` or `cancelled`."""
@@ -38,6 +42,10 @@ class Run(Result):
         """Until workers have ended it. Raises TacitlyError if it failed, or after `timeout` seconds."""
         self._run.wait(timeout)
         return self
+
+    def early_weights(self) -> dict[str, float]:
+        """Those of the last round that is stored so far. They are untested, and there before the run is done."""
+        return self._run.early_objective()[1].weights()
 
     def cancel(self) -> None:
         """Stop it. Its rounds so far stay."""

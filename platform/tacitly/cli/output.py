@@ -103,26 +103,30 @@ def _policies(heldout: "HeldOut") -> None:
 def progress() -> Iterator["Watch"]:
     """A bar that follows a run."""
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     stages = {
         "plan": "Choosing the learner",
         "replay": "Replaying",
+        "solve": "Replaying",
         "ranges": "Finding ranges",
         "diagnose": "Searching",
     }
     console = Console(stderr=True)
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.fields[left]}"))
     with Progress(
         *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task("Starting", total=None)
+        task = bar.add_task("Starting", total=None, left="")
 
         def watch(row: "RunRow", pending: list[str]) -> None:
             stage = stages.get(pending[0], "Evaluating") if pending else "Finishing"
-            waiting = row.background and row.status in ("queued", "stalled")
-            bar.update(
-                task, description="Waiting for a worker" if waiting else stage, completed=row.rounds, total=row.total
-            )
+            if row.background and row.status in ("queued", "stalled"):
+                stage = "Waiting for a worker"
+            elif stage == "Replaying":
+                stage = f"Round {row.rounds:,} of {row.total:,}"
+            solves = max(row.solves_done + row.solves_left, 1)
+            # A full bar would stop the clock.
+            bar.update(task, description=stage, completed=row.solves_done, total=solves + 1, left=row.time_left)
 
         yield watch

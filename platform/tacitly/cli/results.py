@@ -27,12 +27,25 @@ def _more(count: int, top: int) -> None:
 
 
 @command()
-def weights(name: Name, run: RunOption = None, policy: Policy = "auto", top: Top = 50) -> Printed:
+def weights(
+    name: Name,
+    run: RunOption = None,
+    policy: Policy = "auto",
+    top: Top = 50,
+    early: Annotated[bool, Option("--early", help="Those so far, of the newest run even if it is not done.")] = False,
+) -> Printed:
     """Print the learned weights, in the input's units."""
     from tacitly.usecases.answers import Weights
 
-    found = problem_named(name).run(run)
-    objective = found.objective(policy)
+    problem = problem_named(name)
+    found = problem.run(next((row.id for row in problem.run_rows(1)), None) if early and run is None else run)
+    if not early:
+        objective = found.objective(policy)
+    elif policy in ("auto", "last"):
+        round, objective = found.early_objective()
+        output.note(f"These are the untested weights of round {round:,} of {found.row().total:,}.")
+    else:
+        raise InputError("--early gives the last iterate. Leave --policy out.")
     sense = objective.family.sense
     output.say(
         f"Run {found.id}, {objective.policy} policy: {sense}imise the sum of weight × feature. Only the ratios matter.",

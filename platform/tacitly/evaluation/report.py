@@ -55,7 +55,8 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores)
     if totals.early:
         notices.append(
             f"In {counted(totals.early, 'round')} the oracle was stopped early or did worse than the expert. "
-            "They are marked `early`, and a worse answer moved no weight."
+            "They are marked `early`. A worse answer hides how far the expert is from the best, so the weights "
+            "rest on less. If they matter, compare a run with a higher --time-limit."
         )
     if (late := len(space.names) - replay.frozen[plan.cut].shape[1]) and not space.habits:
         appear = counted(late, "feature", "first appears", "first appear")

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from tacitly.families.user.instance import Instance, Source
 
 _LOOKED_AT = 10
-_KEPT_BYTES = 50_000_000
+_KEPT_BYTES = 200_000_000
 """Of compiled models, for all problems together. Building one takes longer than solving it, and a run asks many times."""
 _instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min(one.bytes, _KEPT_BYTES // 8))
 _caching = Lock()

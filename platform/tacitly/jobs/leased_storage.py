@@ -6,11 +6,14 @@ from itertools import islice
 
 import sqlalchemy as sa
 
+from tacitly import config
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.jobs import relearning, scheduled
+from tacitly.learners.base import Errand
+from tacitly.learners.pooled.pools import Sighting
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -20,7 +23,7 @@ from tacitly.replay.plan import Plan
 from tacitly.replay.space import Space
 from tacitly.runs.stages import Done, Stage
 from tacitly.runs.storage import Purpose, RunStorage
-from tacitly.store import charts, leases, log, problems, rounds, runs
+from tacitly.store import charts, leases, log, problems, rounds, runs, sightings
 from tacitly.store.leases import Lease
 from tacitly.vectors import Vector
 
@@ -41,6 +44,7 @@ class LeasedStorage(RunStorage):
         self._unsaved_ids: list[int] = []
         self._saved_space: Space | None = None
         self._concluded = False
+        self.has_company = self.run.background or config.cores() > 1
 
     def commit(self, left: Stage | Done) -> int:
         """Returns the number of new jobs."""
@@ -79,6 +83,16 @@ class LeasedStorage(RunStorage):
         with self.database.begin() as connection:
             return runs.plan(connection, self.run.id)
 
+    def advanced(self, solves: int, left: int | None = None) -> None:
+        self._writes.append(lambda connection: runs.note_pace(connection, self.run.id, solves, left))
+
+    def solved(self) -> dict[int, Sighting]:
+        with self.database.begin() as connection:
+            return sightings.read(connection, self.run.id)
+
+    def save_solved(self, solved: list[tuple[Errand, Sighting]]) -> None:
+        self._writes.append(lambda connection: sightings.add(connection, self.run.id, solved))
+
     def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:
         cut = self._lineage.cut(self.settings, self.total)
         return cut, self._lineage.plan(self.settings, cut)
@@ -98,8 +112,7 @@ class LeasedStorage(RunStorage):
 
     def replay(self) -> Replay:
         replay = Replay(self.family, self._plan, self.truth, self._checkpoint[0])
-        if replay.learner.remembers and 0 < self.run.rounds < self.total:
-            replay.recall(self.played(range(1, self.run.rounds + 1)[-replay.learner.remembers :]))
+        replay.recall(self.played)
         return replay
 
     def unplayed(self) -> Iterator[Decision]:
@@ -113,6 +126,8 @@ class LeasedStorage(RunStorage):
         with self.lease.writing() as connection:
             rounds.append(connection, self.run, block, self._unsaved_ids, state)
             runs.change(connection, self.run.id, rounds=replay.totals.rounds, **names)
+            if replay.learner.remembers:
+                sightings.drop_played(connection, self.run.id, replay.totals.rounds)
         self._unsaved_ids.clear()
         self._saved_space = replay.space
 

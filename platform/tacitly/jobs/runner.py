@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import os
+import signal
 import time
 from collections.abc import Callable
 from datetime import timedelta
@@ -11,18 +13,22 @@ import sqlalchemy as sa
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
 from tacitly.jobs import scheduled
+from tacitly.jobs.helping import helpers
 from tacitly.jobs.leased_storage import LeasedStorage
 from tacitly.jobs.watchdog import end_children, watched
 from tacitly.records import from_json
 from tacitly.runs.stages import ASIDE, STAGES
 from tacitly.store import leases, runs, schedules
-from tacitly.store.database import Database, DatabaseLost
+from tacitly.store.database import Database, DatabaseLost, locate
 from tacitly.store.leases import Lease, LeaseLost
 from tacitly.store.rows import RunRow
 
 MOST_FAILURES = 3
 MOST_DEATHS = 5
 """In a row, with nothing stored in between."""
+_LOOK_SECONDS = 0.03
+_ALONE_SECONDS = 1.0
+"""Shorter work would be over before a helper is ready."""
 Watch = Callable[[RunRow, list[str]], None]
 """Is shown a run and the stages that it has left, now and then."""
 logger = logging.getLogger("tacitly")
@@ -41,9 +47,7 @@ def do_slice(lease: Lease, worker: bool) -> int:
             if job.run_id is None:
                 with watched(lease, 3600, last_resort):
                     return scheduled.fire(lease)
-            stage, storage = from_json(STAGES[job.stage], job.state), LeasedStorage(lease, job.run_id)
-            with watched(lease, 3 * storage.settings.time_limit + config.lease_seconds(), last_resort):
-                return storage.commit(stage.advance(storage))
+            return _advance(lease, job.run_id, last_resort)
         except (LeaseLost, DatabaseLost):
             raise
         except Exception as error:
@@ -55,6 +59,28 @@ def do_slice(lease: Lease, worker: bool) -> int:
     except LeaseLost:
         pass
     return 0
+
+
+def _advance(lease: Lease, run: int, last_resort: Callable[[Exception], None] | None = None) -> int:
+    stage, storage = from_json(STAGES[lease.job.stage], lease.job.state), LeasedStorage(lease, run)
+    with watched(lease, 3 * storage.settings.time_limit + config.lease_seconds(), last_resort):
+        return storage.commit(stage.advance(storage))
+
+
+def help_with(run: int, command: int) -> None:
+    """While the process `command` lives. At a failure it hands the job back, for the command to meet and report."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    database = locate()
+    while os.getppid() == command:
+        if (lease := Lease.take(database, run)) is None:
+            time.sleep(_LOOK_SECONDS)
+            continue
+        try:
+            _advance(lease, run)
+        except BaseException:
+            with database.begin() as connection:
+                lease.release(connection, failures=lease.job.failures)
+            return
 
 
 def _failed(lease: Lease, error: Exception) -> None:
@@ -94,30 +120,38 @@ def follow(
     watch: Watch | None = None,
     timeout: float | None = None,
 ) -> RunRow:
-    """Until the run has nothing left to do. With `help`, do its jobs here; Ctrl-C then pauses it."""
-    lease, cause, started = None, None, time.monotonic()
+    """Until the run has nothing left to do. With `help`, do its jobs here and in helpers; Ctrl-C then pauses it."""
+    lease, cause, started, cores = None, None, time.monotonic(), config.cores()
     try:
-        while True:
-            with database.begin() as connection:
-                pending, row = leases.pending(connection, run), runs.get(connection, run)
-            if watch:
-                watch(row, pending)
-            if row.status == "failed" or (help and row.error and not pending):
-                raise (InputError if isinstance(cause, InputError) else TacitlyError)(f"Run {run} failed. {row.error}")
-            if row.status in ("paused", "cancelled") or (row.status == "done" and not (pending and help)):
-                return row
-            if timeout is not None and time.monotonic() - started > timeout:
-                raise TacitlyError(
-                    f"Run {run} is still {row.status} after {timeout:g} s. `tacitly status` shows if a worker is up."
-                )
-            if help and (lease := Lease.take(database, run)):
-                do_slice(lease, worker=False)
-                cause = lease.error
-            else:
-                # Each look costs a few milliseconds, which a long wait should not take from the workers.
-                time.sleep(min(0.5, 0.05 + (time.monotonic() - started) / 50))
+        with helpers(database, run) as keep_at_least:
+            while True:
+                with database.begin() as connection:
+                    pending, row = leases.pending(connection, run), runs.get(connection, run)
+                if watch:
+                    watch(row, pending)
+                if _has_ended(row, pending, help, cause):
+                    return row
+                waited = time.monotonic() - started
+                if timeout is not None and waited > timeout:
+                    raise TacitlyError(
+                        f"Run {run} is still {row.status} after {timeout:g} s. `tacitly status` shows if a worker is up."
+                    )
+                if help and waited > _ALONE_SECONDS:
+                    keep_at_least(min(cores, len(pending)) - 1)
+                if help and (lease := Lease.take(database, run)):
+                    do_slice(lease, worker=False)
+                    cause = lease.error
+                else:
+                    # Each look costs a few milliseconds, which a long wait should not take from the workers.
+                    time.sleep(_LOOK_SECONDS if help else min(0.5, 0.05 + waited / 50))
     except KeyboardInterrupt:
         with contextlib.suppress(TacitlyError), database.begin() as connection:
             if help and not runs.stop(connection, run, "paused") and lease:
                 lease.release(connection)
         raise
+
+
+def _has_ended(row: RunRow, pending: list[str], help: bool, cause: Exception | None) -> bool:
+    if row.status == "failed" or (help and row.error and not pending):
+        raise (InputError if isinstance(cause, InputError) else TacitlyError)(f"Run {row.id} failed. {row.error}")
+    return row.status in ("paused", "cancelled") or (row.status == "done" and not (pending and help))

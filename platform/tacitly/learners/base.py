@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
@@ -61,6 +61,17 @@ class Question(Protocol):
         """Its linear program, the map from columns to features, and the expert's features."""
 
 
+@dataclass(frozen=True)
+class Errand:
+    """A question that a learner has planned for a later round. Anyone may solve it before then."""
+
+    number: int
+    due: int
+    about: int
+    """The round of the decision that it is about."""
+    weights: Vector
+
+
 @dataclass(slots=True)
 class Feedback:
     round: int
@@ -72,6 +83,8 @@ class Feedback:
     """The latest decisions, up to this one: as many as the learner `remembers`."""
     counts: float = 1.0
     """The decision's sampling weight."""
+    solved: dict[int, Sighting] = field(default_factory=dict)
+    """The answers to those of its errands that were solved ahead, by number. It takes out what it uses."""
 
 
 class Learner(ABC):
@@ -100,6 +113,10 @@ class Learner(ABC):
 
     @abstractmethod
     def learn(self, feedback: Feedback) -> None: ...
+
+    def errands(self) -> list[Errand]:
+        """Those still to be done, in order."""
+        return []
 
     def grow(self, prior: Prior) -> None:
         """New features were appended."""

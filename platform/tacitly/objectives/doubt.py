@@ -83,10 +83,19 @@ def runaways(likelihood: Likelihood, estimate: Estimate) -> list[int]:
     return np.where(estimate.point > 0, ~capped, -1 * ~floored).tolist()
 
 
-def precision(objective: Objective, likelihood: Likelihood, estimate: Estimate, log: Sequence[Decision]) -> Precision:
+def _gaps(objective: Objective, log: Sequence[Decision], errors: Vector | None) -> Vector:
+    solver, gaps = objective.forgiving().solver, np.zeros(len(log))
+    for k in range(len(log)) if errors is None else np.flatnonzero(errors).tolist():
+        scaled = ScaledCase(objective.family, log[k], solver, objective.space)
+        gaps[k] = scaled.gap(objective.vector, None if errors is None else errors[k])
+    return gaps
+
+
+def precision(
+    objective: Objective, likelihood: Likelihood, estimate: Estimate, log: Sequence[Decision], errors: Vector | None
+) -> Precision:
     """`log` holds the decisions that filled the pools, in order."""
-    solver = objective.forgiving().solver
-    gaps = np.array([ScaledCase(objective.family, one, solver, objective.space).gap(objective.vector) for one in log])
+    gaps = _gaps(objective, log, errors)
     slipped = np.zeros(len(log), bool)
     slipped[likelihood.pools.numbers - 1] = likelihood.kept(estimate) < 0.5
     slipped &= gaps > 0

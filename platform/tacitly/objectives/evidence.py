@@ -81,10 +81,12 @@ def advance(
     sample: Sequence[Decision],
     so_far: Evidence | None,
     learned: Learner | None = None,
+    errors: Vector | None = None,
 ) -> Evidence:
     """One bounded step. The evidence is whole once it has a `method`.
 
     `learned` is the run's learner, if the sample is the whole log. What it has asked the oracle is not asked again.
+    Nor are the sample's objective `errors` sought again, if they are given.
     """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) for decision in sample]
@@ -96,17 +98,17 @@ def advance(
     if so_far is None:
         size = len(plan.space.names)
         if plan.space.knots:
-            return _from_pools(objective, plan, *_on_menus(objective, log), log)
+            return _from_pools(objective, plan, *_on_menus(objective, log), log, errors)
         if size <= FEW_WEIGHTS and not without_pools:
             open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
             few = [log[k - 1] for k in spread_rounds(len(log), _MOST_SOLVED)]
             if not open_ended and (cuts := _consistent_cuts(objective, plan, few, learned)) is not None:
                 return Evidence(_blind(objective, cuts), "cuts", len(few), cuts=cuts, pairs=_pairs(objective, cuts))
             if _has_logit(objective):
-                return _from_pools(objective, plan, *_on_menus(objective, log), log)
+                return _from_pools(objective, plan, *_on_menus(objective, log), log, errors)
             if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
                 pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
-                return _from_pools(objective, plan, pooled.likelihood, pooled.estimate, log)
+                return _from_pools(objective, plan, pooled.likelihood, pooled.estimate, log, errors)
         return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not without_pools):
         plan = plan.using("perturbed", {})
@@ -151,7 +153,12 @@ def _on_menus(objective: Objective, log: list[Decision]) -> tuple[Likelihood, Es
 
 
 def _from_pools(
-    objective: Objective, plan: Plan, likelihood: Likelihood, start: Estimate, log: list[Decision]
+    objective: Objective,
+    plan: Plan,
+    likelihood: Likelihood,
+    start: Estimate,
+    log: list[Decision],
+    errors: Vector | None,
 ) -> Evidence:
     with one_thread():
         estimate = likelihood.fitted(start)
@@ -166,7 +173,7 @@ def _from_pools(
             len(log),
             draws=draws,
             runaways=runaways(likelihood, estimate),
-            precision=precision(objective, likelihood, estimate, log),
+            precision=precision(objective, likelihood, estimate, log, errors),
             pairs=_pairs(objective, menus.rows),
         )
 

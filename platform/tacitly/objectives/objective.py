@@ -71,9 +71,14 @@ class Objective:
         if policy not in (names := ["auto", *final.policies]):
             raise unknown("policy", policy, names)
         policy = report.policy if policy == "auto" else policy
-        objective = cls(family, final.space, final.policies[policy], policy, solver)
-        if (anchor := objective.anchor()) and not len(final.space.limits[final.space.limits != 0]):
-            objective.space = replace(final.space, factor=final.space.factor / objective.weights()[anchor])
+        return cls.anchored(family, final.space, final.policies[policy], policy, solver)
+
+    @classmethod
+    def anchored(cls, family: Family, space: Space, vector: Vector, policy: str, solver: Solver) -> "Objective":
+        """Scaled so that its anchor has the weight one, unless a stated bound sets the scale."""
+        objective = cls(family, space, vector, policy, solver)
+        if (anchor := objective.anchor()) and not space.limits.any():
+            objective.space = replace(space, factor=space.factor / objective.weights()[anchor])
         return objective
 
     def multipliers(self) -> dict[str, float]:

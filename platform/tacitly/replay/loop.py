@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -13,6 +13,7 @@ from tacitly.decision import Decision, Json, counts
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
+from tacitly.learners.pooled.pools import Sighting
 from tacitly.replay.block import MEASURES, Block, Changes
 from tacitly.replay.packing import pack, unpack
 from tacitly.replay.past import Past
@@ -61,6 +62,8 @@ class Replay:
         self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, self.space))
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
+        self.solved: dict[int, Sighting] = {}
+        """Answers to the learner's errands. They save time, and change no result."""
         self._measured = np.zeros(0)
         if state:
             parts: dict[str, dict[str, np.ndarray]] = {"learner": {}, "tally": {}, "frozen": {}}
@@ -83,9 +86,14 @@ class Replay:
         grown = len(self.space.names) > len(self.plan.space.names)
         return pack({"space": self.space.to_json() if grown else None}, arrays)
 
-    def recall(self, decisions: Iterable[Decision]) -> None:
-        """After a restart, hand back the latest decisions to a learner that remembers them."""
-        self.past.extend(decisions)
+    def recall(self, played: Callable[[range], Iterable[Decision]]) -> None:
+        """After a restart, lets a learner that remembers decisions read those of the latest rounds."""
+        rounds = range(max(0, self.totals.rounds - self.learner.remembers) + 1, self.totals.rounds + 1)
+        self.past.recall(len(rounds), lambda: played(rounds))
+
+    def take_solved(self, solved: dict[int, Sighting]) -> None:
+        """An answer from before the run gained features is to another question."""
+        self.solved = {number: one for number, one in solved.items() if len(one.expert) == len(self.space.names)}
 
     def play(self, decisions: Iterable[Decision], seconds: float = math.inf) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
@@ -113,6 +121,7 @@ class Replay:
             self.space = scaled.space
             learner.grow(self.space.prior(self.plan.cut))
             totals.grow(learner.prior)
+            self.solved.clear()
             if self.space.habits:
                 # Earlier decisions gain the new habits as features, as they would after a restart.
                 self.past.prepare_anew()
@@ -146,9 +155,12 @@ class Replay:
             self.frozen[totals.rounds] = totals.policies()
 
         if learner.remembers:
-            self.past.extend([scaled])
-        learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past, counts(decision)))
-        totals.calls, scaled.calls = totals.calls + scaled.calls, 0
+            self.past.add(scaled)
+        solved, waiting = self.solved, len(self.solved)
+        learner.learn(
+            Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past, counts(decision), solved)
+        )
+        totals.calls, scaled.calls = totals.calls + scaled.calls + waiting - len(solved), 0
         if learner.remembers:
             totals.calls += self.past.take_calls()
         return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor

@@ -7,27 +7,35 @@ from tacitly.replay.scaled_case import ScaledCase
 
 
 class Past(Sequence[ScaledCase]):
-    """After a restart a decision is made ready only when it is asked for, since building a model takes time."""
+    """After a restart decisions are read, and made ready, only when asked for, since both take time."""
 
     def __init__(self, most: int, prepare: Callable[[Decision], ScaledCase]) -> None:
         self._most, self._prepare = most, prepare
-        self._entries: list[Decision | ScaledCase] = []
+        self._entries: list[Decision | ScaledCase | None] = []
+        self._read: Callable[[], Iterable[Decision]] = list
         self._asked: dict[int, ScaledCase] = {}
 
-    def extend(self, entries: Iterable[Decision | ScaledCase]) -> None:
-        self._entries += entries
+    def recall(self, count: int, read: Callable[[], Iterable[Decision]]) -> None:
+        self._entries, self._read = [None] * count, read
+
+    def add(self, case: ScaledCase) -> None:
+        self._entries.append(case)
         del self._entries[: max(0, len(self._entries) - self._most)]
 
     def prepare_anew(self) -> None:
-        self._entries = [entry if isinstance(entry, Decision) else entry.decision for entry in self._entries]
+        self._entries = [entry.decision if isinstance(entry, ScaledCase) else entry for entry in self._entries]
 
     def __len__(self) -> int:
         return len(self._entries)
 
     def __getitem__(self, index: int) -> ScaledCase:  # type: ignore[override]
+        if self._entries[index] is None:
+            unread = self._entries.count(None)
+            self._entries[:unread] = list(self._read())[-unread:]
         entry = self._entries[index]
         if isinstance(entry, Decision):
             entry = self._entries[index] = self._prepare(entry)
+        assert entry
         self._asked[id(entry)] = entry
         return entry
 

@@ -155,6 +155,7 @@ class ScaledCase:
                 raise
             # A learner's trial of nearby weights, or a decision unlike those that set the oracle's limits.
             taken = self.playable(weights)
+            self.calls -= 1
             return taken, self.best(taken)
 
     def sighting(self, weights: Vector) -> Sighting:
@@ -227,9 +228,9 @@ class ScaledCase:
                 match, overlap = True, 1.0
         return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
 
-    def gap(self, weights: Vector) -> float:
+    def gap(self, weights: Vector, error: float | None = None) -> float:
         """What the expert loses against the best solution, as a share of the sizes of the objective's terms."""
-        if not (error := self.ask(weights).error):
+        if not (error := self.ask(weights).error if error is None else error):
             return 0.0
         terms = self._own(weights) * self.factor * (self.observed(weights) + self.case.offsets)
         return error / max(float(np.abs(terms).sum()), error)

@@ -8,32 +8,34 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
-from typing import ClassVar
+from itertools import islice, pairwise
+from typing import ClassVar, TypeVar
 
 import numpy as np
 import orjson
 
-from tacitly.decision import Decision
 from tacitly.diagnosis.findings import diagnose
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
 from tacitly.evaluation.report import conclude
-from tacitly.evaluation.scores import UNTRAINED, named_policies, score
+from tacitly.evaluation.scores import SCORES, UNTRAINED, named_policies, score
+from tacitly.learners.base import Errand
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
+from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan, make_plan
-from tacitly.replay.scaled_case import is_listed
+from tacitly.replay.scaled_case import ScaledCase, is_listed
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto
 from tacitly.runs.gauging import gauged, summed_log_loss
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.vectors import Vector
 
+T = TypeVar("T")
 MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
 _MOST_PARTS = 16
-_PART_SECONDS = 0.5
+_PART_SECONDS = 0.4
 _MOST_IN_SLICE = 20_000
 _MOST_HELD = 1_500_000
 """In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""
@@ -81,28 +83,104 @@ class Planning(Stage):
 
 @dataclass(frozen=True)
 class Replaying(Stage):
-    """Plays the rounds, and saves them a block at a time."""
+    """Plays the rounds, and saves them a block at a time. Where solves are slow, it hands the learner's errands out."""
 
     name = "replay"
+    seconds_each: float = 0.0
+    """Of a solve, as last measured."""
+    until: int | None = None
+    """The round to stop after, while other jobs solve the errands of later ones."""
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        replay, decisions = storage.replay(), storage.unplayed()
-        started, before = time.monotonic(), replay.totals.rounds
-        while replay.totals.rounds < storage.total:
-            if replay.totals.rounds > before and time.monotonic() >= started + storage.slice_seconds:
-                return self
-            storage.save_rounds(replay, replay.play(decisions, storage.slice_seconds / 2))
-        seconds_each = len(POLICIES) * (time.monotonic() - started) / max(storage.total - before, 1)
+        replay = storage.replay()
+        if replay.learner.errands():
+            replay.take_solved(storage.solved())
+            if self.until is None and storage.has_company and (jobs := self._shared(replay, storage.total)):
+                return Done(jobs)
+        last, seconds_each = self.until or storage.total, self._play(storage, replay)
+        if replay.totals.rounds < last:
+            return replace(self, seconds_each=seconds_each)
+        return Done([Replaying(seconds_each)] if self.until else _tests(storage, replay.plan, seconds_each))
 
-        plan, parts = replay.plan, []
-        spans: dict[Purpose, tuple[int, int]] = {"validation": (plan.inner_cut, plan.cut)}
-        if storage.settings.holdout:
-            spans["heldout"] = (plan.cut, storage.total)
-        for purpose, (cut, last) in spans.items():
-            parts += Evaluating.parts(purpose, max(cut, storage.scored_until(purpose)) + 1, last, seconds_each)
-        if "heldout" in spans and (first := max(plan.cut, storage.scored_until("habit")) + 1) <= storage.total:
-            parts.append(TryingHabit(first))
-        return Done(parts or [Concluding()])
+    def _play(self, storage: RunStorage, replay: Replay) -> float:
+        """One slice. Returns the seconds of a solve."""
+        totals, last, started = replay.totals, self.until or storage.total, time.monotonic()
+        decisions, calls, solved = islice(storage.unplayed(), last - totals.rounds), totals.calls, len(replay.solved)
+        while totals.rounds < last:
+            storage.save_rounds(replay, replay.play(decisions, storage.slice_seconds / 2))
+            if time.monotonic() >= started + storage.slice_seconds:
+                break
+        tested = [
+            max(end - max(cut, storage.scored_until(purpose)), 0) for purpose, (cut, end) in _spans(storage).items()
+        ]
+        left = (storage.total - totals.rounds) * totals.calls // totals.rounds + len(POLICIES) * sum(tested)
+        storage.advanced(totals.calls - calls, left)
+        own = totals.calls - calls - solved + len(replay.solved)
+        return (time.monotonic() - started) / own if own > 0 and not solved else self.seconds_each
+
+    def _shared(self, replay: Replay, total: int) -> list[Stage]:
+        """Playing the rounds whose errands are solved, beside solving those of the next. None if it is not worth it."""
+        played, errands = replay.totals.rounds, replay.learner.errands()
+        if not (unsolved := [one for one in errands if one.number not in replay.solved and one.due <= total]):
+            return []
+        # Half of what is planned, so that the other half can be solved while these rounds are played.
+        ready, half = unsolved[0].due - 1, (errands[-1].due - played + 1) // 2
+        unsolved = [one for one in unsolved if one.due <= ready + half]
+        if len(spans := _split(len(unsolved), self.seconds_each)) < 2:
+            return []
+        playing: list[Stage] = [Replaying(self.seconds_each, ready)] if ready > played else []
+        return playing + [Solving(unsolved[begin:end]) for begin, end in spans]
+
+
+@dataclass(frozen=True)
+class Solving(Stage):
+    """Does some of the learner's errands before their rounds are played."""
+
+    name = "solve"
+    errands: list[Errand]
+
+    def advance(self, storage: RunStorage) -> Stage | Done:
+        replay, started, solved = storage.replay(), time.monotonic(), []
+        played, space = replay.totals.rounds, replay.space
+        rounds = sorted({errand.about for errand in self.errands})
+        earlier = [round for round in rounds if round <= played]
+        decisions = dict(zip(earlier, storage.played(earlier), strict=True)) if earlier else {}
+        decisions |= enumerate(islice(storage.unplayed(), max(rounds[-1] - played, 0)), played + 1)
+        with one_thread():
+            for errand in _within(storage.slice_seconds, self.errands):
+                scaled = ScaledCase(storage.family, decisions[errand.about], replay.plan.solver, space)
+                if len(scaled.space.names) > len(errand.weights):
+                    # With new features the learner will ask other questions, so the replay must get there first.
+                    return Done([Replaying()])
+                solved.append((errand, scaled.sighting(errand.weights)))
+        storage.save_solved(solved)
+        if left := self.errands[len(solved) :]:
+            return Solving(left)
+        return Done([Replaying((time.monotonic() - started) / len(solved))])
+
+
+def _spans(storage: RunStorage) -> dict[Purpose, tuple[int, int]]:
+    """For each test of the policies, the cut at which they are frozen, and the last round."""
+    plan = storage.plan()
+    spans: dict[Purpose, tuple[int, int]] = {"validation": (plan.inner_cut, plan.cut)}
+    return spans | {"heldout": (plan.cut, storage.total)} if storage.settings.holdout else spans
+
+
+def _tests(storage: RunStorage, plan: Plan, seconds_each: float) -> list[Stage]:
+    parts: list[Stage] = []
+    if storage.settings.holdout and (first := max(plan.cut, storage.scored_until("habit")) + 1) <= storage.total:
+        parts.append(TryingHabit(first))
+    for purpose, (cut, last) in _spans(storage).items():
+        first = max(cut, storage.scored_until(purpose)) + 1
+        parts += Evaluating.parts(purpose, first, last, len(POLICIES) * seconds_each)
+    return parts or [Concluding()]
+
+
+def _split(count: int, seconds_each: float) -> list[tuple[int, int]]:
+    """Spans for several processes to share, where so many pieces of work take long enough to be worth it."""
+    parts = min(_MOST_PARTS, max(1, math.floor(count * seconds_each / _PART_SECONDS)))
+    edges = np.linspace(0, count, parts + 1).astype(int).tolist()
+    return [(begin, end) for begin, end in pairwise(edges) if begin < end]
 
 
 @dataclass(frozen=True)
@@ -115,11 +193,9 @@ class Evaluating(Stage):
     last: int
 
     @classmethod
-    def parts(cls, purpose: Purpose, first: int, last: int, seconds_each: float = 1.0) -> list[Stage]:
-        """For several workers to share, where it takes long enough to be worth it."""
-        count = min(_MOST_PARTS, math.ceil((last + 1 - first) * seconds_each / _PART_SECONDS))
-        edges = np.linspace(first, last + 1, max(count, 1) + 1).astype(int).tolist()
-        return [cls(purpose, begin, end - 1) for begin, end in pairwise(edges) if begin < end]
+    def parts(cls, purpose: Purpose, first: int, last: int, seconds_each: float) -> list[Stage]:
+        spans = _split(max(last + 1 - first, 0), seconds_each)
+        return [cls(purpose, first + begin, first + end - 1) for begin, end in spans]
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         solver = storage.settings.oracle()
@@ -138,9 +214,10 @@ class Evaluating(Stage):
         )
         storage.save_scores(self.purpose, self.first, scores)
         onward = self.first + next(iter(scores.values())).shape[1]
+        storage.advanced((onward - self.first) * min(len(policies), len(POLICIES)))
         if onward <= self.last:
             return replace(self, first=onward)
-        return Done([] if self.purpose == "final" else [Concluding()])
+        return Done([FindingRanges() if self.purpose == "final" else Concluding()])
 
 
 @dataclass(frozen=True)
@@ -204,15 +281,25 @@ class FindingRanges(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         objective = storage.objective().common()
-        sample = list(storage.played(evidence.sample_rounds(storage.total, objective)))
+        sample = list(storage.played(rounds := evidence.sample_rounds(storage.total, objective)))
         so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
         plan = storage.plan()
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
-        found = evidence.advance(objective, plan, sample, so_far, learned)
+        found = evidence.advance(objective, plan, sample, so_far, learned, _errors(storage, rounds))
         if found.method is None:
+            refits = 0 if found.samples is None else len(found.samples)
+            storage.advanced(len(sample), (evidence.RESAMPLES - refits) * len(sample))
             return FindingRanges(found.blind, found.samples)
         storage.save_explanation(explain(objective, found))
         return Done()
+
+
+def _errors(storage: RunStorage, rounds: list[int]) -> Vector | None:
+    """The objective errors that ranking found in these rounds, if it covers them all under the common weights."""
+    scores = next(iter(storage.scores("final").values()), None)
+    if scores is None or scores.shape[1] < storage.total or storage.plan().space.personal:
+        return None
+    return scores[SCORES.index("objective_error"), np.array(rounds) - 1]
 
 
 @dataclass(frozen=True)
@@ -231,15 +318,15 @@ ASIDE = frozenset((Diagnosing.name, Gauging.name))
 """The stages of a finished run that are no part of its explanation."""
 
 
-def explaining(total: int) -> list[Stage]:
-    """The stages that explain a finished run of so many rounds."""
-    return [*Evaluating.parts("final", max(1, total - MOST_RANKED + 1), total), FindingRanges()]
+def explaining(total: int, seconds_each: float) -> list[Stage]:
+    """The first stages of explaining a finished run of so many rounds. The ranges follow."""
+    return Evaluating.parts("final", max(1, total - MOST_RANKED + 1), total, seconds_each)
 
 
-def _within(seconds: float, decisions: Iterable[Decision]) -> Iterator[Decision]:
+def _within(seconds: float, pieces: Iterable[T]) -> Iterator[T]:
     """At least one, and more while the time lasts."""
     deadline = time.monotonic() + seconds
-    for decision in decisions:
-        yield decision
+    for piece in pieces:
+        yield piece
         if time.monotonic() > deadline:
             return

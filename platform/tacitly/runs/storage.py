@@ -9,6 +9,8 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
+from tacitly.learners.base import Errand
+from tacitly.learners.pooled.pools import Sighting
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -31,6 +33,18 @@ class RunStorage(ABC):
     truth: dict[str, float] | None
     slice_seconds: float
     """After this long, a stage stops at the next point from which it can go on."""
+    has_company = False
+    """True if other processes may take the run's jobs too."""
+
+    def advanced(self, solves: int, left: int | None = None) -> None:  # noqa: B027
+        """For the estimate of the time left: this slice's solves, and if it knows better, how many remain."""
+
+    def solved(self) -> dict[int, Sighting]:
+        """The answers to errands that are not yet due. There are some only if it `has_company`."""
+        return {}
+
+    def save_solved(self, solved: list[tuple[Errand, Sighting]]) -> None:  # noqa: B027
+        pass
 
     @abstractmethod
     def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:

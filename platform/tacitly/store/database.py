@@ -100,7 +100,7 @@ def _check_alive(driver: psycopg.Connection[Any], entry: sa.pool.ConnectionPoolE
 
 class Database:
     def __init__(self, url: str, cluster: Cluster | None = None) -> None:
-        self.cluster, self._given, self.url = cluster, url, _parsed(url)
+        self.cluster, self.given_url, self.url = cluster, url, _parsed(url)
         try:
             self.options = _options(self.url)
         except (sa.exc.ArgumentError, psycopg.ProgrammingError, ValueError) as error:
@@ -121,7 +121,7 @@ class Database:
     def label(self) -> str:
         if self.cluster:
             return f"the embedded database in {self.cluster.folder.parent}"
-        return f"the database at {redacted(self.url.render_as_string(), self._given)}"
+        return f"the database at {redacted(self.url.render_as_string(), self.given_url)}"
 
     def connect_arguments(self) -> dict[str, str | None]:
         """For every connection that psycopg makes, the queue's too."""
@@ -167,7 +167,7 @@ class Database:
     def _explained(self, error: Exception, connected: bool) -> TacitlyError:
         """The connection's state tells a lost database. Codes do not: the driver's own errors have none."""
         cause = getattr(error, "orig", None) or error
-        reason = _reason(cause, self._given)
+        reason = _reason(cause, self.given_url)
         fatal = isinstance(cause, psycopg.Error) and cause.diag.severity_nonlocalized in ("FATAL", "PANIC")
         if not connected or fatal or getattr(error, "connection_invalidated", False):
             remedy = (

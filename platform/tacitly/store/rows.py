@@ -1,5 +1,6 @@
 """The rows that the store returns. Large columns are fetched apart, by those who need them."""
 
+import math
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, TypedDict, TypeVar
@@ -64,6 +65,20 @@ class RunRow:
     created_at: datetime
     finished_at: datetime | None
     explained: bool
+    solves_done: int
+    solves_left: int
+    seconds_left: float | None
+    """Of the work in hand, at its pace so far. None until that is known."""
+
+    @property
+    def time_left(self) -> str:
+        """In words, or nothing."""
+        if not (seconds := self.seconds_left):
+            return ""
+        amount, unit = (
+            (seconds / 3600, "h") if seconds > 5400 else (seconds / 60, "min") if seconds > 90 else (seconds, "s")
+        )
+        return f"About {math.ceil(amount)} {unit} left."
 
     @property
     def learner(self) -> str:

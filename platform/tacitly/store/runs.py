@@ -15,6 +15,7 @@ from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.records import from_json
+from tacitly.replay.loop import Replay
 from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, rounds
@@ -30,7 +31,7 @@ from tacitly.problems p join tacitly.runs r on r.problem_id = p.id and r.status 
     %(run)s::bigint, p.pinned_run,
     (select max(id) from tacitly.runs where problem_id = p.id and status = 'done' and held_back is null)
 ) join tacitly.definitions d on d.problem_id = p.id and d.number = r.definition
-where p.id = %(problem)s
+where p.id = coalesce(%(problem)s::bigint, (select problem_id from tacitly.runs where id = %(run)s::bigint))
 """
 
 
@@ -49,7 +50,9 @@ def _select() -> sa.Select[Any]:
         else_=runs.c.status,
     )
     columns = [column for column in columns_for(RunRow, runs) if column.name != "status"]
-    return sa.select(*columns, status.label("status"), runs.c.evidence.is_not(None).label("explained"))
+    spent = sa.cast(sa.extract("epoch", runs.c.touched_at - runs.c.timed_since), sa.Float)
+    seconds_left = (spent * runs.c.solves_left / sa.func.nullif(runs.c.solves_done, 0)).label("seconds_left")
+    return sa.select(*columns, status.label("status"), runs.c.evidence.is_not(None).label("explained"), seconds_left)
 
 
 def create(
@@ -143,6 +146,19 @@ def objective(connection: sa.Connection, run: RunRow, policy: str = "auto", solv
     return Objective.of(family, final_weights(connection, run.id), report, policy, run.settings.oracle(solver))
 
 
+def early_objective(connection: sa.Connection, run: RunRow) -> tuple[int, Objective]:
+    """The last stored round, and its iterate."""
+    if (state := rounds.latest_checkpoint(connection, run.id)[0]) is None:
+        raise NotReady(
+            f"Run {run.id} is {run.status}, and has stored no round yet. Follow it with `tacitly watch {run.id}`."
+        )
+    family = problems.family_of(connection, run.problem_id, run.definition)
+    replay = Replay(family, plan(connection, run.id), state=state)
+    return replay.totals.rounds, Objective.anchored(
+        family, replay.space, replay.totals.policies()[0], "last", replay.plan.solver
+    )
+
+
 def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[RunRow]:
     """Newest first."""
     query = _select().where(runs.c.problem_id == problem).order_by(runs.c.id.desc()).limit(most)
@@ -177,7 +193,7 @@ def current(connection: sa.Connection, problem: int) -> int | None:
     return problems.get(connection, problem).pinned_run or connection.scalar(_eligible(problem))
 
 
-def standing(database: Database, problem: int, run: int | None) -> Standing | None:
+def standing(database: Database, problem: int | None, run: int | None) -> Standing | None:
     """Of a finished run, by default the current one, in one statement."""
     rows = database.statement(_STANDING, problem=problem, run=run if run is None or 0 < run < 2**63 else 0)
     return Standing(*rows[0]) if rows else None
@@ -204,6 +220,17 @@ def change(connection: sa.Connection, run: int, **values: object) -> None:
     connection.execute(runs.update().where(runs.c.id == run).values(**values))
 
 
+def note_pace(connection: sa.Connection, run: int, solves: int, left: int | None) -> None:
+    """The clock starts after the first slice, which may have waited long, and has much to set up."""
+    change(
+        connection,
+        run,
+        timed_since=sa.func.coalesce(runs.c.timed_since, runs.c.touched_at),
+        solves_done=sa.case((runs.c.timed_since.is_(None), 0), else_=runs.c.solves_done + solves),
+        solves_left=sa.func.greatest(runs.c.solves_left - solves, 0) if left is None else left,
+    )
+
+
 def _steer(connection: sa.Connection, run: int, allowed: sa.ColumnElement[bool], **values: object) -> bool:
     """Taking away the leases is what stops a worker: its next write fails."""
     if changed := connection.execute(runs.update().where(runs.c.id == run, allowed).values(**values)).rowcount:
@@ -219,7 +246,7 @@ def stop(connection: sa.Connection, run: int, status: str, error: str | None = N
 
 def resume(connection: sa.Connection, run: int, background: bool) -> bool:
     values = {"status": "queued", "error": None, "background": background, "touched_at": sa.func.now()}
-    return _steer(connection, run, runs.c.status != "done", **values)
+    return _steer(connection, run, runs.c.status != "done", timed_since=None, **values)
 
 
 def delete(connection: sa.Connection, run: int) -> None:

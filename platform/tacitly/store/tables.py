@@ -133,6 +133,10 @@ runs = sa.Table(
     sa.Column("findings", _JSON),
     sa.Column("experience", _JSON),
     sa.Column("chances", _JSON),
+    # For the estimate of the time left: the solves since `timed_since`, and those still to come.
+    sa.Column("timed_since", _TIME),
+    _needed("solves_done", sa.BigInteger, "0"),
+    _needed("solves_left", sa.BigInteger, "0"),
     sa.CheckConstraint("status in ('queued', 'running', 'paused', 'done', 'failed', 'cancelled')", name="known_status"),
     # Prevents a run from being read as finished before its results are in.
     sa.CheckConstraint("status <> 'done' or (report is not null and rounds = total)", name="done_is_whole"),
@@ -194,6 +198,17 @@ evaluations = sa.Table(
     _needed("overlap", _FLOATS),
     _needed("objective_error", _FLOATS),
     sa.Column("solution_error", _FLOATS),
+)
+
+# Answers to a learner's errands, solved ahead of their round. They are deleted once it is played.
+sightings = sa.Table(
+    "sightings",
+    metadata,
+    _part_of("run", primary_key=True),
+    sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
+    _needed("due", sa.Integer),
+    _needed("expert", _FLOATS),
+    sa.Column("rival", _FLOATS),
 )
 
 # Work still to do. A job is deleted in the transaction that stores its last result.

@@ -11,6 +11,7 @@ from tacitly.families.spec import Memory
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Objective
+from tacitly.store import runs
 from tacitly.store.database import Database
 from tacitly.store.rows import Standing
 from tacitly.usecases.runs import StoredRun
@@ -53,3 +54,9 @@ class RunInUse(StoredRun):
 
     def _definitions(self) -> tuple[int, int]:
         return self._standing.definition, self._standing.newest_definition
+
+
+def in_use(database: Database, problem: int | None, run: int | None) -> RunInUse | None:
+    """By default the problem's current run. None if there is no such finished run."""
+    standing = runs.standing(database, problem, run)
+    return RunInUse(database, standing) if standing else None

@@ -21,7 +21,7 @@ from tacitly.store import loading, log, problems, pruning, runs, schedules
 from tacitly.store.database import Database
 from tacitly.store.rows import ProblemRow, RunRow, ScheduleRow
 from tacitly.usecases.answers import ProblemSummary, Recommended
-from tacitly.usecases.in_use import RunInUse
+from tacitly.usecases.in_use import in_use
 from tacitly.usecases.options import (
     CaseOptions,
     LoadOptions,
@@ -167,8 +167,7 @@ class StoredProblem:
         **options: Unpack[CaseOptions],
     ) -> Recommended:
         """By default with the current run."""
-        standing = runs.standing(self._database, self.id, run)
-        found = RunInUse(self._database, standing) if standing else self.run(run)
+        found = in_use(self._database, self.id, run) or self.run(run)
         return Recommended(found.id, *found.recommend(cases, policy, solver, alternatives, **options))
 
     def prune(self, keep: int, dry_run: bool) -> list[int]:

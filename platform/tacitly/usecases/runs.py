@@ -24,7 +24,7 @@ from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
 from tacitly.objectives.shapes import CurvePoint, curves
 from tacitly.objectives.sums import expected_flows
 from tacitly.replay.block import Block
-from tacitly.runs.stages import ASIDE, Diagnosing, Gauging, Stage, explaining
+from tacitly.runs.stages import ASIDE, MOST_RANKED, Diagnosing, Gauging, Stage, explaining
 from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.database import Database
 from tacitly.store.rows import Curves, RankedDecision, RunRow
@@ -43,47 +43,53 @@ class StoredReport(Report):
     drift: str | None
 
 
+def _seconds_of_a_solve(row: RunRow) -> float:
+    """Roughly, and rather too many: it only decides into how many jobs further work is split."""
+    solves = runs.require_done(row).oracle_calls * max(row.total - row.reused, 1) / row.total
+    return ((row.finished_at or row.created_at) - row.created_at).total_seconds() / max(solves, 1)
+
+
 class StoredRun(Results):
     def __init__(self, database: Database, id: int) -> None:
-        self._database, self.id = database, id
+        self.database, self.id = database, id
 
     def row(self) -> RunRow:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.get(connection, self.id)
 
     def carry_out(self, background: bool, watch: Watch | None = None, workers: int = 1) -> None:
         """Does its jobs here, or wakes workers for them."""
         if not background:
-            runner.follow(self._database, self.id, help=True, watch=watch)
+            runner.follow(self.database, self.id, help=True, watch=watch)
             return
         try:
-            broker.wake(self._database, workers)
+            broker.wake(self.database, workers)
         except TacitlyError as error:
             raise TacitlyError(f"{error} Run {self.id} is stored, and starts once a worker is reachable.") from None
 
     def wait(self, timeout: float | None = None, watch: Watch | None = None) -> RunRow:
-        return runner.follow(self._database, self.id, help=False, watch=watch, timeout=timeout)
+        return runner.follow(self.database, self.id, help=False, watch=watch, timeout=timeout)
 
     def pending(self) -> list[str]:
         """The stage of each job that it has left."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return leases.pending(connection, self.id)
 
     def cancel(self) -> None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             status = runs.get(connection, self.id).status
             if not runs.stop(connection, self.id, "cancelled") and status != "cancelled":
                 raise InputError(f"Run {self.id} is {status}, so there is nothing to cancel.")
 
     def reopen(self, background: bool) -> None:
         """After this, `carry_out` goes on from the last stored round."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             runs.get(connection, self.id)
             if not runs.resume(connection, self.id, background):
                 raise InputError(f"Run {self.id} is done. For a new one, use `tacitly learn`.")
 
     def delete(self) -> None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             runs.delete(connection, self.id)
 
     def report(self) -> StoredReport:
@@ -91,29 +97,34 @@ class StoredRun(Results):
         return StoredReport(**vars(runs.require_done(row)), reused=row.reused, held_back=row.held_back, drift=row.drift)
 
     def objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.objective(connection, runs.get(connection, self.id), policy, solver)
 
+    def early_objective(self) -> tuple[int, Objective]:
+        """The last round that is stored so far, and its iterate."""
+        with self.database.begin() as connection:
+            return runs.early_objective(connection, runs.get(connection, self.id))
+
     def truth(self) -> dict[str, float] | None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.truth(connection, self.id)
 
     def features(self) -> list[str]:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.features(connection, self.id)
 
     def blocks(self) -> Iterator[Block]:
-        return rounds.read_blocks(self._database, self.id)
+        return rounds.read_blocks(self.database, self.id)
 
     def curves(self) -> Curves:
         """Of the rounds so far, if it is not done."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             played = runs.get(connection, self.id).rounds
             return runs.curves(connection, self.id) or charts.curves(connection, self.id, played, played)
 
     def weight_paths(self) -> dict[int, Vector]:
         """Some of its iterates, by round."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return charts.weight_paths(connection, self.id)
 
     def decision(self, round: int) -> Decision:
@@ -124,13 +135,13 @@ class StoredRun(Results):
         with self._asking(background, watch) as (connection, row, pending):
             if not pending - ASIDE and not row.explained:
                 rounds.drop_scores(connection, self.id, "final")
-                runs.change(connection, self.id, error=None)
-                leases.add(connection, row, explaining(row.total))
+                runs.change(connection, self.id, error=None, timed_since=None, solves_left=min(row.total, MOST_RANKED))
+                leases.add(connection, row, explaining(row.total, _seconds_of_a_solve(row)))
 
     @contextmanager
     def _asking(self, background: bool, watch: Watch | None) -> Iterator[tuple[sa.Connection, RunRow, set[str]]]:
         """For adding jobs to a finished run, given those that it has. They are then carried out."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             runs.require_done(runs.get(connection, self.id))
             # Changing the row locks it, so that two requests add the jobs once.
             runs.change(connection, self.id, background=background, touched_at=sa.func.now())
@@ -144,7 +155,7 @@ class StoredRun(Results):
     ) -> None:
         with self._asking(background, watch) as (connection, row, pending):
             if stage.name not in pending and not is_stored(connection):
-                runs.change(connection, self.id, error=None)
+                runs.change(connection, self.id, error=None, timed_since=None)
                 leases.add(connection, row, [stage])
 
     def diagnose(self, background: bool = False, watch: Watch | None = None) -> None:
@@ -152,7 +163,7 @@ class StoredRun(Results):
         self._once(Diagnosing(), lambda connection: runs.findings(connection, self.id), background, watch)
 
     def findings_if_ready(self) -> Findings | None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.findings(connection, self.id)
 
     def findings(self, watch: Watch | None = None) -> Findings:
@@ -165,7 +176,7 @@ class StoredRun(Results):
         self._once(Gauging(), lambda connection: runs.chances(connection, self.id), background, watch)
 
     def chances_if_ready(self) -> Chances | None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.chances(connection, self.id)
 
     def chances(self) -> Chances:
@@ -192,20 +203,20 @@ class StoredRun(Results):
         return [distances(objective, day) for day in self._played(range(1, self.row().total + 1)[-newest:])]
 
     def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
-        return log.played(self._database, self.id, numbers)
+        return log.played(self.database, self.id, numbers)
 
     def _experience(self) -> Experience:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             found = runs.experience(connection, self.id)
         if found is None:
             found = super()._experience()
-            with self._database.begin() as connection:
+            with self.database.begin() as connection:
                 runs.change(connection, self.id, experience=found)
         return found
 
     def _definitions(self) -> tuple[int, int]:
         """The run's own, and the newest of its problem."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             row = runs.get(connection, self.id)
             return row.definition, problems.get(connection, row.problem_id).definition
 
@@ -219,7 +230,7 @@ class StoredRun(Results):
 
     def against(self, run: int) -> Duel:
         """On the decisions that both runs held out."""
-        other = StoredRun(self._database, run)
+        other = StoredRun(self.database, run)
         if self.row().problem_id != other.row().problem_id:
             raise InputError(f"Runs {self.id} and {other.id} belong to two problems. Compare runs of one.")
         return duel((self.id, other.id), self._heldout(), other._heldout())
@@ -229,13 +240,13 @@ class StoredRun(Results):
         report = self.report()
         if not report.heldout.decisions:
             return {}
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             ids = rounds.decision_ids(connection, self.id, report.cut + 1, report.rounds)
             scores = rounds.read_scores(connection, self.id, "heldout")[report.policy]
             return dict(zip(log.keys(connection, ids.tolist()), scores.T, strict=True))
 
     def explanation_if_ready(self) -> Explanation | None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return runs.explanation(connection, self.id)
 
     def explanation(self, watch: Watch | None = None) -> Explanation:
@@ -250,19 +261,19 @@ class StoredRun(Results):
 
     def ranked(self, most: int, skip: int = 0, text: str = "", missed: bool = True) -> list[RankedDecision]:
         """Worst explained first. `text` is searched in ids and experts, and `missed` leaves out the matches."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             return charts.surprises(connection, self.id, most, skip, text, missed)
 
     def surprises(self, most: int) -> list[Contrast]:
         self.explain()
-        worst = log.by_ids(self._database, [row.id for row in self.ranked(most)])
+        worst = log.by_ids(self.database, [row.id for row in self.ranked(most)])
         return list(map(self.objective().forgiving().contrast, worst))
 
     def _decision_ids(self, block: Block) -> list[str]:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             ids = rounds.decision_ids(connection, self.id, block.first, block.first + len(block) - 1)
             return log.keys(connection, ids.tolist())
 
     def _memory(self) -> Memory:
         row = self.row()
-        return ingesting.memory(self._database, row.problem_id, row.definition)
+        return ingesting.memory(self.database, row.problem_id, row.definition)

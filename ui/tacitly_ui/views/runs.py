@@ -9,7 +9,7 @@ from tacitly.objectives.side_by_side import side_by_side
 from tacitly.replay.settings import Settings
 from tacitly.usecases.runs import StoredRun
 from tacitly_ui.access import read_only
-from tacitly_ui.selection import ChosenProblem, choose_problem, installation
+from tacitly_ui.selection import ChosenProblem, choose_problem, installation, show_progress
 from tacitly_ui.widgets import reporting, table, trouble
 
 _WHOLE = "the whole log"
@@ -23,9 +23,7 @@ def _live(chosen: ChosenProblem) -> None:
             st.rerun()
         for row in rows:
             if row.at_work:
-                st.progress(
-                    row.rounds / row.total, f"Run {row.id} is {row.status}: round {row.rounds:,} of {row.total:,}."
-                )
+                show_progress(row)
 
 
 def _retry(run: StoredRun) -> None:

@@ -9,16 +9,14 @@ that takes the pool's place.
 from dataclasses import replace
 
 import numpy as np
-from pydantic import NonNegativeInt
 
 from tacitly.errors import InputError
 from tacitly.learners.base import Feedback, Options
 from tacitly.learners.pooled import summing
+from tacitly.learners.pooled.asking import FillsPools
 from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood, Summary
-from tacitly.learners.pooled.keeping import KeepsPools
-from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
-from tacitly.vectors import Vector, extended
+from tacitly.vectors import extended
 
 _MOST_WEIGHTS = 2000
 _FEWEST_FOR_SUMS = 30
@@ -27,20 +25,10 @@ _MOST_VALUES = 500_000
 """Beyond either, the oldest pools are summed up in a quadratic. That keeps a round's cost flat."""
 _LONGEST_WAIT_ON_MENUS = 4096
 """Between trials of the ways of erring. They cost far more than the rounds, and on menus seldom change the outcome."""
-_MOST_SLIGHTED = 5
-_SPREADS = (0.3, 1.0, 0.5, 1.5)
 
 
-class Likeliest(KeepsPools):
-    class Settings(Options):
-        explore: NonNegativeInt = 2
-        """Pairs of further questions about each new decision, under weights drawn around the iterate."""
-        revisit: NonNegativeInt = 2
-        """Questions in each round about earlier decisions, whose pools were filled under other weights."""
-
-    options: Settings
-    saved = ("point", "way", "slips", "counts", "usual_count", "asked", "slope", "curvature", "evidence")
-    remembers = 200
+class Likeliest(FillsPools):
+    saved = (*FillsPools.saved, "point", "way", "slips", "counts", "usual_count", "slope", "curvature", "evidence")
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
@@ -48,11 +36,8 @@ class Likeliest(KeepsPools):
         self.evidence = np.zeros(0)
         """Empty unless the family's own sum stands in for the pools."""
         self.point, self.way, self.slips = prior.interior() * size, 0, SLIPS
-        self.pools = Pools.empty(size)
         self.counts, self.usual_count = np.zeros(0), 1.0
         """Each pool's sampling weight, and the mean of all so far."""
-        self.asked = np.zeros((0, size))
-        """For each remembered decision, the iterate when it was last put to the oracle."""
         self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
 
     @property
@@ -81,53 +66,20 @@ class Likeliest(KeepsPools):
             self.weights = self.point / self.point.sum()
 
     def _learn_from_pools(self, feedback: Feedback) -> None:
-        # Seeded by the round, so that a restart draws the same numbers.
-        round, rng = feedback.round, np.random.default_rng(feedback.round)
-        played = self.weights / self.scale()
+        round, played = feedback.round, self.weights / self.scale()
         # A pool that lacked the options which the oracle never picks would bias the fit, so a listed menu is taken whole.
-        whole = feedback.question.whole_menu(played)
-        sightings = whole or [feedback.question.sighting(weights) for weights in self._to_try(played, round, rng)]
-        self.pools = self.pools.adding(round, sightings, played, bool(whole))
+        if whole := feedback.question.whole_menu(played):
+            self.pools = self.pools.adding(round, whole, played, whole=True)
+        else:
+            self.fill_pools(feedback, played)
         self.counts = np.append(self.counts, feedback.counts)
         self.usual_count += (feedback.counts - self.usual_count) / round
-        self.asked = np.vstack([self.asked[1 - self.remembers :], played])
-        if not whole:
-            self._revisit(feedback, played, rng)
 
         if is_due(round, 4, _LONGEST_WAIT_ON_MENUS if whole else _MOST_POOLS // 2):
             self._take(replace(self.likelihood, whole_menus=bool(whole)).best(self.estimate))
         elif round % self._rounds_between_steps() == 0:
             self._take(self.likelihood.fitted(self.estimate, steps=3))
         self._sum_up_old_pools()
-
-    def _to_try(self, played: Vector, round: int, rng: np.random.Generator) -> list[Vector]:
-        tried = [played]
-        for k in range(self.options.explore):
-            tried += self._drawn(played, _SPREADS[(k + round * self.options.explore) % len(_SPREADS)], rng)
-        return tried + (self._each_slighted(played, round) if self.pools.open_ended else [])
-
-    def _drawn(self, weights: Vector, spread: float, rng: np.random.Generator) -> list[Vector]:
-        """A mirrored pair. With many weights, each moves less, or the answers would have nothing in common."""
-        spread *= min(1.0, (16 / len(weights)) ** 0.5)
-        factors, shifts = spread * rng.standard_normal((2, len(weights)))
-        shifts *= 0.1 * np.abs(weights).mean() * self.prior.free
-        return [self.prior.playable(weights * np.exp(side * factors) + side * shifts) for side in (1, -1)]
-
-    def _each_slighted(self, weights: Vector, round: int) -> list[Vector]:
-        """With one weight near zero, each in turn. A pool that lacks a completion counts against weights that prefer it."""
-        count = min(len(weights), _MOST_SLIGHTED)
-        turns = (round * count + np.arange(count)) % len(weights)
-        return [self.prior.playable(np.where(np.arange(len(weights)) == j, 0.02, 1.0) * weights) for j in turns]
-
-    def _revisit(self, feedback: Feedback, played: Vector, rng: np.random.Generator) -> None:
-        """The pools that were filled under the weights least like today's."""
-        rounds = np.arange(feedback.round - len(self.asked), feedback.round) + 1
-        staleness = np.abs(self.asked - played).sum(axis=1) * (rounds >= self.pools.numbers[0])
-        for k in np.argsort(-staleness, kind="stable")[: self.options.revisit].tolist():
-            if staleness[k]:
-                weights = played if staleness[k] > 0.1 else self._drawn(played, 0.2, rng)[0]
-                sighting = feedback.past[k - len(self.asked)].sighting(weights)
-                self.pools, self.asked[k] = self.pools.adding(int(rounds[k]), [sighting], played), played
 
     def _rounds_between_steps(self) -> int:
         return 1 + len(self.pools.numbers) // 100 + self.pools.features.size // 20_000
@@ -156,11 +108,7 @@ class Likeliest(KeepsPools):
     def grow(self, prior: Prior) -> None:
         super().grow(prior)
         size = len(prior.start)
-        self.point, self.pools, self.asked = (
-            prior.padded(self.point),
-            self.pools.grown(size),
-            extended(self.asked, size),
-        )
+        self.point = prior.padded(self.point)
         if len(self.slope):
             self.slope, self.curvature = extended(self.slope, size), np.pad(self.curvature, (0, size - len(self.slope)))
 

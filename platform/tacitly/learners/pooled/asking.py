@@ -1,0 +1,110 @@
+"""Filling the pools. All questions but a round's own are planned some rounds ahead, so that others can solve them."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from tacitly.learners.base import Errand, Feedback, Options
+from tacitly.learners.pooled.keeping import KeepsPools
+from tacitly.learners.pooled.pools import Pools
+from tacitly.learners.sets import Prior
+from tacitly.vectors import Vector, extended
+
+_MOST_SLIGHTED = 5
+_SPREADS = (0.3, 1.0, 0.5, 1.5)
+_MOST_AHEAD = 48
+
+
+class FillsPools(KeepsPools):
+    class Settings(Options):
+        explore: NonNegativeInt = 2
+        """Pairs of further questions about each new decision, under weights drawn around the iterate."""
+        revisit: NonNegativeInt = 2
+        """Questions in each round about earlier decisions, whose pools were filled under other weights."""
+
+    options: Settings
+    saved: ClassVar[tuple[str, ...]] = ("asked", "planned_rounds", "planned_weights", "planned_until", "errands_done")
+    remembers = 200
+
+    def __init__(self, prior: Prior, options: Options) -> None:
+        super().__init__(prior, options)
+        size = len(prior.start)
+        self.pools = Pools.empty(size)
+        self.asked = np.zeros((0, size))
+        """For each remembered decision, the iterate under which it was last asked about."""
+        self.planned_rounds, self.planned_weights = np.zeros((0, 2), np.int64), np.zeros((0, size))
+        """For each errand: the round in which it is due and the round that it is about; and its weights."""
+        self.planned_until = self.errands_done = 0
+
+    def errands(self) -> list[Errand]:
+        return self._next_errands(len(self.planned_rounds))
+
+    def _next_errands(self, count: int) -> list[Errand]:
+        rounds = enumerate(self.planned_rounds[:count].tolist())
+        return [Errand(self.errands_done + k, due, about, self.planned_weights[k]) for k, (due, about) in rounds]
+
+    def fill_pools(self, feedback: Feedback, played: Vector) -> None:
+        round = feedback.round
+        # The first iterates change quickly, so a plan must not outlive them by much.
+        self._plan(round, round + min(round // 4, _MOST_AHEAD), played)
+        self.asked = np.vstack([self.asked[1 - self.remembers :], played])
+        sightings = {round: [feedback.question.sighting(played)]}
+        due = self._next_errands(int((self.planned_rounds[:, 0] == round).sum()))
+        for errand in due:
+            if (found := feedback.solved.pop(errand.number, None)) is None:
+                question = feedback.past[errand.about - round - 1] if errand.about < round else feedback.question
+                found = question.sighting(errand.weights)
+            sightings.setdefault(errand.about, []).append(found)
+        self.planned_rounds, self.planned_weights = self.planned_rounds[len(due) :], self.planned_weights[len(due) :]
+        self.errands_done += len(due)
+        for about, own in sightings.items():
+            # The oldest pools may have been summed up since this was planned.
+            if about == round or about >= self.pools.numbers[0]:
+                self.pools = self.pools.adding(about, own, played)
+
+    def _plan(self, round: int, until: int, played: Vector) -> None:
+        for due in range(max(self.planned_until + 1, round), until + 1):
+            # Seeded by the round, so that a restart draws the same numbers.
+            rng = np.random.default_rng(due)
+            questions = [(due, weights) for weights in self._to_try(played, due, rng)]
+            questions += self._to_revisit(round, due, played, rng)
+            self.planned_rounds = np.vstack([self.planned_rounds, *((due, about) for about, _ in questions)])
+            self.planned_weights = np.vstack([self.planned_weights, *(weights for _, weights in questions)])
+        self.planned_until = until
+
+    def _to_try(self, played: Vector, round: int, rng: np.random.Generator) -> list[Vector]:
+        tried = []
+        for k in range(self.options.explore):
+            tried += self._drawn(played, _SPREADS[(k + round * self.options.explore) % len(_SPREADS)], rng)
+        return tried + (self._each_slighted(played, round) if self.pools.open_ended else [])
+
+    def _drawn(self, weights: Vector, spread: float, rng: np.random.Generator) -> list[Vector]:
+        """A mirrored pair. With many weights, each moves less, or the answers would have nothing in common."""
+        spread *= min(1.0, (16 / len(weights)) ** 0.5)
+        factors, shifts = spread * rng.standard_normal((2, len(weights)))
+        shifts *= 0.1 * np.abs(weights).mean() * self.prior.free
+        return [self.prior.playable(weights * np.exp(side * factors) + side * shifts) for side in (1, -1)]
+
+    def _each_slighted(self, weights: Vector, round: int) -> list[Vector]:
+        """With one weight near zero, each in turn. A pool that lacks a completion counts against weights that prefer it."""
+        count = min(len(weights), _MOST_SLIGHTED)
+        turns = (round * count + np.arange(count)) % len(weights)
+        return [self.prior.playable(np.where(np.arange(len(weights)) == j, 0.02, 1.0) * weights) for j in turns]
+
+    def _to_revisit(self, round: int, due: int, played: Vector, rng: np.random.Generator) -> list[tuple[int, Vector]]:
+        """The pools that were filled under the weights least like today's."""
+        rounds = np.arange(round - len(self.asked), round)
+        at_hand = (rounds > due - self.remembers) & np.isin(rounds, self.pools.numbers)
+        staleness, questions = np.abs(self.asked - played).sum(axis=1) * at_hand, []
+        for k in np.argsort(-staleness, kind="stable")[: self.options.revisit].tolist():
+            if staleness[k]:
+                questions.append((int(rounds[k]), played if staleness[k] > 0.1 else self._drawn(played, 0.2, rng)[0]))
+                self.asked[k] = played
+        return questions
+
+    def grow(self, prior: Prior) -> None:
+        super().grow(prior)
+        size = len(prior.start)
+        self.pools, self.asked = self.pools.grown(size), extended(self.asked, size)
+        self.planned_weights = np.array(list(map(prior.padded, self.planned_weights))).reshape(-1, size)
