@@ -8,19 +8,24 @@ from typing import Any
 from tacitly.errors import unknown
 
 
+def _member(package: str, module: str, attribute: str) -> Any:
+    return getattr(importlib.import_module(f"{package}.{module}"), attribute, None)
+
+
 @cache
 def registry(package: str, attribute: str) -> dict[str, Any]:
     """Every module's `attribute` in a package, under the module's name with hyphens."""
     found = {}
     for info in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        module = importlib.import_module(f"{package}.{info.name}")
-        if hasattr(module, attribute):
-            found[info.name.replace("_", "-")] = getattr(module, attribute)
+        if member := _member(package, info.name, attribute):
+            found[info.name.replace("_", "-")] = member
     return found
 
 
+@cache
 def find(package: str, attribute: str, name: str) -> Any:
-    known = registry(package, attribute)
-    if name not in known:
-        raise unknown(attribute.lower(), name, known)
-    return known[name]
+    """Imports no other module, since some load large libraries."""
+    for info in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        if info.name.replace("_", "-") == name and (found := _member(package, info.name, attribute)):
+            return found
+    raise unknown(attribute.lower(), name, registry(package, attribute))

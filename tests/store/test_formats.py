@@ -27,7 +27,9 @@ def test_a_dump_opens_whole_and_its_runs_resume(dump, store, cli):
     )
     [schedule] = cli("schedule")["schedules"]
     assert (schedule["cron"], schedule["timezone"]) == ("0 2 * * *", "Europe/Berlin")
-    assert cli("export choice rejected")["rows"] == 1 and cli("explain choice")["run"] == 7
+    assert cli("export choice rejected")["rows"] == 1
+    # The older of its two runs is pinned.
+    assert cli("explain choice")["run"] == store.problem("choice").runs()["run"].min()
 
     for problem in store.problems():
         # The digests still tell a known decision from a changed one.

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
 from tacitly.diagnosis.plans import Mask, Plans
@@ -80,7 +79,7 @@ class Hypothesis:
         )
         rows = extended(own.rows, size)
         if self.split is not None:
-            start, free, rows = np.tile(start, 2), np.tile(free, 2), block_diag(rows, rows).reshape(-1, 2 * size)
+            start, free, rows = np.tile(start, 2), np.tile(free, 2), np.kron(np.eye(2), rows).reshape(-1, 2 * size)
         return Prior(start / (np.abs(start).sum() or 1.0), free, rows, 1)
 
     def _likelihood(self, among: Mask) -> tuple[Likelihood, Indices]:

@@ -26,7 +26,7 @@ from tacitly.store.rows import RunRow
 MOST_FAILURES = 3
 MOST_DEATHS = 5
 """In a row, with nothing stored in between."""
-_LOOK_SECONDS = 0.03
+_LOOK_SECONDS = 0.05
 _ALONE_SECONDS = 1.0
 """Shorter work would be over before a helper is ready."""
 Watch = Callable[[RunRow, list[str]], None]

@@ -10,6 +10,8 @@ from tacitly.vectors import Vector
 NAME = "HiGHS"
 _Status = highspy.HighsModelStatus
 _OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
+# A second thread spins on a core that another process could use, and shortens no solve.
+_OPTIONS["threads"] = 1
 # On small models these cost several times the search that they are meant to shorten.
 _QUICK = {
     "mip_max_nodes": 2000,
@@ -54,7 +56,10 @@ def load(program: Program, profits: Vector, seconds: float, quick: bool = False)
 
 
 def run(highs: highspy.Highs, seconds: float) -> Solution:
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
+        # Other code in this process has used HiGHS first, and the number of threads can be set only once.
+        highs.setOptionValue("threads", 0)
+        highs.run()
     status = highs.getModelStatus()
     if status == _Status.kUnboundedOrInfeasible:
         count = highs.getNumCol()

@@ -35,7 +35,7 @@ T = TypeVar("T")
 MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
 _MOST_PARTS = 16
-_PART_SECONDS = 0.4
+_PART_SECONDS = 0.3
 _MOST_IN_SLICE = 20_000
 _MOST_HELD = 1_500_000
 """In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError, NotReady, readable
@@ -15,7 +15,6 @@ from tacitly.ingest.definitions.definition import Definition
 from tacitly.jobs import relearning
 from tacitly.jobs.ingesting import ingest
 from tacitly.jobs.revising import Revised, revise
-from tacitly.objectives.fit import Fit, fit
 from tacitly.replay.settings import Settings
 from tacitly.store import loading, log, problems, pruning, runs, schedules
 from tacitly.store.database import Database
@@ -34,6 +33,9 @@ from tacitly.usecases.options import (
 from tacitly.usecases.results import DEFINITION
 from tacitly.usecases.runs import StoredRun
 from tacitly.usecases.splitting import split
+
+if TYPE_CHECKING:
+    from tacitly.objectives.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,10 @@ class StoredProblem:
             parts = split(connection, view, by)
         return ((label, self.start(own, background, "compare")) for label, own in parts.items())
 
-    def fit(self, settings: Settings, method: str, passes: int) -> Fit:
+    def fit(self, settings: Settings, method: str, passes: int) -> "Fit":
+        # It loads SciPy and HiGHS, which would slow every command.
+        from tacitly.objectives.fit import fit
+
         if not (decisions := list(self._log(settings).decisions(self._database))):
             raise InputError(f"{self.name!r} has no decision to fit. Load some with `tacitly ingest`.")
         return fit(self.family(), decisions, settings, method, passes)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import sparse
 
 from tacitly.learners.pooled.fitting import with_slips
 from tacitly.learners.pooled.pools import Indices, Menus
@@ -41,6 +40,8 @@ class Panel:
 
     def fitted(self, common: Vector, shrinkage: Shrinkage) -> Vector:
         """One row of weights for each expert, by Newton's method."""
+        from scipy import sparse
+
         people, menus, centre = int(self.whose.max()) + 1, self.menus, shrinkage.sharpness * common
         points = np.tile(centre, (people, 1))
         if not shrinkage.spread:
