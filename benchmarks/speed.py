@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyomo.environ as pyo
 import peers
 import tacitly
 from harness import Bench, measured_command, seconds
+from quality import travellers
 from tacitly.families import load_family
 from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
@@ -21,6 +23,7 @@ from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import run
+from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
 from tacitly.store.database import locate, raw
@@ -48,7 +51,7 @@ def _through_a_worker(bench: Bench, label: str, simulation: Simulation) -> float
         before = _size(store, *tables)
         stored = seconds(lambda: problem.learn(background=True, **_MWU).wait(), 3)
     memory = seconds(lambda: run(simulation.family, simulation.log, Settings(**_MWU), simulation.truth), 3)
-    bench.ratio(f"{label}: through a worker / in memory", stored, memory, most=1.5)
+    bench.ratio(f"{label}: through a worker / in memory", stored, memory, most=1.3)
     dense = 8 * len(problem.run().weights())
     sizes = f"{(_size(store, *tables) - before) / 3 / rounds:,.0f} (a dense iterate: {dense:,}); "
     sizes += f"{logged / rounds:,.0f} for the decision"
@@ -144,6 +147,16 @@ def long_logs(bench: Bench) -> None:
         bench.ratio(f"20,000 / 2,000 decisions, {learner}: peak memory", ten[1], one[1], most=1.5, unit="MB")
 
 
+def long_logs_of_people(bench: Bench) -> None:
+    simulation = simulate("knapsack", 5000, bench.seed, size=8, noise=0.2)
+    problems = [bench.stored(simulation), bench.stored(simulation, 500)]
+    for command, *flags in (("learn", "--learner", "likelihood"), ("diagnose",)):
+        long, short = (measured_command(command, problem.name, *flags) for problem in problems)
+        work = f"5,000 / 500 noisy decisions, {flags[-1] if flags else command}"
+        bench.ratio(f"{work}: time", long[0], short[0], most=12)
+        bench.ratio(f"{work}: peak memory", long[1], short[1], most=1.5, unit="MB")
+
+
 def relearning(bench: Bench) -> None:
     simulation = bench.shanghai()
     problem = bench.stored(simulation, 24_226)
@@ -163,6 +176,30 @@ def start_up(bench: Bench) -> None:
     )
     heavy = seconds(lambda: subprocess.run([sys.executable, "-c", "import pyomo.environ, pandas, celery"]), 5)
     bench.ratio("tacitly --help / importing Pyomo, pandas and Celery", ours, heavy, most=1 / 3)
+
+
+def reading_weights(bench: Bench) -> None:
+    (problem := bench.stored(simulate("knapsack", 50, bench.seed, size=8))).learn()
+    commands = (
+        [Path(sys.executable).with_name("tacitly"), "weights", problem.name],
+        [sys.executable, "-c", "import numpy, sqlalchemy, psycopg"],
+    )
+    times = [
+        [seconds(partial(subprocess.run, one, capture_output=True, check=True)) for one in commands] for _ in range(7)
+    ]
+    bench.ratio("tacitly weights / importing NumPy, SQLAlchemy and psycopg", *np.min(times, axis=0), most=1.3)
+
+
+def against_xlogit(bench: Bench) -> None:
+    features, log = travellers(bench)["ModeCanada"]
+    theirs = seconds(lambda: peers.xlogit_ratios(log, features), 3)
+    family = load_family("choice", {"features": features})
+    memory = seconds(lambda: run(family, log, Settings()).carry_out([FindingRanges()]))
+    (problem := tacitly.connect().create("canada", "choice", features=features)).ingest(log)
+    bench.ratio("ModeCanada, weights with ranges: in memory / xlogit", memory, theirs, most=5)
+    bench.ratio(
+        "ModeCanada, weights with ranges: stored / xlogit", seconds(lambda: problem.learn().ranges()), theirs, most=10
+    )
 
 
 def _purchases(path: Path, rows: int, seed: int) -> Path:
@@ -226,8 +263,11 @@ ALL = [
     tour,
     large_auto,
     long_logs,
+    long_logs_of_people,
     relearning,
     start_up,
+    reading_weights,
+    against_xlogit,
     loading,
     pages,
 ]

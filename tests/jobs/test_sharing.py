@@ -13,7 +13,7 @@ from support import dies, sql, until
 from tacitly import Decision, InputError
 from tacitly.jobs import leased_storage, runner
 from tacitly.replay.settings import Settings
-from tacitly.runs import stages
+from tacitly.runs import sharing
 from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.leases import Lease
@@ -54,10 +54,9 @@ def test_two_workers_share_one_replay(store, processes):
     workers = [processes.worker() for _ in range(2)]
     notes.mkdir()
     run = problem.learn(learner="likelihood", background=True)
-    until(
-        lambda: sql(None, "select 1 from tacitly.jobs where stage = 'solve' and owner is not null having count(*) = 2")
-    )
-    until(lambda: run._run.row().seconds_left)
+    both = "select 1 from tacitly.jobs where stage = 'solve' and owner is not null having count(*) = 2"
+    until(lambda: sql(None, both))
+    until(lambda: len(list(notes.iterdir())) == 2 and run._run.row().seconds_left)
     notes.rename("seen")
     assert_same(run.wait(), alone)
     assert {int(path.name) for path in Path("seen").iterdir()} == {
@@ -95,7 +94,7 @@ def test_jobs_in_any_order_give_the_same_result_as_features_appear(store, monkey
     (problem := store.create("p", "knapsack")).ingest(log)
     settings = {"learner": "likelihood", "holdout": 0.5}
     alone = problem.learn(**settings)
-    monkeypatch.setattr(stages, "_PART_SECONDS", 2e-4)
+    monkeypatch.setattr(sharing, "_PART_SECONDS", 2e-4)
     monkeypatch.setattr(leased_storage, "SLICE_SECONDS", 0)
     run, done = problem._problem.start(Settings(**settings), background=True), []
     while held := list(iter(lambda: Lease.take(locate(), run.id), None)):

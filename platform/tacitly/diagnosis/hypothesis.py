@@ -79,7 +79,7 @@ class Hypothesis:
         )
         rows = extended(own.rows, size)
         if self.split is not None:
-            start, free, rows = np.tile(start, 2), np.tile(free, 2), np.kron(np.eye(2), rows).reshape(-1, 2 * size)
+            start, free, rows = np.tile(start, 2), np.tile(free, 2), np.block([[rows, 0 * rows], [0 * rows, rows]])
         return Prior(start / (np.abs(start).sum() or 1.0), free, rows, 1)
 
     def _likelihood(self, among: Mask) -> tuple[Likelihood, Indices]:

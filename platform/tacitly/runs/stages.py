@@ -3,12 +3,11 @@
 A stage's fields are all that it needs to go on, so another process can take it up between two slices.
 """
 
-import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import islice, pairwise
+from itertools import islice
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -24,9 +23,9 @@ from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan, make_plan
-from tacitly.replay.scaled_case import ScaledCase, is_listed
+from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.totals import POLICIES
-from tacitly.runs import auto
+from tacitly.runs import auto, sharing
 from tacitly.runs.gauging import gauged, summed_log_loss
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.vectors import Vector
@@ -34,8 +33,6 @@ from tacitly.vectors import Vector
 T = TypeVar("T")
 MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
-_MOST_PARTS = 16
-_PART_SECONDS = 0.3
 _MOST_IN_SLICE = 20_000
 _MOST_HELD = 1_500_000
 """In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""
@@ -120,16 +117,12 @@ class Replaying(Stage):
 
     def _shared(self, replay: Replay, total: int) -> list[Stage]:
         """Playing the rounds whose errands are solved, beside solving those of the next. None if it is not worth it."""
-        played, errands = replay.totals.rounds, replay.learner.errands()
-        if not (unsolved := [one for one in errands if one.number not in replay.solved and one.due <= total]):
+        errands = sharing.next_errands(replay, total)
+        if len(parts := sharing.split(len(errands), self.seconds_each)) < 2:
             return []
-        # Half of what is planned, so that the other half can be solved while these rounds are played.
-        ready, half = unsolved[0].due - 1, (errands[-1].due - played + 1) // 2
-        unsolved = [one for one in unsolved if one.due <= ready + half]
-        if len(spans := _split(len(unsolved), self.seconds_each)) < 2:
-            return []
-        playing: list[Stage] = [Replaying(self.seconds_each, ready)] if ready > played else []
-        return playing + [Solving(unsolved[begin:end]) for begin, end in spans]
+        ready = errands[0].due - 1
+        playing: list[Stage] = [Replaying(self.seconds_each, ready)] if ready > replay.totals.rounds else []
+        return playing + [Solving([errands[k] for k in part]) for part in parts]
 
 
 @dataclass(frozen=True)
@@ -140,19 +133,11 @@ class Solving(Stage):
     errands: list[Errand]
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        replay, started, solved = storage.replay(), time.monotonic(), []
-        played, space = replay.totals.rounds, replay.space
-        rounds = sorted({errand.about for errand in self.errands})
-        earlier = [round for round in rounds if round <= played]
-        decisions = dict(zip(earlier, storage.played(earlier), strict=True)) if earlier else {}
-        decisions |= enumerate(islice(storage.unplayed(), max(rounds[-1] - played, 0)), played + 1)
+        started = time.monotonic()
         with one_thread():
-            for errand in _within(storage.slice_seconds, self.errands):
-                scaled = ScaledCase(storage.family, decisions[errand.about], replay.plan.solver, space)
-                if len(scaled.space.names) > len(errand.weights):
-                    # With new features the learner will ask other questions, so the replay must get there first.
-                    return Done([Replaying()])
-                solved.append((errand, scaled.sighting(errand.weights)))
+            solved = list(_within(storage.slice_seconds, sharing.answers(storage, self.errands)))
+        if not solved:
+            return Done([Replaying()])
         storage.save_solved(solved)
         if left := self.errands[len(solved) :]:
             return Solving(left)
@@ -176,13 +161,6 @@ def _tests(storage: RunStorage, plan: Plan, seconds_each: float) -> list[Stage]:
     return parts or [Concluding()]
 
 
-def _split(count: int, seconds_each: float) -> list[tuple[int, int]]:
-    """Spans for several processes to share, where so many pieces of work take long enough to be worth it."""
-    parts = min(_MOST_PARTS, max(1, math.floor(count * seconds_each / _PART_SECONDS)))
-    edges = np.linspace(0, count, parts + 1).astype(int).tolist()
-    return [(begin, end) for begin, end in pairwise(edges) if begin < end]
-
-
 @dataclass(frozen=True)
 class Evaluating(Stage):
     """Tries fixed weights on the decisions of the rounds `first` to `last`."""
@@ -194,8 +172,8 @@ class Evaluating(Stage):
 
     @classmethod
     def parts(cls, purpose: Purpose, first: int, last: int, seconds_each: float) -> list[Stage]:
-        spans = _split(max(last + 1 - first, 0), seconds_each)
-        return [cls(purpose, first + begin, first + end - 1) for begin, end in spans]
+        spans = sharing.split(max(last + 1 - first, 0), seconds_each)
+        return [cls(purpose, first + span[0], first + span[-1]) for span in spans]
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         solver = storage.settings.oracle()

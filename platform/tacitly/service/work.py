@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -45,7 +46,7 @@ def _end_with(parent: int) -> None:
     """Or a model that hangs would outlive a service that was killed."""
     while os.getppid() == parent:
         time.sleep(1)
-    os._exit(1)
+    os.kill(os.getpid(), signal.SIGKILL)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,46 @@
+"""Spreading a run's solves over processes. Timing decides how the work is split, and never what comes of it."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice, pairwise
+
+import numpy as np
+
+from tacitly.learners.base import Errand
+from tacitly.learners.pooled.pools import Sighting
+from tacitly.replay.loop import Replay
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.runs.storage import RunStorage
+
+_MOST_PARTS = 16
+_PART_SECONDS = 0.3
+"""Taking a job and storing its result costs about a tenth of this."""
+
+
+def split(count: int, seconds_each: float) -> list[range]:
+    """So many pieces of work in several parts, where they take long enough to be worth it."""
+    parts = min(_MOST_PARTS, max(1, math.floor(count * seconds_each / _PART_SECONDS)))
+    edges = np.linspace(0, count, parts + 1).astype(int).tolist()
+    return [range(begin, end) for begin, end in pairwise(edges) if begin < end]
+
+
+def next_errands(replay: Replay, total: int) -> list[Errand]:
+    """Those to solve now. They span half the planned rounds, so that one half is played while the other is solved."""
+    planned = replay.learner.errands()
+    unsolved = [one for one in planned if one.number not in replay.solved and one.due <= total]
+    half = (planned[-1].due - replay.totals.rounds + 1) // 2
+    return [one for one in unsolved if one.due < unsolved[0].due + half]
+
+
+def answers(storage: RunStorage, errands: list[Errand]) -> Iterator[tuple[Errand, Sighting]]:
+    """They end early where the run gains features, since the learner will then ask other questions."""
+    replay, rounds = storage.replay(), sorted({errand.about for errand in errands})
+    played = replay.totals.rounds
+    earlier = [round for round in rounds if round <= played]
+    decisions = dict(zip(earlier, storage.played(earlier), strict=True)) if earlier else {}
+    decisions.update(enumerate(islice(storage.unplayed(), max(rounds[-1] - played, 0)), played + 1))
+    for errand in errands:
+        scaled = ScaledCase(storage.family, decisions[errand.about], replay.plan.solver, replay.space)
+        if len(scaled.space.names) > len(errand.weights):
+            return
+        yield errand, scaled.sighting(errand.weights)
