@@ -20,6 +20,8 @@ def sparse() -> Any:
 
 def to_json(value: object) -> Any:
     """Plain dictionaries and lists. A class with a `to_json` of its own decides its form."""
+    if value is None or type(value) in (str, int, float, bool):
+        return value
     if isinstance(value, dict):
         return {key: to_json(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
