@@ -139,6 +139,24 @@ def loaded(store, name, simulation, folder, rounds=None, truth=True):
     return problem
 
 
+_PICKER = """
+import os, time
+SENSE, FEATURES = "max", ["a", "b", "c"]
+def features(params, chosen):
+    return dict(zip(FEATURES, params["options"][chosen]))
+def oracle(weights, params):
+    if os.path.exists({switch!r}):
+        {trouble}
+    return max(range(len(params["options"])), key=lambda k: sum(weights[f] * v for f, v in features(params, k).items()))
+"""
+
+
+def troubled_problem(store, name, switch, trouble):
+    """Its oracle picks one of some `options`, and first runs the line `trouble` while the path `switch` exists."""
+    Path("picker.py").write_text(_PICKER.format(switch=str(switch), trouble=trouble))
+    return store.create(name, "oracle", model="picker.py")
+
+
 def played(simulation, **settings):
     """The replay, its iterates and its per-round measures."""
     plan = make_plan(simulation.family, simulation.log, Settings.checked(**settings), len(simulation.log))

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from support import dies, sql, until
+from support import dies, sql, troubled_problem, until
 from tacitly import Decision, InputError
 from tacitly.jobs import leased_storage, runner
 from tacitly.replay.settings import Settings
@@ -18,28 +18,16 @@ from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.leases import Lease
 
-# It takes its time while the folder of notes exists, and leaves its process's id there.
-PICKER = """
-import os, time
-SENSE, FEATURES = "max", ["a", "b", "c"]
-def features(params, chosen):
-    return dict(zip(FEATURES, params["options"][chosen]))
-def oracle(weights, params):
-    if os.path.exists({notes!r}):
-        os.makedirs(os.path.join({notes!r}, str(os.getpid())), exist_ok=True)
-        time.sleep({seconds})
-        assert not params.get("fails") or len(os.listdir({notes!r})) < 2, "out of order"
-    return max(range(6), key=lambda k: sum(weights[f] * v for f, v in features(params, k).items()))
-"""
 
-
-def picker(store, seconds, count=60, **extra):
+def picker(store, seconds, count=60, fails=False):
+    """It takes its time while the folder of notes exists, and leaves its process's id there."""
     notes, rng = Path("notes").absolute(), np.random.default_rng(0)
-    Path("picker.py").write_text(PICKER.format(notes=str(notes), seconds=seconds))
+    trouble = f"os.makedirs(f'{notes}/{{os.getpid()}}', exist_ok=True); time.sleep({seconds})"
+    trouble += f"; assert len(os.listdir('{notes}')) < 2, 'out of order'" * fails
     menus = rng.integers(0, 20, (count, 6, 3))
     picks = (menus @ [1, 3, -1] + 4 * rng.gumbel(size=(count, 6))).argmax(axis=1)
-    log = [Decision(str(t), {"options": menus[t].tolist(), **extra}, int(picks[t])) for t in range(count)]
-    (problem := store.create("p", "oracle", model="picker.py")).ingest(log)
+    log = [Decision(str(t), {"options": menus[t].tolist()}, int(picks[t])) for t in range(count)]
+    (problem := troubled_problem(store, "p", notes, trouble)).ingest(log)
     return problem, notes
 
 
@@ -81,7 +69,7 @@ def test_a_failure_in_a_helper_is_reported_by_the_command(store, monkeypatch):
     problem, notes = picker(store, 0.06, count=200, fails=True)
     monkeypatch.setenv("TACITLY_CORES", "2")
     notes.mkdir()
-    with pytest.raises(InputError, match=r"picker.py, line 10 raised AssertionError: out of order"):
+    with pytest.raises(InputError, match=r"picker.py, line 8 raised AssertionError: out of order"):
         problem.learn(learner="likelihood")
 
 

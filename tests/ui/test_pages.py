@@ -17,7 +17,11 @@ from playwright.sync_api import Error, expect, sync_playwright
 import tacitly
 from servers import Site, installed
 from support import BASKETS, CASES, ROOT, Service, command, free_port, listening, loaded, until
+from tacitly.jobs import leased_storage, runner
+from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
+from tacitly.store.database import locate
+from tacitly.store.leases import Lease
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 PAGES = [
@@ -178,6 +182,21 @@ def test_what_if_and_steering_runs(shop, serve):
     page.keyboard.press("Enter")
     click(page, "Save schedule")
     expect(page.get_by_text("Relearns at 0 2 * * * (UTC)")).to_be_visible()
+
+
+def test_a_run_at_work_shows_its_early_weights_and_the_time_left(store, serve, monkeypatch, tmp_path):
+    monkeypatch.setattr(leased_storage, "SLICE_SECONDS", 0)
+    run = loaded(store, "shop", simulate("knapsack", 30, 0, size=4), tmp_path)._problem.start(Settings(), False)
+    visit = serve(TACITLY_LEASE_SECONDS="600")
+    while run.row().rounds < 5:
+        runner.do_slice(Lease.take(locate(), run.id), worker=False)
+    page = visit("utilities?problem=shop")
+    expect(page.get_by_text(re.compile(r"round 5 of 30\. About \d+ (s|min) left"))).to_be_visible()
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Download CSV").click()
+    shown = pd.read_csv(saved.value.path()).set_index("feature")["weight"].to_dict()
+    assert shown == pytest.approx(store.run(run.id).iterates().loc[5].to_dict())
+    assert "No worker is up" not in page.inner_text("body")
 
 
 def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serve, processes):

@@ -107,7 +107,8 @@ def _follow(chosen: ChosenRun) -> None:
     if (row := chosen.run.row()).status in ("done", "failed"):
         st.rerun()
     show_progress(row)
-    chosen.warn_if_idle()
+    if row.background or row.status == "stalled":
+        chosen.warn_if_idle()
     if row.rounds:
         round, objective = chosen.run.early_objective()
         weights = sorted(objective.common().weights().items(), key=lambda pair: objective.prominence(*pair))
