@@ -199,3 +199,25 @@ def test_a_day_beyond_the_fleet_gets_the_least_overload_and_a_notice(fleet, cli,
     assert (
         "demand of 9 exceeds the fleet's capacity of 8" in answer["notices"][0] and "1 in all" in answer["notices"][0]
     )
+
+
+@pytest.mark.parametrize("ids", ["dabc", "0123"])
+def test_arcs_under_other_names_are_not_taken_for_a_matrix(store, ids):
+    table = ARCS.replace(dict(zip("dabc", ids, strict=True))).to_csv(index=False, header=["Von", "Nach", "km"])
+    with pytest.raises(InputError, match=r"The columns are: Von, Nach, km. .* --map from=COLUMN --map to=COLUMN"):
+        store.create("fleet", "fleet", distances=io.StringIO(table), depot=ids[0])
+
+
+def test_a_limit_that_a_case_lacks_or_misnames_is_pointed_out(fleet, cli, write):
+    fleet.ingest(io.StringIO(LOG))
+    fleet.learn()
+    unread, unlimited = sorted(
+        cli(["recommend", "fleet", write("a.csv", "decision,stop,demand,Room\nx,a,3,4\n")])["notices"]
+    )
+    assert unread.startswith("Not read: 'Room'.") and "no `capacity`" in unlimited
+    assert cli(["recommend", "fleet", write("log.csv", LOG)])["notices"] == []
+
+
+def test_json_takes_clock_times_too():
+    with pytest.raises(InputError, match=r"closes at 540 \(9:00\), before it opens at 600.5 \(10:00\)"):
+        shortest(["a"], {"stops": {"a": {"earliest": "10:00:30", "latest": "9:00"}}}, distances=ARCS, depot="d")

@@ -177,3 +177,14 @@ def test_the_hauliers_log_goes_from_its_file_to_a_recommendation(cli):
         for rounds in (plan, day["stop"].astype(str).groupby(day["vehicle"]).agg(list))
     )
     assert sorted(sum(plan, [])) == sorted(set(day["stop"].astype(str))) and len(ours & theirs) > 0.5 * len(theirs)
+
+
+@pytest.mark.parametrize(
+    ("demand", "expected"), [(1, [["1", "5", "2"], ["3", "4"]]), (2, [["1", "2"], ["3", "4"], ["5"]])]
+)
+def test_a_new_customer_goes_between_its_neighbours_although_that_interrupts_a_habit(demand, expected):
+    nodes = pd.DataFrame({"node": range(7), "x": [0, 10, 10, -10, -10, 10, -11], "y": [0, -2, 2, -2, 2, 0, 0]})
+    result = tacitly.learn(days([[[1, 2], [3, 6, 4]]] * 12), "fleet", nodes=nodes, depot="0")
+    case = Decision("new", {"stops": dict.fromkeys("1234", 1) | {"5": demand}, "capacity": 3})
+    with pytest.warns(UserWarning):
+        assert result.recommend(case)[0]["chosen"] == expected

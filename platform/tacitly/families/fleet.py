@@ -141,7 +141,10 @@ class FleetFamily(Family):
         return {}
 
     def notices(self, decision: Decision) -> Iterable[str]:
-        if "duration" not in self.territory.tables and self.deliveries(decision.params).timing:
+        day = self.deliveries(decision.params)
+        if day.demand.any() and day.capacity == math.inf:
+            yield "Some days have demands but no `capacity`, so a vehicle holds any load. If it does not, give one."
+        if "duration" not in self.territory.tables and day.timing:
             yield "For the time windows, a unit of distance takes a minute. Else give the distances a `duration` column."
 
     def named_params(self, params: Params) -> Params:

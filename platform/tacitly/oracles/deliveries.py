@@ -57,6 +57,21 @@ class Deliveries:
         loads = self.loads(rounds)
         return np.where(loads > self.capacity * (1 + 1e-9), loads - self.capacity, 0.0)
 
+    def relocated(self, rounds: Rounds, place: int, costs: Vector) -> Rounds:
+        """With one stop moved to where it costs least, if that round then keeps every limit."""
+        rest = [own for round in rounds if (own := [other for other in round if other != place])]
+        alone: Rounds = [[]] * (len(rest) < len(rounds))
+        options = []
+        for k, round in enumerate(alone if len(rest) < self.least_rounds else [*rest, *alone]):
+            for turn, (a, b) in enumerate(pairwise([0, *round, 0])):
+                detour = costs[a, place] + costs[place, b] - (costs[a, b] if round else 0.0)
+                options.append((detour, k if round else len(rest), [*round[:turn], place, *round[turn:]]))
+        for _, k, longer in sorted(options):
+            late = self.timing and any(self.timing.delays(longer))
+            if not (late or len(longer) > self.most_stops or self.overloads([longer]).any()):
+                return [*rest[:k], longer, *rest[k + 1 :]]
+        return rounds
+
     def rounds(self, driven: Vector) -> Rounds:
         """Undoes `arcs`, for a plan that visits each stop once."""
         following, rounds = driven.argmax(axis=1).tolist(), []

@@ -89,6 +89,27 @@ class Day(LinearCase):
             found.append((list(own.values()), matrix, np.full(len(own), size * (_CONTEXT_SIZE if ending else 1.0))))
         return found
 
+    def _new_stops(self) -> dict[int, bool]:
+        """Those that have no habit yet, each with whether its zone has."""
+        left, places = {name.partition(TO)[0] for name in self.known}, self.places
+        return {k: f"zone {places.zones[k]}" in left for k, name in enumerate(places.names) if k and name not in left}
+
+    def best(self, profits: Vector) -> Answer:
+        answer = super().best(profits)
+        if (
+            self.planned
+            or not self.known
+            or not (strangers := [k for k, zoned in self._new_stops().items() if not zoned])
+        ):
+            return answer
+        # The weights would put a new stop wherever it interrupts no habit, however far away that is.
+        costs = -self.by_element(np.where([TO in name for name in self.features], 0.0, profits))
+        rounds = self._rounds(answer)
+        for place in strangers:
+            rounds = self.deliveries.relocated(rounds, place, costs.reshape(self.distances.shape))
+        x = self.deliveries.arcs(rounds).ravel()
+        return Answer(self.measure(x), x, answer.exact)
+
     def traits(self) -> Traits:
         is_distance = np.arange(len(self.features)) == 0
         return Traits.of(len(self.features), level=is_distance, sign=is_distance, size=self.sizes)
@@ -116,9 +137,8 @@ class Day(LinearCase):
             yield f"{cause}. The plan has the least overload that was found: {overload:g} in all."
         if day.timing and (late := [names[place] for round in rounds for place, _ in day.timing.delays(round)]):
             yield f"no plan was found that keeps all time windows. This one is late at {listing(late)}."
-        left = {name.partition(TO)[0] for name in self.known}
-        if new := [k for k, name in enumerate(names) if k and name not in left]:
-            zoned = sum(f"zone {self.places.zones[k]}" in left for k in new)
+        if new := self._new_stops():
+            zoned = sum(new.values())
             by = "the habits of the zone" if zoned == len(new) else "zone or distance" if zoned else "distance"
             yield f"{counted(len(new), 'stop', 'is', 'are')} new ({listing(names[k] for k in new)}), and placed by {by}."
 

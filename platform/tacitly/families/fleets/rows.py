@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from tacitly.decision import Decision, Json, Params
-from tacitly.errors import InputError
+from tacitly.errors import InputError, listing
 from tacitly.families.fleets.territory import TIMES, Territory
 from tacitly.families.layout import Header, Layout, Rows
 
@@ -52,6 +52,8 @@ class VisitRows:
             for role, values in columns.items():
                 if isinstance(values[k], str) or not math.isnan(values[k]):
                     own[role] = self._merged(rows, k, role, own.get(role), values[k])
+        if self.vehicle is None:
+            self._name_unread_columns()
         params: Params = {"depot": facts.pop(self.depot, {}), "stops": dict(facts)}
         if "demand" in columns and not all("demand" in own for own in facts.values()):
             self.header.notice("Some stops have an empty demand. It is as the table of stops says, or else zero.")
@@ -59,6 +61,16 @@ class VisitRows:
             if row := rows.shared(at):
                 params[role] = row.numbers(at)[0]
         return params, None if self.vehicle is None else self._rounds(rows, stops, rows.texts(self.vehicle))
+
+    def _name_unread_columns(self) -> None:
+        """A limit under another name would be broken without a word."""
+        header = self.header
+        of_plans = [header.alias(role).casefold() for role in ("vehicle", "sequence")]
+        names = (header.names[at] for at in header.unclaimed())
+        if unread := [repr(name) for name in names if name and name.casefold() not in of_plans]:
+            header.notice(
+                f"Not read: {listing(unread)}. If one holds a demand, a limit or a window, name it with --map."
+            )
 
     def _merged(self, rows: Rows, row: int, role: str, earlier: Json, value: Json) -> Json:
         stop = rows.texts(self.stop)[row] if earlier is not None or (role == "demand" and value < 0) else ""

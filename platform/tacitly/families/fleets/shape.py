@@ -1,12 +1,13 @@
 """A fleet's decision in its one stored form."""
 
+import re
 from itertools import groupby
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, unknown
 from tacitly.families import shapes
 from tacitly.families.fleets.rows import OF_THE_DAY, numbers_of_a_stop
-from tacitly.families.fleets.territory import TO, Territory
+from tacitly.families.fleets.territory import TIMES, TO, Territory
 
 
 def shaped(territory: Territory, params: Params, chosen: Json) -> tuple[Params, Json]:
@@ -46,6 +47,8 @@ def _facts(territory: Territory, stop: str, given: Json) -> Params:
             raise unknown("fact about a stop", name, (*numbers, "zone"))
         if value is not None and name == "zone":
             facts[name] = str(value)
+        elif name in TIMES and (clock := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", str(value))):
+            facts[name] = 60 * int(clock[1]) + int(clock[2]) + int(clock[3] or 0) / 60
         elif value is not None:
             facts[name] = shapes.number(value, f"The {name} of {stop!r}", -1e99 if name in territory.axes else 0)
     if len(facts.keys() & set(territory.axes)) == 1:

@@ -16,6 +16,11 @@ TIMES = ("earliest", "latest", "service")
 _EARTH_KM = 6371.0
 
 
+def _minutes(value: float) -> str:
+    """The log may have given it as a clock time."""
+    return f"{value:g} ({value // 60:.0f}:{int(value % 60):02})" if 60 <= value < math.inf else f"{value:g}"
+
+
 class Territory:
     def __init__(self, spec: Spec) -> None:
         self.depot, self.usual = spec["depot"], spec.get("stops", {})
@@ -77,17 +82,17 @@ class Territory:
         )
         timing = Timing(ways.get("duration", ways["distance"]), earliest, latest, service)
         for k, place in enumerate(facts):
-            window = f"The window of {place!r} is impossible: it closes at {latest[k]:g}"
+            window = f"The window of {place!r} is impossible: it closes at {_minutes(latest[k])}"
             if latest[k] < earliest[k]:
-                raise InputError(f"{window}, before it opens at {earliest[k]:g}. Correct one of them.")
+                raise InputError(f"{window}, before it opens at {_minutes(earliest[k])}. Correct one of them.")
             for late, delay in timing.delays([k]) if k else ():
                 if late:
                     raise InputError(
-                        f"{window}, and no vehicle can be there before {latest[k] + delay:g}. "
+                        f"{window}, and no vehicle can be there before {_minutes(latest[k] + delay)}. "
                         "Correct the window or the travel times."
                     )
                 raise InputError(
-                    f"The window of {place!r} is impossible: no vehicle can serve it and be back by {latest[0]:g}, "
+                    f"The window of {place!r} is impossible: no vehicle can serve it and be back by {_minutes(latest[0])}, "
                     "when the depot closes. Correct the windows or the travel times."
                 )
         return timing

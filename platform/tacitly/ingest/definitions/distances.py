@@ -74,7 +74,10 @@ def _matrix_begins(header: TableHeader) -> int | None:
     width = _width(header)
     below = (cells for line, cells in header.table.rows() if line > header.line and isinstance(cells, list))
     height = len(list(islice((cells for cells in below if any(map(text_of, cells))), width + 1)))
-    if width < 2 or height not in (width - 1, width):
+    above = (cells for line, cells in islice(header.table.rows(), header.line) if line < header.line)
+    # The last rows of any table of arcs are square too.
+    is_an_end = any(sum(map(bool, map(text_of, cells))) >= width for cells in above if isinstance(cells, list))
+    if width < 2 or height not in (width - 1, width) or is_an_end:
         return None
     # With no ids at all, the corner is a stop's distance from itself.
     return int(height < width and not re.fullmatch(r"0([.,]0*(e\+0+)?)?", text_of(header.cells[0])))
