@@ -78,7 +78,7 @@ def trusted_answer(bench: Bench) -> None:
 
 
 def _gain_of_bare_processes(seed: int) -> float:
-    code = f"import solves, time; t = time.time(); solves.supply_log({_LARGE}, 30, {seed}); print(time.time() - t)"
+    code = f"import solves, time; t = time.time(); solves.supply_log({_LARGE}, 20, {seed}); print(time.time() - t)"
 
     def together(count: int) -> float:
         words, folder = [sys.executable, "-c", code], Path(__file__).parent
@@ -96,7 +96,7 @@ def _through_workers(problem: tacitly.Problem) -> None:
 
 
 def two_cores(bench: Bench) -> None:
-    problem, gains = _stored(SUPPLY, supply_log(_LARGE, 50, bench.seed)), {}
+    problem, gains = _stored(SUPPLY, supply_log(_LARGE, 40, bench.seed)), {}
     before = _gain_of_bare_processes(bench.seed)
     gains["in the foreground on two cores"] = _explained(problem.learn, 1) / _explained(problem.learn, 2)
     times = []

@@ -46,8 +46,8 @@ class FillsPools(KeepsPools):
 
     def fill_pools(self, feedback: Feedback, played: Vector) -> None:
         round = feedback.round
-        # The first iterates change quickly, so a plan must not outlive them by much.
-        self._plan(round, round + min(round // 4, _MOST_AHEAD), played)
+        # The first iterates change quickly. Planning twice as far ahead made ranges hold less often.
+        self._plan(round, round + min(round // 8, _MOST_AHEAD), played)
         self.asked = np.vstack([self.asked[1 - self.remembers :], played])
         sightings = {round: [feedback.question.sighting(played)]}
         due = self._next_errands(int((self.planned_rounds[:, 0] == round).sum()))
