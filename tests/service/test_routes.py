@@ -1,8 +1,10 @@
 """The HTTP service, as a real server on loopback."""
 
 import json
+import os
 import re
 import shlex
+import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -189,25 +191,35 @@ def test_a_model_that_hangs_or_crashes_stalls_no_logging(store, shop, processes,
     def plan(id, mood, mark="unused"):
         return {"decision": id, "params": {"mood": mood, "mark": str(tmp_path / mark)}, "chosen": {"x": 4}}
 
+    def hanging_process(mark):
+        return int(until(lambda: (tmp_path / mark).exists() and (tmp_path / mark).read_text()))
+
     moody = store.create("moody", "model", model=write("moody.py", MOODY))
     moody.log(plan(0, "fine")["params"], {"x": 4})
     moody.learn(learner="fixed")
-    service, path = Service(processes, "--solves 1 --time-limit 25"), "/v1/problems/moody/"
+    service, path = Service(processes, "--solves 1 --time-limit 600"), "/v1/problems/moody/"
     with ThreadPoolExecutor(2) as pool:
         stuck = [
             pool.submit(service.ask, "POST", path + route, plan(1, "hangs", route))
             for route in ("recommendations", "decisions")
         ]
-        until(lambda: all((tmp_path / route).exists() for route in ("recommendations", "decisions")))
+        hanging = [hanging_process(route) for route in ("recommendations", "decisions")]
         assert service.ask("POST", PLAN, {"params": SHELF})[0] == 429
         assert (
             service.ask("POST", LOG, basket(1))[0] == service.ask("POST", path + "decisions", plan(2, "fine"))[0] == 200
         )
         assert not any(future.done() for future in stuck)
-        assert [future.result()[0] for future in stuck] == [504, 504]
-    assert all(dies(int((tmp_path / route).read_text())) for route in ("recommendations", "decisions"))
+        for pid in hanging:
+            os.kill(pid, signal.SIGKILL)
+        assert [future.result()[0] for future in stuck] == [502, 502]
     assert service.ask("POST", path + "recommendations", plan(3, "crashes"))[0] == 502
     assert service.ask("POST", path + "recommendations", plan(4, "fine"))[1]["recommendations"][0]["chosen"] == {"x": 4}
+
+    # On a busy machine a process is slow to start, so the limit is tried on one that has answered before.
+    hasty = Service(processes, "--solves 1 --time-limit 25")
+    until(lambda: hasty.ask("POST", path + "recommendations", plan(5, "fine"))[0] == 200, 200)
+    assert hasty.ask("POST", path + "recommendations", plan(6, "hangs", "late"))[0] == 504
+    assert dies(hanging_process("late"))
 
 
 def test_no_request_that_the_description_allows_or_resembles_is_a_500(service, store, shop, tmp_path):
