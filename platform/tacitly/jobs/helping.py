@@ -14,7 +14,7 @@ _GRACE_SECONDS = 1.0
 @contextlib.contextmanager
 def helpers(database: Database, run: int) -> Iterator[Callable[[int], None]]:
     """Yields a function that brings their number up to its argument. One that has ended is not replaced."""
-    started: list[subprocess.Popen[str]] = []
+    started: list[subprocess.Popen[bytes]] = []
 
     def at_least(count: int) -> None:
         while len(started) < count:
@@ -32,7 +32,7 @@ def helpers(database: Database, run: int) -> Iterator[Callable[[int], None]]:
             process.wait()
 
 
-def _start(database: Database, run: int) -> subprocess.Popen[str]:
+def _start(database: Database, run: int) -> subprocess.Popen[bytes]:
     # A fresh interpreter, since a fork would copy the locks of this one's threads. In a session of its own, Ctrl-C
     # reaches only the command.
     code = f"from tacitly.jobs.runner import help_with; help_with({run}, {os.getpid()})"
@@ -43,6 +43,5 @@ def _start(database: Database, run: int) -> subprocess.Popen[str]:
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        text=True,
         start_new_session=True,
     )

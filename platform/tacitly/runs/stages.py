@@ -102,7 +102,8 @@ class Replaying(Stage):
     def _play(self, storage: RunStorage, replay: Replay) -> float:
         """One slice. Returns the seconds of a solve."""
         totals, last, started = replay.totals, self.until or storage.total, time.monotonic()
-        decisions, calls, solved = islice(storage.unplayed(), last - totals.rounds), totals.calls, len(replay.solved)
+        decisions, before = islice(storage.unplayed(), last - totals.rounds), totals.calls
+        solves_all_itself = not replay.solved
         while totals.rounds < last:
             storage.save_rounds(replay, replay.play(decisions, storage.slice_seconds / 2))
             if time.monotonic() >= started + storage.slice_seconds:
@@ -111,9 +112,9 @@ class Replaying(Stage):
             max(end - max(cut, storage.scored_until(purpose)), 0) for purpose, (cut, end) in _spans(storage).items()
         ]
         left = (storage.total - totals.rounds) * totals.calls // totals.rounds + len(POLICIES) * sum(tested)
-        storage.advanced(totals.calls - calls, left)
-        own = totals.calls - calls - solved + len(replay.solved)
-        return (time.monotonic() - started) / own if own > 0 and not solved else self.seconds_each
+        calls = totals.calls - before
+        storage.advanced(calls, left)
+        return (time.monotonic() - started) / calls if calls and solves_all_itself else self.seconds_each
 
     def _shared(self, replay: Replay, total: int) -> list[Stage]:
         """Playing the rounds whose errands are solved, beside solving those of the next. None if it is not worth it."""

@@ -222,11 +222,9 @@ class StoredRun(Results):
 
     def _notices(self) -> list[str]:
         own, newest = self._definitions()
-        return (
-            []
-            if own == newest
-            else [f"Run {self.id} follows definition {own}. To use definition {newest}, learn again."]
-        )
+        if own == newest:
+            return []
+        return [f"Run {self.id} follows definition {own}. To use definition {newest}, learn again."]
 
     def against(self, run: int) -> Duel:
         """On the decisions that both runs held out."""
