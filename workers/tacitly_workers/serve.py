@@ -24,7 +24,7 @@ _HEAVY = {
     "model": ("tacitly.families.user.case", "tacitly.families.user.pyomo_source"),
     "knapsack": ("tacitly.oracles.knapsack_kernel",),
     "fleet": ("tacitly.families.fleets.day", "tacitly.oracles.fleet_search"),
-    "route": ("tacitly.oracles.path_kernel",),
+    "route": ("tacitly.replay.trip_kernel",),
 }
 
 

@@ -1,6 +1,7 @@
 """Fixed weights tried on decisions."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tacitly.families.base import Family
 from tacitly.oracles.base import Solver
 from tacitly.replay.loop import one_thread
 from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.scaled_table import ScaledTable, fits_table
 from tacitly.replay.space import Space
 from tacitly.replay.totals import POLICIES
 from tacitly.replay.truth import Truth
@@ -16,6 +18,7 @@ from tacitly.vectors import Vector
 
 SCORES = ("match", "overlap", "objective_error", "solution_error")
 UNTRAINED = "untrained"
+_AT_ONCE = 250
 Scores = dict[str, Vector]
 """By policy: one row for each of SCORES, one column for each decision."""
 
@@ -37,17 +40,37 @@ def score(
     normalised = {name: weights / space.size(weights) for name, weights in policies.items()}
     keys = {name: weights.tobytes() for name, weights in normalised.items()}
     distinct = {keys[name]: weights for name, weights in normalised.items()}
-    rows: dict[bytes, list[tuple[float, ...]]] = {key: [] for key in distinct}
-    known = Truth(truth)
+    policy_rows, known = list(distinct.values()), Truth(truth)
+    parts, left = [np.zeros((len(distinct), len(SCORES), 0))], iter(decisions)
     with one_thread():
-        for decision in decisions:
-            scaled = ScaledCase(family, decision, solver, space)
-            true = known.of(scaled)
-            for key, weights in distinct.items():
-                outcome = scaled.ask(weights if scaled.space is space else scaled.space.prior().padded(weights))
-                loss = np.nan if true is None else scaled.solution_error(outcome, true)
-                rows[key].append((outcome.match, outcome.overlap, outcome.error, loss))
-    return {name: np.array(rows[key], float).reshape(-1, len(SCORES)).T for name, key in keys.items()}
+        for decision in left:
+            if truth is None and fits_table(family, space, solver):
+                parts.append(_on_menus(family, space, policy_rows, [decision, *islice(left, _AT_ONCE - 1)]))
+            else:
+                parts.append(_of_one(ScaledCase(family, decision, solver, space), policy_rows, known)[..., None])
+    scores = dict(zip(distinct, np.concatenate(parts, axis=2), strict=True))
+    return {name: scores[key] for name, key in keys.items()}
+
+
+def _of_one(scaled: ScaledCase, policies: list[Vector], known: Truth) -> Vector:
+    """Policies by SCORES."""
+    rows, true = [], known.of(scaled)
+    for weights in policies:
+        grown = len(scaled.space.names) > len(weights)
+        outcome = scaled.ask(scaled.space.prior().padded(weights) if grown else weights)
+        loss = np.nan if true is None else scaled.solution_error(outcome, true)
+        rows.append((outcome.match, outcome.overlap, outcome.error, loss))
+    return np.array(rows, float)
+
+
+def _on_menus(family: Family, space: Space, policies: list[Vector], decisions: list[Decision]) -> Vector:
+    """Policies by SCORES by decisions."""
+    table, unknown = ScaledTable.of(family, space, decisions), np.full(len(decisions), np.nan)
+    scores = np.array([(match, match, errors, unknown) for match, errors in map(table.ask, policies)])
+    for k, decision in enumerate(decisions):
+        if decision.truth or not table.known[k]:
+            scores[..., k] = _of_one(ScaledCase(family, decision, Solver(), space), policies, Truth(None))
+    return scores
 
 
 def agreement(scores: Vector) -> Vector:

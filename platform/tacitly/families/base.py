@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
@@ -16,6 +16,7 @@ from tacitly.families.case import Amounts, Case, LinearCase
 from tacitly.families.context import ContextCase
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout
+from tacitly.families.menu_table import MenuTable
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.case import AmendedCase
 from tacitly.families.rules.syntax import parse_cost
@@ -220,6 +221,10 @@ class Family(ABC):
 
     @abstractmethod
     def prepare(self, decision: Decision, solver: Solver) -> Case: ...
+
+    def table(self, decisions: Sequence[Decision], position: Mapping[str, int]) -> MenuTable:
+        """Where it `lists_solutions`: those of many logged decisions at once, without rules and added costs."""
+        raise TypeError(f"{type(self).__name__} lists no solutions.")
 
     def rows(self, decision: Decision) -> Iterable[Params]:
         """The decision as table rows that load back to it."""

@@ -1,7 +1,7 @@
 """One option out of a few."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tacitly.families.columns import feature_matrix
 from tacitly.families.curves import BEND
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.menu_table import MenuTable, menu_table
 from tacitly.oracles.base import Solution, Solver
 from tacitly.oracles.knapsack import Knapsack
 from tacitly.vectors import Matrix, Vector
@@ -202,6 +203,10 @@ class ChoiceFamily(Family):
 
     def prepare(self, decision: Decision, solver: Solver) -> Menu:
         return Menu(self.columns, decision, solver)
+
+    def table(self, decisions: Sequence[Decision], position: Mapping[str, int]) -> MenuTable:
+        contexts = [self.context_of(decision.params) if self.context else {} for decision in decisions]
+        return menu_table(decisions, self.columns, contexts, position)
 
     def invariances(self, features: list[str]) -> Vector:
         """Only differences between the options' constants matter."""

@@ -14,7 +14,7 @@ _HEAD_START = 0.1
 
 
 @lru_cache(maxsize=64)
-def _crossed(features: tuple[str, ...], context: tuple[str, ...]) -> tuple[str, ...]:
+def crossed_names(features: tuple[str, ...], context: tuple[str, ...]) -> tuple[str, ...]:
     return features + tuple(f"{feature} | {name}" for name in context for feature in features)
 
 
@@ -24,7 +24,7 @@ class ContextCase(Case):
         self.inner, self.latent, self.symmetric = inner, inner.latent, inner.symmetric
         self.prices = inner.prices
         self.q = np.concatenate([[1.0], values[:, 0]])
-        self.features = _crossed(inner.features, names)
+        self.features = crossed_names(inner.features, names)
         if isinstance(inner.unlogged, np.ndarray):
             self.unlogged = np.tile(inner.unlogged, len(self.q))
         if isinstance(inner.offsets, np.ndarray):

@@ -76,18 +76,20 @@ class SimilarDecision(Habit):
 
     @cached_property
     def _table(self) -> tuple[list[str], Vector, Vector]:
-        """The parameters' names, their values by decision, and their spreads."""
-        rows = [dict(_leaves(decision.params, "")) for decision in self.earlier]
+        """The parameters' names, their values by decision, and the weights of their squared differences."""
+        rows = [_leaves(decision.params, "", {}) for decision in self.earlier]
         names = list(dict.fromkeys(name for row in rows for name in row))
-        values = np.array([[row.get(name, 0.0) for name in names] for row in rows])
-        return names, values, np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
+        values = np.array([[row.get(name, 0.0) for name in names] for row in rows], order="F")
+        return names, values, np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0) ** -2
 
     def guesses(self, decision: Decision) -> Iterator[Json]:
-        names, values, spreads = self._table
-        own = dict(_leaves(decision.params, ""))
-        apart = values - [own.get(name, 0.0) for name in names]
-        distances = np.round(apart**2 @ spreads**-2, 9)
-        return (self.earlier[k].chosen for k in np.argsort(distances, kind="stable"))
+        names, values, weights = self._table
+        own = _leaves(decision.params, "", {})
+        apart = values - np.array([own.get(name, 0.0) for name in names])
+        distances = (np.square(apart, out=apart) @ weights).round(9)
+        # The nearest usually fits, and then nothing need be sorted.
+        yield self.earlier[distances.argmin()].chosen
+        yield from (self.earlier[k].chosen for k in np.argsort(distances, kind="stable")[1:])
 
 
 def by_frequency(decisions: Sequence[Decision]) -> list[Json]:
@@ -96,14 +98,15 @@ def by_frequency(decisions: Sequence[Decision]) -> list[Json]:
     return [orjson.loads(chosen) for chosen, _ in counts.most_common()]
 
 
-def _leaves(value: Json, path: str) -> Iterator[tuple[str, float]]:
+def _leaves(value: Json, path: str, found: dict[str, float]) -> dict[str, float]:
     if isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value):
             if type(part) is float:
-                yield f"{path}/{key}", part
+                found[f"{path}/{key}"] = part
             else:
-                yield from _leaves(part, f"{path}/{key}")
+                _leaves(part, f"{path}/{key}", found)
     elif isinstance(value, int | float):
-        yield path, float(value)
+        found[path] = float(value)
     else:
-        yield f"{path}={value}", 1.0
+        found[f"{path}={value}"] = 1.0
+    return found

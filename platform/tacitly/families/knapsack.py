@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -42,8 +43,7 @@ class Basket(LinearCase):
         limits = np.full(count, family.most)
         if own := params.get("limits"):
             limits = np.array([own.get(item, family.most) for item in self.items])
-        bought = (decision.chosen or {}).get
-        self.chosen = np.array([bought(item, 0.0) for item in self.items])
+        self.chosen = np.fromiter(map((decision.chosen or {}).get, self.items, repeat(0.0)), float, count)
         budget = params["budget"]
         if not family.whole:
             self.leeway = half_units(self.chosen, family.rounding)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tacitly.decision import Params
 from tacitly.families.case import Traits
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.spec import Spec
@@ -130,6 +131,12 @@ class Network:
             return sparse.csr_array(self.matrix.T)
         rows = self.matrix.T[self.matrix.any(axis=0)]
         return sparse.csr_array(np.unique(rows / np.abs(rows).max(axis=1, keepdims=True), axis=0))
+
+    def ends(self, params: Params) -> tuple[int, int]:
+        """A trip's source and target in the graph."""
+        origin, destination = params["origin"], params["destination"]
+        source = self.sources[origin]
+        return source, source if destination == origin and not self.arc_ends else self.targets[destination]
 
     def elements(self, arcs: list[str]) -> list[int]:
         used = list(map(self.position.__getitem__, arcs))

@@ -33,13 +33,9 @@ class Trip(LinearCase):
     def __init__(self, network: Network, decision: Decision, solver: Solver) -> None:
         self.network, self.features, self.matrix = network, network.features, network.matrix
         self.elements = network.ids
-        origin, destination = decision.params["origin"], decision.params["destination"]
-        source, target, self.origin = network.sources[origin], network.targets[destination], origin
-        if network.arc_ends:
-            self.origin = network.tails[network.position[origin]]
-        elif destination == origin:
-            target = source
-        self.oracle = ShortestPath(network.graph, source, target, solver)
+        origin = decision.params["origin"]
+        self.origin = network.tails[network.position[origin]] if network.arc_ends else origin
+        self.oracle = ShortestPath(network.graph, *network.ends(decision.params), solver)
         used = np.array(network.elements(decision.chosen or []), np.intp)
         self.chosen = np.bincount(used, minlength=network.size).astype(float)
 

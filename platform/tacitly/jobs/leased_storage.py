@@ -6,7 +6,6 @@ from itertools import islice
 
 import sqlalchemy as sa
 
-from tacitly import config
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
@@ -44,7 +43,7 @@ class LeasedStorage(RunStorage):
         self._unsaved_ids: list[int] = []
         self._saved_space: Space | None = None
         self._concluded = False
-        self.has_company = self.run.background or config.cores() > 1
+        self.has_company = self.run.has_company
 
     def commit(self, left: Stage | Done) -> int:
         """Returns the number of new jobs."""

@@ -1,9 +1,11 @@
 """A step for each weight, which shrinks as that weight gathers evidence."""
 
+import sys
+
 import numpy as np
 from pydantic import PositiveFloat
 
-from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.base import Feedback, Learner, Multiplying, Options
 from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import Vector, extended
 
@@ -26,6 +28,9 @@ class Adaptive(Learner):
     def learn(self, feedback: Feedback) -> None:
         if feedback.mistake:
             self._move(feedback.gradient)
+
+    def multiplying(self, round: int) -> Multiplying | None:
+        return Multiplying(self.options.rate, sys.maxsize, self.evidence) if self.prior.only_positive else None
 
     def _move(self, gradient: Vector) -> None:
         prior = self.prior

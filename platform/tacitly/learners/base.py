@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
 from tacitly.families.case import Listing, Summed
-from tacitly.learners.pooled.pools import Sighting
+from tacitly.learners.pooled.pools import Pools, Sighting
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Matrix, Vector, total
 
@@ -87,6 +87,19 @@ class Feedback:
     """The answers to those of its errands that were solved ahead, by number. It takes out what it uses."""
 
 
+@dataclass(frozen=True)
+class Multiplying:
+    """A step that multiplies each weight by 1 − rate · gradient / the widest gradient, in place.
+
+    With `evidence`, which adds up the squared gradients, the factor is exp(−rate · gradient / √evidence).
+    """
+
+    rate: float
+    rounds: int
+    """For so many, this is all that the learner does."""
+    evidence: Vector = field(default_factory=lambda: np.zeros(0))
+
+
 class Learner(ABC):
     Settings: ClassVar[type[Options]] = Options
     saved: ClassVar[tuple[str, ...]] = ()
@@ -113,6 +126,18 @@ class Learner(ABC):
 
     @abstractmethod
     def learn(self, feedback: Feedback) -> None: ...
+
+    def steady_menus(self, round: int) -> int:
+        """How many whole menus, from this round on, leave its iterate as it is until the last. Zero if it cannot tell."""
+        return 0
+
+    def learn_menus(self, menus: Pools, counts: list[float]) -> None:
+        """As `learn` for each of them, if they are no more than its `steady_menus`."""
+        raise TypeError(f"{type(self).__name__} learns from one decision at a time.")
+
+    def multiplying(self, round: int) -> Multiplying | None:
+        """Its step from this round on, if that is so simple. Compiled rounds then take it in place of `learn`."""
+        return None
 
     def errands(self) -> list[Errand]:
         """Those still to be done, in order."""

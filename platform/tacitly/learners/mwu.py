@@ -6,9 +6,12 @@ from typing import Literal
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.base import Feedback, Learner, Multiplying, Options
 from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import Vector, extended, largest, total
+
+_RESCALING = 256
+"""Every so many rounds, the mass is kept from overflowing."""
 
 
 class Mwu(Learner):
@@ -65,9 +68,15 @@ class Mwu(Learner):
         if t & (t + 1) == 0 and (slower := self.rate(t + 1) / self.rate(t)) < 1:
             # The past is weighed again at the new rate; the anytime bound needs it.
             self.mass = self.first ** (1 - slower) * (self.mass / self.scale()) ** slower
-        if t % 256 == 0 and not 1e-30 < self.scale() < 1e30:
+        if t % _RESCALING == 0 and not 1e-30 < self.scale() < 1e30:
             self.mass = np.maximum(self.mass / self.scale(), 1e-200 * (self.first > 0))
         self._combine()
+
+    def multiplying(self, round: int) -> Multiplying | None:
+        if self.options.update != "linear" or not self.prior.only_positive:
+            return None
+        # Up to the next round in which `learn` does more. The weights are a view of the mass.
+        return Multiplying(self.rate(round), min((1 << round.bit_length()) - 1 - round, -round % _RESCALING))
 
     def grow(self, prior: Prior) -> None:
         known, self.prior = len(self.weights), prior

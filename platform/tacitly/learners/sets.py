@@ -151,6 +151,11 @@ class Prior:
     def signed(self) -> bool:
         return bool(self.free.any())
 
+    @property
+    def only_positive(self) -> bool:
+        """True if the weights must be positive, and nothing else limits them."""
+        return not (self.signed or len(self.rows) or self.oracle_limits)
+
     @cached_property
     def lower(self) -> Vector:
         return np.where(self.free, -np.inf, 0.0)

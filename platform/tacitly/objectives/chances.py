@@ -16,6 +16,7 @@ from tacitly.families.case import Answer
 from tacitly.oracles.base import SolveFailed, Solver, Unbounded
 from tacitly.replay.loop import one_thread
 from tacitly.replay.scaled_case import ScaledCase, is_listed
+from tacitly.replay.scaled_table import ScaledTable, fits_table
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector, extended
 
@@ -111,10 +112,11 @@ class Observed:
         def loss(x: Vector) -> float:
             trial = calibration(x)
             # Half an imagined slip keeps an exact log from claiming certainty.
-            doubt = -0.5 * np.log(trial.slips * (1 - trial.slips)) + x[0] ** 2 / 50 + (x[2] ** 2 + x[3] ** 2) / 8
+            doubt = -0.5 * np.log(trial.slips * (1 - trial.slips)) + x[0] ** 2 / 50 + x[2:] @ x[2:] / 8
             return float(doubt - np.log(self.chance_of_choice(trial)).sum())
 
-        fits = (minimize(loss, [start, -3, 0, 0], method="L-BFGS-B", bounds=[(-15, 15)] * 4) for start in (0.5, 4.0))
+        starts = ([start, -3] if self.listed else [start, -3, 0, 0] for start in (0.5, 4.0))
+        fits = (minimize(loss, start, method="L-BFGS-B", bounds=[(-15, 15)] * len(start)) for start in starts)
         return calibration(min(fits, key=lambda fit: fit.fun).x)
 
     def part(self, which: slice) -> "Observed":
@@ -140,7 +142,10 @@ class Chances:
 
 
 Trial = tuple[Decision, Vector, Vector]
-"""A logged decision, the weights to test on it, and those that stand for the run's final ones."""
+"""A logged decision, the weights to test on it, and those that stand for the run's final ones.
+
+Where solutions are listed, all trials have the same weights.
+"""
 
 
 def gauge(family: Family, space: Space, solver: Solver, trials: Iterable[Trial], earlier: int) -> Chances:
@@ -160,6 +165,10 @@ def gauge(family: Family, space: Space, solver: Solver, trials: Iterable[Trial],
 
 def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Trial]) -> list[Observed]:
     """One for either weights of a trial. The shortlists are those of the first."""
+    if fits_table(family, space, solver):
+        trials = list(trials)
+        if table := ScaledTable.whole(family, space, solver, [decision for decision, _, _ in trials]):
+            return _on_menus(table, list(map(space.prior().padded, trials[0][1:])))
     rows: tuple[list[Vector], list[Vector]] = ([], [])
     chosen, prior = [], space.prior()
     for decision, *given in trials:
@@ -173,6 +182,18 @@ def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Tri
     width = max(map(len, rows[0]))
     tables = (np.array([extended(row, width, np.inf) if len(row) < width else row for row in own]) for own in rows)
     return [Observed(table, np.array(chosen), is_listed(family, space)) for table in tables]
+
+
+def _on_menus(table: ScaledTable, policies: list[Vector]) -> list[Observed]:
+    menus = table.menus
+    order = table.order_with(menus.best_rows(table.values(policies[0])))
+    place = np.argsort(order) - menus.starts[menus.menu]
+    observed = []
+    for weights in policies:
+        values, behind = table.values(weights), np.full((len(menus.starts), menus.sizes.max()), np.inf, order="F")
+        behind[menus.menu, place] = (menus.spread(menus.maxima(values)) - values) / (np.abs(weights).sum() or 1.0)
+        observed.append(Observed(behind, place[table.chosen], listed=True))
+    return observed
 
 
 def _position_of_choice(scaled: ScaledCase, answers: list[Answer], weights: Vector) -> int:

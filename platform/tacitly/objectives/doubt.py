@@ -11,6 +11,7 @@ from tacitly.learners.pooled.erring import WAYS
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
 from tacitly.objectives.objective import Objective
 from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.scaled_table import ScaledTable
 from tacitly.vectors import Vector
 
 _DRAWS = 100
@@ -85,6 +86,8 @@ def runaways(likelihood: Likelihood, estimate: Estimate) -> list[int]:
 
 def _gaps(objective: Objective, log: Sequence[Decision], errors: Vector | None) -> Vector:
     solver, gaps = objective.forgiving().solver, np.zeros(len(log))
+    if table := ScaledTable.whole(objective.family, objective.space, solver, log):
+        return table.gaps(objective.vector)
     for k in range(len(log)) if errors is None else np.flatnonzero(errors).tolist():
         scaled = ScaledCase(objective.family, log[k], solver, objective.space)
         gaps[k] = scaled.gap(objective.vector, None if errors is None else errors[k])

@@ -22,6 +22,7 @@ from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
+from tacitly.replay.scaled_table import ScaledTable
 from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS, POOLED_WEIGHTS
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector, dense
@@ -89,7 +90,7 @@ def advance(
     Nor are the sample's objective `errors` sought again, if they are given.
     """
     plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
-    log = [replace(decision, truth=None) for decision in sample]
+    log = [replace(decision, truth=None) if decision.truth else decision for decision in sample]
     if plan.space.habits or (plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0])):
         drawn, sightings = samples_from_curvature(objective, log)
         return Evidence((sightings < _FEWEST_SIGHTINGS).tolist(), "resampling", len(log), samples=drawn)
@@ -140,16 +141,17 @@ def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
 
 
 def _on_menus(objective: Objective, log: list[Decision]) -> tuple[Likelihood, Estimate]:
-    """The exact likelihood of the whole sample, and a start that is fitted on part of it."""
-    menus = [
-        ScaledCase(objective.family, one, objective.solver, objective.space).whole_menu(objective.vector) for one in log
-    ]
-    weights, prior = np.array(list(map(counts, log))), objective.space.prior()
-    weights /= weights.mean() or 1.0
-    step = -(-len(log) // _MOST_SOLVED)
-    part, whole = (Likelihood(Pools.of_menus(menus[::k]), prior, weights[::k], whole_menus=True) for k in (step, 1))
+    """The exact likelihood of the whole sample, and its fit."""
+    family, space = objective.family, objective.space
+    if table := ScaledTable.whole(family, space, objective.solver, log):
+        pools = table.pools()
+    else:
+        cases = (ScaledCase(family, decision, objective.solver, space) for decision in log)
+        pools = Pools.of_menus([scaled.whole_menu(objective.vector) for scaled in cases])
+    weights, prior = np.array(list(map(counts, log))), space.prior()
+    whole = Likelihood(pools, prior, weights / (weights.mean() or 1.0), whole_menus=True)
     with one_thread():
-        return whole, part.best(Estimate(0, prior.interior() * len(prior.start)))
+        return whole, whole.best(Estimate(0, prior.interior() * len(prior.start)))
 
 
 def _from_pools(

@@ -132,6 +132,8 @@ def on_scale(objective: Objective, draws: Vector) -> Vector:
     shares = np.abs(draws) / np.abs(draws).sum(axis=-1, keepdims=True)
     steadiness = shares.mean(axis=(0, 1)) / (shares.std(axis=(0, 1)) + 1e-9)
     draws = draws * (steadiness @ sizes) / (np.abs(draws) @ steadiness)[..., None]
+    if not len(space.limits):
+        return draws
     # A stated bound, or value, holds in every draw.
     stretches = np.apply_along_axis(space.stretch, -1, draws * space.factor / space.unit)
     return draws * stretches[..., None] / space.stretch(objective.vector * space.factor / space.unit)

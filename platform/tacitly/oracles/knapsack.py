@@ -29,7 +29,7 @@ class Knapsack:
         wanted = (profits > 0) & (self.limits > 0)
         x = np.where(wanted & (self.prices == 0), self.limits, 0.0)
         paid = np.flatnonzero(wanted & (self.prices > 0))
-        order = paid[np.argsort(-profits[paid] / self.prices[paid], kind="stable")]
+        order = paid[_ranked(-profits[paid] / self.prices[paid])]
         prices, limits = self.prices[order], self.limits[order]
         if not self.whole:
             limits = np.minimum(limits, self.budget / prices)
@@ -66,6 +66,12 @@ class Knapsack:
             spent = sum(price * model.x[i] for i, price in enumerate((self.prices * size).tolist()))
             model.budget = pyo.Constraint(expr=spent <= float(self.budget * size))
         return Compiler(model).program()
+
+
+def _ranked(keys: Vector) -> np.ndarray:
+    """Ties keep their order. A stable sort takes several times as long, so it is used only if there are some."""
+    order = keys.argsort()
+    return order if np.diff(keys[order]).all() else keys.argsort(kind="stable")
 
 
 def _bundles(limits: Vector) -> tuple[np.ndarray, Vector]:

@@ -23,6 +23,8 @@ class Graph:
         usable = np.flatnonzero(~np.array(closed) & (self.tails != self.heads))
         self.edges = usable[np.argsort(self.tails[usable], kind="stable")].astype(np.int32)
         self.first = np.searchsorted(self.tails[self.edges], np.arange(nodes + 1)).astype(np.int32)
+        # Unsigned, since compiled code tests each signed index for being negative.
+        self.arrays = tuple(one.view(np.uint32) for one in (self.first, self.edges, self.tails, self.heads))
 
     @cached_property
     def kernel(self) -> Callable[..., tuple[Vector, bool]]:
@@ -31,7 +33,7 @@ class Graph:
         return cheapest_path
 
     def dijkstra(self, profits: Vector, source: int, target: int) -> Vector:
-        x, found = self.kernel(self.first, self.edges, self.tails, self.heads, profits, source, target)
+        x, found = self.kernel(self.arrays, profits, source, target)
         if not found:
             raise Infeasible(_NO_ROUTE)
         return x

@@ -52,6 +52,7 @@ class Changes:
     def __init__(self) -> None:
         self.previous = np.zeros(0)
         self.sizes: list[int] = []
+        self.counts: list[int] = []
         self.positions: list[np.ndarray] = [np.zeros(0, np.intp)]
         self.values: list[Vector] = []
         self.stored = 0
@@ -61,18 +62,38 @@ class Changes:
         values, size = vector, len(vector)
         if size == len(self.previous):
             changed = (vector != self.previous).nonzero()[0]
-            # A position costs half as much as a value.
-            if 3 * len(changed) < 2 * size:
+            if _are_few(len(changed), size):
                 self.positions.append(changed)
                 values = vector[changed]
         self.previous = vector
         self.sizes.append(size)
+        self.counts.append(len(values))
         self.values.append(values)
         self.stored += len(values)
 
+    def add_rows(self, vectors: Vector) -> None:
+        """As `add` for each."""
+        self.add(vectors[0].copy())
+        later, size = vectors[1:], vectors.shape[1]
+        changed = np.flatnonzero(later != vectors[:-1])
+        counts = np.bincount(changed // size, minlength=len(later))
+        if not _are_few(counts.max(initial=0), size):
+            for vector in later:
+                self.add(vector)
+            return
+        self.previous = vectors[-1]
+        self.sizes += [size] * len(later)
+        self.counts += counts.tolist()
+        self.positions.append(changed % size)
+        self.values.append(later.take(changed))
+        self.stored += len(changed)
+
     def block(self, first: int, measures: dict[str, Vector], factors: Vector) -> Block:
-        counts = np.array([len(values) for values in self.values], np.int32)
+        sizes, counts = np.array(self.sizes, np.int32), np.array(self.counts, np.int32)
         positions = np.concatenate(self.positions).astype(np.int32)
-        return Block(
-            first, measures, factors, np.array(self.sizes, np.int32), counts, positions, np.concatenate(self.values)
-        )
+        return Block(first, measures, factors, sizes, counts, positions, np.concatenate(self.values))
+
+
+def _are_few(changed: int, size: int) -> bool:
+    """A position costs half as much as a value."""
+    return 3 * changed < 2 * size

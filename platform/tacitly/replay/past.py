@@ -18,8 +18,8 @@ class Past(Sequence[ScaledCase]):
     def recall(self, count: int, read: Callable[[], Iterable[Decision]]) -> None:
         self._entries, self._read = [None] * count, read
 
-    def add(self, case: ScaledCase) -> None:
-        self._entries.append(case)
+    def add(self, *played: Decision | ScaledCase) -> None:
+        self._entries += played
         del self._entries[: max(0, len(self._entries) - self._most)]
 
     def prepare_anew(self) -> None:

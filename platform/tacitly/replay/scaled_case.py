@@ -55,6 +55,11 @@ def blaming(decision: Decision) -> Iterator[None]:
         raise blamed(error, decision) from None
 
 
+def on_grid(scaled: Vector) -> Vector:
+    """Rounding away the last digits makes a change of units leave every step as it was."""
+    return np.where(np.abs(scaled) > 1e-9, np.rint(scaled * _GRID) / _GRID, 0.0)
+
+
 def _is_tie(error: float, weights: Vector, gradient: Vector) -> bool:
     return bool(-error <= 1e-8 * np.abs(weights).max() * np.abs(gradient).max())
 
@@ -207,10 +212,7 @@ class ScaledCase:
 
     def scaled(self, features: Vector, size: int) -> Vector:
         scaled = self._spread(features * self.factor, size)
-        if self.space.plain:
-            return scaled
-        # Rounding away the last digits makes a change of units leave every step as it was.
-        return np.where(np.abs(scaled) > 1e-9, np.round(scaled * _GRID) / _GRID, 0.0)
+        return scaled if self.space.plain else on_grid(scaled)
 
     def _compare(self, asked: Vector) -> Outcome:
         weights, answer = self.answer(asked)

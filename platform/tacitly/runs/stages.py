@@ -158,7 +158,7 @@ def _tests(storage: RunStorage, plan: Plan, seconds_each: float) -> list[Stage]:
         parts.append(TryingHabit(first))
     for purpose, (cut, last) in _spans(storage).items():
         first = max(cut, storage.scored_until(purpose)) + 1
-        parts += Evaluating.parts(purpose, first, last, len(POLICIES) * seconds_each)
+        parts += Evaluating.parts(purpose, first, last, storage.has_company * len(POLICIES) * seconds_each)
     return parts or [Concluding()]
 
 

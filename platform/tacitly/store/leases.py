@@ -12,10 +12,11 @@ from tacitly import config
 from tacitly.runs.stages import Stage
 from tacitly.store.database import Database
 from tacitly.store.rows import ACTIVE, JobRow, RunRow, columns_for, record
-from tacitly.store.runs import untouched
+from tacitly.store.runs import LEASE, UNTOUCHED
 from tacitly.store.tables import jobs, problems, runs
 
 _NOW = sa.func.clock_timestamp()
+_UNTIL = _NOW + LEASE
 _WAKE_AGAIN = timedelta(seconds=2)
 
 
@@ -23,15 +24,11 @@ class LeaseLost(Exception):
     """The job was cancelled, deleted or taken over. Whatever was computed since the last write is dropped."""
 
 
-def _until() -> sa.ColumnElement[Any]:
-    return _NOW + timedelta(seconds=config.lease_seconds())
-
-
 def _free(run: int | None) -> sa.Select[Any]:
     """A worker takes background runs, and foreground ones whose command has died."""
     live = runs.c.status.in_((*ACTIVE, "done"))
     wanted = (
-        (jobs.c.run_id == run) & live if run else jobs.c.run_id.is_(None) | (live & (runs.c.background | untouched()))
+        (jobs.c.run_id == run) & live if run else jobs.c.run_id.is_(None) | (live & (runs.c.background | UNTOUCHED))
     )
     return sa.select(jobs.c.id).outerjoin(runs).where(wanted, sa.func.coalesce(jobs.c.lease_until < _NOW, True))
 
@@ -61,13 +58,13 @@ class Lease:
         pick = _free(run).order_by(*order).limit(1).with_for_update(of=jobs, skip_locked=True).correlate(None)
         claim = jobs.update().where(jobs.c.id == pick.scalar_subquery())
         with _brief(database) as connection:
-            values = {"owner": uuid.uuid4(), "lease_until": _until(), "attempts": jobs.c.attempts + 1}
+            values = {"owner": uuid.uuid4(), "lease_until": _UNTIL, "attempts": jobs.c.attempts + 1}
             job = connection.execute(claim.values(values).returning(*columns_for(JobRow, jobs))).first()
         return cls(database, record(JobRow, job)) if job else None
 
     def renew(self) -> None:
         with _brief(self.database) as connection:
-            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_until())).rowcount:
+            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_UNTIL)).rowcount:
                 raise LeaseLost
 
     @contextmanager
@@ -82,9 +79,7 @@ class Lease:
                 connection.execute(
                     runs.update().where(runs.c.id == self.job.run_id).values(touched_at=_NOW, status=status)
                 )
-            if not connection.execute(
-                jobs.update().where(self._mine).values(lease_until=_until(), attempts=0)
-            ).rowcount:
+            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_UNTIL, attempts=0)).rowcount:
                 raise LeaseLost
             yield connection
 

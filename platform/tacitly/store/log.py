@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import orjson
 import sqlalchemy as sa
 
@@ -20,12 +21,17 @@ _ORDER = (d.c.placed_at, d.c.arrival)
 # As text, so that a page of decisions is parsed one at a time, and only as far as it is used.
 _COLUMNS: tuple[Any, ...] = (d.c.id, d.c.key, *(sa.cast(d.c[name], sa.Text) for name in ("params", "chosen", "truth")))
 _COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule, d.c.kept, d.c.sampling_weight)
-_PAGE_BYTES = 4 << 20
+_FIRST_PAGE, _PAGE_BYTES = 64, 4 << 20
 
 
 def _decision(row: Sequence[Any]) -> Decision:
     _, key, params, chosen, truth, time, expert, *rest = row
     return Decision(key, orjson.loads(params), orjson.loads(chosen), time, expert, truth and orjson.loads(truth), *rest)
+
+
+def _next_page_size(rows: Sequence[Sequence[Any]]) -> int:
+    """Pages start small, since a slow solver gets through only a few decisions in a slice."""
+    return max(16, min(8 * len(rows), 4000, _PAGE_BYTES // (len(rows[-1][2]) + len(rows[-1][4] or ""))))
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class LogView:
 
     def stream(self, database: Database, after: int | None = None) -> Iterator[tuple[int, Decision]]:
         """Row ids and decisions in the log's order, from behind the row `after`."""
-        size = 64
+        size = _FIRST_PAGE
         while True:
             query = self._select(*_COLUMNS).order_by(*_ORDER).limit(size)
             with database.begin() as connection:
@@ -79,7 +85,7 @@ class LogView:
             if len(rows) < size:
                 return
             after = rows[-1][0]
-            size = max(16, min(8 * size, 4000, _PAGE_BYTES // (len(rows[-1][2]) + len(rows[-1][4] or ""))))
+            size = _next_page_size(rows)
 
     def decisions(self, database: Database) -> Iterator[Decision]:
         return (decision for _, decision in self.stream(database))
@@ -98,20 +104,21 @@ class LogView:
         return total - (later or 0)
 
 
-def by_ids(database: Database, ids: Sequence[int]) -> Iterator[Decision]:
-    for begin in range(0, len(ids), 250):
-        page = [int(row) for row in ids[begin : begin + 250]]
+def by_ids(database: Database, ids: list[int]) -> Iterator[Decision]:
+    begin, size = 0, _FIRST_PAGE
+    while page := ids[begin : begin + size]:
         with database.begin() as connection:
-            query = sa.select(*_COLUMNS).where(_among(page))
-            found = {row[0]: row for row in connection.execute(query)}
-        yield from (_decision(found[row]) for row in page)
+            found = {row[0]: row for row in connection.execute(sa.select(*_COLUMNS).where(_among(page))).all()}
+        rows = [found[id] for id in page]
+        yield from map(_decision, rows)
+        begin, size = begin + size, _next_page_size(rows)
 
 
 def played(database: Database, run: int, numbers: Sequence[int]) -> Iterator[Decision]:
     """The decisions of some of a run's rounds, given in rising order."""
     with database.begin() as connection:
         ids = rounds.decision_ids(connection, run, numbers[0], numbers[-1])
-    return by_ids(database, [int(ids[number - numbers[0]]) for number in numbers])
+    return by_ids(database, ids[np.asarray(numbers) - numbers[0]].tolist())
 
 
 def keys(connection: sa.Connection, ids: list[int]) -> list[str]:
@@ -120,7 +127,8 @@ def keys(connection: sa.Connection, ids: list[int]) -> list[str]:
 
 
 def _among(ids: list[int]) -> sa.ColumnElement[bool]:
-    return d.c.id == sa.any_(sa.literal(ids, sa.ARRAY(sa.BigInteger)))
+    """Sent as one text, since the driver takes longer over a list than the server over the rows."""
+    return d.c.id == sa.any_(sa.cast(sa.literal(f"{{{','.join(map(str, ids))}}}"), sa.ARRAY(sa.BigInteger)))
 
 
 def rejected(connection: sa.Connection, problem: int) -> list[dict[str, str | None]]:

@@ -8,6 +8,7 @@ from uuid import UUID
 
 import sqlalchemy as sa
 
+from tacitly import config
 from tacitly.decision import Json
 from tacitly.evaluation.report import Report
 from tacitly.families.spec import Memory
@@ -87,6 +88,11 @@ class RunRow:
     @property
     def harder_verdict(self) -> str | None:
         return self.report.heldout.harder_verdict if self.report else None
+
+    @property
+    def has_company(self) -> bool:
+        """Whether several processes may take its jobs."""
+        return self.background or config.cores() > 1
 
     @property
     def at_work(self) -> bool:

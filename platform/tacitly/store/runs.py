@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -35,18 +36,19 @@ where p.id = coalesce(%(problem)s::bigint, (select problem_id from tacitly.runs 
 """
 
 
-def untouched() -> sa.ColumnElement[bool]:
-    return runs.c.touched_at < sa.func.clock_timestamp() - timedelta(seconds=config.lease_seconds())
+LEASE = sa.bindparam("lease", type_=sa.Interval, callable_=lambda: timedelta(seconds=config.lease_seconds()))
+UNTOUCHED = runs.c.touched_at < sa.func.clock_timestamp() - LEASE
 
 
+@cache
 def _select() -> sa.Select[Any]:
     """`status` is what is true now: a run whose worker died is stalled, and one that waits its turn is queued."""
     held = sa.exists().where(jobs.c.run_id == runs.c.id, jobs.c.owner.is_not(None))
     status = sa.case(
         (runs.c.status.not_in(ACTIVE), runs.c.status),
         (held.where(jobs.c.lease_until > sa.func.clock_timestamp()), "running"),
-        (held | (untouched() & ~runs.c.background), "stalled"),
-        (untouched(), "queued"),
+        (held | (UNTOUCHED & ~runs.c.background), "stalled"),
+        (UNTOUCHED, "queued"),
         else_=runs.c.status,
     )
     columns = [column for column in columns_for(RunRow, runs) if column.name != "status"]

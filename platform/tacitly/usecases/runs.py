@@ -136,7 +136,7 @@ class StoredRun(Results):
             if not pending - ASIDE and not row.explained:
                 rounds.drop_scores(connection, self.id, "final")
                 runs.change(connection, self.id, error=None, timed_since=None, solves_left=min(row.total, MOST_RANKED))
-                leases.add(connection, row, explaining(row.total, _seconds_of_a_solve(row)))
+                leases.add(connection, row, explaining(row.total, row.has_company * _seconds_of_a_solve(row)))
 
     @contextmanager
     def _asking(self, background: bool, watch: Watch | None) -> Iterator[tuple[sa.Connection, RunRow, set[str]]]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _MODESTY = 0.15
 _STATEMENT = 1e6
 _RECENT = 300
 _STEPS = 40
+_ROUGHLY = 0.3
+"""A rough fit ends with a step that promises less. What such a step leaves is far within the doubt."""
 _START_PAIRS = 4
 _HEAD_START = 10.0
 """Of varying weights, in log likelihood. A pool that is not the whole menu still holds the expert's solution, which
@@ -54,7 +56,7 @@ class Likelihood:
     whole_menus: bool = False
     """True if each pool lists every solution."""
 
-    def fitted(self, start: Estimate, steps: int = _STEPS) -> Estimate:
+    def fitted(self, start: Estimate, steps: int = _STEPS, roughly: bool = False) -> Estimate:
         """By Fisher scoring. The share of slips follows the fit, unless it is zero."""
         estimate = start
         for _ in range(steps):
@@ -69,33 +71,50 @@ class Likelihood:
                     return estimate
             slips = estimate.slips and float((1 - kept).sum() + 10 * SLIPS) / (len(kept) + 10)
             estimate = Estimate(estimate.way, estimate.point + length * step, min(slips, 0.4))
+            if roughly and promised < _ROUGHLY:
+                break
         return estimate
 
     def best(self, current: Estimate) -> Estimate:
         """Under the way of erring that fits best. A fit can be stuck calling good decisions slips, so each starts afresh."""
         alone = replace(self, summary=None)
-        plain = min((alone.fitted(Estimate(WAYS.index(Logit), start, 0.0)) for start in self._starts()), key=alone.loss)
-        fits = []
-        for way in range(len(WAYS)):
-            lenient = alone.fitted(Estimate(way, plain.point))
-            # The other reading of the same log: a precise expert who slips more often.
-            strict = alone.fitted(Estimate(way, 5 * lenient.point, 5 * SLIPS))
-            going = [alone.fitted(current)] if way == current.way else []
-            fits.append(min(lenient, strict, *going, key=alone.loss))
         if self.whole_menus:
-            return self._on_menus(plain, fits, current)
+            winner = alone._thinned(max(_RECENT, 10 * len(current.point)))._on_menus(current, bool(self.summary))
+            if winner.way != current.way:
+                return alone.fitted(winner)
+            # With slips the loss has several valleys, and the thinned pools may have led to a worse one.
+            starts = [winner, current] if winner.slips and current.slips else [winner]
+            return min(map(self.fitted, starts), key=self.loss)
         leads = [_HEAD_START * (way is Varying) - way.handicap for way in WAYS]
-        winner = max(fits, key=lambda fit: self._evidence(fit) + leads[fit.way])
+        winner = max(alone._each_way(current)[1], key=lambda fit: self._evidence(fit) + leads[fit.way])
         return self.fitted(winner) if self.summary and winner.way == current.way else winner
 
-    def _on_menus(self, plain: Estimate, fits: list[Estimate], current: Estimate) -> Estimate:
+    def _thinned(self, most: int) -> "Likelihood":
+        """With pools from all along the log, which may be sorted."""
+        kept = np.zeros(count := len(self.pools.numbers), bool)
+        kept[np.linspace(0, count - 1, min(count, most)).round().astype(int)] = True
+        return replace(self, pools=self.pools.only(kept), counts=(self.counts * np.ones(count))[kept])
+
+    def _each_way(self, current: Estimate) -> tuple[Estimate, list[Estimate]]:
+        """The logit without slips, and a fit for each of WAYS. On menus these only compete, so rough ones do."""
+        fit = partial(self.fitted, roughly=self.whole_menus)
+        plain = min((fit(Estimate(WAYS.index(Logit), start, 0.0)) for start in self._starts()), key=self.loss)
+        fits = []
+        for way in range(len(WAYS)):
+            lenient = fit(Estimate(way, plain.point))
+            # The other reading of the same log: a precise expert who slips more often.
+            strict = fit(Estimate(way, 5 * lenient.point, 5 * SLIPS))
+            going = [fit(current)] if way == current.way else []
+            fits.append(min(lenient, strict, *going, key=self.loss))
+        return plain, fits
+
+    def _on_menus(self, current: Estimate, has_summary: bool) -> Estimate:
         """The multinomial logit, which choice modellers expect, unless the expert is far more exact than it allows."""
-        rival = max(fits, key=lambda fit: self._evidence(fit) - WAYS[fit.way].handicap)
-        ours, theirs = self._evidence(plain), self._evidence(rival) - WAYS[rival.way].handicap
-        # Once there is a summary, a change of the way throws it away, so the log must have changed a lot.
-        kept = 2.0 if self.summary and current.way == plain.way else 1.0
-        winner = rival if theirs - ours > kept * (_LOGIT_LEAD * abs(ours) + 2) else plain
-        return self.fitted(winner) if self.summary and winner.way == current.way else winner
+        plain, fits = self._each_way(current)
+        ours, theirs = self._evidence(plain), [self._evidence(fit) - WAYS[fit.way].handicap for fit in fits]
+        # A change of the way throws the summary away, so the log must have changed a lot.
+        kept = 2.0 if has_summary and current.way == plain.way else 1.0
+        return fits[np.argmax(theirs)] if max(theirs) - ours > kept * (_LOGIT_LEAD * abs(ours) + 2) else plain
 
     def _starts(self) -> Vector:
         """Where the expert's own solutions depend on the weights, the loss has several valleys."""
@@ -134,7 +153,7 @@ class Likelihood:
         whole = with_slips(menus, chances[menus.starts], estimate.slips)
         kept = (1 - estimate.slips) * chances[menus.starts] / whole if estimate.slips else np.ones(len(whole))
         say = kept * self.counts
-        centred = slopes - menus.sums(chances[:, None] * slopes)[menus.menu]
+        centred = slopes - menus.spread(menus.sums(chances[:, None] * slopes))
         spread = centred * np.sqrt(chances * say[menus.menu])[:, None]
         return -float(np.sum(self.counts * np.log(whole))), say[:, None] * centred[menus.starts], spread, kept
 
@@ -147,8 +166,8 @@ class Likelihood:
         return self._penalty(point) - float(np.sum(self.counts * np.log(whole)))
 
     def _evidence(self, estimate: Estimate) -> float:
-        last = int(self.pools.numbers[-1])
-        menus = self.pools.between(last - _RECENT + 1, last).menus(estimate.point)
+        numbers = self.pools.numbers[-_RECENT:]
+        menus = self.pools.between(numbers[0], numbers[-1]).menus(estimate.point)
         variants = WAYS[estimate.way](estimate.point).expert_chances(menus, estimate.point)
         return max(float(np.log(with_slips(menus, chances, estimate.slips)).sum()) for chances in variants)
 

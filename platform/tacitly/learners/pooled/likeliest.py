@@ -15,6 +15,7 @@ from tacitly.learners.base import Feedback, Options
 from tacitly.learners.pooled import summing
 from tacitly.learners.pooled.asking import FillsPools
 from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood, Summary
+from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
 from tacitly.vectors import extended
 
@@ -23,8 +24,10 @@ _FEWEST_FOR_SUMS = 30
 _MOST_POOLS = 1000
 _MOST_VALUES = 500_000
 """Beyond either, the oldest pools are summed up in a quadratic. That keeps a round's cost flat."""
-_LONGEST_WAIT_ON_MENUS = 4096
-"""Between trials of the ways of erring. They cost far more than the rounds, and on menus seldom change the outcome."""
+_REFITS_ON_MENUS = (16, 32)
+"""How many in each doubling of the rounds, and the longest wait. Without solves, they are most of a run's work."""
+_TRIALS_ON_MENUS = (1, 16, 32, 64, 128, 256, 1024, 4096)
+"""The rounds in which the ways of erring are tried, and then each multiple of the last. A trial costs thirty refits."""
 
 
 class Likeliest(FillsPools):
@@ -54,8 +57,35 @@ class Likeliest(FillsPools):
             self._learn_from_sums(feedback)
         elif (size := len(self.point)) > _MOST_WEIGHTS:
             raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
+        elif whole := feedback.question.whole_menu(self.weights / self.scale()):
+            # A pool that lacked the options which the oracle never picks would bias the fit.
+            self.learn_menus(Pools.of_menus([whole], feedback.round), [feedback.counts])
         else:
             self._learn_from_pools(feedback)
+
+    def steady_menus(self, round: int) -> int:
+        return 1 + -round % _wait(round, *_REFITS_ON_MENUS)
+
+    def learn_menus(self, menus: Pools, counts: list[float]) -> None:
+        self.pools, round = self.pools.followed_by(menus), int(menus.rounds[-1])
+        self._count(counts, round)
+        if is_due(round, *_REFITS_ON_MENUS):
+            likelihood = replace(self.likelihood, whole_menus=True)
+            if self._is_trial_due(round):
+                self._take(likelihood.best(self.estimate))
+            else:
+                self._take(likelihood.fitted(self.estimate, steps=3, roughly=not self.slips))
+            self._sum_up_old_pools()
+
+    def _is_trial_due(self, round: int) -> bool:
+        # A way that beat the plain logit may have done so by luck, and so is tried more often.
+        challenged = self.slips > 0 and is_due(round, 2, _TRIALS_ON_MENUS[-1])
+        return challenged or round in _TRIALS_ON_MENUS or round % _TRIALS_ON_MENUS[-1] == 0
+
+    def _count(self, counts: list[float], last_round: int) -> None:
+        self.counts = np.append(self.counts, counts)
+        for round, count in enumerate(counts, last_round + 1 - len(counts)):
+            self.usual_count += (count - self.usual_count) / round
 
     def _learn_from_sums(self, feedback: Feedback) -> None:
         if not len(self.evidence):
@@ -66,17 +96,11 @@ class Likeliest(FillsPools):
             self.weights = self.point / self.point.sum()
 
     def _learn_from_pools(self, feedback: Feedback) -> None:
-        round, played = feedback.round, self.weights / self.scale()
-        # A pool that lacked the options which the oracle never picks would bias the fit, so a listed menu is taken whole.
-        if whole := feedback.question.whole_menu(played):
-            self.pools = self.pools.adding(round, whole, played, whole=True)
-        else:
-            self.fill_pools(feedback, played)
-        self.counts = np.append(self.counts, feedback.counts)
-        self.usual_count += (feedback.counts - self.usual_count) / round
-
-        if is_due(round, 4, _LONGEST_WAIT_ON_MENUS if whole else _MOST_POOLS // 2):
-            self._take(replace(self.likelihood, whole_menus=bool(whole)).best(self.estimate))
+        round = feedback.round
+        self.fill_pools(feedback, self.weights / self.scale())
+        self._count([feedback.counts], round)
+        if is_due(round, 4, _MOST_POOLS // 2):
+            self._take(self.likelihood.best(self.estimate))
         elif round % self._rounds_between_steps() == 0:
             self._take(self.likelihood.fitted(self.estimate, steps=3))
         self._sum_up_old_pools()
@@ -94,7 +118,9 @@ class Likeliest(FillsPools):
         numbers = self.pools.numbers
         if len(numbers) < 10 or (len(numbers) <= _MOST_POOLS and self.pools.features.size <= _MOST_VALUES):
             return
-        leaving = len(numbers) // 10 + 1
+        # A tenth, or more if many large menus have come since the last refit.
+        excess = 1 - _MOST_VALUES / self.pools.features.size
+        leaving = min(int(len(numbers) * max(0.1, excess)) + 1, len(numbers) - 1)
         last_old, counts = int(numbers[leaving - 1]), self.counts[:leaving] / (self.usual_count or 1.0)
         old = Likelihood(self.pools.between(0, last_old), self.prior, counts)
         self.counts = self.counts[leaving:]
@@ -118,6 +144,9 @@ def takes_sums(prior: Prior) -> bool:
     return len(prior.start) > _FEWEST_FOR_SUMS and not (prior.signed or len(prior.rows))
 
 
+def _wait(round: int, per_doubling: int, at_most: int) -> int:
+    return min(max(1, (1 << (round.bit_length() - 1)) // per_doubling), at_most)
+
+
 def is_due(round: int, per_doubling: int, at_most: int) -> bool:
-    step = max(1, (1 << (round.bit_length() - 1)) // per_doubling)
-    return round % min(step, at_most) == 0
+    return round % _wait(round, per_doubling, at_most) == 0

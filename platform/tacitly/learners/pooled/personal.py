@@ -92,13 +92,15 @@ class ForEachExpert(Around, KeepsPools):
 
     def _add_pool(self, feedback: Feedback, folded: _Folded, expert: int) -> None:
         round, common = feedback.round, self.inner.weights
-        if not (sightings := (whole := folded.whole_menu(common))):
+        if whole := folded.whole_menu(common):
+            pools = self.pools.followed_by(Pools.of_menus([whole], round))
+        else:
             # The common learner's solutions, and the one that this expert's own weights prefer.
             shared = self.inner.pools.between(round, round)
             own, rivals = shared.features[shared.own], shared.features[~shared.own]
             sightings = [*(Sighting(row, None) for row in own), *(Sighting(own[0], row) for row in rivals)]
             sightings.append(folded.fold(feedback.question.sighting(self.weights / self.scale())))
-        pools = self.pools.adding(round, sightings, common, bool(whole))
+            pools = self.pools.adding(round, sightings, common)
         self.whose, self.counts = np.append(self.whose, expert), np.append(self.counts, feedback.counts)
         kept = np.ones(len(self.whose), bool)
         kept[np.flatnonzero(self.whose == expert)[:-_MOST_OF_ONE]] = False

@@ -34,11 +34,15 @@ class Menus:
 
     @cached_property
     def sizes(self) -> Indices:
-        return np.diff(self.starts, append=len(self.rows))
+        return np.bincount(self.menu)
 
     @cached_property
     def squares(self) -> Vector:
         return self.rows**2
+
+    def spread(self, values: Vector) -> Vector:
+        """Each menu's value, for each of its rows."""
+        return values.take(self.menu, axis=0)
 
     def sums(self, values: Vector) -> Vector:
         return np.add.reduceat(values, self.starts)
@@ -68,7 +72,7 @@ class Pools:
     @cached_property
     def numbers(self) -> Indices:
         """The rounds that have a pool."""
-        return self.rounds[np.diff(self.rounds, prepend=-1) > 0]
+        return self.rounds[self._whole.starts]
 
     @cached_property
     def open_ended(self) -> bool:
@@ -87,18 +91,18 @@ class Pools:
         return Pools(self.features[begin:end], self.rounds[begin:end], self.own[begin:end])
 
     @classmethod
-    def of_menus(cls, menus: list[list[Sighting]]) -> "Pools":
+    def of_menus(cls, menus: list[list[Sighting]], first_round: int = 1) -> "Pools":
         """One for each decision whose solutions are all listed."""
         rows = [[menu[0].expert, *(one.rival for one in menu if one.rival is not None)] for menu in menus]
-        rounds = np.repeat(np.arange(1, len(rows) + 1), list(map(len, rows)))
+        rounds = np.repeat(np.arange(len(rows)) + first_round, list(map(len, rows)))
         return cls(np.array([row for own in rows for row in own]), rounds, np.diff(rounds, prepend=0) > 0)
 
-    def adding(self, round: int, sightings: list[Sighting], weights: Vector, whole: bool = False) -> "Pools":
-        """Unless they are the `whole` menu, a full pool drops the solutions that `weights` value least."""
-        if whole:
-            new = Pools.of_menus([sightings])
-            rounds = np.append(self.rounds, np.full(len(new.rounds), round))
-            return Pools(np.vstack([self.features, new.features]), rounds, np.append(self.own, new.own))
+    def followed_by(self, later: "Pools") -> "Pools":
+        features = np.concatenate([self.features, later.features])
+        return Pools(features, np.append(self.rounds, later.rounds), np.append(self.own, later.own))
+
+    def adding(self, round: int, sightings: list[Sighting], weights: Vector) -> "Pools":
+        """A full pool drops the solutions that `weights` value least."""
         begin, end = np.searchsorted(self.rounds, [round, round + 1])
         features, own = self.features[begin:end], self.own[begin:end]
         expert = _distinct([*features[own], *(one.expert for one in sightings)], [])
@@ -120,21 +124,22 @@ class Pools:
         whole = self._whole
         keep = ~self.own
         keep[whole.best_rows(np.where(self.own, self.features @ weights, -np.inf))] = True
-        return _relative(self.features[keep], whole.menu[keep])
+        menu = whole.menu[keep]
+        return _relative(Menus(self.features[keep], np.flatnonzero(np.diff(menu, prepend=-1)), menu))
 
     @cached_property
     def _whole(self) -> Menus:
-        first = np.diff(self.rounds, prepend=-1) > 0
-        return Menus(self.features, np.flatnonzero(first), np.cumsum(first) - 1)
+        first = np.ones(len(self.rounds), bool)
+        first[1:] = self.rounds[1:] != self.rounds[:-1]
+        return Menus(self.features, first.nonzero()[0], first.cumsum() - 1)
 
     @cached_property
     def _only_menus(self) -> Menus:
-        return _relative(self.features, self._whole.menu)
+        return _relative(self._whole)
 
 
-def _relative(features: Vector, menu: Indices) -> Menus:
-    starts = np.flatnonzero(np.diff(menu, prepend=-1))
-    return Menus(features - features[starts][menu], starts, menu)
+def _relative(menus: Menus) -> Menus:
+    return Menus(menus.rows - menus.spread(menus.rows[menus.starts]), menus.starts, menus.menu)
 
 
 def _distinct(rows: list[Vector], known: list[Vector]) -> list[Vector]:
