@@ -25,10 +25,7 @@ def survey(seed, count=220):
     rng, log = np.random.default_rng(seed), []
     for t in range(count):
         offered = [one for one in ("car", "bus", "bike", "tram")[: 3 + (t > 130)] if one == "car" or rng.random() < 0.8]
-        options = {
-            str(one): {"cost": 50 * rng.random(), "kind": str(rng.choice(["old", "new"]))}
-            for one in rng.permutation(offered)
-        }
+        options = {one: {"cost": 50 * rng.random(), "kind": str(rng.choice(["old", "new"]))} for one in sorted(offered)}
         context = {"income": float(rng.integers(3)), "town": str(rng.choice(["a", "b", "c"][: 2 + (t > 190)]))}
         chosen = max(options, key=lambda one: rng.gumbel() - options[one]["cost"] / 10 + (one == "car"))
         truth = {"cost": -0.1, "car": 1.0} if t % 37 == 0 else None
