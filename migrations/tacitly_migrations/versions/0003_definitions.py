@@ -37,6 +37,14 @@ CREATE TABLE tacitly.sightings (
     PRIMARY KEY (run_id, number),
     FOREIGN KEY(run_id) REFERENCES tacitly.runs (id) ON DELETE CASCADE
 );
+CREATE TABLE tacitly.compiled (
+    problem_id BIGINT NOT NULL,
+    digest BYTEA NOT NULL,
+    stamp TEXT NOT NULL,
+    model BYTEA NOT NULL,
+    PRIMARY KEY (problem_id, digest),
+    FOREIGN KEY(problem_id) REFERENCES tacitly.problems (id) ON DELETE CASCADE
+);
 ALTER TABLE tacitly.jobs ADD COLUMN waiting_since TIMESTAMP WITH TIME ZONE DEFAULT now() NOT NULL;
 ALTER TABLE tacitly.schedules ADD COLUMN keep INTEGER;
 CREATE TABLE tacitly.tokens (

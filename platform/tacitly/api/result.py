@@ -8,8 +8,9 @@ import numpy as np
 
 from tacitly.api.arguments import checked
 from tacitly.records import to_json
+from tacitly.usecases.in_memory import learn_in_memory
 from tacitly.usecases.options import CaseOptions, File, LearnOptions
-from tacitly.usecases.results import Results, learn_in_memory
+from tacitly.usecases.results import Results
 from tacitly.vectors import extended
 
 if TYPE_CHECKING:

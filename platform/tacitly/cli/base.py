@@ -1,5 +1,6 @@
 """What all commands share: `--json`, exit statuses, and groups of options."""
 
+import copy
 import functools
 import gc
 import inspect
@@ -178,6 +179,14 @@ def command(
         return function
 
     return register
+
+
+def narrowed_to(words: list[str]) -> typer.Typer:
+    """With only the command that they name, if any. Setting up all the others takes longer than many a command."""
+    narrow = copy.copy(app)
+    named = [one for one in app.registered_commands if one.callback and [one.name or one.callback.__name__] == words]
+    narrow.registered_commands = named or app.registered_commands
+    return narrow
 
 
 def installation() -> "Installation":

@@ -12,7 +12,7 @@ from cachetools import LRUCache, cached
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
-from tacitly.families import shapes
+from tacitly.families import shapes, shelf
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import common_unit, price_ratios
 from tacitly.families.layout import Header, Layout
@@ -64,8 +64,14 @@ class ModelFamily(Family):
 
     @cached(_instances, key=lambda self, params: (self._identity, params), lock=_caching)
     def _built(self, params: bytes) -> "Instance":
+        from tacitly.families.user.packed import packed, unpacked
+
+        if (kept := shelf.at_hand.get()) and (data := kept.get(params)):
+            return unpacked(data)
         instance = self.source.instance(self.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)
+        if kept and np.isfinite(list(instance.numbers.values())).all():
+            kept.put(params, packed(instance))
         return instance
 
     @cached(_instances, key=lambda self, decision: self._key_of(decision), lock=_caching)

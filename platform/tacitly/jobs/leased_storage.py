@@ -11,6 +11,7 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.jobs import relearning, scheduled
+from tacitly.jobs.reviewing import review
 from tacitly.learners.base import Errand
 from tacitly.learners.pooled.pools import Sighting
 from tacitly.objectives.chances import Chances
@@ -23,6 +24,7 @@ from tacitly.replay.space import Space
 from tacitly.runs.stages import Done, Stage
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.store import charts, leases, log, problems, rounds, runs, sightings
+from tacitly.store.compiled import StoredShelf
 from tacitly.store.leases import Lease
 from tacitly.vectors import Vector
 
@@ -39,7 +41,8 @@ class LeasedStorage(RunStorage):
             self.family = problems.family_of(connection, self.run.problem_id, self.run.definition)
             self.truth = runs.truth(connection, run)
         self.settings, self.total, self._log = self.run.settings, self.run.total, log.LogView.of(self.run)
-        self._writes: list[Callable[[sa.Connection], None]] = []
+        self.shelf = StoredShelf(self.database, self.run.problem_id, self.run.definition)
+        self._writes: list[Callable[[sa.Connection], None]] = [self.shelf.save]
         self._unsaved_ids: list[int] = []
         self._saved_space: Space | None = None
         self._concluded = False
@@ -157,7 +160,10 @@ class LeasedStorage(RunStorage):
         results = {"report": report, "objective": final, "curves": curves, "features": list(final.space.names)}
         if self.run.origin == "relearn":
             ours = Objective.of(self.family, final, report, "auto", self.settings.oracle())
-            results |= relearning.review(self.database, self.run, ours)
+            found = review(self.database, self.run, ours, self.truth, self._lineage.same)
+            results |= {"held_back": found.held_back, "drift": found.drift}
+            if found.scores is not None:
+                self.save_scores("review", self.total + 1 - found.scores.shape[1], {ours.policy: found.scores})
 
         def write(connection: sa.Connection) -> None:
             # Users act on this commit, so unlike a slice it must outlive a crash.

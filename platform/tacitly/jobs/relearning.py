@@ -1,28 +1,19 @@
-"""Relearning: what a run may take over from the one before, and whether its objective takes over."""
+"""Relearning: whether there is anything new, and what a run may take over from the one before."""
 
-import contextlib
 from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
-from tacitly.decision import Decision
-from tacitly.errors import InputError, counted
-from tacitly.evaluation.comparison import clearly_lower, drifted
-from tacitly.evaluation.scores import agreement, score
-from tacitly.families.kept import restated
-from tacitly.objectives.objective import Objective
 from tacitly.records import to_json
 from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.runs import auto
 from tacitly.store import problems, rounds, runs
-from tacitly.store.database import Database
-from tacitly.store.log import LogView, played
+from tacitly.store.log import LogView
 from tacitly.store.rows import RunRow
 
 _CUT_SLACK = 0.05
 """The cut stays until it lags by this share of the log; moving it means evaluating afresh."""
-_RECENT = (40, 400)
 
 
 def start(
@@ -101,50 +92,3 @@ class Lineage:
             if plan.needs_horizon
             else rounds.share(connection, self.parent, run.id, min(self.same, plan.inner_cut - 1))
         )
-
-
-def _in_both(decisions: list[Decision], ours: Objective, theirs: Objective) -> list[tuple[Decision, Decision]]:
-    """Each as either objective's definition reads it, if the other's can."""
-    pairs = []
-    for decision in decisions:
-        with contextlib.suppress(InputError):
-            theirs.family.tidy(earlier := restated(decision, ours.family, theirs.family))
-            theirs.contrast(earlier)
-            pairs.append((decision, earlier))
-    return pairs
-
-
-def review(database: Database, run: RunRow, ours: Objective) -> dict[str, str | None]:
-    """Compare with the objective in use, on recent decisions."""
-    with database.begin() as connection:
-        if (current := runs.current(connection, run.problem_id)) is None:
-            return {}
-        other = runs.get(connection, current)
-        theirs = replace(runs.objective(connection, other), solver=ours.solver)
-        usual = rounds.read_scores(connection, current, "heldout") or rounds.read_scores(
-            connection, current, "validation"
-        )
-    new = max(run.total - other.total, 0)
-    # Twice the new ones, so that a batch of bad decisions is judged beside good ones.
-    count = max(_RECENT[0], min(2 * new, _RECENT[1]))
-    recent = list(played(database, run.id, range(1, run.total + 1)[-count:]))
-    pairs = [(one, one) for one in recent] if other.definition == run.definition else _in_both(recent, ours, theirs)
-    if not pairs:
-        return {}
-    mine, its = (
-        agreement(score(one.family, one.space, one.solver, {"": one.vector}, own)[""])
-        for one, own in zip((ours, theirs), zip(*pairs, strict=True), strict=True)
-    )
-    results: dict[str, str | None] = {}
-    if clearly_lower(mine, its):
-        results["held_back"] = (
-            f"on the last {len(pairs)} decisions it agrees with the expert in {mine.mean():.0%}, "
-            f"and run {current} in {its.mean():.0%}"
-        )
-    fresh = its[-max(new, _RECENT[0] // 2) :]
-    if usual and drifted(before := agreement(usual[theirs.policy]), fresh):
-        results["drift"] = (
-            f"Run {current} agreed with the expert in {before.mean():.0%} when tested, "
-            f"but in {fresh.mean():.0%} on the newest {counted(len(fresh), 'decision')}."
-        )
-    return results

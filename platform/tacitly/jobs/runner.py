@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
+from tacitly.families import shelf
 from tacitly.jobs import scheduled
 from tacitly.jobs.helping import helpers
 from tacitly.jobs.leased_storage import LeasedStorage
@@ -63,7 +64,8 @@ def do_slice(lease: Lease, worker: bool) -> int:
 
 def _advance(lease: Lease, run: int, last_resort: Callable[[Exception], None] | None = None) -> int:
     stage, storage = from_json(STAGES[lease.job.stage], lease.job.state), LeasedStorage(lease, run)
-    with watched(lease, 3 * storage.settings.time_limit + config.lease_seconds(), last_resort):
+    patience = 3 * storage.settings.time_limit + config.lease_seconds()
+    with watched(lease, patience, last_resort), shelf.using(storage.shelf):
         return storage.commit(stage.advance(storage))
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from tacitly.errors import InputError, TacitlyError, counted, readable
 from tacitly.ingest.reading import Reading
 from tacitly.jobs import relearning
-from tacitly.jobs.ingesting import ingest
 from tacitly.store import pruning, schedules
 from tacitly.store.database import Database
 from tacitly.store.leases import Lease
@@ -34,6 +33,8 @@ def _stamp(path: Path) -> list[int]:
 
 def _load_folder(lease: Lease, folder: str, schedule: ScheduleRow) -> tuple[dict[str, SeenFile], int]:
     """Returns each file's stamp and fault, and the number of decisions added."""
+    from tacitly.jobs.ingesting import ingest
+
     seen: dict[str, SeenFile] = {}
     added, busy = 0, None
     for path in sorted(Path(folder).iterdir()):

@@ -65,7 +65,7 @@ class Barrier:
             c, current = c + length * step, tried
         return c
 
-    def plausible_shift(self, c: Vector, rng: np.random.Generator) -> Vector:
+    def plausible_shift(self, c: Vector, rng: "np.random.Generator") -> Vector:
         """A random step about as long, in each direction, as the cuts leave room for."""
         lower = np.linalg.cholesky(self.derivatives(c)[1])
         return np.linalg.solve(lower.T, rng.standard_normal(len(c)))

@@ -56,7 +56,9 @@ def plausible_weights(likelihood: Likelihood, estimate: Estimate, log: Sequence[
         refits = _within_signs(likelihood, point, np.linalg.solve(curvature, pulls.T).T)
     else:
         counts = rng.exponential(size=(_DRAWS, groups.max() + 1))[:, groups] * likelihood.counts
-        refits = np.array([replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS).point for row in counts])
+        refits = np.array(
+            [replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS, True).point for row in counts]
+        )
 
     values, directions = np.linalg.eigh(curvature)
     moves = rng.standard_normal(refits.shape) / np.sqrt(np.maximum(values, 1e-14 * values.max())) @ directions.T

@@ -51,7 +51,9 @@ class Program:
     def holds(self, x: Vector, tolerance: float = 1e-6) -> bool:
         room = tolerance * (1 + np.abs(x))
         in_bounds = np.all((x >= self.lower - room) & (x <= self.upper + room))
-        return bool(in_bounds and np.all(self.excess(x) <= tolerance * (1 + abs(self.matrix) @ np.abs(x))))
+        if not in_bounds or (excess := self.excess(x)).max(initial=0.0) <= tolerance:
+            return bool(in_bounds)
+        return bool(np.all(excess <= tolerance * (1 + abs(self.matrix) @ np.abs(x))))
 
 
 def linear_program(

@@ -15,8 +15,8 @@ from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
 from tacitly.learners.pooled.pools import Sighting
+from tacitly.packing import pack, unpack
 from tacitly.replay.block import MEASURES, Block, Changes
-from tacitly.replay.packing import pack, unpack
 from tacitly.replay.past import Past
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase

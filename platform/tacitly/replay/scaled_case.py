@@ -134,7 +134,7 @@ class ScaledCase:
         with blaming(self.decision):
             return self.case.completed(np.where(self.case.unlogged, declared, self._own(weights)) * self.factor)
 
-    def is_open_ended(self, rng: np.random.Generator) -> bool:
+    def is_open_ended(self, rng: "np.random.Generator") -> bool:
         """Whether the expert's features depend on the weights under which the logged solution is completed."""
         if not self.case.latent:
             return False

@@ -297,9 +297,10 @@ ASIDE = frozenset((Diagnosing.name, Gauging.name))
 """The stages of a finished run that are no part of its explanation."""
 
 
-def explaining(total: int, seconds_each: float) -> list[Stage]:
-    """The first stages of explaining a finished run of so many rounds. The ranges follow."""
-    return Evaluating.parts("final", max(1, total - MOST_RANKED + 1), total, seconds_each)
+def explaining(total: int, scored: int, seconds_each: float) -> list[Stage]:
+    """The first stages of explaining a finished run of so many rounds, of which the last are `scored` already."""
+    ranking = Evaluating.parts("final", max(1, total - MOST_RANKED + 1), total - scored, seconds_each)
+    return ranking or [FindingRanges()]
 
 
 def _within(seconds: float, pieces: Iterable[T]) -> Iterator[T]:

@@ -21,8 +21,8 @@ from tacitly.replay.settings import Settings
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
-Purpose = Literal["validation", "heldout", "habit", "final"]
-"""Why decisions are scored: to choose the policy, to test it, to test its rival, or to rank them in the end."""
+Purpose = Literal["validation", "heldout", "habit", "review", "final"]
+"""Why decisions are scored: to choose the policy, to test it, to test its rival, to let it take over, or to rank them."""
 
 
 class RunStorage(ABC):

@@ -14,7 +14,8 @@ from tacitly.errors import InputError, TacitlyError
 from tacitly.store.database import Database, raw, redacted
 from tacitly.store.embedded import binaries
 
-_DUMP_FLAGS = ("--format=custom", "--schema=tacitly", "--no-owner", "--no-privileges", "--no-password")
+_DUMP_FLAGS: tuple[str, ...] = ("--format=custom", "--schema=tacitly", "--no-owner", "--no-privileges", "--no-password")
+_DUMP_FLAGS += ("--exclude-table-data=tacitly.compiled",)
 
 
 def _candidates(name: str) -> list[Path]:

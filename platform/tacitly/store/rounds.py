@@ -115,13 +115,18 @@ def add_scores(connection: sa.Connection, run: int, purpose: str, first: int, sc
 def share_scores(connection: sa.Connection, parent: int, run: int, most: int) -> None:
     e = evaluations.c
     copies = sa.select(sa.literal(run), *list(e)[1:]).where(
-        e.run_id == parent, e.purpose != "final", e.last_round <= most
+        e.run_id == parent, e.purpose.not_in(("review", "final")), e.last_round <= most
     )
     connection.execute(evaluations.insert().from_select(list(e), copies))
 
 
-def drop_scores(connection: sa.Connection, run: int, purpose: str) -> None:
-    connection.execute(evaluations.delete().where(evaluations.c.run_id == run, evaluations.c.purpose == purpose))
+def restart_ranking(connection: sa.Connection, run: int) -> int:
+    """The final scores begin as the review's, which are of the newest rounds. Returns the number of those."""
+    e = evaluations.c
+    connection.execute(evaluations.delete().where(e.run_id == run, e.purpose == "final"))
+    copies = sa.select(e.run_id, sa.literal("final"), *list(e)[2:]).where(e.run_id == run, e.purpose == "review")
+    copied = evaluations.insert().from_select(list(e), copies).returning(e.last_round - e.first_round + 1)
+    return sum(connection.scalars(copied))
 
 
 def scored_until(connection: sa.Connection, run: int, purpose: str) -> int:

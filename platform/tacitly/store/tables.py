@@ -211,6 +211,16 @@ sightings = sa.Table(
     sa.Column("rival", _FLOATS),
 )
 
+# A user's model as built for some parameters. It only saves time: see store/compiled.py.
+compiled = sa.Table(
+    "compiled",
+    metadata,
+    _part_of("problem", primary_key=True),
+    sa.Column("digest", sa.LargeBinary, primary_key=True),
+    _needed("stamp", sa.Text),
+    _needed("model", sa.LargeBinary),
+)
+
 # Work still to do. A job is deleted in the transaction that stores its last result.
 jobs = sa.Table(
     "jobs",

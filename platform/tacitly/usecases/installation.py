@@ -3,15 +3,13 @@
 from typing import Unpack
 
 from tacitly.errors import InputError
-from tacitly.ingest.definitions.definition import Definition
 from tacitly.store import problems, runs, schedules, tokens
 from tacitly.store.database import Database
 from tacitly.store.rows import ScheduleRow, TokenRow
 from tacitly.store.schema import open_database, reclaim
 from tacitly.usecases.access import Visit, admit
-from tacitly.usecases.options import CreateOptions, among, reading_from
+from tacitly.usecases.options import DEFINITION, CreateOptions, among, reading_from
 from tacitly.usecases.problems import StoredProblem
-from tacitly.usecases.results import DEFINITION
 from tacitly.usecases.runs import StoredRun
 
 
@@ -21,6 +19,8 @@ class Installation:
 
     def create(self, name: str, family: str, **options: Unpack[CreateOptions]) -> tuple[StoredProblem, list[str]]:
         """The new problem, and notices."""
+        from tacitly.ingest.definitions.definition import Definition
+
         reading = reading_from(options, CreateOptions)
         spec = Definition(**among(options, DEFINITION)).spec(family, reading)
         with self._database.begin() as connection:

@@ -107,6 +107,10 @@ class LearnOptions(CreateOptions, total=False):
     until: datetime | str | None
 
 
+DEFINITION = [*(CreateOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys()), "drop_rule"]
+"""The options that make a `Definition`."""
+
+
 def reading_from(given: Mapping[str, Any], allowed: type) -> Reading:
     """Refuses a keyword that `allowed`, one of the classes here, does not list."""
     for name in given.keys() - allowed.__annotations__.keys():

@@ -8,20 +8,17 @@ from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError, NotReady, readable
-from tacitly.export.tables import TableRow, decision_records
 from tacitly.families import family_type
 from tacitly.families.base import Family
-from tacitly.ingest.definitions.definition import Definition
 from tacitly.jobs import relearning
-from tacitly.jobs.ingesting import ingest
-from tacitly.jobs.revising import Revised, revise
 from tacitly.replay.settings import Settings
-from tacitly.store import loading, log, problems, pruning, runs, schedules
+from tacitly.store import log, problems, pruning, runs, schedules
 from tacitly.store.database import Database
 from tacitly.store.rows import ProblemRow, RunRow, ScheduleRow
 from tacitly.usecases.answers import ProblemSummary, Recommended
 from tacitly.usecases.in_use import in_use
 from tacitly.usecases.options import (
+    DEFINITION,
     CaseOptions,
     LoadOptions,
     ReadingOptions,
@@ -30,12 +27,15 @@ from tacitly.usecases.options import (
     reading_from,
     sources_from,
 )
-from tacitly.usecases.results import DEFINITION
 from tacitly.usecases.runs import StoredRun
 from tacitly.usecases.splitting import split
 
+# What reads files, or loads SciPy, is imported where it is used. It would slow each command that only looks at a run.
 if TYPE_CHECKING:
+    from tacitly.export.tables import TableRow
+    from tacitly.jobs.revising import Revised
     from tacitly.objectives.fit import Fit
+    from tacitly.store.loading import Loaded
 
 
 @dataclass(frozen=True)
@@ -84,19 +84,26 @@ class StoredProblem:
         with self._database.begin() as connection:
             problems.delete(connection, self.id)
 
-    def load(self, sources: Sequence[object], **options: Unpack[LoadOptions]) -> loading.Loaded:
+    def load(self, sources: Sequence[object], **options: Unpack[LoadOptions]) -> "Loaded":
+        from tacitly.jobs.ingesting import ingest
+
         every = [source for given in sources for source in sources_from(given)]
         flags = among(options, LoadOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys())
         return ingest(self._database, self.id, every, reading_from(options, LoadOptions), **flags)
 
-    def revise(self, **options: Unpack[ReviseOptions]) -> Revised:
+    def revise(self, **options: Unpack[ReviseOptions]) -> "Revised":
+        from tacitly.ingest.definitions.definition import Definition
+        from tacitly.jobs.revising import revise
+
         definition, reading = Definition(**among(options, DEFINITION)), reading_from(options, ReviseOptions)
         flags = among(options, ("skip_bad", "keep_broken", "dry_run", "tolerance"))
         return revise(self._database, self.id, definition, reading, **flags)
 
     def withdraw(self, ids: list[str]) -> int:
+        from tacitly.store.loading import withdraw
+
         with self._database.begin() as connection:
-            return loading.withdraw(connection, self.id, ids)
+            return withdraw(connection, self.id, ids)
 
     def _log(self, settings: Settings | None = None) -> log.LogView:
         return log.LogView(self.id, self.row().revision, settings or Settings())
@@ -105,7 +112,9 @@ class StoredProblem:
         """The log as it is now, or as a run saw it."""
         return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self._database)
 
-    def decision_rows(self, nested: bool = False, run: int | None = None) -> Iterator[TableRow]:
+    def decision_rows(self, nested: bool = False, run: int | None = None) -> "Iterator[TableRow]":
+        from tacitly.export.tables import decision_records
+
         definition = (self.run(run).row() if run else self.row()).definition
         with self._database.begin() as connection:
             memory = problems.last_memory(connection, self.id, definition) or problems.get(connection, self.id).memory
@@ -135,7 +144,6 @@ class StoredProblem:
         return ((label, self.start(own, background, "compare")) for label, own in parts.items())
 
     def fit(self, settings: Settings, method: str, passes: int) -> "Fit":
-        # It loads SciPy and HiGHS, which would slow every command.
         from tacitly.objectives.fit import fit
 
         if not (decisions := list(self._log(settings).decisions(self._database))):

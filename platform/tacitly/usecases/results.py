@@ -1,32 +1,24 @@
 """What was learned, whether in memory or in the store."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
-from datetime import UTC, datetime
-from typing import Unpack
+from dataclasses import replace
+from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings, try_rule
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
-from tacitly.export.tables import TableRow
-from tacitly.families import load_family
 from tacitly.families.spec import Memory
-from tacitly.ingest.definitions.definition import Definition
-from tacitly.ingest.logs.log import Log
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import MOST_RECALLED, Experience, experience_of
 from tacitly.objectives.objective import Objective, Recommendation
 from tacitly.replay.block import Block
-from tacitly.replay.settings import Settings
-from tacitly.runs.in_memory import MemoryStorage, run
-from tacitly.runs.stages import Diagnosing, Gauging
-from tacitly.usecases.options import CaseOptions, LearnOptions, among, reading_from, sources_from
+from tacitly.usecases.options import CaseOptions, reading_from, sources_from
 
-DEFINITION = [part.name for part in fields(Definition)]
+if TYPE_CHECKING:
+    from tacitly.export.tables import TableRow
 
 
 class Results(ABC):
@@ -82,6 +74,8 @@ class Results(ABC):
         reading.memory = self._memory()
         if not objective.space.prices and reading.memory.get("prices"):
             objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
+        from tacitly.ingest.logs.log import Log
+
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))
         recommendations = objective.recommend(read := log.read(sources_from(cases)))
         if alternatives is not None:
@@ -94,14 +88,14 @@ class Results(ABC):
         unusual = self._experience().notices(objective.family, read, [one.chosen for one in recommendations])
         return recommendations, [*reading.notices, *objective.notices, *unusual, *self._notices()]
 
-    def comparison_rows(self) -> Iterator[TableRow]:
+    def comparison_rows(self) -> "Iterator[TableRow]":
         for policy, measures in self.report().heldout.policies.items():
             row: TableRow = {"policy": policy}
             for name, interval in measures.items():
                 row |= zip((name, f"{name}_low", f"{name}_high"), interval or [None] * 3, strict=True)
             yield row
 
-    def round_rows(self) -> Iterator[TableRow]:
+    def round_rows(self) -> "Iterator[TableRow]":
         for block in self.blocks():
             errors = {name: block.measures[name] for name in ("objective_error", "solution_error")}
             columns = errors | {"total_error": errors["objective_error"] + errors["solution_error"]} | block.measures
@@ -111,7 +105,7 @@ class Results(ABC):
                 flags = {name: int(row[name] or 0) for name in ("match", "early")}
                 yield {"round": round, "decision": decision, **row, **flags}
 
-    def iterate_rows(self) -> Iterator[TableRow]:
+    def iterate_rows(self) -> "Iterator[TableRow]":
         names = self.features()
         label, absent = "round", dict.fromkeys(names)
         while label in absent:
@@ -119,65 +113,3 @@ class Results(ABC):
         for block in self.blocks():
             for round, iterate in enumerate(block.iterates(), block.first):
                 yield {label: round, **absent, **dict(zip(names, iterate.tolist(), strict=False))}
-
-
-class MemoryResults(Results):
-    def __init__(self, storage: MemoryStorage, memory: Memory, notices: list[str]) -> None:
-        self._storage, self._remembered = storage, memory
-        self._seen: Experience | None = None
-        self.notices = notices
-        """From reading the log."""
-
-    def report(self) -> Report:
-        return self._storage.report
-
-    def objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
-        storage = self._storage
-        return Objective.of(storage.family, storage.final, storage.report, policy, storage.settings.oracle(solver))
-
-    def features(self) -> list[str]:
-        return list(self._storage.final.space.names)
-
-    def blocks(self) -> Iterator[Block]:
-        return iter(self._storage.blocks)
-
-    def _decision_ids(self, block: Block) -> list[str]:
-        return [decision.id for decision in self._storage.played(range(block.first, block.first + len(block)))]
-
-    def _memory(self) -> Memory:
-        return copy.deepcopy(self._remembered)
-
-    def _played(self, numbers: Sequence[int]) -> Iterator[Decision]:
-        return self._storage.played(numbers)
-
-    def findings(self) -> Findings:
-        if not hasattr(self._storage, "findings"):
-            self._storage.carry_out([Diagnosing()])
-        return self._storage.findings
-
-    def chances(self) -> Chances:
-        if not hasattr(self._storage, "chances"):
-            self._storage.carry_out([Gauging()])
-        return self._storage.chances
-
-    def _experience(self) -> Experience:
-        self._seen = self._seen or super()._experience()
-        return self._seen
-
-
-def learn_in_memory(
-    log: object, family: str, truth: dict[str, float] | None, **options: Unpack[LearnOptions]
-) -> MemoryResults:
-    reading, of_run = reading_from(options, LearnOptions), among(options, Settings.model_fields)
-    settings = Settings.checked(**of_run)
-    definition = Definition(**among(options, (name for name in DEFINITION if name not in of_run)))
-    made = load_family(family, definition.spec(family, reading))
-    every = Log(made, reading, **among(options, ("prices", "tolerance", "keep_broken"))).read(sources_from(log))
-    if adapted := made.adapted(reading.memory):
-        made = load_family(family, made.spec | adapted[0])
-        reading.notice(adapted[1])
-    if not (decisions := [decision for decision in every if settings.covers(decision.expert, decision.time)]):
-        raise InputError("There is no decision to learn from. Give a log with at least one.")
-    now = datetime.now(UTC)
-    decisions.sort(key=lambda decision: decision.time or now)
-    return MemoryResults(run(made, decisions, settings, truth), reading.remembered(), list(reading.notices))

@@ -13,7 +13,7 @@ from tacitly.errors import InputError, TacitlyError
 from tacitly.evaluation.comparison import Duel, duel
 from tacitly.evaluation.report import Report
 from tacitly.families.spec import Memory
-from tacitly.jobs import broker, ingesting, runner
+from tacitly.jobs import broker, runner
 from tacitly.jobs.runner import Watch
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.detours import Distances, distances
@@ -134,9 +134,10 @@ class StoredRun(Results):
         """Finds its ranges and ranks its decisions, unless that is done already."""
         with self._asking(background, watch) as (connection, row, pending):
             if not pending - ASIDE and not row.explained:
-                rounds.drop_scores(connection, self.id, "final")
-                runs.change(connection, self.id, error=None, timed_since=None, solves_left=min(row.total, MOST_RANKED))
-                leases.add(connection, row, explaining(row.total, row.has_company * _seconds_of_a_solve(row)))
+                scored = rounds.restart_ranking(connection, self.id)
+                left = min(row.total, MOST_RANKED) - scored
+                runs.change(connection, self.id, error=None, timed_since=None, solves_left=left)
+                leases.add(connection, row, explaining(row.total, scored, row.has_company * _seconds_of_a_solve(row)))
 
     @contextmanager
     def _asking(self, background: bool, watch: Watch | None) -> Iterator[tuple[sa.Connection, RunRow, set[str]]]:
@@ -273,5 +274,7 @@ class StoredRun(Results):
             return log.keys(connection, ids.tolist())
 
     def _memory(self) -> Memory:
+        from tacitly.jobs.ingesting import memory
+
         row = self.row()
-        return ingesting.memory(self.database, row.problem_id, row.definition)
+        return memory(self.database, row.problem_id, row.definition)

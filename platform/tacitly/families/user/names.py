@@ -32,6 +32,7 @@ def faithful(name: str) -> str:
     return re.sub(r"\[([^\[\]]*)\]", index, name.strip()) if re.search("[)'\"]", name) else canonical(name)
 
 
+@lru_cache(maxsize=1 << 16)
 def variable_of(name: str) -> str:
     """make[A] and an LP file's make(A) belong to make, and plant[1].make[A] to plant.make."""
     shorter = _INNERMOST_INDEX.sub("", name)

@@ -73,13 +73,13 @@ class FillsPools(KeepsPools):
             self.planned_weights = np.vstack([self.planned_weights, *(weights for _, weights in questions)])
         self.planned_until = until
 
-    def _to_try(self, played: Vector, round: int, rng: np.random.Generator) -> list[Vector]:
+    def _to_try(self, played: Vector, round: int, rng: "np.random.Generator") -> list[Vector]:
         tried = []
         for k in range(self.options.explore):
             tried += self._drawn(played, _SPREADS[(k + round * self.options.explore) % len(_SPREADS)], rng)
         return tried + (self._each_slighted(played, round) if self.pools.open_ended else [])
 
-    def _drawn(self, weights: Vector, spread: float, rng: np.random.Generator) -> list[Vector]:
+    def _drawn(self, weights: Vector, spread: float, rng: "np.random.Generator") -> list[Vector]:
         """A mirrored pair. With many weights, each moves less, or the answers would have nothing in common."""
         spread *= min(1.0, (16 / len(weights)) ** 0.5)
         factors, shifts = spread * rng.standard_normal((2, len(weights)))
@@ -92,7 +92,7 @@ class FillsPools(KeepsPools):
         turns = (round * count + np.arange(count)) % len(weights)
         return [self.prior.playable(np.where(np.arange(len(weights)) == j, 0.02, 1.0) * weights) for j in turns]
 
-    def _to_revisit(self, round: int, due: int, played: Vector, rng: np.random.Generator) -> list[tuple[int, Vector]]:
+    def _to_revisit(self, round: int, due: int, played: Vector, rng: "np.random.Generator") -> list[tuple[int, Vector]]:
         """The pools that were filled under the weights least like today's."""
         rounds = np.arange(round - len(self.asked), round)
         at_hand = (rounds > due - self.remembers) & np.isin(rounds, self.pools.numbers)

@@ -1,0 +1,65 @@
+"""Compiled models, kept to save time. Any of them may be lost, and is then built again."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cache
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from tacitly.store.database import Database
+from tacitly.store.tables import compiled
+
+MOST_BYTES = 50_000_000
+"""On disk, for one problem. Models beyond that are built in each process that needs them."""
+_LOCKS = 0x7461_636D
+"""The class of the advisory locks, one for each problem."""
+_GET = "select model from tacitly.compiled where problem_id = %(problem)s and stamp = %(stamp)s and digest = %(digest)s"
+
+
+@cache
+def _versions() -> str:
+    from importlib.metadata import version
+
+    return f"tacitly {version('tacitly')}, pyomo {version('pyomo')}"
+
+
+@dataclass
+class StoredShelf:
+    database: Database
+    problem: int
+    definition: int
+    _new: dict[bytes, bytes] = field(default_factory=dict)
+    _new_bytes: int = 0
+
+    @property
+    def _stamp(self) -> str:
+        """All else that a model depends on, beside its parameters."""
+        return f"definition {self.definition}, {_versions()}"
+
+    def get(self, params: bytes) -> bytes | None:
+        rows = self.database.statement(_GET, problem=self.problem, stamp=self._stamp, digest=_digest(params))
+        return rows[0][0] if rows else None
+
+    def put(self, params: bytes, model: bytes) -> None:
+        if self._new_bytes + len(model) <= MOST_BYTES:
+            self._new[_digest(params)] = model
+            self._new_bytes += len(model)
+
+    def save(self, connection: sa.Connection) -> None:
+        """Nothing is saved while another run of the problem saves, since the two could deadlock."""
+        lock = sa.func.pg_try_advisory_xact_lock(_LOCKS, self.problem % 2**31)
+        if not self._new or not connection.scalar(sa.select(lock)):
+            return
+        own = compiled.c.problem_id == self.problem
+        connection.execute(compiled.delete().where(own, compiled.c.stamp != self._stamp))
+        if (
+            connection.scalar(sa.select(sa.func.sum(sa.func.pg_column_size(compiled.c.model))).where(own)) or 0
+        ) < MOST_BYTES:
+            shared = {"problem_id": self.problem, "stamp": self._stamp}
+            rows = [{**shared, "digest": digest, "model": model} for digest, model in self._new.items()]
+            connection.execute(insert(compiled).on_conflict_do_nothing(), rows)
+
+
+def _digest(params: bytes) -> bytes:
+    return hashlib.sha256(params).digest()
