@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import tacitly
 from support import BASKETS, ROOT, Processes, words
-from tacitly.cli import app
+from tacitly.cli.base import app
 from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster

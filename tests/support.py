@@ -18,7 +18,7 @@ import pytest
 import sqlalchemy as sa
 import typer
 
-from tacitly.cli import app
+from tacitly.cli.base import app
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings

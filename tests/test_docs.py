@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 import tacitly
 from support import ROOT, commands, sql
 from tacitly.api import result as library
-from tacitly.cli import app
+from tacitly.cli.base import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text()

@@ -8,7 +8,7 @@ import pytest
 from tacitly import Decision
 from tacitly.families import load_family
 from tacitly.records import to_json
-from tacitly.replay import loop, scaled_table
+from tacitly.replay import loop, scaled_table, shortcuts
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
@@ -18,6 +18,11 @@ from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
 
 SURVEY = {"features": ["cost", "kind"], "context": ["income", "town"]}
+
+
+@pytest.fixture(autouse=True)
+def compiled_early(monkeypatch):
+    monkeypatch.setattr(shortcuts, "_SHORT_LOG", 30)
 
 
 def survey(seed, count=220):

@@ -29,7 +29,7 @@ import pyomo.environ as pyo
 SENSE = "max"
 
 def build(params):
-    os.system("echo a solver's chatter")
+    os.system("echo the chatter of a solver")
     if params["mood"] == "hangs":
         open(params["mark"], "w").write(str(os.getpid()))
         time.sleep(600)

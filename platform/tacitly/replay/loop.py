@@ -124,7 +124,9 @@ class Replay:
             yield block
 
     def _shortcut(self) -> type[Shortcut] | None:
-        return None if self.truth.weights else shortcut_for(self.family, self.space, self.plan.solver, self.learner)
+        if self.truth.weights:
+            return None
+        return shortcut_for(self.family, self.space, self.plan.solver, self.learner, self.totals.rounds + 1)
 
     def _rounds(self, decisions: list[Decision], changes: Changes) -> list[Row]:
         """By a shortcut, as far as it goes."""

@@ -19,6 +19,9 @@ from tacitly.replay.scaled_table import ScaledTable, fits_table
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
+_SHORT_LOG = 500
+"""So many trips are played before the compiled rounds would have been loaded."""
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -83,16 +86,16 @@ class OnTrips(Shortcut):
             return None
         progress.step_done()
         trips = (self.ends[begin:end], self.starts[begin : end + 1], self.used)
-        played, facts = play_trips(
-            network.graph.arrays, network.lengths, *trips, learner.weights, step.rate, step.evidence
-        )
-        return Stretch(played, *facts.T) if len(played) else None
+        played, facts = np.empty((end - begin, network.size)), np.empty((end - begin, 4))
+        learning = (learner.weights, step.rate, step.evidence)
+        count = play_trips(network.graph.arrays, network.lengths, *trips, *learning, played, facts)
+        return Stretch(played[:count], *facts[:count].T) if count else None
 
 
-def shortcut_for(family: Family, space: Space, solver: Solver, learner: Learner) -> type[Shortcut] | None:
-    if learner.steady_menus(1):
+def shortcut_for(family: Family, space: Space, solver: Solver, learner: Learner, round: int) -> type[Shortcut] | None:
+    if learner.steady_menus(round):
         return OnMenus if fits_table(family, space, solver) else None
-    if isinstance(family, RouteFamily) and family.network.matrix is None and solver.name == "auto" and space.plain:
-        amended = family.context or family.rules or family.added or space.personal
-        return OnTrips if learner.multiplying(1) and not amended else None
+    if isinstance(family, RouteFamily) and round > _SHORT_LOG and learner.multiplying(round):
+        amended = family.context or family.rules or family.added or family.network.matrix is not None
+        return OnTrips if solver.name == "auto" and space.plain and not amended else None
     return None

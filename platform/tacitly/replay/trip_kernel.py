@@ -1,5 +1,7 @@
 """Compiled rounds on a network, for a learner that multiplies the weights of the arcs that it got wrong."""
 
+import math
+
 import numpy as np
 from numba import njit
 
@@ -17,13 +19,15 @@ def play_trips(
     weights: Vector,
     rate: float,
     evidence: Vector,
-) -> tuple[Vector, Vector]:
-    """Trip t joins `ends[t]` by `used[starts[t]:starts[t + 1]]`. The last three are those of `Multiplying`.
+    played: Vector,
+    facts: Vector,
+) -> int:
+    """Trip t joins `ends[t]` by `used[starts[t]:starts[t + 1]]`. `rate` and `evidence` are `Multiplying`'s.
 
-    Returns each round's weights, and its scale, error, match and overlap. It stops before a trip that has no route.
+    Fills `played` with each round's weights, and `facts` with its scale, error, match and overlap. Returns the number
+    of rounds, which stop before a trip that has no route. Plain loops compile in a third of the time that NumPy's calls do.
     """
-    played, facts = np.empty((len(ends), len(weights))), np.empty((len(ends), 4))
-    ones, profits = np.ones(len(weights)), np.empty(len(weights))
+    ones, profits = np.full(len(weights), 1.0), np.empty(len(weights))
     for t in range(len(ends)):
         # Summed as NumPy does it, since the last digit decides between routes that tie.
         scale = np.dot(weights, ones)
@@ -31,30 +35,33 @@ def play_trips(
             played[t, j], profits[j] = weights[j], -(weights[j] / scale)
         excess, found = cheapest_path(graph, profits, ends[t, 0], ends[t, 1])
         if not found:
-            return played[:t], facts[:t]
-        trip = used[starts[t] : starts[t + 1]]
-        shared, driven = 0.0, lengths[trip].sum()
-        for k in range(len(trip)):
-            shared += lengths[trip[k]] if excess[trip[k]] > 0 else 0.0
-            excess[trip[k]] -= 1
-        wrong = np.flatnonzero(excess)
-        if len(wrong):
-            facts[t] = scale, max(np.dot(profits, excess), 0.0), 0.0, shared / driven if driven else 0.0
-            _multiply(weights, wrong, -excess[wrong], rate, evidence)
-        else:
-            facts[t] = scale, 0.0, 1.0, 1.0
-    return played, facts
+            return t
+        shared, driven, widest = 0.0, 0.0, 1.0
+        for k in range(starts[t], starts[t + 1]):
+            shared += lengths[used[k]] if excess[used[k]] > 0 else 0.0
+            driven += lengths[used[k]]
+            excess[used[k]] -= 1
+            widest = max(widest, -excess[used[k]])
+        match = np.dot(excess, excess) == 0
+        facts[t, 0], facts[t, 1], facts[t, 2] = scale, max(np.dot(profits, excess), 0.0), match
+        facts[t, 3] = 1.0 if match else shared / driven if driven else 0.0
+        if not match:
+            _multiply(weights, excess, rate, widest, evidence)
+    return len(ends)
 
 
 @njit(cache=True, nogil=True)
-def _multiply(weights: Vector, at: np.ndarray, gradient: Vector, rate: float, evidence: Vector) -> None:
-    widest = np.abs(gradient).max()
-    for k in range(len(at)):
-        j, slope = at[k], gradient[k]
-        if len(evidence):
-            evidence[j] += slope * slope
-            weights[j] = max(weights[j] * np.exp(-(rate * slope / np.sqrt(evidence[j]))), 1e-100)
-        else:
-            weights[j] *= 1 - slope * (rate / widest)
-    if len(evidence) and not 1e-30 < weights[0] < 1e30:
-        weights /= weights.sum()
+def _multiply(weights: Vector, excess: Vector, rate: float, widest: float, evidence: Vector) -> None:
+    """Costs are minimised, so the gradient is minus the oracle's excess over the expert."""
+    if not len(evidence):
+        for j in range(len(weights)):
+            weights[j] *= 1 + excess[j] * (rate / widest)
+        return
+    for j in range(len(weights)):
+        if excess[j]:
+            evidence[j] += excess[j] * excess[j]
+            weights[j] = max(weights[j] * math.exp(rate * excess[j] / math.sqrt(evidence[j])), 1e-100)
+    if not 1e-30 < weights[0] < 1e30:
+        size = weights.sum()
+        for j in range(len(weights)):
+            weights[j] /= size
