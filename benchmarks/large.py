@@ -1,6 +1,9 @@
 """Large menus and large road networks: what the command needs in memory, and how well it learns."""
 
 import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +13,7 @@ import peers
 import tacitly
 from harness import Bench, measured_command
 from tacitly import Decision
+from tacitly.simulate import simulate
 
 _TRIPS = 5000
 
@@ -91,4 +95,39 @@ def large_networks(bench: Bench) -> None:
         bench.ratio(f"{many:,} / {few:,} arcs, {learner}: peak memory", peaks[1], peaks[0], most=many / few, unit="MB")
 
 
-ALL = [large_menus, large_networks]
+def _travellers(count: int, seed: int) -> list[Decision]:
+    """Each makes ten choices, so a longer log has more of them."""
+    return [replace(one, expert=f"p{t // 10}") for t, one in enumerate(_destinations(4, count, 3.0, seed))]
+
+
+def ten_times_the_log(bench: Bench) -> None:
+    def choices(log: list[Decision], **definition: object) -> Callable[[int], tacitly.Problem]:
+        def problem(count: int) -> tacitly.Problem:
+            made = tacitly.connect().create(uuid.uuid4().hex, "choice", features=["distance", "jobs"], **definition)
+            made.ingest(log[:count])
+            return made
+
+        return problem
+
+    def simulated(kind: str, count: int, **options: object) -> Callable[[int], tacitly.Problem]:
+        return partial(bench.stored, simulate(kind, count, bench.seed, **options))
+
+    logs = {
+        "noisy baskets": (5000, simulated("knapsack", 5000, size=8, noise=0.2)),
+        "choices": (50_000, choices(_destinations(4, 50_000, 3.0, bench.seed))),
+        "choices with --personal": (5000, choices(_travellers(5000, bench.seed), personal=True)),
+        "choices with --curved": (10_000, choices(_destinations(4, 10_000, 3.0, bench.seed), curved=["distance"])),
+        "choices among 200 options": (3000, choices(_destinations(200, 3000, 0.2, bench.seed))),
+        "trips, by the recursive logit": (10_000, simulated("route", 10_000, size=10, noise=0.2)),
+        "days of delivery rounds": (500, simulated("fleet", 500, size=60, stops=25)),
+    }
+    for label, (count, make) in logs.items():
+        problems = make(count), make(count // 10)
+        for command, *flags in [("learn", "--learner", "likelihood"), *[("diagnose",)] * (label == "noisy baskets")]:
+            long, short = (measured_command(command, problem.name, *flags) for problem in problems)
+            work = f"{count:,} / {count // 10:,} {label}, {command}"
+            bench.ratio(f"{work}: time", long[0], short[0], most=12)
+            bench.ratio(f"{work}: peak memory", long[1], short[1], most=1.5, unit="MB")
+
+
+ALL = [large_menus, large_networks, ten_times_the_log]

@@ -78,7 +78,7 @@ def trusted_answer(bench: Bench) -> None:
 
 
 def _gain_of_bare_processes(seed: int) -> float:
-    code = f"import solves, time; t = time.time(); solves.supply_log({_LARGE}, 20, {seed}); print(time.time() - t)"
+    code = f"import solves, time; t = time.time(); solves.supply_log({_LARGE}, 60, {seed}); print(time.time() - t)"
 
     def together(count: int) -> float:
         words, folder = [sys.executable, "-c", code], Path(__file__).parent
@@ -96,14 +96,16 @@ def _through_workers(problem: tacitly.Problem) -> None:
 
 
 def two_cores(bench: Bench) -> None:
-    problem, gains = _stored(SUPPLY, supply_log(_LARGE, 40, bench.seed)), {}
+    """Each time on a problem of its own, which has no compiled model yet."""
+    log, gains = supply_log(_LARGE, 100, bench.seed), {}
     before = _gain_of_bare_processes(bench.seed)
-    gains["in the foreground on two cores"] = _explained(problem.learn, 1) / _explained(problem.learn, 2)
+    one, two = (_explained(_stored(SUPPLY, log).learn, cores) for cores in (1, 2))
+    gains[f"in the foreground on two cores ({one:.0f} and {two:.0f} s)"] = one / two
     times = []
     for count in (1, 2):
         with bench.workers(count):
-            times.append(seconds(partial(_through_workers, problem)))
-    gains["with two workers"] = times[0] / times[1]
+            times.append(seconds(partial(_through_workers, _stored(SUPPLY, log))))
+    gains["with two workers ({:.0f} and {:.0f} s)".format(*times)] = times[0] / times[1]
     bare = (before + _gain_of_bare_processes(bench.seed)) / 2
     for how, gain in gains.items():
         bench.ratio(f"learn and explain {how}: its gain / two bare processes'", gain, bare, least=0.85, unit="times")

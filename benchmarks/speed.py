@@ -147,16 +147,6 @@ def long_logs(bench: Bench) -> None:
         bench.ratio(f"20,000 / 2,000 decisions, {learner}: peak memory", ten[1], one[1], most=1.5, unit="MB")
 
 
-def long_logs_of_people(bench: Bench) -> None:
-    simulation = simulate("knapsack", 5000, bench.seed, size=8, noise=0.2)
-    problems = [bench.stored(simulation), bench.stored(simulation, 500)]
-    for command, *flags in (("learn", "--learner", "likelihood"), ("diagnose",)):
-        long, short = (measured_command(command, problem.name, *flags) for problem in problems)
-        work = f"5,000 / 500 noisy decisions, {flags[-1] if flags else command}"
-        bench.ratio(f"{work}: time", long[0], short[0], most=12)
-        bench.ratio(f"{work}: peak memory", long[1], short[1], most=1.5, unit="MB")
-
-
 def relearning(bench: Bench) -> None:
     simulation = bench.shanghai()
     problem = bench.stored(simulation, 24_226)
@@ -263,7 +253,6 @@ ALL = [
     tour,
     large_auto,
     long_logs,
-    long_logs_of_people,
     relearning,
     start_up,
     reading_weights,

@@ -28,8 +28,8 @@ MOST_FAILURES = 3
 MOST_DEATHS = 5
 """In a row, with nothing stored in between."""
 _LOOK_SECONDS = 0.05
-_ALONE_SECONDS = 1.0
-"""Shorter work would be over before a helper is ready."""
+_ALONE_SECONDS, _ALONE_JOBS = 1.0, 8
+"""Less work would be over before a helper is ready."""
 Watch = Callable[[RunRow, list[str]], None]
 """Is shown a run and the stages that it has left, now and then."""
 logger = logging.getLogger("tacitly")
@@ -138,7 +138,7 @@ def follow(
                     raise TacitlyError(
                         f"Run {run} is still {row.status} after {timeout:g} s. `tacitly status` shows if a worker is up."
                     )
-                if help and waited > _ALONE_SECONDS:
+                if help and (waited > _ALONE_SECONDS or len(pending) > _ALONE_JOBS):
                     keep_at_least(min(cores, len(pending)) - 1)
                 if help and (lease := Lease.take(database, run)):
                     do_slice(lease, worker=False)
