@@ -93,6 +93,9 @@ def test_a_page_runs_from_top_to_bottom_and_shows_what_is_printed(page, store, m
             end = block.end(3)
         elif language == "python":
             exec(compile(text, page.name, "exec"), {})
+            # A later test must not meet the page's own modules.
+            for path in Path().glob("*.py"):
+                sys.modules.pop(path.stem, None)
         elif language == "sql":
             assert sql(store, text)
     current = "".join(pieces) + written[end:]

@@ -18,6 +18,7 @@ _DRAWS = 100
 _CHEAP_VALUES = 20_000
 """Draws times weights, where a draw needs no refit."""
 _REFIT_STEPS = 12
+"""Refits are not rough ones, which would make the ranges up to a sixth narrower."""
 _FEWEST_GROUPS = 10
 
 
@@ -56,9 +57,7 @@ def plausible_weights(likelihood: Likelihood, estimate: Estimate, log: Sequence[
         refits = _within_signs(likelihood, point, np.linalg.solve(curvature, pulls.T).T)
     else:
         counts = rng.exponential(size=(_DRAWS, groups.max() + 1))[:, groups] * likelihood.counts
-        refits = np.array(
-            [replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS, True).point for row in counts]
-        )
+        refits = np.array([replace(likelihood, counts=row).fitted(estimate, _REFIT_STEPS).point for row in counts])
 
     values, directions = np.linalg.eigh(curvature)
     moves = rng.standard_normal(refits.shape) / np.sqrt(np.maximum(values, 1e-14 * values.max())) @ directions.T

@@ -14,7 +14,13 @@ MOST_BYTES = 50_000_000
 """On disk, for one problem. Models beyond that are built in each process that needs them."""
 _LOCKS = 0x7461_636D
 """The class of the advisory locks, one for each problem."""
-_GET = "select model from tacitly.compiled where problem_id = %(problem)s and stamp = %(stamp)s and digest = %(digest)s"
+_PAGE_BYTES = 500_000
+# Models are asked for in about the order in which they were saved, so those that follow come along.
+_FROM_DIGEST = """
+select digest, model from tacitly.compiled where problem_id = %(problem)s and stamp = %(stamp)s
+    and id >= (select id from tacitly.compiled where problem_id = %(problem)s and digest = %(digest)s)
+order by id limit %(most)s
+"""
 
 
 @cache
@@ -29,6 +35,7 @@ class StoredShelf:
     database: Database
     problem: int
     definition: int
+    _page: dict[bytes, bytes] = field(default_factory=dict)
     _new: dict[bytes, bytes] = field(default_factory=dict)
     _new_bytes: int = 0
 
@@ -38,8 +45,11 @@ class StoredShelf:
         return f"definition {self.definition}, {_versions()}"
 
     def get(self, params: bytes) -> bytes | None:
-        rows = self.database.statement(_GET, problem=self.problem, stamp=self._stamp, digest=_digest(params))
-        return rows[0][0] if rows else None
+        if (digest := _digest(params)) not in self._page:
+            size = max(map(len, self._page.values()), default=_PAGE_BYTES)
+            asked = {"problem": self.problem, "stamp": self._stamp, "digest": digest, "most": _PAGE_BYTES // size or 1}
+            self._page = dict(self.database.statement(_FROM_DIGEST, **asked))
+        return self._page.get(digest)
 
     def put(self, params: bytes, model: bytes) -> None:
         if self._new_bytes + len(model) <= MOST_BYTES:

@@ -216,9 +216,11 @@ compiled = sa.Table(
     "compiled",
     metadata,
     _part_of("problem", primary_key=True),
-    sa.Column("digest", sa.LargeBinary, primary_key=True),
+    _id(),
+    _needed("digest", sa.LargeBinary),
     _needed("stamp", sa.Text),
     _needed("model", sa.LargeBinary),
+    sa.UniqueConstraint("problem_id", "digest"),
 )
 
 # Work still to do. A job is deleted in the transaction that stores its last result.

@@ -20,8 +20,8 @@ _MODESTY = 0.15
 _STATEMENT = 1e6
 _RECENT = 300
 _STEPS = 40
-_ROUGHLY = 0.3
-"""A rough fit ends with a step that promises less. What such a step leaves is far within the doubt."""
+ROUGHLY = 0.3
+"""A step that promises less than this leaves only what is far within the doubt."""
 _START_PAIRS = 4
 _HEAD_START = 10.0
 """Of varying weights, in log likelihood. A pool that is not the whole menu still holds the expert's solution, which
@@ -56,8 +56,8 @@ class Likelihood:
     whole_menus: bool = False
     """True if each pool lists every solution."""
 
-    def fitted(self, start: Estimate, steps: int = _STEPS, roughly: bool = False) -> Estimate:
-        """By Fisher scoring. The share of slips follows the fit, unless it is zero."""
+    def fitted(self, start: Estimate, steps: int = _STEPS, enough: float = 0.0) -> Estimate:
+        """By Fisher scoring, until a step promises less than `enough`. A share of slips that is not zero follows the fit."""
         estimate = start
         for _ in range(steps):
             erring = WAYS[estimate.way](estimate.point)
@@ -71,7 +71,7 @@ class Likelihood:
                     return estimate
             slips = estimate.slips and float((1 - kept).sum() + 10 * SLIPS) / (len(kept) + 10)
             estimate = Estimate(estimate.way, estimate.point + length * step, min(slips, 0.4))
-            if roughly and promised < _ROUGHLY:
+            if promised < enough:
                 break
         return estimate
 
@@ -97,7 +97,7 @@ class Likelihood:
 
     def _each_way(self, current: Estimate) -> tuple[Estimate, list[Estimate]]:
         """The logit without slips, and a fit for each of WAYS. On menus these only compete, so rough ones do."""
-        fit = partial(self.fitted, roughly=self.whole_menus)
+        fit = partial(self.fitted, enough=ROUGHLY if self.whole_menus else 0.0)
         plain = min((fit(Estimate(WAYS.index(Logit), start, 0.0)) for start in self._starts()), key=self.loss)
         fits = []
         for way in range(len(WAYS)):

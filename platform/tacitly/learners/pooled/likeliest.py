@@ -14,7 +14,7 @@ from tacitly.errors import InputError
 from tacitly.learners.base import Feedback, Options
 from tacitly.learners.pooled import summing
 from tacitly.learners.pooled.asking import FillsPools
-from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood, Summary
+from tacitly.learners.pooled.fitting import ROUGHLY, SLIPS, Estimate, Likelihood, Summary
 from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
 from tacitly.vectors import extended
@@ -74,7 +74,7 @@ class Likeliest(FillsPools):
             if self._is_trial_due(round):
                 self._take(likelihood.best(self.estimate))
             else:
-                self._take(likelihood.fitted(self.estimate, steps=3, roughly=not self.slips))
+                self._take(likelihood.fitted(self.estimate, steps=3, enough=0.0 if self.slips else ROUGHLY))
             self._sum_up_old_pools()
 
     def _is_trial_due(self, round: int) -> bool:
