@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tacitly.decision import Decision, Json, counts
+from tacitly.decision import Decision, counts
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
@@ -46,14 +46,25 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def _space(facts: dict[str, Json], plan: Plan) -> Space:
-    return Space.from_json(facts["space"]) if facts.get("space") else plan.space
+def _opened(plan: Plan, state: bytes | None) -> tuple[Space, dict[str, dict[str, np.ndarray]]]:
+    """The space of a replay's state, and its arrays by their owner."""
+    facts, arrays = unpack(state) if state else ({}, {})
+    parts: dict[str, dict[str, np.ndarray]] = {"learner": {}, "tally": {}, "frozen": {}}
+    for name, array in arrays.items():
+        owner, _, key = name.partition(".")
+        parts[owner][key] = array
+    return Space.from_json(facts["space"]) if facts.get("space") else plan.space, parts
 
 
 def frozen_policies(plan: Plan, state: bytes, cut: int) -> tuple[Space, Vector]:
-    """From a replay's state, without setting its learner up."""
-    facts, arrays = unpack(state)
-    return _space(facts, plan), arrays[f"frozen.{cut}"]
+    """Like the next, from a replay's state, without setting its learner up."""
+    space, parts = _opened(plan, state)
+    return space, parts["frozen"][str(cut)]
+
+
+def totals_so_far(plan: Plan, state: bytes) -> tuple[Space, RunTotals]:
+    space, parts = _opened(plan, state)
+    return space, RunTotals.restored(parts["tally"])
 
 
 class Replay:
@@ -61,8 +72,7 @@ class Replay:
         self, family: Family, plan: Plan, truth: dict[str, float] | None = None, state: bytes | None = None
     ) -> None:
         self.family, self.plan, self.truth = family, plan, Truth(truth)
-        facts, arrays = unpack(state) if state else ({}, {})
-        self.space = _space(facts, plan)
+        self.space, parts = _opened(plan, state)
         prior = self.space.prior(plan.cut)
         self.learner = learner_type(plan.learner).suited_to(prior)(prior, checked_options(plan.learner, plan.options))
         self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, self.space))
@@ -72,10 +82,6 @@ class Replay:
         """Answers to the learner's errands. They save time, and change no result."""
         self._measured, self._cuts = np.zeros(0), (plan.inner_cut, plan.cut)
         if state:
-            parts: dict[str, dict[str, np.ndarray]] = {"learner": {}, "tally": {}, "frozen": {}}
-            for name, array in arrays.items():
-                owner, _, key = name.partition(".")
-                parts[owner][key] = array
             self.learner.restore(parts["learner"])
             self.totals = RunTotals.restored(parts["tally"])
             self.frozen = {int(cut): rows for cut, rows in parts["frozen"].items()}

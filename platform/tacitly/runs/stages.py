@@ -27,6 +27,7 @@ from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto, sharing
 from tacitly.runs.gauging import gauged, summed_log_loss
+from tacitly.runs.remaining import solves_left, untested
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.vectors import Vector
 
@@ -108,12 +109,7 @@ class Replaying(Stage):
             storage.save_rounds(replay, replay.play(decisions, storage.slice_seconds / 2))
             if time.monotonic() >= started + storage.slice_seconds:
                 break
-        tested = [
-            max(end - max(cut, storage.scored_until(purpose)), 0) for purpose, (cut, end) in _spans(storage).items()
-        ]
-        left = (storage.total - totals.rounds) * totals.calls // totals.rounds + len(POLICIES) * sum(tested)
-        calls = totals.calls - before
-        storage.advanced(calls, left)
+        storage.advanced(calls := totals.calls - before, solves_left(storage, totals))
         return (time.monotonic() - started) / calls if calls and solves_all_itself else self.seconds_each
 
     def _shared(self, replay: Replay, total: int) -> list[Stage]:
@@ -145,20 +141,12 @@ class Solving(Stage):
         return Done([Replaying((time.monotonic() - started) / len(solved))])
 
 
-def _spans(storage: RunStorage) -> dict[Purpose, tuple[int, int]]:
-    """For each test of the policies, the cut at which they are frozen, and the last round."""
-    plan = storage.plan()
-    spans: dict[Purpose, tuple[int, int]] = {"validation": (plan.inner_cut, plan.cut)}
-    return spans | {"heldout": (plan.cut, storage.total)} if storage.settings.holdout else spans
-
-
 def _tests(storage: RunStorage, plan: Plan, seconds_each: float) -> list[Stage]:
     parts: list[Stage] = []
     if storage.settings.holdout and (first := max(plan.cut, storage.scored_until("habit")) + 1) <= storage.total:
         parts.append(TryingHabit(first))
-    for purpose, (cut, last) in _spans(storage).items():
-        first = max(cut, storage.scored_until(purpose)) + 1
-        parts += Evaluating.parts(purpose, first, last, storage.has_company * len(POLICIES) * seconds_each)
+    for purpose, rounds in untested(storage).items():
+        parts += Evaluating.parts(purpose, rounds, storage.has_company * len(POLICIES) * seconds_each)
     return parts or [Concluding()]
 
 
@@ -172,9 +160,8 @@ class Evaluating(Stage):
     last: int
 
     @classmethod
-    def parts(cls, purpose: Purpose, first: int, last: int, seconds_each: float) -> list[Stage]:
-        spans = sharing.split(max(last + 1 - first, 0), seconds_each)
-        return [cls(purpose, first + span[0], first + span[-1]) for span in spans]
+    def parts(cls, purpose: Purpose, rounds: range, seconds_each: float) -> list[Stage]:
+        return [cls(purpose, rounds[span[0]], rounds[span[-1]]) for span in sharing.split(len(rounds), seconds_each)]
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         solver = storage.settings.oracle()
@@ -299,7 +286,7 @@ ASIDE = frozenset((Diagnosing.name, Gauging.name))
 
 def explaining(total: int, scored: int, seconds_each: float) -> list[Stage]:
     """The first stages of explaining a finished run of so many rounds, of which the last are `scored` already."""
-    ranking = Evaluating.parts("final", max(1, total - MOST_RANKED + 1), total - scored, seconds_each)
+    ranking = Evaluating.parts("final", range(max(1, total - MOST_RANKED + 1), total - scored + 1), seconds_each)
     return ranking or [FindingRanges()]
 
 

@@ -1,5 +1,6 @@
 """Problems and their definitions."""
 
+from datetime import datetime
 from threading import Lock
 
 import sqlalchemy as sa
@@ -98,22 +99,23 @@ def family_of(connection: sa.Connection, problem: int, number: int | None = None
     """By default under the definition in force. Kept between calls, since building a network takes time."""
     row = get(connection, problem)
     own = _definition(problem, number or row.definition)
-    key = (row.id, connection.execute(sa.select(definitions.c.created_at).where(own)).scalar_one())
-    with _caching:
-        family = _families.get(key)
-    if family is None:
+    created = connection.execute(sa.select(definitions.c.created_at).where(own)).scalar_one()
+    if (family := _kept(problem, created)) is None:
         family = load_family(row.family, connection.execute(sa.select(definitions.c.spec).where(own)).scalar_one())
         with _caching:
-            _families[key] = family
+            _families[problem, created] = family
     return family
+
+
+def _kept(problem: int, created: datetime) -> Family | None:
+    with _caching:
+        return _families.get((problem, created))
 
 
 def in_force(database: Database, problem: int) -> tuple[Memory, int, Family]:
     """What a load reads by: the problem's memory, and the number and the family of its definition."""
     for memory, number, created in database.statement(_IN_FORCE, id=problem):
-        with _caching:
-            family = _families.get((problem, created))
-        if family is None:
+        if (family := _kept(problem, created)) is None:
             with database.begin() as connection:
                 family = family_of(connection, problem, number)
         return memory, number, family

@@ -16,7 +16,7 @@ from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.records import from_json
-from tacitly.replay.loop import Replay
+from tacitly.replay.loop import totals_so_far
 from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
 from tacitly.store import problems, rounds
@@ -26,11 +26,13 @@ from tacitly.store.rows import ACTIVE, Curves, RunRow, Standing, columns_for, re
 from tacitly.store.tables import jobs, runs
 from tacitly.store.tables import problems as problem_table
 
-_STANDING = """
+_ELIGIBLE = "status = 'done' and held_back is null"
+"""The newest such run is the current one, unless another is pinned."""
+_STANDING = f"""
 select r.id, r.created_at, r.definition, p.definition, coalesce(d.last_memory, p.memory)
 from tacitly.problems p join tacitly.runs r on r.problem_id = p.id and r.status = 'done' and r.id = coalesce(
     %(run)s::bigint, p.pinned_run,
-    (select max(id) from tacitly.runs where problem_id = p.id and status = 'done' and held_back is null)
+    (select max(id) from tacitly.runs where problem_id = p.id and {_ELIGIBLE})
 ) join tacitly.definitions d on d.problem_id = p.id and d.number = r.definition
 where p.id = coalesce(%(problem)s::bigint, (select problem_id from tacitly.runs where id = %(run)s::bigint))
 """
@@ -155,10 +157,8 @@ def early_objective(connection: sa.Connection, run: RunRow) -> tuple[int, Object
             f"Run {run.id} is {run.status}, and has stored no round yet. Follow it with `tacitly watch {run.id}`."
         )
     family = problems.family_of(connection, run.problem_id, run.definition)
-    replay = Replay(family, plan(connection, run.id), state=state)
-    return replay.totals.rounds, Objective.anchored(
-        family, replay.space, replay.totals.policies()[0], "last", replay.plan.solver
-    )
+    space, totals = totals_so_far(planned := plan(connection, run.id), state)
+    return totals.rounds, Objective.anchored(family, space, totals.policies()[0], "last", planned.solver)
 
 
 def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[RunRow]:
@@ -186,8 +186,9 @@ def newest_finished(connection: sa.Connection) -> dict[int, tuple[datetime, bool
 
 
 def _eligible(problem: int) -> sa.Select[Any]:
-    done = (runs.c.problem_id == problem) & (runs.c.status == "done") & runs.c.held_back.is_(None)
-    return sa.select(runs.c.id).where(done).order_by(runs.c.id.desc()).limit(1)
+    return (
+        sa.select(runs.c.id).where(runs.c.problem_id == problem, sa.text(_ELIGIBLE)).order_by(runs.c.id.desc()).limit(1)
+    )
 
 
 def current(connection: sa.Connection, problem: int) -> int | None:
