@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support import ROOT, loaded, sql
+from tacitly import Decision
 from tacitly.families import load_family
 from tacitly.families.user.packed import packed, unpacked
 from tacitly.families.user.pyomo_source import PyomoSource
@@ -56,7 +57,7 @@ def test_no_more_models_are_kept_than_there_is_room_for(store, tmp_path, monkeyp
     monkeypatch.setattr(compiled, "MOST_BYTES", 30_000)
     as_a_new_process(problem.learn)
     [(count, size)] = sql(None, "select count(*), sum(pg_column_size(model)) from tacitly.compiled")
-    assert 0 < count < 12 and size < 60_000
+    assert 0 < count < 12 and size <= 30_000
 
 
 @pytest.mark.parametrize(("model", "log"), [("quadratic/model.py", "quadratic"), ("lp-constant/m.lp", "lp-constant")])
@@ -99,3 +100,29 @@ def test_relearning_solves_no_decision_twice_under_the_same_weights(store, tmp_p
     after_review = len(solves)
     assert fresh.ranges().equals(run.ranges()) and len(solves) - after_review == after_review + 40
     assert run._run.ranked(130, missed=False) == fresh._run.ranked(130, missed=False)
+
+
+BOUNDED = """
+import pyomo.environ as pyo
+SENSE = "max"
+
+def build(params):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(["a", "b", "c"], bounds=(0, {most}))
+    m.room = pyo.Constraint(expr=sum(params[name] * m.x[name] for name in m.x) <= 1)
+    m.features = pyo.Expression(["a", "b", "c"], rule=lambda m, name: m.x[name])
+    return m
+"""
+
+
+def test_a_review_across_a_revision_keeps_the_two_models_apart(store, write):
+    problem = store.create("p", "model", model=write("m.py", BOUNDED.format(most=1)))
+    prices = np.random.default_rng(0).uniform(0.1, 0.3, (12, 3)).tolist()
+    everything = {"x[a]": 1, "x[b]": 1, "x[c]": 1}
+    log = [Decision(str(t), dict(zip("abc", own, strict=True)), everything) for t, own in enumerate(prices)]
+    problem.ingest(log)
+    as_a_new_process(problem.learn)
+    problem.revise(model=write("m.py", BOUNDED.format(most=5)))
+    # The earlier objective takes everything, as the planner does. Under the wider bounds no objective would.
+    assert "and run 1 in 100%" in as_a_new_process(problem.relearn).report["held_back"]
+    assert {unpacked(model).program.upper[0] for (model,) in sql(None, "select model from tacitly.compiled")} == {5}

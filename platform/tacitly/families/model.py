@@ -66,7 +66,7 @@ class ModelFamily(Family):
     def _built(self, params: bytes) -> "Instance":
         from tacitly.families.user.packed import packed, unpacked
 
-        if (kept := shelf.at_hand.get()) and (data := kept.get(params)):
+        if (kept := shelf.of(self.spec)) and (data := kept.get(params)):
             return unpacked(data)
         instance = self.source.instance(self.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)

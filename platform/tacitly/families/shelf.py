@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol
 
+from tacitly.families.spec import Spec
+
 
 class Shelf(Protocol):
     """For one definition of one problem. It may forget anything."""
@@ -15,13 +17,19 @@ class Shelf(Protocol):
 
 
 # Not an attribute of the family, which all threads and runs of a process share.
-at_hand: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
+_at_hand: ContextVar[tuple[Shelf, Spec] | None] = ContextVar("shelf", default=None)
 
 
 @contextmanager
-def using(shelf: Shelf) -> Iterator[None]:
-    token = at_hand.set(shelf)
+def using(shelf: Shelf, spec: Spec) -> Iterator[None]:
+    token = _at_hand.set((shelf, spec))
     try:
         yield
     finally:
-        at_hand.reset(token)
+        _at_hand.reset(token)
+
+
+def of(spec: Spec) -> Shelf | None:
+    """Only for the very definition that it was set up for: a run may also try an earlier definition's objective."""
+    found = _at_hand.get()
+    return found[0] if found and found[1] is spec else None

@@ -65,7 +65,7 @@ def do_slice(lease: Lease, worker: bool) -> int:
 def _advance(lease: Lease, run: int, last_resort: Callable[[Exception], None] | None = None) -> int:
     stage, storage = from_json(STAGES[lease.job.stage], lease.job.state), LeasedStorage(lease, run)
     patience = 3 * storage.settings.time_limit + config.lease_seconds()
-    with watched(lease, patience, last_resort), shelf.using(storage.shelf):
+    with watched(lease, patience, last_resort), shelf.using(storage.shelf, storage.family.spec):
         return storage.commit(stage.advance(storage))
 
 

@@ -114,8 +114,8 @@ def settled(family: Family, plan: Plan, trials: list[Trial]) -> Plan | None:
         reason = f"one objective explains the first {examined:,} decisions ({calls})"
         return replace(plan.using(*options[0]), reason=reason)
     if trials and _is_pooled(family, plan):
-        reason = f"it allows for an expert who is not exact, and no objective was found that explains every decision ({calls})"
-        return replace(plan.using(*options[1]), reason=reason)
+        reason = "it allows for an expert who is not exact, and no objective was found that explains every decision"
+        return replace(plan.using(*options[1]), reason=f"{reason} ({calls})" if trials[0].calls else reason)
     if len(trials) < len(options):
         return None
     shares = [trial.agreement for trial in trials]

@@ -63,9 +63,8 @@ class StoredShelf:
             return
         own = compiled.c.problem_id == self.problem
         connection.execute(compiled.delete().where(own, compiled.c.stamp != self._stamp))
-        if (
-            connection.scalar(sa.select(sa.func.sum(sa.func.pg_column_size(compiled.c.model))).where(own)) or 0
-        ) < MOST_BYTES:
+        used = connection.scalar(sa.select(sa.func.sum(sa.func.pg_column_size(compiled.c.model))).where(own)) or 0
+        if used + self._new_bytes <= MOST_BYTES:
             shared = {"problem_id": self.problem, "stamp": self._stamp}
             rows = [{**shared, "digest": digest, "model": model} for digest, model in self._new.items()]
             connection.execute(insert(compiled).on_conflict_do_nothing(), rows)
