@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,17 +32,9 @@ def _below_identity(values: Vector) -> Matrix:
     return sparse.vstack([sparse.eye_array(values.shape[1]), values], format="csr")
 
 
-class Menu(LinearCase):
-    def __init__(self, columns: list[str], decision: Decision, solver: Solver) -> None:
-        offered = decision.params["options"]
-        self.options = self.features = self.elements = tuple(offered)
-        self.oracle, self.solver = self, solver
-        self.chosen = np.array([option == decision.chosen for option in self.options], float)
-        self.values = np.zeros((0, len(offered)))
-        if columns:
-            names, values = feature_matrix({name: [row[name] for row in offered.values()] for name in columns})
-            self.features = self.options + names
-            self.values, self.matrix = values, _below_identity(values)
+@dataclass(frozen=True)
+class _BestOption:
+    solver: Solver
 
     def maximise(self, profits: Vector) -> Solution:
         x = np.zeros(len(profits))
@@ -53,6 +46,19 @@ class Menu(LinearCase):
         # With every profit made positive, a knapsack that holds one item takes the best.
         one = Knapsack(x + 1, x + 1, 1.0, whole=True).program()
         return MilpOracle(one, self.solver).maximise(profits - profits.min() + (np.ptp(profits) or 1.0))
+
+
+class Menu(LinearCase):
+    def __init__(self, columns: list[str], decision: Decision, solver: Solver) -> None:
+        offered = decision.params["options"]
+        self.options = self.features = self.elements = tuple(offered)
+        self.oracle = _BestOption(solver)
+        self.chosen = np.array([option == decision.chosen for option in self.options], float)
+        self.values = np.zeros((0, len(offered)))
+        if columns:
+            names, values = feature_matrix({name: [row[name] for row in offered.values()] for name in columns})
+            self.features = self.options + names
+            self.values, self.matrix = values, _below_identity(values)
 
     def every_solution(self) -> Vector:
         return np.eye(len(self.options))

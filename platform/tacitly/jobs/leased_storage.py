@@ -58,8 +58,8 @@ class LeasedStorage(RunStorage):
     def _write(self, left: Stage | Done) -> int:
         """The slice's results and the job's next state, together."""
         with self.lease.writing() as connection:
-            for write in self._writes:
-                write(connection)
+            while self._writes:
+                self._writes.pop(0)(connection)
             if isinstance(left, Stage):
                 self.lease.release(connection, state=left)
                 return 0

@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -75,7 +76,9 @@ class Replay:
         self.space, parts = _opened(plan, state)
         prior = self.space.prior(plan.cut)
         self.learner = learner_type(plan.learner).suited_to(prior)(prior, checked_options(plan.learner, plan.options))
-        self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, self.space))
+        # A cycle would keep each slice's pools and decisions in memory until the next collection.
+        own = weakref.proxy(self)
+        self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, own.space))
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
         self.solved: dict[int, Sighting] = {}
