@@ -1,22 +1,29 @@
 """The likelihood on pools of solutions."""
 
+import runpy
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp
 
-from support import loaded
+from support import ROOT, loaded
+from tacitly.families import load_family
 from tacitly.families.user.case import ModelCase
-from tacitly.learners.pooled.erring import WAYS, Logit, Tolerant
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.reading import Reading
+from tacitly.learners.pooled.erring import WAYS, Logit, Tolerant, Varying
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
 from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
-from tacitly.replay.loop import Replay
+from tacitly.replay.loop import Replay, replayed
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import run
 from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
+from tacitly.simulate.experts import decide
+from tacitly.simulate.flaws import Flaws
 
 
 def logit_choices(seed, count):
@@ -102,3 +109,15 @@ def test_a_model_gets_no_trial_and_its_ranges_reuse_the_pools(monkeypatch):
     whole.carry_out([FindingRanges()])
     # One for each decision, to measure its gap.
     assert len(solves) == 20 and whole.explanation.draws is not None
+
+
+def test_varying_weights_are_recognised_where_plans_are_continuous():
+    """Drawn weights seldom give such a plan exactly. The other ways of erring then look likelier, and are far off."""
+    path, rng = ROOT / "benchmarks/supply_model.py", np.random.default_rng(4)
+    model = runpy.run_path(str(path))
+    family = load_family("model", Definition(model=path).spec("model", Reading()))
+    situations = [(model["draw"](rng, 60), model["TRUTH"]) for _ in range(100)]
+    log = decide(family, situations, rng, noise=0.2, flaws=Flaws(outliers=0.1))
+    replay = replayed(family, make_plan(family, log, Settings(learner="likelihood"), 100), log)
+    ratios = replay.space.to_user(replay.learner.weights) / [model["TRUTH"][name] for name in replay.space.names]
+    assert WAYS[replay.learner.way] is Varying and ratios / ratios[0] == pytest.approx(1, abs=0.25)

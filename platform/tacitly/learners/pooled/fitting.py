@@ -26,6 +26,9 @@ _START_PAIRS = 4
 _HEAD_START = 10.0
 """Of varying weights, in log likelihood. A pool that is not the whole menu still holds the expert's solution, which
 flatters the other ways by about this much. Where those are right they lead by far more."""
+_LEAST_GAIN = 0.05
+"""For each decision, what another way must also gain in the fitted loss. Where plans are continuous, drawn weights seldom
+give the expert's very plan, so varying weights would lose a little with each decision even where they are right."""
 _LOGIT_LEAD = 0.1
 """The share of the logit's loss that another way must save."""
 
@@ -86,7 +89,10 @@ class Likelihood:
             starts = [winner, current] if winner.slips and current.slips else [winner]
             return min(map(self.fitted, starts), key=self.loss)
         leads = [_HEAD_START * (way is Varying) - way.handicap for way in WAYS]
-        winner = max(alone._each_way(current)[1], key=lambda fit: self._evidence(fit) + leads[fit.way])
+        usual, *others = alone._each_way(current)[1]
+        to_beat = alone.loss(usual) - _LEAST_GAIN * len(self.pools.numbers)
+        fits = [usual, *(fit for fit in others if alone.loss(fit) < to_beat)]
+        winner = max(fits, key=lambda fit: self._evidence(fit) + leads[fit.way])
         return self.fitted(winner) if self.summary and winner.way == current.way else winner
 
     def _thinned(self, most: int) -> "Likelihood":
