@@ -218,6 +218,7 @@ def test_a_limit_that_a_case_lacks_or_misnames_is_pointed_out(fleet, cli, write)
     assert cli(["recommend", "fleet", write("log.csv", LOG)])["notices"] == []
 
 
-def test_json_takes_clock_times_too():
+@pytest.mark.parametrize("latest", ["9:00", "9:00 AM", "PT9H", "9h", 540])
+def test_json_takes_clock_times_as_a_table_does(latest):
     with pytest.raises(InputError, match=r"closes at 540 \(9:00\), before it opens at 600.5 \(10:00\)"):
-        shortest(["a"], {"stops": {"a": {"earliest": "10:00:30", "latest": "9:00"}}}, distances=ARCS, depot="d")
+        shortest(["a"], {"stops": {"a": {"earliest": "10:00:30", "latest": latest}}}, distances=ARCS, depot="d")

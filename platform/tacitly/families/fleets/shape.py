@@ -1,6 +1,5 @@
 """A fleet's decision in its one stored form."""
 
-import re
 from itertools import groupby
 
 from tacitly.decision import Json, Params
@@ -8,6 +7,7 @@ from tacitly.errors import InputError, unknown
 from tacitly.families import shapes
 from tacitly.families.fleets.rows import OF_THE_DAY, numbers_of_a_stop
 from tacitly.families.fleets.territory import TIMES, TO, Territory
+from tacitly.measures import MINUTES, SHORT_CLOCK, measured
 
 
 def shaped(territory: Territory, params: Params, chosen: Json) -> tuple[Params, Json]:
@@ -47,13 +47,18 @@ def _facts(territory: Territory, stop: str, given: Json) -> Params:
             raise unknown("fact about a stop", name, (*numbers, "zone"))
         if value is not None and name == "zone":
             facts[name] = str(value)
-        elif name in TIMES and (clock := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", str(value))):
-            facts[name] = 60 * int(clock[1]) + int(clock[2]) + int(clock[3] or 0) / 60
         elif value is not None:
+            value = _in_minutes(value) if name in TIMES else value
             facts[name] = shapes.number(value, f"The {name} of {stop!r}", -1e99 if name in territory.axes else 0)
     if len(facts.keys() & set(territory.axes)) == 1:
         raise InputError(f"The stop {stop!r} has only one of {' and '.join(territory.axes)}. Give both.")
     return facts
+
+
+def _in_minutes(value: Json) -> Json:
+    """A clock time or a duration, read as in a table. Anything else stays as it is."""
+    found = measured(value) if isinstance(value, str) else None
+    return found.number if found and found.unit in (MINUTES, SHORT_CLOCK) else value
 
 
 def _fleet(params: Params) -> Params:

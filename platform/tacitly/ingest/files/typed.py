@@ -9,7 +9,7 @@ import numpy as np
 from tacitly.decision import Json
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Cell, text_of
-from tacitly.ingest.values.measures import duration_text
+from tacitly.measures import duration_text
 
 _PLAIN = (str, int, float, bool)
 

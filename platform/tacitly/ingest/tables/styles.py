@@ -8,9 +8,9 @@ from tacitly.families.layout import Layout
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell
 from tacitly.ingest.tables.header import TableHeader
-from tacitly.ingest.values.measures import MINUTES, SHORT_CLOCK
 from tacitly.ingest.values.numbers import NumberColumn
 from tacitly.ingest.values.times import TimeColumn
+from tacitly.measures import MINUTES, SHORT_CLOCK
 
 _READ_AS = {
     MINUTES: "in minutes",

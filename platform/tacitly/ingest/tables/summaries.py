@@ -10,8 +10,8 @@ from tacitly.errors import InputError
 from tacitly.ingest.table import Cell, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.styles import Styles
-from tacitly.ingest.values.measures import is_unit
 from tacitly.ingest.values.numbers import is_number, is_yes_or_no
+from tacitly.measures import is_unit
 
 _NAMING = ("decision", "item", "option", "stop", "name", "from", "to", "node", "feature", "arcs", "nodes")
 """Roles that no real row leaves empty."""

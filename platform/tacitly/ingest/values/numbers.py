@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from tacitly.errors import InputError
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, text_of
-from tacitly.ingest.values.measures import MINUTES, is_duration, measured
+from tacitly.measures import MINUTES, is_duration, measured
 
 _CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
 _DRESSED = re.compile(
