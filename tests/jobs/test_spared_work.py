@@ -10,7 +10,7 @@ from tacitly import Decision
 from tacitly.families import load_family
 from tacitly.families.user.packed import packed, unpacked
 from tacitly.families.user.pyomo_source import PyomoSource
-from tacitly.jobs import reviewing
+from tacitly.jobs import leased_storage, reviewing
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.simulate import simulate
 from tacitly.store import compiled, problems
@@ -58,6 +58,14 @@ def test_no_more_models_are_kept_than_there_is_room_for(store, tmp_path, monkeyp
     as_a_new_process(problem.learn)
     [(count, size)] = sql(None, "select count(*), sum(pg_column_size(model)) from tacitly.compiled")
     assert 0 < count < 12 and size <= 30_000
+
+    monkeypatch.setattr(compiled, "MOST_BYTES", size)
+    offered = counting(monkeypatch, compiled.StoredShelf, "put")
+    slices = counting(monkeypatch, compiled.StoredShelf, "save")
+    monkeypatch.setattr(leased_storage, "SLICE_SECONDS", 600)
+    as_a_new_process(lambda: problem.learn(learner="mwu", holdout=0))
+    # The first model that finds no room is the last to be packed in its slice.
+    assert 0 < len(offered) <= min(len(slices), 12 - count - 1)
 
 
 @pytest.mark.parametrize(("model", "log"), [("quadratic/model.py", "quadratic"), ("lp-constant/m.lp", "lp-constant")])

@@ -70,7 +70,7 @@ class ModelFamily(Family):
             return unpacked(data)
         instance = self.source.instance(self.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)
-        if kept and np.isfinite(list(instance.numbers.values())).all():
+        if kept and not kept.is_full and np.isfinite(list(instance.numbers.values())).all():
             kept.put(params, packed(instance))
         return instance
 

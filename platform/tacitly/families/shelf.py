@@ -11,6 +11,8 @@ from tacitly.families.spec import Spec
 class Shelf(Protocol):
     """For one definition of one problem. It may forget anything."""
 
+    is_full: bool
+
     def get(self, params: bytes) -> bytes | None: ...
 
     def put(self, params: bytes, model: bytes) -> None: ...

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
@@ -35,6 +35,7 @@ class StoredShelf:
     database: Database
     problem: int
     definition: int
+    is_full: bool = False
     _page: dict[bytes, bytes] = field(default_factory=dict)
     _new: dict[bytes, bytes] = field(default_factory=dict)
     _new_bytes: int = 0
@@ -52,19 +53,31 @@ class StoredShelf:
         return self._page.get(digest)
 
     def put(self, params: bytes, model: bytes) -> None:
-        if self._new_bytes + len(model) <= MOST_BYTES:
+        self.is_full = self._new_bytes + len(model) > self._room_at_first
+        if not self.is_full:
             self._new[_digest(params)] = model
             self._new_bytes += len(model)
+
+    @cached_property
+    def _room_at_first(self) -> int:
+        with self.database.begin() as connection:
+            return self._room(connection)
+
+    def _room(self, connection: sa.Connection) -> int:
+        own = (compiled.c.problem_id == self.problem, compiled.c.stamp == self._stamp)
+        used = connection.scalar(sa.select(sa.func.sum(sa.func.pg_column_size(compiled.c.model))).where(*own))
+        return MOST_BYTES - (used or 0)
 
     def save(self, connection: sa.Connection) -> None:
         """Nothing is saved while another run of the problem saves, since the two could deadlock."""
         lock = sa.func.pg_try_advisory_xact_lock(_LOCKS, self.problem % 2**31)
         if not self._new or not connection.scalar(sa.select(lock)):
             return
-        own = compiled.c.problem_id == self.problem
-        connection.execute(compiled.delete().where(own, compiled.c.stamp != self._stamp))
-        used = connection.scalar(sa.select(sa.func.sum(sa.func.pg_column_size(compiled.c.model))).where(own)) or 0
-        if used + self._new_bytes <= MOST_BYTES:
+        connection.execute(
+            compiled.delete().where(compiled.c.problem_id == self.problem, compiled.c.stamp != self._stamp)
+        )
+        # Others may have taken the room since.
+        if self._new_bytes <= self._room(connection):
             shared = {"problem_id": self.problem, "stamp": self._stamp}
             rows = [{**shared, "digest": digest, "model": model} for digest, model in self._new.items()]
             connection.execute(insert(compiled).on_conflict_do_nothing(), rows)
