@@ -1,4 +1,4 @@
-"""Vectors of floats, and quick ways to sum and lengthen them."""
+"""Vectors of floats, and quick ways to sum, lengthen and thin them."""
 
 from functools import lru_cache
 from typing import Any
@@ -29,3 +29,8 @@ def extended(array: Vector, size: int, fill: float = 0.0) -> Vector:
 
 def dense(matrix: Matrix) -> Vector:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """Up to `most` of the numbers from 1 to `count`, evenly spaced."""
+    return np.linspace(1, count, min(count, most)).round().astype(int).tolist()

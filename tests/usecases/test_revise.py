@@ -1,12 +1,16 @@
 """A new definition keeps the log, and leaves earlier runs as they were."""
 
+from dataclasses import fields
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from support import CASES, sql
 from tacitly import Decision, InputError, TacitlyError
+from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
+from tacitly.usecases.options import DEFINITION
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SPOT = CASES / "missing-rule"
@@ -189,3 +193,7 @@ def test_a_parameter_that_the_new_model_lacks_is_named_and_comes_back(store, wri
     assert problem.decisions()["params"].tolist() == before
     with pytest.raises(InputError, match=r"no feature 'buy\[\*\]'.*Nothing was changed"):
         problem.revise(terms=True)
+
+
+def test_each_option_of_a_definition_reaches_it():
+    assert sorted(DEFINITION) == sorted(field.name for field in fields(Definition))

@@ -17,9 +17,9 @@ from tacitly.diagnosis.search import Search, Test
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families.base import Family
 from tacitly.families.rules.syntax import parse_rule
-from tacitly.objectives.evidence import spread_rounds
 from tacitly.objectives.objective import Objective
 from tacitly.replay.loop import one_thread
+from tacitly.vectors import evenly
 
 Played = Callable[[Sequence[int]], Iterable[Decision]]
 """The decisions of these rounds of a run."""
@@ -160,7 +160,7 @@ def try_rule(objective: Objective, total: int, played: Played, statement: str) -
 
 
 def _sample(family: Family, total: int, played: Played) -> list[Decision]:
-    return list(played(spread_rounds(total, family.examined)))
+    return list(played(evenly(total, family.examined)))
 
 
 def _checked(total: int) -> range:

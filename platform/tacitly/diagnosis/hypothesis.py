@@ -134,11 +134,10 @@ class Hypothesis:
     @cached_property
     def _space(self) -> Space:
         space, count = self.objective.space, len(self.costs)
-        sign = 1.0 if self.objective.family.sense == "max" else -1.0
         return replace(
             space,
             names=(*space.names, *(cost.formula for cost in self.costs)),
-            unit=np.append(space.unit, [sign * cost.unit for cost in self.costs]),
+            unit=np.append(space.unit, [self.family.direction * cost.unit for cost in self.costs]),
             start=np.append(space.start, np.full(count, 1 / len(space.start))),
             free=np.append(space.free, np.zeros(count, bool)),
             matrix=extended(space.matrix, len(space.names) + count),

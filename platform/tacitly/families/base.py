@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -70,6 +70,11 @@ class Family(ABC):
         self.statements: list[str] = spec.get("statements", [])
         self.rounding = spec.get("rounding")
         self.rules, self.added = tuple(spec.get("rules", ())), tuple(spec.get("added", ()))
+
+    @property
+    def direction(self) -> float:
+        """The factor that makes its objective one to maximise."""
+        return 1.0 if self.sense == "max" else -1.0
 
     def amended(self, rules: Sequence[str] = (), added: Sequence[str] = ()) -> Self:
         """With further rules and added costs. It shares all that is costly to set up."""
@@ -207,13 +212,17 @@ class Family(ABC):
         return left or {}
 
     def fits(self, decision: Decision) -> bool:
-        """Whether a choice, as from another decision, is feasible with these parameters."""
+        """Whether its choice is feasible with its parameters."""
         try:
             self.tidy(decision)
             self.check_with_rules(decision, Checking())
         except InputError:
             return False
         return True
+
+    def allows(self, decision: Decision, chosen: Json) -> bool:
+        """Whether a logged decision could have had this choice instead."""
+        return self.fits(replace(decision, chosen=chosen))
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         """The predictions that need no objective. They must be cheap to make until they are first asked."""

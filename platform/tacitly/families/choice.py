@@ -204,6 +204,9 @@ class ChoiceFamily(Family):
                     gathered.setdefault(name, dict.fromkeys(options, 0.0))[option] = value
         return gathered | kept
 
+    def allows(self, decision: Decision, chosen: Json) -> bool:
+        return chosen in decision.params["options"] and (not self.rules or super().allows(decision, chosen))
+
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         return [CommonestOption(earlier), SimilarDecision(earlier)]
 

@@ -36,7 +36,7 @@ class OwnCase(Case):
         return np.array([values.get(name, 0.0) for name in self.features])
 
     def best(self, profits: Vector) -> Answer:
-        weights = (profits if self.family.sense == "max" else -profits).tolist()
+        weights = (self.family.direction * profits).tolist()
         found = self.call("oracle", dict(zip(self.features, weights, strict=True)), self.decision.params)
         if found is None:
             raise InputError(f"{self.family.code.filename}: oracle() returned None. Return a solution.")

@@ -31,17 +31,21 @@ GivenOptions = dict[str, Json]
 """As the user wrote them."""
 
 
-class Question(Protocol):
-    """One decision, which can be put to the oracle under any weights."""
-
-    def gradient(self, weights: Vector) -> Vector:
-        """The oracle's features minus the expert's; zero if the oracle did no better than the expert."""
+class Sighted(Protocol):
+    """All that pools need of a decision."""
 
     def sighting(self, weights: Vector) -> Sighting:
         """The expert's features and the oracle's, even if the oracle did worse."""
 
     def whole_menu(self, weights: Vector) -> list[Sighting]:
         """A sighting of each other solution, where the decision lists them all. Else none."""
+
+
+class Question(Sighted, Protocol):
+    """One decision, which can be put to the oracle under any weights."""
+
+    def gradient(self, weights: Vector) -> Vector:
+        """The oracle's features minus the expert's; zero if the oracle did no better than the expert."""
 
     @property
     def places(self) -> np.ndarray:

@@ -187,7 +187,7 @@ def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Tri
 def _on_menus(table: ScaledTable, policies: list[Vector]) -> list[Observed]:
     menus = table.menus
     order = table.order_with(menus.best_rows(table.values(policies[0])))
-    place = np.argsort(order) - menus.starts[menus.menu]
+    place = np.argsort(order) - menus.spread(menus.starts)
     observed = []
     for weights in policies:
         values, behind = table.values(weights), np.full((len(menus.starts), menus.sizes.max()), np.inf, order="F")

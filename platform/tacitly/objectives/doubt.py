@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from tacitly.decision import Decision
 from tacitly.learners.pooled.erring import WAYS
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
-from tacitly.objectives.objective import Objective
-from tacitly.replay.scaled_case import ScaledCase
-from tacitly.replay.scaled_table import ScaledTable
 from tacitly.vectors import Vector
 
 _DRAWS = 100
@@ -80,26 +77,13 @@ def also_around(draws: Vector, point: Vector, weights: Vector, free: NDArray[np.
 def runaways(likelihood: Likelihood, estimate: Estimate) -> list[int]:
     """1 or -1 for a weight that no decision keeps from growing in that direction, else 0."""
     menus = likelihood.pools.menus(estimate.point)
-    rows = menus.rows[(likelihood.kept(estimate) > 0.5)[menus.menu]]
+    rows = menus.rows[menus.spread(likelihood.kept(estimate) > 0.5)]
     capped, floored = (rows > 1e-9).any(axis=0), (rows < -1e-9).any(axis=0)
     return np.where(estimate.point > 0, ~capped, -1 * ~floored).tolist()
 
 
-def _gaps(objective: Objective, log: Sequence[Decision], errors: Vector | None) -> Vector:
-    solver, gaps = objective.forgiving().solver, np.zeros(len(log))
-    if table := ScaledTable.whole(objective.family, objective.space, solver, log):
-        return table.gaps(objective.vector)
-    for k in range(len(log)) if errors is None else np.flatnonzero(errors).tolist():
-        scaled = ScaledCase(objective.family, log[k], solver, objective.space)
-        gaps[k] = scaled.gap(objective.vector, None if errors is None else errors[k])
-    return gaps
-
-
-def precision(
-    objective: Objective, likelihood: Likelihood, estimate: Estimate, log: Sequence[Decision], errors: Vector | None
-) -> Precision:
+def precision(likelihood: Likelihood, estimate: Estimate, log: Sequence[Decision], gaps: Vector) -> Precision:
     """`log` holds the decisions that filled the pools, in order."""
-    gaps = _gaps(objective, log, errors)
     slipped = np.zeros(len(log), bool)
     slipped[likelihood.pools.numbers - 1] = likelihood.kept(estimate) < 0.5
     slipped &= gaps > 0

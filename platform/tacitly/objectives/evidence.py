@@ -11,10 +11,10 @@ from tacitly.learners.base import Learner
 from tacitly.learners.center import Center
 from tacitly.learners.pooled.fitting import Estimate, Likelihood
 from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.learners.pooled.pools import Pools
 from tacitly.objectives.curvature import samples_from_curvature
 from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
 from tacitly.objectives.objective import Objective
+from tacitly.objectives.sample import MOST_SOLVED, Sample, has_logit
 from tacitly.objectives.sums import is_summed
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse
@@ -22,16 +22,12 @@ from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import Plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
-from tacitly.replay.scaled_table import ScaledTable
-from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS, POOLED_WEIGHTS
+from tacitly.replay.space import FEW_WEIGHTS, POOLED_WEIGHTS
 from tacitly.replay.totals import POLICIES
-from tacitly.vectors import Vector, dense
+from tacitly.vectors import Vector, dense, evenly
 
 RESAMPLES = 12
 _FEWEST_SIGHTINGS = 3
-_MOST_SOLVED = 1000
-_MOST_LISTED = 1_000_000
-"""Decisions times weights, where the ranges need no solve."""
 
 
 @dataclass(frozen=True)
@@ -52,64 +48,41 @@ class Evidence:
     """Weights of which the log shows only the difference a − b, or for four of them the swap a − b − c + d."""
 
 
-def sample_rounds(rounds: int, objective: Objective) -> list[int]:
-    """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
-    size = len(objective.vector)
-    if objective.space.habits:
-        # Older decisions show habits that may be gone.
-        return list(range(1, rounds + 1)[-objective.family.examined :])
-    if _has_logit(objective):
-        return spread_rounds(rounds, min(_MOST_LISTED // size, 50_000))
-    return spread_rounds(rounds, _MOST_SOLVED if size <= FEW_WEIGHTS else 10_000)
-
-
-def spread_rounds(rounds: int, most: int) -> list[int]:
-    return np.unique(np.linspace(1, rounds, min(rounds, most)).round().astype(int)).tolist()
-
-
-def _has_logit(objective: Objective) -> bool:
-    space = objective.space
-    return (
-        objective.family.lists_solutions
-        and not space.widest_menu
-        and bool(space.knots or len(space.names) <= LISTED_WEIGHTS)
-    )
-
-
 def advance(
     objective: Objective,
     plan: Plan,
-    sample: Sequence[Decision],
+    decisions: Sequence[Decision],
     so_far: Evidence | None,
     learned: Learner | None = None,
     errors: Vector | None = None,
 ) -> Evidence:
     """One bounded step. The evidence is whole once it has a `method`.
 
-    `learned` is the run's learner, if the sample is the whole log. What it has asked the oracle is not asked again.
-    Nor are the sample's objective `errors` sought again, if they are given.
+    `learned` is the run's learner, if the decisions are the whole log. What it has asked the oracle is not asked again.
+    Nor are their objective `errors` sought again, if they are given.
     """
-    plan = replace(plan, space=objective.space, cut=len(sample), solver=Forgiving.of(plan.solver))
-    log = [replace(decision, truth=None) if decision.truth else decision for decision in sample]
+    plan = replace(plan, space=objective.space, cut=len(decisions), solver=Forgiving.of(plan.solver))
+    log = [replace(decision, truth=None) if decision.truth else decision for decision in decisions]
     if plan.space.habits or (plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0])):
         drawn, sightings = samples_from_curvature(objective, log)
         return Evidence((sightings < _FEWEST_SIGHTINGS).tolist(), "resampling", len(log), samples=drawn)
     # Here the learner has no pools for all its weights, and is simply run again on resampled logs.
     without_pools = plan.learner == "likelihood" and plan.space.widest_menu
     if so_far is None:
-        size = len(plan.space.names)
+        size, sample = len(plan.space.names), Sample(objective, log, errors)
         if plan.space.knots:
-            return _from_pools(objective, plan, *_on_menus(objective, log), log, errors)
+            return _from_menus(sample, plan)
         if size <= FEW_WEIGHTS and not without_pools:
             open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
-            few = [log[k - 1] for k in spread_rounds(len(log), _MOST_SOLVED)]
+            few = [log[k - 1] for k in evenly(len(log), MOST_SOLVED)]
             if not open_ended and (cuts := _consistent_cuts(objective, plan, few, learned)) is not None:
                 return Evidence(_blind(objective, cuts), "cuts", len(few), cuts=cuts, pairs=_pairs(objective, cuts))
-            if _has_logit(objective):
-                return _from_pools(objective, plan, *_on_menus(objective, log), log, errors)
+            if has_logit(objective):
+                return _from_menus(sample, plan)
             if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
                 pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
-                return _from_pools(objective, plan, pooled.likelihood, pooled.estimate, log, errors)
+                with one_thread():
+                    return _from_fit(sample, plan, pooled.likelihood, pooled.likelihood.fitted(pooled.estimate))
         return Evidence(_blind_when_shaken(objective, plan, log))
     if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not without_pools):
         plan = plan.using("perturbed", {})
@@ -140,44 +113,29 @@ def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
     return learner
 
 
-def _on_menus(objective: Objective, log: list[Decision]) -> tuple[Likelihood, Estimate]:
-    """The exact likelihood of the whole sample, and its fit."""
-    family, space = objective.family, objective.space
-    if table := ScaledTable.whole(family, space, objective.solver, log):
-        pools = table.pools()
-    else:
-        cases = (ScaledCase(family, decision, objective.solver, space) for decision in log)
-        pools = Pools.of_menus([scaled.whole_menu(objective.vector) for scaled in cases])
-    weights, prior = np.array(list(map(counts, log))), space.prior()
-    whole = Likelihood(pools, prior, weights / (weights.mean() or 1.0), whole_menus=True)
+def _from_menus(sample: Sample, plan: Plan) -> Evidence:
+    """By the exact likelihood of the whole sample."""
+    weights, prior = np.array(list(map(counts, sample.log))), sample.objective.space.prior()
+    whole = Likelihood(sample.whole_menus(), prior, weights / (weights.mean() or 1.0), whole_menus=True)
     with one_thread():
-        return whole, whole.best(Estimate(0, prior.interior() * len(prior.start)))
+        return _from_fit(sample, plan, whole, whole.best(Estimate(0, prior.interior() * len(prior.start))))
 
 
-def _from_pools(
-    objective: Objective,
-    plan: Plan,
-    likelihood: Likelihood,
-    start: Estimate,
-    log: list[Decision],
-    errors: Vector | None,
-) -> Evidence:
-    with one_thread():
-        estimate = likelihood.fitted(start)
-        menus = likelihood.pools.menus(estimate.point)
-        rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < _FEWEST_SIGHTINGS
-        draws = plausible_weights(likelihood, estimate, log)
-        if plan.learner != "likelihood" and objective.vector.any():
-            draws = also_around(draws, estimate.point, objective.vector, objective.space.free)
-        return Evidence(
-            (rare | np.array(_blind(objective, menus.rows))).tolist(),
-            "resampling",
-            len(log),
-            draws=draws,
-            runaways=runaways(likelihood, estimate),
-            precision=precision(objective, likelihood, estimate, log, errors),
-            pairs=_pairs(objective, menus.rows),
-        )
+def _from_fit(sample: Sample, plan: Plan, likelihood: Likelihood, estimate: Estimate) -> Evidence:
+    objective, menus = sample.objective, likelihood.pools.menus(estimate.point)
+    rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < _FEWEST_SIGHTINGS
+    draws = plausible_weights(likelihood, estimate, sample.log)
+    if plan.learner != "likelihood" and objective.vector.any():
+        draws = also_around(draws, estimate.point, objective.vector, objective.space.free)
+    return Evidence(
+        (rare | np.array(_blind(objective, menus.rows))).tolist(),
+        "resampling",
+        len(sample.log),
+        draws=draws,
+        runaways=runaways(likelihood, estimate),
+        precision=precision(likelihood, estimate, sample.log, sample.gaps()),
+        pairs=_pairs(objective, menus.rows),
+    )
 
 
 def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:

@@ -3,7 +3,7 @@
 import math
 import time
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from itertools import islice
@@ -17,22 +17,21 @@ from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
 from tacitly.learners.pooled.pools import Sighting
 from tacitly.packing import pack, unpack
-from tacitly.replay.block import MEASURES, Block, Changes
+from tacitly.replay.block import Block
 from tacitly.replay.past import Past
 from tacitly.replay.plan import Plan
+from tacitly.replay.recording import Recorder
 from tacitly.replay.scaled_case import ScaledCase
-from tacitly.replay.shortcuts import Shortcut, Stretch, shortcut_for
+from tacitly.replay.shortcuts import Shortcut, shortcut_for
 from tacitly.replay.space import Space
 from tacitly.replay.totals import RunTotals
 from tacitly.replay.truth import Truth
-from tacitly.vectors import Vector, total
+from tacitly.vectors import Vector
 
 BLOCK_ROUNDS = 1000
 _BLOCK_VALUES = 500_000
 _ROUNDS_AT_ONCE, _VALUES_AT_ONCE = 250, 60_000
 """For a shortcut. More values would not stay in the processor's cache."""
-Row = Sequence[float]
-"""A round's MEASURES, and then its factor."""
 
 
 @cache
@@ -83,7 +82,7 @@ class Replay:
         """The policies as they stood after the plan's two cuts."""
         self.solved: dict[int, Sighting] = {}
         """Answers to the learner's errands. They save time, and change no result."""
-        self._measured, self._cuts = np.zeros(0), (plan.inner_cut, plan.cut)
+        self._cuts = (plan.inner_cut, plan.cut)
         if state:
             self.learner.restore(parts["learner"])
             self.totals = RunTotals.restored(parts["tally"])
@@ -111,19 +110,19 @@ class Replay:
 
     def play(self, decisions: Iterable[Decision], seconds: float = math.inf) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
-        first, deadline = self.totals.rounds + 1, time.monotonic() + seconds
-        changes, rows, left = Changes(), list[Row](), iter(decisions)
+        deadline, left = time.monotonic() + seconds, iter(decisions)
+        record = Recorder(self.totals, self._cuts, self.frozen)
         with one_thread():
             for decision in left:
                 if self._shortcut():
-                    most = min(_ROUNDS_AT_ONCE, _VALUES_AT_ONCE // len(self.space.names) + 1, BLOCK_ROUNDS - len(rows))
-                    rows += self._rounds([decision, *islice(left, most - 1)], changes)
+                    fitting = _VALUES_AT_ONCE // len(self.space.names) + 1
+                    most = min(_ROUNDS_AT_ONCE, fitting, BLOCK_ROUNDS - record.rounds)
+                    self._rounds([decision, *islice(left, most - 1)], record)
                 else:
-                    rows.append(self._round(decision, changes))
-                if len(rows) == BLOCK_ROUNDS or changes.stored > _BLOCK_VALUES or time.monotonic() > deadline:
+                    self._round(decision, record)
+                if record.rounds == BLOCK_ROUNDS or record.values > _BLOCK_VALUES or time.monotonic() > deadline:
                     break
-        *columns, factors = np.array(rows, float).T
-        return changes.block(first, dict(zip(MEASURES, columns, strict=True)), factors)
+        return record.block()
 
     def play_all(self, decisions: list[Decision]) -> Iterator[Block]:
         done = 0
@@ -137,54 +136,32 @@ class Replay:
             return None
         return shortcut_for(self.family, self.space, self.plan.solver, self.learner, self.totals.rounds + 1)
 
-    def _rounds(self, decisions: list[Decision], changes: Changes) -> list[Row]:
+    def _rounds(self, decisions: list[Decision], record: Recorder) -> None:
         """By a shortcut, as far as it goes."""
-        rows, shortcut = list[Row](), None
-        while (done := len(rows)) < len(decisions):
+        before, shortcut = record.rounds, None
+        while (done := record.rounds - before) < len(decisions):
             if shortcut is None or shortcut.space is not self.space:
                 kind = self._shortcut()
                 shortcut = kind(self.family, self.space, decisions) if kind else None
             if shortcut and (stretch := shortcut.play(self.learner, self.totals.rounds + 1, done)):
-                rows += self._recorded(stretch, changes)
-                self.past.add(*decisions[done : len(rows)])
+                record.add_stretch(self.space, stretch)
+                self.totals.calls += len(stretch.errors)
+                self.past.add(*decisions[done : record.rounds - before])
             else:
-                rows.append(self._round(decisions[done], changes))
-        return rows
+                self._round(decisions[done], record)
 
-    def _recorded(self, stretch: Stretch, changes: Changes) -> list[Row]:
-        """What `_next_iterate` and `_round` do for one."""
-        space, iterates = self.space, stretch.weights / stretch.scales[:, None]
-        kept, factors = stretch.weights if space.plain else stretch.weights / space.unit, space.factor / stretch.scales
-        if len(space.limits):
-            factors *= [space.stretch(weights * factor) for weights, factor in zip(kept, factors, strict=True)]
-        changes.add_rows(kept)
-        # Scaled by their 1-norm, these iterates have the size one already.
-        before = self.totals.last if self.totals.rounds else iterates[0]
-        moves = np.empty_like(iterates)
-        moves[0] = iterates[0] - before
-        np.subtract(iterates[1:], iterates[:-1], out=moves[1:])
-        self._measured, moved = np.zeros(0), np.abs(moves, out=moves).sum(axis=1)
-        for iterate, error, match in zip(iterates, stretch.errors.tolist(), stretch.matches.tolist(), strict=True):
-            self._tally(iterate, 1.0, error, error, bool(match))
-        self.totals.calls += len(iterates)
-        unknown, early = np.full(len(iterates), np.nan), np.zeros(len(iterates))
-        columns = (stretch.errors, unknown, stretch.matches, stretch.overlaps, early, moved, unknown, factors)
-        return np.column_stack(columns).tolist()
-
-    def _round(self, decision: Decision, changes: Changes) -> Row:
+    def _round(self, decision: Decision, record: Recorder) -> None:
         learner, totals = self.learner, self.totals
         scaled = ScaledCase(self.family, decision, self.plan.solver, self.space, enrol=True)
         if scaled.space is not self.space:
             self._grow(scaled.space)
-        iterate, size, factor, moved = self._next_iterate(changes)
-        outcome = scaled.ask(iterate)
-        error, loss, distance = outcome.error / size, math.nan, math.nan
+        scale = learner.scale()
+        outcome, loss = scaled.ask(learner.weights / scale), math.nan
         if (truth := self.truth.of(scaled)) is not None:
-            loss, distance = scaled.solution_error(outcome, truth), total(np.abs(self._measured - truth))
+            loss = scaled.solution_error(outcome, truth)
             totals.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
             totals.latent |= scaled.case.latent
-        totals.early += outcome.early
-        self._tally(iterate, size, error, error if truth is None else error + abs(loss), outcome.match)
+        record.add(self.space, learner.weights, scale, outcome, truth, loss)
 
         if learner.remembers:
             self.past.add(scaled)
@@ -195,7 +172,6 @@ class Replay:
         totals.calls, scaled.calls = totals.calls + scaled.calls + waiting - len(solved), 0
         if learner.remembers:
             totals.calls += self.past.take_calls()
-        return error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor
 
     def _grow(self, space: Space) -> None:
         self.space = space
@@ -205,32 +181,6 @@ class Replay:
         if space.habits:
             # Earlier decisions gain the new habits as features, as they would after a restart.
             self.past.prepare_anew()
-
-    def _next_iterate(self, changes: Changes) -> tuple[Vector, float, float, float]:
-        """Adds it to the changes. Returns it with its size, the factor to the user's units, and how far it has moved."""
-        space, totals, weights, scale = self.space, self.totals, self.learner.weights, self.learner.scale()
-        iterate, kept = weights / scale, weights.copy() if space.plain else weights / space.unit
-        factor = space.factor / scale
-        if len(space.limits):
-            factor *= space.stretch(kept * factor)
-        changes.add(kept)
-        # A box or ball holds iterates of any size, so each is measured at the truth's: summing to one.
-        size = space.size(iterate)
-        measured = iterate / size
-        if len(self._measured) != len(measured):
-            self._measured = totals.last / space.size(totals.last) if totals.rounds else measured
-        moved, self._measured = total(np.abs(measured - self._measured)), measured
-        return iterate, size, factor, moved
-
-    def _tally(self, iterate: Vector, size: float, error: float, total_error: float, match: bool) -> None:
-        totals = self.totals
-        totals.add(iterate, total_error)
-        totals.objective_error += error
-        if error > 0:
-            totals.least_size = min(totals.least_size, size)
-        totals.matches += match
-        if totals.rounds in self._cuts:
-            self.frozen[totals.rounds] = totals.policies()
 
 
 def replayed(family: Family, plan: Plan, decisions: list[Decision]) -> Replay:

@@ -1,4 +1,4 @@
-"""Putting one decision to its oracle. Scaling and the sign of a minimisation are applied here, only."""
+"""Putting one decision to its oracle. Scaling and the sign of a minimisation are applied here, so no learner sees them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -95,8 +95,7 @@ class ScaledCase:
             self.at: np.ndarray | None = space.of_expert(self.case.features, decision.expert)
         else:
             self.at = space.locate(self.case.features)
-        sign = 1.0 if family.sense == "max" else -1.0
-        self.factor: Vector | float = sign if space.plain else sign / self._own(space.unit)
+        self.factor: Vector | float = family.direction if space.plain else family.direction / self._own(space.unit)
         if repricing is not None:
             self.factor = self.factor * repricing
         self.repriced = repricing is not None

@@ -35,7 +35,7 @@ class ScaledTable:
         progress.step_done()
         table = family.table(decisions, space.position)
         starts, menu = np.cumsum(table.sizes) - table.sizes, np.repeat(np.arange(len(decisions)), table.sizes)
-        factor = (1.0 if family.sense == "max" else -1.0) / space.unit
+        factor = family.direction / space.unit
         return cls(space, Menus(table.values * factor, starts, menu), starts + table.chosen, table.known)
 
     @classmethod

@@ -20,7 +20,7 @@ from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
 _SHORT_LOG = 500
-"""So many trips are played before the compiled rounds would have been loaded."""
+"""So many trips take the common loop, which spares short logs the loading of the compiled rounds."""
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def play_trips(
     """Trip t joins `ends[t]` by `used[starts[t]:starts[t + 1]]`. `rate` and `evidence` are `Multiplying`'s.
 
     Fills `played` with each round's weights, and `facts` with its scale, error, match and overlap. Returns the number
-    of rounds, which stop before a trip that has no route. Plain loops compile in a third of the time that NumPy's calls do.
+    of rounds, which stop before a trip that has no route. It has plain loops, since NumPy's calls are slow to compile.
     """
     ones, profits = np.full(len(weights), 1.0), np.empty(len(weights))
     for t in range(len(ends)):

@@ -17,9 +17,9 @@ _PART_SECONDS = 0.3
 """Taking a job and storing its result costs about a tenth of this."""
 
 
-def split(count: int, seconds_each: float) -> list[range]:
-    """So many pieces of work in several parts, where they take long enough to be worth it."""
-    parts = min(_MOST_PARTS, max(1, math.floor(count * seconds_each / _PART_SECONDS)))
+def split(count: int, seconds_each: float, has_company: bool) -> list[range]:
+    """So many pieces of work in several parts, where others may take some and they are long enough to be worth it."""
+    parts = min(_MOST_PARTS if has_company else 1, max(1, math.floor(count * seconds_each / _PART_SECONDS)))
     edges = np.linspace(0, count, parts + 1).astype(int).tolist()
     return [range(begin, end) for begin, end in pairwise(edges) if begin < end]
 

@@ -20,6 +20,7 @@ from tacitly.evaluation.scores import SCORES, UNTRAINED, named_policies, score
 from tacitly.learners.base import Errand
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
+from tacitly.objectives.sample import sample_rounds
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan, make_plan
@@ -93,7 +94,7 @@ class Replaying(Stage):
         replay = storage.replay()
         if replay.learner.errands():
             replay.take_solved(storage.solved())
-            if self.until is None and storage.has_company and (jobs := self._shared(replay, storage.total)):
+            if self.until is None and (jobs := self._shared(replay, storage)):
                 return Done(jobs)
         last, seconds_each = self.until or storage.total, self._play(storage, replay)
         if replay.totals.rounds < last:
@@ -112,10 +113,10 @@ class Replaying(Stage):
         storage.advanced(calls := totals.calls - before, solves_left(storage, totals))
         return (time.monotonic() - started) / calls if calls and solves_all_itself else self.seconds_each
 
-    def _shared(self, replay: Replay, total: int) -> list[Stage]:
+    def _shared(self, replay: Replay, storage: RunStorage) -> list[Stage]:
         """Playing the rounds whose errands are solved, beside solving those of the next. None if it is not worth it."""
-        errands = sharing.next_errands(replay, total)
-        if len(parts := sharing.split(len(errands), self.seconds_each)) < 2:
+        errands = sharing.next_errands(replay, storage.total)
+        if len(parts := sharing.split(len(errands), self.seconds_each, storage.has_company)) < 2:
             return []
         ready = errands[0].due - 1
         playing: list[Stage] = [Replaying(self.seconds_each, ready)] if ready > replay.totals.rounds else []
@@ -146,7 +147,7 @@ def _tests(storage: RunStorage, plan: Plan, seconds_each: float) -> list[Stage]:
     if storage.settings.holdout and (first := max(plan.cut, storage.scored_until("habit")) + 1) <= storage.total:
         parts.append(TryingHabit(first))
     for purpose, rounds in untested(storage).items():
-        parts += Evaluating.parts(purpose, rounds, storage.has_company * len(POLICIES) * seconds_each)
+        parts += Evaluating.parts(purpose, rounds, len(POLICIES) * seconds_each, storage.has_company)
     return parts or [Concluding()]
 
 
@@ -160,8 +161,9 @@ class Evaluating(Stage):
     last: int
 
     @classmethod
-    def parts(cls, purpose: Purpose, rounds: range, seconds_each: float) -> list[Stage]:
-        return [cls(purpose, rounds[span[0]], rounds[span[-1]]) for span in sharing.split(len(rounds), seconds_each)]
+    def parts(cls, purpose: Purpose, rounds: range, seconds_each: float, has_company: bool) -> list[Stage]:
+        spans = sharing.split(len(rounds), seconds_each, has_company)
+        return [cls(purpose, rounds[span[0]], rounds[span[-1]]) for span in spans]
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         solver = storage.settings.oracle()
@@ -247,7 +249,7 @@ class FindingRanges(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         objective = storage.objective().common()
-        sample = list(storage.played(rounds := evidence.sample_rounds(storage.total, objective)))
+        sample = list(storage.played(rounds := sample_rounds(storage.total, objective)))
         so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
         plan = storage.plan()
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
@@ -284,10 +286,10 @@ ASIDE = frozenset((Diagnosing.name, Gauging.name))
 """The stages of a finished run that are no part of its explanation."""
 
 
-def explaining(total: int, scored: int, seconds_each: float) -> list[Stage]:
+def explaining(total: int, scored: int, seconds_each: float, has_company: bool) -> list[Stage]:
     """The first stages of explaining a finished run of so many rounds, of which the last are `scored` already."""
-    ranking = Evaluating.parts("final", range(max(1, total - MOST_RANKED + 1), total - scored + 1), seconds_each)
-    return ranking or [FindingRanges()]
+    unscored = range(max(1, total - MOST_RANKED + 1), total - scored + 1)
+    return Evaluating.parts("final", unscored, seconds_each, has_company) or [FindingRanges()]
 
 
 def _within(seconds: float, pieces: Iterable[T]) -> Iterator[T]:

@@ -77,7 +77,7 @@ def decide(
         weights = np.array([truth.get(name, 0.0) for name in case.features], float)
         if noise:
             weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)
-        profits = weights if family.sense == "max" else -weights
+        profits = family.direction * weights
         decision.chosen = case.describe(flaws.choose(case, profits, rng) if flaws else case.best(profits))
         decision.truth = truth if own_truth else None
         family.tidy(decision)

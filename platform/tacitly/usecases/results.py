@@ -68,14 +68,15 @@ class Results(ABC):
         **options: Unpack[CaseOptions],
     ) -> tuple[list[Recommendation], list[str]]:
         """A recommendation for each case, and notices. With `alternatives`, each has its chance and so many others."""
+        # Here, so that commands which only show results need not load the readers.
+        from tacitly.ingest.logs.log import Log
+
         if alternatives is not None and alternatives < 0:
             raise InputError(f"--alternatives is {alternatives}. Give 0 or more.")
         objective, reading = self.objective(policy, solver), reading_from(options, CaseOptions)
         reading.memory = self._memory()
         if not objective.space.prices and reading.memory.get("prices"):
             objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
-        from tacitly.ingest.logs.log import Log
-
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))
         recommendations = objective.recommend(read := log.read(sources_from(cases)))
         if alternatives is not None:

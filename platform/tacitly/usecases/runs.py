@@ -17,7 +17,6 @@ from tacitly.jobs import broker, runner
 from tacitly.jobs.runner import Watch
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.detours import Distances, distances
-from tacitly.objectives.evidence import spread_rounds
 from tacitly.objectives.experience import Experience
 from tacitly.objectives.objective import Contrast, Objective
 from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
@@ -29,7 +28,7 @@ from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.database import Database
 from tacitly.store.rows import Curves, RankedDecision, RunRow
 from tacitly.usecases.results import Results
-from tacitly.vectors import Vector
+from tacitly.vectors import Vector, evenly
 
 T = TypeVar("T")
 FLOWING_TRIPS = 1000
@@ -137,7 +136,7 @@ class StoredRun(Results):
                 scored = rounds.restart_ranking(connection, self.id)
                 left = min(row.total, MOST_RANKED) - scored
                 runs.change(connection, self.id, error=None, timed_since=None, solves_left=left)
-                leases.add(connection, row, explaining(row.total, scored, row.has_company * _seconds_of_a_solve(row)))
+                leases.add(connection, row, explaining(row.total, scored, _seconds_of_a_solve(row), row.has_company))
 
     @contextmanager
     def _asking(self, background: bool, watch: Watch | None) -> Iterator[tuple[sa.Connection, RunRow, set[str]]]:
@@ -191,7 +190,7 @@ class StoredRun(Results):
         return found
 
     def curves_of_columns(self, policy: str, found: Explanation | None) -> list[CurvePoint]:
-        return curves(self.objective(policy).common(), found, list(self._played(spread_rounds(self.row().total, 500))))
+        return curves(self.objective(policy).common(), found, list(self._played(evenly(self.row().total, 500))))
 
     def flows(self, policy: str) -> dict[str, tuple[float, float]]:
         """Of a route run: for each arc, the newest trips that are expected on it, and those that took it."""

@@ -1,15 +1,12 @@
 """A learner of very many weights, around one that learns the few that all decisions share."""
 
 from abc import abstractmethod
-from typing import cast
 
 import numpy as np
 
-from tacitly.learners.base import Learner, Question
+from tacitly.learners.base import Learner
 from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.learners.sets import Prior
-from tacitly.vectors import Vector
 
 _INNER = "inner "
 
@@ -28,18 +25,3 @@ class Around(Learner):
         super().restore({name: value for name, value in state.items() if not name.startswith(_INNER)})
         self.inner = Likeliest(self.inner_prior(), self.options)
         self.inner.restore({name[len(_INNER) :]: value for name, value in state.items() if name.startswith(_INNER)})
-
-
-class Narrow:
-    """A decision as the inner learner sees it. It answers only what that learner asks."""
-
-    summable = False
-
-    def sighting(self, weights: Vector) -> Sighting:
-        raise TypeError("A whole menu needs no further sighting.")
-
-    def whole_menu(self, weights: Vector) -> list[Sighting]:
-        return []
-
-    def as_question(self) -> Question:
-        return cast(Question, self)

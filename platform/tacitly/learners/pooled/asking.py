@@ -1,11 +1,12 @@
 """Filling the pools. All questions but a round's own are planned some rounds ahead, so that others can solve them."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from pydantic import NonNegativeInt
 
-from tacitly.learners.base import Errand, Feedback, Options
+from tacitly.learners.base import Errand, Feedback, Options, Sighted
 from tacitly.learners.pooled.keeping import KeepsPools
 from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
@@ -44,17 +45,16 @@ class FillsPools(KeepsPools):
         rounds = enumerate(self.planned_rounds[:count].tolist())
         return [Errand(self.errands_done + k, due, about, self.planned_weights[k]) for k, (due, about) in rounds]
 
-    def fill_pools(self, feedback: Feedback, played: Vector) -> None:
+    def fill_pools(self, feedback: Feedback, past: Sequence[Sighted], played: Vector) -> None:
         round = feedback.round
         # The first iterates change quickly. Planning twice as far ahead made ranges hold less often.
         self._plan(round, round + min(round // 8, _MOST_AHEAD), played)
         self.asked = np.vstack([self.asked[1 - self.remembers :], played])
-        sightings = {round: [feedback.question.sighting(played)]}
+        sightings = {round: [past[-1].sighting(played)]}
         due = self._next_errands(int((self.planned_rounds[:, 0] == round).sum()))
         for errand in due:
             if (found := feedback.solved.pop(errand.number, None)) is None:
-                question = feedback.past[errand.about - round - 1] if errand.about < round else feedback.question
-                found = question.sighting(errand.weights)
+                found = past[errand.about - round - 1].sighting(errand.weights)
             sightings.setdefault(errand.about, []).append(found)
         self.planned_rounds, self.planned_weights = self.planned_rounds[len(due) :], self.planned_weights[len(due) :]
         self.errands_done += len(due)

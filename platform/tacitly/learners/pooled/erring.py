@@ -35,8 +35,8 @@ class Erring(ABC):
 
     def chances(self, menus: Menus, weights: Vector) -> Vector:
         appeal = self.appeal(menus, weights)
-        shares = np.exp(appeal - menus.maxima(appeal)[menus.menu])
-        return shares / menus.sums(shares)[menus.menu]
+        shares = np.exp(appeal - menus.spread(menus.maxima(appeal)))
+        return shares / menus.spread(menus.sums(shares))
 
     def expert_chances(self, menus: Menus, weights: Vector) -> list[Vector]:
         """The chance of each of the expert's choices, to compare the ways of erring by. One list for each variant."""
@@ -62,10 +62,10 @@ class Tolerant(Erring):
 
     def appeal(self, menus: Menus, weights: Vector) -> Vector:
         values = menus.rows @ weights
-        return -((menus.maxima(values)[menus.menu] - values) ** 2)
+        return -((menus.spread(menus.maxima(values)) - values) ** 2)
 
     def slopes(self, menus: Menus, weights: Vector) -> Vector:
-        behind = menus.rows[menus.best_rows(menus.rows @ weights)][menus.menu] - menus.rows
+        behind = menus.spread(menus.rows[menus.best_rows(menus.rows @ weights)]) - menus.rows
         return -2 * (behind @ weights)[:, None] * behind
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from tacitly.learners.pooled.erring import WAYS, Erring, Logit, Varying
 from tacitly.learners.pooled.pools import Menus, Pools
 from tacitly.learners.sets import Prior, positive
-from tacitly.vectors import Vector
+from tacitly.vectors import Vector, evenly
 
 SLIPS = 0.03
 """The share of decisions that are expected to follow no objective, until the log shows more."""
@@ -98,7 +98,7 @@ class Likelihood:
     def _thinned(self, most: int) -> "Likelihood":
         """With pools from all along the log, which may be sorted."""
         kept = np.zeros(count := len(self.pools.numbers), bool)
-        kept[np.linspace(0, count - 1, min(count, most)).round().astype(int)] = True
+        kept[np.array(evenly(count, most)) - 1] = True
         return replace(self, pools=self.pools.only(kept), counts=(self.counts * np.ones(count))[kept])
 
     def _each_way(self, current: Estimate) -> tuple[Estimate, list[Estimate]]:
@@ -160,7 +160,7 @@ class Likelihood:
         kept = (1 - estimate.slips) * chances[menus.starts] / whole if estimate.slips else np.ones(len(whole))
         say = kept * self.counts
         centred = slopes - menus.spread(menus.sums(chances[:, None] * slopes))
-        spread = centred * np.sqrt(chances * say[menus.menu])[:, None]
+        spread = centred * np.sqrt(chances * menus.spread(say))[:, None]
         return -float(np.sum(self.counts * np.log(whole))), say[:, None] * centred[menus.starts], spread, kept
 
     def loss(self, estimate: Estimate) -> float:

@@ -59,6 +59,6 @@ class Forgetting(Learner):
     def remarks(self) -> list[str]:
         lives = [half_life for _, half_life in _PACES]
         return [
-            f"A habit that is not renewed fades to half in {lives[self.scores.argmax()]:,} decisions. Of the paces from "
-            f"{min(lives)} to {max(lives):,}, that one best foresaw the latest decisions."
+            f"Habits that are not renewed were set to fade to half in {lives[self.scores.argmax()]:,} decisions. Of the paces "
+            f"from {min(lives)} to {max(lives):,}, that one best foresaw the latest decisions; others may do nearly as well."
         ]

@@ -4,26 +4,15 @@ Each option gets a popularity: how much more often it has been chosen than the f
 learner weighs that as one more feature, so the log itself says how far to trust the constants.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from tacitly.learners.base import Feedback, Options
-from tacitly.learners.pooled.around import Around, Narrow
+from tacitly.learners.pooled.around import Around
 from tacitly.learners.pooled.erring import WAYS
 from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.learners.pooled.pools import Pools, Sighting
+from tacitly.learners.pooled.pools import Pools
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Vector, extended
-
-
-class _Menu(Narrow):
-    def __init__(self, rows: Vector, chosen: int) -> None:
-        others = [Sighting(rows[chosen], row) for k, row in enumerate(rows) if k != chosen]
-        self.sightings = others or [Sighting(rows[chosen], None)]
-
-    def whole_menu(self, weights: Vector) -> list[Sighting]:
-        return self.sightings
 
 
 class ForLargeMenus(Around):
@@ -55,10 +44,12 @@ class ForLargeMenus(Around):
         rows, place = np.zeros((len(listing.constants), 1 + len(self.shared))), self.shared.tolist().index
         rows[:, 0] = self._popularity()[listing.constants]
         rows[:, [1 + place(position) for position in listing.shared.tolist()]] = listing.values
-        self.inner.learn(replace(feedback, question=(menu := _Menu(rows, listing.chosen)).as_question()))
+        order = np.argsort(np.arange(len(rows)) != listing.chosen, kind="stable")
+        menu = Pools(rows[order], np.full(len(rows), feedback.round), order == listing.chosen)
+        self.inner.learn_menus(menu, [feedback.counts])
 
-        point, order = self.inner.point, np.argsort(np.arange(len(rows)) != listing.chosen, kind="stable")
-        chances = WAYS[self.inner.way](point).chances(Pools.of_menus([menu.sightings]).menus(point), point)
+        point = self.inner.point
+        chances = WAYS[self.inner.way](point).chances(menu.menus(point), point)
         # What would be expected of each option without its constant, as in proportional fitting.
         trust = np.clip(point[0], 0.0, 1.0)
         self.expected[listing.constants[order]] += feedback.counts * chances * np.exp(-trust * rows[order, 0])

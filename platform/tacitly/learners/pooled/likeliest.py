@@ -6,12 +6,13 @@ its gap to the best is learned too; see `pooled/erring.py`. Where the family lis
 that takes the pool's place.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.learners.base import Feedback, Options
+from tacitly.learners.base import Feedback, Options, Sighted
 from tacitly.learners.pooled import summing
 from tacitly.learners.pooled.asking import FillsPools
 from tacitly.learners.pooled.fitting import ROUGHLY, SLIPS, Estimate, Likelihood, Summary
@@ -27,7 +28,7 @@ _MOST_VALUES = 500_000
 _REFITS_ON_MENUS = (16, 32)
 """How many in each doubling of the rounds, and the longest wait. Without solves, they are most of a run's work."""
 _TRIALS_ON_MENUS = (1, 16, 32, 64, 128, 256, 1024, 4096)
-"""The rounds in which the ways of erring are tried, and then each multiple of the last. A trial costs thirty refits."""
+"""The rounds in which the ways of erring are tried, and then each multiple of the last. A trial fits each way afresh."""
 
 
 class Likeliest(FillsPools):
@@ -55,18 +56,26 @@ class Likeliest(FillsPools):
     def learn(self, feedback: Feedback) -> None:
         if feedback.question.summable and takes_sums(self.prior):
             self._learn_from_sums(feedback)
-        elif (size := len(self.point)) > _MOST_WEIGHTS:
-            raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
-        elif whole := feedback.question.whole_menu(self.weights / self.scale()):
+        else:
+            self.learn_from(feedback.past, feedback)
+
+    def learn_from(self, past: Sequence[Sighted], feedback: Feedback) -> None:
+        """From the last of `past`, which stands in for the feedback's own decisions."""
+        if whole := past[-1].whole_menu(self.weights / self.scale()):
             # A pool that lacked the options which the oracle never picks would bias the fit.
             self.learn_menus(Pools.of_menus([whole], feedback.round), [feedback.counts])
         else:
-            self._learn_from_pools(feedback)
+            self._learn_from_pools(past, feedback)
+
+    def _check_size(self) -> None:
+        if (size := len(self.point)) > _MOST_WEIGHTS:
+            raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
 
     def steady_menus(self, round: int) -> int:
         return 1 + -round % _wait(round, *_REFITS_ON_MENUS)
 
     def learn_menus(self, menus: Pools, counts: list[float]) -> None:
+        self._check_size()
         self.pools, round = self.pools.followed_by(menus), int(menus.rounds[-1])
         self._count(counts, round)
         if is_due(round, *_REFITS_ON_MENUS):
@@ -95,9 +104,10 @@ class Likeliest(FillsPools):
             self.point, self.evidence = summing.stepped(batch, self.point, self.evidence)
             self.weights = self.point / self.point.sum()
 
-    def _learn_from_pools(self, feedback: Feedback) -> None:
+    def _learn_from_pools(self, past: Sequence[Sighted], feedback: Feedback) -> None:
+        self._check_size()
         round = feedback.round
-        self.fill_pools(feedback, self.weights / self.scale())
+        self.fill_pools(feedback, past, self.weights / self.scale())
         self._count([feedback.counts], round)
         if is_due(round, 4, _MOST_POOLS // 2):
             self._take(self.likelihood.best(self.estimate))

@@ -1,12 +1,11 @@
 """Weights for each expert, drawn toward the common ones by an amount that the log chooses."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from tacitly.learners.base import Feedback, Options, Question
-from tacitly.learners.pooled.around import Around, Narrow
+from tacitly.learners.pooled.around import Around
 from tacitly.learners.pooled.keeping import KeepsPools
 from tacitly.learners.pooled.likeliest import Likeliest, is_due
 from tacitly.learners.pooled.pools import Pools, Sighting
@@ -20,7 +19,7 @@ _MOST_OF_ONE = 200
 _LEAST_SHARE = 0.02
 
 
-class _Folded(Narrow):
+class _Folded:
     """With every expert's weights standing in for the common ones."""
 
     def __init__(self, question: Question, slots: np.ndarray) -> None:
@@ -37,15 +36,15 @@ class _Folded(Narrow):
         return list(map(self.fold, self.question.whole_menu(weights[self.slots])))
 
 
-class _FoldedPast(Sequence[Question]):
+class _FoldedPast(Sequence[_Folded]):
     def __init__(self, past: Sequence[Question], slots: np.ndarray) -> None:
         self.past, self.slots = past, slots
 
     def __len__(self) -> int:
         return len(self.past)
 
-    def __getitem__(self, index: int) -> Question:  # type: ignore[override]
-        return _Folded(self.past[index], self.slots).as_question()
+    def __getitem__(self, index: int) -> _Folded:  # type: ignore[override]
+        return _Folded(self.past[index], self.slots)
 
 
 class ForEachExpert(Around, KeepsPools):
@@ -76,7 +75,7 @@ class ForEachExpert(Around, KeepsPools):
 
     def learn(self, feedback: Feedback) -> None:
         folded, round = _Folded(feedback.question, self.slots), feedback.round
-        self.inner.learn(replace(feedback, question=folded.as_question(), past=_FoldedPast(feedback.past, self.slots)))
+        self.inner.learn_from(_FoldedPast(feedback.past, self.slots), feedback)
         weights = self.weights.copy()
         weights[self.common] = self.inner.weights
         if (expert := int(self.people.owners[feedback.question.places].max())) >= 0:

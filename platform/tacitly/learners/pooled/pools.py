@@ -40,7 +40,7 @@ class Menus:
     def squares(self) -> Vector:
         return self.rows**2
 
-    def spread(self, values: Vector) -> Vector:
+    def spread(self, values: np.ndarray) -> np.ndarray:
         """Each menu's value, for each of its rows."""
         return values.take(self.menu, axis=0)
 
@@ -52,7 +52,7 @@ class Menus:
 
     def best_rows(self, values: Vector) -> Indices:
         """The first row of each menu with its greatest value."""
-        at = np.where(values == self.maxima(values)[self.menu], np.arange(len(values)), len(values))
+        at = np.where(values == self.spread(self.maxima(values)), np.arange(len(values)), len(values))
         return np.minimum.reduceat(at, self.starts)
 
 
@@ -83,7 +83,7 @@ class Pools:
 
     def only(self, kept: NDArray[np.bool_]) -> "Pools":
         """`kept` has one entry for each pool."""
-        rows = kept[self._whole.menu]
+        rows = self._whole.spread(kept)
         return Pools(self.features[rows], self.rounds[rows], self.own[rows])
 
     def between(self, first: int, last: int) -> "Pools":

@@ -34,9 +34,9 @@ class Panel:
     def log_chances(self, points: Vector) -> tuple[Vector, Vector]:
         """Of each expert's choice, and the chance of every row."""
         menus = self.menus
-        values = np.einsum("rk,rk->r", menus.rows, points[self.whose][menus.menu])
-        shares = np.exp(values - (top := menus.maxima(values))[menus.menu])
-        return -top - np.log(total := menus.sums(shares)), shares / total[menus.menu]
+        values = np.einsum("rk,rk->r", menus.rows, menus.spread(points[self.whose]))
+        shares = np.exp(values - menus.spread(top := menus.maxima(values)))
+        return -top - np.log(total := menus.sums(shares)), shares / menus.spread(total)
 
     def fitted(self, common: Vector, shrinkage: Shrinkage) -> Vector:
         """One row of weights for each expert, by Newton's method."""
@@ -54,7 +54,7 @@ class Panel:
 
         for _ in range(_STEPS):
             chances = self.log_chances(points)[1][:, None]
-            centred = menus.rows - (means := menus.sums(chances * menus.rows))[menus.menu]
+            centred = menus.rows - menus.spread(means := menus.sums(chances * menus.rows))
             curvature = np.stack(
                 [by_person @ menus.sums(chances * centred * own[:, None]) for own in centred.T], axis=1
             )
