@@ -182,14 +182,16 @@ def reading_weights(bench: Bench) -> None:
 
 def against_xlogit(bench: Bench) -> None:
     features, log = travellers(bench)["ModeCanada"]
-    theirs = seconds(lambda: peers.xlogit_ratios(log, features), 3)
     family = load_family("choice", {"features": features})
-    memory = seconds(lambda: run(family, log, Settings()).carry_out([FindingRanges()]))
     (problem := tacitly.connect().create("canada", "choice", features=features)).ingest(log)
-    bench.ratio("ModeCanada, weights with ranges: in memory / xlogit", memory, theirs, most=5)
-    bench.ratio(
-        "ModeCanada, weights with ranges: stored / xlogit", seconds(lambda: problem.learn().ranges()), theirs, most=10
+    ways = (
+        lambda: peers.xlogit_ratios(log, features),
+        lambda: run(family, log, Settings()).carry_out([FindingRanges()]),
+        lambda: problem.learn().ranges(),
     )
+    theirs, memory, stored = np.min([list(map(seconds, ways)) for _ in range(3)], axis=0)
+    bench.ratio("ModeCanada, weights with ranges: in memory / xlogit", memory, theirs, most=5)
+    bench.ratio("ModeCanada, weights with ranges: stored / xlogit", stored, theirs, most=10)
 
 
 def _purchases(path: Path, rows: int, seed: int) -> Path:
