@@ -212,9 +212,10 @@ def route_map(data: pd.DataFrame, titles: tuple[str, str]) -> Figure:
 def rounds_map(legs: pd.DataFrame, depot: str) -> Figure:
     """`legs` has round, from, to, leg, x, y, x2 and y2. Both axes keep one scale."""
     wide, high = (float(np.ptp(legs[axis])) or 1.0 for axis in "xy")
-    pixels = 420 / max(wide, high)
-    tight = alt.Scale(nice=False, zero=False)
-    x, y = alt.X("x:Q", axis=None, scale=tight), alt.Y("y:Q", axis=None, scale=tight)
+    # The margin holds the outermost stops and their names.
+    pixels, margin = 370 / max(wide, high), 25
+    scale = alt.Scale(nice=False, zero=False, padding=margin)
+    x, y = alt.X("x:Q", axis=None, scale=scale), alt.Y("y:Q", axis=None, scale=scale)
     dashes = alt.Scale(domain=["in both plans", "only in this plan"], range=[[1, 0], [4, 4]])
     base = alt.Chart(legs).encode(x=x, y=y, tooltip=["round", "from", "to"])
     colour = alt.Color("round:N", scale=alt.Scale(range=_SERIES), legend=None)
@@ -230,7 +231,7 @@ def rounds_map(legs: pd.DataFrame, depot: str) -> Figure:
     if len(legs) <= _MOST_LABELS:
         layers.append(stops.mark_text(dy=-10, color=GREY).encode(text="from:N"))
     return alt.layer(*layers).properties(
-        width=max(60, round(wide * pixels)), height=max(60, round(high * pixels)), autosize="pad"
+        width=round(wide * pixels) + 2 * margin, height=round(high * pixels) + 2 * margin, autosize="pad"
     )
 
 
