@@ -41,3 +41,14 @@ def test_the_habit_for_baskets_takes_the_popular_items_that_fit():
         log.append(tacitly.Decision(str(t), {"budget": 6, "prices": prices}, basket))
     habit = tacitly.learn(log, "knapsack").report["heldout"]["habit"]
     assert (habit["name"], habit["match"]) == ("the most popular items that fit", 1)
+
+
+def test_weights_that_only_repeat_each_experts_favourite_are_not_called_better_than_habit():
+    rng, log = np.random.default_rng(0), []
+    for t in range(400):
+        offered = {option: {"cost": rng.uniform(1, 2)} for option in "abcd"}
+        chosen = "abcd"[t % 4 if rng.random() < 0.9 else rng.integers(4)]
+        log.append(tacitly.Decision(str(t), {"options": offered}, chosen, expert=f"e{t % 8}"))
+    habit = tacitly.learn(log, "choice", features=["cost"], personal=True).report["heldout"]["habit"]
+    assert (habit["name"], habit["verdict"]) == ("the commonest option, for each expert", "not distinguishable")
+    assert habit["match"] == pytest.approx(np.mean([log[t].chosen == "abcd"[t % 4] for t in range(320, 400)]))

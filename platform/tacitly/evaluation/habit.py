@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -10,7 +11,7 @@ from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.evaluation.scores import SCORES, agreement
 from tacitly.families.base import Family
-from tacitly.families.habits import Habit
+from tacitly.families.habits import Habit, OfEachExpert
 from tacitly.oracles.base import Solver
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
@@ -22,10 +23,22 @@ _MOST_TRIED = 100
 _MOST_GUESSES = 5
 
 
+def habits_of(family: Family, earlier: Sequence[Decision]) -> list[Habit]:
+    """The family's. Where there are several experts, also each of them as the single expert has it."""
+    common = family.habits(earlier)
+    if len({decision.expert for decision in earlier}) < 2:
+        return common
+
+    def form(place: int, own: list[Decision]) -> Habit:
+        return family.habits(own)[place]
+
+    return common + [OfEachExpert(habit, earlier, partial(form, place)) for place, habit in enumerate(common)]
+
+
 def best_habit(family: Family, space: Space, solver: Solver, earlier: Sequence[Decision]) -> str:
     """Its name. Each is tried on the last of these decisions, after seeing the others."""
     split = len(earlier) - min(len(earlier) // 4, _MOST_TRIED)
-    habits = family.habits(earlier[:split])
+    habits = habits_of(family, earlier[:split])
     return max(habits, key=lambda one: agreement(score_habit(family, space, solver, one, earlier[split:])).sum()).name
 
 

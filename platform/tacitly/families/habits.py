@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from statistics import median_low
-from typing import ClassVar
 
 import numpy as np
 import orjson
@@ -17,8 +16,8 @@ _MOST_COMPARED = 1000
 
 
 class Habit(ABC):
-    name: ClassVar[str]
-    checked: ClassVar[bool] = True
+    name: str
+    checked = True
     """False if its guess counts even where it breaks a limit."""
 
     def __init__(self, earlier: Sequence[Decision]) -> None:
@@ -90,6 +89,30 @@ class SimilarDecision(Habit):
         # The nearest usually fits, and then nothing need be sorted.
         yield self.earlier[distances.argmin()].chosen
         yield from (self.earlier[k].chosen for k in np.argsort(distances, kind="stable")[1:])
+
+
+class OfEachExpert(Habit):
+    """A habit that is formed from the expert's own decisions. For an unknown expert, it is the common one."""
+
+    def __init__(self, common: Habit, earlier: Sequence[Decision], form: Callable[[list[Decision]], Habit]) -> None:
+        super().__init__(earlier)
+        self.name, self.checked, self.common = f"{common.name}, for each expert", common.checked, common
+        self._form, self._own = form, dict[str, Habit]()
+
+    @cached_property
+    def _by_expert(self) -> dict[str, list[Decision]]:
+        found = defaultdict(list)
+        for decision in self.earlier:
+            if decision.expert:
+                found[decision.expert].append(decision)
+        return found
+
+    def guesses(self, decision: Decision) -> Iterator[Json]:
+        if (expert := decision.expert or "") in self._by_expert:
+            if expert not in self._own:
+                self._own[expert] = self._form(self._by_expert[expert])
+            yield from self._own[expert].guesses(decision)
+        yield from self.common.guesses(decision)
 
 
 def by_frequency(decisions: Sequence[Decision]) -> list[Json]:

@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 
 from tacitly.diagnosis.findings import diagnose
-from tacitly.evaluation.habit import MOST_EARLIER, best_habit, score_habit
+from tacitly.evaluation.habit import MOST_EARLIER, best_habit, habits_of, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import SCORES, UNTRAINED, named_policies, score
 from tacitly.learners.base import Errand
@@ -201,7 +201,7 @@ class TryingHabit(Stage):
         most = min(MOST_EARLIER, max(100, _MOST_HELD * len(sizes) // sum(sizes)))
         earlier = list(storage.played(range(1, plan.cut + 1)[-most:]))
         name = next(iter(storage.scores("habit")), None) or best_habit(family, plan.space, plan.solver, earlier)
-        habit = next(one for one in family.habits(earlier) if one.name == name)
+        habit = next(one for one in habits_of(family, earlier) if one.name == name)
         decisions = storage.played(range(self.first, storage.total + 1)[:_MOST_IN_SLICE])
         scores = score_habit(family, plan.space, plan.solver, habit, _within(storage.slice_seconds, decisions))
         storage.save_scores("habit", self.first, {name: scores})
