@@ -122,3 +122,14 @@ def test_slips_that_hit_the_shortlist_do_not_make_an_exact_expert_look_vague():
     chosen = np.where(rng.random(400) < 0.15, rng.choice([-1, 2, 3, 4], 400), 0)
     claimed = Observed(behind, chosen, False).fitted().chances(behind, False)[:, 0]
     assert np.quantile(claimed, [0.1, 0.9]) == pytest.approx([0.85, 0.85], abs=0.05)
+
+
+def test_choices_that_break_a_rule_lower_the_chances_and_give_no_log_loss(store):
+    table, _, picks = travellers(400)
+    problem = store.create("p", "choice", features=["cost", "wait"], rule="chosen[car] <= 0")
+    problem.ingest(table, keep_broken=True)
+    run = problem.learn()
+    assert run.report["heldout"]["log_loss"] is None
+    [found] = run.recommend(table[:3].drop(columns="chosen"), alternatives=2)
+    [other] = found["alternatives"]
+    assert found["probability"] + other["probability"] == pytest.approx(np.mean(picks != 1), abs=0.01)

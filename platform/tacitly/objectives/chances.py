@@ -28,7 +28,10 @@ def shortlist(scaled: ScaledCase, weights: Vector) -> list[Answer]:
     """The best solution first. Then all others where they are listed, or else those that nearby weights prefer."""
     found = [scaled.answer(weights)[1]]
     if scaled.listed:
-        found += [*scaled.case.alternatives(), *[scaled.case.as_logged()] * (scaled.decision.chosen is not None)]
+        found += scaled.case.alternatives()
+        # Listing a forbidden choice only where it was made would give the answer away.
+        if scaled.decision.chosen is not None and not scaled.decision.flag:
+            found.append(scaled.case.as_logged())
     rng = np.random.default_rng(0)
     for spread in () if scaled.listed else _SPREADS:
         moves = spread * rng.standard_normal(len(weights))
@@ -72,6 +75,8 @@ class Calibration:
     """For each runner-up that was found, so many more of its kind were not."""
     near: float = 0.0
     """The share of slips that hit the shortlist, where that is not the whole menu."""
+    forbidden: float = 0.0
+    """The share of choices from a whole menu that a rule forbids."""
 
     def chances(self, behind: Vector, listed: bool) -> Vector:
         """`behind` has a row of gaps for each decision, filled up with infinity."""
@@ -79,7 +84,8 @@ class Calibration:
         others = shares.sum(axis=-1, keepdims=True) - 1
         chances = (1 - self.slips) * shares / (1 + (1 + self.unseen) * others)
         present = np.isfinite(behind)
-        return chances + self.slips * (1.0 if listed else self.near) * present / present.sum(axis=-1, keepdims=True)
+        chances += self.slips * (1.0 if listed else self.near) * present / present.sum(axis=-1, keepdims=True)
+        return (1 - self.forbidden) * chances
 
 
 @dataclass(frozen=True)
@@ -102,11 +108,12 @@ class Observed:
 
         positive = self.behind[np.isfinite(self.behind) & (self.behind > 0)]
         usual = float(np.median(positive)) if len(positive) else 1.0
+        forbidden = float((self.chosen < 0).sum() / (len(self.chosen) + 1))
 
         def calibration(x: Vector) -> Calibration:
             precision, slips = float(np.exp(x[0]) / usual), float(expit(x[1]))
             if self.listed:
-                return Calibration(precision, slips)
+                return Calibration(precision, slips, forbidden=forbidden)
             return Calibration(precision, slips, float(np.exp(x[2])), float(expit(x[3])))
 
         def loss(x: Vector) -> float:
@@ -138,7 +145,7 @@ class Chances:
     """For the run's final weights."""
     fifths: list[Fifth]
     log_loss: float | None
-    """On the held-out decisions, where every solution is listed."""
+    """On the held-out decisions, where every solution is listed and no choice breaks a rule."""
 
 
 Trial = tuple[Decision, Vector, Vector]
@@ -159,8 +166,9 @@ def gauge(family: Family, space: Space, solver: Solver, trials: Iterable[Trial],
     claimed, hits = before_cut.chances(heldout.behind, heldout.listed)[:, 0], heldout.chosen == 0
     parts = np.array_split(np.argsort(claimed, kind="stable"), min(_PARTS, len(claimed)))
     fifths = [Fifth(len(part), float(claimed[part].mean()), float(hits[part].mean())) for part in parts]
-    log_loss = -float(np.log(heldout.chance_of_choice(before_cut)).mean()) if heldout.listed else None
-    return Chances(calibration, fifths, log_loss)
+    if not heldout.listed or (heldout.chosen < 0).any():
+        return Chances(calibration, fifths, None)
+    return Chances(calibration, fifths, -float(np.log(heldout.chance_of_choice(before_cut)).mean()))
 
 
 def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Trial]) -> list[Observed]:
