@@ -7,6 +7,7 @@ from typing import NamedTuple
 MINUTES = "minutes"
 SHORT_CLOCK = "hours:minutes"
 """A unit of its own, because 45:10 beside 1:02:03 means minutes and seconds."""
+AS_A_TIME = "Write a clock time such as 8:30, a duration such as 1h 30m, or a number of minutes."
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _CLOCK = re.compile(
@@ -14,6 +15,7 @@ _CLOCK = re.compile(
     r"(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))?(?:\s?(?P<half>[ap])m)?",
     re.IGNORECASE,
 )
+_HOUR = re.compile(r"(?P<h>0?[1-9]|1[0-2])\s(?P<half>[ap])m", re.IGNORECASE)
 _ISO = re.compile(
     rf"(?P<minus>-)?P(?=T?-?\d)(?:(?P<d>-?{_NUMBER})D)?"
     rf"(?:T(?:(?P<h>{_NUMBER})H)?(?:(?P<m>{_NUMBER})M)?(?:(?P<s>{_NUMBER})S)?)?"
@@ -37,10 +39,11 @@ class Measured(NamedTuple):
 
 
 def measured(text: str) -> Measured | None:
-    for form in (_CLOCK, _ISO, _WORDS):
-        if text and (found := form.fullmatch(text)) and any(found[part] for part in "dhms"):
-            short = form is _CLOCK and not found["s"] and not found["d"]
-            return Measured(SHORT_CLOCK if short else MINUTES, _minutes(found.groupdict()))
+    for form in (_CLOCK, _HOUR, _ISO, _WORDS):
+        parts = found.groupdict() if (found := form.fullmatch(text)) else {}
+        if any(map(parts.get, "dhms")):
+            short = form in (_CLOCK, _HOUR) and not parts.get("s") and not parts.get("d")
+            return Measured(SHORT_CLOCK if short else MINUTES, _minutes(parts))
     if found := _WITH_UNIT.fullmatch(text):
         word = found["word"] or ""
         return Measured(found["common"] or (word.removesuffix("s") if len(word) > 3 else word), found["number"])
@@ -48,11 +51,16 @@ def measured(text: str) -> Measured | None:
 
 
 def _minutes(parts: dict[str, str | None]) -> float:
-    days, hours, minutes, seconds = (float(parts[part] or 0) for part in "dhms")
+    days, hours, minutes, seconds = (float(parts.get(part) or 0) for part in "dhms")
     if half := parts.get("half"):
         hours = hours % 12 + 12 * (half.lower() == "p")
     total = (days * 86400 + hours * 3600 + minutes * 60 + seconds) / 60
-    return -total if parts["minus"] else total
+    return -total if parts.get("minus") else total
+
+
+def may_be_a_clock(text: str) -> bool:
+    """As 0830, which nobody writes for 830 minutes."""
+    return bool(re.fullmatch(r"0\d{2,}|0\d[.,]\d\d", text))
 
 
 def is_duration(text: str) -> bool:

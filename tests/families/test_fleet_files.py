@@ -8,6 +8,10 @@ import pytest
 
 import tacitly
 from tacitly import Decision, InputError
+from tacitly.families import load_family
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.logs.log import Log
+from tacitly.ingest.reading import Reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -222,3 +226,36 @@ def test_a_limit_that_a_case_lacks_or_misnames_is_pointed_out(fleet, cli, write)
 def test_json_takes_clock_times_as_a_table_does(latest):
     with pytest.raises(InputError, match=r"closes at 540 \(9:00\), before it opens at 600.5 \(10:00\)"):
         shortest(["a"], {"stops": {"a": {"earliest": "10:00:30", "latest": latest}}}, distances=ARCS, depot="d")
+
+
+@pytest.mark.parametrize(
+    ("text", "minutes"),
+    [
+        *(("8 pm", 1200), ("12 AM", 0), ("1800 sec", 30), ("510", 510), ("1.5 h", 90)),
+        *(("12 km", None), ("1800 s", None), ("2 Std", None), ("0830", None), ("08.30", None)),
+    ],
+)
+def test_a_time_is_read_alike_wherever_it_stands_or_is_refused(text, minutes):
+    def fleet(**given):
+        return Definition(**{"distances": ARCS, "depot": "d", **given}).spec("fleet", Reading())
+
+    def in_log(source):
+        [day] = Log(load_family("fleet", fleet()), Reading(), outcome=False).read([source])
+        return day.params["stops"]["a"]["service"]
+
+    for read in (
+        lambda: in_log(io.StringIO(f"decision,stop,service\n1,a,{text}\n")),
+        lambda: in_log([Decision("1", {"stops": {"a": {"service": text}}})]),
+        lambda: fleet(nodes=io.StringIO(f"node,service\na,{text}\n"))["stops"]["a"]["service"],
+        lambda: fleet(distances=ARCS.assign(duration=text))["durations"][1],
+    ):
+        if minutes is None:
+            with pytest.raises(InputError, match=f"'{text}'.* Write a clock time"):
+                read()
+        else:
+            assert read() == minutes
+
+
+def test_demand_and_capacity_must_have_one_unit(fleet):
+    with pytest.raises(InputError, match="'demand' is in t, 'capacity' is in kg"):
+        fleet.ingest(io.StringIO("decision,vehicle,stop,demand,capacity\n1,x,a,3 t,2000 kg\n"))

@@ -38,6 +38,9 @@ class Rows(Protocol):
 
     def numbers(self, column: int, blank: float | None = None) -> list[float]: ...
 
+    def minutes(self, column: int, blank: float | None = None) -> list[float]:
+        """Clock times, durations or bare numbers. Any other unit is refused."""
+
     def amounts(self, column: int) -> list[float]:
         """Numbers, or yes and no in their usual spellings; a blank is zero."""
 
@@ -74,6 +77,8 @@ class Layout:
     """Is shown every decision's rows before any is read, to settle what a column means."""
     kept: dict[str, int] = field(default_factory=dict)
     """The columns of --keep, by the name under which each is stored."""
+    compared: Sequence[int | None] = ()
+    """Columns whose numbers are set against each other, and so cannot have different units."""
 
 
 def distinct(rows: Rows, column: int, kind: str) -> list[str]:

@@ -17,6 +17,11 @@ def numbers_of_a_stop(territory: Territory) -> tuple[str, ...]:
     return ("demand", *TIMES, *(() if territory.position else territory.axes))
 
 
+def facts_in(rows: Rows, role: str, column: int) -> list[float]:
+    """Of stops; NaN for a blank."""
+    return rows.minutes(column, math.nan) if role in TIMES else rows.numbers(column, math.nan)
+
+
 class VisitRows:
     def __init__(self, territory: Territory, header: Header, outcome: bool) -> None:
         self.header, self.depot, self.stop = header, territory.depot, header.need("stop")
@@ -30,7 +35,9 @@ class VisitRows:
 
     def layout(self) -> Layout:
         numeric = [self.sequence, *self.of_day.values(), *self.of_stop.values()]
-        return Layout(self._read, True, numeric, survey=self._survey if "demand" in self.of_stop else None)
+        survey = self._survey if "demand" in self.of_stop else None
+        loads = [self.of_stop.get("demand"), self.of_day.get("capacity")]
+        return Layout(self._read, True, numeric, survey=survey, compared=loads)
 
     def _survey(self, days: Iterable[Rows]) -> None:
         """A stop's further rows may repeat its demand, or add to it. Only rows that differ can show which."""
@@ -44,7 +51,7 @@ class VisitRows:
 
     def _read(self, rows: Rows) -> tuple[Params, Json]:
         stops, facts = rows.texts(self.stop), defaultdict[str, Params](dict)
-        columns: dict[str, list[Json]] = {role: list(rows.numbers(at, math.nan)) for role, at in self.of_stop.items()}
+        columns: dict[str, list[Json]] = {role: list(facts_in(rows, role, at)) for role, at in self.of_stop.items()}
         if self.zone is not None:
             columns["zone"] = [zone or math.nan for zone in rows.texts(self.zone, blank=True)]
         for k, stop in enumerate(stops):

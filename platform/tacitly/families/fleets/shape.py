@@ -7,7 +7,7 @@ from tacitly.errors import InputError, unknown
 from tacitly.families import shapes
 from tacitly.families.fleets.rows import OF_THE_DAY, numbers_of_a_stop
 from tacitly.families.fleets.territory import TIMES, TO, Territory
-from tacitly.measures import MINUTES, SHORT_CLOCK, measured
+from tacitly.measures import AS_A_TIME, MINUTES, SHORT_CLOCK, may_be_a_clock, measured
 
 
 def shaped(territory: Territory, params: Params, chosen: Json) -> tuple[Params, Json]:
@@ -47,18 +47,23 @@ def _facts(territory: Territory, stop: str, given: Json) -> Params:
             raise unknown("fact about a stop", name, (*numbers, "zone"))
         if value is not None and name == "zone":
             facts[name] = str(value)
+        elif value is not None and name in TIMES:
+            facts[name] = _minutes(value, f"The {name} of {stop!r}")
         elif value is not None:
-            value = _in_minutes(value) if name in TIMES else value
             facts[name] = shapes.number(value, f"The {name} of {stop!r}", -1e99 if name in territory.axes else 0)
     if len(facts.keys() & set(territory.axes)) == 1:
         raise InputError(f"The stop {stop!r} has only one of {' and '.join(territory.axes)}. Give both.")
     return facts
 
 
-def _in_minutes(value: Json) -> Json:
-    """A clock time or a duration, read as in a table. Anything else stays as it is."""
-    found = measured(value) if isinstance(value, str) else None
-    return found.number if found and found.unit in (MINUTES, SHORT_CLOCK) else value
+def _minutes(value: Json, place: str) -> float:
+    """A clock time or a duration is read as in a table."""
+    if isinstance(value, str) and (found := measured(value)) and found.unit in (MINUTES, SHORT_CLOCK):
+        if float(found.number) >= 0:
+            return shapes.number(found.number, place)
+    elif not isinstance(value, str | bool) or (shapes.is_numeral(value) and not may_be_a_clock(str(value))):
+        return shapes.number(value, place, 0)
+    raise InputError(f"{place} is {value!r}. {AS_A_TIME}")
 
 
 def _fleet(params: Params) -> Params:

@@ -124,7 +124,8 @@ def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vec
 
 
 def _lengths(rows: Cells, column: int, blank: float | None = None) -> list[float]:
-    values = rows.numbers(column, blank)
+    is_time = column == rows.styles.header.claimed.get("duration")
+    values = rows.minutes(column, blank) if is_time else rows.numbers(column, blank)
     for k in np.flatnonzero(np.array(values) < 0)[:1]:
         name = rows.styles.header.names[column]
         raise rows.fault(f"The column {name!r} has {values[k]:g}. Give a distance or time of 0 or more.", k)

@@ -10,7 +10,7 @@ from tacitly.errors import InputError, unknown
 from tacitly.families import shapes
 from tacitly.families.fleet import FleetFamily
 from tacitly.families.fleets.limits import limits_of
-from tacitly.families.fleets.rows import OF_THE_DAY
+from tacitly.families.fleets.rows import OF_THE_DAY, facts_in
 from tacitly.families.fleets.territory import TIMES, Territory
 from tacitly.families.layout import Layout
 from tacitly.families.spec import Spec
@@ -76,7 +76,7 @@ def _read_stops(given: object, reading: Reading) -> Spec:
             stop = row.texts(at.get("node", at.get("stop", 0)))[0]
             if stop in stops:
                 raise row.fault(f"The stop {stop!r} stands twice. Keep one row.")
-            numbers = {role: row.numbers(at[role], math.nan)[0] for role in (*axes, *_FACTS) if role in at}
+            numbers = {role: facts_in(row, role, at[role])[0] for role in (*axes, *_FACTS) if role in at}
             own = stops[stop] = {role: value for role, value in numbers.items() if not math.isnan(value)}
             for role in (role for role in _FACTS if own.get(role, 0) < 0):
                 raise row.fault(f"The {role} of {stop!r} is {own[role]:g}. Give 0 or more.")

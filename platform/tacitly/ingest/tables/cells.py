@@ -75,6 +75,16 @@ class Cells:
         style = self.styles.numbers[column]
         return self._numbers(column, lambda cell: style.number(cell, blank))
 
+    def minutes(self, column: int, blank: float | None = None) -> list[float]:
+        style = self.styles.numbers[column]
+        values = self._each(column, lambda cell: style.minutes(cell, blank))
+        if style.filled and not style.unit:
+            self.styles.header.notice(
+                f"The column {self.styles.header.names[column]!r} is read in minutes: 510 is 8:30."
+            )
+        self.styles.tell_unit(column)
+        return values
+
     def amounts(self, column: int) -> list[float]:
         return self._numbers(column, self.styles.numbers[column].amount)
 

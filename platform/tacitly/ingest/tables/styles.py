@@ -39,6 +39,7 @@ class Styles:
         marks = set().union(*(style.marks for style in self.numbers.values()))
         for style in self.numbers.values():
             style.settle(reading.decimal, marks, reading.memory.get("decimal"), self.header.table.delimiter == ";")
+        self._compare_units()
         known = reading.memory.setdefault("categorical", {})
         for feature, ats in self.layout.features.items():
             styles = [self.numbers[at] for at in ats]
@@ -46,6 +47,12 @@ class Styles:
             self.categorical[feature] = known.setdefault(feature, coded or feature in categorical)
             if not self.categorical[feature]:
                 self._hold_to_one_unit(feature, styles)
+
+    def _compare_units(self) -> None:
+        units = {at: unit for at in self.layout.compared if at is not None and (unit := self.numbers[at].unit)}
+        if len(set(units.values())) > 1:
+            found = listing(f"{self.header.names[at]!r} is in {unit}" for at, unit in units.items())
+            raise Ambiguous(f"{self.header.table.name}: {found}. Write them in one unit.")
 
     def _hold_to_one_unit(self, feature: str, styles: list[NumberColumn]) -> None:
         """One weight serves all of a feature's columns, in all files."""

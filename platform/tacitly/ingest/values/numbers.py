@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from tacitly.errors import InputError
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, text_of
-from tacitly.measures import MINUTES, is_duration, measured
+from tacitly.measures import AS_A_TIME, MINUTES, SHORT_CLOCK, is_duration, may_be_a_clock, measured
 
 _CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₽₩₺]|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
 _DRESSED = re.compile(
@@ -166,6 +166,12 @@ class NumberColumn:
         if blank is None:
             raise InputError("the cell is empty. Fill in a number.")
         return blank
+
+    def minutes(self, cell: Cell, blank: float | None) -> float:
+        value = self.number(cell, blank)
+        if may_be_a_clock(text_of(cell)) or (abs(value) > 0 and self.unit not in ("", MINUTES, SHORT_CLOCK)):
+            raise InputError(f"{cell!r} cannot be read as a time. {AS_A_TIME}")
+        return value
 
     def amount(self, cell: Cell) -> float:
         word = str(cell).strip().casefold()
