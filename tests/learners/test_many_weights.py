@@ -146,3 +146,12 @@ def test_a_large_menu_warns_only_of_what_is_really_new():
     cases[0].params["options"]["o3"]["cost"] = 50
     with pytest.warns(UserWarning, match=r"cost\[o3\] is 50, against 0"):
         result.recommend(cases[0])
+
+
+def test_on_a_large_menu_the_weights_ranges_allow_the_range_of_their_ratio(store):
+    problem = store.create("p", "choice", features=["cost", "wait"])
+    problem.ingest(menus(30, lambda option, cost, wait, expert: -cost - 0.5 * wait, 100))
+    result = problem.learn()
+    ranges, ratio = result.ranges().set_index("feature"), result.trade_offs("cost").set_index("feature").loc["wait"]
+    widest = ranges.low["wait"] / ranges.high["cost"] - ranges.high["wait"] / ranges.low["cost"]
+    assert widest == pytest.approx(ratio.high - ratio.low, rel=0.25)

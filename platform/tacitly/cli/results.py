@@ -43,7 +43,8 @@ def weights(
         objective = found.objective(policy)
     elif policy in ("auto", "last"):
         round, objective = found.early_objective()
-        output.note(f"These are the untested weights of round {round:,} of {found.row().total:,}.")
+        if (row := found.row()).status != "done":
+            output.note(f"These are the untested weights of round {round:,} of {row.total:,}.")
     else:
         raise InputError("--early gives the last iterate. Leave --policy out.")
     sense = objective.family.sense
@@ -94,7 +95,8 @@ def explain(
     if precision := explanation.precision:
         output.say("", precision.sentence, *([f"Slips: {listing(precision.slips)}."] if precision.slips else []))
     if trades:
-        output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in trades[:top]))
+        shown = sorted(trades, key=lambda trade: prominence(trade.feature, 0.0))[:top]
+        output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in shown))
     for entry in surprises:
         _show_contrast(entry)
     features = {entry.feature for entry in explanation.ranges}

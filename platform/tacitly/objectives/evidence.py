@@ -87,11 +87,25 @@ def advance(
     if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not without_pools):
         plan = plan.using("perturbed", {})
     samples = [] if so_far.samples is None else list(so_far.samples)
-    picks = np.random.default_rng(len(samples)).integers(len(log), size=len(log))
-    replay = replayed(objective.family, plan, [log[k] for k in picks])
-    samples.append(replay.totals.policies()[POLICIES.index(objective.policy)])
+    rng = np.random.default_rng(len(samples))
+    if without_pools:
+        # A decision that came twice would be foreseen by its option's popularity.
+        resampled = [replace(one, sampling_weight=counts(one) * rng.exponential()) for one in log]
+    else:
+        resampled = [log[k] for k in rng.integers(len(log), size=len(log))]
+    replay = replayed(objective.family, plan, resampled)
+    samples.append(_at_its_size(objective, replay.totals.policies()[POLICIES.index(objective.policy)]))
     method = "resampling" if len(samples) == RESAMPLES else None
     return Evidence(so_far.blind, method, len(log), samples=np.array(samples))
+
+
+def _at_its_size(objective: Objective, refit: Vector) -> Vector:
+    """A large menu's constants swell where decisions repeat. If they set the scale, the other ranges would shrink."""
+    if not (constants := objective.many_constants):
+        return refit
+    others = np.array([name not in constants for name in objective.space.names])
+    size = np.abs(refit[others]).sum()
+    return refit * np.abs(objective.vector[others]).sum() / size if size else refit
 
 
 def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision], learned: Learner | None) -> Vector | None:
@@ -158,6 +172,9 @@ def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
     space = objective.space
     # These are blind by nature, and are held where the learner left them.
     natural = [dense(objective.family.invariances(list(space.names))), objective.vector]
+    if constants := objective.many_constants:
+        # A large menu's constants follow from popularity, and so cannot stand in for a feature.
+        natural.append(np.diag([name in constants for name in space.names]))
     flat = _flat_directions(np.vstack([gradients, *natural]))
     return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()
 

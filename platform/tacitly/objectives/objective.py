@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 
 from tacitly.decision import Decision, Json
 from tacitly.errors import listing, unknown
@@ -111,8 +113,15 @@ class Objective:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
 
     def prominence(self, feature: str, weight: float) -> tuple[bool, float]:
-        """Sorts the largest weights first, but habits after the weights that every decision has."""
-        return self.space.habits and TO in feature, -abs(weight)
+        """Sorts the largest weights first, but habits and a large menu's constants after the few others."""
+        return (self.space.habits and TO in feature) or feature in self.many_constants, -abs(weight)
+
+    @cached_property
+    def many_constants(self) -> set[str]:
+        """Those of the options, if the menus are large."""
+        if not self.space.widest_menu:
+            return set()
+        return set(compress(self.space.names, self.family.invariances(list(self.space.names))[0]))
 
     def changed(self, weights: dict[str, float]) -> "Objective":
         """With some weights set by hand."""
