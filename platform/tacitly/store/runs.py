@@ -153,9 +153,7 @@ def objective(connection: sa.Connection, run: RunRow, policy: str = "auto", solv
 def early_objective(connection: sa.Connection, run: RunRow) -> tuple[int, Objective]:
     """The last stored round, and its iterate."""
     if (state := rounds.latest_checkpoint(connection, run.id)[0]) is None:
-        raise NotReady(
-            f"Run {run.id} is {run.status}, and has stored no round yet. Follow it with `tacitly watch {run.id}`."
-        )
+        raise NotReady(f"Run {run.id} is {run.status}, and has stored no round yet. {_remedy(run)}")
     family = problems.family_of(connection, run.problem_id, run.definition)
     space, totals = totals_so_far(planned := plan(connection, run.id), state)
     return totals.rounds, Objective.anchored(family, space, totals.policies()[0], "last", planned.solver)
@@ -208,15 +206,15 @@ def before(connection: sa.Connection, problem: int, run: int) -> int | None:
 
 def require_done(row: RunRow) -> Report:
     if row.status != "done" or row.report is None:
-        remedy = (
-            f"Wait for it with `tacitly watch {row.id}`."
-            if row.status in ACTIVE
-            else f"Continue it with `tacitly retry {row.id}`."
-        )
-        raise NotReady(
-            f"Run {row.id} is {row.status}, so it has no results yet. {row.error or ''} {remedy}".replace("  ", " ")
-        )
+        raise NotReady(f"Run {row.id} is {row.status}, so it has no results yet. {_remedy(row)}")
     return row.report
+
+
+def _remedy(row: RunRow) -> str:
+    """For a run that is not done."""
+    if row.status in ACTIVE:
+        return f"{row.error or ''} Wait for it with `tacitly watch {row.id}`.".strip()
+    return f"{row.error or ''} Continue it with `tacitly retry {row.id}`.".strip()
 
 
 def change(connection: sa.Connection, run: int, **values: object) -> None:
