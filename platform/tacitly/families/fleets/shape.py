@@ -58,7 +58,7 @@ def _facts(territory: Territory, stop: str, given: Json) -> Params:
 
 def _minutes(value: Json, place: str) -> float:
     """A clock time or a duration is read as in a table."""
-    if isinstance(value, str) and (found := measured(value)) and found.unit in (MINUTES, SHORT_CLOCK):
+    if isinstance(value, str) and (found := measured(value.strip())) and found.unit in (MINUTES, SHORT_CLOCK):
         if float(found.number) >= 0:
             return shapes.number(found.number, place)
     elif not isinstance(value, str | bool) or (shapes.is_numeral(value) and not may_be_a_clock(str(value))):
