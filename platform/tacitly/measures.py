@@ -41,13 +41,19 @@ class Measured(NamedTuple):
 def measured(text: str) -> Measured | None:
     for form in (_CLOCK, _HOUR, _ISO, _WORDS):
         parts = found.groupdict() if (found := form.fullmatch(text)) else {}
-        if any(map(parts.get, "dhms")):
+        if any(map(parts.get, "dhms")) and _fits_its_half(parts):
             short = form in (_CLOCK, _HOUR) and not parts.get("s") and not parts.get("d")
             return Measured(SHORT_CLOCK if short else MINUTES, _minutes(parts))
     if found := _WITH_UNIT.fullmatch(text):
         word = found["word"] or ""
         return Measured(found["common"] or (word.removesuffix("s") if len(word) > 3 else word), found["number"])
     return None
+
+
+def _fits_its_half(parts: dict[str, str | None]) -> bool:
+    """13:30 pm is clear enough, but 13:30 am is no time."""
+    half = (parts.get("half") or "").lower()
+    return not half or int(parts["h"] or 0) <= (12 if half == "a" else 23)
 
 
 def _minutes(parts: dict[str, str | None]) -> float:

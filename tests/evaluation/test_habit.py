@@ -50,5 +50,5 @@ def test_weights_that_only_repeat_each_experts_favourite_are_not_called_better_t
         chosen = "abcd"[t % 4 if rng.random() < 0.9 else rng.integers(4)]
         log.append(tacitly.Decision(str(t), {"options": offered}, chosen, expert=f"e{t % 8}"))
     habit = tacitly.learn(log, "choice", features=["cost"], personal=True).report["heldout"]["habit"]
-    assert (habit["name"], habit["verdict"]) == ("the commonest option, for each expert", "not distinguishable")
+    assert (habit["name"], habit["verdict"]) == ("for each expert, the commonest option", "not distinguishable")
     assert habit["match"] == pytest.approx(np.mean([log[t].chosen == "abcd"[t % 4] for t in range(320, 400)]))

@@ -232,7 +232,7 @@ def test_json_takes_clock_times_as_a_table_does(latest):
     ("text", "minutes"),
     [
         *(("8 pm", 1200), ("12 AM", 0), ("1800 sec", 30), ("510", 510), ("1.5 h", 90)),
-        *(("12 km", None), ("1800 s", None), ("2 Std", None), ("0830", None), ("08.30", None)),
+        *(("12 km", None), ("1800 s", None), ("2 Std", None), ("0830", None), ("08.30", None), ("13:30 am", None)),
     ],
 )
 def test_a_time_is_read_alike_wherever_it_stands_or_is_refused(text, minutes):
@@ -259,3 +259,4 @@ def test_a_time_is_read_alike_wherever_it_stands_or_is_refused(text, minutes):
 def test_demand_and_capacity_must_have_one_unit(fleet):
     with pytest.raises(InputError, match="'demand' is in t, 'capacity' is in kg"):
         fleet.ingest(io.StringIO("decision,vehicle,stop,demand,capacity\n1,x,a,3 t,2000 kg\n"))
+    assert fleet.ingest(io.StringIO("decision,vehicle,stop,demand,capacity\n1,x,a,1 box,20 Boxes\n"))["added"] == 1

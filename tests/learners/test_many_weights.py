@@ -155,3 +155,10 @@ def test_on_a_large_menu_the_weights_ranges_allow_the_range_of_their_ratio(store
     ranges, ratio = result.ranges().set_index("feature"), result.trade_offs("cost").set_index("feature").loc["wait"]
     widest = ranges.low["wait"] / ranges.high["cost"] - ranges.high["wait"] / ranges.low["cost"]
     assert widest == pytest.approx(ratio.high - ratio.low, rel=0.25)
+
+
+def test_on_a_large_menu_a_single_feature_that_plays_no_part_has_zero_in_its_range(store):
+    problem = store.create("p", "choice", features=["cost"])
+    problem.ingest(menus(40, lambda option, cost, wait, expert: 0 * cost, 40))
+    found = problem.learn().ranges().set_index("feature").loc["cost"]
+    assert found.low < 0 < found.high

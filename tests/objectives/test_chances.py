@@ -133,3 +133,5 @@ def test_choices_that_break_a_rule_lower_the_chances_and_give_no_log_loss(store)
     [found] = run.recommend(table[:3].drop(columns="chosen"), alternatives=2)
     [other] = found["alternatives"]
     assert found["probability"] + other["probability"] == pytest.approx(np.mean(picks != 1), abs=0.01)
+    [without_car] = run.recommend(table[:1].drop(columns="chosen"), alternatives=2)
+    assert without_car["probability"] == pytest.approx(1)

@@ -82,8 +82,9 @@ def explain(
     heldout, surprises = found.report().heldout, found.surprises(worst)
 
     output.say(heldout.sentence, "")
-    prominence = found.objective().prominence
-    ranges = sorted(explanation.ranges, key=lambda one: prominence(one.feature, one.weight)) + explanation.differences
+    objective = found.objective()
+    ranges = sorted(explanation.ranges, key=lambda one: objective.prominence(one.feature, one.weight))
+    ranges += explanation.differences
     output.table(
         ["feature", "weight", "range", ""],
         ([r.feature, r.weight, _span(r.low, r.high), "" if r.determined else "not determined"] for r in ranges[:top]),
@@ -95,7 +96,7 @@ def explain(
     if precision := explanation.precision:
         output.say("", precision.sentence, *([f"Slips: {listing(precision.slips)}."] if precision.slips else []))
     if trades:
-        shown = sorted(trades, key=lambda trade: prominence(trade.feature, 0.0))[:top]
+        shown = sorted(trades, key=lambda trade: trade.feature in objective.many_constants)[:top]
         output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in shown))
     for entry in surprises:
         _show_contrast(entry)

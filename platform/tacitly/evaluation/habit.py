@@ -24,9 +24,9 @@ _MOST_GUESSES = 5
 
 
 def habits_of(family: Family, earlier: Sequence[Decision]) -> list[Habit]:
-    """The family's. Where there are several experts, also each of them as the single expert has it."""
+    """The family's. Where there are several experts, each is also formed from each expert's own decisions."""
     common = family.habits(earlier)
-    if len({decision.expert for decision in earlier}) < 2:
+    if len({decision.expert for decision in earlier if decision.expert}) < 2:
         return common
 
     def form(place: int, own: list[Decision]) -> Habit:

@@ -1,4 +1,4 @@
-"""One option out of a few."""
+"""One option out of a list."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -96,7 +96,7 @@ class OfEachExpert(Habit):
 
     def __init__(self, common: Habit, earlier: Sequence[Decision], form: Callable[[list[Decision]], Habit]) -> None:
         super().__init__(earlier)
-        self.name, self.checked, self.common = f"{common.name}, for each expert", common.checked, common
+        self.name, self.checked, self.common = f"for each expert, {common.name}", common.checked, common
         self._form, self._own = form, dict[str, Habit]()
 
     @cached_property

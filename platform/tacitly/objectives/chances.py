@@ -58,11 +58,19 @@ def _behind(features: Vector, weights: Vector) -> Vector:
     return (values.max() - values) / (np.abs(weights).sum() or 1.0)
 
 
-def with_chances(scaled: ScaledCase, weights: Vector, calibration: "Calibration") -> list[tuple[Answer, float]]:
+def _is_restricted(family: Family, scaled: ScaledCase, answers: list[Answer]) -> bool:
+    """Whether a rule forbids part of a whole menu."""
+    return scaled.listed and len(answers) < len(family.elements(scaled.decision.params))
+
+
+def with_chances(
+    family: Family, scaled: ScaledCase, weights: Vector, calibration: "Calibration"
+) -> list[tuple[Answer, float]]:
     """The recommendation, then the others from the likeliest on."""
     answers = shortlist(scaled, weights)
     features = np.array([scaled.scaled(answer.features, len(weights)) for answer in answers])
-    first, *others = zip(answers, calibration.chances(_behind(features, weights), scaled.listed).tolist(), strict=True)
+    chances = calibration.chances(_behind(features, weights), scaled.listed, _is_restricted(family, scaled, answers))
+    first, *others = zip(answers, chances.tolist(), strict=True)
     return [first, *sorted(others, key=lambda pair: -pair[1])]
 
 
@@ -76,16 +84,16 @@ class Calibration:
     near: float = 0.0
     """The share of slips that hit the shortlist, where that is not the whole menu."""
     forbidden: float = 0.0
-    """The share of choices from a whole menu that a rule forbids."""
+    """Where a rule forbids part of a whole menu, the share of choices that break it."""
 
-    def chances(self, behind: Vector, listed: bool) -> Vector:
+    def chances(self, behind: Vector, listed: bool, restricted: np.ndarray | bool = False) -> Vector:
         """`behind` has a row of gaps for each decision, filled up with infinity."""
         shares = np.exp(-self.precision * behind)
         others = shares.sum(axis=-1, keepdims=True) - 1
         chances = (1 - self.slips) * shares / (1 + (1 + self.unseen) * others)
         present = np.isfinite(behind)
         chances += self.slips * (1.0 if listed else self.near) * present / present.sum(axis=-1, keepdims=True)
-        return (1 - self.forbidden) * chances
+        return (1 - self.forbidden * np.asarray(restricted))[..., None] * chances
 
 
 @dataclass(frozen=True)
@@ -96,9 +104,14 @@ class Observed:
     chosen: np.ndarray
     """-1 for a choice that is not on the shortlist."""
     listed: bool
+    restricted: np.ndarray | bool = False
+    """Whether a rule forbids part of its menu."""
+
+    def chances(self, calibration: Calibration) -> Vector:
+        return calibration.chances(self.behind, self.listed, self.restricted)
 
     def chance_of_choice(self, calibration: Calibration) -> Vector:
-        chances = calibration.chances(self.behind, self.listed)
+        chances = self.chances(calibration)
         own = chances[np.arange(len(chances)), self.chosen]
         return np.maximum(np.where(self.chosen >= 0, own, 1 - chances.sum(axis=1)), 1e-12)
 
@@ -108,7 +121,7 @@ class Observed:
 
         positive = self.behind[np.isfinite(self.behind) & (self.behind > 0)]
         usual = float(np.median(positive)) if len(positive) else 1.0
-        forbidden = float((self.chosen < 0).sum() / (len(self.chosen) + 1))
+        forbidden = float(np.sum((self.chosen < 0) & self.restricted) / (np.sum(self.restricted) + 1))
 
         def calibration(x: Vector) -> Calibration:
             precision, slips = float(np.exp(x[0]) / usual), float(expit(x[1]))
@@ -127,7 +140,8 @@ class Observed:
         return calibration(min(fits, key=lambda fit: fit.fun).x)
 
     def part(self, which: slice) -> "Observed":
-        return Observed(self.behind[which], self.chosen[which], self.listed)
+        restricted = np.broadcast_to(self.restricted, self.chosen.shape)
+        return Observed(self.behind[which], self.chosen[which], self.listed, restricted[which])
 
 
 @dataclass(frozen=True)
@@ -163,7 +177,7 @@ def gauge(family: Family, space: Space, solver: Solver, trials: Iterable[Trial],
         if not len((heldout := tested.part(slice(earlier, None))).chosen):
             return Chances(calibration, [], None)
         before_cut = tested.part(slice(earlier)).fitted()
-    claimed, hits = before_cut.chances(heldout.behind, heldout.listed)[:, 0], heldout.chosen == 0
+    claimed, hits = heldout.chances(before_cut)[:, 0], heldout.chosen == 0
     parts = np.array_split(np.argsort(claimed, kind="stable"), min(_PARTS, len(claimed)))
     fifths = [Fifth(len(part), float(claimed[part].mean()), float(hits[part].mean())) for part in parts]
     if not heldout.listed or (heldout.chosen < 0).any():
@@ -178,18 +192,19 @@ def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Tri
         if table := ScaledTable.whole(family, space, solver, [decision for decision, _, _ in trials]):
             return _on_menus(table, list(map(space.prior().padded, trials[0][1:])))
     rows: tuple[list[Vector], list[Vector]] = ([], [])
-    chosen, prior = [], space.prior()
+    chosen, restricted, prior = [], [], space.prior()
     for decision, *given in trials:
         policies = list(map(prior.padded, given))
         scaled = ScaledCase(family, decision, solver, space)
         answers = shortlist(scaled, policies[0])
         chosen.append(_position_of_choice(scaled, answers, policies[0]))
+        restricted.append(_is_restricted(family, scaled, answers))
         features = np.array([scaled.scaled(answer.features, len(space.names)) for answer in answers])
         for own, weights in zip(rows, policies, strict=True):
             own.append(_behind(features, weights))
     width = max(map(len, rows[0]))
     tables = (np.array([extended(row, width, np.inf) if len(row) < width else row for row in own]) for own in rows)
-    return [Observed(table, np.array(chosen), is_listed(family, space)) for table in tables]
+    return [Observed(table, np.array(chosen), is_listed(family, space), np.array(restricted)) for table in tables]
 
 
 def _on_menus(table: ScaledTable, policies: list[Vector]) -> list[Observed]:

@@ -100,12 +100,11 @@ def advance(
 
 
 def _at_its_size(objective: Objective, refit: Vector) -> Vector:
-    """A large menu's constants swell where decisions repeat. If they set the scale, the other ranges would shrink."""
-    if not (constants := objective.many_constants):
+    """A large menu's many constants are loose, so its features set the scale. A single one cannot: it would never vary."""
+    features = np.array([name not in objective.many_constants for name in objective.space.names])
+    if features.all() or features.sum() < 2 or not (size := np.abs(refit[features]).sum()):
         return refit
-    others = np.array([name not in constants for name in objective.space.names])
-    size = np.abs(refit[others]).sum()
-    return refit * np.abs(objective.vector[others]).sum() / size if size else refit
+    return refit * np.abs(objective.vector[features]).sum() / size
 
 
 def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision], learned: Learner | None) -> Vector | None:

@@ -189,9 +189,8 @@ class Objective:
     def alternatives(self, decision: Decision, calibration: Calibration) -> list[Alternative]:
         """The recommendation with its chance, then the others that were found, from the likeliest on."""
         scaled, vector = self._scaled(decision)
-        return [
-            Alternative(scaled.case.describe(one), chance) for one, chance in with_chances(scaled, vector, calibration)
-        ]
+        found = with_chances(self.family, scaled, vector, calibration)
+        return [Alternative(scaled.case.describe(one), chance) for one, chance in found]
 
     def variables(self, decision: Decision) -> tuple[str, ...]:
         """Those of a model, in its order. Other families have none."""

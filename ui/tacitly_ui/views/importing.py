@@ -17,7 +17,7 @@ _TABLES = ["csv", "tsv", "txt", "xlsx", "parquet", "json", "jsonl", "ndjson", "g
 _FAMILIES = {
     "knapsack": "baskets of whole items under a budget",
     "linear-knapsack": "baskets of divisible goods",
-    "choice": "one option out of a few",
+    "choice": "one option out of a list",
     "route": "trips through a network",
     "tour": "round trips to chosen customers",
     "fleet": "a day's delivery rounds",

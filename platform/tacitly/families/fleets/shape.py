@@ -61,7 +61,7 @@ def _minutes(value: Json, place: str) -> float:
     if isinstance(value, str) and (found := measured(value.strip())) and found.unit in (MINUTES, SHORT_CLOCK):
         if float(found.number) >= 0:
             return shapes.number(found.number, place)
-    elif not isinstance(value, str | bool) or (shapes.is_numeral(value) and not may_be_a_clock(str(value))):
+    elif not isinstance(value, str | bool) or (str(value).isdecimal() and not may_be_a_clock(str(value))):
         return shapes.number(value, place, 0)
     raise InputError(f"{place} is {value!r}. {AS_A_TIME}")
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from unicodedata import normalize
 
 from tacitly.errors import listing
 from tacitly.families.layout import Layout
@@ -50,7 +51,8 @@ class Styles:
 
     def _compare_units(self) -> None:
         units = {at: unit for at in self.layout.compared if at is not None and (unit := self.numbers[at].unit)}
-        if len(set(units.values())) > 1:
+        # Neither a plural nor m³ for m3 makes another unit.
+        if len({normalize("NFKC", unit).casefold().rstrip("es") for unit in units.values()}) > 1:
             found = listing(f"{self.header.names[at]!r} is in {unit}" for at, unit in units.items())
             raise Ambiguous(f"{self.header.table.name}: {found}. Write them in one unit.")
 

@@ -168,8 +168,10 @@ class NumberColumn:
         return blank
 
     def minutes(self, cell: Cell, blank: float | None) -> float:
-        value = self.number(cell, blank)
-        if may_be_a_clock(text_of(cell)) or (abs(value) > 0 and self.unit not in ("", MINUTES, SHORT_CLOCK)):
+        if not (text := text_of(cell)):
+            return self.number(cell, blank)
+        value = self.maybe(cell)
+        if value is None or may_be_a_clock(text) or (value and self.unit not in ("", MINUTES, SHORT_CLOCK)):
             raise InputError(f"{cell!r} cannot be read as a time. {AS_A_TIME}")
         return value
 
