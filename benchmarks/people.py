@@ -10,12 +10,14 @@ from harness import Bench
 from imperfect import KINDS, MODELS, loaded, simulated_log
 from quality import travellers
 from tacitly import Decision
+from tacitly.evaluation.habit import habits_of, score_habit
 from tacitly.families import load_family
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.objectives.chances import Fifth
 from tacitly.objectives.ranges import trade_offs
+from tacitly.oracles.base import Solver
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import MemoryStorage, run
 from tacitly.runs.stages import FindingRanges, Gauging
@@ -122,11 +124,17 @@ def personal(bench: Bench) -> None:
     earlier, later = ([one for own in by_person.values() for one in own[part]] for part in (slice(-2), slice(-2, None)))
     log = [earlier[k] for k in np.random.default_rng(bench.seed).permutation(len(earlier))] + later
     settings = Settings(holdout=len(later) / len(log))
-    common, own = (
-        _scores(run(load_family("choice", {"features": features} | flag), log, settings))
-        for flag in ({}, {"personal": True})
-    )
+    runs = [
+        run(load_family("choice", {"features": features} | flag), log, settings) for flag in ({}, {"personal": True})
+    ]
+    common, own = map(_scores, runs)
+    family, space = runs[0].family, runs[0].plan().space
+    habits = {
+        one.name: score_habit(family, space, Solver(), one, later)[0].mean() for one in habits_of(family, earlier)
+    }
+    best = max(habits, key=habits.get)
     measured = f"--personal {own[0]:.1%}, {own[1]:.3f}; common {common[0]:.1%}, {common[1]:.3f}"
+    measured += f"; the best habit with hindsight ({best}) {habits[best]:.1%}"
     bench.report("Swissmetro: same choice, log loss", measured, "12 points more", own[0] >= common[0] + 0.12)
 
 
