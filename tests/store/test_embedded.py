@@ -7,14 +7,17 @@ import signal
 import socket
 import stat
 import subprocess
+import tempfile
+from pathlib import Path
 
 import psutil
 import psycopg
 import pytest
 
 import tacitly
+from servers import installed
 from support import TACITLY, command, free_port, gone
-from tacitly.store import embedded, schema
+from tacitly.store import builds, schema
 from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
 
@@ -43,10 +46,11 @@ def test_two_commands_start_it_at_once_under_a_private_folder_with_a_space(tmp_p
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root borrows an account")
 def test_root_with_the_programs_under_a_private_folder_and_other_users_kept_out(tmp_path, monkeypatch):
-    package = embedded.binaries().parents[1]
+    package = builds.bundled().parents[1]
     tmp_path.chmod(0o700)
     subprocess.run(["cp", "-r", package, package.with_suffix(".libs"), tmp_path], check=True)
-    monkeypatch.setattr(embedded, "binaries", lambda: tmp_path / package.name / "pginstall18/bin")
+    monkeypatch.setattr(builds, "bundled", lambda: tmp_path / package.name / "pginstall18/bin")
+    monkeypatch.setattr(builds, "installed", lambda identity: None)
     with (database := schema.open_database()).begin() as connection:
         assert connection.exec_driver_sql("select 1").scalar() == 1
     os.seteuid(65534)
@@ -139,3 +143,62 @@ def test_settings_for_another_postgresql_do_not_reach_the_embedded_one(monkeypat
     monkeypatch.setenv("PGPORT", str(free_port()))
     assert names() == []
     command("backup all.dump")
+
+
+def running_build():
+    with schema.open_database().begin() as connection:
+        return Path(connection.exec_driver_sql("select setting from pg_config where name = 'BINDIR'").scalar())
+
+
+def test_debians_build_is_preferred_if_its_version_fits(monkeypatch):
+    programs = installed("initdb", "postgresql").parent
+    if not programs.is_relative_to("/usr/lib/postgresql"):
+        pytest.skip("this is not Debian's layout")
+    monkeypatch.setattr(builds, "_MAJOR", int(programs.parent.name))
+    monkeypatch.setenv("PATH", os.defpath)
+    assert running_build() == programs
+
+
+@pytest.fixture
+def public(tmp_path, monkeypatch):
+    """A folder that a borrowed account can read, on a machine without Debian's build."""
+    monkeypatch.setattr(builds, "_DEBIAN", tmp_path / "absent")
+    with tempfile.TemporaryDirectory(prefix="builds-", dir="/tmp") as folder:
+        os.chmod(folder, 0o755)
+        yield Path(folder)
+        Cluster(tmp_path / "home").stop()
+
+
+def test_a_home_moves_to_a_build_on_the_path_and_back(public, tmp_path, monkeypatch):
+    package = builds.bundled().parents[1]
+    subprocess.run(["cp", "-r", package, package.with_suffix(".libs"), public], check=True)
+    other = public / package.name / "pginstall18/bin"
+    (public / "postgres").symlink_to(other / "postgres")
+    for name, path in (("a", os.defpath), ("b", f"{public}:{os.defpath}"), ("c", os.defpath)):
+        monkeypatch.setenv("PATH", path)
+        Cluster(tmp_path / "home").stop()
+        locate().engine.dispose()
+        assert (running_build() == other) == (name == "b")
+        tacitly.connect().create(name, "knapsack")
+    assert names() == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(
+    ("version", "lacks", "fits"),
+    [
+        ("18.2", None, True),
+        ("18.2", "initdb", False),
+        ("17.6", None, False),
+        ("19.0", None, False),
+        ("18beta1", None, False),
+    ],
+)
+def test_only_a_whole_build_of_the_homes_version_fits(public, monkeypatch, version, lacks, fits):
+    for name in {"postgres", "pg_ctl", "initdb"} - {lacks}:
+        (public / name).write_text(f"#!/bin/sh\necho '{name} (PostgreSQL) {version}'\n")
+        (public / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(public))
+    assert builds.installed({}) == (public if fits else None)
+    if os.geteuid() == 0:
+        public.chmod(0o700)
+        assert builds.installed({"user": 65534, "group": 65534, "extra_groups": []}) is None

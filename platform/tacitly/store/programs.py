@@ -11,8 +11,8 @@ from psycopg.conninfo import make_conninfo
 
 from tacitly import config
 from tacitly.errors import InputError, TacitlyError
+from tacitly.store import builds
 from tacitly.store.database import Database, raw, redacted
-from tacitly.store.embedded import binaries
 
 _DUMP_FLAGS: tuple[str, ...] = ("--format=custom", "--schema=tacitly", "--no-owner", "--no-privileges", "--no-password")
 _DUMP_FLAGS += ("--exclude-table-data=tacitly.compiled",)
@@ -24,7 +24,7 @@ def _candidates(name: str) -> list[Path]:
         if not shutil.which(folder / name):
             raise InputError(f"TACITLY_PG_BIN is {folder}, which has no {name}. Name the folder that holds it.")
         return [folder / name]
-    installed, bundled = shutil.which(name), binaries() / name
+    installed, bundled = shutil.which(name), builds.bundled() / name
     return [Path(installed), bundled] if installed else [bundled]
 
 
@@ -82,7 +82,7 @@ def pg_dump(database: Database, target: Path) -> None:
                 return
             failures.append(f"{program} failed, and nothing was changed: {said[-400:].rstrip('.')}.")
     message = redacted(failures[0], database.url.render_as_string(hide_password=False))
-    if encrypted and fitting[0].parent == binaries():
+    if encrypted and fitting[0].parent == builds.bundled():
         message += f" That is the bundled pg_dump, which has no TLS. {remedy}"
     raise TacitlyError(message)
 
