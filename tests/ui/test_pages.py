@@ -192,6 +192,14 @@ def test_a_run_at_work_shows_its_early_weights_and_the_time_left(store, serve, m
         runner.do_slice(Lease.take(locate(), run.id), worker=False)
     page = visit("utilities?problem=shop")
     expect(page.get_by_text(re.compile(r"round 5 of 30\. About \d+ (s|min) left"))).to_be_visible()
+    # On a slow line, one of the page's refreshes is always under way when the click comes.
+    page.evaluate(
+        """() => {
+            const send = WebSocket.prototype.send;
+            WebSocket.prototype.send = function (message) { setTimeout(() => send.call(this, message), 3000) };
+        }"""
+    )
+    page.wait_for_timeout(2500)
     with page.expect_download() as saved:
         page.get_by_role("button", name="Download CSV").click()
     shown = pd.read_csv(saved.value.path()).set_index("feature")["weight"].to_dict()

@@ -14,6 +14,8 @@ from tacitly.export.tables import write_csv
 from tacitly_ui.charts import Figure
 
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
+_FEW_CELLS = 200
+"""A file this small is written with the page. Others wait for a click, which is lost if the page refreshes just then."""
 
 
 def trouble(headline: str, detail: object, fatal: bool = True) -> None:
@@ -31,12 +33,13 @@ def reporting(headline: str = "That did not work.") -> Iterator[None]:
 
 def download(data: pd.DataFrame, name: str) -> None:
     def text() -> str:
-        write_csv(file := io.StringIO(), data.astype(object).where(data.notna(), None).to_dict("records"))
+        cells = data.astype(object).where(data.notna(), None).rename(columns=str)
+        write_csv(file := io.StringIO(), cells.to_dict("records"))
         return file.getvalue()
 
     st.download_button(
         "Download CSV",
-        text,
+        text() if data.size <= _FEW_CELLS else text,
         f"{name}.csv",
         "text/csv",
         key=f"download-{name}",
