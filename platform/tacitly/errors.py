@@ -1,8 +1,11 @@
 """Failures that reach the user as one message, without a traceback."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
+
+_NUMBER = re.compile(r"[-+]?(?:[.,:]?\d){1,30}(?:[eE][-+]?\d{1,3})?")
 
 
 class TacitlyError(Exception):
@@ -53,6 +56,14 @@ def readable(text: str) -> str:
 def listing(names: Iterable[object], most: int = 12) -> str:
     shown = [str(name) for name in islice(names, most + 1)]
     return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
+
+
+def shortened(text: str, most: int = 60) -> str:
+    """Returns a long text's beginning, and marks the cut. No number is split, since half of one reads as another."""
+    if len(text) <= most:
+        return text
+    split = (number.start() for number in _NUMBER.finditer(text, 0, most + 3) if number.start() < most < number.end())
+    return text[: next(split, most)] + "…"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -23,10 +23,17 @@ _STYLE = """<style>
 _MOST_CELLS = 10_000
 
 
-def _worded(chosen: Json) -> str:
+def _number(value: float) -> str:
+    """Rounds to three decimals, but shows no small amount as 0."""
+    return f"{round(value, 3):.12g}" if abs(value) >= 1 else f"{value:.3g}"
+
+
+def worded(chosen: Json) -> str:
     if isinstance(chosen, dict):
-        pairs = (f"{name}: {f'{value:g}' if isinstance(value, float) else value}" for name, value in chosen.items())
+        pairs = (f"{name}: {_number(value) if isinstance(value, float) else value}" for name, value in chosen.items())
         return ", ".join(pairs) or "nothing"
+    if isinstance(chosen, list) and chosen and isinstance(chosen[0], list):
+        return " | ".join(map(worded, chosen))
     return " → ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen)
 
 
@@ -55,8 +62,8 @@ def _grid(cells: dict[str, tuple[str, str]], plan: Json, other: Json) -> str:
     rows, columns = _axes(cells)
     shown = {}
     for name, cell in cells.items():
-        value, differs = plan.get(name, 0), _differ(plan.get(name, 0), other.get(name, 0))
-        shown[cell] = f"<td class='differs'>{round(value, 3):g} •</td>" if differs else f"<td>{round(value, 3):g}</td>"
+        value, differs = _number(plan.get(name, 0)), _differ(plan.get(name, 0), other.get(name, 0))
+        shown[cell] = f"<td class='differs'>{value} •</td>" if differs else f"<td>{value}</td>"
     lines = ["<th></th>" + "".join(f"<th scope='col'>{escape(column)}</th>" for column in columns)]
     for row in rows:
         entries = (shown.get((row, column), "<td></td>") for column in columns)
@@ -69,7 +76,7 @@ def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str, v
     if not (isinstance(first, dict) and isinstance(second, dict)):
         for column, title, chosen in zip(st.columns(2), titles, (first, second), strict=True):
             column.markdown(f"**{title}**")
-            column.text(_worded(chosen))
+            column.text(worded(chosen))
         return
     rows = [(str(key), first.get(key, 0), second.get(key, 0)) for key in sorted({*first, *second})]
     data = pd.DataFrame([(*row, "differs" * _differ(*row[1:])) for row in rows], columns=["", *titles, " "])

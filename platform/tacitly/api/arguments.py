@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar, Unpack, get_args, get_origin, get_ty
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from tacitly.errors import InputError
+from tacitly.errors import InputError, shortened
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -30,7 +30,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         except ValidationError as error:
             wanted = dict.fromkeys(fault["msg"].removeprefix("Input should be ") for fault in error.errors())
             raise InputError(
-                f"The argument {name} of {function.__name__}() is {repr(value)[:60]}. Give {' or '.join(wanted)}."
+                f"The argument {name} of {function.__name__}() is {shortened(repr(value))}. Give {' or '.join(wanted)}."
             ) from None
 
     @functools.wraps(function)

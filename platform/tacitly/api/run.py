@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from tacitly.api.arguments import checked
 from tacitly.api.result import Result, frame
-from tacitly.errors import InputError
+from tacitly.errors import InputError, shortened
 from tacitly.records import to_json
 from tacitly.usecases.in_use import in_use
 from tacitly.usecases.runs import StoredRun
@@ -74,7 +74,7 @@ class Run(Result):
     def against(self, other: "Run") -> dict[str, Any]:
         """This run beside another of its problem, whatever their definitions, on the decisions that both held out."""
         if not isinstance(other, Run):
-            raise InputError(f"The argument other of against() is {repr(other)[:60]}. Give a Run.")
+            raise InputError(f"The argument other of against() is {shortened(repr(other))}. Give a Run.")
         return to_json(self._run.against(other.id))
 
     @checked

@@ -87,7 +87,7 @@ def ingest(
         for file in map(vars, loaded.understood):
             output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")
         for entry in map(vars, loaded.sample):
-            output.say(*(f"{key}: {output.shown(value)[:300]}" for key, value in entry.items() if value != ""), "")
+            output.say(*(f"{key}: {output.brief(value, 300)}" for key, value in entry.items() if value != ""), "")
     output.note(*loaded.faults, *loaded.notices)
     output.say(loaded.sentence(dry_run))
     if loaded.rejected and not dry_run:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from tacitly.errors import readable
+from tacitly.errors import readable, shortened
 
 if TYPE_CHECKING:
     from tacitly.evaluation.comparison import HeldOut
@@ -64,6 +64,21 @@ def shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.10g}"
     return "-" if value is None else str(value)
+
+
+def brief(value: object, most: int) -> str:
+    """As `shown`, in about so many characters. A long plan keeps its first entries whole, and counts the others."""
+    if len(text := shown(value)) <= most or not isinstance(value, dict | list):
+        return shortened(text, most)
+    entries = list(value.items() if isinstance(value, dict) else value)
+
+    def first(count: int) -> str:
+        return shown(dict(entries[:count]) if isinstance(value, dict) else entries[:count])
+
+    count = 0
+    while len(first(count + 1)) <= most:
+        count += 1
+    return f"{first(count)} … and {len(entries) - count:,} more" if count else shortened(text, most)
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -9,12 +9,14 @@ from typer import Option
 from tacitly.cli import output
 from tacitly.cli.base import Name, Policy, Printed, RunOption, command, problem_named
 from tacitly.cli.learning import carry_out
+from tacitly.decision import Json
 from tacitly.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
     from tacitly.objectives.objective import Contrast
 
 Top = Annotated[int, Option(min=1, metavar="N", help="How many to list.")]
+_PLAN_WIDTH = 400
 _METHODS = {
     "cuts": "Every objective that explains the {} examined lies within these ranges.",
     "resampling": "These are 90% ranges, from {}.",
@@ -120,13 +122,23 @@ def _span(low: float | None, high: float | None) -> str:
     return f"at least {output.shown(low)}" if high is None else f"{output.shown(low)} to {output.shown(high)}"
 
 
+def _differences_first(*plans: Json) -> list[Json]:
+    """Reorders two plans that are too long to print, so that what is printed tells them apart."""
+    if not all(isinstance(plan, dict) for plan in plans) or max(map(len, map(output.shown, plans))) <= _PLAN_WIDTH:
+        return list(plans)
+    first, second = plans
+    names = sorted(first | second, key=lambda name: first.get(name) == second.get(name))
+    return [{name: plan[name] for name in names if name in plan} for plan in plans]
+
+
 def _show_contrast(entry: "Contrast") -> None:
     if entry.alternative is None:
         output.say("", f"Decision {entry.decision} could not be solved under these weights.")
         return
     state = "is not explained" if entry.objective_error > 1e-9 else "ties with another solution"
     output.say("", f"Decision {entry.decision} {state} ({entry.overlap:.0%} overlap).")
-    output.say(f"Expert: {output.shown(entry.chosen)[:400]}", f"Model:  {output.shown(entry.alternative)[:400]}")
+    expert, model = _differences_first(entry.chosen, entry.alternative)
+    output.say(f"Expert: {output.brief(expert, _PLAN_WIDTH)}", f"Model:  {output.brief(model, _PLAN_WIDTH)}")
     output.table(["feature", "expert", "model"], ([d.feature, d.expert, d.model] for d in entry.differences))
 
 
