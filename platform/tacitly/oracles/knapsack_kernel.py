@@ -1,12 +1,12 @@
 """The compiled 0/1 knapsack: undominated states, grown outward from the break item."""
 
 import numpy as np
-from numba import njit
 
+from tacitly.kernels import kernel
 from tacitly.vectors import Vector
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def pack(values: Vector, prices: Vector, budget: float, work: float, most: int) -> tuple[Vector, bool]:
     """Items come sorted by value per price, best first. Returns what is taken, and if that is proven."""
     count = len(values)

@@ -1,15 +1,15 @@
 """Compiled Dijkstra that stops at the target."""
 
 import numpy as np
-from numba import njit
 
+from tacitly.kernels import kernel
 from tacitly.vectors import Vector
 
 _ONE = np.uint64(1)
 """It keeps the indices unsigned."""
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def cheapest_path(graph: tuple[np.ndarray, ...], profits: Vector, source: int, target: int) -> tuple[Vector, bool]:
     """`edges[first[v]:first[v + 1]]` leave node v. Edges beyond `profits` are free."""
     first, edges, tails, heads = graph

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from tacitly.kernels import kernel
 from tacitly.oracles.path_kernel import cheapest_path
 from tacitly.vectors import Vector
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def play_trips(
     graph: tuple[np.ndarray, ...],
     lengths: Vector,
@@ -50,7 +50,7 @@ def play_trips(
     return len(ends)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _multiply(weights: Vector, excess: Vector, rate: float, widest: float, evidence: Vector) -> None:
     """Costs are minimised, so the gradient is minus the oracle's excess over the expert."""
     if not len(evidence):
