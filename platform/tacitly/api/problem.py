@@ -11,6 +11,7 @@ from tacitly.api.run import Run
 from tacitly.decision import Decision, Json
 from tacitly.records import to_json
 from tacitly.replay.settings import Settings
+from tacitly.usecases.identity import Held
 from tacitly.usecases.options import File, ReadingOptions, ReviseOptions, RunOptions
 from tacitly.usecases.problems import StoredProblem
 
@@ -24,9 +25,13 @@ class Problem:
     """Get it from `Store.create` or `Store.problem`."""
 
     def __init__(self, problem: StoredProblem) -> None:
-        self._problem = problem
+        self._held = Held(problem)
         self.name: str = problem.name
         self.family: str = problem.family_name
+
+    @property
+    def _problem(self) -> StoredProblem:
+        return self._held.get()
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r})"

@@ -32,7 +32,11 @@ class Result:
     """`policy` is `auto` (the one the run chose), `last`, `average`, `best` or `untrained`."""
 
     def __init__(self, results: Results) -> None:
-        self._results = results
+        self._learned = results
+
+    @property
+    def _results(self) -> Results:
+        return self._learned
 
     @property
     def report(self) -> dict[str, Any]:

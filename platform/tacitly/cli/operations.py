@@ -128,12 +128,16 @@ def restore(
         Path, typer.Argument(metavar="FILE", help="It is run as SQL and holds models: restore only your own.")
     ],
     replace: Annotated[bool, Option("--replace", help="Lose what is stored now.")] = False,
+    with_tokens: Annotated[
+        bool, Option("--with-tokens", help="Let the backup's tokens work again, even those revoked since.")
+    ] = False,
 ) -> Printed:
     """Load a backup, all or nothing."""
     from tacitly.usecases import upkeep
 
-    upkeep.restore(file, replace)
+    notices = upkeep.restore(file, replace, with_tokens)
     output.say(f"Restored {file}.")
+    output.note(*notices)
     return {"file": str(file)}
 
 

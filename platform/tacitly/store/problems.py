@@ -62,6 +62,11 @@ def get(connection: sa.Connection, problem: int, lock: bool = False) -> ProblemR
     return record(ProblemRow, row)
 
 
+def created_at(database: Database, problem: int) -> datetime | None:
+    rows = database.statement("select created_at from tacitly.problems where id = %(id)s", id=problem)
+    return rows[0][0] if rows else None
+
+
 def change(connection: sa.Connection, problem: int, **values: object) -> None:
     connection.execute(problems.update().where(problems.c.id == problem).values(**values))
 

@@ -99,6 +99,11 @@ def get(connection: sa.Connection, run: int, problem: int | None = None) -> RunR
     return record(RunRow, row)
 
 
+def created_at(database: Database, run: int) -> datetime | None:
+    rows = database.statement("select created_at from tacitly.runs where id = %(id)s", id=run)
+    return rows[0][0] if rows else None
+
+
 def _no_such(run: int, problem: int | None = None) -> InputError:
     return NotFound(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
 

@@ -33,18 +33,22 @@ def _refuse_newer(database: Database, revision: str | None) -> None:
 
 def upgrade(database: Database, target: str = REVISION) -> str | None:
     """In one transaction. Returns the revision that it found."""
+    with database.begin() as connection:
+        return migrate(database, connection, target)
+
+
+def migrate(database: Database, connection: sa.Connection, target: str = REVISION) -> str | None:
     from alembic import command
     from alembic.config import Config
 
-    with database.begin() as connection:
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(LOCK)))
-        _refuse_newer(database, found := stored_revision(connection))
-        if found != target:
-            if not connection.scalar(sa.text("select count(*) from pg_namespace where nspname = 'tacitly'")):
-                connection.exec_driver_sql("create schema tacitly")
-            settings = Config(attributes={"connection": connection})
-            settings.set_main_option("script_location", "tacitly_migrations:.")
-            command.upgrade(settings, target)
+    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(LOCK)))
+    _refuse_newer(database, found := stored_revision(connection))
+    if found != target:
+        if not connection.scalar(sa.text("select count(*) from pg_namespace where nspname = 'tacitly'")):
+            connection.exec_driver_sql("create schema tacitly")
+        settings = Config(attributes={"connection": connection})
+        settings.set_main_option("script_location", "tacitly_migrations:.")
+        command.upgrade(settings, target)
     return found
 
 

@@ -65,6 +65,10 @@ class StoredProblem:
         self._database, self.id, self.name, self.family_name = database, id, name, family
 
     @property
+    def database(self) -> Database:
+        return self._database
+
+    @property
     def runs_users_code(self) -> bool:
         return family_type(self.family_name).needs == "model"
 
