@@ -79,6 +79,8 @@ class Layout:
     """The columns of --keep, by the name under which each is stored."""
     compared: Sequence[int | None] = ()
     """Columns whose numbers are set against each other, and so cannot have different units."""
+    advice: str = ""
+    """How to have a column read that this layout leaves out."""
 
 
 def distinct(rows: Rows, column: int, kind: str) -> list[str]:

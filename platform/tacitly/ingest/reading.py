@@ -42,6 +42,19 @@ class Reading:
     def notice(self, text: str) -> None:
         self.notices[text] = None
 
+    def not_read(self, file: str, sentences: str) -> None:
+        """Files that leave the same things unread share one notice."""
+        earlier = [text for text in self.notices if text.startswith("Not read in ") and text.endswith(f": {sentences}")]
+        notice = f"Not read in {file}: {sentences}"
+        if earlier and earlier != [notice]:
+            del self.notices[earlier[0]]
+            notice = f"Not read in several files: {sentences}"
+        self.notice(notice)
+
+    def stated(self, role: str) -> str | None:
+        """What --map says of a role, now or earlier."""
+        return self.columns.get(role, self.memory.get("columns", {}).get(role))
+
     @property
     def zone(self) -> ZoneInfo:
         return zone(self.timezone or self.memory.get("timezone"))

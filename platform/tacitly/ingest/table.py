@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 import orjson
 
@@ -21,6 +22,9 @@ _ERROR = re.compile(
     r"|(REF|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|BEZUG|WERT|ZAHL|VALEUR|UNCALCULATED)!)"
     r"|Err:\d{3}"
 )
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+MOST_NAMED = 200
+"""Of the columns, keys or sheets in one notice."""
 
 
 @dataclass
@@ -35,6 +39,11 @@ class Table:
     """Whether a null inside an object may only stand for a key that other rows have."""
     length: int | None = None
     """The number of its rows, if it is held in memory."""
+    epoch: datetime = SPREADSHEET_EPOCH
+    """The day from which its day numbers count."""
+    other_sheets: list[str] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
 
     def place(self, line: int) -> str:
         return f"{self.name}, {f'sheet {self.sheet!r}, row' if self.sheet else 'line'} {line}"

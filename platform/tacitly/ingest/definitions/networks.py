@@ -63,9 +63,9 @@ def read_network(
 ) -> Spec:
     def attempt(header: TableHeader) -> Layout:
         header.need("from"), header.need("to"), header.find("arc")
-        return Layout(
-            lambda rows: ({}, None), numeric=[header.find("cost")], features={f: [header.need(f)] for f in features}
-        )
+        columns = {name: [header.need(name)] for name in features}
+        advice = "To use a column, name it with --features or --map."
+        return Layout(lambda rows: ({}, None), numeric=[header.find("cost")], features=columns, advice=advice)
 
     with ExitStack() as stack:
         if is_frame(given):

@@ -8,9 +8,9 @@ from functools import partial
 import orjson
 
 from tacitly.decision import Json, Params
-from tacitly.errors import InputError
+from tacitly.errors import InputError, listing
 from tacitly.ingest.files.source import Source
-from tacitly.ingest.table import Table
+from tacitly.ingest.table import MOST_NAMED, Table
 
 MOST_NESTING = 32
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*"')
@@ -53,6 +53,16 @@ def _object(value: Json) -> Params | Unreadable:
     return Unreadable(f"This is {str(value)[:40]!r}. Give one JSON object for each row.", str(value))
 
 
+def _rows_in(document: Params, source: Source) -> list[Json]:
+    """An object is one row, unless it only wraps a list of them."""
+    lists = [key for key, part in document.items() if isinstance(part, list) and part and isinstance(part[0], dict)]
+    if len(lists) != 1 or "chosen" in document or "params" in document:
+        return [document]
+    if beside := [repr(key) for key in document if key not in lists]:
+        source.reading.not_read(source.name, f"{listing(beside, MOST_NAMED)}. The rows are those of {lists[0]!r}.")
+    return document[lists[0]]
+
+
 def _objects(source: Source) -> Iterator[tuple[int, Params | Unreadable]]:
     with source.open() as file:
         lines = (line.strip() for line in file if line.strip())
@@ -64,10 +74,7 @@ def _objects(source: Source) -> Iterator[tuple[int, Params | Unreadable]]:
         except InputError as error:
             raise InputError(f"{source.name}{', line 1' if more is None else ''}: {error}") from None
         if isinstance(document, dict):
-            lists = [
-                part for part in document.values() if isinstance(part, list) and part and isinstance(part[0], dict)
-            ]
-            document = lists[0] if len(lists) == 1 and "chosen" not in document else [document]
+            document = _rows_in(document, source)
         yield from enumerate(map(_object, document), 1)
         return
     with source.open() as file:

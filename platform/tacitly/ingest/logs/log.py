@@ -25,6 +25,9 @@ from tacitly.ingest.tables.spool import Spool, spooled
 from tacitly.ingest.values.times import TimeColumn
 
 COMMON_ROLES = ("decision", "time", "timestamp", "expert", "sampling_weight", "params", "chosen", "broken_rule")
+_OF_PLANS = {"vehicle", "sequence", "arcs", "nodes"}
+"""The roles that say what was chosen, beside `chosen`. New cases may have them, as a copy of the log does."""
+_FOR_CASES = "If the decision depends on one, name it with --map."
 _MOST_ID = 500
 _LOOKED_AT = 100
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -132,7 +135,11 @@ class Log:
                 header.need("decision")
             context = {name: [header.need(name)] for name in self.family.context}
             layout = replace(layout, features=layout.features | context)
-        layout = replace(layout, numeric=[*layout.numeric, weighted])
+        if not self.outcome:
+            for role in {"chosen", *_OF_PLANS.intersection(self.family.roles)}:
+                header.excuse(role)
+        advice = "To use a column, name it with --map; to store it, with --keep."
+        layout = replace(layout, numeric=[*layout.numeric, weighted], advice=advice if self.outcome else _FOR_CASES)
         return keeping(layout, header, self.family, self.outcome) if "keep" in self.family.spec else layout
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:
@@ -275,7 +282,7 @@ def _check_id(cells: Cells, key: int, layout: Layout) -> None:
 
 def _summary(spool: Spool) -> FileSummary:
     header, styles = spool.header, spool.styles
-    read = {*header.claimed.values(), *header.joined, *styles.numbers}
+    read = spool.coverage.read()
     return FileSummary(
         file=header.table.name,
         sheet=header.table.sheet,

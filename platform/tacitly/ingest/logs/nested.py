@@ -15,6 +15,9 @@ SCALAR = re.compile(r"(?i:true|false)|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 
 def nested_layout(header: TableHeader, params: int, outcome: bool, free_form: bool) -> Layout:
     chosen = header.need("chosen") if outcome else None
+    # A feature called time stands inside `params`, so the column of that name is still the decision's time.
+    if header.time_role not in header.claimed and header.time_role != "time":
+        header.find(header.time_role, otherwise="time")
 
     def read(rows: Rows) -> tuple[Params, Json]:
         faced = rows.json(params, strict=True) or {}

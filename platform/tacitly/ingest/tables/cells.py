@@ -49,6 +49,7 @@ class Cells:
 
     def texts(self, column: int, blank: bool = False) -> list[str]:
         cells: Sequence[Any] = self.columns[column]
+        self.styles.header.used.add(column)
         try:
             joined = "".join(cells)
             simple = joined.isascii() and "'" not in joined and "#" not in joined and "Err:" not in joined

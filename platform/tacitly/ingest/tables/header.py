@@ -38,6 +38,8 @@ class TableHeader:
         self.missing: dict[str, str] = {}
         """The roles that were asked for in vain, each with advice."""
         self.kept: set[int] = set()
+        self.used: set[int] = set()
+        """The columns that are read without a role, or that nobody expects to be read. No notice names them."""
         self.joined: list[int] = []
         """The columns that make a decision's id together. That id is a further column, behind the table's own."""
         self.time_role = "time"
@@ -68,8 +70,8 @@ class TableHeader:
             raise Ambiguous(f"{self.table.place(self.line)}: two columns are named {name!r}. Rename one.")
         return found[0] if found else None
 
-    def find(self, role: str) -> int | None:
-        if {**self.reading.memory.get("columns", {}), **self.reading.columns}.get(role) == "":
+    def find(self, role: str, otherwise: str | None = None) -> int | None:
+        if self.reading.stated(role) == "":
             return None
         column = self.column(name := self.alias(role))
         if column is None and role == "decision" and "+" in name:
@@ -82,9 +84,16 @@ class TableHeader:
                 self.notice(
                     f"{self.table.name} lacks the column {name!r}, which gave the {role} before. It is read without."
                 )
+        if column is None and otherwise and self.reading.stated(otherwise) != "":
+            column = self.column(otherwise)
         if column is not None:
             self.claimed[role] = column
         return column
+
+    def excuse(self, role: str) -> None:
+        """The role is not read here, and that needs no notice."""
+        names = (_key(role), _key(self.alias(role)))
+        self.used.update(at for at, name in enumerate(self.names) if _key(name) in names)
 
     def _join(self, name: str) -> int | None:
         parts = [at for part in name.split("+") if (at := self.column(part)) is not None]
@@ -108,12 +117,15 @@ class TableHeader:
             names.append(repr(name) if name == role else f"{name!r} for {role}")
             flags.append(shlex.join(["--map", f"{role}={next(iter(get_close_matches(name, spare, n=1)), 'COLUMN')}"]))
         remedy = f"Name the right one{'s' * (len(flags) > 1)} with {' '.join(flags)}."
+        sheet = f", sheet {self.table.sheet!r}" if self.table.other_sheets else ""
         sentences = [
-            f"{self.table.name}: there is no column {', no '.join(names)}.",
+            f"{self.table.name}{sheet}: there is no column {', no '.join(names)}.",
             f"The columns are: {listing(filter(None, self.names), 30)}.",
             remedy if self.reading.mappable else "Rename them to fit.",
             *filter(None, self.missing.values()),
         ]
+        if sheet:
+            sentences.append(f"To read another sheet, use --sheet: {listing(self.table.other_sheets)}.")
         return InputError(" ".join(sentences))
 
     def unclaimed(self) -> list[int]:

@@ -16,6 +16,7 @@ from tacitly.ingest.files.json_rows import Unreadable
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Cell, Row, Table, spreadsheet_fault, text_of
 from tacitly.ingest.tables.cells import Cells
+from tacitly.ingest.tables.coverage import Coverage
 from tacitly.ingest.tables.header import TableHeader, understand
 from tacitly.ingest.tables.styles import Styles
 from tacitly.ingest.tables.summaries import Totals, is_units_row
@@ -54,7 +55,8 @@ def spool_of(
     header, layout = understand(tables, reading, attempt)
     # An empty name gives a private database that SQLite deletes on closing.
     with closing(sqlite3.connect("")) as scratch:
-        yield Spool(scratch, header, layout, set(categorical))
+        yield (spool := Spool(scratch, header, layout, set(categorical)))
+    spool.coverage.tell()
     reading.notices |= header.all_notices()
 
 
@@ -73,6 +75,7 @@ class Spool:
         self.key = header.claimed.get("decision") if layout.grouped else None
         self.styles = Styles(header, layout)
         self.totals = Totals(self.styles, lambda: (cells for cells, _ in self._gathered()))
+        self.coverage = Coverage(self.styles)
         db.executescript("pragma journal_mode = off; create table parts (key text, part blob)")
         with _no_collections():
             rows = self._below_header()
@@ -81,6 +84,7 @@ class Spool:
                 if lines:
                     self.styles.look(columns)
                     self.totals.look(columns)
+                    self.coverage.look(lines, columns)
                     db.executemany("insert into parts values (?, ?)", self._parts(lines, columns, faults))
         if self.key is not None:
             db.execute("create index by_key on parts (key)")
@@ -142,6 +146,8 @@ class Spool:
                     f"The row has {counted(len(cells), 'cell')} and the header has {width}. "
                     f"Complete it, or put quotes around values that hold {header.table.delimiter!r}."
                 )
+            elif len(cells) > width:
+                self.coverage.look_beyond(cells)
             lines.append(line)
             rows.append((cells + [""] * width)[:width])
         return lines, list(zip(*rows, strict=True)), faults

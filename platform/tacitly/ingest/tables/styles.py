@@ -24,7 +24,7 @@ class Styles:
     def __init__(self, header: TableHeader, layout: Layout) -> None:
         self.header, self.layout = header, layout
         self.numbers: dict[int, NumberColumn] = defaultdict(NumberColumn)
-        self.times = TimeColumn(header.reading)
+        self.times = TimeColumn(header.reading, header.table.epoch)
         self.categorical: dict[str, bool] = {}
         self.numeric = {at for at in layout.numeric if at is not None}.union(*layout.features.values())
         """The columns that may hold numbers."""

@@ -17,6 +17,7 @@ _NAMING = ("decision", "item", "option", "stop", "name", "from", "to", "node", "
 """Roles that no real row leaves empty."""
 _TOTAL = re.compile(r"(?i)((grand |sub[- ]?)?totals?|sum|(gesamt|zwischen)?summe|gesamt(ergebnis)?|insgesamt|Σ) ?:?")
 _SUBTOTAL = re.compile(r"(?i).+ total|(sub)?total .+|summe .+")
+_NO_UNIT = ("", "-", "--", "---", "–", "—", "−")
 _HINTS = ("total", "sum", "gesamt", "σ")
 
 
@@ -28,9 +29,15 @@ def is_units_row(styles: Styles, row: Sequence[Cell], below: Sequence[Sequence[C
     """For the row under the header, given some of the rows below it."""
     if any(is_number(cell) for cell in row):
         return False
+    if all(text_of(cell) in _NO_UNIT for cell in row):
+        return True
     numeric = [at for at in styles.numeric if any(is_number(other[at]) for other in below)]
-    words = [text for at in numeric if (text := text_of(row[at])) and not (is_yes_or_no(text) and text != "t")]
-    nameless = bool(naming := _naming(styles)) and all(text_of(row[at]) in ("", "-") for at in naming)
+    words = [
+        text
+        for at in numeric
+        if (text := text_of(row[at])) not in _NO_UNIT and not (is_yes_or_no(text) and text != "t")
+    ]
+    nameless = bool(naming := _naming(styles)) and all(text_of(row[at]) in _NO_UNIT for at in naming)
     return bool(words) and (nameless or (all(map(is_unit, words)) and set(words) != {"t"}))
 
 

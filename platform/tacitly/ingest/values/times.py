@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 
 from tacitly.errors import InputError
 from tacitly.ingest.reading import Ambiguous, Reading, zone
+from tacitly.ingest.table import SPREADSHEET_EPOCH
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:[0-5]\d)?)?")
 _NUMERIC = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d:])")
@@ -73,13 +74,12 @@ _OFFSETS = {
     "PST": -8,
     "PDT": -7,
 }
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class TimeColumn:
-    def __init__(self, reading: Reading) -> None:
-        self.reading, self.zone = reading, reading.zone
+    def __init__(self, reading: Reading, epoch: datetime = SPREADSHEET_EPOCH) -> None:
+        self.reading, self.zone, self.epoch = reading, reading.zone, epoch
         self.orders: set[str] = set()
         self.year_last = False
         """Some date cannot have its year first."""
@@ -105,7 +105,7 @@ class TimeColumn:
         """Days since a spreadsheet's first, or seconds and their fractions since 1970."""
         if re.fullmatch(r"\d{5}([.,]\d+)?", text) and 20000 < (days := float(text.replace(",", "."))) < 80000:
             self.reading.notice("Times such as 46085.5 were read as a spreadsheet's day numbers.")
-            return _SPREADSHEET_EPOCH + timedelta(seconds=round(days * 86400))
+            return self.epoch + timedelta(seconds=round(days * 86400))
         if found := re.fullmatch(r"(1\d{9})(?:\.(\d+)|((?:\d{3}){0,3}))", text):
             return _UNIX_EPOCH + timedelta(seconds=int(found[1]), microseconds=_microseconds(found[2] or found[3]))
         # .NET counts from 1970 in UTC, whatever offset follows.
