@@ -6,6 +6,7 @@ from tacitly.api.arguments import checked
 from tacitly.api.result import Result, frame
 from tacitly.errors import InputError, shortened
 from tacitly.records import to_json
+from tacitly.usecases.identity import Held
 from tacitly.usecases.in_use import in_use
 from tacitly.usecases.runs import StoredRun
 
@@ -18,14 +19,23 @@ class Run(Result):
 
     def __init__(self, run: StoredRun) -> None:
         super().__init__(run)
-        self._run = run
+        self._held = Held(run)
         self.id: int = run.id
+
+    @property
+    def _run(self) -> StoredRun:
+        return self._held.get()
+
+    @property
+    def _results(self) -> StoredRun:
+        return self._run
 
     def __repr__(self) -> str:
         return f"Run({self.id})"
 
     def _deciding(self) -> StoredRun:
-        return in_use(self._run.database, None, self.id) or self._run
+        run = self._run
+        return in_use(run.database, None, self.id) or run
 
     @property
     def status(self) -> str:
