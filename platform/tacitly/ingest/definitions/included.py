@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from tacitly.errors import InputError, readable
+from tacitly.errors import InputError, readable, shortened
 
 _MOST_BYTES = 50 << 20
 
@@ -36,7 +36,7 @@ def read_included(given: Sequence[object], model: object, stored: Iterable[str])
 
 def _files(given: object, home: Path) -> Iterator[tuple[str, Path]]:
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"--include is {repr(given)[:60]}. Give the path of a file or folder.")
+        raise InputError(f"--include is {shortened(repr(given))}. Give the path of a file or folder.")
     top = Path(os.path.abspath(given))
     root = home if top.is_relative_to(home) else top.parent
     if not top.is_dir():
