@@ -6,8 +6,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, DOUBLE_PRECISION, JSON, JSONB, UUID
 
 SCHEMA = "tacitly"
-REVISION = "0003"
-REVISIONS = ("0001", "0002", REVISION)
+REVISION = "0004"
+REVISIONS = ("0001", "0002", "0003", REVISION)
 
 metadata = sa.MetaData(schema=SCHEMA)
 # json, not jsonb: it keeps the order of keys and every digit, and is quicker to read whole.
@@ -80,6 +80,8 @@ decisions = sa.Table(
     # jsonb, so that a load can tell whether it only adds columns.
     sa.Column("kept", JSONB(none_as_null=True)),
     sa.Column("sampling_weight", DOUBLE_PRECISION),
+    # How the file wrote its features and kept columns, for `revise`.
+    sa.Column("readings", JSONB(none_as_null=True)),
     # Prevents two loads from both adding a decision, or both replacing one.
     sa.UniqueConstraint("problem_id", "key", "version"),
     sa.Index("decisions_in_order", "problem_id", "placed_at", "arrival"),
