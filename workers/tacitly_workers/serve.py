@@ -12,20 +12,26 @@ from importlib import import_module
 from celery import signals
 from celery.exceptions import SecurityWarning
 
+from tacitly import config
 from tacitly.errors import TacitlyError
 from tacitly.jobs import broker
+from tacitly.jobs.watchdog import end_children
 from tacitly.store import leases, problems, schedules
 from tacitly.store.database import Database
 from tacitly.store.schema import open_database
+from tacitly_workers.pool import Pool, Progress
 from tacitly_workers.tasks import application
 
 _ROUNDS_SECONDS = 1.0
+_RESTART_SECONDS = 10
+"""Ample time to replace a process that died."""
 _HEAVY = {
     "model": ("tacitly.families.user.case", "tacitly.families.user.pyomo_source"),
     "knapsack": ("tacitly.oracles.knapsack_kernel",),
     "fleet": ("tacitly.families.fleets.day", "tacitly.oracles.fleet_search"),
     "route": ("tacitly.replay.trip_kernel",),
 }
+logger = logging.getLogger("tacitly")
 
 
 def _preload(database: Database) -> None:
@@ -39,9 +45,12 @@ def _preload(database: Database) -> None:
     gc.freeze()
 
 
-def _keep_watch(database: Database, name: str, stop: threading.Event) -> None:
-    """Say that this worker lives, and send stalled work again even where no beat runs."""
+def _keep_watch(database: Database, name: str, processes: int, stop: threading.Event) -> None:
+    """Say that this worker lives, and send stalled work again even where no beat runs. End it if it is stuck."""
+    progress, patience = Progress(processes), config.lease_seconds() + _RESTART_SECONDS
     while True:
+        if progress.looks_without_any() * _ROUNDS_SECONDS > patience:
+            _give_up(database, name, patience)
         with contextlib.suppress(TacitlyError):
             with database.begin() as connection:
                 schedules.report_alive(connection, "worker", name)
@@ -49,6 +58,19 @@ def _keep_watch(database: Database, name: str, stop: threading.Event) -> None:
                 broker.wake(database, waiting)
         if stop.wait(_ROUNDS_SECONDS):
             return
+
+
+def _give_up(database: Database, name: str, seconds: float) -> None:
+    """An orderly shutdown would wait for the very processes that are stuck."""
+    logger.error("This worker has had tasks for %g s, and its idle processes have begun none. Start it again.", seconds)
+    _sign_off(database, name)
+    end_children()
+    os._exit(1)
+
+
+def _sign_off(database: Database, name: str) -> None:
+    with contextlib.suppress(TacitlyError), database.begin() as connection:
+        schedules.report_gone(connection, name)
 
 
 def _drop_backlog(database: Database) -> None:
@@ -69,8 +91,8 @@ def worker(processes: int) -> int:
     name, stop = f"{os.getpid()}@{socket.gethostname()}", threading.Event()
 
     def ready(**_: object) -> None:
-        threading.Thread(target=_keep_watch, args=(database, name, stop), daemon=True).start()
-        logging.getLogger("tacitly").warning("A worker is ready, with %d processes.", processes)
+        threading.Thread(target=_keep_watch, args=(database, name, processes, stop), daemon=True).start()
+        logger.warning("A worker is ready, with %d processes.", processes)
 
     signals.worker_ready.connect(ready, weak=False)
     # Celery warns root against pickled messages; these are JSON.
@@ -78,14 +100,13 @@ def worker(processes: int) -> int:
     os.environ.setdefault("C_FORCE_ROOT", "1")
     options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
     instance = application(database).Worker(
-        hostname=name, concurrency=processes, pool_cls="prefork", loglevel="WARNING", **options
+        hostname=name, concurrency=processes, pool_cls=Pool, loglevel="WARNING", **options
     )
     try:
         instance.start()
     finally:
         stop.set()
-        with contextlib.suppress(TacitlyError), database.begin() as connection:
-            schedules.report_gone(connection, name)
+        _sign_off(database, name)
     return int(instance.exitcode or 0)
 
 

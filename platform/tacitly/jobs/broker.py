@@ -16,6 +16,8 @@ QUEUE = "tacitly"
 WORK, TICK = "tacitly.work", "tacitly.tick"
 _STALE_SECONDS = 30
 """An older wake-up is dropped unworked, so that ticks do not wait behind it. A fresh one follows if needed."""
+_ANSWER_SECONDS = 3
+"""For Redis. A frozen server still accepts connections, and kombu by itself would wait for it for ever."""
 
 
 def _install_queue(database: Database) -> None:
@@ -57,7 +59,7 @@ def _redis_url(url: str) -> str:
 def application(database: Database) -> Any:
     from celery import Celery
 
-    options: dict[str, Any] = {"visibility_timeout": 60, "socket_connect_timeout": 5}
+    options: dict[str, Any] = {"visibility_timeout": 60, "socket_connect_timeout": 5, "socket_timeout": _ANSWER_SECONDS}
     if not (url := config.broker_url()):
         _install_queue(database)
         # The URL only names the transport.

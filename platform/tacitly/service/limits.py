@@ -9,9 +9,11 @@ import anyio
 from anyio import to_process, to_thread
 from starlette.requests import ClientDisconnect, Request
 
+from tacitly.errors import TacitlyError
 from tacitly.service import work
 from tacitly.service.replies import Refused, encoded
 from tacitly.usecases.problems import StoredProblem
+from tacitly.usecases.runs import StoredRun
 
 T = TypeVar("T")
 MOST_BYTES = 8 << 20
@@ -20,7 +22,7 @@ _DATABASE_SECONDS = 10
 _THREADS = 14
 """Fewer than the database's pool has connections."""
 _LOADS_OF_A_PROBLEM, _MODEL_LOADS, _MODEL_LOADS_OF_A_PROBLEM = 2, 6, 2
-_LOAD_WAIT, _SOLVE_WAIT = 5.0, 0.5
+_LOAD_WAIT, _SOLVE_WAIT, _WAKE_WAIT = 5.0, 0.5, 2.0
 
 
 async def body_of(request: Request) -> bytes:
@@ -61,6 +63,7 @@ class Workshop:
         self.seconds = seconds
         self._threads, self._processes = anyio.CapacityLimiter(_THREADS), anyio.CapacityLimiter(solves + _MODEL_LOADS)
         self._solves, self._model_loads = anyio.Semaphore(solves), anyio.Semaphore(_MODEL_LOADS)
+        self._waking = anyio.CapacityLimiter(1)
         self._loads_of = defaultdict[int, anyio.Semaphore](lambda: anyio.Semaphore(_LOADS_OF_A_PROBLEM))
         self._model_loads_of = defaultdict[int, anyio.Semaphore](lambda: anyio.Semaphore(_MODEL_LOADS_OF_A_PROBLEM))
 
@@ -68,6 +71,11 @@ class Workshop:
         with anyio.move_on_after(seconds):
             return await to_thread.run_sync(call, abandon_on_cancel=True, limiter=self._threads)
         raise Refused(503, f"The database did not answer within {seconds:g} s. Send the request again.")
+
+    async def wake(self, run: StoredRun) -> None:
+        """After the answer is sent, so that no request waits for the broker. Workers also find the run by themselves."""
+        with anyio.move_on_after(_WAKE_WAIT), contextlib.suppress(TacitlyError):
+            await to_thread.run_sync(lambda: run.carry_out(background=True), limiter=self._waking)
 
     async def log(self, problem: StoredProblem, body: bytes, flags: dict[str, Any]) -> tuple[bytes, int]:
         if not problem.runs_users_code:

@@ -1,15 +1,16 @@
 """The routes. Each admits its caller, calls one use case and returns the record that comes back."""
 
-import contextlib
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Annotated, Any
 
+from anyio import from_thread
 from fastapi import APIRouter, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.background import BackgroundTask
 from starlette.exceptions import HTTPException
 
-from tacitly.errors import InputError, TacitlyError, unknown
+from tacitly.errors import InputError, TacitlyError, shortened, unknown
 from tacitly.oracles.base import OWN_SOLVERS
 from tacitly.replay.settings import Settings
 from tacitly.service import description
@@ -21,6 +22,7 @@ from tacitly.usecases.answers import FinishedRun, Problems, Recommended, Unfinis
 from tacitly.usecases.installation import Installation
 from tacitly.usecases.problems import StoredProblem
 from tacitly.usecases.records import Loaded
+from tacitly.usecases.runs import StoredRun
 
 _PROBLEM = "/v1/problems/{name:path}"
 routes = APIRouter(responses=description.ERRORS)
@@ -69,20 +71,27 @@ async def recommend(
 async def start_run(request: Request, name: str) -> Response:
     """Start a run, which a worker does."""
     problem, body = (await _admitted(request, writing=True)).problem(), await body_of(request)
-    return reply(encoded(await _workshop(request).in_thread(lambda: _started(problem, body))))
+    run, state = await _workshop(request).in_thread(lambda: _started(problem, body))
+    answer = reply(encoded(state))
+    answer.background = BackgroundTask(_workshop(request).wake, run)
+    return answer
 
 
-def _started(problem: StoredProblem, body: bytes) -> UnfinishedRun | FinishedRun:
+def _started(problem: StoredProblem, body: bytes) -> tuple[StoredRun, UnfinishedRun | FinishedRun]:
     if not isinstance(given := parsed(body.strip() or b"{}"), dict):
         raise InputError('The body is no object. Send settings such as {"holdout": 0.2}, or nothing.')
     # Any other name would have Pyomo look for a program to run.
     if (solver := given.get("solver", "auto")) not in OWN_SOLVERS:
         raise unknown("solver", str(solver), OWN_SOLVERS)
     run = problem.start(Settings.checked(**given), background=True)
-    # The run is stored, and workers find it even if they cannot be woken now.
-    with contextlib.suppress(TacitlyError):
-        run.carry_out(background=True)
-    return state_of(run)
+    try:
+        state = state_of(run)
+        from_thread.check_cancelled()
+    except BaseException:
+        # The caller is told to send the request again, and that will start another run.
+        run.delete()
+        raise
+    return run, state
 
 
 @routes.get("/v1/problems", response_model=Problems)
@@ -128,6 +137,7 @@ async def describe(request: Request) -> Response:
     return reply(encoded(described | {"security": [{"token": []}], "components": described["components"] | schemes}))
 
 
+@routes.head("/healthz", include_in_schema=False)
 @routes.get("/healthz", response_model=Health, openapi_extra={"security": []})
 async def health(request: Request) -> Response:
     """Whether the service and its database are up."""
@@ -147,7 +157,7 @@ async def _failed(request: Request, error: Any) -> Response:
             return reply(*failure(refusal))
     if isinstance(error, RequestValidationError):
         fault = error.errors()[0]
-        error = InputError(f"The parameter {fault['loc'][-1]} is {str(fault['input'])[:60]!r}. {fault['msg']}.")
+        error = InputError(f"The parameter {fault['loc'][-1]} is {shortened(str(fault['input']))!r}. {fault['msg']}.")
     elif isinstance(error, HTTPException):
         error = Refused(error.status_code, f"{error.detail}. The routes are listed at /openapi.json.")
     elif not isinstance(error, TacitlyError):
