@@ -76,8 +76,11 @@ class Result:
         return self._results
 
     @checked
-    def diagnose(self, rule: str | None = None) -> dict[str, Any]:
-        """What the model seems to lack, as `tacitly diagnose --json` prints it. With a `rule`, only that one is tried."""
+    def diagnose(self, rule: str | list[str] | None = None) -> dict[str, Any]:
+        """What the model seems to lack, as `tacitly diagnose --json` prints it.
+
+        With `rule`, only the given rules are tried, all together.
+        """
         return to_json(self._results.findings() if rule is None else self._results.try_rule(rule))
 
     def comparison(self) -> "DataFrame":

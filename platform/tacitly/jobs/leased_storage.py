@@ -45,7 +45,7 @@ class LeasedStorage(RunStorage):
         self._writes: list[Callable[[sa.Connection], None]] = [self.shelf.save]
         self._unsaved_ids: list[int] = []
         self._saved_space: Space | None = None
-        self._concluded = False
+        self._concluded = self._inherits = False
         self.has_company = self.run.has_company
 
     def commit(self, left: Stage | Done) -> int:
@@ -57,7 +57,7 @@ class LeasedStorage(RunStorage):
 
     def _write(self, left: Stage | Done) -> int:
         """The slice's results and the job's next state, together."""
-        with self.lease.writing() as connection:
+        with self.lease.writing(lock_problem=self._inherits) as connection:
             while self._writes:
                 self._writes.pop(0)(connection)
             if isinstance(left, Stage):
@@ -71,7 +71,7 @@ class LeasedStorage(RunStorage):
 
     @cached_property
     def _lineage(self) -> relearning.Lineage:
-        with self.database.begin() as connection:
+        with self.database.snapshot() as connection:
             return relearning.Lineage.of(connection, self.run)
 
     @cached_property
@@ -107,6 +107,7 @@ class LeasedStorage(RunStorage):
             reused = self._lineage.inherit(connection, self.run, plan)
             runs.change(connection, self.run.id, plan=plan, rounds=reused, reused=reused)
 
+        self._inherits = self._lineage.old is not None
         self._writes.append(write)
 
     def plan(self) -> Plan:

@@ -51,10 +51,12 @@ class Lineage:
 
     @classmethod
     def of(cls, connection: sa.Connection, run: RunRow) -> "Lineage":
-        if run.parent_id is None or runs.truth(connection, run.parent_id) != runs.truth(connection, run.id):
+        """`connection` is a snapshot. The parent is looked up in it, since it may be deleted at any time."""
+        parent = runs.get(connection, run.id).parent_id
+        if parent is None or runs.truth(connection, parent) != runs.truth(connection, run.id):
             return cls()
-        same = LogView.of(run).unchanged_since(connection, runs.get(connection, run.parent_id).revision, run.total)
-        return cls(run.parent_id, runs.plan(connection, run.parent_id), same)
+        same = LogView.of(run).unchanged_since(connection, runs.get(connection, parent).revision, run.total)
+        return cls(parent, runs.plan(connection, parent), same)
 
     def cut(self, settings: Settings, total: int) -> int:
         wanted = settings.cut(total)
@@ -77,12 +79,13 @@ class Lineage:
         return None
 
     def inherit(self, connection: sa.Connection, run: RunRow, plan: Plan) -> int:
-        """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds."""
+        """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds.
+
+        The caller holds the problem's lock, so the parent is either whole or gone.
+        """
         old = self.old
         if not old or to_json(replace(old, cut=plan.cut, reason=plan.reason, notices=plan.notices)) != to_json(plan):
             return 0
-        # Under the problem's lock the parent cannot be deleted half way.
-        problems.get(connection, run.problem_id, lock=True)
         if plan.cut == old.cut:
             rounds.share_scores(connection, self.parent, run.id, self.same)
             return rounds.share(connection, self.parent, run.id, self.same)

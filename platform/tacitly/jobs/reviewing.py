@@ -31,7 +31,7 @@ class Review:
 
 def review(database: Database, run: RunRow, ours: Objective, truth: dict[str, float] | None, same: int) -> Review:
     """The first `same` rounds have the decisions of the run's parent."""
-    with database.begin() as connection:
+    with database.snapshot() as connection:
         if (current := runs.current(connection, run.problem_id)) is None:
             return Review()
         other = runs.get(connection, current)

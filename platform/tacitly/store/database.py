@@ -147,6 +147,13 @@ class Database:
         except (sa.exc.StatementError, psycopg.Error) as error:
             raise self._explained(error, connected) from None
 
+    @contextmanager
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """A transaction for reading. All its statements see the same rows, whatever is deleted meanwhile."""
+        with self.begin() as connection:
+            connection.exec_driver_sql("set transaction isolation level repeatable read, read only")
+            yield connection
+
     def statement(self, text: str, **values: object) -> list[tuple[Any, ...]]:
         """One that is its own transaction, straight through the driver. It costs a quarter of what `begin` does."""
         connected = False

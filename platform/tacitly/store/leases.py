@@ -68,12 +68,15 @@ class Lease:
                 raise LeaseLost
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
-        """A transaction that exists only while the lease is ours. It holds the run's row, so jobs end one by one."""
+    def writing(self, lock_problem: bool = False) -> Iterator[sa.Connection]:
+        """A transaction that exists only while the lease is ours. It holds the run's row, so jobs end one by one.
+
+        With `lock_problem`, no run of the problem is deleted or pruned meanwhile.
+        """
         with _brief(self.database) as connection:
             # The problem first, as deleting it does; the other order could deadlock.
             problem = sa.select(problems.c.id).where(problems.c.id == self.job.problem_id)
-            connection.execute(problem.with_for_update(read=True, key_share=True))
+            connection.execute(problem.with_for_update(read=not lock_problem, key_share=True))
             if self.job.run_id:
                 status = sa.case((runs.c.status == "queued", "running"), else_=runs.c.status)
                 connection.execute(

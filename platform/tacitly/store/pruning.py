@@ -21,16 +21,14 @@ def prune(connection: sa.Connection, problem: int, keep: int, dry_run: bool = Fa
     """Returns the runs that go. Under the problem's lock, no run can be pinned or begin to share rounds meanwhile."""
     check_keep(keep)
     pinned = problems.get(connection, problem, lock=True).pinned_run
-    # A run whose row is locked is being written, or given new jobs.
-    idle = sa.select(run_table.c.id).where(run_table.c.problem_id == problem).with_for_update(skip_locked=True)
+    # A run whose row is locked is being written, or given new jobs. Our lock lets a relearning refer to its parent.
+    idle = sa.select(run_table.c.id).where(run_table.c.problem_id == problem)
+    idle = idle.with_for_update(key_share=True, skip_locked=True)
     unlocked, every = set(connection.scalars(idle)), runs.listed(connection, problem)
     busy = set(connection.scalars(sa.select(jobs.c.run_id).where(jobs.c.problem_id == problem)))
     gone = sorted(unlocked - _wanted(every, keep, busy) - {pinned})
     if not dry_run:
-        connection.execute(
-            run_table.delete().where(run_table.c.id == sa.any_(sa.literal(gone, sa.ARRAY(sa.BigInteger))))
-        )
-        rounds.drop_unused_blocks(connection, problem)
+        runs.delete_many(connection, problem, gone)
         _thin_checkpoints(connection, [run for run in every if run.id not in gone])
     return gone
 

@@ -259,5 +259,13 @@ def delete(connection: sa.Connection, run: int) -> None:
     problem = problems.get(connection, get(connection, run).problem_id, lock=True)
     if problem.pinned_run == run:
         problems.change(connection, problem.id, pinned_run=None)
-    connection.execute(runs.delete().where(runs.c.id == run))
-    rounds.drop_unused_blocks(connection, problem.id)
+    delete_many(connection, problem.id, [run])
+
+
+def delete_many(connection: sa.Connection, problem: int, gone: list[int]) -> None:
+    """The caller holds the problem's lock."""
+    any_gone = sa.any_(sa.literal(gone, sa.ARRAY(sa.BigInteger)))
+    # The foreign key would do this too, but in the order that deadlocks with a relearning that is being written.
+    connection.execute(runs.update().where(runs.c.parent_id == any_gone).values(parent_id=None))
+    connection.execute(runs.delete().where(runs.c.id == any_gone))
+    rounds.drop_unused_blocks(connection, problem)
