@@ -6,12 +6,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _TOKEN = re.compile(
-    r"""\s*(?: "(?P<quoted>[^"]+)" | '(?P<single>[^']+)' | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
+    r"""\s*(?: "(?P<quoted>(?:[^"]|"{2})+)" | '(?P<single>[^']+)' | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
     | (?P<name>[^\W\d][\w.]*(?:\[[^\]]*\](?:\.[\w.]+)?)*) | (?P<relation>[<>=]=?|≤|≥) | (?P<sign>[-+−])
     | (?P<times>[*×]) | (?P<mark>[(),]) )""",
     re.VERBOSE,
 )
 _WILDCARD = re.compile(r"(?<=[\[,])\s*([*?])\s*(?=[\],])")
+LARGEST = 1e50
+"""The limit for a statement's factors, so that their products and squares stay finite."""
 Indices = tuple[str, ...]
 
 
@@ -27,16 +29,29 @@ def tokens(text: str) -> list[Token] | None:
     while at < len(text.rstrip()):
         if not (token := _TOKEN.match(text, at)) or not (kind := token.lastgroup):
             return None
-        at, word = token.end(), token[kind]
+        at, word = token.end(), token[kind].replace('""', '"') if kind == "quoted" else token[kind]
         found.append(Token({"quoted": "name", "single": "name", "mark": word}.get(kind, kind), word))
     return found
 
 
 def spelled(name: str) -> str:
     """The name as a statement must write it."""
-    if tokens(name) == [Token("name", name)]:
+    if unquoted(name) == name:
         return name
-    return f"'{name}'" if '"' in name else f'"{name}"'
+    if '"' in name and "'" not in name:
+        return f"'{name}'"
+    return '"' + name.replace('"', '""') + '"'
+
+
+def unquoted(text: str) -> str | None:
+    """The name that this text spells; None if it is not one name."""
+    found = tokens(text) or []
+    return found[0].word if [token.kind for token in found] == ["name"] else None
+
+
+def literal(name: str) -> str:
+    """The name of one entry. An index that would be read as a wildcard goes in quotes, as in chosen['?']."""
+    return _WILDCARD.sub(r"'\1'", name)
 
 
 def wildcards(pattern: str) -> str:

@@ -18,13 +18,15 @@ if TYPE_CHECKING:
 def diagnose(
     name: Name,
     run: RunOption = None,
-    rule: Annotated[str | None, Option(metavar="STATEMENT", help="Try this rule, and search for nothing.")] = None,
+    rule: Annotated[
+        list[str] | None, Option(metavar="STATEMENT", help="Try these rules together, and search for nothing.")
+    ] = None,
 ) -> Printed:
     """Search for rules and costs that the model lacks, and for parts of the log that follow other weights."""
     problem = problem_named(name)
     found = problem.run(run)
     with output.progress() as watch:
-        findings = found.findings(watch) if rule is None else found.try_rule(rule)
+        findings = found.try_rule(rule) if rule else found.findings(watch)
     for finding in findings.ranked():
         output.say(f"{finding.rank}. {finding.sentence}", "   " + shlex.join(_remedy(name, problem.family(), finding)))
     if not findings.ranked():
@@ -51,7 +53,8 @@ def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
         case SplitFinding(by="time"):
             return ["tacitly", "compare", name, "--by", "30d"]
     assert isinstance(finding, SplitFinding)
-    return [*revise, "--context", _joined([*family.context, finding.by])]
+    categorical = ["--categorical", _joined([*family.spec.get("categorical", ()), finding.by])]
+    return [*revise, "--context", _joined([*family.context, finding.by]), *(categorical if finding.categorical else ())]
 
 
 def _joined(names: list[str]) -> str:

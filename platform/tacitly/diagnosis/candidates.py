@@ -16,6 +16,8 @@ class Rule:
     """What it says of the planner's solutions, as in "`buy[spot]` is never above 6"."""
     doubt: float = 0.0
     """By how much, in log likelihood, it must beat a plainer candidate."""
+    exact: "Rule | None" = None
+    """If its limit is rounded to a number that some decisions pass a little: the rule with the limit as it was found."""
 
     def excess(self, plans: Plans) -> Vector:
         return np.vstack([plans.evaluate(terms) for terms in parse_rule(self.statement)]).max(axis=0)
@@ -43,6 +45,8 @@ class Split:
     """In words, the decisions that stand apart."""
     inside: tuple[bool, ...]
     doubt: float
+    categorical: bool = False
+    """True if `by` holds numbers that are to be read as categories."""
 
 
 Candidate = Rule | Cost | Split

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.diagnosis.candidates import Cost, Rule, Split
 from tacitly.diagnosis.flags import Help, helpful_flags
 from tacitly.diagnosis.fleet_limits import LimitSearch, Trial
@@ -18,7 +18,10 @@ from tacitly.errors import InputError, counted, unknown
 from tacitly.families.base import Family
 from tacitly.families.rules.syntax import parse_rule
 from tacitly.objectives.objective import Objective
+from tacitly.records import sparse
 from tacitly.replay.loop import one_thread
+from tacitly.replay.weighting import has_sampling_weights
+from tacitly.statements import unquoted
 from tacitly.vectors import evenly
 
 Played = Callable[[Sequence[int]], Iterable[Decision]]
@@ -26,7 +29,6 @@ Played = Callable[[Sequence[int]], Iterable[Decision]]
 _FEWEST = 20
 _MOST_CHECKED = 25_000
 _MOST_DAYS = 1000
-_NO_GAIN = "No gain beyond chance was found for this rule."
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,10 @@ class Gain:
 
     @classmethod
     def of(cls, test: Test | Trial) -> "Gain":
-        (match_before, overlap_before), (match, overlap) = test.before.mean(axis=1), test.after.mean(axis=1)
+        weights = test.sampling_weights if isinstance(test, Test) else None
+        (match_before, overlap_before), (match, overlap) = (
+            np.average(own, 1, weights) for own in (test.before, test.after)
+        )
         return cls(test.after.shape[1], *map(float, (match_before, match, overlap_before, overlap)))
 
     def sentence(self) -> str:
@@ -74,6 +79,8 @@ class FeatureFinding(Finding):
 @dataclass(frozen=True)
 class SplitFinding(Finding):
     by: str
+    categorical: bool | None = sparse()
+    """True if that column holds numbers which are to be read as categories."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,8 @@ class Findings:
 def diagnose(objective: Objective, total: int, played: Played) -> Findings:
     """Of a run with `total` rounds."""
     family, sample = objective.family, _sample(objective.family, total, played)
-    findings = Findings(len(sample), passed=_passed_limits(family, sample, played(_checked(total))))
+    passed = _passed_limits(family, sample, played(_checked(total)))
+    findings = Findings(len(sample), passed=passed, notices=_on_sampling_weights(family, sample))
     if len(sample) < _FEWEST:
         findings.notices.append(f"The log is too short to tell a finding from chance. That takes {_FEWEST} decisions.")
         return findings
@@ -132,42 +140,56 @@ def diagnose(objective: Objective, total: int, played: Played) -> Findings:
                     findings.splits.append(_split_finding(rank, test, split))
         if family.lists_solutions and not objective.space.widest_menu:
             # The newest decisions, since a sample that is spread out would hold few of each expert's.
-            newest = list(played(range(1, total + 1)[-family.examined :]))
-            for rank, help in enumerate(helpful_flags(objective, newest), len(findings.ranked()) + 1):
+            newest = list(filter(counts, played(range(1, total + 1)[-family.examined :])))
+            helps = helpful_flags(objective, newest) if len(newest) >= _FEWEST else []
+            for rank, help in enumerate(helps, len(findings.ranked()) + 1):
                 findings.flags.append(_flag_finding(rank, help))
     return findings
 
 
-def try_rule(objective: Objective, total: int, played: Played, statement: str) -> Findings:
-    """The user's own rule, measured as a finding is. It is reported whether it helps or not."""
-    parse_rule(statement)
-    if "rule" not in objective.family.takes:
+def try_rules(objective: Objective, total: int, played: Played, statements: Sequence[str]) -> Findings:
+    """The user's own rules, measured together as a finding is. They are reported whether they help or not."""
+    family, statements = objective.family, list(dict.fromkeys(statements))
+    if not list(map(parse_rule, statements)):
+        raise InputError("No rule was given. Give one, or leave `rule` out to search for some.")
+    if "rule" not in family.takes:
         raise InputError("This family takes no rules. Leave --rule out.")
-    if len(sample := _sample(objective.family, total, played)) < _FEWEST:
+    if len(sample := _sample(family, total, played)) < _FEWEST:
         raise InputError(f"The log is too short to test a rule. That takes {_FEWEST} decisions.")
-    if objective.family.has_habits:
-        trial = LimitSearch(objective, log := list(played(_checked(total)[-_MOST_DAYS:]))).tried(statement)
-        return Findings(len(sample), [_limit_finding(1, trial, len(log))], notices=[] if trial.helps else [_NO_GAIN])
-    amended = objective.family.amended([statement])
-    amended.case(sample[0], objective.solver)
-    for name, known in amended.unmatched(sample).items():
-        raise unknown("variable or parameter", name, known)
-    rule = Rule(statement, f"`{statement}` is never broken")
-    with one_thread():
-        test = Search(Plans(objective, sample)).tried(rule)
-    notices = [] if test.passed else [_NO_GAIN]
-    return Findings(len(sample), [_rule_finding(1, test, rule, played(_checked(total)))], notices=notices)
+    if family.has_habits:
+        trials = LimitSearch(objective, log := list(played(_checked(total)[-_MOST_DAYS:]))).tried(statements)
+        found, helps = [_limit_finding(rank, trial, len(log)) for rank, trial in enumerate(trials, 1)], trials[0].helps
+    else:
+        amended = family.amended(statements)
+        amended.case(sample[0], objective.solver)
+        for name, known in amended.unmatched(sample).items():
+            raise unknown("variable or parameter", name, known)
+        rules = [Rule(statement, f"`{statement}` is never broken") for statement in statements]
+        with one_thread():
+            test = Search(Plans(objective, sample)).tried(rules)
+        found = [_rule_finding(k, test, rule, played(_checked(total)), len(rules)) for k, rule in enumerate(rules, 1)]
+        helps = test.passed
+    idle = f"No gain beyond chance was found for {'these rules' if len(statements) > 1 else 'this rule'}."
+    return Findings(len(sample), found, notices=[idle] * (not helps) + _on_sampling_weights(family, sample))
 
 
 def _sample(family: Family, total: int, played: Played) -> list[Decision]:
-    return list(played(evenly(total, family.examined)))
+    return list(filter(counts, played(evenly(total, family.examined))))
+
+
+def _on_sampling_weights(family: Family, sample: list[Decision]) -> list[str]:
+    if not has_sampling_weights(sample):
+        return []
+    if family.has_habits:
+        return ["The search for limits counts each day once, whatever its sampling weight."]
+    return ["Sampling weights count in the fits and the gains. A rule's limit and exceptions count each decision once."]
 
 
 def _checked(total: int) -> range:
     return range(1, total + 1)[-_MOST_CHECKED:]
 
 
-def _rule_finding(rank: int, test: Test, rule: Rule, log: Iterable[Decision]) -> RuleFinding:
+def _rule_finding(rank: int, test: Test, rule: Rule, log: Iterable[Decision], together: int = 1) -> RuleFinding:
     plans = test.hypothesis.plans
     family, amended = plans.objective.family, plans.objective.family.amended([rule.statement])
     breaks = [not amended.fits(decision) and family.fits(decision) for decision in log]
@@ -179,6 +201,7 @@ def _rule_finding(rank: int, test: Test, rule: Rule, log: Iterable[Decision]) ->
     gain = Gain.of(test)
     verb = "passes" if re.search(" never (above|below) ", rule.claim) else "breaks"
     sentence = f"{claim}; the learned objective {verb} that in {passes:,}{examined}. {gain.sentence()}"
+    sentence += f" That is with all {together} rules together." * (together > 1)
     return RuleFinding(rank, sentence, gain, rule.statement, exceptions)
 
 
@@ -196,31 +219,38 @@ def _limit_finding(rank: int, trial: Trial, days: int) -> RuleFinding:
 def _feature_finding(rank: int, test: Test, cost: Cost) -> FeatureFinding:
     plans, gain = test.hypothesis.plans, Gain.of(test)
     values, feature = cost.values(plans), cost.formula
-    column = feature.removeprefix("sum(").removesuffix("[*] * chosen[*])").strip("\"'")
+    column = (unquoted(feature.removeprefix("sum(").removesuffix(" * chosen[*])")) or "").removesuffix("[*]")
     # A basket without features has a weight for each item, and naming a column would replace those.
     family = plans.objective.family
     if (family.columns or "options" in family.takes) and column in family.kept_values(plans.log[-1]):
         feature = column
-    sentence = (
-        f"The planner seems to {'seek' if cost.unit > 0 else 'avoid'} `{feature}`: it averages "
-        f"{values[: len(plans.log)].mean():.4g} in the log, and {values[plans.learned].mean():.4g} under the learned "
-        f"objective. {gain.sentence()}"
+    logged, learned = (
+        f"{np.average(values[rows], weights=plans.sampling_weights):.4g}"
+        for rows in (slice(len(plans.log)), plans.learned)
     )
+    if (float(logged) - float(learned)) * cost.unit > 0:
+        claim = f"The planner seems to {'seek' if cost.unit > 0 else 'avoid'} `{feature}`: it averages"
+    else:
+        # The other weights have made up for it on average, so the means do not show it.
+        claim = f"All else being equal, `{feature}` seems to count {'for' if cost.unit > 0 else 'against'} a choice. It averages"
+    sentence = f"{claim} {logged} in the log, and {learned} under the learned objective. {gain.sentence()}"
     return FeatureFinding(rank, sentence, gain, feature)
 
 
 def _split_finding(rank: int, test: Test, split: Split) -> SplitFinding:
     gain = Gain.of(test)
     sentence = f"The decisions {split.part} follow other weights than the rest{_contrast(test.hypothesis, split)}."
-    return SplitFinding(rank, f"{sentence} {gain.sentence()}", gain, split.by)
+    return SplitFinding(rank, f"{sentence} {gain.sentence()}", gain, split.by, split.categorical or None)
 
 
 def _flag_finding(rank: int, help: Help) -> FlagFinding:
-    before, after = float(help.before.matches.mean()), float(help.after.matches.mean())
+    trials, weights = (help.before, help.after), help.sampling_weights
+    before, after = (float(np.average(trial.matches, weights=weights)) for trial in trials)
+    losses = [-np.average(trial.log_chances, weights=weights) for trial in trials]
     claim = f"The value of `{help.column}` is no one straight line" if help.column else "The experts differ in taste"
     sentence = (
         f"{claim}. On {len(help.gains):,} decisions that did not suggest it, the same choice goes from {before:.0%} to "
-        f"{after:.0%}, and the log loss from {-help.before.log_chances.mean():.3f} to {-help.after.log_chances.mean():.3f}."
+        f"{after:.0%}, and the log loss from {losses[0]:.3f} to {losses[1]:.3f}."
     )
     gain = Gain(len(help.gains), before, after, before, after)
     return FlagFinding(rank, sentence, gain, "curved" if help.column else "personal", help.column)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.diagnosis.plans import Mask
 from tacitly.diagnosis.search import LEAST_GAIN, chance_of, suggesting_decisions
 from tacitly.errors import InputError
@@ -18,6 +18,7 @@ from tacitly.learners.pooled.shrinking import Panel
 from tacitly.objectives.objective import Objective
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.space import Space
+from tacitly.replay.weighting import effective_weights
 from tacitly.vectors import Vector
 
 _CHANCE = 0.01
@@ -37,10 +38,11 @@ class Help:
     """The one to curve; None for personal weights."""
     before: Trial
     after: Trial
+    sampling_weights: Vector
 
     @property
     def gains(self) -> Vector:
-        return self.after.log_chances - self.before.log_chances
+        return self.sampling_weights * (self.after.log_chances - self.before.log_chances)
 
 
 def helpful_flags(objective: Objective, log: list[Decision]) -> list[Help]:
@@ -51,22 +53,24 @@ def helpful_flags(objective: Objective, log: list[Decision]) -> list[Help]:
 
 def _tried(objective: Objective, log: list[Decision]) -> Iterator[Help]:
     family, fitting = objective.family, suggesting_decisions(len(log))
-    menus, point = _logit(objective, objective.space, log, fitting)
-    everyone = Panel(menus, np.zeros(len(log), np.int64), fitting.astype(float))
+    weights = effective_weights(map(counts, log))
+    menus, point = _logit(objective, objective.space, log, weights * fitting)
+    everyone = Panel(menus, np.zeros(len(log), np.int64), weights * fitting)
     plain = _trial(everyone, point[None], fitting)
     experts = np.unique([decision.expert or "" for decision in log], return_inverse=True)[1]
     if experts.max() and not family.spec.get("personal"):
         panel = replace(everyone, whose=experts)
-        yield Help(None, plain, _trial(panel, panel.fitted(point, panel.likeliest_shrinkage(point)), fitting))
+        points = panel.fitted(point, panel.likeliest_shrinkage(point))
+        yield Help(None, plain, _trial(panel, points, fitting), weights[~fitting])
     for column in [name for name in (*family.columns, *family.context) if name not in objective.space.knots]:
         # A column of categories cannot be curved.
         with suppress(InputError):
             knots = objective.space.knots | knots_of(family, [log[k] for k in np.flatnonzero(fitting)], [column])
-            menus, point = _logit(objective, replace(objective.space, knots=knots), log, fitting)
-            yield Help(column, plain, _trial(replace(everyone, menus=menus), point[None], fitting))
+            menus, point = _logit(objective, replace(objective.space, knots=knots), log, weights * fitting)
+            yield Help(column, plain, _trial(replace(everyone, menus=menus), point[None], fitting), weights[~fitting])
 
 
-def _logit(objective: Objective, space: Space, log: list[Decision], fitting: Mask) -> tuple[Menus, Vector]:
+def _logit(objective: Objective, space: Space, log: list[Decision], weights: Vector) -> tuple[Menus, Vector]:
     cases = []
     for decision in log:
         cases.append(ScaledCase(objective.family, decision, objective.solver, space))
@@ -74,7 +78,7 @@ def _logit(objective: Objective, space: Space, log: list[Decision], fitting: Mas
     prior = space.prior()
     pools = Pools.of_menus([scaled.whole_menu(prior.start) for scaled in cases])
     start = Estimate(WAYS.index(Logit), prior.interior() * len(prior.start), 0.0)
-    point = Likelihood(pools, prior, fitting.astype(float)).fitted(start).point
+    point = Likelihood(pools, prior, weights).fitted(start).point
     return pools.menus(point), point
 
 

@@ -52,19 +52,25 @@ class LimitSearch:
         objective, newest = self.objective, self.log[-family.examined // 2 :]
         return score(family, objective.space, objective.solver, {"": objective.vector}, newest)[""][:2]
 
-    def tried(self, statement: str) -> Trial:
-        [quantity], amended = limits_of([statement]), self.family.amended([statement])
-        passed, exceptions = (
-            sum(_PASSED[quantity] in family.passed_limits(day) for day in self.log) for family in (self.family, amended)
-        )
-        return Trial(statement, passed, exceptions, self.scores, self._scored(amended))
+    def tried(self, statements: list[str]) -> list[Trial]:
+        """A trial for each, with the scores of all together."""
+        amended, trials = self.family.amended(statements), []
+        after = self._scored(amended)
+        for statement in statements:
+            [quantity] = limits_of([statement])
+            passed, exceptions = (
+                sum(_PASSED[quantity] in family.passed_limits(day) for day in self.log)
+                for family in (self.family, self.family.amended([statement]))
+            )
+            trials.append(Trial(statement, passed, exceptions, self.scores, after))
+        return trials
 
     def findings(self) -> Iterator[Trial]:
         """Each is found with those before it adopted."""
         for statement in self._candidates():
             # A limit is dropped if it would leave some day without a plan.
             with suppress(InputError):
-                trial = self.tried(statement)
+                [trial] = self.tried([statement])
                 if trial.helps or trial.passed - trial.exceptions > _OFTEN * len(self.log):
                     yield trial
                     self.family, self.scores = self.family.amended([statement]), trial.after

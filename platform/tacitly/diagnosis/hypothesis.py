@@ -90,7 +90,8 @@ class Hypothesis:
         for rule in self.rules:
             kept &= own | ~rule.broken(plans)
         rows = np.flatnonzero(kept)[np.argsort(plans.owners[kept], kind="stable")]
-        return Likelihood(Pools(self.features()[rows], plans.owners[rows] + 1, own[rows]), self._prior), rows
+        pools = Pools(self.features()[rows], plans.owners[rows] + 1, own[rows])
+        return Likelihood(pools, self._prior, plans.sampling_weights[among]), rows
 
     def fit(self, among: Mask) -> None:
         likelihood = self._likelihood(among)[0]
@@ -120,12 +121,12 @@ class Hypothesis:
         return chances
 
     def log_chances(self, among: Mask) -> Vector:
-        """Of the planner's choice, for each of these decisions. A slip may be any solution, rules or none."""
+        """Of the planner's choice, times its sampling weight. A slip may be any solution, rules or none."""
         count, slips = len(self.plans.log), max(self.estimate.slips, SLIPS)
         chances = (1 - slips) * self.chances(among)[:count]
         for rule in self.rules:
             chances[rule.excess(self.plans)[:count] > _LOGGED_ERROR + (self.objective.family.rounding or 0.0)] = 0.0
-        return np.log(chances + slips / np.bincount(self.plans.owners))[among]
+        return (self.plans.sampling_weights * np.log(chances + slips / np.bincount(self.plans.owners)))[among]
 
     @cached_property
     def family(self) -> Family:

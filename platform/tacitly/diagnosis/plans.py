@@ -1,12 +1,13 @@
 """The decisions examined, each with the planner's solution and all others that were found for it, in full."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.families.case import Answer
 from tacitly.families.rules.forms import Vocabulary, forms, value
 from tacitly.families.rules.syntax import Terms
@@ -14,10 +15,19 @@ from tacitly.learners.pooled.pools import Indices
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import SolveFailed, Unbounded
 from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.weighting import effective_weights
 from tacitly.vectors import Vector
 
 Mask = NDArray[np.bool_]
 _SPREADS = (0.3, 1.0)
+_CODE = re.compile(
+    r"(?i:(^|[\W_])(id|no|nr|zip|key|sku|type|kind|class|category|group|zone|region)|code)$|[a-z](ID|Id|No|Nr)$"
+)
+
+
+def is_whole(values: Vector) -> bool:
+    known = values[np.isfinite(values)]
+    return bool((known == np.round(known)).all())
 
 
 class Plans:
@@ -31,6 +41,7 @@ class Plans:
         """The features that a rule can limit."""
         self.position = {name: j for j, name in enumerate(self.variables + self.sums)}
         self.values = [family.values(decision) for decision in log]
+        self.sampling_weights = effective_weights(map(counts, log))
         self.owners: Indices = np.zeros(0, np.int64)
         self.features = np.zeros((0, len(objective.vector)))
         """Scaled, and for a maximiser."""
@@ -67,11 +78,12 @@ class Plans:
     def solve(self, k: int, scaled: ScaledCase, weights: Vector) -> tuple[int, bool, float]:
         """The row of the oracle's answer, whether that is the planner's choice, and their overlap."""
         try:
-            answer = scaled.answer(weights)[1]
+            taken, answer = scaled.answer(weights)
         except (SolveFailed, Unbounded):
             return k, False, 0.0
-        match, overlap = scaled.case.agreement(answer)
-        return k if match else self._keep(k, scaled, answer, scaled.case.amounts_in(answer)), match, overlap
+        if scaled.case.agreement(answer)[0]:
+            return k, True, 1.0
+        return self._keep(k, scaled, answer, scaled.case.amounts_in(answer)), *scaled.agreement(answer, taken)
 
     def _keep(self, k: int, scaled: ScaledCase, answer: Answer, amounts: Vector) -> int:
         features = scaled.scaled(answer.features, len(scaled.space.names))[: self.features.shape[1]]
@@ -101,6 +113,17 @@ class Plans:
             for name in names
             if name not in texts and name not in self.position
         }
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the planner's variables are all whole numbers."""
+        return is_whole(self.amounts[: len(self.log), : len(self.variables)])
+
+    @cached_property
+    def codes(self) -> set[str]:
+        """The parameters that hold whole numbers and are named like a code, such as `customer_id`."""
+        named = (name for name in self.numbers if _CODE.search(name.partition("[")[0]))
+        return {name for name in named if is_whole(self.numbers[name])}
 
     @cached_property
     def vocabulary(self) -> Vocabulary:

@@ -7,14 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tacitly.diagnosis.plans import Plans
+from tacitly.diagnosis.plans import Plans, is_whole
 from tacitly.families.rules.forms import USED
-from tacitly.statements import filled, spelled, wildcards
+from tacitly.statements import filled, literal, spelled, wildcards
 from tacitly.vectors import Vector
 
 _INDEXED = re.compile(r"([^\[\]()]+)[\[(](.+)[\])]", re.DOTALL)
 _PERIOD = re.compile(r"(?i).*\d|(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
 _MOST_SINGLE_NUMBERS = 30
+_MOST_LEVELS = 30
+
+
+Terms = tuple[Vector, Vector]
+"""Two matrices with a row for each solution. The sum of their products is a quantity."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Quantity:
     """A row for each solution, and a column for each key."""
     times: str | None = None
     """The parameter that weighs each variable."""
+    terms: "Terms | None" = None
+    """If so, the parameter's values and the variables."""
     of_sums: bool = False
     whole: "Quantity | None" = None
     """The total of which it is a part."""
@@ -36,11 +43,13 @@ class Quantity:
 
     def text(self, key: str | None = None) -> str:
         """For one key, or for each in turn."""
-        inside = self.pattern
+        inside, marks = self.pattern, wildcards(self.pattern)
         if key is not None and self.keys:
-            indices = iter(key.split(",") if wildcards(inside).count("?") > 1 else [key])
-            inside = filled(inside, (next(indices) if mark == "?" else mark for mark in wildcards(inside)))
-        inside = spelled(inside if self.function != "entry" else re.sub(r"(?<=[\[,])\?(?=[\],])", "*", inside))
+            indices = iter(key.split(",") if marks.count("?") > 1 else [key])
+            inside = filled(inside, (literal(f"[{next(indices)}]")[1:-1] if mark == "?" else mark for mark in marks))
+        elif self.function == "entry":
+            inside = filled(inside, "*" * len(marks))
+        inside = spelled(inside)
         if self.times:
             inside = f"{spelled(self.times)} * {inside}"
         if self.of_sums:
@@ -57,16 +66,22 @@ def by_stem(names: Iterator[str] | tuple[str, ...]) -> dict[str, dict[str, str]]
     return stems
 
 
+def has_few_levels(values: Vector) -> bool:
+    """Whether these numbers might be codes. Two values are in proportion whatever they stand for."""
+    return is_whole(values) and 2 < len(np.unique(values)) <= _MOST_LEVELS
+
+
 def single_numbers(plans: Plans) -> dict[str, Vector]:
-    """The parameters without an index that every decision has, and that vary."""
-    found = {n: v for n, v in plans.numbers.items() if not _INDEXED.fullmatch(n) and np.isfinite(v).all() and np.ptp(v)}
+    """The quantities among the parameters without an index that every decision has, and that vary."""
+    single = {name: values for name, values in plans.numbers.items() if not _INDEXED.fullmatch(name)}
+    found = {n: v for n, v in single.items() if n not in plans.codes and np.isfinite(v).all() and np.ptp(v)}
     return dict(list(found.items())[:_MOST_SINGLE_NUMBERS])
 
 
 def indexed_numbers(plans: Plans, keys: tuple[str, ...]) -> dict[str, Vector]:
     """By stem, the parameters that have all these indices: a row for each solution, and a column for each key."""
     found = {}
-    for stem, names in by_stem(tuple(plans.numbers)).items():
+    for stem, names in by_stem(name for name in plans.numbers if name not in plans.codes).items():
         if keys and names.keys() >= set(keys):
             found[stem] = np.nan_to_num(np.array([plans.numbers[names[key]] for key in keys]).T)[plans.owners]
     return found
@@ -101,7 +116,9 @@ def _of_variable(plans: Plans, stem: str, keys: tuple[str, ...], own: Vector) ->
     for function, values in _summaries(own, ordered):
         yield Quantity(function, f"{stem}[*]", (), values[:, None])
     for name, numbers in indexed_numbers(plans, keys).items():
-        yield Quantity("sum", f"{stem}[*]", (), (own * numbers).sum(axis=1, keepdims=True), f"{name}[*]")
+        yield Quantity(
+            "sum", f"{stem}[*]", (), (own * numbers).sum(axis=1, keepdims=True), f"{name}[*]", (numbers, own)
+        )
     for marks in _ways_to_slice(width):
         groups: dict[str, list[int]] = defaultdict(list)
         for j, index in enumerate(indices):

@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
 from tacitly.diagnosis.candidates import Rule
-from tacitly.diagnosis.plans import Mask, Plans
+from tacitly.diagnosis.plans import Mask, Plans, is_whole
 from tacitly.diagnosis.quantities import Quantity, indexed_numbers, single_numbers
 from tacitly.families.case import rounding
 from tacitly.families.rules.forms import USED
-from tacitly.statements import spelled
+from tacitly.statements import literal, spelled
 from tacitly.vectors import Vector
 
 _MOST_RULES = 60
 _MOST_IN_PAIRS = 300
+_LARGEST_DENOMINATOR = 60
+_NEAR = 0.1
+"""An amount within this share of its limit reaches it."""
 _RARE = 0.03
 """The share of decisions that may pass a limit at which many others stop."""
 
@@ -39,7 +43,9 @@ def likely_rules(plans: Plans, quantities: list[Quantity], chances: Vector) -> l
     found = (pair for quantity in quantities for pair in _limits(plans, quantity, chances))
     for rule, broken in (*found, *_never_together(plans, chances)):
         lost = np.bincount(plans.owners, chances * broken)
-        weighed.append((-float(np.log(1.02 - lost).sum()) - rule.doubt, rule, np.packbits(broken).tobytes()))
+        weighed.append(
+            (-float(plans.sampling_weights @ np.log(1.02 - lost)) - rule.doubt, rule, np.packbits(broken).tobytes())
+        )
     distinct: dict[bytes, Rule] = {}
     for _, rule, pattern in sorted(weighed, key=lambda entry: -round(entry[0], 6)):
         distinct.setdefault(pattern, rule)
@@ -54,7 +60,7 @@ def _references(plans: Plans, quantity: Quantity) -> Iterator[_Reference]:
         yield _Reference(values[plans.owners, None], {None: spelled(name)}, 1.0)
     each = "*" if quantity.function == "entry" else "?"
     for stem, values in indexed_numbers(plans, quantity.keys).items():
-        texts: dict[str | None, str] = {key: spelled(f"{stem}[{key}]") for key in quantity.keys}
+        texts: dict[str | None, str] = {key: spelled(literal(f"{stem}[{key}]")) for key in quantity.keys}
         if np.ptp(values, axis=0).any():
             yield _Reference(values, texts | {None: spelled(f"{stem}[{each}]")}, 1.0)
     if quantity.whole:
@@ -65,54 +71,97 @@ def _limits(plans: Plans, quantity: Quantity, chances: Vector) -> Iterator[tuple
     # The peak of a variable's entries is limited by limiting each.
     if quantity.function == "max" and (quantity.of_sums or not quantity.keys):
         return
-    count, error = len(plans.log), rounding(quantity.values[: len(plans.log)].ravel())
+    count = len(plans.log)
+    # Whole numbers are logged as they are, and other amounts to some digits.
+    error = 0.0 if plans.is_whole else rounding(quantity.values[:count].ravel())
     for reference in _references(plans, quantity):
         base = np.broadcast_to(reference.values, quantity.values.shape)
-        if (base < 0).any():
+        if (base < 0).any() or not base.any():
             continue
         for side in (1, -1) if quantity.function in ("entry", "sum") else (1,):
             signed = side * quantity.values
-            with np.errstate(all="ignore"):
-                ratios = np.where(base > USED, signed / base, np.where(signed > USED, np.inf, -np.inf))
-            columns = [*zip(quantity.keys, ratios.T, strict=False)] if len(quantity.keys) > 1 else []
-            for key, own in [(None, ratios.max(axis=1)), *columns]:
+            ratios = np.divide(signed, base, out=np.where(signed > USED, np.inf, -np.inf), where=base > USED)
+            each = [(key, slice(j, j + 1)) for j, key in enumerate(quantity.keys) if len(quantity.keys) > 1]
+            for key, columns in [(None, slice(None)), *each]:
+                own = ratios[:, columns].max(axis=1)
                 if not chances[own > np.sort(own[:count])[-1 - _exceptions(count)]].sum() > 0.5:
                     continue
-                limit = _limit(own[:count], error / float(base.max()))
-                broken = own > limit + 1e-6 * max(1.0, abs(limit))
-                if math.isfinite(limit) and chances[broken].sum() > 0.5 and (limit or not reference.doubt):
-                    yield _rule(quantity, key, side, side * limit + 0.0, reference), broken
+                limit, found = _limit(own[:count], error / float(base.max()))
+                if not math.isfinite(limit):
+                    continue
+                amounts, bases = signed[:, columns], base[:, columns]
+                broken = (amounts > limit * bases + 1e-6 * np.maximum(1.0, np.abs(amounts))).any(axis=1)
+                if chances[broken].sum() <= 0.5:
+                    continue
+                if reference.doubt and not _follows_parameter(amounts, bases, limit, count, chances * broken):
+                    continue
+                rule = _rule(quantity, key, side, limit, reference)
+                yield (
+                    rule if limit >= found else replace(rule, exact=_rule(quantity, key, side, found, reference)),
+                    broken,
+                )
+
+
+def _follows_parameter(amounts: Vector, bases: Vector, limit: float, count: int, ruled_out: Vector) -> bool:
+    """Whether a multiple of a parameter says more than a number would. The first `count` rows are the planner's.
+
+    It must rule out solutions that the planner's largest amount allows, and be reached at several of the parameter's values.
+    """
+    logged, given = amounts[:count], bases[:count] > USED
+    if not (limit and given.any()):
+        return False
+    beyond_number = ((amounts > logged[given].max() + USED) & (bases > USED)).any(axis=1)
+    limits = limit * bases[:count]
+    near = limits - logged < np.maximum(_NEAR * np.abs(limits), (1 - USED) * is_whole(logged))
+    return ruled_out[~beyond_number].sum() > 0.5 and len(np.unique(bases[:count][near & given])) > 1
 
 
 def _exceptions(count: int) -> int:
     return round(_RARE * count)
 
 
-def _limit(kept: Vector, error: float) -> float:
-    """The roundest number that the planner's values stay under, but for rare ones beyond a value where many stop."""
-    ordered = np.sort(kept)[::-1]
-    if not np.isfinite(ordered[:2]).all():
-        return math.inf
-    for value in ordered[: _exceptions(len(kept)) + 1]:
-        if np.count_nonzero(np.abs(kept - value) <= 1e-6 + 1e-4 * abs(value)) >= max(5, 0.1 * len(kept)):
-            return _roundest(value - error, value + max(error, 1e-4 * abs(value)))
-    whole = (kept == np.round(kept)).all()
-    return _roundest(ordered[0] - error, ordered[0] + error + (0.0 if whole else ordered[0] - ordered[1]))
+def _limit(kept: Vector, error: float) -> tuple[float, float]:
+    """The roundest number that the planner's values stay under, but for rare ones beyond a value where many stop.
+
+    Also the largest of the values that keep it, which may pass it by the `error` of their digits.
+    """
+    ordered = np.sort(kept[kept > -np.inf])[::-1]
+    if len(ordered) < 2 or ordered[0] == np.inf:
+        return math.inf, math.inf
+    for value in ordered[: _exceptions(len(kept)) + 1].tolist():
+        stopping = ordered[np.abs(ordered - value) <= 1e-4 * abs(value) + min(error, 1e-6)]
+        if len(stopping) >= max(5, 0.1 * len(kept)):
+            if np.ptp(stopping) <= 1e-12 * abs(value) and _as_fraction(value):
+                return value, value
+            return _roundest(value - error, value + max(error, 1e-4 * abs(value))), float(stopping[0])
+    room = 0.0 if is_whole(ordered) else ordered[0] - ordered[1]
+    if not (room or error) and _as_fraction(ordered[0]):
+        return float(ordered[0]), float(ordered[0])
+    return _roundest(ordered[0] - error, ordered[0] + error + room), float(ordered[0])
 
 
 def _roundest(low: float, high: float) -> float:
     for digits in range(-9, 12):
         step = 10.0**-digits
-        if (candidate := round(math.ceil(low / step) * step, max(digits, 0))) <= high:
+        if (candidate := round(math.ceil(low / step - 1e-9 * abs(low / step)) * step, max(digits, 0))) <= high:
             return candidate
     return high
 
 
+def _as_fraction(value: float) -> Fraction | None:
+    """A simple one, such as 1/3, that no short decimal number can stand for."""
+    fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    return fraction if abs(fraction - value) <= 1e-12 * abs(value) and 1000 % fraction.denominator else None
+
+
 def _rule(quantity: Quantity, key: str | None, side: int, limit: float, reference: _Reference) -> Rule:
-    text, other = quantity.text(key), reference.text(key)
+    """It says that `side` times the quantity is at most `limit` times the reference."""
+    text, other, limit = quantity.text(key), reference.text(key), side * limit + 0.0
     if quantity.function == "max" and key is not None:
         text = text.removeprefix("max(").removesuffix(")")
-    amount = f"{limit:.10g}" if not other else other if limit == 1 else f"{limit:.10g} * {other}"
+    if fraction := _as_fraction(limit):
+        text, limit = f"{fraction.denominator} * {text}", fraction.numerator
+    amount = f"{limit:.12g}" if not other else other if limit == 1 else f"{limit:.12g} * {other}"
     claim = f"`{text}` is never {'above' if side > 0 else 'below'} {f'`{amount}`' if other else amount}"
     if side > 0 and not limit and quantity.values.min() >= 0:
         claim = f"`{text}` is never used"
@@ -130,6 +179,6 @@ def _never_together(plans: Plans, chances: Vector) -> Iterator[tuple[Rule, Mask]
     together, wanted = own[:count].T @ own[:count], (own * chances[:, None]).T @ own
     for a, b in np.argwhere(np.triu((together == 0) & (wanted > 1))):
         pair = sorted((columns[a], columns[b]))
-        first, second = (spelled(plans.variables[j]) for j in pair)
+        first, second = (spelled(literal(plans.variables[j])) for j in pair)
         claim = f"`{first}` and `{second}` are never used together"
         yield Rule(f"count({first}, {second}) <= 1", claim, 1.0), used[:, pair[0]] & used[:, pair[1]]

@@ -7,14 +7,15 @@ to the oracle, its answers join the table, and all are judged again, until the l
 
 import contextlib
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import reduce
+from itertools import compress, islice
 
 import numpy as np
 
 from tacitly import progress
-from tacitly.diagnosis.candidates import Candidate
+from tacitly.diagnosis.candidates import Candidate, Rule
 from tacitly.diagnosis.cost_search import likely_costs
 from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.plans import Mask, Plans
@@ -45,6 +46,7 @@ class Test:
     before: Vector
     after: Vector
     """A row for the same choice, and one for overlap."""
+    sampling_weights: Vector
     chance: float
     """That of so large a gain from a candidate that is of no use."""
     lead: float
@@ -53,7 +55,7 @@ class Test:
     @property
     def passed(self) -> bool:
         allowed = _CHANCE_IF_SURE if self.lead >= _SURE_GAIN else _CHANCE
-        return self.chance <= allowed and agreement(self.after).sum() > agreement(self.before).sum()
+        return self.chance <= allowed and self.sampling_weights @ (agreement(self.after) - agreement(self.before)) > 0
 
 
 def suggesting_decisions(count: int) -> Mask:
@@ -76,9 +78,21 @@ class Search:
             yield test
             self.base = test.hypothesis
 
-    def tried(self, candidate: Candidate) -> Test:
-        self._settle(hypothesis := self.base.plus(candidate))
+    def tried(self, rules: Sequence[Rule]) -> Test:
+        """Tests these rules together."""
+        self._settle(hypothesis := reduce(Hypothesis.plus, rules, self.base))
         return self._tested(hypothesis)
+
+    def _as_printed(self, hypothesis: Hypothesis) -> Hypothesis:
+        """A limit stays rounded only if the check of `revise` lets the decisions pass that were taken to keep it."""
+        rule, plans = hypothesis.parts[-1], self.plans
+        if not isinstance(rule, Rule) or rule.exact is None:
+            return hypothesis
+        count, family = len(plans.log), self.base.family
+        near = (rule.excess(plans) > 0)[:count] & ~rule.exact.broken(plans)[:count]
+        if all(hypothesis.family.fits(one) or not family.fits(one) for one in compress(plans.log, near)):
+            return hypothesis
+        return self.base.plus(rule.exact)
 
     def _settle(self, hypothesis: Hypothesis) -> None:
         hypothesis.fit(self.suggesting)
@@ -107,12 +121,15 @@ class Search:
             with contextlib.suppress(InputError):
                 if hypothesis.rows_seen < len(self.plans.owners):
                     hypothesis.fit(self.suggesting)
-                elif passes < _MOST_PASSES or hypothesis.passes:
+                elif passes >= _MOST_PASSES and not hypothesis.passes:
+                    continue
+                elif not hypothesis.passes and (printed := self._as_printed(hypothesis)) is not hypothesis:
+                    hypothesis = printed
+                    hypothesis.fit(self.suggesting)
+                else:
                     passes += 1
                     hypothesis.refine(self.suggesting)
                     self.base.fit(self.suggesting)
-                else:
-                    continue
                 heapq.heappush(queue, (hypothesis.loss, k, hypothesis))
 
     def _tested(self, hypothesis: Hypothesis) -> Test:
@@ -120,8 +137,9 @@ class Search:
         before, after = self.base.ask(testing), hypothesis.ask(testing)
         gains = hypothesis.log_chances(testing) - self.base.log_chances(testing)
         # Where the optimum is smooth, rivals come as close as the log's digits, and only the agreement still tells.
-        chance = min(chance_of(gains), chance_of(agreement(after) - agreement(before)))
-        return Test(hypothesis, before, after, chance, self.base.loss - hypothesis.loss)
+        weights = self.plans.sampling_weights[testing]
+        chance = min(chance_of(gains), chance_of(weights * (agreement(after) - agreement(before))))
+        return Test(hypothesis, before, after, weights, chance, self.base.loss - hypothesis.loss)
 
 
 def chance_of(gains: Vector) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tacitly.diagnosis.candidates import Split
 from tacitly.diagnosis.plans import Mask, Plans
-from tacitly.diagnosis.quantities import single_numbers
+from tacitly.diagnosis.quantities import has_few_levels, single_numbers
 
 _FEWEST = 8
 _MOST_LEVELS = 12
@@ -18,7 +18,7 @@ def possible_splits(plans: Plans, suggesting: Mask, weights: int) -> list[Split]
     splits: dict[bytes, Split] = {}
     for by, part, inside, doubt in _parts(plans):
         if min(np.count_nonzero(side & suggesting) for side in (inside, ~inside)) >= _FEWEST:
-            split = Split(by, part, tuple(inside.tolist()), weights + doubt)
+            split = Split(by, part, tuple(inside.tolist()), weights + doubt, by in plans.numbers and " = " in part)
             splits.setdefault((inside ^ inside[0]).tobytes(), split)
     return list(splits.values())
 
@@ -44,3 +44,7 @@ def _parts(plans: Plans) -> Iterator[tuple[str, str, Mask, float]]:
         if name not in context:
             middle = middle if middle < values.max() else float(values[values < middle].max())
             yield name, f"with {name} above {middle:.4g}", values > middle, 2.0
+    for name, values in plans.numbers.items():
+        if "[" not in name and name not in context and (name in plans.codes or has_few_levels(values)):
+            for level, inside in _levels(values.tolist()):
+                yield name, f"with {name} = {level:.15g}", inside, 2.0

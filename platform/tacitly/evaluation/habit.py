@@ -57,6 +57,9 @@ def _agreement(family: Family, space: Space, solver: Solver, habit: Habit, decis
     scaled = ScaledCase(family, decision, solver, space)
     if guess is not None:
         guessed = ScaledCase(family, replace(decision, chosen=guess), solver, space)
-        return scaled.case.agreement(guessed.case.as_logged())
+        match, overlap = scaled.case.agreement(guessed.case.as_logged())
+        if scaled.case.symmetric and not match:
+            match = scaled.agreement(guessed.completed(start := scaled.space.start), start)[0]
+        return match, overlap
     outcome = scaled.ask(scaled.space.start)
     return outcome.match, outcome.overlap

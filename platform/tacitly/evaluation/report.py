@@ -3,6 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from tacitly.errors import counted, listing
 from tacitly.evaluation.bounds import Bounds, guarantees
 from tacitly.evaluation.comparison import HeldOut, choose_policy, compare
@@ -61,6 +63,11 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores)
     if (late := len(space.names) - replay.frozen[plan.cut].shape[1]) and not space.habits:
         appear = counted(late, "feature", "first appears", "first appear")
         notices.append(f"{appear} after the cut, where the comparison used an average weight.")
+    if heldout and (tied := int(np.sum((heldout[policy][0] == 1) & (heldout[policy][1] < 1)))):
+        notices.append(
+            f"In {counted(tied, 'held-out decision')}, the same choice is another plan with the same features, which "
+            "lowers the overlap. If the planner would not accept either plan, `tacitly diagnose` may find the rule."
+        )
     if twins := _look_alikes(space.names):
         notices.append(
             f"These are spelled almost alike, and each has its own weight: {listing(twins)}. Mend the log if they are one."

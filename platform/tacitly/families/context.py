@@ -22,7 +22,7 @@ class ContextCase(Case):
     def __init__(self, inner: Case, context: dict[str, float | str]) -> None:
         names, values = feature_matrix({name: [value] for name, value in context.items()})
         self.inner, self.latent, self.symmetric = inner, inner.latent, inner.symmetric
-        self.prices = inner.prices
+        self.prices, self.excused = inner.prices, inner.excused
         self.q = np.concatenate([[1.0], values[:, 0]])
         self.features = crossed_names(inner.features, names)
         if isinstance(inner.unlogged, np.ndarray):

@@ -84,6 +84,7 @@ class CurvedCase(Case):
 
     def __init__(self, inner: Case, family: Family, decision: Decision, knots: Knots) -> None:
         self.inner, self.options = inner, family.elements(decision.params)
+        self.excused = inner.excused
         names, self.bends = bends_of(family, decision, knots)
         self.features = (*inner.features, *names)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import orjson
 
-from tacitly.decision import Decision
+from tacitly.decision import Decision, counts
 from tacitly.families.base import Family
 from tacitly.families.case import Answer
 from tacitly.oracles.base import SolveFailed, Solver, Unbounded
@@ -18,6 +18,7 @@ from tacitly.replay.loop import one_thread
 from tacitly.replay.scaled_case import ScaledCase, is_listed
 from tacitly.replay.scaled_table import ScaledTable, fits_table
 from tacitly.replay.space import Space
+from tacitly.replay.weighting import effective_weights
 from tacitly.vectors import Vector, extended
 
 _SPREADS = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0)
@@ -104,8 +105,9 @@ class Observed:
     chosen: np.ndarray
     """-1 for a choice that is not on the shortlist."""
     listed: bool
-    restricted: np.ndarray | bool = False
+    restricted: np.ndarray
     """Whether a rule forbids part of its menu."""
+    sampling_weights: Vector
 
     def chances(self, calibration: Calibration) -> Vector:
         return calibration.chances(self.behind, self.listed, self.restricted)
@@ -119,9 +121,10 @@ class Observed:
         from scipy.optimize import minimize
         from scipy.special import expit
 
+        weights = self.sampling_weights
         positive = self.behind[np.isfinite(self.behind) & (self.behind > 0)]
         usual = float(np.median(positive)) if len(positive) else 1.0
-        forbidden = float(np.sum((self.chosen < 0) & self.restricted) / (np.sum(self.restricted) + 1))
+        forbidden = float(weights @ ((self.chosen < 0) & self.restricted) / (weights @ self.restricted + 1))
 
         def calibration(x: Vector) -> Calibration:
             precision, slips = float(np.exp(x[0]) / usual), float(expit(x[1]))
@@ -133,15 +136,19 @@ class Observed:
             trial = calibration(x)
             # Half an imagined slip keeps an exact log from claiming certainty.
             doubt = -0.5 * np.log(trial.slips * (1 - trial.slips)) + x[0] ** 2 / 50 + x[2:] @ x[2:] / 8
-            return float(doubt - np.log(self.chance_of_choice(trial)).sum())
+            return float(doubt - (weights * np.log(self.chance_of_choice(trial))).sum())
 
         starts = ([start, -3] if self.listed else [start, -3, 0, 0] for start in (0.5, 4.0))
         fits = (minimize(loss, start, method="L-BFGS-B", bounds=[(-15, 15)] * len(start)) for start in starts)
         return calibration(min(fits, key=lambda fit: fit.fun).x)
 
     def part(self, which: slice) -> "Observed":
-        restricted = np.broadcast_to(self.restricted, self.chosen.shape)
-        return Observed(self.behind[which], self.chosen[which], self.listed, restricted[which])
+        behind, chosen, restricted = self.behind[which], self.chosen[which], self.restricted[which]
+        return Observed(behind, chosen, self.listed, restricted, self.sampling_weights[which])
+
+    def mean(self, values: np.ndarray, among: np.ndarray | slice = slice(None)) -> float:
+        weights = self.sampling_weights[among]
+        return float(np.average(values[among], weights=weights if weights.any() else None))
 
 
 @dataclass(frozen=True)
@@ -179,35 +186,38 @@ def gauge(family: Family, space: Space, solver: Solver, trials: Iterable[Trial],
         before_cut = tested.part(slice(earlier)).fitted()
     claimed, hits = heldout.chances(before_cut)[:, 0], heldout.chosen == 0
     parts = np.array_split(np.argsort(claimed, kind="stable"), min(_PARTS, len(claimed)))
-    fifths = [Fifth(len(part), float(claimed[part].mean()), float(hits[part].mean())) for part in parts]
+    fifths = [Fifth(len(part), heldout.mean(claimed, part), heldout.mean(hits, part)) for part in parts]
     if not heldout.listed or (heldout.chosen < 0).any():
         return Chances(calibration, fifths, None)
-    return Chances(calibration, fifths, -float(np.log(heldout.chance_of_choice(before_cut)).mean()))
+    return Chances(calibration, fifths, -heldout.mean(np.log(heldout.chance_of_choice(before_cut))))
 
 
 def _observed(family: Family, space: Space, solver: Solver, trials: Iterable[Trial]) -> list[Observed]:
     """One for either weights of a trial. The shortlists are those of the first."""
     if fits_table(family, space, solver):
         trials = list(trials)
-        if table := ScaledTable.whole(family, space, solver, [decision for decision, _, _ in trials]):
-            return _on_menus(table, list(map(space.prior().padded, trials[0][1:])))
+        log = [decision for decision, _, _ in trials]
+        if table := ScaledTable.whole(family, space, solver, log):
+            return _on_menus(table, list(map(space.prior().padded, trials[0][1:])), effective_weights(map(counts, log)))
     rows: tuple[list[Vector], list[Vector]] = ([], [])
-    chosen, restricted, prior = [], [], space.prior()
+    chosen, restricted, counted, prior = [], [], [], space.prior()
     for decision, *given in trials:
         policies = list(map(prior.padded, given))
         scaled = ScaledCase(family, decision, solver, space)
         answers = shortlist(scaled, policies[0])
         chosen.append(_position_of_choice(scaled, answers, policies[0]))
+        counted.append(counts(decision))
         restricted.append(_is_restricted(family, scaled, answers))
         features = np.array([scaled.scaled(answer.features, len(space.names)) for answer in answers])
         for own, weights in zip(rows, policies, strict=True):
             own.append(_behind(features, weights))
     width = max(map(len, rows[0]))
     tables = (np.array([extended(row, width, np.inf) if len(row) < width else row for row in own]) for own in rows)
-    return [Observed(table, np.array(chosen), is_listed(family, space), np.array(restricted)) for table in tables]
+    rest = np.array(chosen), is_listed(family, space), np.array(restricted), effective_weights(counted)
+    return [Observed(table, *rest) for table in tables]
 
 
-def _on_menus(table: ScaledTable, policies: list[Vector]) -> list[Observed]:
+def _on_menus(table: ScaledTable, policies: list[Vector], sampling_weights: Vector) -> list[Observed]:
     menus = table.menus
     order = table.order_with(menus.best_rows(table.values(policies[0])))
     place = np.argsort(order) - menus.spread(menus.starts)
@@ -215,7 +225,7 @@ def _on_menus(table: ScaledTable, policies: list[Vector]) -> list[Observed]:
     for weights in policies:
         values, behind = table.values(weights), np.full((len(menus.starts), menus.sizes.max()), np.inf, order="F")
         behind[menus.menu, place] = (menus.spread(menus.maxima(values)) - values) / (np.abs(weights).sum() or 1.0)
-        observed.append(Observed(behind, place[table.chosen], listed=True))
+        observed.append(Observed(behind, place[table.chosen], True, np.zeros(len(behind), bool), sampling_weights))
     return observed
 
 

@@ -18,6 +18,7 @@ from tacitly.replay.plan import make_plan
 from tacitly.replay.scaled_case import ScaledCase, is_open_ended
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import FEW_WEIGHTS
+from tacitly.replay.weighting import has_sampling_weights
 from tacitly.vectors import Vector
 
 METHODS = ("lp", "subgradient")
@@ -81,6 +82,8 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
             f"The likeliest weights repeat {repeats}. The log leaves part of each plan open, "
             "so it cannot be proven that no objective explains all."
         )
+    if not explains and not open_ended and has_sampling_weights(log):
+        sentence += " Each decision counts once here, whatever its sampling weight."
     return Fit(
         method=method,
         explains=explains,

@@ -1,17 +1,19 @@
 """What users state about weights, by feature name: "lateness >= 2 * stock"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from tacitly.errors import InputError, unknown
-from tacitly.statements import matches, tokens, wildcards
+from tacitly.statements import LARGEST, matches, tokens, unquoted, wildcards
 from tacitly.vectors import Vector
 
 EVERY = "all"
+_LARGEST_FOR_SOLVER = 1e9
+"""Beyond this, what looks like a contradiction may be the solver's rounding."""
 _KINDS = {"number": "n", "sign": "s", "times": "*", "name": "f"}
 _SHAPE = re.compile(r"s?(n\*?f|f\*n|f|n)(s(n\*?f|f\*n|f|n))*")
 
@@ -28,8 +30,9 @@ class Statement:
 
 def _named_before(word: str, text: str) -> str | None:
     """The NAME of "NAME free", which releases a feature from its family's sign, or of "NAME shared"."""
-    found = re.fullmatch(rf"""\s*["']?(.+?)["']?\s+{word}\s*""", text)
-    return found[1] if found and not re.search("[<>≤≥]", text) else None
+    if not (found := re.fullmatch(rf"\s*(.+?)\s+{word}\s*", text)):
+        return None
+    return unquoted(found[1]) or (None if re.search("[<>≤≥]", text) else found[1].strip("\"'"))
 
 
 def parse(text: str) -> list[Statement]:
@@ -51,12 +54,24 @@ def parse(text: str) -> list[Statement]:
     for relation, (left, right) in zip(relations, pairwise(map(_sum, sides)), strict=True):
         net = {name: left.get(name, 0.0) - right.get(name, 0.0) for name in {**left, **right}}
         constant = net.pop("", 0.0)
-        if not any(net.values()) or not np.isfinite([constant, *net.values()]).all():
+        if not any(net.values()):
             raise wrong
         for side in (1, -1) if relation == "=" else (1,) if relation in "<≤" else (-1,):
             terms = {name: side * value for name, value in net.items() if value}
             statements.append(Statement(text, terms, -side * constant, relation == "="))
+    for statement in statements:
+        # An upper bound may be as large as one likes, since it then says nothing.
+        limit = 1.0 if 1 < statement.limit < np.inf else statement.limit
+        _check_sizes(text, [*statement.terms.values(), limit], LARGEST)
     return statements
+
+
+def _check_sizes(text: str, numbers: Iterable[float], largest: float) -> None:
+    if extreme := [abs(number) for number in numbers if number and not 1 / largest <= abs(number) <= largest]:
+        raise InputError(
+            f"The statement {text!r} comes to the number {extreme[0]:g}, which is too extreme to compute with. "
+            "Only the weights' ratios matter, so use numbers nearer to 1, or other units for the features."
+        )
 
 
 def check_syntax(texts: Sequence[str]) -> None:
@@ -188,12 +203,18 @@ class Knowledge:
         for text in list(texts):
             if self._conflict(rest := [other for other in texts if other != text]):
                 texts = rest
+        for statement in self.statements:
+            if statement.text in texts:
+                _check_sizes(statement.text, [*statement.terms.values(), statement.limit], _LARGEST_FOR_SOLVER)
         raise InputError(
             f"The statements {' and '.join(map(repr, texts))} contradict each other or the weights' signs. "
             "Drop or loosen one."
         )
 
     def check_guess(self, guess: dict[str, float]) -> None:
+        for name, value in guess.items():
+            if abs(value) > 1e100:
+                raise InputError(f"The guess {name}={value:g} is too large to compute with. Only ratios matter.")
         for statement in self.statements:
             if statement.terms.keys() <= guess.keys():
                 total = sum(factor * guess[name] for name, factor in statement.terms.items())

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tacitly.decision import Decision, counts
+from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
@@ -165,10 +165,8 @@ class Replay:
 
         if learner.remembers:
             self.past.add(scaled)
-        solved, waiting = self.solved, len(self.solved)
-        learner.learn(
-            Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past, counts(decision), solved)
-        )
+        solved, waiting, weight = self.solved, len(self.solved), self.space.sampling_weight(decision)
+        learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past, weight, solved))
         totals.calls, scaled.calls = totals.calls + scaled.calls + waiting - len(solved), 0
         if learner.remembers:
             totals.calls += self.past.take_calls()

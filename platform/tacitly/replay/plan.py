@@ -67,8 +67,6 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
                 yield CurvedCase(case, family, decision, knots) if knots else case
 
     notices |= dict.fromkeys(family.log_notices(first[: min(cut, CALIBRATION)]))
-    if settings.learner not in ("auto", "likelihood", "fixed") and len({counts(one) for one in first}) > 1:
-        notices[f"The learner {settings.learner} ignores sampling weights. Use likelihood."] = None
     statements = [*family.statements, *settings.know, *family.added_signs()]
     if family.spec.get("personal") and not any(decision.expert for decision in first):
         notices[
@@ -80,6 +78,8 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
         # A statement about all weights is none about the bends, and a stated sign holds all along a curve.
         stated = zip(space.names, np.sign(space.unit) * ~space.free, strict=True)
         space = calibrate(cases(), [*statements, *curve_statements(knots, dict(stated))], settings.guess, strict)
+    mean_weight = float(np.mean([counts(decision) for decision in first[: min(cut, CALIBRATION)]])) or 1.0
+    space = replace(space, mean_sampling_weight=mean_weight)
     space = replace(space, knots=knots, **_many_weights(family, space, first[: min(cut, CALIBRATION)], settings))
     return Plan(
         space, settings.learner, settings.options, settings.oracle(), cut, notices=tuple(notices)[:_MOST_NOTICES]

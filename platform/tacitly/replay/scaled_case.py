@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tacitly import progress
-from tacitly.decision import Decision, counts
+from tacitly.decision import Decision
 from tacitly.errors import TacitlyError
 from tacitly.families.base import Family
 from tacitly.families.case import Answer, Listing, Summed
@@ -189,10 +189,10 @@ class ScaledCase:
         return self.case.summable
 
     def summed(self, questions: Sequence[object], weights: Vector) -> Summed:
-        """Over these decisions, with the surplus as learners see it."""
+        """Over these decisions, which share its `places`, with the surplus as learners see it."""
         cases = [one for one in questions if isinstance(one, ScaledCase)]
         progress.step_done()
-        counted = np.array([counts(one.decision) for one in cases])
+        counted = np.array([self.space.sampling_weight(one.decision) for one in cases])
         found = self.case.summed([one.case for one in cases], counted, self._own(weights) * self.factor)
         return replace(found, surplus=self._spread(found.surplus * self.factor, len(weights)))
 
@@ -226,8 +226,15 @@ class ScaledCase:
             # Learning from an answer worse than the expert's would push the weights the wrong way.
             early = early or error < 0
             if self.case.symmetric and not gradient.any():
-                match, overlap = True, 1.0
+                match = True
         return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
+
+    def agreement(self, answer: Answer, weights: Vector) -> tuple[bool, float]:
+        """Whether a complete answer counts as the expert's choice, and their overlap. `ask` judges in the same way."""
+        match, overlap = self.case.agreement(answer)
+        if self.case.symmetric and not match:
+            match = not self.scaled(answer.features - self.observed(weights), len(weights)).any()
+        return match, overlap
 
     def gap(self, weights: Vector, error: float | None = None) -> float:
         """What the expert loses against the best solution, as a share of the sizes of the objective's terms."""

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from tacitly import progress
-from tacitly.decision import Decision, counts
+from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.families.route import RouteFamily
 from tacitly.learners.base import Learner
@@ -63,7 +63,7 @@ class OnMenus(Shortcut):
         table, scale, each = self.table.part(begin, end), learner.scale(), np.ones(end - begin)
         matches, errors = table.ask(learner.weights / scale)
         stretch = Stretch(each[:, None] * learner.weights, each * scale, errors, each * matches, each * matches)
-        learner.learn_menus(table.pools(round), list(map(counts, self.decisions[begin:end])))
+        learner.learn_menus(table.pools(round), list(map(self.space.sampling_weight, self.decisions[begin:end])))
         return stretch
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tacitly.decision import Json
+from tacitly.decision import Decision, Json, counts
 from tacitly.errors import InputError
 from tacitly.families.case import Case, price_ratios
 from tacitly.families.curves import BEND, Knots
@@ -56,6 +56,8 @@ class Space:
     knots: Knots = field(default_factory=dict)
     habits: bool = False
     """If so, a case has a feature for each habit that is known here."""
+    mean_sampling_weight: float = 1.0
+    """That of the first decisions. Learners see each sampling weight as a multiple of it."""
     _found: dict[str, Json] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -65,6 +67,11 @@ class Space:
     @cached_property
     def plain(self) -> bool:
         return bool((self.unit == 1).all())
+
+    def sampling_weight(self, decision: Decision) -> float:
+        weight = counts(decision) / self.mean_sampling_weight
+        # Without the last digits, weights in another unit give the very same steps.
+        return weight if self.mean_sampling_weight == weight == 1 else float(f"{weight:.11g}")
 
     def locate(self, features: tuple[str, ...]) -> np.ndarray | None:
         """Where a case's features stand here; None if they are all of them, in order. KeyError if one is new."""
@@ -202,6 +209,8 @@ class Space:
         for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots", "habits"):
             if not values[name]:
                 del values[name]
+        if self.mean_sampling_weight == 1:
+            del values["mean_sampling_weight"]
         return {
             name: v.tolist() if isinstance(v, np.ndarray) else list(v) if name == "names" else v
             for name, v in values.items()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tacitly.decision import Decision, counts
+from tacitly.decision import Decision
 from tacitly.errors import counted
 from tacitly.evaluation.comparison import interval
 from tacitly.evaluation.scores import SCORES, agreement, score
@@ -19,6 +19,7 @@ from tacitly.replay.plan import CALIBRATION, Plan
 from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS, POOLED_WEIGHTS
+from tacitly.replay.weighting import has_sampling_weights
 from tacitly.vectors import Vector
 
 WINDOW = 1000
@@ -73,7 +74,7 @@ def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Pla
         reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"
     elif family.spec.get("ends") == "arcs" and is_summed(family, plan.space, first[0]):
         reason = "it sums over all routes from arc to arc"
-    elif size <= FEW_WEIGHTS and len({counts(decision) for decision in first[:window]}) > 1:
+    elif size <= FEW_WEIGHTS and has_sampling_weights(first[:window]):
         reason = "it is the one that allows for sampling weights"
     elif size <= POOLED_WEIGHTS and window >= _SHORT and (family.costly or window < TELLING * size):
         reason = "it suits exact and inexact experts alike"

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from itertools import repeat
 
-import numpy as np
-
 from tacitly.evaluation.scores import named_policies
 from tacitly.objectives import sums
 from tacitly.objectives.chances import Chances, Trial, gauge
@@ -42,8 +40,7 @@ def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
         return None
     earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.gauged :]
     point = sums.at_likeliest_size(family, space, frozen, storage.played(earlier))
-    log_chances = sums.summed(family, space, point, storage.played(later)).log_chances
-    return -float(np.nanmean(log_chances)) if np.isfinite(log_chances).any() else None
+    return sums.log_loss(family, space, point, storage.played(later))
 
 
 def _frozen(storage: RunStorage, policy: str) -> tuple[Space, Vector]:

@@ -13,6 +13,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 import orjson
 
+from tacitly.decision import Decision
 from tacitly.diagnosis.findings import diagnose
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, habits_of, score_habit
 from tacitly.evaluation.report import conclude
@@ -26,6 +27,7 @@ from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.totals import POLICIES
+from tacitly.replay.weighting import has_sampling_weights
 from tacitly.runs import auto, sharing
 from tacitly.runs.gauging import gauged, summed_log_loss
 from tacitly.runs.remaining import solves_left, untested
@@ -65,6 +67,8 @@ class Planning(Stage):
     def advance(self, storage: RunStorage) -> Stage | Done:
         cut, plan = storage.cut_and_earlier_plan()
         if plan is None:
+            # The parent of a relearning may be deleted between two slices.
+            cut = self.draft.cut if self.draft else cut
             first = storage.first_decisions(auto.planning_window(storage.settings, cut))
             plan = self.draft or make_plan(storage.family, first, storage.settings, cut)
             if plan.learner == "auto" and not self.trials:
@@ -76,8 +80,17 @@ class Planning(Stage):
                 if (settled := auto.settled(storage.family, plan, trials)) is None:
                     return Planning(plan, trials)
                 plan = settled
+            plan = replace(plan, notices=(*plan.notices, *_on_sampling_weights(plan.learner, first)))
         storage.save_plan(plan)
         return Done([Replaying()])
+
+
+def _on_sampling_weights(learner: str, first: list[Decision]) -> list[str]:
+    if not has_sampling_weights(first):
+        return []
+    if learner in ("likelihood", "fixed"):
+        return ["Same choice, overlap and the errors count each decision once, whatever its sampling weight."]
+    return [f"The learner {learner} ignores sampling weights. Use likelihood."]
 
 
 @dataclass(frozen=True)

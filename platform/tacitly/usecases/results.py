@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
-from tacitly.diagnosis.findings import Findings, try_rule
+from tacitly.diagnosis.findings import Findings, try_rules
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
 from tacitly.families.spec import Memory
@@ -49,8 +49,9 @@ class Results(ABC):
     @abstractmethod
     def chances(self) -> Chances: ...
 
-    def try_rule(self, statement: str) -> Findings:
-        return try_rule(self.objective().common(), self.report().rounds, self._played, statement)
+    def try_rule(self, given: str | Sequence[str]) -> Findings:
+        statements = [given] if isinstance(given, str) else given
+        return try_rules(self.objective().common(), self.report().rounds, self._played, statements)
 
     def _experience(self) -> Experience:
         newest = range(1, self.report().rounds + 1)[-MOST_RECALLED:]

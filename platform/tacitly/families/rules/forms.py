@@ -1,5 +1,6 @@
 """A rule or cost spelled out for the amounts and numbers of one decision, and its value for given solutions."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from tacitly.errors import InputError, unknown
 from tacitly.families.rules.syntax import Names, Term, Terms
 from tacitly.families.user.names import canonical, variable_of
-from tacitly.statements import matches, wildcards
+from tacitly.statements import LARGEST, matches, wildcards
 from tacitly.vectors import Vector
 
 USED = 1e-6
@@ -84,10 +85,10 @@ class Vocabulary:
 
     def among(self, name: str, names: Names) -> dict[str, tuple[str, ...]]:
         """The names that this one stands for, each with what fills its wildcards."""
-        for spelling in (name, canonical(name)):
-            if spelling in names:
-                return {spelling: ()}
-        return matches(canonical(name), names) if wildcards(name) else {}
+        if wildcards(name):
+            return matches(name, names) or matches(canonical(name), names)
+        spellings = (name, re.sub(r"'([*?])'", r"\1", name), canonical(name))
+        return next(({spelling: ()} for spelling in spellings if spelling in names), {})
 
     def is_amount(self, name: str) -> bool:
         """An item that is not on offer, or a category that is absent, is an amount of zero."""
@@ -95,7 +96,8 @@ class Vocabulary:
             return True
         if self.among(name, self.numbers):
             return False
-        if (variable_of(name) != name and variable_of(name) in self._variables) or "=" in name:
+        stems = {variable_of(name), name.partition("[")[0]} - {name}
+        if stems & self._variables or "=" in name:
             return True
         raise unknown("variable, linear feature or parameter", name, [*self.amounts, *self.numbers])
 
@@ -147,6 +149,8 @@ class _Spelling:
         scales = tuple(self._number(name, "*?", turn) for name in numbers)
         if not (bare or term.function):
             return Piece(term.factor, scales)
+        if abs(term.factor) > LARGEST:
+            raise InputError(f"The factor {abs(term.factor):g} is too large to compute with. Divide both sides.")
         entries: list[Entry] = [(found, None) for name in bare for found in self._at(name, "*?", turn).values()]
         starts = []
         for inner_turn in self._inner_turns(term) if term.of_sums else [turn]:

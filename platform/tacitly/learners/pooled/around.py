@@ -18,6 +18,9 @@ class Around(Learner):
     @abstractmethod
     def inner_prior(self) -> Prior: ...
 
+    def remarks(self) -> list[str]:
+        return self.inner.remarks()
+
     def state(self) -> dict[str, np.ndarray]:
         return super().state() | {_INNER + name: value for name, value in self.inner.state().items()}
 

@@ -17,6 +17,14 @@ _SPREADS = (0.3, 1.0, 0.5, 1.5)
 _MOST_AHEAD = 48
 
 
+def idle_options(options: Options) -> list[str]:
+    """For a run that fills no pools."""
+    return [
+        f"The option {name} had no effect: it is for pools, and here all solutions are listed or summed over."
+        for name in sorted(options.model_fields_set)
+    ]
+
+
 class FillsPools(KeepsPools):
     class Settings(Options):
         explore: NonNegativeInt = 2
@@ -37,6 +45,9 @@ class FillsPools(KeepsPools):
         self.planned_rounds, self.planned_weights = np.zeros((0, 2), np.int64), np.zeros((0, size))
         """For each errand: the round in which it is due and the round that it is about; and its weights."""
         self.planned_until = self.errands_done = 0
+
+    def remarks(self) -> list[str]:
+        return [] if self.planned_until else idle_options(self.options)
 
     def errands(self) -> list[Errand]:
         return self._next_errands(len(self.planned_rounds))
@@ -74,6 +85,9 @@ class FillsPools(KeepsPools):
         self.planned_until = until
 
     def _to_try(self, played: Vector, round: int, rng: "np.random.Generator") -> list[Vector]:
+        if len(played) == 1 and self.prior.signed:
+            # A single weight has only two directions, and a pool with one of them would speak for the other.
+            return [self.prior.playable(-played), self.prior.playable(played)]
         tried = []
         for k in range(self.options.explore):
             tried += self._drawn(played, _SPREADS[(k + round * self.options.explore) % len(_SPREADS)], rng)

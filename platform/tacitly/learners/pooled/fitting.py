@@ -125,6 +125,9 @@ class Likelihood:
     def _starts(self) -> Vector:
         """Where the expert's own solutions depend on the weights, the loss has several valleys."""
         start = self.prior.interior() * len(self.prior.start)
+        if len(start) == 1 and self.prior.signed:
+            # A single weight cannot change its sign without passing zero, where the loss has no value.
+            return np.array([start, -start])
         if not self.pools.open_ended:
             return start[None]
         factors = 1.5 * np.random.default_rng(len(self.pools.rounds)).standard_normal((_START_PAIRS, len(start)))
@@ -167,6 +170,8 @@ class Likelihood:
         return self._loss(WAYS[estimate.way](estimate.point), estimate.point, estimate.slips)
 
     def _loss(self, erring: Erring, point: Vector, slips: float) -> float:
+        if not point.any():
+            return math.inf
         menus = self.pools.menus(point)
         whole = with_slips(menus, erring.chances(menus, point)[menus.starts], slips)
         return self._penalty(point) - float(np.sum(self.counts * np.log(whole)))

@@ -7,6 +7,7 @@ has, such as that of distance, take steps that shrink with their evidence.
 import numpy as np
 
 from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.pooled.asking import idle_options
 from tacitly.learners.pooled.likeliest import Likeliest
 from tacitly.learners.sets import Prior
 from tacitly.vectors import Vector, extended
@@ -60,5 +61,6 @@ class Forgetting(Learner):
         lives = [half_life for _, half_life in _PACES]
         return [
             f"Habits that are not renewed were set to fade to half in {lives[self.scores.argmax()]:,} decisions. Of the paces "
-            f"from {min(lives)} to {max(lives):,}, that one best foresaw the latest decisions; others may do nearly as well."
+            f"from {min(lives)} to {max(lives):,}, that one best foresaw the latest decisions; others may do nearly as well.",
+            *idle_options(self.options),
         ]
