@@ -55,6 +55,9 @@ class Rows(Protocol):
 
     def time(self, column: int) -> datetime | None: ...
 
+    def times(self, column: int) -> list[datetime | None]:
+        """Each row's, in the log's time zone; None for a blank."""
+
     def only(self, keep: list[bool]) -> "Rows": ...
 
     def shared(self, column: int) -> "Rows | None":
@@ -79,6 +82,8 @@ class Layout:
     """The columns of --keep, by the name under which each is stored."""
     compared: Sequence[int | None] = ()
     """Columns whose numbers are set against each other, and so cannot have different units."""
+    dated: Sequence[int | None] = ()
+    """Columns beside the decision's time that may hold dates."""
     advice: str = ""
     """How to have a column read that this layout leaves out."""
 

@@ -77,6 +77,9 @@ class Memory(TypedDict, total=False):
     units: dict[str, str]
     chosen_names_option: bool
     demands_add_up: bool
+    headers_in_any_case: bool
+    """A table has written the model's names in another letter case."""
+    plain_experts: bool
     named: list[str]
     """The model's variables that the log names anywhere. Every load sets it."""
     prices: dict[str, float]

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tacitly.errors import InputError
 from tacitly.families.spec import Memory
+from tacitly.spelling import plainly_spaced
 
 _CHOICES = {"decimal": (".", ","), "dates": ("dmy", "mdy", "ymd")}
 
@@ -64,6 +65,14 @@ class Reading:
         """Whether a typed date reads 2026-03-04. Logs that hold ids such as 2026-03-04T00:00:00 keep that spelling."""
         return bool(self.memory.get("short_dates", "named" not in self.memory))
 
+    def expert(self, name: str) -> str:
+        """With plain spaces. A log that may hold a name with other spaces keeps that spelling."""
+        return plainly_spaced(name) if self._plain_experts else name
+
+    @property
+    def _plain_experts(self) -> bool:
+        return self.memory.get("plain_experts", "named" not in self.memory)
+
     def remembered(self) -> Memory:
         memory = self.memory
         return memory | Memory(
@@ -72,6 +81,7 @@ class Reading:
             dates=self.dates or memory.get("dates"),
             timezone=self.timezone or memory.get("timezone"),
             short_dates=self.short_dates,
+            plain_experts=self._plain_experts,
             columns=memory.get("columns", {}) | self.columns,
         )
 

@@ -57,7 +57,8 @@ def ingest(
             # Under the lock, so that two loads at once cannot each record facts of their own.
             row = problems.get(connection, problem, lock=True)
             reading.memory |= family.recall(row.memory, LogView(problem, row.revision).decisions(database))
-        if not dry_run and (fresh := log.checking.named - set(reading.memory.get("named", ()))):
+            log.checking.named.update(named := row.memory.get("named", []))
+        if not dry_run and family.surveys and (fresh := log.checking.named - set(named)):
             _restate(database, connection, problem, definition, log, fresh)
         flags = {"skip_bad": skip_bad, "replace": replace, "dry_run": dry_run}
         loaded = loading.load(connection, problem, log, truths, definition=definition, **flags)

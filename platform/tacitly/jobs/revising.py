@@ -63,6 +63,7 @@ def revise(
         if spec == earlier.spec:
             raise InputError(f"That is the definition that {row.name!r} has already. Give an option that changes it.")
         later, reading.memory = load_family(row.family, spec), _still_true(row.memory, earlier.spec, spec)
+        problems.change(connection, problem, memory=reading.memory)
         log = Log(later, reading, tolerance=tolerance or row.memory.get("tolerance", 0.0), keep_broken=keep_broken)
         log.add(partial(stored.decisions, database), partial(_restated, earlier, later, reading))
         with log.open([]):

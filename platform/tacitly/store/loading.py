@@ -1,5 +1,6 @@
 """Writing to a log: decisions are copied to a scratch table, then merged under the problem's lock."""
 
+import dataclasses
 import hashlib
 from dataclasses import dataclass, field
 
@@ -192,11 +193,32 @@ def load(
 
 
 def _memory_after(log: Log, before: Memory) -> Memory:
-    named = sorted(log.checking.named | set(before.get("named", ())))
-    return log.reading.remembered() | {
-        "named": named,
-        "tolerance": max(log.checking.tolerance, before.get("tolerance", 0.0)),
-    }
+    """`before` is the memory as it is now. Another load may have added to it since this one began."""
+    ours = log.reading.remembered()
+    memory = dataclasses.replace(log.reading, memory=_joined(ours, before)).remembered()
+    memory["named"] = sorted(log.checking.named | set(before.get("named", ())))
+    memory["tolerance"] = max(log.checking.tolerance, before.get("tolerance", 0.0))
+    return memory
+
+
+def _joined(ours: Memory, theirs: Memory) -> Memory:
+    joined = ours | theirs
+    for mine, others in (
+        (ours.get("categorical", {}), theirs.get("categorical", {})),
+        (ours.get("units", {}), theirs.get("units", {})),
+    ):
+        if differing := [repr(name) for name in mine if others.get(name, mine[name]) != mine[name]]:
+            raise TacitlyError(
+                f"Meanwhile, another load gave {listing(differing)} another kind of value or another unit, "
+                "so nothing was loaded. Load it again."
+            )
+    for key in ours.keys() & theirs.keys() & {"categorical", "units", "prices"}:
+        joined[key] = ours[key] | theirs[key]  # type: ignore[literal-required]
+    if "kept" in ours:
+        joined["kept"] = list(dict.fromkeys([*theirs.get("kept", ()), *ours["kept"]]))
+    if "chosen_names_option" in ours:
+        joined["chosen_names_option"] = ours["chosen_names_option"]
+    return joined
 
 
 def append(database: Database, problem: int, log: Log, definition: int, memory: Memory) -> Loaded | None:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from tacitly.decision import Decision
 from tacitly.replay.settings import Settings
+from tacitly.spelling import plainly_spaced
 from tacitly.store import rounds
 from tacitly.store.database import Database
 from tacitly.store.rows import RunRow
@@ -55,7 +56,7 @@ class LogView:
             d.c.problem_id == self.problem, d.c.revision <= self.revision, ~d.c.withdrawn, ~replaced
         )
         if settings.expert is not None:
-            query = query.where(d.c.expert == settings.expert)
+            query = query.where(d.c.expert.in_({settings.expert, plainly_spaced(settings.expert)}))
         if settings.since:
             query = query.where(d.c.time >= settings.since)
         return query.where(d.c.time < settings.until) if settings.until else query

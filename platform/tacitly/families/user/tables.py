@@ -3,23 +3,58 @@
 from collections.abc import Callable
 
 from tacitly.decision import Json, Params
-from tacitly.errors import listing
+from tacitly.errors import InputError, listing
 from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.spec import Memory, Spec
+from tacitly.families.user.headers import Spellings
 from tacitly.families.user.names import variable_of
 
 Names = Callable[[Params], tuple[set[str], set[str] | None]]
 
 
-def table_layout(header: Header, outcome: bool, names: Names) -> Layout:
+class _Matching:
+    """The model's names for a table's. Letter case is ignored only where the table does not fit as it is written."""
+
+    def __init__(self, names: Names, spec: Spec, cells: Params, memory: Memory) -> None:
+        self.spellings: Spellings | None = None
+        self.known: set[str] = set()
+        self._spelled: dict[str, str] = {}
+        try:
+            self.variables, self.parameters = names(cells)
+            self.known = self.variables | (self.parameters or set())
+            strays = {stem.casefold() for stem in set(map(variable_of, cells)) - self.known}
+            if strays.isdisjoint(map(str.casefold, self.known)) and not memory.get("headers_in_any_case"):
+                return
+        except InputError:
+            if all(Spellings(spec).respelled(name) == name for name in cells):
+                raise
+        self.spellings = Spellings(spec)
+        self.variables, self.parameters = names(self.renamed(cells))
+        memory["headers_in_any_case"] = True
+
+    def renamed(self, cells: Params) -> Params:
+        """A name stays as it is if another column has the model's spelling."""
+        if self.spellings is None:
+            return cells
+        for name in cells.keys() - self._spelled.keys():
+            self._spelled[name] = self.spellings.respelled(name, self.known)
+        renamed = Params()
+        for name, value in cells.items():
+            spelled = self._spelled[name]
+            renamed[name if spelled in cells or spelled in renamed else spelled] = value
+        return renamed
+
+
+def table_layout(header: Header, outcome: bool, names: Names, spec: Spec | None = None) -> Layout:
     """The model itself says which names are variables; the rest are parameters."""
-    known: dict[frozenset[str], tuple[set[str], set[str] | None]] = {}
+    known: dict[frozenset[str], _Matching] = {}
 
     def split(cells: Params, rows: Rows) -> tuple[Params, Json]:
         if (stems := frozenset(map(variable_of, cells))) not in known:
-            known[stems] = names(cells)
-        variables, parameters = known[stems]
+            known[stems] = _Matching(names, spec or Spec(), cells, header.memory)
+        variables, parameters = known[stems].variables, known[stems].parameters
         params, chosen = {}, {}
-        for name, value in cells.items():
+        for name, value in known[stems].renamed(cells).items():
             if variable_of(name) in variables:
                 chosen[name] = 0.0 if value is None else value
             elif parameters is not None and variable_of(name) not in parameters:

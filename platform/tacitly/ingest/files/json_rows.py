@@ -8,7 +8,7 @@ from functools import partial
 import orjson
 
 from tacitly.decision import Json, Params
-from tacitly.errors import InputError, listing
+from tacitly.errors import InputError, listing, shortened
 from tacitly.ingest.files.source import Source
 from tacitly.ingest.table import MOST_NAMED, Table
 
@@ -50,7 +50,7 @@ def _children(value: Json) -> Json:
 def _object(value: Json) -> Params | Unreadable:
     if isinstance(value, dict):
         return value
-    return Unreadable(f"This is {str(value)[:40]!r}. Give one JSON object for each row.", str(value))
+    return Unreadable(f"This is {shortened(str(value), 40)!r}. Give one JSON object for each row.", str(value))
 
 
 def _rows_in(document: Params, source: Source) -> list[Json]:
@@ -83,7 +83,7 @@ def _objects(source: Source) -> Iterator[tuple[int, Params | Unreadable]]:
                 try:
                     yield number, _object(parse(line))
                 except InputError as error:
-                    yield number, Unreadable(str(error), line.strip()[:2000])
+                    yield number, Unreadable(str(error), shortened(line.strip(), 2000))
 
 
 def rows(name: str, objects: Callable[[], Iterable[tuple[int, Params | Unreadable]]]) -> Iterator[tuple[int, Json]]:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from tacitly.errors import InputError, readable
+from tacitly.errors import InputError, readable, shortened
 from tacitly.ingest.reading import Ambiguous, Reading
 
 MOST_BYTES = 8 << 30
@@ -134,7 +134,7 @@ def opened(given: Any, reading: Reading) -> Iterator[Source]:
 
         is_path = isinstance(given, str | os.PathLike) and str(given) != "-"
         if not isinstance(given, str | os.PathLike) and not callable(getattr(given, "read", None)):
-            raise InputError(f"A file is needed, and {repr(given)[:60]} is none. Give a path or an open file.")
+            raise InputError(f"A file is needed, and {shortened(repr(given))} is none. Give a path or an open file.")
         name = readable(os.fspath(given) if is_path else str(getattr(given, "name", "standard input")))
         try:
             if not is_path:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing
+from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing, shortened
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.layout import Layout
@@ -27,6 +27,7 @@ from tacitly.ingest.values.times import TimeColumn
 COMMON_ROLES = ("decision", "time", "timestamp", "expert", "sampling_weight", "params", "chosen", "broken_rule")
 _OF_PLANS = {"vehicle", "sequence", "arcs", "nodes"}
 """The roles that say what was chosen, beside `chosen`. New cases may have them, as a copy of the log does."""
+_FOR_LOGS = "To use a column, name it with --map. To store it, use `tacitly revise` with --keep."
 _FOR_CASES = "If the decision depends on one, name it with --map."
 _MOST_ID = 500
 _LOOKED_AT = 100
@@ -138,8 +139,8 @@ class Log:
         if not self.outcome:
             for role in {"chosen", *_OF_PLANS.intersection(self.family.roles)}:
                 header.excuse(role)
-        advice = "To use a column, name it with --map; to store it, with --keep."
-        layout = replace(layout, numeric=[*layout.numeric, weighted], advice=advice if self.outcome else _FOR_CASES)
+        advice = layout.advice or (_FOR_LOGS if self.outcome else _FOR_CASES)
+        layout = replace(layout, numeric=[*layout.numeric, weighted], advice=advice)
         return keeping(layout, header, self.family, self.outcome) if "keep" in self.family.spec else layout
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:
@@ -167,7 +168,7 @@ class Log:
                 "Some decisions have an empty sampling weight, which counts as 1. If that is wrong, fill it in."
             )
         if "expert" in claimed and (row := cells.shared(claimed["expert"])):
-            decision.expert = row.texts(claimed["expert"])[0]
+            decision.expert = self.reading.expert(row.texts(claimed["expert"])[0])
         if "broken_rule" in claimed and (row := cells.shared(claimed["broken_rule"])):
             decision.flag = row.texts(claimed["broken_rule"])[0]
         decision.params, decision.chosen = spool.layout.read(cells)
@@ -181,8 +182,10 @@ class Log:
     def _from_objects(self, decisions: Iterable[object]) -> Iterator[Entry]:
         for number, given in enumerate(decisions, 1):
             if not isinstance(given, Decision):
-                raise InputError(f"Entry {number} of the list is {str(given)[:60]!r}. Give tacitly.Decision objects.")
-            decision = replace(given, id=str(given.id), expert=given.expert and str(given.expert))
+                raise InputError(
+                    f"Entry {number} of the list is {shortened(str(given))!r}. Give tacitly.Decision objects."
+                )
+            decision = replace(given, id=str(given.id), expert=given.expert and self.reading.expert(str(given.expert)))
             entry = Entry(f"entry {number}", decision)
             with self._rejecting(entry):
                 if given.time is not None:

@@ -14,6 +14,7 @@ from tacitly.ingest.files import json_rows
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
 from tacitly.ingest.tables.styles import Styles
+from tacitly.spelling import plainly_spaced
 
 T = TypeVar("T")
 
@@ -155,6 +156,10 @@ class Cells:
         times = distinct._each(column, lambda cell: self.styles.times.time(cell) if str(cell).strip() else None)
         return min(filter(None, times), default=None)
 
+    def times(self, column: int) -> list[datetime | None]:
+        style = self.styles.times
+        return self._each(column, lambda cell: style.time(cell).astimezone(style.zone) if str(cell).strip() else None)
+
     def only(self, keep: list[bool]) -> "Cells":
         return Cells(
             self.styles, list(compress(self.lines, keep)), [tuple(compress(cells, keep)) for cells in self.columns]
@@ -165,7 +170,7 @@ class Cells:
         if cells.count(cells[0]) < len(cells):
             texts = self.texts(column, blank=True)
             numeric = column in self.styles.numeric and not (feature and self.styles.categorical[feature])
-            values = self.amounts(column) if numeric else texts
+            values = self.amounts(column) if numeric else list(map(plainly_spaced, texts))
             filled = [k for k, text in enumerate(texts) if text]
             row = filled[0] if filled else 0
             for k in filled:

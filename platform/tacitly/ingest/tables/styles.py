@@ -32,8 +32,9 @@ class Styles:
     def look(self, columns: Sequence[Sequence[Cell]]) -> None:
         for at in self.numeric:
             self.numbers[at].look(columns[at])
-        if (at := self.header.claimed.get(self.header.time_role, -1)) >= 0:
-            self.times.look(columns[at])
+        for dated in (self.header.claimed.get(self.header.time_role), *self.layout.dated):
+            if dated is not None:
+                self.times.look(columns[dated])
 
     def settle(self, categorical: set[str]) -> None:
         reading = self.header.reading
