@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from tacitly.errors import InputError, unknown
 from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
@@ -17,8 +19,16 @@ from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
 _Ending = pyo.TerminationCondition
-_NO_GAP = {"gurobi": {"MIPGap": 0.0}}
-"""By the start of the solver's name. Left alone, it stops 0.01% short of the best."""
+_WITHOUT_SOLUTION = (_Ending.infeasible, _Ending.infeasibleOrUnbounded, _Ending.unbounded, _Ending.error)
+_OPTIONS = {
+    "gurobi": ("TimeLimit", ("MIPGap",)),
+    "cplex": ("timelimit", ("mip_tolerances_mipgap",)),
+    "xpress": ("timelimit", ("miprelstop", "miprelcutoff")),
+    "highs": ("time_limit", ("mip_rel_gap",)),
+}
+"""Each solver's names for its time limit, which not every interface passes on, and for its gaps, by default 0.01%."""
+_GAP = 1e-7
+"""The relative gap that is still put down to rounding."""
 
 
 def check_name(name: str) -> None:
@@ -65,6 +75,14 @@ def _model(program: Program, profits: Vector) -> Any:
     return model
 
 
+def _gap_is_closed(results: Any) -> bool:
+    """Pyomo calls a search optimal that has stopped at the solver's gap. Not every solver reports its bounds."""
+    low, high = results.problem.lower_bound, results.problem.upper_bound
+    if not all(isinstance(bound, float) and math.isfinite(bound) for bound in (low, high)):
+        return True
+    return bool(high - low <= 1e-4 + _GAP * abs(low))
+
+
 @dataclass(frozen=True)
 class PyomoSolver:
     NAME: str
@@ -77,29 +95,41 @@ class PyomoSolver:
                 f"The solver {self.NAME} is not installed here, or has no licence. Install it where runs are made, "
                 "or choose another with `tacitly learn --solver`."
             )
-        for start, options in _NO_GAP.items():
-            if self.NAME.startswith(start):
-                driver.options.update(options)
         return driver
+
+    def _run(self, driver: Any, model: Any, seconds: float) -> Any:
+        if names := _OPTIONS.get(self.NAME.removeprefix("appsi_").partition("_")[0]):
+            driver.options.update({names[0]: float(seconds), **dict.fromkeys(names[1], 0.0)})
+        if isinstance(driver, PersistentSolver):
+            driver.set_instance(model)
+        # Pyomo kills a solver's program soon after its own limit, though that may be busy writing its answer.
+        return driver.solve(model, load_solutions=False, timelimit=None if names else math.ceil(seconds))
 
     def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
         with _quiet():
             driver, model = self._driver(), _model(program, profits)
+            started = time.monotonic()
             try:
-                results = driver.solve(model, load_solutions=False, timelimit=math.ceil(seconds))
+                results = self._run(driver, model, seconds)
                 ending = results.solver.termination_condition
-                if found := len(results.solution) and ending not in (_Ending.infeasible, _Ending.unbounded):
+                if found := len(results.solution) and ending not in _WITHOUT_SOLUTION:
                     model.solutions.load_from(results)
             except Exception as error:
                 raise SolveFailed(f"{self.NAME} failed with {type(error).__name__}: {str(error)[:300]}") from None
         if ending == _Ending.unbounded:
             raise Unbounded
-        if ending in (_Ending.infeasible, _Ending.infeasibleOrUnbounded) or (ending == _Ending.other and not found):
+        if ending in (_Ending.infeasible, _Ending.infeasibleOrUnbounded):
             raise Infeasible
         if not found:
-            stopped = SolveFailed(f"{self.NAME} stopped with {str(ending)!r}. {RESCALE}")
-            raise OutOfTime(self.NAME, seconds) if ending == _Ending.maxTimeLimit else stopped
+            # With no solution at the limit, CPLEX and Xpress are reported as in error. Xpress stops a little early.
+            if ending == _Ending.maxTimeLimit or time.monotonic() - started >= seconds / 2:
+                raise OutOfTime(self.NAME, seconds)
+            if ending == _Ending.other:
+                raise Infeasible
+            raise SolveFailed(f"{self.NAME} stopped with {str(ending)!r}. {RESCALE}")
         given = np.array([variable.value for variable in model.x.values()], float)
         # A variable that appears nowhere gets no value.
         resting = np.clip(0.0, program.lower, program.upper)
-        return Solution(np.where(np.isnan(given), resting, given), ending == _Ending.optimal)
+        return Solution(
+            np.where(np.isnan(given), resting, given), ending == _Ending.optimal and _gap_is_closed(results)
+        )
