@@ -48,7 +48,8 @@ class Draft:
         self.sense = "min"
         self.columns: dict[str, Column] = {}
         self.rows: dict[str, Row] = {}
-        self.ended = False
+        self.doubts: list[ModelFault] = []
+        """What bars the file from a new problem. A stored one goes on being read as it was."""
         self.notices: list[str] = []
 
     def fault(self, reason: str) -> ModelFault:
@@ -56,6 +57,13 @@ class Draft:
 
     def unsupported(self, what: str) -> ModelFault:
         return self.fault(f"{what} cannot be solved. Restate this with linear rows and integer variables.")
+
+    def cut_short(self) -> None:
+        self.doubts.append(self.fault("The file stops without End or ENDATA, so it may be cut short. Write it again."))
+
+    def after_the_end(self, text: str) -> None:
+        if text := " ".join(text.replace("\x1a", "").split()):
+            self.notice("The text after the model's end is not read", [repr(text[:60])])
 
     def column(self, name: str) -> Column:
         if name not in self.columns:

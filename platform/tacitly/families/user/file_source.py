@@ -45,8 +45,8 @@ class FileSource:
                 raise ModelFault(f"{name}: A log cannot tell {column} from {program.columns[twin]}. Rename one.")
 
     def preview(self) -> Instance:
-        if not self.draft.ended:
-            raise self.draft.fault("The file stops without End or ENDATA, so it may be cut short. Write it again.")
+        if self.draft.doubts:
+            raise self.draft.doubts[0]
         return self.base
 
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:

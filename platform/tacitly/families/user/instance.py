@@ -129,9 +129,9 @@ def by_variable_name(program: Program, costs: Vector, sense: str) -> Instance:
     """One term for each name, such as `buy` for buy(1) and buy(2)."""
     priced = np.flatnonzero(costs)
     stems = [variable_of(program.columns[j]) for j in priced]
-    names = tuple(dict.fromkeys(stems))
-    matrix = sparse.csr_array((costs[priced], (list(map(names.index, stems)), priced)), shape=(len(names), len(costs)))
-    return Instance(program, names, matrix, None, sense, multipliers=len(names))
+    rows = {stem: k for k, stem in enumerate(dict.fromkeys(stems))}
+    matrix = sparse.csr_array((costs[priced], ([rows[stem] for stem in stems], priced)), shape=(len(rows), len(costs)))
+    return Instance(program, tuple(rows), matrix, None, sense, multipliers=len(rows))
 
 
 class Source(Protocol):

@@ -1,35 +1,53 @@
-"""The LP format of CPLEX, as Pyomo, PuLP, Gurobi, GLPK and HiGHS write it."""
+"""The LP format of CPLEX, as Pyomo, PuLP, Gurobi, Xpress, GLPK and HiGHS write it."""
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from tacitly.errors import ModelFault
-from tacitly.families.user.draft import Draft, Row
+from tacitly.families.user.draft import Column, Draft, Row
 
 _LETTER = r"[^\s+\-<>=:*^/\[\]]"
-_INDEX = r"\[[^\[\]]*\]|\([^\s()+<>=:]*\)"
-_NAME = rf"(?![\d.,(]){_LETTER}(?:{_INDEX}|{_LETTER})*"
-_TOKEN = re.compile(
-    rf"""^\s*(?P<first_label>[^\s:<>=]+)\s*: | (?P<label>{_NAME})\s*:
-    | (?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)? | inf(?:inity)?(?!{_LETTER}|\[))
-    | (?P<arrow>->) | (?P<sign>[-+]) | (?P<relation><=|=<|>=|=>|==|[<>=])
-    | (?P<name>(?:subject\s+to|such\s+that|(?:lazy|general)\s+constraints|user\s+cuts|semi-continuous)\b | {_NAME})
-    | (?P<other>\S)""",
-    re.VERBOSE | re.IGNORECASE,
+_INDEX = r"\[[^\[\]]*+\]|\([^\s()+<>=:]*+\)"
+_HEADINGS = (
+    r"subject\s+to | such\s+that | lazy\s+constraints(?:\s+[123]$)? | general\s+constraints | (?:user|model)\s+cuts"
+    r"| delayed\s+rows | semi-continuous | (?:semi[-\s]|partial\s+)integers? | ^scenario\s+\w+$"
 )
-_COMMENT = re.compile(r"\\[^\n]*|/\*.*?\*/", re.DOTALL)
+
+
+def _token_pattern(letter: str) -> re.Pattern[str]:
+    """`letter` is what may follow a name's first. A name never gives letters back, which would take exponential time."""
+    name = rf"(?![\d.,(]){_LETTER}(?:{_INDEX}|{letter})*+"
+    return re.compile(
+        rf"""^\s*(?P<first_label>[^\s:<>=]+)\s*: | (?P<label>{name})\s*:
+        | (?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)? | inf(?:inity)?(?!{letter}|\[))
+        | (?P<arrow>->) | (?P<sign>[-+]) | (?P<relation><=|=<|>=|=>|==|[<>=])
+        | (?P<name>(?:{_HEADINGS})\b | {name}) | (?P<other>\S)""",
+        re.VERBOSE | re.IGNORECASE,
+    )
+
+
+_TOKEN = _token_pattern(_LETTER)
+_GUROBI_TOKEN = _token_pattern(r"[^\s<>=:]")
+"""Gurobi puts spaces around each sign, and lets names hold signs."""
+_GUROBI_MARK = "\\ LP format - for model browsing"
+_COMMENT = re.compile(r"\\[^\n]*|/\*.*?(?:\*/|(?P<unclosed>\Z))", re.DOTALL)
 _SENSES = {f"{sense}{ending}": sense for sense in ("min", "max") for ending in ("", "imize", "imise", "imum")}
 _SECTIONS = {
-    **dict.fromkeys(("subject to", "such that", "st", "s.t.", "st.", "lazy constraints"), "rows"),
+    **dict.fromkeys(("subject to", "such that", "st", "s.t.", "st.", "lazy constraints", "delayed rows"), "rows"),
+    **dict.fromkeys((f"lazy constraints {level}" for level in (1, 2, 3)), "rows"),
     **dict.fromkeys(("bounds", "bound"), "bounds"),
     **dict.fromkeys(("general", "generals", "gen", "integer", "integers"), "integers"),
     **dict.fromkeys(("binary", "binaries", "bin"), "binaries"),
     **dict.fromkeys(("semi-continuous", "semi", "semis"), "Semi-continuous variables"),
-    "sos": "SOS constraints",
+    **dict.fromkeys(("semi-integer", "semi-integers", "semi integer", "semi integers"), "Semi-integer variables"),
+    **dict.fromkeys(("partial integer", "partial integers"), "Partial integers"),
+    **dict.fromkeys(("sos", "sos1", "sos2"), "SOS constraints"),
+    **dict.fromkeys(("user cuts", "model cuts"), "User cuts"),
     "general constraints": "General constraints",
-    "user cuts": "User cuts",
     "pwlobj": "A piecewise objective",
     "end": "end",
 }
@@ -43,6 +61,9 @@ class _Token:
     line: int
     heading: bool = False
     """It has its line to itself, and is not indented."""
+    start: int = 0
+    end: int = 0
+    """Its place in the line."""
 
 
 @dataclass
@@ -51,14 +72,37 @@ class _Sum:
     constant: float = 0.0
 
 
+def _blanked(comment: re.Match[str]) -> str:
+    return comment[0] if comment["unclosed"] is not None else "\n" * comment[0].count("\n")
+
+
 def _tokens(source: str) -> Iterator[_Token]:
-    lines = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), source).split("\n")
+    pattern = _GUROBI_TOKEN if _GUROBI_MARK in source else _TOKEN
+    lines = _COMMENT.sub(_blanked, source).split("\n")
     for number, line in enumerate(lines, 1):
         line = line.rstrip().removesuffix(";")
-        for found in _TOKEN.finditer(line):
+        for found in pattern.finditer(line):
             kind = str(found.lastgroup)
-            yield _Token(kind.removeprefix("first_"), found[kind], number, found[0] == line)
+            yield _Token(kind.removeprefix("first_"), found[kind], number, found[0] == line, *found.span())
     yield _Token("stop", "the end of the file", len(lines))
+
+
+def _opened(token: _Token) -> str | None:
+    words = token.text.lower().split() if token.kind == "name" else []
+    return "Scenarios" if words[1:] and words[0] == "scenario" else _SECTIONS.get(" ".join(words))
+
+
+def _words(tokens: list[_Token]) -> Iterator[list[_Token]]:
+    """Each name, with the names and numbers that hyphens join to it without a space."""
+    word: list[_Token] = []
+    for token in tokens:
+        touches = word and (token.line, token.start) == (word[-1].line, word[-1].end)
+        if touches and (token.text == "-" or token.kind in ("name", "number")):
+            word.append(token)
+            continue
+        if word:
+            yield word
+        word = [token] if token.kind == "name" else []
 
 
 def read_lp(filename: str, source: str) -> Draft:
@@ -86,6 +130,8 @@ class _Reader:
         token, self.draft.line = self.next, self.next.line
         if token.kind == "arrow":
             return self.draft.unsupported("An indicator constraint")
+        if token.text == "/" and self.tokens[self.at + 1].text == "*":
+            return self.draft.fault("The comment that /* opens is never closed. End it with */.")
         if token.text in ("[", "^"):
             return self.draft.unsupported("A quadratic term")
         found = token.text if token.kind == "stop" else repr(token.text)
@@ -96,7 +142,7 @@ class _Reader:
         token = self.next
         if token.kind == "stop":
             return "end"
-        if token.kind != "name" or (section := _SECTIONS.get(" ".join(token.text.lower().split()))) is None:
+        if (section := _opened(token)) is None:
             return None
         if token.text in self.draft.columns:
             return section if token.heading else None
@@ -118,30 +164,70 @@ class _Reader:
                 elif section == "bounds":
                     self.bound()
                 elif section in ("integers", "binaries"):
-                    column = draft.column(self.take("name", "a variable"))
-                    column.integer = True
+                    column = self.whole_variable()
                     binaries += [column] if section == "binaries" else []
                 else:
                     raise draft.unsupported(section)
             if section in ("integers", "binaries") and self.next.text in draft.columns and self.section() != "end":
                 draft.line = self.next.line
                 raise draft.fault(f"{self.next.text!r} may be a variable or a section. Rename the variable.")
-        if self.next.kind != "stop":
-            self.take("name")
-            draft.ended = True
-            if self.next.kind != "stop":
-                raise self.unexpected("nothing after End")
+        self.check_hyphens()
+        self.end()
         for column in binaries:
             column.lower = max(column.lower or 0.0, 0.0)
             column.upper = 1.0 if column.upper is None else min(column.upper, 1.0)
         unused = [name for name in draft.columns if name not in used]
         draft.notice("These variables are in no row and not in the objective, so they may be misspelt", unused)
 
+    def whole_variable(self) -> Column:
+        token = self.next
+        name = self.take("name", "a variable")
+        if token.heading and name not in self.draft.columns and self.next.start and not self.section():
+            doubt = self.draft.fault(
+                f"{name!r} is no variable of the model, and no known section. Correct or remove it."
+            )
+            self.draft.doubts.append(doubt)
+        column = self.draft.column(name)
+        column.integer = True
+        return column
+
+    def check_hyphens(self) -> None:
+        """The format reads van-a as van - a. A writer may have meant one name, if `van` never stands alone."""
+        draft, read = self.draft, [*self.tokens[: self.at], self.tokens[-1]]
+        words = list(_words(read))
+        alone = {word[0].text for word in words if len(word) == 1}
+        joined = [("".join(token.text for token in word), word) for word in words if len(word) > 1]
+        times = Counter(text for text, _ in joined)
+        spaced = any(one.kind == "sign" and after.start > one.end for one, after in pairwise(read))
+        doubtful = []
+        for text, word in joined:
+            lone = [token.text in alone for token in word if token.kind == "name"]
+            if spaced and not all(lone) and (times[text] > 1 or not any(lone)):
+                draft.line = word[0].line
+                remedy = "Put spaces around the minus, or rename the variable, or write the model as MPS."
+                draft.doubts.append(draft.fault(f"{text} may be one name or a difference. {remedy}"))
+            elif not all(lone):
+                doubtful.append(text)
+        draft.notice("Each of these is read as a difference, and not as one name", list(dict.fromkeys(doubtful)))
+
+    def end(self) -> None:
+        if self.next.kind == "stop":
+            self.draft.cut_short()
+            return
+        self.take("name")
+        rest = self.tokens[self.at : -1]
+        for at, token in enumerate(rest, self.at):
+            # A section here, or a row, was meant to be part of the model.
+            if (token.heading and _opened(token) not in (None, "end")) or token.text in ("<=", ">="):
+                self.at = at
+                raise self.unexpected("nothing after End")
+        self.draft.after_the_end(" ".join(token.text for token in rest))
+
     def objective(self) -> None:
         if self.next.kind != "name" or self.next.text.lower() not in _SENSES:
             raise self.unexpected("Minimize or Maximize")
         self.draft.sense = _SENSES[self.take("name").lower()]
-        if self.next.text.lower() == "multi":
+        if self.next.text.lower() in ("multi", "multi-objectives"):
             raise self.draft.fault("There are several objectives. Write one, as their weighted sum.")
         if self.next.kind == "label":
             self.take("label")

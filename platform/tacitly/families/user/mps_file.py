@@ -10,16 +10,17 @@ from tacitly.families.user.draft import Draft, Row
 _SENSE_COMMENT = re.compile(r"\*\s*(?:OBJ)?SENSE\s*:\s*(MAX|MIN)", re.IGNORECASE)
 """PuLP states the sense nowhere else."""
 _SENSE = re.compile(r"(MAX|MIN)(IMI[SZ]E|IMUM)?", re.IGNORECASE)
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d++\.?\d*+|\.\d+)([ed][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None))
-_WITH_VALUE = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME")
+_WITH_VALUE = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "LAZYCONS", "ENDATA")
 _UNSUPPORTED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "A quadratic term"),
     **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
     "CSECTION": "A cone",
     "INDICATORS": "An indicator constraint",
     "GENCONS": "General constraints",
-    "USERCUTS": "User cuts",
+    **dict.fromkeys(("USERCUTS", "MODELCUTS"), "User cuts"),
+    "SCENARIOS": "Scenarios",
     "PWLOBJ": "A piecewise objective",
 }
 
@@ -50,11 +51,15 @@ class _Reader:
         self.kinds: dict[str, str] = {}
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.sets: dict[str, str] = {}
+        self.binaries: set[str] = set()
+        self.overruled: list[str] = []
+        """The bounds that follow a BV. Gurobi and HiGHS ignore them, SCIP and Xpress keep them, and CPLEX refuses."""
         self.marked = False
         """Between the markers of integer columns."""
 
     def read(self, source: str) -> Draft:
         draft, section = self.draft, ""
+        after: list[str] = []
         sections: dict[str, Callable[[list[str]], None]] = {
             "NAME": lambda fields: self.expect(False, "a section such as ROWS", fields),
             "OBJSENSE": self.state_sense,
@@ -62,31 +67,54 @@ class _Reader:
             "OBJNAME": self.name_objective,
             "ROWS": self.row,
             "LAZYCONS": self.row,
+            "DELAYEDROWS": self.row,
             "COLUMNS": self.column,
             "RHS": lambda fields: self.side("RHS", fields),
             "RANGES": lambda fields: self.side("RANGES", fields),
             "BOUNDS": self.bound,
-            "ENDATA": lambda fields: self.expect(False, "nothing after ENDATA", fields),
+            "ENDATA": after.extend,
         }
         for draft.line, line in enumerate(source.split("\n"), 1):
             if stated := _SENSE_COMMENT.match(line):
                 self.state_sense([stated[1]])
-            if line.startswith("*") or not (words := line.split()):
+            line = self.without_comment(line, section)
+            if not (words := line.split()):
                 continue
             word, indented = words[0].upper(), line[0].isspace()
             if word in _UNSUPPORTED and (len(words) == 1 or not indented):
                 section = word
             elif word in sections and (len(words) == 1 or (word in _WITH_VALUE and not (indented and self.kinds))):
+                if section == "ENDATA" and word in ("NAME", "ENDATA"):
+                    after += words * (word == "NAME")
+                    continue
+                self.expect(section != "ENDATA", "nothing after ENDATA", words)
                 section = word
-                if len(words) > 1 and word != "NAME":
+                # Gurobi's number after LAZYCONS says only how eagerly it adds these rows.
+                if len(words) > 1 and word not in ("NAME", "LAZYCONS"):
                     sections[word](words[1:])
             elif section in _UNSUPPORTED:
                 raise draft.unsupported(_UNSUPPORTED[section])
             else:
                 sections[section or "NAME"](self.split(line.rstrip()))
-        draft.ended, draft.sense = section == "ENDATA", self.sense or "min"
+        if section != "ENDATA":
+            draft.cut_short()
+        draft.after_the_end(" ".join(after))
+        draft.sense = self.sense or "min"
         self.finish()
         return draft
+
+    def without_comment(self, line: str, section: str) -> str:
+        """A word that begins with $ opens a comment, unless it is a name."""
+        if line.startswith("*"):
+            return ""
+        for k, word in enumerate(re.finditer(r"\S+", line) if "$" in line else ()):
+            if not word[0].startswith("$") or word[0] in self.kinds or word[0] in self.draft.columns:
+                continue
+            names_a_row = k == 1 and line.split()[0].upper() in ("N", "L", "G", "E", "OBJNAME")
+            names_a_column_or_set = word[0] != "$" and k <= (section == "BOUNDS")
+            if not (names_a_row or names_a_column_or_set):
+                return line[: word.start()]
+        return line
 
     def expect(self, met: bool, wanted: str, fields: list[str]) -> None:
         if not met:
@@ -109,7 +137,8 @@ class _Reader:
 
     def row(self, fields: list[str]) -> None:
         kind = fields[0].upper()
-        # Gurobi writes several objectives as N rows with four numbers each.
+        if kind == "N" and len(fields) == 6:
+            raise self.draft.fault("There are several objectives. Write one, as their weighted sum.")
         self.expect(len(fields) == 2 and kind in ("N", "L", "G", "E"), "N, L, G or E and a row's name", fields)
         self.draft.add_row(fields[1], Row())
         self.kinds[fields[1]] = kind
@@ -167,9 +196,20 @@ class _Reader:
         if rest[-1] not in self.draft.columns:
             raise self.draft.fault(f"The column {rest[-1]!r} is not under COLUMNS. Add it there, or correct the name.")
         self.draft.columns[rest[-1]].integer |= kind in ("LI", "UI", "BV")
-        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind)
-        upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind)
-        self.draft.bound(rest[-1], lower, upper)
+        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
+        upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
+        if kind == "BV":
+            self.binary(rest[-1])
+        elif rest[-1] not in self.binaries:
+            self.draft.bound(rest[-1], lower, upper)
+        elif lower not in (None, 0) or upper not in (None, 1):
+            self.overruled.append(f"{kind} {rest[-1]} in line {self.draft.line}")
+
+    def binary(self, name: str) -> None:
+        """Gurobi writes a fixed binary as FX and then BV."""
+        column = self.draft.columns[name]
+        self.draft.bound(name, column.lower if column.lower == 1 else 0.0, column.upper if column.upper == 0 else 1.0)
+        self.binaries.add(name)
 
     def finish(self) -> None:
         draft = self.draft
@@ -189,6 +229,7 @@ class _Reader:
                 row.lower, row.upper = -math.inf if width is None else rhs - abs(width), rhs
             else:
                 row.lower, row.upper = rhs, math.inf if width is None else rhs + abs(width)
+        draft.notice("A bound after BV is ignored, as in Gurobi and HiGHS. To apply it, put it first", self.overruled)
         bare = [name for name, c in draft.columns.items() if c.integer and c.lower is None and c.upper is None]
         draft.notice("These integer columns have no bounds, so by the format's convention they are 0 or 1", bare)
         for name in bare:

@@ -35,8 +35,9 @@ def faithful(name: str) -> str:
 @lru_cache(maxsize=1 << 16)
 def variable_of(name: str) -> str:
     """make[A] and an LP file's make(A) belong to make, and plant[1].make[A] to plant.make."""
-    shorter = _INNERMOST_INDEX.sub("", name)
-    return name if shorter == name else variable_of(shorter)
+    while (shorter := _INNERMOST_INDEX.sub("", name)) != name:
+        name = shorter
+    return name
 
 
 def index_of(text: str) -> Any:
