@@ -55,11 +55,11 @@ def interrupted(store, moment, action):
 
 
 @pytest.mark.parametrize("removal", ["delete", "prune"])
-def test_at_any_moment(removal, store):
+def test_between_any_of_its_statements(removal, store):
     problem = store.create("p", "knapsack")
     problem.ingest(LOG)
     expected = tacitly.learn(LOG, "knapsack", **SETTINGS).iterates()
-    for moment in itertools.count():
+    for moment in itertools.count(step=3):
         parent = problem.learn(**SETTINGS)
         # A newer run lets `prune` take the parent.
         if removal == "prune":

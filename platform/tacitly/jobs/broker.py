@@ -102,10 +102,10 @@ def application(database: Database) -> Any:
 
 
 def wake(database: Database, workers: int = 1) -> None:
-    """With no worker to wake, it only tries the connection."""
+    """With no worker to wake, it only tries to connect. That takes a new connection, since a kept one would pass unasked."""
     app = application(database)
     try:
-        with app.pool.acquire(block=True) as connection:
+        with app.pool.acquire(block=True) if workers else app.connection_for_write() as connection:
             connection.ensure_connection(max_retries=0)
             for _ in range(min(workers, 16)):
                 app.send_task(WORK, expires=_STALE_SECONDS, connection=connection)
