@@ -10,7 +10,7 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision, Json, Params
-from tacitly.errors import InputError, RuleBroken
+from tacitly.errors import InputError, RuleBroken, shortened
 from tacitly.families import shapes
 from tacitly.families.case import Amounts, Case, LinearCase
 from tacitly.families.context import ContextCase
@@ -279,7 +279,7 @@ class Family(ABC):
         """Bring a decision into its stored form, in place."""
         progress.step_done()
         if not isinstance(decision.params, dict):
-            raise InputError(f"The parameters are {str(decision.params)[:60]!r}. Give an object.")
+            raise InputError(f"The parameters are {shortened(str(decision.params))!r}. Give an object.")
         context = self.context_of(decision.params)
         decision.params, decision.chosen = self.shape(decision.params, decision.chosen)
         if context and not context.keys() <= decision.params.keys():
