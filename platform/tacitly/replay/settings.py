@@ -11,6 +11,7 @@ from tacitly.learners import checked_options, learner_names
 from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import OWN_SOLVERS, Solver
 from tacitly.replay.knowledge import check_syntax
+from tacitly.spelling import plainly_spaced
 
 
 class Settings(BaseModel):
@@ -84,4 +85,4 @@ class Settings(BaseModel):
 
     def covers(self, expert: str | None, time: datetime | None) -> bool:
         timely = (not self.since or (time and time >= self.since)) and (not self.until or (time and time < self.until))
-        return bool(timely) and self.expert in (None, expert)
+        return bool(timely) and (self.expert is None or expert in (self.expert, plainly_spaced(self.expert)))
