@@ -139,3 +139,21 @@ def test_a_single_feature_is_learned_with_its_sign(name, sign):
 def test_a_number_that_would_overflow_is_named(options):
     with pytest.raises(InputError, match=r"1e[-+]\d+.* too (extreme|large) to compute with"):
         tacitly.learn(ROOT / "examples/purchases.csv", "knapsack", **options)
+
+
+NEW_SUPPLIER = """
+import pyomo.environ as pyo
+def build(p):
+    m = pyo.ConcreteModel()
+    m.take = pyo.Var(list(p["price"]), domain=pyo.Binary)
+    m.one = pyo.Constraint(expr=sum(m.take.values()) == 1)
+    m.cost = pyo.Objective(expr=sum(price * m.take[name] for name, price in p["price"].items()))
+    return m
+"""
+
+
+@pytest.mark.parametrize(("price", "expected"), [(90, "take[a]"), (0.1, "take[new]")])
+def test_a_variable_that_the_log_never_saw_keeps_its_price(price, expected, write):
+    log = [Decision(str(t), {"price": {"a": 2, "b": 3}}, {"take[a]": 1}) for t in range(6)]
+    result = tacitly.learn(log, "model", model=write("m.py", NEW_SUPPLIER))
+    assert result.recommend(Decision("n", {"price": {"a": 2, "b": 3, "new": price}}))[0]["chosen"] == {expected: 1}

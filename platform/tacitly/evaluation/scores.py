@@ -56,8 +56,7 @@ def _of_one(scaled: ScaledCase, policies: list[Vector], known: Truth) -> Vector:
     """Policies by SCORES."""
     rows, true = [], known.of(scaled)
     for weights in policies:
-        grown = len(scaled.space.names) > len(weights)
-        outcome = scaled.ask(scaled.space.prior().padded(weights) if grown else weights)
+        outcome = scaled.ask(scaled.padded(weights))
         loss = np.nan if true is None else scaled.solution_error(outcome, true)
         rows.append((outcome.match, outcome.overlap, outcome.error, loss))
     return np.array(rows, float)

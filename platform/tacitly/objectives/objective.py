@@ -136,7 +136,7 @@ class Objective:
 
     def _scaled(self, decision: Decision) -> tuple[ScaledCase, Vector]:
         scaled = ScaledCase(self.family, decision, self.solver, self.space)
-        return scaled, self.vector if scaled.space is self.space else scaled.space.prior().padded(self.vector)
+        return scaled, scaled.padded(self.vector)
 
     def recommend(self, decisions: Iterable[Decision]) -> list[Recommendation]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
@@ -160,7 +160,8 @@ class Objective:
             results.append(Recommendation(decision.id, scaled.case.describe(answer)))
         if unseen:
             self.notices.append(
-                f"Never seen in the log: {listing(unseen)}. Each gets an average weight, or zero if its sign is unknown."
+                f"Never seen in the log: {listing(unseen)}. Each gets its price in the model if it has one, else an "
+                "average weight, or zero if its sign is unknown."
             )
         for name in list(unseen)[:5]:
             if close := [known for known in self.space.names if known.casefold() == name.casefold()]:

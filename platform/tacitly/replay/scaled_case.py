@@ -110,6 +110,16 @@ class ScaledCase:
         vector[slice(len(own)) if self.at is None else self.at] = own
         return vector
 
+    def padded(self, weights: Vector) -> Vector:
+        """Fixed weights, with one for each feature that is new to them. A model's variable keeps its own price."""
+        space, known = self.space, len(weights)
+        if known == len(space.names):
+            return weights
+        longer = space.prior().padded(weights)
+        priced = [j for j in range(known, len(longer)) if space.names[j] in self.case.prices]
+        longer[priced] = space.start[priced] * np.abs(weights).sum() / (np.abs(space.start[:known]).sum() or 1.0)
+        return longer
+
     def best(self, weights: Vector) -> Answer:
         self.calls += 1
         progress.step_done()
