@@ -1,6 +1,7 @@
 """PyVRP and the exact model, against each other and against every plan."""
 
 import math
+from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
@@ -96,3 +97,81 @@ def test_expected_arcs_enter_and_leave_each_place_as_often_as_the_planner():
     assert arcs.sum(axis=0) == pytest.approx(visits, abs=1e-4) and arcs.sum(axis=1) == pytest.approx(visits)
     odds = arcs[0, 1] * arcs[2, 3] / (arcs[0, 3] * arcs[2, 1])
     assert np.log(odds) == pytest.approx(profits[0, 1] + profits[2, 3] - profits[0, 3] - profits[2, 1])
+
+
+def tight_day(seed, stops):
+    """A day with its distances and one feasible plan, which fills a vehicle exactly and meets some windows at their end."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 20, (stops + 1, 2))
+    distances = np.linalg.norm(points[:, None] - points, axis=2).round(2)
+    plan = [part.tolist() for part in np.array_split(rng.permutation(stops) + 1, rng.integers(2, 4))]
+    demand = np.append(0.0, rng.integers(500, 1800, stops))
+    earliest, latest = np.full(stops + 1, 480.0), np.full(stops + 1, 1080.0)
+    for round in plan:
+        clock = 475.0
+        for a, b in zip([0, *round], round, strict=False):
+            clock += 5 + distances[a, b]
+            earliest[b], latest[b] = clock - rng.integers(0, 40), clock + rng.choice([0, 10, 40])
+    timing = Timing(distances, earliest, latest, np.append(0.0, np.full(stops, 5.0))) if seed % 2 else None
+    capacity = max(demand[round].sum() for round in plan)
+    return Deliveries(demand, capacity, len(plan) + (seed % 3 == 0), timing=timing), distances, plan
+
+
+def restated(day, distances, plan):
+    """The same day in other words. `plan` is as good in each, and no plan is better than it was."""
+    unused = tuple(np.argwhere(day.arcs(plan) + np.eye(len(distances)) == 0)[3])
+    for far in (99999, 2147483647, 1e30):
+        costs = distances.copy()
+        costs[unused] = far
+        yield f"a pair at {far}", replace(day, timing=day.timing and replace(day.timing, travel=costs)), costs
+    apart = np.arange(len(distances)) == plan[0][0]
+    yield "a remote stop", day, distances + 2e9 * (apart[:, None] != apart)
+    for unit in (0.45359237, 1e-7 / 3, 1e9 / 7):
+        yield f"units of {unit}", replace(day, demand=day.demand * unit, capacity=day.capacity * unit), distances * unit
+    if timing := day.timing:
+        for name, changed in {
+            "a late closing time": replace(timing, latest=np.append(1e18, timing.latest[1:])),
+            "minutes since 1970": replace(timing, earliest=timing.earliest + 29e6, latest=timing.latest + 29e6),
+            "hours": Timing(*(part / 60 for part in vars(timing).values())),
+        }.items():
+            yield name, replace(day, timing=changed), distances
+
+
+def plan_of(day, costs, solver):
+    return day.rounds(Dispatcher(day, Solver(solver)).maximise(-costs.ravel()).x.reshape(costs.shape))
+
+
+@pytest.mark.parametrize(("seed", "solver"), [*((seed, "auto") for seed in range(12)), (1, "highs"), (2, "cbc")])
+def test_a_restated_day_gets_a_plan_as_good_as_the_best_of_all(seed, solver):
+    day, distances, _ = tight_day(seed, 5)
+    best = min(
+        (plan for plan in every_plan(5) if judged(day, distances, plan)), key=lambda p: judged(day, distances, p)
+    )
+    for name, other, costs in restated(day, distances, best):
+        found = judged(day, distances, plan_of(other, costs, solver))
+        assert found == pytest.approx((0, False, judged(day, distances, best)[2]), rel=1e-4), name
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_the_search_is_as_good_as_the_exact_solver_on_a_restated_day(seed):
+    day, distances, _ = tight_day(seed, 8)
+    best = plan_of(day, distances, "highs")
+    for name, other, costs in restated(day, distances, best):
+        found = judged(day, distances, plan_of(other, costs, "auto"))
+        assert found == pytest.approx(judged(day, distances, best), rel=1e-4), name
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_larger_feasible_day_comes_back_neither_overloaded_nor_late(seed):
+    day, distances, plan = tight_day(seed, 20)
+    for name, other, costs in restated(day, distances, plan):
+        assert judged(day, distances, plan_of(other, costs, "auto"))[:2] == (0, False), name
+
+
+@pytest.mark.parametrize("excess", [1, 0.01, 1e-4])
+def test_no_overload_or_delay_is_too_small_to_be_avoided(excess):
+    distances = np.array([[0, 50, 50], [50, 0, 1], [50, 1, 0.0]])
+    heavy = Deliveries(np.array([0, 1750 + excess, 1750]), 3500, 2)
+    timing = Timing(distances, np.zeros(3), np.array([900, 51 - excess, 51 - excess]), np.zeros(3))
+    for day in (heavy, Deliveries(np.zeros(3), 1, 2, timing=timing)):
+        assert answer(day, distances, "auto") == (0, False, 200)

@@ -12,10 +12,13 @@ from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.milp import MilpOracle
 from tacitly.vectors import Vector
 
+_SIZE = 1e3
+"""Of a vehicle's load and of the day. Solvers' tolerances are absolute, and suit such numbers."""
+
 
 def solve(day: Deliveries, costs: Vector, solver: Solver) -> Solution:
     """The least overload, then the least lateness, then the least cost. The solution is a flat matrix of arcs."""
-    program, arcs = Compiler(_model(day)).program(), costs.size
+    program, arcs = Compiler(_model(day.rescaled(_SIZE))).program(), costs.size
     for column in (arcs, arcs + 1):
         if program.upper[column]:
             least = MilpOracle(program, solver).maximise(-np.eye(1, column + 1, column)[0]).x[column]
