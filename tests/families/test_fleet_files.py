@@ -185,7 +185,7 @@ def test_a_bad_day_gets_one_message_and_nothing_is_stored(fleet, row, message):
         ({"distances": ONE_WAY, "depot": "d", "features": "toll"}, "A matrix has no column 'toll'"),
         ({"distances": ARCS, "depot": "d", "rule": "load >= 3"}, "none that a fleet takes"),
         ({"distances": ARCS, "depot": "d", "personal": True}, "name their column in --context"),
-        ({"instance": io.StringIO(VRPLIB.replace("4 4\n", ""))}, "Give a VRPLIB or Solomon instance"),
+        ({"instance": io.StringIO(VRPLIB.replace("4 4\n", ""))}, "DEMAND_SECTION has 6 numbers, and 4 nodes need 8"),
     ],
 )
 def test_a_bad_definition_is_refused(store, options, message):
@@ -218,7 +218,7 @@ def test_a_limit_that_a_case_lacks_or_misnames_is_pointed_out(fleet, cli, write)
     unread, unlimited = sorted(
         cli(["recommend", "fleet", write("a.csv", "decision,stop,demand,Room\nx,a,3,4\n")])["notices"]
     )
-    assert unread.startswith("Not read: 'Room'.") and "no `capacity`" in unlimited
+    assert unread.startswith("Not read in a.csv: 'Room'.") and "no `capacity`" in unlimited
     assert cli(["recommend", "fleet", write("log.csv", LOG)])["notices"] == []
 
 

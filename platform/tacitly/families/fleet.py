@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,9 +14,9 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families.base import Checking, Family
 from tacitly.families.fleets.limits import limits_of
-from tacitly.families.fleets.rows import OF_THE_DAY, VisitRows, visit_rows
+from tacitly.families.fleets.rows import OF_THE_DAY, VisitRows, shifts, visit_rows
 from tacitly.families.fleets.shape import shaped
-from tacitly.families.fleets.territory import TIMES, Territory
+from tacitly.families.fleets.territory import TIMES, TO, Territory
 from tacitly.families.habits import Habit
 from tacitly.families.layout import Header, Layout
 from tacitly.families.spec import Spec
@@ -66,18 +67,25 @@ class FleetFamily(Family):
             raise InputError(
                 f"The rule {limits['stops'].text!r} leaves no plan for {len(facts) - 1} stops in {rounds} rounds. Raise it."
             )
+        ways = self.territory.ways(facts)
         return Deliveries(
             demand,
             capacity=ruled.get("load", stated.get("capacity", math.inf)),
             most_rounds=rounds,
             least_rounds=rounds if "rounds" in limits and limits["rounds"].exact else 1,
             most_stops=stops,
-            timing=self.territory.timing(facts, self.territory.ways(facts)),
+            timing=self.territory.timing(facts, ways),
+            closed=ways.avoided if ways.avoided.any() else None,
         )
 
     def planned(self, decision: Decision) -> list[list[int]]:
         place = {stop: k for k, stop in enumerate(decision.params["stops"], 1)}
         return [[place[stop] for stop in round] for round in decision.chosen or ()]
+
+    def shifts(self, decision: Decision) -> list[list[int]]:
+        """Each vehicle's calls, with a 0 where it reloads."""
+        place = {stop: k for k, stop in enumerate([self.territory.depot, *decision.params["stops"]])}
+        return [[place[stop] for stop in calls] for calls in shifts(self.territory.depot, decision)]
 
     def prepare(self, decision: Decision, solver: Solver) -> "Day":
         from tacitly.families.fleets.day import DISTANCE, Day, Places
@@ -86,8 +94,8 @@ class FleetFamily(Family):
         places = Places(
             list(facts), [own.get("zone") for own in facts.values()], [f"{k}={v}" for k, v in context.items()]
         )
-        ways = self.territory.ways(facts)
-        ways = {name: ways[name] for name in (DISTANCE, *self.columns)}
+        columns = self.territory.ways(facts).columns
+        ways = {name: columns[name] for name in (DISTANCE, *self.columns)}
         day = Day(places, self.deliveries(decision.params), ways, self.planned(decision), solver)
         day.excused = bool(decision.flag)
         return day
@@ -113,19 +121,32 @@ class FleetFamily(Family):
             message = (
                 f"The number of rounds is {len(rounds)}, and that of vehicles {day.most_rounds}. Correct one of them."
             )
+            if len(rounds) > day.most_rounds:
+                message += f" If vehicles reload, allow for it with --rule 'rounds <= vehicles + {off}'."
             yield "number of vehicles", off, RuleBroken(message)
         if (longest := max(map(len, rounds))) > day.most_stops:
             message = (
                 f"A round has {longest} stops, and the rule allows {day.most_stops:g}. Correct the plan or the rule."
             )
             yield "stops in a round", longest - day.most_stops, RuleBroken(message)
-        if day.timing and (delays := [(by, at) for round in rounds for at, by in day.timing.delays(round)]):
+        if closed := self._closed_ways(decision) if day.closed_ways(rounds) else []:
+            message = f"A round takes the closed way {closed[0]}. Correct the order or the distances."
+            yield "closed ways", len(closed), RuleBroken(message)
+        timing = day.timing
+        if timing and (delays := [(by, at) for calls in self.shifts(decision) for at, by in timing.delays(calls)]):
             delay, place = max(delays)
             where = repr(names[place - 1]) if place else "the depot"
             message = (
                 f"A round is {delay:g} minutes late at {where}. Correct the window, the order or the travel times."
             )
             yield "time windows", delay, RuleBroken(message)
+
+    def _closed_ways(self, decision: Decision) -> list[str]:
+        """Those that the plan takes, and that the distances state to be closed."""
+        facts = self.territory.facts(decision.params)
+        names, closed = list(facts), self.territory.ways(facts).closed
+        ways = (way for round in self.planned(decision) for way in pairwise([0, *round, 0]))
+        return [names[a] + TO + names[b] for a, b in ways if closed[a, b]]
 
     def check(self, decision: Decision, checking: Checking) -> None:
         for *_, error in self._breaches(decision, checking.tolerance):
@@ -146,6 +167,11 @@ class FleetFamily(Family):
             yield "Some days have demands but no `capacity`, so a vehicle holds any load. If it does not, give one."
         if "duration" not in self.territory.tables and day.timing:
             yield "For the time windows, a unit of distance takes a minute. Else give the distances a `duration` column."
+        facts = self.territory.facts(decision.params)
+        if day.timing and (day.timing.latest != [own.get("latest", math.inf) for own in facts.values()]).any():
+            yield "Some days' windows are read as running past midnight. If they do not, write them with their dates."
+        if day.closed is not None and (day.closed & ~self.territory.ways(facts).closed).any():
+            yield "Some ways have a number so far above all others that plans avoid them, as they do closed ways."
 
     def named_params(self, params: Params) -> Params:
         return {

@@ -15,6 +15,7 @@ from tacitly.decision import Json
 from tacitly.errors import counted, listing
 from tacitly.families.case import Answer, Case, LinearCase, Summed, Traits
 from tacitly.families.columns import typical
+from tacitly.families.fleets.extremes import without_remoteness
 from tacitly.families.fleets.territory import TO
 from tacitly.oracles.base import Solver
 from tacitly.oracles.deliveries import Deliveries, Rounds
@@ -51,11 +52,12 @@ class Day(LinearCase):
         self.oracle, self.chosen = Dispatcher(deliveries, solver), deliveries.arcs(planned).ravel()
         leaving = np.zeros_like(self.distances)
         leaving[0] = 1.0
-        rows = {DISTANCE: self.distances, VEHICLES: leaving} | ways
+        lengths = without_remoteness(self.distances)
+        rows = {DISTANCE: lengths, VEHICLES: leaving} | ways | {DISTANCE: lengths}
         values = np.array([row.ravel() for row in rows.values()])
         self.features, self.matrix, self.sizes = tuple(rows), sparse.csr_array(values), typical(values)
         # What matters to a planner is the difference between the near stops.
-        self.sizes[0] = np.sort(self.distances)[:, 1 : _NEIGHBOURS + 1].mean()
+        self.sizes[0] = np.sort(lengths)[:, 1 : _NEIGHBOURS + 1].mean()
         self.known: Collection[str] = ()
 
     def with_habits(self, known: Collection[str]) -> "Day":
@@ -122,7 +124,7 @@ class Day(LinearCase):
     def _rounds(self, answer: Answer) -> Rounds:
         if (answer.solution == self.chosen).all():
             return self.planned
-        return self.deliveries.rounds(answer.solution.reshape(self.distances.shape))
+        return self.deliveries.rounds(answer.solution)
 
     def describe(self, answer: Answer) -> Json:
         return sorted([self.places.names[place] for place in round] for round in self._rounds(answer))
@@ -131,12 +133,14 @@ class Day(LinearCase):
         day, rounds, names = self.deliveries, self._rounds(answer), self.places.names
         if overload := day.overloads(rounds).sum():
             room = day.most_rounds * day.capacity
-            cause = "the demand does not pack into the vehicles"
+            cause = "no way was found to pack the demand into the vehicles"
             if day.demand.sum() > room:
                 cause = f"the demand of {day.demand.sum():g} exceeds the fleet's capacity of {room:g}"
             yield f"{cause}. The plan has the least overload that was found: {overload:g} in all."
         if day.timing and (late := [names[place] for round in rounds for place, _ in day.timing.delays(round)]):
             yield f"no plan was found that keeps all time windows. This one is late at {listing(late)}."
+        if closed := [names[a] + TO + names[b] for a, b in day.closed_ways(rounds)]:
+            yield f"no plan within the limits was found that avoids all closed ways. This one takes {listing(closed)}."
         if new := self._new_stops():
             zoned = sum(new.values())
             by = "the habits of the zone" if zoned == len(new) else "zone or distance" if zoned else "distance"
@@ -145,6 +149,8 @@ class Day(LinearCase):
     def _expected(self, profits: Vector) -> tuple[Vector, Vector]:
         """The planner's arcs and the expected ones, as matrices."""
         driven, allowed = self.chosen.reshape(self.distances.shape), ~np.eye(len(self.distances), dtype=bool)
+        if self.deliveries.closed is not None:
+            allowed &= ~self.deliveries.closed
         if timing := self.deliveries.timing:
             allowed &= (timing.earliest + timing.service)[:, None] + timing.travel <= timing.latest
         values = self.by_element(profits).reshape(driven.shape)

@@ -20,12 +20,17 @@ class Limit:
     exact: bool
 
     def value(self, numbers: dict[str, float]) -> float:
-        for name in self.factors.keys() - numbers.keys() - {""}:
-            raise InputError(f"The rule {self.text!r} needs `{name}`, which this day lacks. Give it, or drop the rule.")
+        if lacking := sorted(self.factors.keys() - numbers.keys() - {""}):
+            raise InputError(
+                f"The rule {self.text!r} needs `{lacking[0]}`, which this day lacks. Give it, or drop the rule."
+            )
         value = sum(factor * numbers.get(name, 1.0) for name, factor in self.factors.items())
+        if math.isnan(value):
+            raise InputError(f"The rule {self.text!r} has numbers too large to compute with. Make them smaller.")
         if value <= 0 or (self.quantity != "load" and value < 1):
             raise InputError(f"The rule {self.text!r} leaves no plan: its limit is {value:g} here. Raise it.")
-        return value if self.quantity == "load" else math.floor(value + 1e-9)
+        # No day comes near this count, and infinity is no whole number.
+        return value if self.quantity == "load" else math.floor(min(value, 1e15) + 1e-9)
 
 
 @lru_cache(maxsize=64)

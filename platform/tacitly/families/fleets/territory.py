@@ -1,24 +1,42 @@
 """A fleet's fixed data: its depot, its stops, and the ways between them."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from tacitly.decision import Params
 from tacitly.errors import InputError
+from tacitly.families.fleets.clock import overnight
+from tacitly.families.fleets.extremes import far_ways, largest_ordinary
 from tacitly.families.spec import Spec
-from tacitly.oracles.deliveries import Timing
+from tacitly.oracles.deliveries import PUNCTUAL, Timing, shortest_from_depot
 from tacitly.vectors import Vector
 
 TO = " → "
 """Joins the two ends in the name of a habit."""
-TIMES = ("earliest", "latest", "service")
+WINDOW = ("earliest", "latest")
+TIMES = (*WINDOW, "service")
+CLOSED = -1.0
+"""The stored distance of a closed way, since JSON has no infinity."""
 _EARTH_KM = 6371.0
+
+
+@dataclass(frozen=True)
+class Ways:
+    """Matrices over one day's places."""
+
+    columns: dict[str, Vector]
+    """The distance, and the user's columns. A way that plans avoid has the largest value of the others."""
+    minutes: Vector
+    closed: np.ndarray
+    avoided: np.ndarray
+    """The closed ways, and those with a number so extreme that it can only mean the same."""
 
 
 def _minutes(value: float) -> str:
     """The log may have given it as a clock time."""
-    return f"{value:g} ({value // 60:.0f}:{int(value % 60):02})" if 60 <= value < math.inf else f"{value:g}"
+    return f"{value:g} ({value // 60 % 24:.0f}:{int(value % 60):02})" if 60 <= value < 2880 else f"{value:.10g}"
 
 
 class Territory:
@@ -31,6 +49,7 @@ class Territory:
         tables = {"distance": spec.get("distances"), "duration": spec.get("durations"), **spec.get("columns", {})}
         size = len(self.position)
         self.tables = {name: np.array(values, float).reshape(size, size) for name, values in tables.items() if values}
+        self.largest = {name: largest_ordinary(self.tables[name]) for name in spec.get("columns", {})}
 
     def facts(self, params: Params) -> dict[str, Params]:
         """Of the depot, and then of each stop. What the day does not say is as in the definition."""
@@ -41,8 +60,19 @@ class Territory:
         x, y = self.axes
         return [[own[x], own[y]] if x in own else self.coordinates.get(place) for place, own in facts.items()]
 
-    def ways(self, facts: dict[str, Params]) -> dict[str, Vector]:
-        """The distances between these places, and each further column of the table."""
+    def ways(self, facts: dict[str, Params]) -> Ways:
+        columns = self._tables(facts)
+        closed = columns["distance"] == CLOSED
+        minutes = columns.pop("duration", columns["distance"])
+        avoided = far_ways(np.where(closed, np.inf, columns["distance"])) if self.position else closed
+        for name, largest in self.largest.items():
+            avoided |= columns[name] > largest
+        if avoided.any():
+            columns = {name: np.where(avoided, own[~avoided].max(), own) for name, own in columns.items()}
+            minutes = np.where(closed, minutes[~avoided].max(), minutes)
+        return Ways(columns, minutes, closed, avoided)
+
+    def _tables(self, facts: dict[str, Params]) -> dict[str, Vector]:
         places = list(facts)
         if not self.position:
             return {"distance": self._straight(places, self.points(facts))}
@@ -72,29 +102,15 @@ class Territory:
         chord = np.sin((y[:, None] - y) / 2) ** 2 + np.outer(np.cos(y), np.cos(y)) * np.sin((x[:, None] - x) / 2) ** 2
         return 2 * _EARTH_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0)))
 
-    def timing(self, facts: dict[str, Params], ways: dict[str, Vector]) -> Timing | None:
+    def timing(self, facts: dict[str, Params], ways: Ways) -> Timing | None:
         """None if nothing can be late."""
         if not any("latest" in own for own in facts.values()):
             return None
-        earliest, latest, service = (
-            np.array([own.get(name, absent) for own in facts.values()])
-            for name, absent in zip(TIMES, (0.0, math.inf, 0.0), strict=True)
-        )
-        timing = Timing(ways.get("duration", ways["distance"]), earliest, latest, service)
-        for k, place in enumerate(facts):
-            window = f"The window of {place!r} is impossible: it closes at {_minutes(latest[k])}"
-            if latest[k] < earliest[k]:
-                raise InputError(f"{window}, before it opens at {_minutes(earliest[k])}. Correct one of them.")
-            for late, delay in timing.delays([k]) if k else ():
-                if late:
-                    raise InputError(
-                        f"{window}, and no vehicle can be there before {_minutes(latest[k] + delay)}. "
-                        "Correct the window or the travel times."
-                    )
-                raise InputError(
-                    f"The window of {place!r} is impossible: no vehicle can serve it and be back by {_minutes(latest[0])}, "
-                    "when the depot closes. Correct the windows or the travel times."
-                )
+        opens, closes, service = (np.array([own.get(name, math.nan) for own in facts.values()]) for name in TIMES)
+        earliest, latest = overnight(opens, closes)
+        latest = np.where(np.isnan(latest), math.inf, latest)
+        timing = Timing(ways.minutes, np.nan_to_num(earliest), latest, np.nan_to_num(service))
+        _check_windows(list(facts), timing)
         return timing
 
     def layout(self, params: Params) -> dict[str, list[float]]:
@@ -104,9 +120,33 @@ class Territory:
             flat = np.array(points, float)
             flat[:, 0] *= math.cos(math.radians(flat[0, 1])) if self.axes[0] == "lon" else 1.0
             return dict(zip(facts, flat.tolist(), strict=True))
-        distances = self.ways(facts)["distance"]
+        distances = self.ways(facts).columns["distance"]
         centring = np.eye(len(facts)) - 1 / len(facts)
         # By the distances' square roots, or a few far stops would squeeze a town's into one dot.
         spreads, axes = np.linalg.eigh(centring @ (distances + distances.T) @ centring / -4)
         flat = axes[:, [-1, -2]] * np.sqrt(np.maximum(spreads[[-1, -2]], 0.0))
         return dict(zip(facts, flat.tolist(), strict=True))
+
+
+def _check_windows(places: list[str], timing: Timing) -> None:
+    """The quickest way to a stop, or home from it, may lead past others."""
+    earliest, latest, legs = timing.earliest, timing.latest, timing.service[:, None] + timing.travel
+    there = np.maximum(earliest[0] + shortest_from_depot(legs), earliest)
+    home = there + shortest_from_depot(legs.T)
+    for k, place in enumerate(places):
+        window = f"The window of {place!r} is impossible"
+        if latest[k] < earliest[k]:
+            raise InputError(
+                f"{window}: it closes at {_minutes(latest[k])}, before it opens at {_minutes(earliest[k])}. "
+                "Correct one of them."
+            )
+        if there[k] > latest[k] + PUNCTUAL:
+            raise InputError(
+                f"{window}: it closes at {_minutes(latest[k])}, and no vehicle can be there before {_minutes(there[k])}. "
+                "Correct the window or the travel times."
+            )
+        if home[k] > latest[0] + PUNCTUAL:
+            raise InputError(
+                f"{window}: no vehicle can serve it and be back by {_minutes(latest[0])}, when the depot closes. "
+                "Correct the windows or the travel times."
+            )

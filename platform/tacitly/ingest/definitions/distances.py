@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
 
 from tacitly.errors import InputError, counted
+from tacitly.families.fleets.territory import CLOSED
 from tacitly.families.layout import Layout
 from tacitly.families.spec import Spec
 from tacitly.ingest.files.frames import is_frame
@@ -21,6 +22,7 @@ from tacitly.vectors import Vector
 
 ROLES = ("from", "to", "cost", "duration")
 MOST_PLACES = 3000
+_CLOSED = {"closed", "inf", "+inf", "infinity", "∞"}
 
 
 def read_distances(given: Any, reading: Reading, features: list[str]) -> Spec:
@@ -29,7 +31,8 @@ def read_distances(given: Any, reading: Reading, features: list[str]) -> Spec:
             return Layout(lambda rows: ({}, None), numeric=range(first, _width(header)))
         header.need("from", "A matrix must have a row and a column for each stop, and no other."), header.need("to")
         numeric = [header.need("cost"), header.find("duration"), *map(header.need, features)]
-        return Layout(lambda rows: ({}, None), numeric=numeric)
+        advice = "Name travel times with --map duration=COLUMN, and further costs with --features."
+        return Layout(lambda rows: ({}, None), numeric=numeric, advice=advice)
 
     if is_frame(given) and sorted(map(str, given.index)) == sorted(map(str, given.columns)):
         given = given.rename_axis("stop").reset_index()
@@ -52,6 +55,8 @@ def read_distances(given: Any, reading: Reading, features: list[str]) -> Spec:
 
 
 def as_spec(places: list[str], tables: dict[str, Vector], features: Sequence[str] = ()) -> Spec:
+    closed = np.any([np.isinf(table) for table in tables.values()], axis=0)
+    tables = {name: np.where(closed, CLOSED if name == "cost" else 0.0, table) for name, table in tables.items()}
     lists: dict[str, Any] = {
         name: [None if math.isnan(v) else v for v in table.ravel().tolist()] for name, table in tables.items()
     }
@@ -96,8 +101,7 @@ def _from_matrix(spool: Spool) -> tuple[list[str], dict[str, Vector]]:
         raise InputError(
             f"{header.table.name}: the stop {place!r} must head one row and one column. Correct the matrix."
         )
-    # A diagonal is often left empty.
-    table = np.vstack([np.array([_lengths(part, at, np.nan) for at in columns]).T for part in rows])
+    table = np.vstack([np.array([_matrix_column(part, at) for at in columns]).T for part in rows])
     return places, {"cost": table[[named.index(place) for place in places]]}
 
 
@@ -106,7 +110,10 @@ def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vec
     parts = []
     for rows in spool.batches():
         ends = [[position.setdefault(place, len(position)) for place in rows.texts(at[end])] for end in ("from", "to")]
-        values = [_lengths(rows, at[name]) if name in ROLES else rows.amounts(at[name]) for name in names]
+        # The other cells of a closed way may say anything.
+        is_open = ~np.any([_closed(rows, at[name]) for name in names], axis=0)
+        values, own = np.full((len(names), len(is_open)), np.inf), rows.only(is_open.tolist())
+        values[:, is_open] = [_lengths(own, at[name]) if name in ROLES else own.amounts(at[name]) for name in names]
         parts.append(np.array([rows.lines, *ends, *values]))
     check_size(spool.header.table.name, len(position))
     lines, tails, heads, *columns = np.hstack(parts)
@@ -123,12 +130,28 @@ def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vec
     return places, tables
 
 
+def _closed(rows: Cells, column: int) -> np.ndarray:
+    return np.array([str(cell).strip().casefold() in _CLOSED for cell in rows.columns[column]], bool)
+
+
+def _matrix_column(rows: Cells, column: int) -> Vector:
+    """A diagonal is often left empty."""
+    is_open = ~_closed(rows, column)
+    cells = [tuple(compress(rows.columns[column], is_open))] * len(rows.columns)
+    values = np.full(len(is_open), np.inf)
+    values[is_open] = _lengths(Cells(rows.styles, list(compress(rows.lines, is_open)), cells), column, np.nan)
+    return values
+
+
 def _lengths(rows: Cells, column: int, blank: float | None = None) -> list[float]:
     is_time = column == rows.styles.header.claimed.get("duration")
+    if blank is None and "" in (texts := rows.texts(column, blank=True)):
+        name = rows.styles.header.names[column]
+        raise rows.fault(f"The column {name!r} is empty. Give a number, or `closed` for a closed way.", texts.index(""))
     values = rows.minutes(column, blank) if is_time else rows.numbers(column, blank)
     for k in np.flatnonzero(np.array(values) < 0)[:1]:
         name = rows.styles.header.names[column]
-        raise rows.fault(f"The column {name!r} has {values[k]:g}. Give a distance or time of 0 or more.", k)
+        raise rows.fault(f"The column {name!r} has {values[k]:g}. Give 0 or more, or `closed` for a closed way.", k)
     return values
 
 

@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from tacitly.decision import Params
-from tacitly.errors import InputError, unknown
-from tacitly.families import shapes
+from tacitly.errors import InputError, listing, unknown
 from tacitly.families.fleet import FleetFamily
 from tacitly.families.fleets.limits import limits_of
-from tacitly.families.fleets.rows import OF_THE_DAY, facts_in
+from tacitly.families.fleets.rows import facts_in
 from tacitly.families.fleets.territory import TIMES, Territory
 from tacitly.families.layout import Layout
 from tacitly.families.spec import Spec
 from tacitly.ingest.definitions import distances
-from tacitly.ingest.files.source import read_text
+from tacitly.ingest.definitions.vrplib import read_vrplib
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.tables.header import TableHeader
 from tacitly.ingest.tables.spool import spooled
@@ -37,14 +36,17 @@ def define(spec: Spec, reading: Reading, table: object, nodes: object, instance:
     if instance is not None or table is not None:
         spec.pop("durations", None), spec.pop("columns", None)
     if instance is not None:
-        spec |= _read_vrplib(instance, reading)
+        spec |= read_vrplib(instance, reading)
     if table is not None:
         spec |= distances.read_distances(table, _for_one_file(reading, (*distances.ROLES, *features)), features)
     for name in set(features) - spec.get("columns", {}).keys():
         raise InputError(f"The feature {name!r} must be a column of the distances. Give --distances FILE with it.")
     spec["columns"] = {name: spec["columns"][name] for name in features}
     if nodes is not None:
+        before = _facts_given(spec)
         spec |= _read_stops(nodes, _for_one_file(reading, ("node", *FleetFamily.roles)))
+        if lost := sorted(before - _facts_given(spec)):
+            reading.notice(f"The table of stops replaces all that was known of them, and has no {listing(lost)}.")
     if depot is not None:
         spec["depot"] = str(depot)
     _check_depot(spec, reading)
@@ -64,7 +66,11 @@ def _read_stops(given: object, reading: Reading) -> Spec:
             header.need("node")
         axes = next((pair for pair in _AXES if any(optional(axis) is not None for axis in pair)), ())
         optional("zone")
-        return Layout(lambda rows: ({}, None), numeric=[*map(header.need, axes), *map(optional, _FACTS)])
+        numeric = [*map(header.need, axes), *map(optional, _FACTS)]
+        advice = (
+            "A stop has one pair of coordinates, a zone, a demand, a window and a service time: name them with --map."
+        )
+        return Layout(lambda rows: ({}, None), numeric=numeric, advice=advice)
 
     stops: dict[str, Params] = {}
     with spooled(given, reading, attempt) as spool:
@@ -89,42 +95,8 @@ def _read_stops(given: object, reading: Reading) -> Spec:
     return {"stops": stops, "coordinates": coordinates, "geographic": axes not in ((), _AXES[0])}
 
 
-def _read_vrplib(given: object, reading: Reading) -> Spec:
-    """VRPLIB numbers its nodes from 1, and Solomon from 0."""
-    from vrplib.parse import parse_solomon, parse_vrplib
-
-    name, text = read_text(given, reading)
-    solomon = "CUST NO." in text
-    try:
-        found = (parse_solomon if solomon else parse_vrplib)(text)
-        table = np.array(found["edge_weight"], float)
-        size = len(table)
-        facts = {role: found[key] for role, key in (("demand", "demand"), ("service", "service_time")) if key in found}
-        facts |= zip(TIMES, np.array(found["time_window"]).T if "time_window" in found else (), strict=False)
-        columns = {role: np.broadcast_to(np.array(values, float), size).copy() for role, values in facts.items()}
-        points = np.array(found.get("node_coord", np.zeros((0, 2))), float)[:, :2].tolist()
-        [depot] = np.atleast_1d(found.get("depot", 0)).tolist()
-        if table.shape != (size, size) or size != found.get("dimension", size) or not 0 <= depot < size:
-            raise ValueError("its sections do not have DIMENSION nodes")
-        if not all((np.isfinite(values) & (values >= 0)).all() for values in (table, *columns.values())):
-            raise ValueError("a distance, demand or time is negative")
-    except (ValueError, RuntimeError, KeyError, IndexError, TypeError) as error:
-        raise InputError(
-            f"{name} cannot be read ({str(error).rstrip('.')}). Give a VRPLIB or Solomon instance with one depot."
-        ) from None
-    distances.check_size(name, size)
-    for key in sorted(found.keys() & {"backhaul", "distance", "prize", "release_time", "vehicles_max_duration"}):
-        reading.notice(f"The {key.upper()} of {name} is not used.")
-    if "service" in columns:
-        columns["service"][depot] = 0.0
-    places = [str(k + (not solomon)) for k in range(size)]
-    np.fill_diagonal(table, 0.0)
-    return distances.as_spec(places, {"cost": table}) | {
-        "depot": places[depot],
-        "coordinates": dict(zip(places, points, strict=False)),
-        "stops": {place: {role: float(own[k]) for role, own in columns.items()} for k, place in enumerate(places)},
-        "fleet": {key: shapes.number(found[key], f"The {key} in {name}", 1e-9) for key in OF_THE_DAY if key in found},
-    }
+def _facts_given(spec: Spec) -> set[str]:
+    return {name for own in spec.get("stops", {}).values() for name in own}
 
 
 def _for_one_file(reading: Reading, roles: tuple[str, ...]) -> Reading:
