@@ -14,7 +14,10 @@ from tacitly_ui.selection import ChosenRun, solving
 from tacitly_ui.widgets import chart, reporting
 
 _NEWEST = 20
-_SHORTEST = "The shortest plan may load a vehicle as fully as the planner did, so the difference is the habits' alone."
+_SHORTEST = (
+    "Where the planner passed a limit, such as the capacity, both other plans may pass it as far. "
+    "So the differences are the habits' alone."
+)
 
 
 def _legs(family: FleetFamily, day: Decision, other: Decision) -> pd.DataFrame:
