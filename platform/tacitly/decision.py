@@ -1,6 +1,6 @@
 """One entry of a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -26,6 +26,8 @@ class Decision:
     """Further columns, for later use: by name a value, or one for each item or option."""
     sampling_weight: float | None = None
     """How much it counts beside the others, as in a survey. None stands for 1."""
+    readings: dict[str, Json] | None = field(default=None, compare=False, repr=False)
+    """Set by loading: how its file wrote the features and kept columns, which `revise` needs."""
 
 
 def counts(decision: Decision) -> float:

@@ -1,6 +1,5 @@
 """One option out of a list."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
 from tacitly.families.curves import BEND
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
-from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.layout import Header, Layout, Rows, distinct, rest_of
 from tacitly.families.menu_table import MenuTable, menu_table
 from tacitly.oracles.base import Solution, Solver
 from tacitly.oracles.knapsack import Knapsack
@@ -113,7 +112,7 @@ class ChoiceFamily(Family):
         """Option names that the columns show, as in car_cost or cost.car."""
         # A feature may be called x1 beside one that is called x.
         spare = [name for name in header.names if name not in self.columns]
-        rests = (_rest_of(column, header.alias(feature)) for column in spare for feature in self.columns)
+        rests = (rest_of(column, header.alias(feature)) for column in spare for feature in self.columns)
         found = dict.fromkeys(rest for rest in rests if rest is not None)
         return {name: name for name in found} if len(found) > 1 else {}
 
@@ -153,7 +152,8 @@ class ChoiceFamily(Family):
                 )
             return {"options": offered}, code and by_code[code.casefold()]
 
-        return Layout(read, features=features)
+        wide = {name: {one: at for one, row in cells.items() if (at := row[name]) is not None} for name in features}
+        return Layout(read, features=features, wide=wide)
 
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         shapes.keys(params, {"options"}, set())
@@ -192,7 +192,7 @@ class ChoiceFamily(Family):
         return {"options": {one: {name: own[one] for name, own in columns.items()} for one in params["options"]}}, {}
 
     def keeps(self, name: str, column: str) -> bool:
-        return _rest_of(column, name) is not None
+        return rest_of(column, name) is not None
 
     def kept_values(self, decision: Decision) -> Params:
         """A wide table's car_comfort and bus_comfort are the `comfort` of each option, and zero for the others."""
@@ -200,7 +200,7 @@ class ChoiceFamily(Family):
         gathered: Params = {}
         for column, value in kept.items():
             for option in options:
-                if name := _rest_of(column, option):
+                if name := rest_of(column, option):
                     gathered.setdefault(name, dict.fromkeys(options, 0.0))[option] = value
         return gathered | kept
 
@@ -229,18 +229,6 @@ class ChoiceFamily(Family):
     def rows(self, decision: Decision) -> Iterable[Params]:
         for option, values in decision.params["options"].items():
             yield {"option": option, "chosen": int(option == decision.chosen), **values}
-
-
-def _rest_of(column: str, part: str) -> str | None:
-    """Of a column such as car_cost, cost.car or cost1, what is left without this part."""
-    for mark in "_. ":
-        if column.lower().endswith(mark + part.lower()):
-            return column[: -len(part) - 1]
-        if column.lower().startswith(part.lower() + mark):
-            return column[len(part) + 1 :]
-    if (numbered := re.fullmatch(r"(.*\D)(\d+)", column)) and part.lower() in (numbered[1].lower(), numbered[2]):
-        return numbered[1] if part == numbered[2] else numbered[2]
-    return None
 
 
 FAMILY = ChoiceFamily

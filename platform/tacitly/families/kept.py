@@ -1,62 +1,159 @@
-"""Kept columns, and moving a stored decision from one definition to another."""
+"""Moving a stored decision from one definition to another."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
-from tacitly.families import shapes
 from tacitly.families.base import Family
-
-_BLANK = "(blank)"
-
-
-def _lacking(name: str) -> InputError:
-    return InputError(
-        f"The log has not stored {name!r}. Use `tacitly revise --keep {name}`, load the files again, and then revise."
-    )
-
-
-def _by_element(value: Json, elements: Iterable[str]) -> Params:
-    values = {element: value.get(element) if isinstance(value, dict) else value for element in elements}
-    return {element: _BLANK if one is None else one for element, one in values.items()}
-
-
-def _recast(value: Json, as_category: bool) -> Json:
-    """A file's 2 is the category "2", not "2.0"."""
-    if isinstance(value, dict):
-        return {element: _recast(one, as_category) for element, one in value.items()}
-    if as_category and isinstance(value, int | float):
-        return str(int(value)) if value == int(value) else str(value)
-    return float(value) if not as_category and shapes.is_numeral(value) else value
-
-
-def _single(value: Json) -> Json:
-    """The one value that a decision's rows give, blanks apart; None if they give several, or none."""
-    filled = {one for one in value.values() if one is not None} if isinstance(value, dict) else {value}
-    return filled.pop() if len(filled) == 1 else None
+from tacitly.families.layout import column_key, rest_of
+from tacitly.families.readings import BLANK, STATED_LIMITS, Readings, of_element
+from tacitly.families.spec import Memory
 
 
 def restated(decision: Decision, earlier: Family, later: Family) -> Decision:
-    """As `later` would have read it from its file. Columns that it no longer uses are kept."""
-    params = {name: value for name, value in decision.params.items() if name != "context" or not earlier.context}
-    used = earlier.column_values(params) | earlier.context_of(decision.params)
-    at_hand = earlier.kept_values(decision) | used
-    for name in (
-        {*later.columns_in_log, *later.context} - at_hand.keys() - (params.keys() if later.free_form else set())
-    ):
-        raise _lacking(name)
-    for name in set(earlier.spec.get("categorical", ())) ^ set(later.spec.get("categorical", ())):
-        if name in at_hand:
-            at_hand[name] = _recast(at_hand[name], name in later.spec.get("categorical", ()))
-    elements = earlier.elements(params)
-    columns = {name: _by_element(at_hand[name], elements) for name in later.columns_in_log}
-    params, unused = later.with_columns(params, columns, decision.kept or {})
-    context = {name: _single(params.get(name, at_hand.get(name))) for name in later.context}
-    for name, value in context.items():
-        if value is None:
-            raise InputError(f"The context {name!r} is empty, or differs between the decision's rows. Correct it.")
-    if not context.keys() <= params.keys():
-        params["context"] = context
-    dropped = {name: value for name, value in used.items() if name not in {*columns, *context, *params}}
-    return replace(decision, params=params, kept={**(decision.kept or {}), **dropped, **unused} or None)
+    return Restating(earlier, later, Memory()).restated(decision)
+
+
+class Restating:
+    def __init__(self, earlier: Family, later: Family, memory: Memory) -> None:
+        self.earlier, self.later, self.memory = earlier, later, memory
+        self.guessed: set[str] = set()
+        """The columns whose numbers became categories, though it is not known how their files wrote them."""
+        self.limits_unknown = False
+        """--max-quantity has changed, and it is not known which limits the files gave."""
+
+    def restated(self, decision: Decision) -> Decision:
+        """As `later` would have read it from its file. Columns that it no longer uses are kept."""
+        earlier, later = self.earlier, self.later
+        anew = replace(decision, kept=None, readings=None)
+        kept, notes = dict(decision.kept or {}), dict(decision.readings or {})
+        params = earlier.named_params(decision.params) if earlier.free_form else dict(decision.params)
+        used = earlier.column_values(params) | earlier.context_of(decision.params)
+        if earlier.context:
+            params.pop("context", None)
+        for name in used.keys() & params.keys() if earlier.free_form else ():
+            # This context is one of the model's parameters too.
+            del used[name]
+            params[name] = notes.pop(name, {}).get("parameter", params[name])
+        for name in used.keys() - {*later.columns_in_log, *later.context}:
+            self._keep(name, used.pop(name), kept, notes)
+        elements = earlier.elements(params)
+        columns = {name: self._value(name, elements, used, kept, notes) for name in later.columns_in_log}
+        params, unused = later.with_columns(params, columns, kept)
+        if later.free_form:
+            kept = {name: value for name, value in kept.items() if name not in params} | unused
+        context = {
+            name: params[name] if later.free_form and name in params else self._value(name, None, used, kept, notes)
+            for name in later.context
+        }
+        if not context.keys() <= params.keys():
+            params["context"] = context
+        if earlier.spec.get("max_quantity") != later.spec.get("max_quantity"):
+            self._restore_limits(params, notes)
+        anew.params, anew.kept, anew.readings = params, kept or None, notes or None
+        return anew
+
+    def _restore_limits(self, params: Params, notes: Params) -> None:
+        """The stored ones lack those that equal --max-quantity, and include those that were only assumed."""
+        if STATED_LIMITS not in notes:
+            self.limits_unknown = True
+        elif isinstance(stated := notes[STATED_LIMITS], dict):
+            params["limits"] = stated
+        else:
+            params["limits"] = dict.fromkeys(params["prices"], stated)
+
+    def _readings(self, name: str, stored: Json, notes: Params) -> Readings:
+        if name in notes:
+            return Readings.of(stored, notes[name])
+        return Readings.guessed(stored, name in self.earlier.spec.get("categorical", ()))
+
+    def _keep(self, name: str, stored: Json, kept: Params, notes: Params) -> None:
+        """A wide table's feature is kept as the columns that it came from."""
+        readings, known = self._readings(name, stored, notes), name in notes
+        parts = {name: readings}
+        if readings.columns and all(self.later.keeps(name, column) for column in readings.columns.values()):
+            parts = {column: readings.part(option) for option, column in readings.columns.items()}
+        notes.pop(name, None)
+        for column, part in parts.items():
+            kept[column] = part.kept
+            if known:
+                notes[column] = part.note(part.kept)
+
+    def _take(self, name: str, elements: list[str], kept: Params, notes: Params) -> tuple[Readings, bool]:
+        """Takes a column out of the kept ones. Also returns whether its spelling is known."""
+        alias = self.memory.get("columns", {}).get(name) or name
+        alike = [column for column in kept if column_key(column) == column_key(alias)]
+        for column in [name] if name in kept else alike[:1]:
+            readings = self._readings(column, kept.pop(column), notes)
+            return readings, notes.pop(column, None) is not None
+        options = {option.casefold(): option for option in (*self.later.spec.get("options", ()), *elements)}
+        spread = {
+            rest: column for column in kept if (rest := rest_of(column, alias)) and self.later.keeps(alias, column)
+        }
+        columns = {
+            options.get(rest.casefold(), rest): column
+            for rest, column in spread.items()
+            if rest.casefold() in options or "options" not in self.later.spec
+        }
+        if columns.keys().isdisjoint(elements):
+            raise InputError(
+                f"The log has not stored {name!r}. "
+                f"Use `tacitly revise --keep {name}`, load the files again, and then revise."
+            )
+        parts = {option: self._readings(column, kept.pop(column), notes) for option, column in columns.items()}
+        known = [notes.pop(column, None) is not None for column in columns.values()]
+        return Readings.joined(parts, columns), all(known)
+
+    def _value(self, name: str, elements: list[str] | None, used: Params, kept: Params, notes: Params) -> Json:
+        """A feature's value for each of the `elements`, or without them a context's one value."""
+        asked, before = (name in family.spec.get("categorical", ()) for family in (self.later, self.earlier))
+        if name in used and asked == before and (name in self.earlier.context) == (elements is None):
+            return used[name]
+        if name in used:
+            readings, known = self._readings(name, used[name], notes), name in notes
+        else:
+            readings, known = self._take(name, elements or [], kept, notes)
+        categorical = asked or self.memory.get("categorical", {}).get(name, False)
+        value = readings.category if categorical else readings.number
+        if not known and categorical and readings.category != readings.kept:
+            self.guessed.add(name)
+        if not categorical and readings.unit:
+            self._check_unit(name, readings.unit)
+        value = _single(name, value) if elements is None else _by_element(value, elements, readings.columns)
+        if value is None or (isinstance(value, dict) and None in value.values()):
+            raise _unreadable(name, readings, categorical)
+        if known:
+            notes[name] = readings.note(value)
+        return value
+
+    def _check_unit(self, name: str, unit: str) -> None:
+        if (other := self.memory.setdefault("units", {}).setdefault(name, unit)) != unit:
+            raise InputError(
+                f"{name!r} is in {unit} here, and in {other} elsewhere. Load all in one unit, with --replace."
+            )
+
+
+def _by_element(value: Json, elements: list[str], columns: dict[str, str]) -> Params:
+    """An option for which a wide table has no column has zero."""
+    values = {element: of_element(value, element) for element in elements if element in columns or not columns}
+    zero = "0" if any(isinstance(one, str) for one in values.values()) else 0.0
+    return {element: values.get(element, zero) for element in elements}
+
+
+def _single(name: str, value: Json) -> Json:
+    """The one value that a decision's rows give, blanks apart."""
+    filled = [one for one in value.values() if one != BLANK] if isinstance(value, dict) else [value]
+    if any(one != filled[0] for one in filled):
+        raise InputError(f"The context {name!r} differs between the decision's rows. Correct it.")
+    return filled[0] if filled else BLANK
+
+
+def _unreadable(name: str, readings: Readings, categorical: bool) -> InputError:
+    elements = readings.number if isinstance(readings.number, dict) else {"": None}
+    cell = next((of_element(readings.category, one) for one, number in elements.items() if number is None), None)
+    if categorical or cell is None:
+        return InputError(f"A cell of {name!r} held an error and no value. Load it mended, with --replace.")
+    return InputError(
+        f"{name!r} has a cell that cannot be read as a number: {cell!r}. "
+        f"If the values are categories, add --categorical {name}. If not, load it mended, with --replace."
+    )

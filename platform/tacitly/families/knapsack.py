@@ -16,6 +16,7 @@ from tacitly.families.case import Answer, LinearCase, Traits, half_units, roundi
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.habits import Habit, PopularItems
 from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.readings import collapsed
 from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.knapsack import Knapsack
@@ -32,6 +33,18 @@ _NO_LIMIT = (
     "Some quantities are above one and no limit is known: as many are taken to have been on offer as were "
     "bought, which flatters held-out figures. Add a `limit` column, or use `tacitly revise` with --max-quantity."
 )
+
+
+class AssumedLimits(dict[str, float]):
+    """Limits that no file gave."""
+
+
+def stated_limits(params: Params) -> Json:
+    """Of parameters as they were given: the limit of each item that has one, or the one limit of all."""
+    if isinstance(given := params.get("limits", {}), AssumedLimits) or not given:
+        return {}
+    limits = shapes.numbers(given, "The limit")
+    return collapsed(limits) if len(limits) == len(params["prices"]) else limits
 
 
 class Basket(LinearCase):
@@ -109,7 +122,8 @@ class KnapsackFamily(Family):
             items = distinct(rows, item, "item")
             offer: Params = {"prices": dict(zip(items, rows.numbers(price), strict=True))}
             if limit is not None:
-                offer["limits"] = dict(zip(items, rows.numbers(limit, self.most), strict=True))
+                limits = zip(items, rows.numbers(limit, math.nan), strict=True)
+                offer["limits"] = {item: most for item, most in limits if not math.isnan(most)}
             if columns:
                 offer["features"] = {
                     name: dict(zip(items, rows.values(column, name), strict=True)) for name, column in columns.items()
@@ -144,7 +158,7 @@ class KnapsackFamily(Family):
             params["budget"] = math.fsum(offer["prices"].get(item, 0.0) * amount for item, amount in basket.items())
         if basket and "limits" not in offer and "max_quantity" not in self.spec and max(basket.values()) > 1:
             header.notice(_NO_LIMIT)
-            params["limits"] = {item: amount for item, amount in basket.items() if amount > 1}
+            params["limits"] = AssumedLimits({item: amount for item, amount in basket.items() if amount > 1})
         return params
 
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:

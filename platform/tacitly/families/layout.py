@@ -1,8 +1,11 @@
 """How a family sees a log's table, whatever file it came from."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from typing import Protocol
 
 from tacitly.decision import Json, Params
@@ -84,8 +87,28 @@ class Layout:
     """Columns whose numbers are set against each other, and so cannot have different units."""
     dated: Sequence[int | None] = ()
     """Columns beside the decision's time that may hold dates."""
+    wide: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For each feature of a wide table, the column of each option."""
     advice: str = ""
     """How to have a column read that this layout leaves out."""
+
+
+@lru_cache(maxsize=1024)
+def column_key(name: str) -> str:
+    """The same for names that differ only in letter case and in the marks between their words."""
+    return re.sub(r"[\s_.\-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def rest_of(column: str, part: str) -> str | None:
+    """Of a column such as car_cost, cost.car or cost1, what is left without this part."""
+    for mark in "_. ":
+        if column.lower().endswith(mark + part.lower()):
+            return column[: -len(part) - 1]
+        if column.lower().startswith(part.lower() + mark):
+            return column[len(part) + 1 :]
+    if (numbered := re.fullmatch(r"(.*\D)(\d+)", column)) and part.lower() in (numbered[1].lower(), numbered[2]):
+        return numbered[1] if part == numbered[2] else numbered[2]
+    return None
 
 
 def distinct(rows: Rows, column: int, kind: str) -> list[str]:

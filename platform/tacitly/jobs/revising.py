@@ -1,15 +1,16 @@
 """A problem's next definition, with its whole log checked again. All of it happens, or none."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, counted, unknown
+from tacitly.errors import InputError, counted, listing, unknown
 from tacitly.families import load_family
 from tacitly.families.base import Family
-from tacitly.families.kept import restated
+from tacitly.families.kept import Restating
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import variable_of
 from tacitly.ingest.definitions.definition import Definition
@@ -63,19 +64,29 @@ def revise(
         if spec == earlier.spec:
             raise InputError(f"That is the definition that {row.name!r} has already. Give an option that changes it.")
         later, reading.memory = load_family(row.family, spec), _still_true(row.memory, earlier.spec, spec)
+        reading.memory["columns"] = reading.remembered()["columns"]
         problems.change(connection, problem, memory=reading.memory)
+        restating, kept = Restating(earlier, later, reading.memory), set[str]()
         log = Log(later, reading, tolerance=tolerance or row.memory.get("tolerance", 0.0), keep_broken=keep_broken)
-        log.add(partial(stored.decisions, database), partial(_restated, earlier, later, reading))
+        log.add(partial(stored.decisions, database), partial(_restated, restating, reading, kept))
         with log.open([]):
             flags = {"skip_bad": True, "replace": True, "dry_run": False, "restate": True}
             loaded = loading.load(connection, problem, log, {}, definition=row.definition, **flags)
         if loaded.rejected and (not skip_bad or loaded.rejected == row.size):
             raise _refusal(loaded, log, row.size)
         _check_names(later, log)
+        if lost := loading.unrecognisable(connection, problem):
+            reading.notice(
+                f"{counted(lost, 'withdrawn decision', 'has', 'have')} no id, and will not be known again under this "
+                "definition. Remove such rows from their files before you load those again."
+            )
         if gone := loading.rejected_keys(connection):
             loading.withdraw(connection, problem, gone)
-        if not row.size:
-            problems.change(connection, problem, memory=reading.remembered())
+        memory = problems.get(connection, problem).memory if row.size else reading.remembered()
+        memory["kept"] = [name for name in memory.get("kept", ()) if name in kept]
+        problems.change(connection, problem, memory=memory)
+        for notice in _doubts(restating) if row.size else ():
+            reading.notice(notice)
         if adapted := later.adapted(reading.memory):
             spec |= adapted[0]
             reading.notice(adapted[1])
@@ -87,9 +98,28 @@ def revise(
     return Revised(number, row.size - len(gone), loaded.flagged, gone, loaded.faults, notices, rules)
 
 
-def _restated(earlier: Family, later: Family, reading: Reading, decision: Decision) -> Decision:
-    anew = restated(decision, earlier, later)
-    if later.free_form:
+def _doubts(restating: Restating) -> Iterator[str]:
+    """Where the result may differ from what the files would give."""
+    remedy = "undo this revision, load the files again with --replace, and revise again."
+    if restating.guessed:
+        yield (
+            f"An earlier release stored {listing(map(repr, sorted(restating.guessed)))} as numbers, without their "
+            f"spelling. The categories are now written as 1 or 2.5. If the files have 01, 2.50 or TRUE, {remedy}"
+        )
+    if restating.limits_unknown:
+        yield (
+            "An earlier release did not store which limits the files gave. If they have a `limit` column, "
+            f"or quantities above one were loaded without --max-quantity, {remedy}"
+        )
+    if restating.earlier.spec.get("options") != restating.later.spec.get("options"):
+        yield "--options applies to the files that are loaded from now on. Stored decisions keep their choices."
+
+
+def _restated(restating: Restating, reading: Reading, kept: set[str], decision: Decision) -> Decision:
+    """Adds the names of its kept columns to `kept`."""
+    anew = restating.restated(decision)
+    kept.update(anew.kept or ())
+    if restating.later.free_form:
         for name in sorted(set(map(variable_of, decision.params.keys() - anew.params.keys() - {"context"}))):
             reading.notice(
                 f"The new model has no parameter {name!r}. Its values are kept, but no longer reach the model."

@@ -60,7 +60,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
     if entry.fault:
         rows = [{readable(name): readable(text) for name, text in row.items()} for row in entry.raw()]
         key, fault = readable(decision.id) or None, readable(entry.fault)
-        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault, None
+        return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault, None, None
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
     plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
     rest = orjson.dumps(
@@ -88,6 +88,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         digest,
         None,
         decision.sampling_weight,
+        decision.readings and orjson.dumps(decision.readings).decode(),
     )
 
 
@@ -123,8 +124,8 @@ def load(
 ) -> Loaded:
     """`definition` is the number of the one that the log was read under.
 
-    With `restate`, a known decision also gets a new version if only its flag or its explicit zeros differ. Those that
-    it rejects stay in the log as they were.
+    With `restate`, a known decision also gets a new version if only its flag, its explicit zeros or its kept columns
+    differ. Those that it rejects stay in the log as they were.
     """
     loaded = Loaded(understood=log.understood)
     count, nameless = _stage(connection, log, truths, loaded)
@@ -253,6 +254,11 @@ def append(database: Database, problem: int, log: Log, definition: int, memory: 
 def rejected_keys(connection: sa.Connection) -> list[str]:
     """Of the last load in this transaction."""
     return list(connection.exec_driver_sql("select key from staged where fault is not null order by n").scalars())
+
+
+def unrecognisable(connection: sa.Connection, problem: int) -> int:
+    """The number of withdrawn decisions that are known only by a content which the last load has restated."""
+    return connection.scalar(sa.text(sql.WITHDRAWN_WITHOUT_ID), {"problem": problem}) or 0
 
 
 def withdraw(connection: sa.Connection, problem: int, keys: list[str]) -> int:

@@ -21,13 +21,17 @@ from tacitly.store.tables import rejections
 _ORDER = (d.c.placed_at, d.c.arrival)
 # As text, so that a page of decisions is parsed one at a time, and only as far as it is used.
 _COLUMNS: tuple[Any, ...] = (d.c.id, d.c.key, *(sa.cast(d.c[name], sa.Text) for name in ("params", "chosen", "truth")))
-_COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule, d.c.kept, d.c.sampling_weight)
+_COLUMNS += (d.c.time, d.c.expert, d.c.broken_rule, sa.cast(d.c.kept, sa.Text), d.c.sampling_weight)
+_COLUMNS += (sa.cast(d.c.readings, sa.Text),)
 _FIRST_PAGE, _PAGE_BYTES = 64, 4 << 20
 
 
 def _decision(row: Sequence[Any]) -> Decision:
-    _, key, params, chosen, truth, time, expert, *rest = row
-    return Decision(key, orjson.loads(params), orjson.loads(chosen), time, expert, truth and orjson.loads(truth), *rest)
+    _, key, params, chosen, truth, time, expert, flag, kept, weight, readings = row
+    params, chosen, truth, kept, readings = (
+        text and orjson.loads(text) for text in (params, chosen, truth, kept, readings)
+    )
+    return Decision(key, params, chosen, time, expert, truth, flag, kept, weight, readings)
 
 
 def _next_page_size(rows: Sequence[Sequence[Any]]) -> int:

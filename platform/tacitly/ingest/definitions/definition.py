@@ -67,7 +67,7 @@ class Definition:
         self._columns(kind, spec, reading)
         self._rules(spec)
         if kind.needs == "network":
-            self._network(spec, reading)
+            self._network(spec, reading, set((earlier or Spec()).get("categorical", ())) ^ set(spec["categorical"]))
         if kind.has_habits:
             fleets.define(spec, reading, self.distances, self.nodes, self.instance, self.depot)
         elif self.instance is not None:
@@ -165,12 +165,13 @@ class Definition:
             spec["terms"] = self.terms
         return self.model is not None or self.data is not None or bool(self.include) or self.terms is not None
 
-    def _network(self, spec: Spec, reading: Reading) -> None:
+    def _network(self, spec: Spec, reading: Reading, recast: set[str]) -> None:
+        """`recast` are the columns that become categorical, or cease to be."""
         features, categorical = spec.get("features", []), spec["categorical"]
         if self.network is not None:
             spec.pop("costs", None), spec.pop("zones", None), spec.pop("columns", None)
             spec |= networks.read_network(self.network, _fresh(reading), features, categorical, bool(self.drop_zones))
-        elif self.drop_zones or self.categorical or set(features) - spec.get("columns", {}).keys():
+        elif self.drop_zones or recast & set(features) or set(features) - spec.get("columns", {}).keys():
             raise InputError("Only the network's columns that are in use were stored. Give --network FILE again.")
         spec["columns"] = {name: spec["columns"][name] for name in features}
         if self.turns is not None:

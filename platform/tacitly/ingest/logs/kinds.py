@@ -43,6 +43,9 @@ class FeatureKinds:
     def apply(self, decision: Decision) -> None:
         for name, holder, key in self.family.feature_places(decision.params):
             value = holder[key]
+            if holder is decision.params:
+                # Under a definition without this context, the model gets the parameter as it was given.
+                decision.readings = {name: {"parameter": value}} | (decision.readings or {})
             if name not in self.categorical or self.categorical[name] == isinstance(value, str):
                 continue
             if holder is decision.params and name in self.family.spec.get("categorical", ()):

@@ -10,15 +10,19 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing, shortened
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
+from tacitly.families.knapsack import KnapsackFamily, stated_limits
 from tacitly.families.layout import Layout
+from tacitly.families.readings import STATED_LIMITS
 from tacitly.families.spec import Memory
+from tacitly.ingest.logs.column_readings import ColumnReadings
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
+from tacitly.ingest.logs.inner_columns import InnerColumns
 from tacitly.ingest.logs.kept_columns import given_kept, keeping, read_kept
 from tacitly.ingest.logs.kinds import FeatureKinds
 from tacitly.ingest.logs.nested import nested_layout
 from tacitly.ingest.logs.purchases import PriceList
 from tacitly.ingest.reading import Ambiguous, Reading
-from tacitly.ingest.table import text_of
+from tacitly.ingest.table import MOST_NAMED, text_of
 from tacitly.ingest.tables.cells import Cells, Placed
 from tacitly.ingest.tables.header import TableHeader, check_roles
 from tacitly.ingest.tables.spool import Spool, spooled
@@ -28,6 +32,7 @@ COMMON_ROLES = ("decision", "time", "timestamp", "expert", "sampling_weight", "p
 _OF_PLANS = {"vehicle", "sequence", "arcs", "nodes"}
 """The roles that say what was chosen, beside `chosen`. New cases may have them, as a copy of the log does."""
 _FOR_LOGS = "To use a column, name it with --map. To store it, use `tacitly revise` with --keep."
+_FOR_KEYS = "To use or store one, use `tacitly revise` with --features, --context or --keep."
 _FOR_CASES = "If the decision depends on one, name it with --map."
 _MOST_ID = 500
 _LOOKED_AT = 100
@@ -76,7 +81,9 @@ class Log:
         self.parts: list[Part] = []
         self.understood: list[FileSummary] = []
         self.breaches = Breaches()
-        self._layout = family.layout
+        self._price_list: PriceList | None = None
+        self._unread: dict[str, dict[str, None]] = {}
+        """The keys inside `params` that are not read, by file."""
         self._kinds = FeatureKinds(family, reading)
 
     @contextmanager
@@ -87,7 +94,7 @@ class Log:
                 with spooled(
                     self.prices, self._reading_for_prices(), PriceList.layout_for(family), categorical
                 ) as spool:
-                    self._layout = PriceList(family, spool).layout
+                    self._price_list = PriceList(family, spool)
             for source in sources:
                 if isinstance(source, list | tuple):
                     self.parts.append(partial(self._from_objects, source))
@@ -130,8 +137,10 @@ class Log:
         weighted = header.find("sampling_weight")
         if (params := header.find("params")) is not None:
             layout = nested_layout(header, params, self.outcome, self.family.free_form)
+            beside = {name: header.find(name) for name in self.family.context if name != "time"}
+            layout = replace(layout, features={name: [at] for name, at in beside.items() if at is not None})
         else:
-            layout = self._layout(header, self.outcome)
+            layout = (self._price_list or self.family).layout(header, self.outcome)
             if layout.grouped:
                 header.need("decision")
             context = {name: [header.need(name)] for name in self.family.context}
@@ -141,9 +150,14 @@ class Log:
                 header.excuse(role)
         advice = layout.advice or (_FOR_LOGS if self.outcome else _FOR_CASES)
         layout = replace(layout, numeric=[*layout.numeric, weighted], advice=advice)
-        return keeping(layout, header, self.family, self.outcome) if "keep" in self.family.spec else layout
+        if not (excused := self.family.spec.get("keep")):
+            return layout
+        if self.outcome and params is None:
+            excused = self._price_list.kept if self._price_list else []
+        return keeping(layout, header, self.family, excused)
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:
+        readings, nested = ColumnReadings(spool.styles, self.family), "params" in spool.header.claimed
         for cells, faults in spool.groups():
             entry = Entry(spool.header.table.place(cells.lines[0]), Decision("", {}), cells=cells)
             with self._rejecting(entry):
@@ -154,8 +168,15 @@ class Log:
                 if key is not None:
                     _check_id(cells, key, spool.layout)
                 self._fill(entry.decision, cells, spool)
-                self._tidy(entry.decision)
+                if self.outcome:
+                    self._note(entry.decision, cells, readings, nested)
+                self._accept(entry.decision, spool.header.table.name if nested else None)
             yield entry
+
+    def _note(self, decision: Decision, cells: Cells, readings: ColumnReadings, nested: bool) -> None:
+        kept, notes = self._price_list.columns_for(cells) if self._price_list and not nested else ({}, {})
+        decision.readings = notes | readings.notes(cells, decision) or None
+        decision.kept = kept | (decision.kept or {}) or None
 
     def _fill(self, decision: Decision, cells: Cells, spool: Spool) -> None:
         claimed = spool.header.claimed
@@ -173,11 +194,13 @@ class Log:
             decision.flag = row.texts(claimed["broken_rule"])[0]
         decision.params, decision.chosen = spool.layout.read(cells)
         for name in self.family.context:
-            if name in claimed and name not in decision.params:
-                row = cells.shared(claimed[name], name) or cells
-                decision.params.setdefault("context", {})[name] = row.values(claimed[name], name)[0]
+            if name in claimed and isinstance(decision.params, dict) and name not in decision.params:
+                context = decision.params["context"] = shapes.mapping(decision.params.get("context", {}), "context")
+                if name not in context:
+                    row = cells.shared(claimed[name], name) or cells
+                    context[name] = row.values(claimed[name], name)[0]
         if spool.layout.kept:
-            decision.kept = read_kept(cells, spool.layout, decision)
+            decision.kept = read_kept(cells, spool.layout, decision) or None
 
     def _from_objects(self, decisions: Iterable[object]) -> Iterator[Entry]:
         for number, given in enumerate(decisions, 1):
@@ -185,7 +208,9 @@ class Log:
                 raise InputError(
                     f"Entry {number} of the list is {shortened(str(given))!r}. Give tacitly.Decision objects."
                 )
-            decision = replace(given, id=str(given.id), expert=given.expert and self.reading.expert(str(given.expert)))
+            decision = replace(
+                given, id=str(given.id), readings=None, expert=given.expert and self.reading.expert(str(given.expert))
+            )
             entry = Entry(f"entry {number}", decision)
             with self._rejecting(entry):
                 if given.time is not None:
@@ -193,8 +218,22 @@ class Log:
                 if given.truth is not None:
                     decision.truth = shapes.numbers(given.truth, "The true weight")
                 decision.kept = given_kept(given, self.family, self.reading) if given.kept else None
-                self._tidy(decision)
+                self._accept(decision, "the decisions")
             yield entry
+
+    def _accept(self, decision: Decision, nested_in: str | None) -> None:
+        """Tidies a decision that comes from outside. `nested_in` names its source, if that gave `params` whole."""
+        given, inner = decision.params, InnerColumns(decision, self.family) if nested_in else None
+        self._tidy(decision)
+        if inner and (unread := inner.unread()):
+            self._unread.setdefault(nested_in or "", {}).update(dict.fromkeys(map(repr, unread)))
+        if not self.outcome:
+            return
+        if inner:
+            inner.store()
+        if isinstance(self.family, KnapsackFamily):
+            decision.readings = (decision.readings or {}) | {STATED_LIMITS: stated_limits(given)}
+        check_storable((decision.kept, decision.readings))
 
     def _tidy(self, decision: Decision) -> None:
         if not self.outcome:
@@ -232,6 +271,9 @@ class Log:
             if self.outcome and len(first) < _LOOKED_AT and (entry.broken or not entry.fault):
                 first.append(entry.decision)
             yield entry
+        while self._unread:
+            file, keys = self._unread.popitem()
+            self.reading.not_read(file, f"{listing(keys, MOST_NAMED)} in `params`. {_FOR_KEYS}")
         for notice in self.family.log_notices(first) if len(first) > 1 else ():
             self.reading.notice(notice)
             self.breaches.hints.append(notice)

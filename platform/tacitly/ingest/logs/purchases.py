@@ -12,8 +12,14 @@ from tacitly.errors import InputError
 from tacitly.families.base import Family
 from tacitly.families.knapsack import KnapsackFamily
 from tacitly.families.layout import Header, Layout
+from tacitly.families.readings import Readings
+from tacitly.ingest.logs.column_readings import ColumnReadings
+from tacitly.ingest.logs.kept_columns import keeping
+from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader
 from tacitly.ingest.tables.spool import Spool
+
+_ADVICE = "To use a column, name it in --features. To store it, use `tacitly revise` with --keep."
 
 
 def _merged(offer: Params, more: Params) -> Params:
@@ -42,7 +48,8 @@ class PriceList:
             header.time_role = family.time_role
             if header.find("decision") is None:
                 header.find(family.time_role)
-            return replace(family.offer_layout(header), grouped=False)
+            layout = replace(family.offer_layout(header), grouped=False, advice=_ADVICE)
+            return keeping(layout, header, family, family.spec["keep"]) if "keep" in family.spec else layout
 
         return attempt
 
@@ -52,6 +59,10 @@ class PriceList:
         self.by = next((role for role in ("decision", family.time_role) if role in claimed), None)
         self.timed = self.by == family.time_role
         self.offers: dict[Any, dict[str, Any]] = {}
+        self.kept = list(spool.layout.kept)
+        columns = {name: at for name, [at] in spool.layout.features.items()} | spool.layout.kept
+        readings = ColumnReadings(spool.styles, family)
+        self._noted: dict[int, tuple[Params, Params]] = {}
         for cells in spool.whole():
             key: Any = self.by and cells.texts(claimed[self.by])[0]
             offer = self.offers.setdefault(cells.time(claimed[family.time_role]) if self.timed else key, {})
@@ -60,10 +71,20 @@ class PriceList:
                 raise cells.fault(
                     f"The item {item!r} has a price already. Keep one, or add a `time` or `decision` column."
                 )
+            row["readings"] = {name: {item: readings.of_column(cells, at)} for name, at in columns.items()}
             _merged(offer, row)
         self.times: list[datetime] = sorted(self.offers) if self.timed else []
         for earlier, later in zip(self.times, self.times[1:], strict=False):
             self.offers[later] = _merged(_merged({}, self.offers[earlier]), self.offers[later])
+        for offer in self.offers.values():
+            joined = {name: Readings.joined(parts) for name, parts in offer.pop("readings").items()}
+            kept = {name: joined[name].kept for name in self.kept}
+            stored = offer.get("features", {}) | kept
+            self._noted[id(offer)] = kept, {name: own.note(stored[name]) for name, own in joined.items()}
+
+    def columns_for(self, rows: Cells) -> tuple[Params, Params]:
+        """The kept columns of the offer that a decision met, and the notes on its columns."""
+        return self._noted[id(self._offer(rows, rows.styles.header.claimed[self.by] if self.by else None))]
 
     def _offer(self, rows: Any, column: int | None) -> Params:
         key = None if column is None else rows.texts(column)[0]

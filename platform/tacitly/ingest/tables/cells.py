@@ -1,17 +1,15 @@
 """Reading one decision's cells, with faults that name their place."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from datetime import datetime
 from itertools import compress
 from typing import Any, TypeVar
 
 from tacitly.decision import Json
 from tacitly.errors import InputError
+from tacitly.families.readings import BLANK
 from tacitly.ingest.files import json_rows
-from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
 from tacitly.ingest.tables.styles import Styles
 from tacitly.spelling import plainly_spaced
@@ -92,7 +90,7 @@ class Cells:
 
     def values(self, column: int, feature: str) -> Sequence[float | str]:
         if self.styles.categorical[feature]:
-            return [text or "(blank)" for text in self.texts(column, blank=True)]
+            return [text or BLANK for text in self.texts(column, blank=True)]
         style = self.styles.numbers[column]
         return self._numbers(column, lambda cell: style.feature(cell, feature))
 
@@ -114,27 +112,8 @@ class Cells:
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
     def kept(self, column: int) -> list[Json]:
-        """Numbers as a feature would read them, else text; None for a blank or a spreadsheet's error."""
-        style = self.styles.numbers[column]
-
-        def read(cell: Cell) -> Json:
-            text = text_of(cell)
-            if not text or spreadsheet_fault(cell):
-                return None
-            if isinstance(cell, dict) or text.startswith("{"):
-                with suppress(InputError):
-                    return json_rows.parse(text)
-            if (style.coded and not style.quantities) or re.match(r"0\d+$", text):
-                return text
-            try:
-                return style.amount(cell) if text != "-" else None
-            except Ambiguous as error:
-                raise Ambiguous(f"The column {self.styles.header.names[column]!r}: {error}") from None
-            except InputError:
-                return text
-
         self.styles.tell_unit(column)
-        return list(map(read, self.columns[column]))
+        return [self.styles.kept(column, cell) for cell in self.columns[column]]
 
     def json(self, column: int, strict: bool) -> Json:
         """An object or list, from a cell that is one or holds its text. Unless strict, other text stays text."""

@@ -1,15 +1,13 @@
 """Finding the header row, and each role's column in it."""
 
-import re
 import shlex
-import unicodedata
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
-from functools import lru_cache
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
 from tacitly.errors import InputError, listing, unknown
+from tacitly.families.layout import column_key
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.table import Cell, Table
 
@@ -23,11 +21,6 @@ def check_roles(columns: dict[str, str], roles: Iterable[str]) -> None:
         # "car.cost" is a role of the wide choice layout.
         if role not in roles and role.rpartition(".")[2] not in roles:
             raise unknown("role", role, roles)
-
-
-@lru_cache(maxsize=1024)
-def _key(name: str) -> str:
-    return re.sub(r"[\s_.\-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 class TableHeader:
@@ -65,7 +58,7 @@ class TableHeader:
 
     def column(self, name: str) -> int | None:
         exact = [k for k, own in enumerate(self.names) if own == name]
-        found = exact or [k for k, own in enumerate(self.names) if own and _key(own) == _key(name)]
+        found = exact or [k for k, own in enumerate(self.names) if own and column_key(own) == column_key(name)]
         if len(found) > 1:
             raise Ambiguous(f"{self.table.place(self.line)}: two columns are named {name!r}. Rename one.")
         return found[0] if found else None
@@ -92,8 +85,8 @@ class TableHeader:
 
     def excuse(self, role: str) -> None:
         """The role is not read here, and that needs no notice."""
-        names = (_key(role), _key(self.alias(role)))
-        self.used.update(at for at, name in enumerate(self.names) if _key(name) in names)
+        names = (column_key(role), column_key(self.alias(role)))
+        self.used.update(at for at, name in enumerate(self.names) if column_key(name) in names)
 
     def _join(self, name: str) -> int | None:
         parts = [at for part in name.split("+") if (at := self.column(part)) is not None]

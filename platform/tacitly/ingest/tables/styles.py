@@ -1,13 +1,18 @@
 """What a table's columns mean, settled from all of its rows."""
 
+import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from unicodedata import normalize
 
-from tacitly.errors import listing
+from tacitly.decision import Json
+from tacitly.errors import InputError, listing
 from tacitly.families.layout import Layout
+from tacitly.ingest.files import json_rows
 from tacitly.ingest.reading import Ambiguous
-from tacitly.ingest.table import Cell
+from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
 from tacitly.ingest.tables.header import TableHeader
 from tacitly.ingest.values.numbers import NumberColumn
 from tacitly.ingest.values.times import TimeColumn
@@ -28,6 +33,10 @@ class Styles:
         self.categorical: dict[str, bool] = {}
         self.numeric = {at for at in layout.numeric if at is not None}.union(*layout.features.values())
         """The columns that may hold numbers."""
+        self.naming = next(
+            (header.claimed[role] for role in ("item", "option", "stop") if role in header.claimed), None
+        )
+        """The column that tells a decision's rows apart."""
 
     def look(self, columns: Sequence[Sequence[Cell]]) -> None:
         for at in self.numeric:
@@ -59,7 +68,7 @@ class Styles:
 
     def _hold_to_one_unit(self, feature: str, styles: list[NumberColumn]) -> None:
         """One weight serves all of a feature's columns, in all files."""
-        units = {MINUTES if s.unit == SHORT_CLOCK else s.unit for s in styles if s.filled and s.unit is not None}
+        units = {style.measure for style in styles if style.filled and style.measure is not None}
         if units - {""}:
             # A later file may have bare numbers, as an export does.
             units.add(self.header.reading.memory.setdefault("units", {}).setdefault(feature, max(units)))
@@ -68,6 +77,25 @@ class Styles:
                 f"{self.header.table.name}: the feature {feature!r} comes in several units "
                 f"({listing(sorted(unit or 'none' for unit in units))}), here or in earlier files. Write all in one."
             )
+
+    def kept(self, at: int, cell: Cell) -> Json:
+        """A number as a feature would read it, else text; None for a blank or a spreadsheet's error."""
+        style, text = self.numbers[at], text_of(cell)
+        if not text or spreadsheet_fault(cell):
+            return None
+        if isinstance(cell, dict) or text.startswith("{"):
+            with suppress(InputError):
+                return json_rows.parse(text)
+        if (style.coded and not style.quantities) or re.match(r"0\d+$", text):
+            return text
+        if style.plain and isinstance(cell, str) and math.isfinite(value := float(text)):
+            return value
+        try:
+            return style.amount(cell) if text != "-" else None
+        except Ambiguous as error:
+            raise Ambiguous(f"The column {self.header.names[at]!r}: {error}") from None
+        except InputError:
+            return text
 
     def tell_unit(self, at: int) -> None:
         if unit := self.numbers[at].unit:

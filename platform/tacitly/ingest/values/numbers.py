@@ -84,6 +84,11 @@ class NumberColumn:
         """It holds numbers, or mostly such with a unit, or mostly dates: none of which are categories unasked."""
         return self.numeric or 2 * (self.units.total() + self.dates) > self.filled
 
+    @property
+    def measure(self) -> str | None:
+        """The unit of the numbers that are read from it."""
+        return MINUTES if self.unit == SHORT_CLOCK else self.unit
+
     def look(self, cells: Sequence[Cell]) -> None:
         texts: Sequence[str] = cells  # type: ignore[assignment]
         if set(map(type, cells)) != {str}:

@@ -1,0 +1,100 @@
+"""Notes on how a table wrote its features, context and kept columns."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+from tacitly.decision import Decision, Json, Params
+from tacitly.errors import InputError
+from tacitly.families.base import Family
+from tacitly.families.readings import BLANK, Readings
+from tacitly.ingest.logs.inner_columns import typed_readings
+from tacitly.ingest.logs.kept_columns import as_kept, row_names
+from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
+from tacitly.ingest.tables.cells import Cells
+from tacitly.ingest.tables.styles import Styles
+
+
+class ColumnReadings:
+    def __init__(self, styles: Styles, family: Family) -> None:
+        self.styles, self.family, self.layout = styles, family, styles.layout
+        self._cached = lru_cache(1 << 14, typed=True)(self._of_cell)
+        self._columns = {
+            name: {option: styles.header.names[at] for option, at in spread.items()}
+            for name, spread in self.layout.wide.items()
+        }
+
+    def notes(self, cells: Cells, decision: Decision) -> Params:
+        """For a decision as the layout has read it."""
+        family, params, notes = self.family, decision.params, Params()
+        for name, columns in self.layout.features.items():
+            if name in family.context:
+                if not (family.free_form and name in params):
+                    notes[name] = self._note(cells, columns[0], params["context"][name])
+            elif self._is_whole(name, cells, params) and all(self._is_plain(cells, at) for at in columns):
+                notes[name] = {"columns": self._columns[name]} if name in self._columns else {}
+            else:
+                notes[name] = self._of_feature(name, cells).note(family.column_values(params)[name])
+        for name, at in self.layout.kept.items():
+            if name in (kept := decision.kept or {}):
+                notes[name] = self._note(cells, at, kept[name])
+        return notes
+
+    def _is_whole(self, name: str, cells: Cells, params: Params) -> bool:
+        """False if some cells belong to options that were not available, and so are not stored."""
+        elements = self.family.elements(params)
+        return (
+            self._columns[name].keys() <= set(elements) if name in self._columns else len(elements) == len(cells.lines)
+        )
+
+    def _is_plain(self, cells: Cells, at: int) -> bool:
+        """True for numbers that are written as they would be printed. It only saves time."""
+        return self.styles.numbers[at].plain and _as_printed(cells.columns[at])
+
+    def _note(self, cells: Cells, at: int, stored: Json) -> Params:
+        if self._is_plain(cells, at) and (len(cells.lines) == 1 or self.styles.naming is not None):
+            return {}
+        return self.of_column(cells, at).note(stored)
+
+    def _of_feature(self, name: str, cells: Cells) -> Readings:
+        if name not in self._columns:
+            return self.of_column(cells, self.layout.features[name][0])
+        parts = {option: self.of_column(cells, at) for option, at in self.layout.wide[name].items()}
+        return Readings.joined(parts, self._columns[name])
+
+    def of_column(self, cells: Cells, at: int) -> Readings:
+        parts = [
+            (self._of_cell if isinstance(cell, dict | list) else self._cached)(at, cell) for cell in cells.columns[at]
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        names = row_names(cells) or map(str, cells.lines)
+        readings = Readings.joined(dict(zip(names, parts, strict=True)))
+        return replace(readings, kept=as_kept([part.kept for part in parts], cells))
+
+    def _of_cell(self, at: int, cell: Cell) -> Readings:
+        style, text = self.styles.numbers[at], text_of(cell)
+        if not text:
+            return Readings(BLANK, BLANK, None)
+        if spreadsheet_fault(cell):
+            return Readings(None, None, None)
+        kept: Json = text
+        with suppress(InputError):
+            kept = self.styles.kept(at, cell)
+        if isinstance(kept, dict):
+            return replace(typed_readings(kept), kept=kept)
+        if style.coded and not style.quantities:
+            return Readings(text, text, kept)
+        number = kept if isinstance(kept, float) else None
+        if number is None:
+            with suppress(InputError):
+                number = style.feature(cell, "")
+        return Readings(text, number, kept, style.measure or "")
+
+
+def _as_printed(cells: Sequence[Cell]) -> bool:
+    try:
+        return all(type(cell) is float or text_of(float(cell)) == str(cell) for cell in cells)  # type: ignore[arg-type]
+    except (ValueError, TypeError, OverflowError):
+        return False
