@@ -55,6 +55,12 @@ def test_price_lists_and_true_weights(store, write):
     ]
 
 
+def test_a_price_lists_column_can_be_mapped(store, write):
+    log, prices = write("log.csv", "decision,item,chosen,budget\n1,tea,1,3\n"), write("p.csv", "item,Cost\ntea,2\n")
+    loaded = store.create("till", "knapsack").ingest(log, prices=prices, map={"price": "Cost"})
+    assert loaded["sample"][0]["params"]["prices"] == {"tea": 2} and loaded["notices"] == []
+
+
 def test_networks_their_nodes_and_their_trips(cli, write):
     write("roads.csv", "from,to,cost,oneway\na,b,2,no\n"), write("nodes.csv", "node,x,y,z\na,0,0,1\nb,1,1,1\n")
     roads, nodes = cli("create town --family route --network roads.csv --nodes nodes.csv")["notices"]
@@ -121,12 +127,21 @@ def test_a_non_breaking_space_makes_no_other_expert(store, write):
 
 
 @pytest.mark.parametrize("case", ["missing-rule", "price-ignored"])
-@pytest.mark.parametrize("respell", [str.upper, str.capitalize])
+@pytest.mark.parametrize("respell", [str.upper, str.title])
 def test_a_models_headers_in_any_letter_case(store, write, case, respell):
     lines = (CASES / case / "log.csv").read_text().splitlines()[:4]
     problem = store.create("buy", "model", model=CASES / case / "model.py")
     problem.ingest(write("log.csv", "\n".join(lines)))
     assert problem.ingest(write("loud.csv", "\n".join([respell(lines[0]), *lines[1:]])))["duplicates"] == 3
+
+
+def test_an_lp_files_headers_in_upper_case(store, write):
+    model = write(
+        "m.lp", "Maximize\n obj: make(tea) + 2 make(jam)\nSubject To\n room: make(tea) + make(jam) <= 4\nEnd\n"
+    )
+    problem = store.create("plant", "model", model=model)
+    [loaded] = problem.ingest(write("log.csv", "DECISION,RHS[ROOM],MAKE(TEA),MAKE(JAM)\n1,5,0,5\n"))["sample"]
+    assert (loaded["params"], loaded["chosen"]["make(jam)"]) == ({"rhs[room]": 5}, 5)
 
 
 def overtake(monkeypatch, other_load):

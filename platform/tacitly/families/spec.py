@@ -86,6 +86,8 @@ class Memory(TypedDict, total=False):
     """The coefficients of the model's own objective."""
     terms: str
     """Why no one weight can stand for each of those, once a decision has shown that."""
+    turnover: int
+    """How many more of the latest decisions brought new priced variables than did not."""
     tolerance: float
     """The largest that a load was given."""
     weighted: bool

@@ -74,8 +74,12 @@ class Reading:
         return self.memory.get("plain_experts", "named" not in self.memory)
 
     def remembered(self) -> Memory:
+        return self.memory | self.flags()
+
+    def flags(self) -> Memory:
+        """Those given now, or else earlier."""
         memory = self.memory
-        return memory | Memory(
+        return Memory(
             encoding=self.encoding or memory.get("encoding"),
             decimal=self.decimal or memory.get("decimal"),
             dates=self.dates or memory.get("dates"),

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import orjson
 import sqlalchemy as sa
@@ -15,6 +16,8 @@ from tacitly.ingest.logs.log import FileSummary, Log
 from tacitly.store import loading_sql as sql
 from tacitly.store import problems
 from tacitly.store.database import Database, DatabaseLost, raw
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -195,31 +198,26 @@ def load(
 
 def _memory_after(log: Log, before: Memory) -> Memory:
     """`before` is the memory as it is now. Another load may have added to it since this one began."""
-    ours = log.reading.remembered()
-    memory = dataclasses.replace(log.reading, memory=_joined(ours, before)).remembered()
+    ours = log.reading.memory
+    memory = before | ours | dataclasses.replace(log.reading, memory=ours | before).flags()
+    if "categorical" in ours:
+        memory["categorical"] = _joined(before.get("categorical", {}), ours["categorical"])
+    if "units" in ours:
+        memory["units"] = _joined(before.get("units", {}), ours["units"])
+    if "kept" in ours:
+        memory["kept"] = list(dict.fromkeys([*before.get("kept", ()), *ours["kept"]]))
     memory["named"] = sorted(log.checking.named | set(before.get("named", ())))
     memory["tolerance"] = max(log.checking.tolerance, before.get("tolerance", 0.0))
     return memory
 
 
-def _joined(ours: Memory, theirs: Memory) -> Memory:
-    joined = ours | theirs
-    for mine, others in (
-        (ours.get("categorical", {}), theirs.get("categorical", {})),
-        (ours.get("units", {}), theirs.get("units", {})),
-    ):
-        if differing := [repr(name) for name in mine if others.get(name, mine[name]) != mine[name]]:
-            raise TacitlyError(
-                f"Meanwhile, another load gave {listing(differing)} another kind of value or another unit, "
-                "so nothing was loaded. Load it again."
-            )
-    for key in ours.keys() & theirs.keys() & {"categorical", "units", "prices"}:
-        joined[key] = ours[key] | theirs[key]  # type: ignore[literal-required]
-    if "kept" in ours:
-        joined["kept"] = list(dict.fromkeys([*theirs.get("kept", ()), *ours["kept"]]))
-    if "chosen_names_option" in ours:
-        joined["chosen_names_option"] = ours["chosen_names_option"]
-    return joined
+def _joined(theirs: dict[str, T], ours: dict[str, T]) -> dict[str, T]:
+    if differing := [repr(name) for name, value in ours.items() if theirs.get(name, value) != value]:
+        raise TacitlyError(
+            f"Meanwhile, another load gave {listing(differing)} another kind of value or another unit, "
+            "so nothing was loaded. Load it again."
+        )
+    return theirs | ours
 
 
 def append(database: Database, problem: int, log: Log, definition: int, memory: Memory) -> Loaded | None:

@@ -11,7 +11,7 @@ from tacitly.decision import Json, Params
 from tacitly.errors import InputError
 from tacitly.families.base import Family
 from tacitly.families.knapsack import KnapsackFamily
-from tacitly.families.layout import Header, Layout
+from tacitly.families.layout import Layout, column_key
 from tacitly.families.readings import Readings
 from tacitly.ingest.logs.column_readings import ColumnReadings
 from tacitly.ingest.logs.kept_columns import keeping
@@ -57,6 +57,7 @@ class PriceList:
         self.family: KnapsackFamily = family
         self.name, claimed = spool.header.table.name, spool.header.claimed
         self.by = next((role for role in ("decision", family.time_role) if role in claimed), None)
+        self.price_column = column_key(spool.header.names[claimed["price"]])
         self.timed = self.by == family.time_role
         self.offers: dict[Any, dict[str, Any]] = {}
         self.kept = list(spool.layout.kept)
@@ -94,11 +95,14 @@ class PriceList:
             raise rows.fault(f"{self.name} has no prices{f' for the {self.by} {key!r}' if key else ''}. Add them.")
         return self.offers[key]
 
-    def layout(self, header: Header, outcome: bool) -> Layout:
+    def layout(self, header: TableHeader, outcome: bool) -> Layout:
         by = header.need(self.by) if self.by else None
         budget = header.find("budget") if outcome else header.need("budget")
         item = header.need("item") if outcome else None
         quantity, paid = (header.find("chosen"), header.find("price")) if outcome else (None, None)
+        if self.price_column == column_key(header.alias("price")):
+            # --map spoke of the price list, so the log need not have that column.
+            header.missing.pop("price", None)
         if outcome and quantity is None:
             header.notice(
                 "No `chosen` column: each row counts as one unit. If there are quantities, add --map chosen=COLUMN."
