@@ -1,5 +1,6 @@
 """Notes on how a table wrote its features, context and kept columns."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,12 +9,14 @@ from functools import lru_cache
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
 from tacitly.families.base import Family
-from tacitly.families.readings import BLANK, Readings
+from tacitly.families.readings import BLANK, Readings, collapsed
 from tacitly.ingest.logs.inner_columns import typed_readings
 from tacitly.ingest.logs.kept_columns import as_kept, row_names
 from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.styles import Styles
+
+_DECIMALS = re.compile(r"(?:-?(?:0|[1-9]\d*)\.\d+\n)+")
 
 
 class ColumnReadings:
@@ -34,6 +37,8 @@ class ColumnReadings:
                     notes[name] = self._note(cells, columns[0], params["context"][name])
             elif self._is_whole(name, cells, params) and all(self._is_plain(cells, at) for at in columns):
                 notes[name] = {"columns": self._columns[name]} if name in self._columns else {}
+            elif name not in self._columns and self._has_decimals_only(cells, columns[0]):
+                notes[name] = {"category": collapsed(dict(zip(row_names(cells), cells.texts(columns[0]), strict=True)))}
             else:
                 notes[name] = self._of_feature(name, cells).note(family.column_values(params)[name])
         for name, at in self.layout.kept.items():
@@ -51,6 +56,12 @@ class ColumnReadings:
     def _is_plain(self, cells: Cells, at: int) -> bool:
         """True for numbers that are written as they would be printed. It only saves time."""
         return self.styles.numbers[at].plain and _as_printed(cells.columns[at])
+
+    def _has_decimals_only(self, cells: Cells, at: int) -> bool:
+        """True for such as 2.50, from whose text all else follows. It only saves time."""
+        return self.styles.numbers[at].plain and bool(
+            _DECIMALS.fullmatch("\n".join(map(str, cells.columns[at])) + "\n")
+        )
 
     def _note(self, cells: Cells, at: int, stored: Json) -> Params:
         if self._is_plain(cells, at) and (len(cells.lines) == 1 or self.styles.naming is not None):
