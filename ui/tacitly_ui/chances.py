@@ -1,34 +1,39 @@
 """The chances of recommendations: how well they held, and how they move with a parameter."""
 
+import json
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from tacitly.decision import Decision
-from tacitly.objectives.chances import Calibration, Chances
-from tacitly.objectives.objective import Objective
+from tacitly.objectives.chances import Chances
+from tacitly.objectives.objective import Alternative, Recommendation
 from tacitly_ui import charts
 from tacitly_ui.access import read_only
+from tacitly_ui.plans import worded
 from tacitly_ui.selection import ChosenRun, await_worker
-from tacitly_ui.widgets import chart, reporting, table
+from tacitly_ui.widgets import chart, reporting, table, trouble
 
 _STEPS = 21
 _MOST_SHOWN = 6
 
 
-def gauged(chosen: ChosenRun) -> Chances | None:
-    """If they are not there yet, it offers to have a worker find them."""
+def gauged(chosen: ChosenRun, unasked: bool = False) -> Chances | None:
+    """If they are not there yet, it offers to have a worker find them, or has one do so `unasked`."""
     if found := chosen.run.chances_if_ready():
         return found
-    if "chances" in chosen.run.pending():
-        await_worker(chosen, "chances", "fitting the chances")
-        chosen.warn_if_idle()
-    elif st.button("Fit the chances", disabled=read_only(), help="It takes 13 solves a decision.") and not read_only():
+    if "chances" not in chosen.run.pending():
+        if error := chosen.run.row().error:
+            trouble("The last attempt failed.", error, fatal=False)
+        asked = unasked and chosen.workers and not error and not read_only()
+        asked = asked or st.button("Fit the chances", disabled=read_only(), help="It takes 13 solves a decision.")
+        if not asked or read_only():
+            return None
         with reporting():
             chosen.run.gauge(background=True)
-            st.rerun()
+    await_worker(chosen, "chances", "fitting the chances")
+    chosen.warn_if_idle()
     return None
 
 
@@ -47,24 +52,33 @@ def show_how_they_held(chosen: ChosenRun) -> None:
         st.caption(f"If a claim is right, luck keeps its dot on the grey line nine times in ten.{loss}")
 
 
-def shares(objective: Objective, calibration: Calibration, case: Decision) -> dict[str, float]:
-    return {one.chosen: one.probability for one in objective.alternatives(case, calibration)}
+def _with_others(answer: Recommendation) -> list[Alternative]:
+    return [Alternative(answer.chosen, answer.probability or 0.0), *(answer.alternatives or ())]
 
 
-def show_shares(before: dict[str, float], after: dict[str, float]) -> None:
-    st.subheader("Shares")
-    data = pd.DataFrame({"before": before, "after": after}).fillna(0.0).reset_index(names="option")
-    table(
-        data,
-        "shares",
-        column_config=dict.fromkeys(("before", "after"), st.column_config.NumberColumn(format="percent")),
+def show_chances(before: Recommendation, after: Recommendation, whole_menu: bool) -> None:
+    st.subheader("Shares" if whole_menu else "Chances")
+    st.caption(
+        "The chance that the planner would choose each solution."
+        + ("" if whole_menu else " What is left of 100% goes to solutions that the search did not find.")
     )
+    # Two plans may be worded alike, so they are told apart by their exact form.
+    rows: dict[str, dict[str, object]] = {}
+    for title, answer in (("after", after), ("before", before)):
+        for one in _with_others(answer):
+            rows.setdefault(json.dumps(one.chosen, sort_keys=True), {"chosen": worded(one.chosen)})[title] = (
+                one.probability
+            )
+    data = pd.DataFrame(rows.values(), columns=["before", "after", "chosen"])
+    percent = st.column_config.NumberColumn(format="percent", width="small")
+    formats = {"before": percent, "after": percent, "chosen": st.column_config.TextColumn(width="large")}
+    table(data.fillna(0.0) if whole_menu else data, "chances", column_config=formats)
 
 
 def show_sweep(name: str, value: float, shares_at: Callable[[float], dict[str, float]]) -> None:
     """From nothing to twice the present value."""
     steps = np.linspace(0, 2 * value or 1.0, _STEPS).tolist()
     wide = pd.DataFrame(list(map(shares_at, steps)), index=steps)
-    wide = wide[wide.max().nlargest(_MOST_SHOWN).index]
     data = wide.stack().rename_axis(["at", "option"]).reset_index(name="share")
-    chart(charts.share_curves(data, name), data, "share-curves")
+    drawn = data[data["option"].isin(wide.max().nlargest(_MOST_SHOWN).index)]
+    chart(charts.share_curves(drawn, name), data, "share-curves")

@@ -32,15 +32,13 @@ def show_weights(objective: Objective) -> None:
             "Read it by whole stretches: cost can shift between the arcs into a junction and those out of it."
         )
         data = data.assign(shade=(data["weight"] / data["start"].replace(0, np.nan)).fillna(1.0))
-        title = "learned cost ÷ starting cost"
+        drawn, title = data, "learned cost ÷ starting cost"
     else:
         st.caption("Customers, and the edges that cost least. Orange is worth most, blue least.")
         nodes = (data["x"] == data["x2"]) & (data["y"] == data["y2"])
-        data = pd.concat([data[~nodes].nlargest(3 * int(nodes.sum()), "weight"), data[nodes]]).assign(
-            shade=data["weight"]
-        )
-        title = "learned weight"
-    chart(charts.weight_map(data, title), data, "map", stretch=False)
+        data = data.assign(shade=data["weight"])
+        drawn, title = pd.concat([data[~nodes].nlargest(3 * int(nodes.sum()), "weight"), data[nodes]]), "learned weight"
+    chart(charts.weight_map(drawn, title), data, "map", stretch=False)
 
 
 def show_flows(chosen: ChosenRun, objective: Objective) -> None:

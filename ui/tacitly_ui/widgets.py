@@ -1,7 +1,7 @@
 """Pieces that all pages share. Text from a log goes only into `st.text`, tables and charts, never Markdown."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -31,15 +31,18 @@ def reporting(headline: str = "That did not work.") -> Iterator[None]:
         trouble(headline, error)
 
 
-def download(data: pd.DataFrame, name: str) -> None:
+def download(data: pd.DataFrame | Callable[[], pd.DataFrame], name: str, at_once: bool = False) -> None:
+    """A function is called only on a click. A page that refreshes by itself asks for `at_once`."""
+
     def text() -> str:
-        cells = data.astype(object).where(data.notna(), None).rename(columns=str)
+        whole = data() if callable(data) else data
+        cells = whole.astype(object).where(whole.notna(), None).rename(columns=str)
         write_csv(file := io.StringIO(), cells.to_dict("records"))
         return file.getvalue()
 
     st.download_button(
         "Download CSV",
-        text() if data.size <= _FEW_CELLS else text,
+        text() if at_once or (not callable(data) and data.size <= _FEW_CELLS) else text,
         f"{name}.csv",
         "text/csv",
         key=f"download-{name}",
@@ -49,14 +52,20 @@ def download(data: pd.DataFrame, name: str) -> None:
     )
 
 
-def table(data: pd.DataFrame, name: str, **options: Any) -> None:
+def table(data: pd.DataFrame, name: str, whole: Callable[[], pd.DataFrame] | None = None, **options: Any) -> None:
+    """Where `data` is an excerpt, the download is the `whole`."""
     st.dataframe(data, hide_index=True, placeholder="", **options)
-    download(data, name)
+    download(whole or data, name)
 
 
 def chart(figure: Figure, data: pd.DataFrame, name: str, stretch: bool = True) -> None:
     st.altair_chart(figure, width="stretch" if stretch else "content")
     download(data, name)
+
+
+def notices(lines: Sequence[str], headline: str = "Please note:") -> None:
+    if lines:
+        trouble(headline, "\n".join(lines), fatal=False)
 
 
 def verdict(heldout: HeldOut) -> None:

@@ -1,6 +1,7 @@
 """Commands that read what was learned."""
 
 import re
+import shlex
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -38,24 +39,28 @@ def weights(
 ) -> Printed:
     """Print the learned weights, in the input's units."""
     from tacitly.usecases.answers import Weights
+    from tacitly.usecases.weighing import ShownWeights
 
     problem = problem_named(name)
     found = problem.run(next((row.id for row in problem.run_rows(1)), None) if early and run is None else run)
     if not early:
-        objective = found.objective(policy)
+        shown = ShownWeights.of(found, policy)
     elif policy in ("auto", "last"):
         round, objective = found.early_objective()
+        shown = ShownWeights(objective)
         if (row := found.row()).status != "done":
             output.note(f"These are the untested weights of round {round:,} of {row.total:,}.")
     else:
         raise InputError("--early gives the last iterate. Leave --policy out.")
+    objective = shown.objective
     sense = objective.family.sense
     output.say(
         f"Run {found.id}, {objective.policy} policy: {sense}imise the sum of weight × feature. Only the ratios matter.",
         "",
     )
-    common = objective.common().weights()
-    output.table(["feature", "weight"], sorted(common.items(), key=lambda pair: objective.prominence(*pair))[:top])
+    common, ranges = shown.common(), shown.ranges()
+    marks = {name: "" if one.determined else "not determined" for name, one in ranges.items()}
+    output.table(["feature", "weight", ""], ([name, common[name], marks.get(name, "")] for name in list(common)[:top]))
     _more(len(common), top)
     if objective.space.personal:
         from tacitly.objectives.shapes import tastes
@@ -63,8 +68,10 @@ def weights(
         output.say("", "These are the common weights. The experts who differ most from them:")
         rows = ([one.expert, one.distance, one.more, one.less] for one in tastes(objective)[: min(top, 10)])
         output.table(["expert", "distance (0 to 1)", "cares more about", "cares less about"], rows)
-    if sentences := objective.multiplier_sentences():
+    if sentences := shown.sentences():
         output.say("", *sentences)
+        if not ranges and not early and len(common) > 1 and policy == "auto":
+            output.say(f"`tacitly explain {shlex.quote(name)}` checks which of these the log determines.")
     return vars(Weights.of(found.id, objective))
 
 
@@ -117,9 +124,9 @@ def explain(
 
 
 def _span(low: float | None, high: float | None) -> str:
-    if low is None:
-        return "-∞ to ∞" if high is None else f"at most {output.shown(high)}"
-    return f"at least {output.shown(low)}" if high is None else f"{output.shown(low)} to {output.shown(high)}"
+    from tacitly.objectives.summary import span
+
+    return span(low, high, output.shown)
 
 
 def _differences_first(*plans: Json) -> list[Json]:

@@ -1,4 +1,7 @@
-"""An objective in a sentence or two."""
+"""An objective in a sentence or two, which claim no more than the weights' ranges allow."""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -6,58 +9,137 @@ from tacitly.errors import counted, listing
 from tacitly.families.curves import BEND
 from tacitly.families.fleets.territory import TO
 from tacitly.objectives.objective import Objective
+from tacitly.objectives.ranges import Explanation, WeightRange, trade_offs
 
 _MOST_TERMS = 4
+_MOST_NAMED = 3
 _APART = 1.2
+_UNCHECKED = "Unchecked estimate:"
 
 
-def summary(objective: Objective) -> str:
+def summary(objective: Objective, found: Explanation | None) -> str:
+    """Without ranges it is empty for arcs and habits, where the largest weights are mostly those least known."""
     objective = objective.common()
-    if 0 < len(sentences := objective.multiplier_sentences()) <= _MOST_TERMS + 1:
+    if 1 < len(objective.multipliers()) <= _MOST_TERMS + 1 and (sentences := multiplier_sentences(objective, found)):
         return " ".join(sentences)
-    return _of_habits(objective) or _of_arcs(objective) or _of_terms(objective)
+    if objective.space.habits and objective.anchor():
+        return _of_habits(found) if found else ""
+    if "arcs" in objective.family.spec and not objective.family.columns:
+        return _of_arcs(objective, found) if found else ""
+    return _of_terms(objective, found)
 
 
-def _of_habits(objective: Objective) -> str | None:
-    habits = sorted((weight, name) for name, weight in objective.weights().items() if TO in name and weight < 0)
-    if not (objective.space.habits and objective.anchor() and habits):
-        return None
-    named = (f"{name} ({-weight:.3g})" for weight, name in habits[:3])
-    return f"The planner's strongest habits, each with the distance that it is worth: {listing(named)}."
+def span(low: float | None, high: float | None, shown: Callable[[float], str] = "{:.3g}".format) -> str:
+    """Words a range, of which either end may be open."""
+    if low is None:
+        return "-∞ to ∞" if high is None else f"at most {shown(high)}"
+    return f"at least {shown(low)}" if high is None else f"{shown(low)} to {shown(high)}"
 
 
-def _of_terms(objective: Objective) -> str:
-    weights = sorted(objective.weights().items(), key=lambda pair: (pair[0].startswith(BEND), -abs(pair[1])))
+def multiplier_sentences(objective: Objective, found: Explanation | None) -> list[str]:
+    """Says how the planner weighs the terms of the model's own objective, if those are what was learned."""
+    objective = objective.common()
+    multipliers, anchor = objective.multipliers(), objective.anchor()
+    if anchor is None or not multipliers:
+        return []
+    if len(objective.vector) == 1:
+        return ["The objective has a single term, so there is nothing to weigh. Name its parts as Expressions."]
+    known = set(multipliers) if found is None else {one.feature for one in found.ranges if one.determined}
+    if anchor not in known:
+        # A ratio to an undetermined weight is undetermined too.
+        usable = (name for name in multipliers if name in known and multipliers[name] > 0)
+        anchor = min(usable, key=lambda name: abs(math.log(multipliers[name])), default=anchor)
+    sentences, open_ended = [], []
+    for one in trade_offs(objective, found, anchor):
+        if one.feature not in multipliers:
+            continue
+        claim = f"acts as if {one.feature} were {one.ratio:.2g} times what the model says"
+        if found is None:
+            sentences.append(f"{_UNCHECKED} the planner {claim}.")
+        elif {one.feature, anchor} <= known and None not in (one.low, one.high):
+            sentences.append(f"The planner {claim} (range: {span(one.low, one.high)}).")
+        else:
+            open_ended.append(f"{one.feature} (range: {span(one.low, one.high)})")
+    if open_ended:
+        sentences.append(f"The log does not determine the multiplier of {listing(open_ended)}.")
+    return [*sentences, f"That takes {anchor} at face value."]
+
+
+def _undetermined(ranges: list[WeightRange], noun: str) -> list[str]:
+    count = sum(not one.determined for one in ranges)
+    return [f"The log does not determine {count:,} of the {counted(len(ranges), noun)}."] if count else []
+
+
+def _of_habits(found: Explanation) -> str:
+    habits = [one for one in found.ranges if TO in one.feature]
+    # A habit's weight is negative, so the upper end of its range is the least that it is worth.
+    sure = [(one.high, one.low, one.feature) for one in habits if one.determined and one.low and one.high]
+    named = [f"{name} ({span(-high, -low)})" for high, low, name in sorted(sure)[:_MOST_NAMED] if high < 0]
+    opening = "The log shows no habit beyond doubt."
+    if named:
+        opening = f"The planner's surest habits, each with the distance that it is worth: {listing(named)}."
+    return " ".join([opening, *_undetermined(habits, "habit")])
+
+
+def _of_terms(objective: Objective, found: Explanation | None) -> str:
+    weights, space = objective.weights(), objective.space
+    unsure = [one.feature for one in found.ranges if not one.determined] if found else []
+    # These weights can shift together unseen, as the options' constants can, so each says little by itself.
+    shifting = np.asarray(abs(objective.family.invariances(list(space.names))).sum(axis=0)).ravel() > 0
+
+    def rank(name: str) -> tuple[bool, bool, float]:
+        # The learner's weights are for scaled features, so their size does not depend on the columns' units.
+        at = space.position[name]
+        return bool(shifting[at]), name.startswith(BEND), -abs(objective.vector[at])
+
+    shown = sorted(weights.keys() - set(unsure), key=lambda name: (rank(name), name))[:_MOST_TERMS]
     terms = " ".join(
-        f"{'−' if weight < 0 else '+'} {abs(weight):.3g} × {name if name[0].isalpha() else repr(name)}"
-        for name, weight in weights[:_MOST_TERMS]
+        f"{'−' if weights[name] < 0 else '+'} {abs(weights[name]):.3g} × {name if name[:1].isalpha() else repr(name)}"
+        for name in shown
     )
-    more = f" and {counted(len(weights) - _MOST_TERMS, 'more term')}" if len(weights) > _MOST_TERMS else ""
-    return f"{objective.family.sense.capitalize()}imise {terms.removeprefix('+ ')}{more}"
+    more = f" and {counted(len(weights) - len(shown), 'more term')}" if len(weights) > len(shown) else ""
+    sentence = f"{objective.family.sense}imise {terms.removeprefix('+ ')}{more}."
+    if found is None:
+        return f"{_UNCHECKED} {sentence}"
+    sentences = [sentence[0].upper() + sentence[1:]] if shown else []
+    if unsure:
+        sentences.append(
+            f"The log does not determine {len(unsure):,} of the {counted(len(weights), 'weight')}: "
+            f"{listing(sorted(unsure, key=rank), _MOST_TERMS)}."
+        )
+    if differences := [f"{one.feature} is {one.weight:.3g}" for one in found.differences if one.determined]:
+        sentences.append(f"It does determine differences: {listing(differences, _MOST_NAMED)}.")
+    return " ".join(sentences)
 
 
-def _of_arcs(objective: Objective) -> str | None:
-    """An arc's weight says little beside another's, but much beside what the network lists for it."""
-    spec, weights = objective.family.spec, objective.weights()
-    if "arcs" not in spec or objective.family.columns:
-        return None
+def _of_arcs(objective: Objective, found: Explanation) -> str:
+    """An arc's weight says little beside another's, but more beside what the network lists for it."""
+    spec, ranges = objective.family.spec, {one.feature: one for one in found.ranges}
     listed = spec.get("costs") or [1.0] * len(spec["arcs"])
-    arcs = [a for a, cost in enumerate(listed) if cost]
-    ratios = np.array([weights[spec["arcs"][a]] / (listed[a] or 1.0) for a in arcs])
-    if not len(arcs) or not np.median(ratios):
-        return None
-    ratios /= np.median(ratios)
-    order, sentences = np.argsort(-ratios, kind="stable"), []
-    for verb, ranked in (
-        ("avoids", order[ratios[order] > _APART]),
-        ("favours", order[ratios[order] < 1 / _APART][::-1]),
-    ):
-        named = [f"{spec['tails'][arcs[k]]} → {spec['heads'][arcs[k]]} ({ratios[k]:.2g} ×)" for k in ranked[:3]]
-        if named:
-            sentences.append(
-                f"The planner {verb} {len(ranked):,} of the {len(arcs):,} arcs, above all {listing(named)}."
-            )
+    arcs = [
+        (f"{tail} → {head}", ranges[arc], cost)
+        for arc, tail, head, cost in zip(spec["arcs"], spec["tails"], spec["heads"], listed, strict=True)
+        if cost
+    ]
+    if not arcs or not (usual := float(np.median([one.weight / cost for _, one, cost in arcs]))):
+        return _of_terms(objective, found)
+    # An arc is named only if its whole range lies to one side, and the clearest come first.
+    dear, cheap = [], []
+    for name, one, cost in arcs:
+        if one.determined and one.low is not None and one.low > _APART * usual * cost:
+            dear.append((-one.low / cost, name))
+        elif one.determined and one.high is not None and one.high * _APART < usual * cost:
+            cheap.append((one.high / cost, name))
     against = "the network's own costs" if "costs" in spec else "the number of arcs"
-    if not sentences:
-        return f"The planner keeps close to {against}: no arc's learned cost is a fifth off."
-    return " ".join([*sentences, f"The factors are against {against}."])
+    clauses = [
+        f"{verb} {counted(len(named), 'arc')} ({listing((name for _, name in sorted(named)), _MOST_NAMED)})"
+        for verb, named in (("favour", cheap), ("avoid", dear))
+        if named
+    ]
+    sentences = [f"No arc's cost is shown to differ from {against}."]
+    if clauses:
+        sentences = [
+            f"Against {against}, the planner seems to {' and to '.join(clauses)}.",
+            "Cost can shift between neighbouring arcs, so read these as parts of stretches.",
+        ]
+    return " ".join([*sentences, *_undetermined([one for _, one, _ in arcs], "arc cost")])

@@ -1,3 +1,5 @@
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -16,6 +18,11 @@ _PAGE = 20
 _TITLES = ("planner", "model")
 
 
+def _frame(rows: Sequence[object]) -> pd.DataFrame:
+    names = {"objective_error": "surprise", "match": "same choice", "broken_rule": "broken rule"}
+    return pd.DataFrame(map(vars, rows)).rename(columns=names).drop(columns=["id", "found"]).dropna(axis=1, how="all")
+
+
 def show() -> None:
     chosen = choose_run()
     if not explained(chosen, "evaluate"):
@@ -32,22 +39,26 @@ def show() -> None:
     if not rows:
         st.info("No decision is on this page. Clear the filters, or go back a page.")
         return
-    data = pd.DataFrame(rows).rename(
-        columns={"objective_error": "surprise", "match": "same choice", "broken_rule": "broken rule"}
-    )
     formats = {
         "overlap": st.column_config.NumberColumn(format="percent"),
         "surprise": st.column_config.NumberColumn(format="%.2e"),
     }
-    table(data.drop(columns=["id", "found"]).dropna(axis=1, how="all"), "decisions", column_config=formats, height=300)
-    st.caption(f"Page {page:,} of {-(-rows[0].found // _PAGE):,}, with {counted(rows[0].found, 'decision')} in all.")
+    found = rows[0].found
+    table(
+        _frame(rows),
+        "decisions",
+        whole=lambda: _frame(chosen.run.ranked(found, 0, text, missed)),
+        column_config=formats,
+        height=300,
+    )
+    st.caption(f"Page {page:,} of {-(-found // _PAGE):,}. The download has all pages: {counted(found, 'decision')}.")
 
     st.subheader("The planner's choice beside the model's")
     keys = {row.round: row.decision for row in rows}
     decision = chosen.run.decision(st.selectbox("Decision", list(keys), format_func=keys.__getitem__, width=360))
     objective = chosen.run.objective()
     with solving:
-        contrast, variables = objective.contrast(decision, 15), objective.variables(decision)
+        contrast, variables = objective.contrast(decision, most=sys.maxsize), objective.variables(decision)
         planned = objective.completed(decision) if variables else contrast.chosen
     if isinstance(objective.family, FleetFamily):
         fleets.show_rounds(objective.family, _TITLES, (decision, replace(decision, chosen=contrast.alternative)))

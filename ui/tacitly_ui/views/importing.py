@@ -6,11 +6,10 @@ import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from tacitly.errors import counted
-from tacitly.replay.settings import Settings
-from tacitly.usecases.previewing import Preview, preview
+from tacitly.usecases.previewing import Preview, preview, preview_beside
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenProblem, choose_problem, installation, solving
-from tacitly_ui.widgets import reporting, table
+from tacitly_ui.widgets import notices, reporting, table
 
 _TABLES = ["csv", "tsv", "txt", "xlsx", "parquet", "json", "jsonl", "ndjson", "gz"]
 # A model is code, so only the command line and the library can register one.
@@ -44,10 +43,6 @@ def _create(first: bool) -> None:
             "Kind of decision", list(_FAMILIES), format_func=lambda key: f"{key}: {_FAMILIES[key]}"
         )
         options: dict[str, Any] = {}
-        if family in _FILES:
-            needed, hint = _FILES[family]
-            if upload := st.file_uploader(f"The {needed}: {hint}", [*_TABLES, "tntp", "tsp", "oplib"]):
-                options[needed] = _stream(upload)
         if family == "fleet":
             options["depot"] = left.text_input("The depot's id").strip() or None
             context = right.text_input("A column that habits depend on (optional)", placeholder="weekday").strip()
@@ -58,22 +53,54 @@ def _create(first: bool) -> None:
                 help="Without them, each item, option or arc gets a weight of its own.",
             )
             options["features"] = [part.strip() for part in features.split(",") if part.strip()]
+        if family in _FILES:
+            options |= _defining_file(*_FILES[family], options.get("features", []))
         st.caption(
             "A problem with your own Pyomo model is created with `tacitly create`. Its logs can then be loaded here."
         )
         if st.button("Create"):
             with reporting():
-                st.query_params["problem"] = installation().create(name, family, **options)[0].name
+                problem, said = installation().create(name, family, **options)
+                st.session_state[f"created-{problem.id}"], st.query_params["problem"] = said, problem.name
                 st.rerun()
 
 
+def _defining_file(option: str, hint: str, features: list[str]) -> dict[str, Any]:
+    """Returns the options of `create` for a network or the like."""
+    if not (upload := st.file_uploader(f"The {option}: {hint}", [*_TABLES, "tntp", "tsp", "oplib"])):
+        return {}
+    options = _reading(option, times=False)
+    with reporting("The file cannot be read."):
+        if first := preview_beside(option, _stream(upload), features, **options):
+            options["map"] = _mapping(first, upload.file_id)
+            if option == "distances":
+                st.caption("A square matrix needs none of these.")
+    return options | {option: _stream(upload)}
+
+
+def _reading(key: str, times: bool = True) -> dict[str, Any]:
+    with st.expander("How the file is written"), st.container(horizontal=True):
+        options = {
+            "decimal": st.selectbox("Decimal mark", [".", ","], None, placeholder="detect", key=f"{key}-decimal"),
+            "encoding": st.text_input("Encoding", placeholder="detect", key=f"{key}-encoding") or None,
+            "sheet": st.text_input("Sheet", placeholder="detect", key=f"{key}-sheet") or None,
+        }
+        if times:
+            options["dates"] = st.selectbox("Dates", ["dmy", "mdy", "ymd"], None, placeholder="detect")
+            options["timezone"] = st.text_input("Time zone", placeholder="UTC") or None
+    return options
+
+
 def _show_rows(first: Preview) -> None:
+    st.text(f"The header is taken from {first.place}.")
     names = [f"{name} ({k + 1})" if first.names.count(name) > 1 else name for k, name in enumerate(first.names)]
     st.dataframe(pd.DataFrame([dict(zip(names, row, strict=False)) for row in first.rows]), hide_index=True)
 
 
 def _mapping(first: Preview, key: str) -> dict[str, str]:
     """Only what the visitor changed, so that the rest is found by name as on the command line."""
+    _show_rows(first)
+    st.subheader("Which column is what")
     mapping, columns = {}, st.columns(4)
     options = [_NONE, *dict.fromkeys(filter(None, first.names))]
     for k, (role, column) in enumerate(first.roles.items()):
@@ -82,28 +109,22 @@ def _mapping(first: Preview, key: str) -> dict[str, str]:
             st.text(role)
             label = role if role.isalpha() else "feature"
             picked = st.selectbox(
-                label, options, options.index(usual), key=f"{key}-{role}", label_visibility="collapsed"
+                label, options, options.index(usual), key=f"{key}-{first.place}-{role}", label_visibility="collapsed"
             )
         if picked != usual:
             mapping[role] = "" if picked == _NONE else picked
     return mapping
 
 
-def _load(chosen: ChosenProblem, upload: UploadedFile) -> None:
+def _load(chosen: ChosenProblem, upload: UploadedFile, prices: UploadedFile | None) -> None:
     problem = chosen.problem
-    with st.expander("How the file is written"):
-        columns = st.columns(5)
-        options: dict[str, Any] = {
-            "decimal": columns[0].selectbox("Decimal mark", [".", ","], None, placeholder="detect"),
-            "dates": columns[1].selectbox("Dates", ["dmy", "mdy", "ymd"], None, placeholder="detect"),
-            "timezone": columns[2].text_input("Time zone", placeholder="UTC") or None,
-            "encoding": columns[3].text_input("Encoding", placeholder="detect") or None,
-            "sheet": columns[4].text_input("Sheet", placeholder="detect") or None,
-        }
+    options = _reading(f"log-{problem.id}-{upload.file_id}")
     if first := preview(problem, _stream(upload), **options):
-        _show_rows(first)
-        st.subheader("Which column is what")
         options["map"] = _mapping(first, f"{problem.id}-{upload.file_id}")
+    if prices:
+        if offer := preview_beside("prices", _stream(prices), **options | {"map": None, "sheet": None}):
+            options["map"] = options.get("map", {}) | _mapping(offer, f"{problem.id}-{prices.file_id}")
+        options["prices"] = _stream(prices)
     with st.container(horizontal=True):
         options["skip_bad"] = st.checkbox("Load the good decisions even if some are rejected")
         options["keep_broken"] = st.checkbox("Keep decisions that break a rule, flagged")
@@ -118,6 +139,25 @@ def _load(chosen: ChosenProblem, upload: UploadedFile) -> None:
             st.text(line)
 
 
+def _learn(chosen: ChosenProblem, size: int) -> None:
+    """Does what `tacitly relearn` does."""
+    chosen.warn_if_idle()
+    if chosen.current:
+        st.caption(
+            f"This brings run {chosen.current} up to date, with its learner, stated knowledge and choice of decisions. "
+            "The result goes into use unless it is clearly worse or a run is pinned. **Runs** starts other runs."
+        )
+    if st.button(f"Learn from {counted(size, 'decision')}"):
+        with reporting():
+            run, outcome = chosen.problem.start_again(background=True)
+            if run is None:
+                st.info(outcome)
+                return
+            run.carry_out(background=True)
+            link = {"problem": chosen.problem.name, "run": str(run.id)}
+            st.switch_page(st.session_state["pages"]["utilities"], query_params=link)
+
+
 def show() -> None:
     if read_only():
         st.info("These pages are read-only. Load logs with `tacitly ingest`.")
@@ -127,19 +167,20 @@ def show() -> None:
     if first:
         return
     chosen = choose_problem()
-    st.text(f"Load decisions into {chosen.problem.name} ({chosen.problem.family_name}).")
-    if upload := st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{chosen.problem.id}"):
+    problem = chosen.problem
+    notices(st.session_state.get(f"created-{problem.id}", []), "The problem is created. Please note:")
+    st.text(f"Load decisions into {problem.name} ({problem.family_name}).")
+    upload = st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{problem.id}")
+    prices = None
+    if problem.family_name.endswith("knapsack"):
+        label = "A price list with a row for each item, if the log lists only what was bought (optional)"
+        prices = st.file_uploader(label, _TABLES, key=f"prices-{problem.id}")
+    if upload:
         with reporting("Nothing was loaded."):
-            _load(chosen, upload)
+            _load(chosen, upload, prices)
     rejected, size = chosen.problem.rejected_rows(), chosen.problem.row().size
     if rejected:
         with st.expander(counted(len(rejected), "rejected row")):
             table(pd.DataFrame(rejected), "rejected")
     if size:
-        chosen.warn_if_idle()
-        if st.button(f"Learn from {counted(size, 'decision')}"):
-            with reporting():
-                run = chosen.problem.start(Settings(), background=True)
-                run.carry_out(background=True)
-                link = {"problem": chosen.problem.name, "run": str(run.id)}
-                st.switch_page(st.session_state["pages"]["utilities"], query_params=link)
+        _learn(chosen, size)

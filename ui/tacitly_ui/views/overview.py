@@ -3,9 +3,9 @@ from datetime import datetime
 import streamlit as st
 
 from tacitly.errors import counted
-from tacitly.objectives.summary import summary
 from tacitly.usecases.problems import StoredProblem
-from tacitly_ui.selection import installation
+from tacitly.usecases.weighing import ShownWeights
+from tacitly_ui.selection import ChosenRun, explained, installation, solving
 from tacitly_ui.widgets import trouble, verdict
 
 _MOST = 20
@@ -13,6 +13,14 @@ _MOST = 20
 
 def _time(moment: datetime | None) -> str:
     return f"{moment:%Y-%m-%d %H:%M %Z}" if moment else "never"
+
+
+def _objective(problem: StoredProblem, current: int) -> None:
+    run = problem.run(current)
+    verdict(run.report().heldout)
+    explained(ChosenRun(problem, [], current, len(installation().alive("worker")), run, run.row()), "ranges")
+    with solving:
+        st.text(ShownWeights.of(run).summary())
 
 
 def _card(problem: StoredProblem) -> None:
@@ -29,9 +37,7 @@ def _card(problem: StoredProblem) -> None:
     left.page_link(st.session_state["pages"][page], label="Open", icon=":material/arrow_forward:", query_params=link)
     with right:
         if current:
-            run = problem.run(current)
-            verdict(run.report().heldout)
-            st.text(summary(run.objective()))
+            _objective(problem, current)
         else:
             st.caption("Nothing is learned yet. " + ("Open it to start a run." if size else "Open it to load a log."))
         for row in newest:

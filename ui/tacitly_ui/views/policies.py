@@ -40,21 +40,23 @@ def show() -> None:
     measure = st.radio("Measure", known, horizontal=True, format_func=lambda name: _MEASURES[name][0])
     (label, meaning), share = _MEASURES[measure], measure in ("match", "overlap")
     st.caption(f"{meaning} Lines are 99% confidence intervals.")
+    rated = data[data[measure].notna()]
+    if len(rated) < len(data):
+        st.caption(f"The untrained weights have no {label}: they rate different solutions alike, and so never err.")
     left, right = st.columns(2)
     for column, name, title in (
         (left, measure, label),
         (right, f"{measure}_gain", "difference from untrained, decision by decision"),
     ):
-        with column:
-            part = data[["policy", name, f"{name}_low", f"{name}_high"]]
-            chart(
-                charts.intervals(part[(part["policy"] != "untrained") | (name == measure)], name, title, share),
-                part,
-                name,
-            )
+        part = data.loc[data[name].notna(), ["policy", name, f"{name}_low", f"{name}_high"]]
+        if not part.empty:
+            with column:
+                drawn = part[(part["policy"] != "untrained") | (name == measure)]
+                chart(charts.intervals(drawn, name, title, share), part, name)
 
     st.subheader("Decision by decision")
     held = pd.DataFrame(chosen.run.curves().heldout)
+    held = held[held["policy"].isin(rated["policy"])]
     running = st.toggle("Mean so far", value=True)
     totals = (held[measure].astype(float) * held["count"]).groupby(held["policy"]).cumsum() / held.groupby("policy")[
         "count"

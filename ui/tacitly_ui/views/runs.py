@@ -9,10 +9,11 @@ from tacitly.objectives.side_by_side import side_by_side
 from tacitly.replay.settings import Settings
 from tacitly.usecases.runs import StoredRun
 from tacitly_ui.access import read_only
-from tacitly_ui.selection import ChosenProblem, choose_problem, installation, show_progress
+from tacitly_ui.selection import STEERED, ChosenProblem, choose_problem, installation, show_progress
 from tacitly_ui.widgets import reporting, table, trouble
 
 _WHOLE = "the whole log"
+_STARTED = "started-run"
 
 
 @st.fragment(run_every=2)
@@ -31,15 +32,25 @@ def _retry(run: StoredRun) -> None:
     run.carry_out(background=True)
 
 
+def _summaries(chosen: ChosenProblem, most: int | None) -> pd.DataFrame:
+    data = pd.DataFrame(chosen.problem.run_summaries(most))
+    data["verdict"] = data["run"].map({row.id: row.harder_verdict for row in chosen.problem.run_rows(most)})
+    return data.rename(columns={"current": "in use", "held_back": "held back"}).dropna(axis=1, how="all")
+
+
+def _pick_run(chosen: ChosenProblem) -> int:
+    """The browser knows an option by its label, so these labels hold nothing that changes while the page is open."""
+    state, ids = st.session_state, [row.id for row in chosen.runs]
+    wanted = state.pop(_STARTED, state.get(STEERED))
+    state[STEERED] = wanted if wanted in ids else ids[0]
+    return st.selectbox("Run", ids, format_func="Run {}".format, key=STEERED, width=160)
+
+
 def _history(chosen: ChosenProblem) -> None:
-    data = pd.DataFrame(chosen.problem.run_summaries(100)).rename(
-        columns={"current": "in use", "held_back": "held back"}
-    )
-    data["verdict"] = data["run"].map({row.id: row.harder_verdict for row in chosen.runs})
-    table(data.dropna(axis=1, how="all"), "runs")
-    labels = {row.id: chosen.label(row.id) for row in chosen.runs}
+    data = _summaries(chosen, 100)
+    table(data, "runs", whole=None if len(data) < 100 else lambda: _summaries(chosen, None))
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        picked = st.selectbox("Run", list(labels), format_func=labels.__getitem__, width=300)
+        picked = _pick_run(chosen)
         row, run = next(row for row in chosen.runs if row.id == picked), chosen.problem.run(picked)
         status, pinned = row.status, chosen.problem.row().pinned_run
         actions = {
@@ -64,13 +75,15 @@ def _history(chosen: ChosenProblem) -> None:
         clicked = [
             action
             for name, (possible, action, help) in actions.items()
-            if st.button(name, help=help, disabled=read_only() or not possible)
+            # With the run in its key, a click can never count for another run than the one that was shown.
+            if st.button(name, key=f"{name}-{picked}", help=help, disabled=read_only() or not possible)
         ]
         st.page_link(
             st.session_state["pages"]["utilities"],
             label="Open its results",
             query_params={"problem": chosen.problem.name, "run": str(picked)},
         )
+    st.text(chosen.label(picked))
     for action in clicked if not read_only() else ():
         with reporting():
             action()
@@ -101,16 +114,29 @@ def _start(chosen: ChosenProblem) -> None:
                     learner=learner, solver=solver, holdout=holdout, know=list(filter(str.strip, know.splitlines()))
                 )
                 if by == _WHOLE:
-                    chosen.problem.start(settings, background=True).carry_out(background=True)
+                    started = [chosen.problem.start(settings, background=True)]
                 else:
-                    for _, run in chosen.problem.start_parts(by, settings, background=True):
-                        run.carry_out(background=True)
+                    started = [run for _, run in chosen.problem.start_parts(by, settings, background=True)]
+                for run in started:
+                    st.session_state[_STARTED] = run.id
+                    run.carry_out(background=True)
                 st.rerun()
 
 
 def _compare(chosen: ChosenProblem) -> None:
-    done = {chosen.label(row.id): row for row in chosen.runs if row.status == "done"}
-    picked = st.multiselect("Runs to compare", list(done), list(done)[:2], max_selections=8)
+    done = {chosen.label(row.id, with_state=False): row for row in chosen.runs if row.status == "done"}
+    # The newest two are compared until the visitor picks others.
+    state, key = st.session_state, f"compared-{chosen.problem.id}"
+    by_hand = key in state and state.get(f"{key}-by-hand")
+    state[key] = [label for label in state[key] if label in done] if by_hand else list(done)[:2]
+    picked = st.multiselect(
+        "Runs to compare",
+        list(done),
+        max_selections=8,
+        key=key,
+        on_change=state.update,
+        args=({f"{key}-by-hand": True},),
+    )
     if len(picked) < 2:
         st.info("Pick two finished runs or more. To compare experts or periods, start one run for each.")
         return

@@ -8,6 +8,7 @@ from tacitly.objectives.doubt import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly.objectives.shapes import tastes
+from tacitly.usecases.weighing import ShownWeights
 from tacitly_ui import charts, fleets, maps
 from tacitly_ui.selection import ChosenRun, choose_run, explained, solving
 from tacitly_ui.widgets import chart, reporting, table, verdict
@@ -20,15 +21,24 @@ _RANGES = {
 }
 
 
-def _weights(chosen: ChosenRun, objective: Objective, found: Explanation | None) -> pd.DataFrame:
+def _weights(chosen: ChosenRun, shown: ShownWeights) -> pd.DataFrame:
+    """Returns the common weights, with their ranges and the truth where those are known."""
+    objective, ranges = shown.objective.common(), shown.ranges()
     data = pd.DataFrame(
-        found.ranges if found else [{"feature": f, "weight": w} for f, w in objective.weights().items()]
+        vars(ranges[name]) if ranges else {"feature": name, "weight": weight} for name, weight in shown.common().items()
     )
     if truth := chosen.run.truth():
         true = objective.space.from_user(truth)
-        data["truth"] = objective.space.to_user(true * np.abs(objective.vector).sum() / (np.abs(true).sum() or 1.0))
-    places = list(map(objective.prominence, data["feature"], data["weight"]))
-    return data.iloc[sorted(range(len(data)), key=places.__getitem__)]
+        scaled = objective.space.to_user(true * np.abs(objective.vector).sum() / (np.abs(true).sum() or 1.0))
+        data["truth"] = data["feature"].map(dict(zip(objective.space.names, scaled, strict=True)))
+    return data
+
+
+def _with_personal(common: pd.DataFrame, whole: Objective) -> pd.DataFrame:
+    """Returns every weight that a recommendation uses."""
+    shared = set(common["feature"])
+    own = [{"feature": name, "weight": weight} for name, weight in whole.weights().items() if name not in shared]
+    return pd.concat([common, pd.DataFrame(own)], ignore_index=True) if own else common
 
 
 def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFrame) -> None:
@@ -122,11 +132,12 @@ def show() -> None:
         help="How the rounds' weights become one objective: the last round's, "
         "their average, or the average of those that erred least.",
     )
-    whole, ready = chosen.run.objective(policy), explained(chosen, "ranges")
-    objective = whole.common()
-    found = chosen.run.explanation_if_ready() if ready and policy == report.policy else None
-    data = _weights(chosen, objective, found)
-    data = every = data[~data["feature"].str.startswith(BEND)] if objective.space.knots else data
+    explained(chosen, "ranges")
+    shown = ShownWeights.of(chosen.run, policy)
+    whole, objective, found = shown.objective, shown.objective.common(), shown.explanation
+    common = _weights(chosen, shown)
+    data = every = common[~common["feature"].str.startswith(BEND)] if objective.space.knots else common
+    complete = _with_personal(common, whole)
     if len(data) > _BARS:
         data = data[
             data["feature"].str.contains(right.text_input(f"Search {len(data):,} weights"), case=False, regex=False)
@@ -144,19 +155,22 @@ def show() -> None:
                 else "Ranges are computed for the chosen policy." * (policy != report.policy)
             )
             + (f" The {_BARS} largest are drawn." if len(data) > _BARS else "")
+            + (f" The download has all {len(complete):,} weights." if len(complete) > len(data.head(_BARS)) else "")
         )
         chart(
             charts.weights(data.head(_BARS), "weight", "cost of one unit" if minimising else "utility of one unit"),
-            data,
+            complete,
             "weights",
         )
-        if found and (unsure := int((~every["determined"]).sum())):
+        if found and (unsure := int((~common["determined"]).sum())):
             st.caption(
-                f"The log does not determine {unsure:,} of the {len(every):,} weights: it holds too few choices that turn on them."
+                f"The log does not determine {unsure:,} of the {len(common):,} weights: it holds too few choices that turn on them."
             )
         with st.expander("As a table"):
-            st.dataframe(data, hide_index=True, placeholder="")
-    if sentences := objective.multiplier_sentences():
+            st.dataframe(complete if len(data) == len(every) else data, hide_index=True, placeholder="")
+    with solving:
+        sentences = shown.sentences()
+    if sentences:
         st.text("\n".join(sentences))
     if found and found.precision:
         _precision(found.precision)

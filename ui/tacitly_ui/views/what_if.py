@@ -1,20 +1,22 @@
 import copy
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import streamlit as st
+from cachetools import LRUCache
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.families.fleet import FleetFamily
-from tacitly.objectives.objective import Objective
+from tacitly.objectives.objective import Recommendation
+from tacitly.usecases.what_if import WhatIf
 from tacitly_ui import chances, fleets, maps
 from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import ChosenRun, choose_run, solving
-from tacitly_ui.widgets import reporting
+from tacitly_ui.widgets import notices, reporting
 
-_SECONDS = 10.0
 _TITLES = ("before", "after")
 Path = tuple[str | int, ...]
 
@@ -57,22 +59,30 @@ def _with_values(decision: Decision, values: dict[Path, Json]) -> Decision:
     return changed
 
 
-def _shares(chosen: ChosenRun, objectives: tuple[Objective, Objective], before: Decision, after: Decision) -> None:
-    if not (found := chances.gauged(chosen)):
+def _recommended(
+    chosen: ChosenRun, case: Decision, weights: dict[str, float], alternatives: int | None
+) -> tuple[Recommendation, list[str]]:
+    """Returns what `tacitly recommend` would, with its notices. The last few are kept, since each may take 13 solves."""
+    kept = st.session_state.setdefault("recommended", LRUCache(4))
+    if (key := repr((chosen.row.id, chosen.row.created_at, case, weights, alternatives))) not in kept:
+        [answer], said = WhatIf(chosen.run, weights).recommend([copy.deepcopy(case)], alternatives=alternatives)
+        kept[key] = answer, said
+    return kept[key]
+
+
+def _sweep(run: WhatIf, case: Decision) -> None:
+    numbers = {" › ".join(map(str, path)): (path, v) for path, v in _leaves(case.params) if isinstance(v, int | float)}
+    if not numbers:
         return
-    old, new = objectives
-    # A weight that is set by hand changes the size of the weights too, and with it the planner's precision.
-    calibration = replace(found.calibration, precision=found.calibration.precision * _size(new) / _size(old))
-    chances.show_shares(chances.shares(old, found.calibration, before), chances.shares(new, calibration, after))
-    numbers = {" › ".join(map(str, path)): (path, v) for path, v in _leaves(after.params) if not isinstance(v, str)}
-    if numbers:
-        name = st.selectbox("Shares as this moves", list(numbers), width=360)
-        path, value = numbers[name]
-        chances.show_sweep(name, value, lambda at: chances.shares(new, calibration, _with_values(after, {path: at})))
+    name = st.selectbox("Shares as this moves", list(numbers), width=360)
+    (path, value), objective, calibration = numbers[name], run.objective(), run.chances().calibration
 
+    def shares_at(at: float) -> dict[str, float]:
+        return {
+            one.chosen: one.probability for one in objective.alternatives(_with_values(case, {path: at}), calibration)
+        }
 
-def _size(objective: Objective) -> float:
-    return float(abs(objective.vector).sum()) or 1.0
+    chances.show_sweep(name, value, shares_at)
 
 
 def show() -> None:
@@ -87,7 +97,6 @@ def show() -> None:
     logged = chosen.run.decision(number)
     st.text(f"Decision {logged.id}")
     objective = chosen.run.objective()
-    objective.solver = replace(objective.solver, seconds=min(objective.solver.seconds, _SECONDS))
     leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(logged.params)}
     left, right = st.columns(2, gap="large")
     with left:
@@ -97,24 +106,33 @@ def show() -> None:
     with right:
         weights = _editors("Weights to change", objective.weights(), f"weights-{chosen.row.id}")
 
-    before = replace(logged, chosen=None)
+    before = replace(logged, chosen=None, truth=None, flag=None)
     after = _with_values(before, {leaves[name][0]: value for name, value in changes.items()})
     st.subheader("Recommendation")
-    with reporting("These values cannot be solved."), solving:
-        objective.family.tidy(after)
-        first, second = (
-            objective.recommend([before])[0].chosen,
-            objective.changed(weights).recommend([after])[0].chosen,
+    alternatives = sys.maxsize if chances.gauged(chosen, unasked=True) else None
+    with reporting("These values cannot be solved."), st.spinner("Solving"), solving:
+        (first, _), (second, said) = (
+            _recommended(chosen, case, own, alternatives) for case, own in ((before, {}), (after, weights))
         )
-        st.markdown("**The recommendation changes.**" if first != second else "The recommendation stays the same.")
-        if isinstance(objective.family, FleetFamily):
-            fleets.show_rounds(
-                objective.family, _TITLES, (replace(before, chosen=first), replace(after, chosen=second))
-            )
+        notices(said)
+        same = first.chosen == second.chosen
+        st.markdown("The recommendation stays the same." if same else "**The recommendation changes.**")
+        if second.probability is None:
+            st.caption("Its chance is not fitted yet, so other solutions may be almost as likely.")
         else:
-            maps.show_routes(objective.family, _TITLES, first, second)
-            two_choices(_TITLES, first, second, "what-if", objective.variables(after))
-        for notice in objective.notices:
-            st.text(notice)
-        if objective.family.lists_solutions:
-            _shares(chosen, (objective, objective.changed(weights)), before, after)
+            st.markdown(
+                f"The chance that the planner would choose it is **{second.probability:.1%}**"
+                + (f", against {first.probability:.1%} before." if changes or weights else ".")
+            )
+        family = objective.family
+        family.tidy(after)
+        if isinstance(family, FleetFamily):
+            days = replace(before, chosen=first.chosen), replace(after, chosen=second.chosen)
+            fleets.show_rounds(family, _TITLES, days)
+        else:
+            maps.show_routes(family, _TITLES, first.chosen, second.chosen)
+            two_choices(_TITLES, first.chosen, second.chosen, "what-if", objective.variables(after))
+        if alternatives:
+            chances.show_chances(first, second, family.lists_solutions)
+            if family.lists_solutions:
+                _sweep(WhatIf(chosen.run, weights), after)
