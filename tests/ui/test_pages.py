@@ -103,7 +103,7 @@ def test_import_learn_results_download(store, serve, processes, tmp_path):
     page.keyboard.press("Enter")
     click(page, "Create")
     expect(page.get_by_text("Load decisions into shop")).to_be_visible()
-    page.locator("input[type=file]").set_input_files(log)
+    page.locator("input[type=file]").first.set_input_files(log)
     pick(page, "price", "cost")
     click(page, "Load")
     expect(page.get_by_text("over the budget 1 by 8")).to_be_visible()
@@ -182,6 +182,52 @@ def test_what_if_and_steering_runs(shop, serve):
     page.keyboard.press("Enter")
     click(page, "Save schedule")
     expect(page.get_by_text("Relearns at 0 2 * * * (UTC)")).to_be_visible()
+
+
+def test_a_picked_run_stays_picked_and_a_warning_stays_while_other_runs_end(shop, serve):
+    for _ in range(3):
+        shop.learn(learner="mwu", holdout=0)
+    fourth, fifth = (shop._problem.start(Settings(learner="mwu", holdout=0), background=True) for _ in range(2))
+    visit = serve()
+    page = visit("runs")
+    picker = page.get_by_role("combobox", name=re.compile("Run$"))
+    picker.click()
+    page.get_by_role("option", name="Run 2").click()
+    expect(settled(page).get_by_text("Run 4 is queued")).to_be_visible()
+    fourth.carry_out(background=False)
+    expect(page.get_by_text("Run 4 is queued")).to_be_hidden()
+    click(page, "Pin")
+    assert until(lambda: shop._problem.row().pinned_run) == 2
+
+    shop._problem.pin(None)
+    fifth.carry_out(background=False)
+    shop._problem.run(1).delete()
+    page = visit("utilities?problem=shop&run=1")
+    expect(warning := page.get_by_text("The run in this link does not exist")).to_be_visible()
+    page.get_by_text("average", exact=True).click()
+    expect(settled(page).get_by_text("Ranges are computed for the chosen policy")).to_be_visible()
+    expect(warning).to_be_visible()
+    click(page, "Dismiss")
+    expect(warning).to_be_hidden()
+    shop._problem.run(5).delete()
+    page.get_by_role("link", name="Error curves").click()
+    expect(page.get_by_text("Asked for: 5. Shown: 4.")).to_be_visible()
+
+
+def test_downloads_hold_what_is_not_shown(store, serve):
+    modes = store.create("modes", "choice", features=["cost", "mins"], curved=["cost", "mins"])
+    log = pd.read_csv(CASES / "context-ranges/log.csv")
+    modes.ingest(log[log["decision"] < 100].drop(columns="income"))
+    (run := modes.learn()).ranges()
+    visit = serve()
+
+    def saved(path):
+        with (page := visit(path)).expect_download() as download:
+            page.get_by_role("button", name="Download CSV").first.click()
+        return pd.read_csv(download.value.path())
+
+    assert saved("utilities").set_index("feature")["weight"].to_dict() == pytest.approx(run.weights())
+    assert sorted(saved("decisions")["decision"]) == list(range(100))
 
 
 def test_a_run_at_work_shows_its_early_weights_and_the_time_left(store, serve, monkeypatch, tmp_path):
