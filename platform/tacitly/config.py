@@ -11,7 +11,12 @@ _MOST_CORES = 4
 
 def home() -> Path:
     chosen = os.environ.get("TACITLY_HOME")
-    return Path(chosen).expanduser().resolve() if chosen else Path.home() / ".tacitly"
+    try:
+        return Path(chosen).expanduser().resolve() if chosen else Path.home() / ".tacitly"
+    except RuntimeError:
+        raise InputError(
+            f"There is no home folder for {chosen or '~/.tacitly'}. Set TACITLY_HOME to the full path of a folder."
+        ) from None
 
 
 def database_url() -> str | None:

@@ -1,11 +1,11 @@
-"""The compiled kernels, where numba can keep no cache."""
+"""Running without a home, where numba can keep no cache."""
 
 import os
 import shutil
 import subprocess
 import sys
 
-from support import BASKETS
+from support import BASKETS, command
 
 SCRIPT = """
 import tacitly, tacitly.replay.trip_kernel
@@ -26,3 +26,8 @@ def test_a_read_only_installation_without_a_home_learns(write, tmp_path):
     settings |= {"HOME": str(home), "PYTHONPATH": str(package.parent)}
     ended = subprocess.run([sys.executable, "-c", SCRIPT], env=settings, capture_output=True, text=True)
     assert ended.stdout.split() == [str(package / "__init__.py"), "jam"], ended.stderr
+
+
+def test_an_account_without_a_home_is_told_what_to_set(monkeypatch):
+    monkeypatch.setenv("TACITLY_HOME", "~no-such-account/data")
+    assert "Set TACITLY_HOME to the full path" in command("problems", expect=2).stderr
