@@ -233,9 +233,9 @@ def test_a_log_means_the_same_in_one_load_or_two(store, write):
 
 
 def test_a_misspelt_variable_column_is_not_taken_for_a_parameter(write):
-    with pytest.raises(InputError, match="uses no 'Make', but has the variable 'make'"):
+    with pytest.raises(InputError, match="uses no 'maake', but has the variable 'make'"):
         tacitly.learn(
-            write("log.csv", logs()["wide"].replace("make[B,2]", "Make[B,2]")), "model", model=write("p.py", BUILD)
+            write("log.csv", logs()["wide"].replace("make[B,2]", "maake[B,2]")), "model", model=write("p.py", BUILD)
         )
 
 

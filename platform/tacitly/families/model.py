@@ -18,6 +18,7 @@ from tacitly.families.case import common_unit, price_ratios
 from tacitly.families.layout import Header, Layout
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import canonical, flattened, variable_of
+from tacitly.families.user.python_types import noted
 from tacitly.families.user.tables import table_layout
 from tacitly.oracles.base import Solver
 
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from tacitly.families.user.instance import Instance, Source
 
 _LOOKED_AT = 10
+_TURNOVER = 3
+"""Once so many more decisions have lately brought new priced variables than have not, the ids count as changing."""
 _KEPT_BYTES = 200_000_000
 """Of compiled models, for all problems together. Building one takes longer than solving it, and a run asks many times."""
 _instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min(one.bytes, _KEPT_BYTES // 8))
@@ -91,7 +94,7 @@ class ModelFamily(Family):
             )
 
     def layout(self, header: Header, outcome: bool) -> Layout:
-        return table_layout(header, outcome, self.source.names)
+        return table_layout(header, outcome, self.source.names, self.spec)
 
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         if chosen is not None:
@@ -101,7 +104,7 @@ class ModelFamily(Family):
                 for index, value in flattened(entry).items()
             }
             chosen = shapes.numbers(flat, "The value")
-        return shapes.plain(params, "params"), chosen
+        return noted(params)[0], chosen
 
     def named(self, chosen: Json) -> Iterable[str]:
         return map(variable_of, chosen)
@@ -137,7 +140,7 @@ class ModelFamily(Family):
         if (declared := self.source.parameters()) is None:
             return dict(params), {}
         given = {name: value for name, value in kept.items() if value is not None} | params
-        own = {name: value for name, value in given.items() if variable_of(name) in declared}
+        own = {name: value for name, value in given.items() if variable_of(name) in {*declared, shapes.TYPES}}
         return own, {name: value for name, value in params.items() if name not in own}
 
     def prepare(self, decision: Decision, solver: Solver) -> "ModelCase":
@@ -167,12 +170,19 @@ class ModelFamily(Family):
         for name in price_ratios(instance.prices, known):
             values = sorted((instance.prices[name], known[name]))
             memory.setdefault("terms", f"The price of {name} varies, as from {values[0]:.6g} to {values[1]:.6g}")
+        if known and any(price and name not in known for name, price in instance.prices.items()):
+            memory["turnover"] = min(memory.get("turnover", 0) + 1, 2 * _TURNOVER)
+        elif memory.get("turnover"):
+            memory["turnover"] = memory["turnover"] - 1 if known else 0
         known |= {name: value for name, value in instance.prices.items() if name not in known}
 
     def adapted(self, memory: Memory) -> tuple[Spec, str] | None:
-        if self.spec.get("terms") or "terms" not in memory:
+        reason = memory.get("terms")
+        if not reason and memory.get("prices") and memory.get("turnover", 0) >= _TURNOVER:
+            reason = f"The decisions keep bringing new variables, such as {list(memory['prices'])[-1]}"
+        if self.spec.get("terms") or not reason:
             return None
-        return {"terms": True}, f"{memory['terms']}, so a multiplier is learned for each of the objective's terms."
+        return {"terms": True}, f"{reason}, so a multiplier is learned for each of the objective's terms."
 
     def recall(self, stored: Memory, log: Iterable[Decision]) -> Memory:
         if "prices" in stored:

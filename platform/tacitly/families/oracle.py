@@ -1,7 +1,8 @@
 """The user's own oracle: a Python function, which may be a heuristic."""
 
 import copy
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from tacitly.families.case import Answer, Case, Traits, similarity
 from tacitly.families.layout import Header, Layout
 from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
+from tacitly.families.user.names import lenient
+from tacitly.families.user.python_types import first_that_works, noted, restored, without_note
 from tacitly.oracles.base import Solver
 from tacitly.vectors import Vector
 
@@ -26,22 +29,33 @@ class OwnCase(Case):
 
     def call(self, function: str, *arguments: Json) -> Json:
         with self.family.code.running():
-            return self.family.code.get(function)(*copy.deepcopy(arguments))
+            return self.family.code.get(function)(*arguments)
+
+    def ask(self, question: Callable[[Params, Json], Json], chosen: Json = None) -> Json:
+        """The question gets copies of the parameters and of a choice, with the types in which they were logged."""
+        params = self.decision.params
+        if shapes.TYPES not in params:
+            return question(*copy.deepcopy((params, chosen)))
+        return first_that_works(
+            lambda: question(*lenient(restored(params, chosen))),
+            lambda: question(*copy.deepcopy((without_note(params), shapes.plain(chosen, "chosen")))),
+        )
 
     def _measure(self, chosen: Json) -> Vector:
         place = f"{self.family.code.filename}: features()"
-        values = shapes.numbers(self.call("features", self.decision.params, chosen), place)
+        values = shapes.numbers(self.ask(partial(self.call, "features"), chosen), place)
         if strays := values.keys() - set(self.features):
             raise InputError(f"{place} returned {listing(sorted(strays))}. Add them to FEATURES.")
         return np.array([values.get(name, 0.0) for name in self.features])
 
     def best(self, profits: Vector) -> Answer:
         weights = (self.family.direction * profits).tolist()
-        found = self.call("oracle", dict(zip(self.features, weights, strict=True)), self.decision.params)
+        found = self.ask(lambda params, _: self.call("oracle", dict(zip(self.features, weights, strict=True)), params))
         if found is None:
             raise InputError(f"{self.family.code.filename}: oracle() returned None. Return a solution.")
         chosen = shapes.plain(found, "The oracle's answer")
-        return Answer(self._measure(chosen), chosen)
+        first, second = (found, chosen) if shapes.TYPES in self.decision.params else (chosen, found)
+        return Answer(first_that_works(partial(self._measure, first), partial(self._measure, second)), chosen)
 
     def observed(self, profits: Vector) -> Vector:
         return self._measure(self.decision.chosen)
@@ -105,12 +119,12 @@ class OracleFamily(Family):
         return Layout(lambda rows: ({}, None))
 
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
-        return shapes.plain(params, "params"), shapes.plain(chosen, "chosen")
+        return noted(params, chosen)
 
     def check(self, decision: Decision, checking: Checking) -> None:
         case = OwnCase(self, decision)
         case.observed(np.zeros(0))
-        if callable(self.code.get("check")) and (fault := case.call("check", decision.params, decision.chosen)):
+        if callable(self.code.get("check")) and (fault := case.ask(partial(case.call, "check"), decision.chosen)):
             raise RuleBroken(f"{str(fault).rstrip('.')}. Correct the logged choice or the parameters.")
 
     def prepare(self, decision: Decision, solver: Solver) -> OwnCase:

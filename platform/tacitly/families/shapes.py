@@ -2,10 +2,15 @@
 
 import math
 import re
+from collections import Counter
 from numbers import Real
 
 from tacitly.decision import Json, Params
-from tacitly.errors import InputError, listing
+from tacitly.errors import InputError, listing, shortened
+from tacitly.families.user.names import index_text
+
+TYPES = "__types__"
+"""The parameter in which `user/python_types.py` notes the types that JSON lacks."""
 
 
 def is_numeral(value: Json) -> bool:
@@ -39,7 +44,7 @@ def mapping(value: Json, place: str) -> Params:
     if is_pairs(value):
         value = dict(value)
     if not isinstance(value, dict):
-        raise InputError(f"{place} is {str(value)[:60]!r}. Give an object of names and values.")
+        raise InputError(f"{place} is {shortened(str(value))!r}. Give an object of names and values.")
     return {str(key): value[key] for key in sorted(value, key=str)}
 
 
@@ -58,7 +63,7 @@ def value(entry: Json, place: str) -> float | str:
 
 def ids(entries: Json, place: str) -> list[str]:
     if not isinstance(entries, list | tuple):
-        raise InputError(f"{place} is {str(entries)[:60]!r}. Give a list of ids.")
+        raise InputError(f"{place} is {shortened(str(entries))!r}. Give a list of ids.")
     return list(map(str, entries))
 
 
@@ -75,11 +80,15 @@ def keys(params: Params, needed: set[str], optional: set[str]) -> None:
 def plain(entry: Json, place: str) -> Json:
     """Any JSON value. NumPy values become Python's, and a tuple as a key becomes "A,1"."""
     if getattr(getattr(entry, "dtype", None), "kind", "") in ("m", "M"):
-        raise InputError(f"{place} is {str(entry)[:60]}. Give a number or text.")
+        raise InputError(f"{place} is {shortened(str(entry))}. Give a number or text.")
     if hasattr(entry, "tolist"):
         entry = entry.tolist()
     if isinstance(entry, dict):
-        names = (",".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in entry)
+        names = list(map(index_text, entry))
+        if len(set(names)) < len(names):
+            raise InputError(
+                f"Two keys of {place} are both written {Counter(names).most_common(1)[0][0]!r}. Rename one."
+            )
         return {name: plain(v, f"{place}.{name}") for name, v in zip(names, entry.values(), strict=True)}
     if isinstance(entry, list | tuple):
         return [plain(part, f"{place}[{i}]") for i, part in enumerate(entry)]
@@ -102,5 +111,6 @@ def leaves(params: Params) -> dict[str, float | str]:
             )
 
     for name, entry in params.items():
-        visit(name, (), entry)
+        if name != TYPES:
+            visit(name, (), entry)
     return found

@@ -10,7 +10,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from tacitly.errors import InputError, ModelFault
+from tacitly.errors import InputError, ModelFault, shortened
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -83,7 +83,7 @@ class Compiler:
                 raise InputError(f"{place} cannot be evaluated ({error}). Check its parameters.") from None
             if terms.nonlinear_expr is not None:
                 raise ModelFault(
-                    f"{place} has the nonlinear term {str(terms.nonlinear_expr)[:120]}. Constraints must be linear, and "
+                    f"{place} has the nonlinear term {shortened(str(terms.nonlinear_expr), 120)}. Constraints must be linear, and "
                     "features linear or quadratic: linearise it, or supply your own oracle."
                 )
             if not all(map(math.isfinite, numbers + products)):

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, shortened, unknown
 from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
@@ -115,7 +115,9 @@ class PyomoSolver:
                 if found := len(results.solution) and ending not in _WITHOUT_SOLUTION:
                     model.solutions.load_from(results)
             except Exception as error:
-                raise SolveFailed(f"{self.NAME} failed with {type(error).__name__}: {str(error)[:300]}") from None
+                raise SolveFailed(
+                    f"{self.NAME} failed with {type(error).__name__}: {shortened(str(error), 300)}"
+                ) from None
         if ending == _Ending.unbounded:
             raise Unbounded
         if ending in (_Ending.infeasible, _Ending.infeasibleOrUnbounded):

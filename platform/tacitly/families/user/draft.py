@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from tacitly.errors import ModelFault, listing
+from tacitly.errors import ModelFault, listing, shortened
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -63,7 +63,7 @@ class Draft:
 
     def after_the_end(self, text: str) -> None:
         if text := " ".join(text.replace("\x1a", "").split()):
-            self.notice("The text after the model's end is not read", [repr(text[:60])])
+            self.notice("The text after the model's end is not read", [repr(shortened(text))])
 
     def column(self, name: str) -> Column:
         if name not in self.columns:

@@ -14,6 +14,7 @@ from tacitly.families.user.instance import Instance, by_variable_name, from_obje
 from tacitly.families.user.lp_file import read_lp
 from tacitly.families.user.mps_file import read_mps
 from tacitly.families.user.names import canonical, flattened
+from tacitly.families.user.python_types import without_note
 
 _CHANGES = ("rhs", "lower", "upper", "row_lower", "row_upper")
 _CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")
@@ -86,7 +87,7 @@ def _positions(names: tuple[str, ...]) -> dict[str, int]:
 
 def _changes(params: Params) -> Iterator[tuple[str, str, float]]:
     """From upper[x(A)] and {"upper": {"x(A)": …}} alike. The name inside may have brackets of its own."""
-    for key, entry in params.items():
+    for key, entry in without_note(params).items():
         change, bracket, inside = map(str.strip, key.partition("["))
         if change not in _CHANGES:
             raise unknown("parameter", change, _CHANGES)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 
-from tacitly.errors import ModelFault
+from tacitly.errors import ModelFault, shortened
 from tacitly.families.user.draft import Draft, Row
 
 _SENSE_COMMENT = re.compile(r"\*\s*(?:OBJ)?SENSE\s*:\s*(MAX|MIN)", re.IGNORECASE)
@@ -118,7 +118,7 @@ class _Reader:
 
     def expect(self, met: bool, wanted: str, fields: list[str]) -> None:
         if not met:
-            raise self.draft.fault(f"Expected {wanted}, but found {' '.join(fields)[:60]!r}. Correct the line.")
+            raise self.draft.fault(f"Expected {wanted}, but found {shortened(' '.join(fields))!r}. Correct the line.")
 
     def number(self, text: str) -> float:
         self.expect(bool(_NUMBER.fullmatch(text)), "a number", [text])

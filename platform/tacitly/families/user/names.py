@@ -94,7 +94,7 @@ class Indexed(_Lenient):
     """Keys as Pyomo has them (1, ("A", 1)) that also answer as JSON's would ("1", ["A"]["1"])."""
 
     def __missing__(self, key: Any) -> Any:
-        typed = index_of(key) if isinstance(key, str) else key
+        typed = index_of(index_text(key))
         if dict.__contains__(self, typed):
             return self[typed]
         below = {k[1:] if len(k) > 2 else k[1]: v for k, v in self.items() if isinstance(k, tuple) and k[0] == typed}
@@ -102,35 +102,49 @@ class Indexed(_Lenient):
             raise KeyError(key)
         return Indexed(below)
 
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(key) or super().__contains__(index_of(index_text(key)))
+
 
 class Keyed(_Lenient):
-    """Keys as JSON has them ("1", "A,1") that also answer to 1 and ("A", 1)."""
+    """Keys as they were given, which also answer to their other spelling: "A,1" to ("A", 1), and 1 to "1"."""
 
     def __init__(self, entries: dict[Any, Any]) -> None:
-        super().__init__({key: _copied(value) for key, value in entries.items()})
+        super().__init__({key: lenient(value) for key, value in entries.items()})
+        self._by_text = {index_text(key): key for key in entries if not isinstance(key, str)}
+
+    def _own(self, key: Any) -> Any:
+        if not isinstance(key, list) and dict.__contains__(self, key):
+            return key
+        text = index_text(key)
+        return text if dict.__contains__(self, text) else self._by_text.get(text, key)
 
     def __getitem__(self, key: Any) -> Any:
-        text = index_text(key)
-        return super().__getitem__(text if key not in self and text in self else key)
+        return super().__getitem__(self._own(key))
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(self._own(key))
 
 
 def index_text(key: Any) -> str:
-    return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
+    return ",".join(map(index_text, key)) if isinstance(key, tuple | list) else str(key)
 
 
-def _copied(value: Json) -> Json:
-    """The user's code may change what it is given."""
-    return Keyed(value) if isinstance(value, dict) else list(map(_copied, value)) if isinstance(value, list) else value
+def lenient(value: Json) -> Json:
+    """A copy, since the user's code may change what it is given."""
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(lenient, value))
+    return Keyed(value) if isinstance(value, dict) else value
 
 
 def gathered(params: Params) -> Keyed:
     """demand[A] and demand[B], as a table has them, gathered into one `demand`."""
-    result = Keyed({name: value for name, value in params.items() if not name.endswith("]")})
+    result = Keyed({name: value for name, value in params.items() if not str(name).endswith("]")})
     for name, value in params.items():
-        if name.endswith("]"):
+        if str(name).endswith("]"):
             base, _, index = faithful(name)[:-1].partition("[")
             if not isinstance(result.get(base), Indexed):
                 result[base] = Indexed()
-            result[base][index_of(index)] = _copied(value)
+            result[base][index_of(index)] = lenient(value)
     result.asked.clear()
     return result

@@ -3,17 +3,19 @@
 import ast
 import contextlib
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, ModelFault, unknown
+from tacitly.families.shapes import TYPES
 from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
@@ -21,16 +23,18 @@ from tacitly.families.user.names import (
     Keyed,
     canonical,
     faithful,
-    flattened,
     gathered,
     index_of,
     index_text,
     variable_of,
 )
+from tacitly.families.user.python_types import first_that_works, restored, without_note
 from tacitly.families.user.terms import objective_terms
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.program import Program
 from tacitly.oracles.quadratic import curvature
+
+T = TypeVar("T")
 
 
 class PyomoSource:
@@ -81,7 +85,7 @@ class PyomoSource:
             if name not in declared:
                 raise unknown("Param or Set", name, declared)
             indexed = isinstance(value, dict)
-            changes[name] = {index_of(k): v for k, v in _flat(value).items()} if indexed else {None: value}
+            changes[name] = _flat(value) if indexed else {None: value}
         if not self.template.is_constructed():
             merged = {name: {**self.data.get(name, {}), **changes.get(name, {})} for name in {*self.data, *changes}}
             return self.template.create_instance({None: merged})
@@ -127,7 +131,13 @@ class PyomoSource:
         return None if params.asked else instance
 
     def instance(self, params: Params) -> Instance:
-        return self._instance(gathered(params))
+        return self._from(params, self._instance)
+
+    def _from(self, params: Params, make: Callable[[Keyed], T]) -> T:
+        if TYPES not in params:
+            return make(gathered(params))
+        given, _ = restored(params)
+        return first_that_works(lambda: make(gathered(given)), lambda: make(gathered(without_note(params))))
 
     def _instance(self, params: Keyed) -> Instance:
         model = self._build(params)
@@ -141,24 +151,39 @@ class PyomoSource:
 
     def idle(self, params: Params) -> Iterable[str]:
         """Found by building the model again with other values, once for each parameter."""
-        stems = list(dict.fromkeys(map(variable_of, params)))
+        stems = list(dict.fromkeys(map(variable_of, without_note(params))))
         if new := [stem for stem in stems if stem not in self._idle]:
             given = self.instance(params)
             # Of build(params) it is known what it reads, and only an objective beside the features can swallow that.
-            doubtful = self.template is not None or (given.coefficients is None and given.sense is not None)
+            beside = given.coefficients is None and not given.multipliers and given.sense is not None
+            doubtful = self.template is not None or beside
             for stem in new:
                 self._idle[stem] = doubtful and stem not in given.unread and self._changes_nothing(given, params, stem)
         return [stem for stem in stems if self._idle[stem]]
 
     def _changes_nothing(self, given: Instance, params: Params, stem: str) -> bool:
-        for up in (True, False):
-            other = {name: _moved(value, up) if variable_of(name) == stem else value for name, value in params.items()}
-            same = False
-            with contextlib.suppress(InputError):
-                same = other != params and self.instance(other).same_as(given)
-            if not same:
+        others = [
+            {name: _moved(value, up) if variable_of(name) == stem else value for name, value in params.items()}
+            for up in (True, False)
+        ]
+        try:
+            if not all(other != params and self.instance(other).same_as(given) for other in others):
                 return False
+            if self._from(others[0], self._own_objective) != self._from(params, self._own_objective):
+                return True
+        except InputError:
+            return False
+        # Its values reach nothing at all. It may stand for a set, of which only the keys are read.
+        if self.template is None:
+            return False
+        with contextlib.suppress(InputError):
+            return self.instance({name: v for name, v in params.items() if variable_of(name) != stem}).same_as(given)
         return True
+
+    def _own_objective(self, params: Keyed) -> list[str]:
+        objectives = self._build(params).component_data_objects(pyo.Objective, active=True)
+        with self.code.running():
+            return [str(generate_standard_repn(one.expr).to_expression()) for one in objectives]
 
     def _compile(self, model: Any) -> Instance:
         compiler = Compiler(model)
@@ -252,5 +277,12 @@ def _written_sense(source: str) -> str | None:
     return None if "Objective" not in words else "max" if "maximize" in words else "min"
 
 
-def _flat(value: dict[Any, Any]) -> dict[str, Any]:
-    return flattened({index_text(k): v for k, v in value.items()})
+def _flat(value: Json, index: tuple[Any, ...] = ()) -> dict[Any, Any]:
+    """Nested entries under their whole indices, as Pyomo has them."""
+    if not isinstance(value, dict):
+        return {index[0] if len(index) == 1 else index: value}
+    flat = {}
+    for key, entry in value.items():
+        own = index_of(key) if isinstance(key, str) else key
+        flat |= _flat(entry, index + (own if isinstance(own, tuple) else (own,)))
+    return flat
