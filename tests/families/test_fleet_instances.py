@@ -91,3 +91,9 @@ def test_two_stops_may_share_a_place():
 def test_a_bad_instance_gets_a_plain_message(family, text, message):
     with pytest.raises(InputError, match=message):
         read(text, family)
+
+
+def test_a_far_pair_sets_the_scale_of_no_tour():
+    head = "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n"
+    spec, notices = read(head + "1 2 3 2147483647 4 5", "tour")
+    assert spec["scores"] == [3] * 4 and spec["distances"] == [1, 2, 3, 17, 4, 5] and "cut to 17" in notices

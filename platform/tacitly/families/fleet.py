@@ -91,9 +91,8 @@ class FleetFamily(Family):
         from tacitly.families.fleets.day import DISTANCE, Day, Places
 
         facts, context = self.territory.facts(decision.params), self.context_of(decision.params)
-        places = Places(
-            list(facts), [own.get("zone") for own in facts.values()], [f"{k}={v}" for k, v in context.items()]
-        )
+        zones, contexts = [own.get("zone") for own in facts.values()], [f"{k}={v}" for k, v in context.items()]
+        places = Places(list(facts), zones, contexts, self.territory.remote)
         columns = self.territory.ways(facts).columns
         ways = {name: columns[name] for name in (DISTANCE, *self.columns)}
         day = Day(places, self.deliveries(decision.params), ways, self.planned(decision), solver)

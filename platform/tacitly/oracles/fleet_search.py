@@ -17,7 +17,7 @@ _COSTS, _COARSE, _FINE = 1e6, 1e5, 1e10
 _PENALTIES = pyvrp.PenaltyParams(10, 3.0, 0.4, target_feasible=0.5, min_penalty=0.1, max_penalty=2e4)
 _SELDOM = 0.2
 """With a smaller share of feasible candidates, the penalties were too weak to steer the search."""
-_RETRIES = 3
+_RETRIES = 2
 
 
 class _Candidates(IteratedLocalSearchCallbacks):

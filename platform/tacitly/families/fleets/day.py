@@ -15,7 +15,7 @@ from tacitly.decision import Json
 from tacitly.errors import counted, listing
 from tacitly.families.case import Answer, Case, LinearCase, Summed, Traits
 from tacitly.families.columns import typical
-from tacitly.families.fleets.extremes import without_remoteness
+from tacitly.families.fleets.extremes import remote_from, without_remoteness
 from tacitly.families.fleets.territory import TO
 from tacitly.oracles.base import Solver
 from tacitly.oracles.deliveries import Deliveries, Rounds
@@ -39,6 +39,8 @@ class Places:
     zones: list[str | None]
     contexts: list[str]
     """As in weekday=2."""
+    remote: float
+    """A stop is remote if all others are further from it than this."""
 
 
 class Day(LinearCase):
@@ -52,12 +54,14 @@ class Day(LinearCase):
         self.oracle, self.chosen = Dispatcher(deliveries, solver), deliveries.arcs(planned).ravel()
         leaving = np.zeros_like(self.distances)
         leaving[0] = 1.0
-        lengths = without_remoteness(self.distances)
+        remote = min(places.remote, remote_from(self.distances))
+        lengths = without_remoteness(self.distances, remote)
         rows = {DISTANCE: lengths, VEHICLES: leaving} | ways | {DISTANCE: lengths}
         values = np.array([row.ravel() for row in rows.values()])
         self.features, self.matrix, self.sizes = tuple(rows), sparse.csr_array(values), typical(values)
         # What matters to a planner is the difference between the near stops.
-        self.sizes[0] = np.sort(lengths)[:, 1 : _NEIGHBOURS + 1].mean()
+        near = np.sort(lengths)[:, 1 : _NEIGHBOURS + 1]
+        self.sizes[0] = near[near <= remote].mean() if near.min() <= remote else 0.0
         self.known: Collection[str] = ()
 
     def with_habits(self, known: Collection[str]) -> "Day":

@@ -25,11 +25,16 @@ def largest_ordinary(table: Vector) -> float:
     return float(upper[jumps[0]]) if len(jumps) else math.inf
 
 
-def without_remoteness(distances: Vector) -> Vector:
-    """A stop that is far from all others is moved up to them. Each plan gets shorter by the same length."""
-    if not distances.any():
-        return distances
-    remote = _REMOTE * np.quantile(distances[distances > 0], 0.3, method="lower")
+def remote_from(distances: Vector) -> float:
+    """The distance beyond which a place is remote from these. Fewer than four places cannot show it."""
+    lengths = distances[distances > 0]
+    if len(distances) < 4 or not len(lengths):
+        return math.inf
+    return _REMOTE * float(np.quantile(lengths, 0.3, method="lower"))
+
+
+def without_remoteness(distances: Vector, remote: float) -> Vector:
+    """A stop that is remote from all others is moved up to them. Each plan gets shorter by the same length."""
     moved = distances.copy()
     np.fill_diagonal(moved, np.inf)
     for ways in (moved[1:], moved.T[1:]):

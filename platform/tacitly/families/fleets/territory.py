@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tacitly.decision import Params
 from tacitly.errors import InputError
 from tacitly.families.fleets.clock import overnight
-from tacitly.families.fleets.extremes import far_ways, largest_ordinary
+from tacitly.families.fleets.extremes import far_ways, largest_ordinary, remote_from
 from tacitly.families.spec import Spec
 from tacitly.oracles.deliveries import PUNCTUAL, Timing, shortest_from_depot
 from tacitly.vectors import Vector
@@ -20,6 +21,7 @@ TIMES = (*WINDOW, "service")
 CLOSED = -1.0
 """The stored distance of a closed way, since JSON has no infinity."""
 _EARTH_KM = 6371.0
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,15 @@ class Territory:
         size = len(self.position)
         self.tables = {name: np.array(values, float).reshape(size, size) for name, values in tables.items() if values}
         self.largest = {name: largest_ordinary(self.tables[name]) for name in spec.get("columns", {})}
+
+    @cached_property
+    def remote(self) -> float:
+        """From an even sample of all places, since a small day cannot show what is usual."""
+        step = len(self.position or self.coordinates) // _SAMPLE + 1
+        if self.position:
+            return remote_from(self.tables["distance"][::step, ::step])
+        places = sorted(self.coordinates)[::step]
+        return remote_from(self._straight(places, [self.coordinates[place] for place in places]))
 
     def facts(self, params: Params) -> dict[str, Params]:
         """Of the depot, and then of each stop. What the day does not say is as in the definition."""

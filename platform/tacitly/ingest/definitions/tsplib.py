@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from tacitly.errors import InputError, counted, listing, shortened, unknown
+from tacitly.families.fleets.extremes import largest_ordinary
 from tacitly.families.spec import Spec
 from tacitly.ingest.files.source import read_text
 from tacitly.ingest.reading import Reading
@@ -179,13 +180,21 @@ def read_instance(given: object, reading: Reading) -> Spec:
     if (distances != distances.T).any():
         raise InputError(f"{instance.name}: the distances differ by direction. Tours need symmetric ones.")
     pairs = distances[np.triu_indices(count, 1)]
+    far = pairs > largest_ordinary(pairs)
     scored = "NODE_SCORE_SECTION" in instance.sections
+    scores = instance.by_node("NODE_SCORE_SECTION", 1)[:, 0] if scored else np.full(count, pairs[~far].mean())
+    # Learning starts from these numbers, and its steps go with the largest of them.
+    unprofitable = np.abs(scores).sum() + pairs[~far].max()
+    if (cut := far & (pairs > unprofitable)).any():
+        reading.notice(
+            f"In {instance.name}, {counted(int(cut.sum()), 'distance', 'is', 'are')} far above all others, and cut to "
+            f"{unprofitable:g}. That is still more than any tour earns."
+        )
+        pairs[cut] = unprofitable
     spec: Spec = {
         "nodes": instance.nodes(),
         "depot": instance.depot(),
-        "scores": (
-            instance.by_node("NODE_SCORE_SECTION", 1)[:, 0] if scored else np.full(count, pairs.mean())
-        ).tolist(),
+        "scores": scores.tolist(),
         "distances": pairs.tolist(),
         "coordinates": instance.coordinates(),
     }
