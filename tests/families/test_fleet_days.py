@@ -231,7 +231,13 @@ def test_a_limit_that_cannot_be_computed_is_refused():
     ("params", "rule"),
     [
         ({"stops": {"a": 2, "north": 2}, "capacity": 3}, []),
-        ({"stops": {"a": {"latest": 10}, "north": {"latest": 20, "service": 5}}, "depot": {"latest": 45}}, []),
+        (
+            {
+                "stops": {"a": {"latest": 10, "service": 5}, "north": {"latest": 20, "service": 5}},
+                "depot": {"latest": 45},
+            },
+            [],
+        ),
         ({}, ["stops <= 1"]),
     ],
 )

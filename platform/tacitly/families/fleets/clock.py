@@ -55,7 +55,7 @@ def overnight(earliest: Vector, latest: Vector) -> tuple[Vector, Vector]:
     """The windows, with a day added to each time that is meant after midnight. The depot is first, and NaN is no time."""
     wraps = (earliest < _DAY) & (latest < earliest) & (latest + _DAY - earliest <= _LONGEST_WINDOW)
     latest = np.where(wraps, latest + _DAY, latest)
-    start = _start_of_day(earliest, latest, wraps.any()) if math.isnan(earliest[0]) else earliest[0]
+    start = _start_of_day(earliest, latest, bool(wraps.any())) if math.isnan(earliest[0]) else earliest[0]
     if not 0 < start < _DAY:
         return earliest, latest
     closes = latest[0] + _DAY * (latest[0] < start)
