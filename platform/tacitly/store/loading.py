@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import Conflict, InputError, TacitlyError, counted, listing, readable
 from tacitly.families.spec import Memory
+from tacitly.families.user.python_types import without_note
 from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
 from tacitly.ingest.logs.log import FileSummary, Log
 from tacitly.store import loading_sql as sql
@@ -65,7 +66,7 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         key, fault = readable(decision.id) or None, readable(entry.fault)
         return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault, None, None
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
-    plain = orjson.dumps(decision.params, option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
+    plain = orjson.dumps(without_note(decision.params), option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
     rest = orjson.dumps(
         (log.family.essence(decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS
     )
