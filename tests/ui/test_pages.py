@@ -204,7 +204,7 @@ def test_a_picked_run_stays_picked_and_a_warning_stays_while_other_runs_end(shop
     shop._problem.run(1).delete()
     page = visit("utilities?problem=shop&run=1")
     expect(warning := page.get_by_text("The run in this link does not exist")).to_be_visible()
-    page.get_by_text("average", exact=True).click()
+    page.get_by_text("best", exact=True).click()
     expect(settled(page).get_by_text("Ranges are computed for the chosen policy")).to_be_visible()
     expect(warning).to_be_visible()
     click(page, "Dismiss")

@@ -104,11 +104,11 @@ def _of_terms(objective: Objective, found: Explanation | None) -> str:
     sentences = [sentence[0].upper() + sentence[1:]] if shown else []
     if unsure:
         sentences.append(
-            f"The log does not determine {len(unsure):,} of the {counted(len(weights), 'weight')}: "
-            f"{listing(sorted(unsure, key=rank), _MOST_TERMS)}."
+            f"The log does not determine {len(unsure):,} of the {counted(len(weights), 'weight')} "
+            f"({listing(sorted(unsure, key=rank), _MOST_TERMS)})."
         )
-    if differences := [f"{one.feature} is {one.weight:.3g}" for one in found.differences if one.determined]:
-        sentences.append(f"It does determine differences: {listing(differences, _MOST_NAMED)}.")
+    if any(" | " in name for name in unsure):
+        sentences.append("A weight and its terms for a context may be known only as sums.")
     return " ".join(sentences)
 
 

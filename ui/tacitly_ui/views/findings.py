@@ -42,8 +42,10 @@ def _change(chosen: ChosenRun, finding: Finding) -> tuple[str, str, ReviseOption
         )
     if not isinstance(finding, SplitFinding) or finding.by == "expert":
         return "Personal weights", "by expert", None if family.spec.get("personal") else ReviseOptions(personal=True)
-    adoptable = finding.by not in ("time", *family.context)
-    return "A split", f"by {finding.by}", ReviseOptions(context=[*family.context, finding.by]) if adoptable else None
+    change = ReviseOptions(context=[*family.context, finding.by])
+    if finding.categorical:
+        change["categorical"] = [*family.spec.get("categorical", ()), finding.by]
+    return "A split", f"by {finding.by}", None if finding.by in ("time", *family.context) else change
 
 
 def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:

@@ -64,7 +64,8 @@ def show() -> None:
     curve = pd.DataFrame(
         {"round": held["round"], "series": held["policy"], "value": totals if running else held[measure]}
     )
-    chart(charts.lines(curve, label, colours=charts.POLICY_COLOURS, share=share), curve, "held-out-curves")
+    colours = {policy: charts.POLICY_COLOURS[policy] for policy in rated["policy"]}
+    chart(charts.lines(curve, label, colours=colours, share=share), curve, "held-out-curves")
 
     show_how_they_held(chosen)
 
