@@ -120,8 +120,9 @@ class FleetFamily(Family):
             message = (
                 f"The number of rounds is {len(rounds)}, and that of vehicles {day.most_rounds}. Correct one of them."
             )
-            if len(rounds) > day.most_rounds:
-                message += f" If vehicles reload, allow for it with --rule 'rounds <= vehicles + {off}'."
+            more = len(rounds) - self.stated(decision.params).get("vehicles", math.inf)
+            if more > 0 and len(rounds) > day.most_rounds:
+                message += f" If vehicles reload, allow for it with --rule 'rounds <= vehicles + {more:g}'."
             yield "number of vehicles", off, RuleBroken(message)
         if (longest := max(map(len, rounds))) > day.most_stops:
             message = (
