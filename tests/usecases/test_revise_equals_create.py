@@ -128,6 +128,30 @@ def test_any_path_of_revisions(store, write, layout, seed):
     assert ours == theirs
 
 
+@pytest.mark.parametrize(
+    ("family", "files", "fixed", "log"),
+    [
+        ("route", {"network": "from,to\na,b\n"}, {}, "nodes,month\na b,01\na b,01\na b,2.50\n"),
+        (
+            "fleet",
+            {"nodes": "node,x,y\nhub,0,0\na,30,0\nb,0,40\n"},
+            {"depot": "hub"},
+            "decision,vehicle,stop,month\n1,1,a,01\n1,1,b,\n2,1,a,2.50\n2,1,b,2.50\n3,1,b,7\n",
+        ),
+    ],
+    ids=["route", "fleet"],
+)
+def test_a_kept_column_becomes_a_context_and_is_kept_again(store, write, family, files, fixed, log):
+    fixed = fixed | {option: write(f"{option}.csv", text) for option, text in files.items()} | {"keep": "month"}
+    revised = store.create("revised", family, **fixed)
+    revised.ingest(write("log.csv", log))
+    for step, names in enumerate([["month"], []]):
+        revised.revise(context=names, categorical=names)
+        fresh = store.create(f"fresh {step}", family, context=names, categorical=names, **fixed)
+        fresh.ingest("log.csv")
+        assert content(revised) == content(fresh) and revised.ingest("log.csv")["duplicates"] == 3
+
+
 def months(store, name="trips", **options):
     problem = store.create(name, "choice", features="cost", options=["bus", "car"], context="month", **options)
     problem.ingest(CASES / "revised-category/log.csv")

@@ -76,7 +76,8 @@ class ColumnReadings:
 
     def of_column(self, cells: Cells, at: int) -> Readings:
         parts = [
-            (self._of_cell if isinstance(cell, dict | list) else self._cached)(at, cell) for cell in cells.columns[at]
+            self._of_cell(at, cell) if isinstance(cell, dict | list) else self._cached(at, cell)
+            for cell in cells.columns[at]
         ]
         if len(parts) == 1:
             return parts[0]
