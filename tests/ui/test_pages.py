@@ -221,13 +221,13 @@ def test_downloads_hold_what_is_not_shown(store, serve):
     (run := modes.learn()).ranges()
     visit = serve()
 
-    def saved(path):
+    def saved(path, name):
         with (page := visit(path)).expect_download() as download:
-            page.get_by_role("button", name="Download CSV").first.click()
+            page.locator(f".st-key-download-{name}").get_by_role("button").click()
         return pd.read_csv(download.value.path())
 
-    assert saved("utilities").set_index("feature")["weight"].to_dict() == pytest.approx(run.weights())
-    assert sorted(saved("decisions")["decision"]) == list(range(100))
+    assert saved("utilities", "weights").set_index("feature")["weight"].to_dict() == pytest.approx(run.weights())
+    assert sorted(saved("decisions", "decisions")["decision"]) == list(range(100))
 
 
 def test_a_run_at_work_shows_its_early_weights_and_the_time_left(store, serve, monkeypatch, tmp_path):

@@ -94,7 +94,9 @@ def _reading(key: str, times: bool = True) -> dict[str, Any]:
 def _show_rows(first: Preview) -> None:
     st.text(f"The header is taken from {first.place}.")
     names = [f"{name} ({k + 1})" if first.names.count(name) > 1 else name for k, name in enumerate(first.names)]
-    st.dataframe(pd.DataFrame([dict(zip(names, row, strict=False)) for row in first.rows]), hide_index=True, placeholder="")
+    st.dataframe(
+        pd.DataFrame([dict(zip(names, row, strict=False)) for row in first.rows]), hide_index=True, placeholder=""
+    )
 
 
 def _mapping(first: Preview, key: str) -> dict[str, str]:

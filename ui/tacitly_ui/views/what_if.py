@@ -10,6 +10,7 @@ from cachetools import LRUCache
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.families.fleet import FleetFamily
+from tacitly.families.shapes import TYPES
 from tacitly.objectives.objective import Recommendation
 from tacitly.usecases.what_if import WhatIf
 from tacitly_ui import chances, fleets, maps
@@ -97,7 +98,7 @@ def show() -> None:
     logged = chosen.run.decision(number)
     st.text(f"Decision {logged.id}")
     objective = chosen.run.objective()
-    leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(logged.params)}
+    leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(logged.params) if path[0] != TYPES}
     left, right = st.columns(2, gap="large")
     with left:
         changes = _editors(
