@@ -150,11 +150,12 @@ class Log:
                 header.excuse(role)
         advice = layout.advice or (_FOR_LOGS if self.outcome else _FOR_CASES)
         layout = replace(layout, numeric=[*layout.numeric, weighted], advice=advice)
-        if not (excused := self.family.spec.get("keep")):
+        if "keep" not in self.family.spec:
             return layout
-        if self.outcome and params is None:
-            excused = self._price_list.kept if self._price_list else []
-        return keeping(layout, header, self.family, excused)
+        if not self.outcome or params is not None:
+            # New cases need no kept column, and JSON may have it inside `params`.
+            return keeping(layout, header, self.family, excused=self.family.spec["keep"])
+        return keeping(layout, header, self.family, excused=self._price_list.kept if self._price_list else ())
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:
         readings, nested = ColumnReadings(spool.styles, self.family), "params" in spool.header.claimed
