@@ -110,7 +110,8 @@ def _policies(heldout: "HeldOut") -> None:
     for policy, measures in heldout.policies.items():
         match = "{:.1%} ({:.1%} to {:.1%})".format(*measures["match"] or ())
         overlap = f"{heldout.mean(policy, 'overlap'):.1%}"
-        means = (heldout.mean(policy, name) for name in errors)
+        void = policy == "untrained" and heldout.untrained_never_errs
+        means = (None if void and name == "objective_error" else heldout.mean(policy, name) for name in errors)
         rows.append([policy, match, overlap, *(None if mean is None else f"{mean:.2e}" for mean in means)])
     table(["policy", "same choice (99% interval)", "overlap", *(name.replace("_", " ") for name in errors)], rows)
 

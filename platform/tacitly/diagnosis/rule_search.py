@@ -90,7 +90,7 @@ def _limits(plans: Plans, quantity: Quantity, chances: Vector) -> Iterator[tuple
                 if not math.isfinite(limit):
                     continue
                 amounts, bases = signed[:, columns], base[:, columns]
-                broken = (amounts > limit * bases + 1e-6 * np.maximum(1.0, np.abs(amounts))).any(axis=1)
+                broken = np.max(amounts - limit * bases - 1e-6 * np.maximum(1.0, np.abs(amounts)), axis=1) > 0
                 if chances[broken].sum() <= 0.5:
                     continue
                 if reference.doubt and not _follows_parameter(amounts, bases, limit, count, chances * broken):

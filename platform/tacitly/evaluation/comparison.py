@@ -49,12 +49,10 @@ class HeldOut:
     log_loss: float | None = None
     """Of the chosen policy, where the family lists all solutions or sums over them."""
 
-    def __post_init__(self) -> None:
-        # Untrained weights that rate all solutions alike, as a choice's zeros do, would look best by never erring.
-        if self.policies and self.mean(UNTRAINED, "objective_error") == 0 and self.mean(UNTRAINED, "match") != 1:
-            self.policies[UNTRAINED]["objective_error"] = None
-            for measures in self.policies.values():
-                measures["objective_error_gain"] = None
+    @property
+    def untrained_never_errs(self) -> bool:
+        """Whether the untrained weights rate different solutions alike, as zeros do. Their objective error is then void."""
+        return self.mean(UNTRAINED, "objective_error") == 0 and self.mean(UNTRAINED, "match") != 1
 
     @property
     def harder_verdict(self) -> str:

@@ -97,18 +97,6 @@ class Objective:
         spread = {name: round(sum(abs(own - other) for other in logs.values()), 6) for name, own in logs.items()}
         return min(logs, key=lambda name: (spread[name], -self.space.unit[self.space.position[name]]), default=None)
 
-    def multiplier_sentences(self) -> list[str]:
-        multipliers, anchor = self.multipliers(), self.anchor()
-        if anchor is None or not multipliers:
-            return []
-        if len(self.vector) == 1:
-            return ["The objective has a single term, so there is nothing to weigh. Name its parts as Expressions."]
-        ratios = {name: weight / multipliers[anchor] for name, weight in multipliers.items() if name != anchor}
-        sentences = [
-            f"The planner acts as if {name} were {r:.2g} times what the model says." for name, r in ratios.items()
-        ]
-        return [*sentences, f"That takes {anchor} at face value."]
-
     def weights(self) -> dict[str, float]:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
 

@@ -36,6 +36,8 @@ def show() -> None:
         "and **untrained** the weights before any learning."
     )
     data = pd.DataFrame(chosen.run.comparison_rows())
+    if heldout.untrained_never_errs:
+        data.loc[data["policy"] == "untrained", "objective_error"] = data["objective_error_gain"] = float("nan")
     known = [name for name in _MEASURES if data[name].notna().any()]
     measure = st.radio("Measure", known, horizontal=True, format_func=lambda name: _MEASURES[name][0])
     (label, meaning), share = _MEASURES[measure], measure in ("match", "overlap")
