@@ -106,3 +106,11 @@ def test_two_keys_with_one_spelling_are_refused(write):
             "model",
             model=write("m.py", PERIODS.format(closed="")),
         )
+
+
+def test_a_decision_that_was_stored_with_text_keys_is_the_same_decision(store, write):
+    problem = store.create(
+        "periods", "model", model=write("m.py", PERIODS.format(closed='m.x[int(t)] for t in p["closed"]'))
+    )
+    problem.ingest(Decision("d", {"closed": {"1": 1}}, {"x[2]": 1}))
+    assert problem.ingest(Decision("d", {"closed": {1: 1}}, {"x[2]": 1}))["duplicates"] == 1

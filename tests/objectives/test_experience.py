@@ -127,3 +127,8 @@ def test_what_a_released_run_stored_is_gathered_again(store, cli):
     sql(store, "update tacitly.runs set experience = cast(:old as json)", old=released)
     assert cli(["recommend", "orders", CASES / "new-ids/next.jsonl"])["notices"] == []
     assert "km[*]" in sql(store, "select experience from tacitly.runs")[0][0]["numbers"]
+
+
+def test_it_knows_whether_new_options_are_usual():
+    log = drawn(offers, 20)
+    assert experience_of(CHOICE, log).expects_new_ids and not experience_of(CHOICE, log[:1] * 20).expects_new_ids

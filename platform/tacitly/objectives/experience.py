@@ -115,6 +115,8 @@ class Experience:
     """For each item or option, how often a planner who picks at random would have taken it."""
     limits: dict[str, float] = field(default_factory=dict)
     """Of the checks that were loosened."""
+    expects_new_ids: bool = False
+    """Whether items or options that were never offered before are usual in this log."""
 
     @classmethod
     def from_json(cls, data: Json) -> "Experience | None":
@@ -221,7 +223,7 @@ class Experience:
 
 
 def experience_of(family: Family, log: Iterable[Decision]) -> Experience:
-    seen, trials = Experience(), []
+    seen, trials, brought_new = Experience(), [], []
     for decision in log:
         observed = Observed(family, decision)
         if seen.decisions >= _FEWEST // 2:
@@ -230,17 +232,20 @@ def experience_of(family: Family, log: Iterable[Decision]) -> Experience:
             for remark in (*seen.outside(observed, _FEWEST // 2), *seen.beyond(observed, family)):
                 sizes[remark.check] = max(remark.size, sizes.get(remark.check, 0.0))
             trials.append(sizes)
+        brought_new.append(not seen.due.keys() >= set(observed.offered))
         seen.add(observed)
         seen.variables = sorted({*seen.variables, *family.named(decision.chosen)})
     numbers = {group: span for group, span in seen.numbers.items() if span.count >= _FEWEST}
     categories = list(filter(seen.is_category, seen.texts))
+    newer = max(seen.decisions // 2, 1)
     return replace(
         seen,
         numbers=numbers,
         largest={group: span for group, span in seen.largest.items() if group in numbers},
         texts={group: seen.texts[group] for group in categories},
         text_counts={group: seen.text_counts[group] for group in categories},
-        limits=_loosened(trials[-max(seen.decisions // 2, 1) :]),
+        limits=_loosened(trials[-newer:]),
+        expects_new_ids=sum(brought_new[-newer:]) > max(1, _FALSE_ALARMS * newer),
     )
 
 

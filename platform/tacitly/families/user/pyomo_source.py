@@ -281,7 +281,7 @@ def _flat(value: Json, index: tuple[Any, ...] = ()) -> dict[Any, Any]:
     """Nested entries under their whole indices, as Pyomo has them."""
     if not isinstance(value, dict):
         return {index[0] if len(index) == 1 else index: value}
-    flat = {}
+    flat: dict[Any, Any] = {}
     for key, entry in value.items():
         own = index_of(key) if isinstance(key, str) else key
         flat |= _flat(entry, index + (own if isinstance(own, tuple) else (own,)))
