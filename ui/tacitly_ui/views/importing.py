@@ -124,7 +124,7 @@ def _load(chosen: ChosenProblem, upload: UploadedFile, prices: UploadedFile | No
     if first := preview(problem, _stream(upload), **options):
         options["map"] = _mapping(first, f"{problem.id}-{upload.file_id}")
     if prices:
-        if offer := preview_beside("prices", _stream(prices), **options | {"map": None, "sheet": None}):
+        if offer := preview_beside("prices", _stream(prices), (), **options | {"map": None, "sheet": None}):
             options["map"] = options.get("map", {}) | _mapping(offer, f"{problem.id}-{prices.file_id}")
         options["prices"] = _stream(prices)
     with st.container(horizontal=True):
