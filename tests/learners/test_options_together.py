@@ -157,3 +157,11 @@ def test_a_variable_that_the_log_never_saw_keeps_its_price(price, expected, writ
     log = [Decision(str(t), {"price": {"a": 2, "b": 3}}, {"take[a]": 1}) for t in range(6)]
     result = tacitly.learn(log, "model", model=write("m.py", NEW_SUPPLIER))
     assert result.recommend(Decision("n", {"price": {"a": 2, "b": 3, "new": price}}))[0]["chosen"] == {expected: 1}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_options_with_new_ids_in_every_decision_bring_no_notice():
+    table = trips(90)
+    table["option"] += table["decision"].astype(str)
+    result = tacitly.learn(table[table["decision"] < 60], "choice", features=["cost", "minutes"])
+    assert len(result.recommend(table[table["decision"].between(60, 62)])) == 3

@@ -55,7 +55,9 @@ class Test:
     @property
     def passed(self) -> bool:
         allowed = _CHANCE_IF_SURE if self.lead >= _SURE_GAIN else _CHANCE
-        return self.chance <= allowed and self.sampling_weights @ (agreement(self.after) - agreement(self.before)) > 0
+        return bool(
+            self.chance <= allowed and self.sampling_weights @ (agreement(self.after) - agreement(self.before)) > 0
+        )
 
 
 def suggesting_decisions(count: int) -> Mask:

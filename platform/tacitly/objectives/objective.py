@@ -126,7 +126,7 @@ class Objective:
         scaled = ScaledCase(self.family, decision, self.solver, self.space)
         return scaled, scaled.padded(self.vector)
 
-    def recommend(self, decisions: Iterable[Decision]) -> list[Recommendation]:
+    def recommend(self, decisions: Iterable[Decision], expects_new_ids: bool = False) -> list[Recommendation]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
         results, early, raised, repriced = [], [], [], []
         unseen: dict[str, None] = {}
@@ -141,7 +141,9 @@ class Objective:
                 answer = scaled.best(scaled.playable(vector))
                 raised.append(decision.id)
             strangers += [decision.expert] if self._lacks_weights_of(scaled) else []
-            unseen |= dict.fromkeys(scaled.space.names[len(self.vector) :])
+            # Where ids keep changing and features describe them, a new one is no news.
+            usual = self.family.elements(decision.params) if expects_new_ids and self.family.columns else ()
+            unseen |= {name: None for name in scaled.space.names[len(self.vector) :] if name not in usual}
             repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
             self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]

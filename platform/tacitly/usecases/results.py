@@ -79,7 +79,7 @@ class Results(ABC):
         if not objective.space.prices and reading.memory.get("prices"):
             objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))
-        recommendations = objective.recommend(read := log.read(sources_from(cases)))
+        recommendations = objective.recommend(read := log.read(sources_from(cases)), self._experience().expects_new_ids)
         if alternatives is not None:
             if objective.policy != self.report().policy:
                 raise InputError("The chances are fitted for the policy that the run chose. Leave --policy out.")
