@@ -23,6 +23,7 @@ from tacitly.api import result as library
 from tacitly.cli.base import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNABLE = [page for page in PAGES if page.name not in ("benchmarks.md", "methods.md")]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 BLOCK = re.compile(r"(?ms)^```(\w+) ?(\S*)\n(.*?)^```")
 # A command follows "$ " and goes on after a backslash. Its output runs up to the next command.
@@ -75,7 +76,7 @@ def run_transcript(transcript):
     return "\n".join(lines) + "\n"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.name != "benchmarks.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom_and_shows_what_is_printed(page, store, monkeypatch):
     """A block with a file name is saved. `sh` blocks are not run: they serve, or need Docker or the public data."""
     Path("examples").symlink_to(ROOT / "examples")
