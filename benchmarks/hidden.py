@@ -15,9 +15,11 @@ import numpy as np
 from harness import Bench
 from imperfect import MODELS, simulated_log
 from tacitly import Decision
-from tacitly.diagnosis.findings import FeatureFinding, RuleFinding, diagnose
+from tacitly.diagnosis.driver import Diagnosis
+from tacitly.diagnosis.findings import FeatureFinding, RuleFinding
 from tacitly.families import load_family
 from tacitly.families.base import Checking
+from tacitly.families.rules.family import amended
 from tacitly.oracles.base import Infeasible, Solver
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import run
@@ -134,10 +136,10 @@ def _optimal_share(
     return hits / len(cases)
 
 
-def _is_equal(truth, true_weights: dict[str, float], amended, hidden: str | None, cases: list[dict]) -> bool:
+def _is_equal(truth, true_weights: dict[str, float], revised, hidden: str | None, cases: list[dict]) -> bool:
     """Whether, with the true weights, the finding leads to the true optimum in 95% of cases."""
-    weights = true_weights | dict.fromkeys(amended.added, true_weights.get(hidden or "", 0.0))
-    return _optimal_share(truth, true_weights, amended, weights, cases) >= 0.95
+    weights = true_weights | dict.fromkeys(revised.added, true_weights.get(hidden or "", 0.0))
+    return _optimal_share(truth, true_weights, revised, weights, cases) >= 0.95
 
 
 def _feasible_case(truth, draw, rng) -> dict:
@@ -167,7 +169,7 @@ def prepared(case: Hidden, planner: str, seed: int):
 def _outcome(case: Hidden, planner: str, seed: int) -> Outcome:
     module, truth, weights, users, log = prepared(case, planner, seed)
     first = run(users, log, Settings())
-    top = next(iter(diagnose(first.objective(), len(log), first.played).ranked()), None)
+    top = next(iter(Diagnosis(first.objective(), len(log), first.played).findings().ranked()), None)
     rules = [top.statement] if isinstance(top, RuleFinding) else []
     added = [top.feature] if isinstance(top, FeatureFinding) else []
     found = top and [*rules, *added, "a split"][0]
@@ -178,9 +180,9 @@ def _outcome(case: Hidden, planner: str, seed: int) -> Outcome:
     before = _optimal_share(truth, weights, users, first.objective().weights(), cases)
     if not (rules or added):
         return Outcome(case, planner, found, False, before, before)
-    amended = users.amended(rules, added)
-    equal = _is_equal(truth, weights, amended, "hidden" if case.weight else case.dropped, cases)
-    after = _optimal_share(truth, weights, amended, run(amended, log, Settings()).objective().weights(), cases)
+    revised = amended(users, rules, added)
+    equal = _is_equal(truth, weights, revised, "hidden" if case.weight else case.dropped, cases)
+    after = _optimal_share(truth, weights, revised, run(revised, log, Settings()).objective().weights(), cases)
     return Outcome(case, planner, found, equal, before, after)
 
 

@@ -69,7 +69,7 @@ def scored(family, module: dict, tried: list[dict], seed: int, count: int = _UNS
     for _ in range(count):
         case = family.case(Decision("", module["draw"](rng)), Solver())
         vectors = [case.direction * np.array([w[name] for name in case.features]) for w in (module["TRUTH"], *tried)]
-        best, *values = (vectors[0] @ (case.best(w / np.abs(w).max()).features + case.offsets) for w in vectors)
+        best, *values = (vectors[0] @ (case.best(w / np.abs(w).max()).features + case.facts.offsets) for w in vectors)
         regrets.append((best - np.array(values)) / max(abs(best), 1e-9))
     return [(float(np.mean(own < 1e-6)), float(own.mean())) for own in np.array(regrets).T]
 

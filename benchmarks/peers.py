@@ -64,7 +64,7 @@ def invopt_knapsack(simulation: Simulation, cut: int, step: float) -> np.ndarray
         [(case, case.chosen) for case in cases],
         lambda case, x: -x,
         np.full(size, 1 / size),
-        lambda weights, case: case.best(weights).solution,
+        lambda weights, case: case.best(weights).variables,
         lambda t: step / (t + 1),
         10,
         Theta="nonnegative",

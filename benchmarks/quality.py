@@ -173,7 +173,7 @@ def noisy_ranges(bench: Bench) -> None:
         for t in range(300):
             values = rng.random((3, 3))
             options = {
-                option: dict(zip(family.columns, row, strict=True))
+                option: dict(zip(family.columns.features, row, strict=True))
                 for option, row in zip("xyz", values.tolist(), strict=True)
             }
             log.append(

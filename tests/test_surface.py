@@ -17,8 +17,8 @@ from tacitly.learners import learner_names, learner_type
 from tacitly.service.routes import application
 
 LAYERS = [
-    *("oracles", "families", "learners", "replay", "evaluation", "objectives", "diagnosis", "runs", "ingest", "export"),
-    *("simulate", "paper", "store", "jobs", "usecases", "api", "service", "workers", "ui", "cli"),
+    *("oracles", "families", "inference", "learners", "replay", "evaluation", "objectives", "diagnosis", "runs"),
+    *("ingest", "export", "simulate", "paper", "store", "jobs", "usecases", "api", "service", "workers", "ui", "cli"),
 ]
 FRONTS = ("api", "service", "ui", "cli")
 BEHIND_THE_DOOR = ("runs", "ingest", "store", "jobs", "api")

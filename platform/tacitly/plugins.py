@@ -23,9 +23,15 @@ def registry(package: str, attribute: str) -> dict[str, Any]:
 
 
 @cache
-def find(package: str, attribute: str, name: str) -> Any:
-    """Imports no other module, since some load large libraries."""
+def optional(package: str, attribute: str, name: str) -> Any:
+    """The attribute of the module with this name, or None. It imports no other module, since some load large libraries."""
     for info in pkgutil.iter_modules(importlib.import_module(package).__path__):
         if info.name.replace("_", "-") == name and (found := _member(package, info.name, attribute)):
             return found
+    return None
+
+
+def find(package: str, attribute: str, name: str) -> Any:
+    if found := optional(package, attribute, name):
+        return found
     raise unknown(attribute.lower(), name, registry(package, attribute))

@@ -1,6 +1,7 @@
 """Records are dataclasses. They become JSON only where they are stored or shown."""
 
-from dataclasses import field, fields, is_dataclass
+from dataclasses import Field, field, fields, is_dataclass
+from enum import EnumType
 from functools import cache
 from types import UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -13,9 +14,19 @@ T = TypeVar("T")
 _hints = cache(get_type_hints)
 
 
-def sparse() -> Any:
+def sparse(key: str | None = None) -> Any:
     """A field that JSON leaves out while it is None."""
-    return field(default=None, metadata={"sparse": True})
+    return field(default=None, metadata={"sparse": True, "key": key})
+
+
+def stored_as(key: str) -> Any:
+    """A field that has this name in JSON, since stored keys never change."""
+    return field(metadata={"key": key})
+
+
+@cache
+def _keys(kind: Any) -> dict[str, Field[Any]]:
+    return {one.metadata.get("key") or one.name: one for one in fields(kind)}
 
 
 def to_json(value: object) -> Any:
@@ -29,8 +40,8 @@ def to_json(value: object) -> Any:
     if hasattr(value, "to_json"):
         return value.to_json()
     if is_dataclass(value):
-        kept = (one.name for one in fields(value) if not one.metadata or getattr(value, one.name) is not None)
-        return {name: to_json(getattr(value, name)) for name in kept}
+        parts = ((key, one, getattr(value, one.name)) for key, one in _keys(value.__class__).items())
+        return {key: to_json(part) for key, one, part in parts if part is not None or "sparse" not in one.metadata}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -52,7 +63,10 @@ def _built(kind: Any, data: Any) -> Any:
     if hasattr(kind, "from_json"):
         return kind.from_json(data)
     if is_dataclass(kind) and isinstance(kind, type):
-        return kind(**{name: _built(_hints(kind)[name], part) for name, part in data.items()})
+        named = ((_keys(kind)[key].name, part) for key, part in data.items())
+        return kind(**{name: _built(_hints(kind)[name], part) for name, part in named})
+    if isinstance(kind, EnumType):
+        return kind(data)
     if hasattr(kind, "_fields"):
         return kind(*data)
     return np.array(data, float) if kind == Vector else data

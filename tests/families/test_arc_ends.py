@@ -73,7 +73,7 @@ def test_the_sum_is_that_of_all_walks(options):
     chances = np.exp(features @ profits) / np.exp(features @ profits).sum()
     summed = case.summed([case, case], np.array([1.0, 2.0]), profits)
     assert summed.log_chances == pytest.approx([np.log(chances[walks.index(["00", "10", "11"])])] * 2, abs=1e-4)
-    assert summed.surplus == pytest.approx(3 * (case.observed(profits) - chances @ features), abs=1e-3)
+    assert summed.score == pytest.approx(3 * (case.observed(profits) - chances @ features), abs=1e-3)
 
 
 def drivers(count):

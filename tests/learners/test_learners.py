@@ -12,8 +12,8 @@ from samples import travellers
 from support import played
 from tacitly import Decision, InputError
 from tacitly.families import load_family
+from tacitly.inference.sets import Ball, Box, Polyhedron, Simplex
 from tacitly.learners import learner_names
-from tacitly.learners.sets import Ball, Box, Polyhedron, Simplex
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings

@@ -10,12 +10,13 @@ from scipy.special import logsumexp
 from support import ROOT, loaded
 from tacitly.families import load_family
 from tacitly.families.user.case import ModelCase
+from tacitly.inference.listed import Estimate, Likelihood
+from tacitly.inference.noise import NOISE_MODELS, Logit, Varying
+from tacitly.inference.pools import Pools
+from tacitly.inference.sets import Prior
+from tacitly.inference.tuning import PoolTuning
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
-from tacitly.learners.pooled.erring import WAYS, Logit, Tolerant, Varying
-from tacitly.learners.pooled.fitting import Estimate, Likelihood
-from tacitly.learners.pooled.pools import Pools
-from tacitly.learners.sets import Prior
 from tacitly.replay.loop import Replay, replayed
 from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
@@ -40,15 +41,18 @@ def logit_choices(seed, count):
 def test_on_whole_menus_the_fit_is_the_multinomial_logit(seed):
     menus, likelihood = logit_choices(seed, 1000)
     logit = minimize(lambda w: (logsumexp(menus @ w, axis=1) - menus[:, 0] @ w).sum(), np.zeros(3)).x
-    assert likelihood.fitted(Estimate(WAYS.index(Logit), np.ones(3), 0.0)).point == pytest.approx(logit, abs=0.02)
+    assert likelihood.fitted(Estimate(Logit, np.ones(3), 0.0)).point == pytest.approx(logit, abs=0.02)
 
 
-@pytest.mark.parametrize("way", [Logit, Tolerant])
-def test_the_slope_is_that_of_the_loss(way):
+@pytest.mark.parametrize("noise", NOISE_MODELS)
+def test_the_slope_is_that_of_the_loss(noise):
+    """Within a step, a noise model stays as it was set up around the step's point."""
     _, likelihood = logit_choices(0, 50)
     point = np.array([1.0, -0.4, 0.7])
-    numeric = approx_fprime(point, lambda w: likelihood.loss(Estimate(WAYS.index(way), w)), 1e-7)
-    assert likelihood.expansion(Estimate(WAYS.index(way), point))[1] == pytest.approx(numeric, abs=1e-3)
+    held = noise(point)
+    numeric = approx_fprime(point, lambda w: likelihood.loss(Estimate(lambda around: held, w)), 1e-7)
+    assert np.abs(numeric).min() > 0.1
+    assert likelihood.expansion(Estimate(noise, point))[1] == pytest.approx(numeric, abs=1e-3)
 
 
 @pytest.mark.parametrize("stop", [7, 230])
@@ -67,7 +71,7 @@ def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
 
 
 def test_a_round_costs_no_more_as_the_log_grows(monkeypatch):
-    monkeypatch.setattr("tacitly.learners.pooled.likeliest._MOST_POOLS", 40)
+    monkeypatch.setattr("tacitly.learners.pooled.maximum_likelihood.POOLS", PoolTuning(most_pools=40))
     simulation = simulate("knapsack", 240, 1, size=5, noise=0.2)
     replay = Replay(
         simulation.family, make_plan(simulation.family, simulation.log, Settings(learner="likelihood"), 240)
@@ -120,4 +124,4 @@ def test_varying_weights_are_recognised_where_plans_are_continuous():
     log = decide(family, situations, rng, noise=0.2, flaws=Flaws(outliers=0.1))
     replay = replayed(family, make_plan(family, log, Settings(learner="likelihood"), 100), log)
     ratios = replay.space.to_user(replay.learner.weights) / [model["TRUTH"][name] for name in replay.space.names]
-    assert WAYS[replay.learner.way] is Varying and ratios / ratios[0] == pytest.approx(1, abs=0.25)
+    assert replay.learner.estimate.noise is Varying and ratios / ratios[0] == pytest.approx(1, abs=0.25)

@@ -8,7 +8,7 @@ from scipy.special import log_softmax, softmax
 
 from support import loaded
 from tacitly import InputError
-from tacitly.objectives.chances import Observed
+from tacitly.inference.calibration import Observed
 from tacitly.simulate import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -7,6 +7,7 @@ import pytest
 
 from tacitly import Decision
 from tacitly.families import load_family
+from tacitly.inference.tuning import SizeLimits
 from tacitly.records import to_json
 from tacitly.replay import loop, scaled_table, shortcuts
 from tacitly.replay.block import MEASURES
@@ -70,7 +71,7 @@ def both_ways(monkeypatch, work):
     monkeypatch.setattr(Replay, "_round", lambda *given: ordinary.append(1) or one_round(*given))
     quick, few = work(), len(ordinary)
     monkeypatch.setattr(loop, "shortcut_for", lambda *_: None)
-    monkeypatch.setattr(scaled_table, "FEW_WEIGHTS", 0)
+    monkeypatch.setattr(scaled_table, "SIZES", SizeLimits(newton=0))
     slow = work()
     assert few < (len(ordinary) - few) / 5
     for ours, theirs in zip(rounds_of(quick.blocks), rounds_of(slow.blocks), strict=True):

@@ -1,16 +1,14 @@
 """A new definition keeps the log, and leaves earlier runs as they were."""
 
-from dataclasses import fields
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from support import CASES, sql
 from tacitly import Decision, InputError, TacitlyError
-from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
-from tacitly.usecases.options import DEFINITION
+from tacitly.options import every_option
+from tacitly.usecases.options import CreateOptions, ReadingOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SPOT = CASES / "missing-rule"
@@ -86,7 +84,7 @@ def test_another_model_file_replaces_the_statements_of_the_first(store, write):
     problem.ingest(SPOT / "log.csv")
     source = (SPOT / "model.py").read_text().replace('p["cap"][s]', 'min(p["cap"][s], 6 if s == "spot" else 99)')
     problem.revise(model=write("better.py", source.replace("all >= 0", "spot_risk >= 0.1")))
-    assert problem._problem.family().statements == ["spot_risk >= 0.1", "cost = 1"]
+    assert problem._problem.family().spec.get("statements", []) == ["spot_risk >= 0.1", "cost = 1"]
     assert problem.learn().weights() == pytest.approx({"cost": 1, "spot_risk": 0.4}, abs=0.2)
 
 
@@ -196,4 +194,5 @@ def test_a_parameter_that_the_new_model_lacks_is_named_and_comes_back(store, wri
 
 
 def test_each_option_of_a_definition_reaches_it():
-    assert sorted(DEFINITION) == sorted(field.name for field in fields(Definition))
+    typed = CreateOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys()
+    assert typed <= every_option().keys()

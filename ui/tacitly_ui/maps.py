@@ -5,7 +5,7 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.decision import Json
-from tacitly.families.base import Family
+from tacitly.families.base import Drawn, Family
 from tacitly.objectives.objective import Objective
 from tacitly.usecases.runs import FLOWING_TRIPS
 from tacitly_ui import charts
@@ -14,7 +14,8 @@ from tacitly_ui.widgets import chart, reporting
 
 
 def _lines(family: Family) -> pd.DataFrame:
-    rows = [(name, *begin, *end) for name, (begin, end) in family.drawing().items()]
+    drawing = family.drawing() if isinstance(family, Drawn) else {}
+    rows = [(name, *begin, *end) for name, (begin, end) in drawing.items()]
     return pd.DataFrame(rows, columns=["feature", "x", "y", "x2", "y2"])
 
 
@@ -43,7 +44,7 @@ def show_weights(objective: Objective) -> None:
 
 def show_flows(chosen: ChosenRun, objective: Objective) -> None:
     family = objective.family
-    if family.needs != "network" or family.context or family.rules or objective.space.free.any():
+    if "arcs" not in family.spec or family.context or family.rules or objective.space.free.any():
         return
     if (data := _lines(family)).empty or not st.toggle("Show expected flows"):
         return
@@ -58,7 +59,7 @@ def show_flows(chosen: ChosenRun, objective: Objective) -> None:
 
 
 def show_routes(family: Family, titles: tuple[str, str], first: Json, second: Json) -> None:
-    if (data := _lines(family)).empty:
+    if not isinstance(family, Drawn) or (data := _lines(family)).empty:
         return
     one, other = (data["feature"].isin(family.traced(chosen)) for chosen in (first, second))
     data = data.assign(used=np.select([one & other, one, other], ["both", *titles], "neither"))

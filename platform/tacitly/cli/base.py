@@ -15,6 +15,7 @@ import typer
 
 from tacitly.cli import output
 from tacitly.errors import InputError, TacitlyError
+from tacitly.options import Option, every_option
 
 if TYPE_CHECKING:
     from tacitly.usecases.installation import Installation
@@ -44,6 +45,14 @@ def option(kind: Any, metavar: str | None, help: str, *flags: str) -> Any:
 
 
 _Texts = list[str] | None
+
+
+def _declared(one: Option) -> Any:
+    kind = {"text": str | None, "number": float | None, "texts": _Texts, "names": _Texts}.get(one.kind, bool | None)
+    flag = one.name.replace("_", "-")
+    return option(kind, one.metavar, one.help, f"--{flag}/--no-{flag}" if one.kind == "flag" else f"--{flag}")
+
+
 _GROUPS: dict[str, dict[str, Any]] = {
     "reading": {
         "map": option(_Texts, "ROLE=COLUMN", "The column that has a role. It is remembered."),
@@ -53,33 +62,7 @@ _GROUPS: dict[str, dict[str, Any]] = {
         "timezone": option(str | None, "ZONE", "For times without one. By default UTC."),
         "sheet": option(str | None, "NAME", "The sheet of a workbook."),
     },
-    "definition": {
-        "network": option(str | None, "FILE", "route: TNTP, or a table of arcs."),
-        "nodes": option(str | None, "FILE", "route: node, x, y, for maps. fleet: also zones and windows."),
-        "turns": option(bool | None, None, "route: learn a cost for each turn too.", "--turns/--no-turns"),
-        "ends": option(str | None, "nodes|arcs", "route: with arcs, a trip's first and last arc are given."),
-        "drop_zones": option(bool | None, None, "route: leave out a TNTP file's zones.", "--drop-zones"),
-        "instance": option(str | None, "FILE", "tour: a TSPLIB or OPLib file. fleet: a VRPLIB file."),
-        "distances": option(str | None, "FILE", "fleet: from, to, cost, or a square matrix."),
-        "depot": option(str | None, "ID", "fleet: where the rounds begin and end."),
-        "model": option(str | None, "FILE", "model: .py, .lp or .mps. oracle: .py. It is run as code."),
-        "data": option(str | None, "FILE", "model: the .dat file of an AbstractModel."),
-        "include": option(_Texts, "FILE", "model, oracle: a file, module or folder that it reads."),
-        "terms": option(
-            bool | None, None, "model: learn a multiplier for each term of its objective.", "--terms/--no-terms"
-        ),
-        "options": option(_Texts, "A=1,B=2", "choice: a wide table's options and codes."),
-        "max_quantity": option(float | None, "N", "knapsack: how many of an item are on offer."),
-        "rounding": option(float | None, "UNIT", "model, linear-knapsack: logged amounts are rounded to this."),
-        "features": option(_Texts, "A,B", "Columns whose weights are learned, or formulas such as count(buy[*])."),
-        "categorical": option(_Texts, "A,B", "Columns whose numbers are categories."),
-        "context": option(_Texts, "A,B", "Log columns on which the weights depend."),
-        "curved": option(_Texts, "A,B", "choice: features or context whose value is piecewise linear."),
-        "personal": option(bool | None, None, "Give each expert weights of their own.", "--personal/--no-personal"),
-        "keep": option(_Texts, "A,B|all", "Further log columns to store, for `diagnose` and later revisions."),
-        "know": option(_Texts, "STATEMENT", "What is known of the weights."),
-        "rule": option(_Texts, "STATEMENT", 'A limit that the planner keeps, as in "buy[spot] <= 6".'),
-    },
+    "definition": {name: _declared(one) for name, one in every_option().items()},
     "misfits": {
         "skip_bad": option(bool | None, None, "Leave out the decisions that cannot be used.", "--skip-bad"),
         "keep_broken": option(bool | None, None, "Keep decisions that break a rule, flagged.", "--keep-broken"),

@@ -45,7 +45,7 @@ def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
         case RuleFinding():
             return [*revise, "--rule", finding.statement, *["--keep-broken"] * bool(finding.exceptions)]
         case FeatureFinding():
-            return [*revise, "--features", _joined([*family.columns, *family.added, finding.feature])]
+            return [*revise, "--features", _joined([*family.columns.features, *family.added, finding.feature])]
         case FlagFinding(column=str(column)):
             return [*revise, "--curved", _joined([*family.spec.get("curved", ()), column])]
         case FlagFinding() | SplitFinding(by="expert"):

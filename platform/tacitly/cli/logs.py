@@ -10,6 +10,7 @@ from typer import Option
 from tacitly.cli import output
 from tacitly.cli.base import Name, Printed, Yes, command, confirm, installation, problem_named
 from tacitly.errors import counted
+from tacitly.options import by_family, every_option
 
 _ENTRY = re.compile(r"""(?:"[^"]*"|\((?:"[^"]*"|[^()])*\)|\[[^\]]*\]|[^,])+""")
 _QUOTED_COLUMN = re.compile(r'^"([^"\[]*,[^"\[]*)"$')
@@ -22,12 +23,10 @@ def _names(texts: list[str]) -> list[str]:
 
 
 def _with_lists(options: dict[str, Any]) -> dict[str, Any]:
-    options |= {
-        name: _names(options[name])
-        for name in options.keys() & {"features", "categorical", "context", "curved", "keep"}
-    }
+    listed = {name for name, option in every_option().items() if option.kind == "names"}
+    options |= {name: _names(options[name]) for name in options.keys() & listed}
     if "options" in options:
-        pairs = (text.partition("=") for text in _names(options["options"]))
+        pairs = (text.partition("=") for text in options["options"])
         options["options"] = {option: code or option for option, _, code in pairs}
     if "know" in options:
         options["know"] = list(filter(str.strip, options["know"]))
@@ -37,9 +36,7 @@ def _with_lists(options: dict[str, Any]) -> dict[str, Any]:
 @command("definition", "reading")
 def create(
     name: Name,
-    family: Annotated[
-        str, Option(metavar="NAME", help="knapsack, linear-knapsack, route, tour, fleet, choice, model or oracle.")
-    ],
+    family: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(by_family())}.")],
     **options: Any,
 ) -> Printed:
     """Define a problem."""

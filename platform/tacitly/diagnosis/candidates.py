@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tacitly.diagnosis.plans import Mask, Plans
+from tacitly.diagnosis.plans import Plans
 from tacitly.families.rules.syntax import parse_cost, parse_rule
+from tacitly.inference.pools import Mask
 from tacitly.vectors import Vector
 
 

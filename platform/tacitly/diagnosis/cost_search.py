@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tacitly.diagnosis.candidates import Cost
+from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.plans import Plans
-from tacitly.diagnosis.quantities import Quantity, Terms, has_few_levels, indexed_numbers, single_numbers
+from tacitly.diagnosis.quantities import Quantity, Terms, has_few_levels, indexed_numbers, quantities, single_numbers
+from tacitly.families.rules.family import TakesRules
 from tacitly.statements import spelled
 from tacitly.vectors import Vector
 
@@ -62,12 +64,14 @@ class _ScoreTest:
         return bool(left < max(_MOST_DISPROPORTION * as_categories, by_chance))
 
 
-def likely_costs(plans: Plans, quantities: list[Quantity], chances: Vector, features: Vector) -> list[Cost]:
+def likely_costs(base: Hypothesis) -> list[Cost]:
     """The formulas that the score test favours most."""
-    formulas = [one for quantity in quantities for one in _formulas(plans, quantity)]
+    plans = base.plans
+    formulas = [one for quantity in quantities(plans) for one in _formulas(plans, quantity)]
     if not formulas:
         return []
-    test, values = _ScoreTest(plans, chances, features), np.array([formula.values for formula in formulas]).T
+    test = _ScoreTest(plans, base.chances(base.suggesting), base.features())
+    values = np.array([formula.values for formula in formulas]).T
     apart, (lead, new) = test.apart(values), test.beyond_features(values)
     spread, new_spread = np.linalg.norm(apart, axis=0), np.linalg.norm(new, axis=0)
     scores = np.divide(np.abs(lead), new_spread, out=np.zeros(len(lead)), where=new_spread > 1e-4 * spread + 1e-100)
@@ -89,8 +93,8 @@ def likely_costs(plans: Plans, quantities: list[Quantity], chances: Vector, feat
 
 def _formulas(plans: Plans, quantity: Quantity) -> Iterator[Formula]:
     family, linear = plans.objective.family, quantity.function in ("entry", "sum")
-    is_model = family.needs == "model"
-    if quantity.pattern in plans.sums or not (linear or is_model) or family.needs == "network":
+    taken = family.added_costs if isinstance(family, TakesRules) else "none"
+    if quantity.pattern in plans.sums or taken == "none" or (taken == "sums" and not linear):
         return
     if not (linear and quantity.keys):
         yield Formula(quantity.text(), quantity.values.sum(axis=1), quantity.doubt, not linear, quantity.terms)
@@ -99,7 +103,7 @@ def _formulas(plans: Plans, quantity: Quantity) -> Iterator[Formula]:
     if quantity.function == "sum" and quantity.keys:
         for stem, numbers in indexed_numbers(plans, quantity.keys).items():
             yield _times(spelled(stem + "[?]"), numbers, quantity, 0.0)
-    elif linear and is_model and not quantity.keys and not quantity.times:
+    elif linear and taken == "any" and not quantity.keys and not quantity.times:
         for name, numbers in single_numbers(plans).items():
             yield _times(spelled(name), numbers[plans.owners, None], quantity, 1.0)
 

@@ -1,96 +1,113 @@
 """The limits that a fleet's planners really keep to. They may be looser than the stated ones, or tighter."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tacitly.decision import Decision
-from tacitly.diagnosis.search import chance_of
+from tacitly.decision import Decision, counts
+from tacitly.diagnosis.candidates import Rule
+from tacitly.diagnosis.findings import RuleFinding
+from tacitly.diagnosis.judge import DIAGNOSIS, JudgeOfRules, Test, p_value
 from tacitly.errors import InputError
-from tacitly.evaluation.scores import agreement, score
+from tacitly.evaluation.scores import score
 from tacitly.families.fleet import FleetFamily
 from tacitly.families.fleets.limits import limits_of
+from tacitly.families.rules.family import amended
+from tacitly.inference.weighting import effective_weights
 from tacitly.objectives.objective import Objective
 from tacitly.vectors import Vector
 
-_KEPT = 0.97
-"""The share of days that a limit must hold on."""
 _OFTEN = 0.1
 """A stated limit that is passed on this share of the days is not the planners' own, whatever a test shows."""
-_CHANCE = 0.03
 _PASSED = {"load": "capacity", "rounds": "number of vehicles", "stops": "stops in a round"}
 
 
-@dataclass(frozen=True)
-class Trial:
-    statement: str
-    passed: int
-    """The days that break the limit that is in force."""
-    exceptions: int
-    """The days that break this one."""
-    before: Vector
-    after: Vector
-    """A row for the same choice, and one for overlap."""
-
-    @property
-    def helps(self) -> bool:
-        gains = agreement(self.after) - agreement(self.before)
-        return gains.sum() > 0 and chance_of(gains) <= _CHANCE
+class Days(NamedTuple):
+    family: FleetFamily
+    log: list[Decision]
 
 
-class LimitSearch:
-    def __init__(self, objective: Objective, log: list[Decision]) -> None:
-        """The limits come from the whole of `log`, and are tried on its newest days."""
-        assert isinstance(objective.family, FleetFamily)
-        self.objective, self.family, self.log = objective, objective.family, log
-        self.scores = self._scored(self.family)
-
-    def _scored(self, family: FleetFamily) -> Vector:
-        objective, newest = self.objective, self.log[-family.examined // 2 :]
-        return score(family, objective.space, objective.solver, {"": objective.vector}, newest)[""][:2]
-
-    def tried(self, statements: list[str]) -> list[Trial]:
-        """A trial for each, with the scores of all together."""
-        amended, trials = self.family.amended(statements), []
-        after = self._scored(amended)
-        for statement in statements:
-            [quantity] = limits_of([statement])
-            passed, exceptions = (
-                sum(_PASSED[quantity] in family.passed_limits(day) for day in self.log)
-                for family in (self.family, self.family.amended([statement]))
-            )
-            trials.append(Trial(statement, passed, exceptions, self.scores, after))
-        return trials
-
-    def findings(self) -> Iterator[Trial]:
-        """Each is found with those before it adopted."""
-        for statement in self._candidates():
-            # A limit is dropped if it would leave some day without a plan.
-            with suppress(InputError):
-                [trial] = self.tried([statement])
-                if trial.helps or trial.passed - trial.exceptions > _OFTEN * len(self.log):
-                    yield trial
-                    self.family, self.scores = self.family.amended([statement]), trial.after
-
-    def _candidates(self) -> Iterator[str]:
-        family, log = self.family, self.log
-        stated = [family.stated(day.params) for day in log]
-        capacity, vehicles = (np.array([own.get(name, np.nan) for own in stated]) for name in ("capacity", "vehicles"))
-        peaks = np.array([family.deliveries(day.params).loads(family.planned(day)).max() for day in log])
-        if most := _kept(peaks):
-            factor = math.ceil(_kept(peaks / capacity) * 20 - 1e-6) / 20 if np.isfinite(capacity).all() else math.inf
-            by_factor = factor * capacity.mean() <= most
-            yield f"load <= {factor:g} * capacity" if by_factor else f"load <= {most:.12g}"
-        spare = vehicles - [len(day.chosen) for day in log]
-        if np.isfinite(spare).all() and (more := _kept(-spare)) > 0:
-            yield f"rounds <= vehicles + {more:g}"
-        elif np.mean(spare == 0) >= _KEPT:
-            yield "rounds = vehicles"
-        yield f"stops <= {max(len(round) for day in log for round in day.chosen)}"
+def kept_limits(days: Days) -> Iterator[str]:
+    family, log = days
+    stated = [family.stated(day.params) for day in log]
+    capacity, vehicles = (np.array([own.get(name, np.nan) for own in stated]) for name in ("capacity", "vehicles"))
+    peaks = np.array([family.deliveries(day.params).loads(family.planned(day)).max() for day in log])
+    if most := _kept(peaks):
+        factor = math.ceil(_kept(peaks / capacity) * 20 - 1e-6) / 20 if np.isfinite(capacity).all() else math.inf
+        by_factor = factor * capacity.mean() <= most
+        yield f"load <= {factor:g} * capacity" if by_factor else f"load <= {most:.12g}"
+    spare = vehicles - [len(day.chosen) for day in log]
+    if np.isfinite(spare).all() and (more := _kept(-spare)) > 0:
+        yield f"rounds <= vehicles + {more:g}"
+    elif np.mean(spare == 0) >= 1 - DIAGNOSIS.rare:
+        yield "rounds = vehicles"
+    yield f"stops <= {max(len(round) for day in log for round in day.chosen)}"
 
 
 def _kept(values: Vector) -> float:
-    return float(np.quantile(values, _KEPT, method="higher"))
+    return float(np.quantile(values, 1 - DIAGNOSIS.rare, method="higher"))
+
+
+@dataclass(frozen=True)
+class LimitTest(Test):
+    statement: str
+    days: int
+    beyond_stated: int
+    """The days that break the limit that is in force."""
+    exceptions: int
+    """The days that break this one."""
+
+    @property
+    def passed(self) -> bool:
+        helps = self.gains.sum() > 0 and p_value(self.gains) <= DIAGNOSIS.level
+        return helps or self.beyond_stated - self.exceptions > _OFTEN * self.days
+
+    def finding(self, rank: int) -> RuleFinding:
+        gain, days = self.gain, self.days
+        claim = f"The planners keep to `{self.statement}` on {days - self.exceptions:,} of {days:,} days"
+        claim += f", and to the limit that it replaces on {days - self.beyond_stated:,}" * bool(self.beyond_stated)
+        sentence = (
+            f"{claim}. On the newest {gain.decisions}, the same plan goes from {gain.match_before:.0%} to {gain.match:.0%}, "
+            f"and the overlap from {gain.overlap_before:.1%} to {gain.overlap:.1%}."
+        )
+        return RuleFinding(rank, sentence, gain, self.statement, self.exceptions)
+
+
+class LimitJudge(JudgeOfRules):
+    """The limits come from the whole log, and are tried on its newest days under the weights as they were learned."""
+
+    generators = (kept_limits,)
+
+    def __init__(self, objective: Objective, log: list[Decision]) -> None:
+        assert isinstance(objective.family, FleetFamily)
+        self.objective, self.base, self.tried = objective, Days(objective.family, log), set[str]()
+        self.newest = log[-objective.family.effort.diagnosed // 2 :]
+        self.scores = self._scored(objective.family)
+
+    def _scored(self, family: FleetFamily) -> Vector:
+        objective = self.objective
+        return score(family, objective.space, objective.solver, {"": objective.vector}, self.newest)[""][:2]
+
+    def tests(self, candidates: list[str]) -> Iterator[Test]:
+        for statement in [statement for statement in candidates if statement not in self.tried]:
+            self.tried.add(statement)
+            # A limit is dropped if it would leave some day without a plan.
+            with suppress(InputError):
+                yield from self.together([Rule(statement, "")])
+
+    def adopt(self, test: LimitTest) -> None:
+        self.base, self.scores = Days(amended(self.base.family, [test.statement]), self.base.log), test.after
+
+    def together(self, rules: Sequence[Rule]) -> Sequence[Test]:
+        (family, log), tests = self.base, []
+        after = self._scored(amended(family, [rule.statement for rule in rules]))
+        weights = effective_weights(map(counts, self.newest))
+        for rule in rules:
+            [quantity], both = limits_of([rule.statement]), (family, amended(family, [rule.statement]))
+            breaking = (sum(_PASSED[quantity] in one.passed_limits(day) for day in log) for one in both)
+            tests.append(LimitTest(self.scores, after, weights, rule.statement, len(log), *breaking))
+        return tests

@@ -6,34 +6,35 @@ from functools import cached_property
 import numpy as np
 
 from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
-from tacitly.diagnosis.plans import Mask, Plans
+from tacitly.diagnosis.judge import DIAGNOSIS, suggesting_decisions
+from tacitly.diagnosis.plans import Plans
 from tacitly.families.base import Family
-from tacitly.learners.pooled.erring import WAYS, Logit
-from tacitly.learners.pooled.fitting import SLIPS, Estimate, Likelihood
-from tacitly.learners.pooled.pools import Indices, Pools
-from tacitly.learners.sets import Prior
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.families.rules.family import amended
+from tacitly.inference.listed import Estimate, Likelihood
+from tacitly.inference.noise import Logit, with_slips
+from tacitly.inference.pools import Indices, Mask, Pools, mirrored
+from tacitly.inference.sets import Prior
+from tacitly.inference.tuning import PRIOR
+from tacitly.replay.rivals import Question
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector, extended
 
-MOST_REFITTED = 100
-"""With more weights than this, their ratios stay as learned, and only their common size is fitted."""
 _SPREADS = (0.0, 0.3, 0.0, 0.15, 0.0)
 """For each pass of solves."""
 _PRECISE = 30
 _LOGGED_ERROR = 0.02
-_LOGIT = WAYS.index(Logit)
 
 
 class Hypothesis:
     def __init__(self, plans: Plans, parts: tuple[Candidate, ...] = (), start: Vector | None = None) -> None:
         """`start` is the point of a hypothesis that lacks only the last part."""
         self.plans, self.parts, self.objective = plans, parts, plans.objective
+        self.suggesting = suggesting_decisions(len(plans.log))
         self.rules = [part for part in parts if isinstance(part, Rule)]
         self.costs = [part for part in parts if isinstance(part, Cost)]
         self.split = next((part for part in parts if isinstance(part, Split)), None)
-        self.refitted = len(self.objective.vector) <= MOST_REFITTED
-        self.estimate = Estimate(_LOGIT, self._first_point(start), 0.0)
+        self.refitted = len(self.objective.vector) <= DIAGNOSIS.most_refitted
+        self.estimate = Estimate(Logit, self._first_point(start), 0.0)
         self.loss, self.rows_seen, self.passes, self.settled = np.inf, 0, 0, False
 
     def plus(self, candidate: Candidate) -> "Hypothesis":
@@ -93,22 +94,22 @@ class Hypothesis:
         pools = Pools(self.features()[rows], plans.owners[rows] + 1, own[rows])
         return Likelihood(pools, self._prior, plans.sampling_weights[among]), rows
 
-    def fit(self, among: Mask) -> None:
-        likelihood = self._likelihood(among)[0]
+    def fit(self) -> None:
+        likelihood = self._likelihood(self.suggesting)[0]
         starts = [self.estimate]
         if not self.estimate.slips:
             # Two readings of the log: a loose planner who never slips, and a precise one who often does.
-            precise = Estimate(_LOGIT, _PRECISE * self.estimate.point, 5 * SLIPS)
-            starts = [replace(likelihood.fitted(self.estimate, 15), slips=SLIPS), precise]
+            precise = Estimate(Logit, _PRECISE * self.estimate.point, 5 * PRIOR.slips)
+            starts = [replace(likelihood.fitted(self.estimate, 15), slips=PRIOR.slips), precise]
         self.estimate = min((likelihood.fitted(start, 25) for start in starts), key=likelihood.loss)
-        self.loss = sum(part.doubt for part in self.parts) - float(self.log_chances(among).sum())
+        self.loss = sum(part.doubt for part in self.parts) - float(self.log_chances(self.suggesting).sum())
         self.rows_seen = len(self.plans.owners)
 
-    def refine(self, among: Mask) -> None:
-        """One pass of solves, and a new fit. It is settled once its own answers hardly change that."""
+    def refine(self) -> None:
+        """Makes one pass of solves, and a new fit. The hypothesis is settled once its own answers hardly change that."""
         loss, point = self.loss, self.estimate.point / np.abs(self.estimate.point).sum()
-        self.ask(among, _SPREADS[self.passes])
-        self.fit(among)
+        self.ask(self.suggesting, _SPREADS[self.passes])
+        self.fit()
         self.passes += 1
         moved = np.abs(self.estimate.point / np.abs(self.estimate.point).sum() - point).sum()
         self.settled = self.passes == len(_SPREADS) or (self.passes > 2 and self.loss < loss + 1 and moved < 0.05)
@@ -122,15 +123,17 @@ class Hypothesis:
 
     def log_chances(self, among: Mask) -> Vector:
         """Of the planner's choice, times its sampling weight. A slip may be any solution, rules or none."""
-        count, slips = len(self.plans.log), max(self.estimate.slips, SLIPS)
-        chances = (1 - slips) * self.chances(among)[:count]
+        count, slips = len(self.plans.log), max(self.estimate.slips, PRIOR.slips)
+        chances = self.chances(among)[:count]
         for rule in self.rules:
-            chances[rule.excess(self.plans)[:count] > _LOGGED_ERROR + (self.objective.family.rounding or 0.0)] = 0.0
-        return (self.plans.sampling_weights * np.log(chances + slips / np.bincount(self.plans.owners)))[among]
+            chances[
+                rule.excess(self.plans)[:count] > _LOGGED_ERROR + (self.objective.family.spec.get("rounding", 0.0))
+            ] = 0.0
+        return (self.plans.sampling_weights * np.log(with_slips(chances, slips, np.bincount(self.plans.owners))))[among]
 
     @cached_property
     def family(self) -> Family:
-        return self.objective.family.amended([r.statement for r in self.rules], [c.formula for c in self.costs])
+        return amended(self.objective.family, [r.statement for r in self.rules], [c.formula for c in self.costs])
 
     @cached_property
     def _space(self) -> Space:
@@ -159,8 +162,8 @@ class Hypothesis:
         """
         plans, scores, rng = self.plans, [], np.random.default_rng(self.rows_seen)
         for k in np.flatnonzero(among).tolist():
-            scaled = ScaledCase(self.family, plans.log[k], self.objective.solver, self._space)
+            scaled = Question(self.family, plans.log[k], self.objective.solver, self._space)
             weights = extended(self.weights(k), len(scaled.space.names))
-            scores.append(plans.solve(k, scaled, weights * np.exp(spread * rng.standard_normal(len(weights))))[1:])
+            scores.append(plans.solve(k, scaled, mirrored(weights, spread, rng)[0])[1:])
         plans.settle()
         return np.array(scores, float).T

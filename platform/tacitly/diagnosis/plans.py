@@ -5,20 +5,18 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tacitly.decision import Decision, counts
-from tacitly.families.case import Answer
+from tacitly.families.case import Amounts, Answer, LinearCase
 from tacitly.families.rules.forms import Vocabulary, forms, value
 from tacitly.families.rules.syntax import Terms
-from tacitly.learners.pooled.pools import Indices
+from tacitly.inference.pools import Indices, damped
+from tacitly.inference.weighting import effective_weights
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import SolveFailed, Unbounded
-from tacitly.replay.scaled_case import ScaledCase
-from tacitly.replay.weighting import effective_weights
+from tacitly.replay.rivals import Question
 from tacitly.vectors import Vector
 
-Mask = NDArray[np.bool_]
 _SPREADS = (0.3, 1.0)
 _CODE = re.compile(
     r"(?i:(^|[\W_])(id|no|nr|zip|key|sku|type|kind|class|category|group|zone|region)|code)$|[a-z](ID|Id|No|Nr)$"
@@ -30,17 +28,22 @@ def is_whole(values: Vector) -> bool:
     return bool((known == np.round(known)).all())
 
 
+def _amounts(question: Question) -> Amounts:
+    case = question.case.own
+    return case.amounts() if isinstance(case, LinearCase) else Amounts()
+
+
 class Plans:
     """One row for each solution. The first rows are the planner's own, one for each decision and in their order."""
 
     def __init__(self, objective: Objective, log: Sequence[Decision]) -> None:
         self.objective, self.log, family = objective, log, objective.family
-        cases = [ScaledCase(family, decision, objective.solver, objective.space) for decision in log]
-        self.variables = tuple(dict.fromkeys(name for one in cases for name in one.case.amounts().variables))
-        self.sums = tuple(dict.fromkeys(name for one in cases for name in one.case.amounts().features))
+        cases = [Question(family, decision, objective.solver, objective.space) for decision in log]
+        self.variables = tuple(dict.fromkeys(name for one in cases for name in _amounts(one).variables))
+        self.sums = tuple(dict.fromkeys(name for one in cases for name in _amounts(one).features))
         """The features that a rule can limit."""
         self.position = {name: j for j, name in enumerate(self.variables + self.sums)}
-        self.values = [family.values(decision) for decision in log]
+        self.values = [family.columns.values(decision) for decision in log]
         self.sampling_weights = effective_weights(map(counts, log))
         self.owners: Indices = np.zeros(0, np.int64)
         self.features = np.zeros((0, len(objective.vector)))
@@ -49,49 +52,47 @@ class Plans:
         self._waiting: list[tuple[int, Vector, Vector]] = []
         self._seen: dict[tuple[int, bytes], int] = {}
         self._evaluated: dict[Terms, Vector] = {}
-        for k, scaled in enumerate(cases):
-            self._add_planners(k, scaled)
-        self.learned = np.array([self._fill(k, scaled) for k, scaled in enumerate(cases)])
+        for k, question in enumerate(cases):
+            self._add_planners(k, question)
+        self.learned = np.array([self._fill(k, question) for k, question in enumerate(cases)])
         """For each decision, the row of the learned objective's answer."""
         self.settle()
 
-    def _add_planners(self, k: int, scaled: ScaledCase) -> None:
-        answer = scaled.completed(self.objective.vector)
-        amounts = scaled.case.amounts_in(answer)
-        if unit := self.objective.family.rounding:
+    def _add_planners(self, k: int, question: Question) -> None:
+        answer = question.pooled(question.completed(self.objective.vector))
+        amounts = _amounts(question).of(answer.variables)
+        if unit := self.objective.family.spec.get("rounding"):
             # A completion leans towards the learned objective, and would pass a limit that the planner only reaches.
-            logged = scaled.case.amounts_in(scaled.case.as_logged())
+            logged = _amounts(question).of(question.case.as_logged().variables)
             amounts = np.where(np.abs(amounts - logged) <= 0.51 * unit, logged, amounts)
-        self._keep(k, scaled, answer, amounts)
+        self._keep(k, question, answer, amounts)
 
-    def _fill(self, k: int, scaled: ScaledCase) -> int:
-        weights, rng = self.objective.vector, np.random.default_rng(k)
-        row = self.solve(k, scaled, weights)[0]
-        for answer in (menu := scaled.case.alternatives() if scaled.listed else []):
-            self._keep(k, scaled, answer, scaled.case.amounts_in(answer))
-        for spread in () if menu else _SPREADS:
-            moves = spread * min(1.0, (16 / len(weights)) ** 0.5) * rng.standard_normal(len(weights))
-            for side in (1, -1):
-                self.solve(k, scaled, weights * np.exp(side * moves))
+    def _fill(self, k: int, question: Question) -> int:
+        weights = self.objective.vector
+        row, spreads = self.solve(k, question, weights)[0], [damped(spread, len(weights)) for spread in _SPREADS]
+        for rival in question.rivals(weights, spreads, np.random.default_rng(k)):
+            if not question.case.agreement(rival)[0]:
+                self._keep(k, question, rival)
         return row
 
-    def solve(self, k: int, scaled: ScaledCase, weights: Vector) -> tuple[int, bool, float]:
-        """The row of the oracle's answer, whether that is the planner's choice, and their overlap."""
+    def solve(self, k: int, question: Question, weights: Vector) -> tuple[int, bool, float]:
+        """The row of the oracle's answer, whether that counts as the planner's choice, and their overlap."""
         try:
-            taken, answer = scaled.answer(weights)
+            taken, answer = question.answer(weights)
         except (SolveFailed, Unbounded):
             return k, False, 0.0
-        if scaled.case.agreement(answer)[0]:
+        if question.case.agreement(answer)[0]:
             return k, True, 1.0
-        return self._keep(k, scaled, answer, scaled.case.amounts_in(answer)), *scaled.agreement(answer, taken)
+        return self._keep(k, question, question.pooled(answer)), *question.agreement(answer, taken)
 
-    def _keep(self, k: int, scaled: ScaledCase, answer: Answer, amounts: Vector) -> int:
-        features = scaled.scaled(answer.features, len(scaled.space.names))[: self.features.shape[1]]
+    def _keep(self, k: int, question: Question, answer: Answer, amounts: Vector | None = None) -> int:
+        own, features = _amounts(question), answer.features[: self.features.shape[1]]
+        amounts = own.of(answer.variables) if amounts is None else amounts
         key = (k, (np.round(amounts if len(amounts) else features, 5) + 0.0).tobytes())
         if key not in self._seen:
             self._seen[key] = len(self._seen)
             spread = np.zeros(len(self.position))
-            spread[[self.position[name] for name in scaled.case.amounts().names]] = amounts
+            spread[[self.position[name] for name in own.names]] = amounts
             self._waiting.append((k, features, spread))
         return self._seen[key]
 

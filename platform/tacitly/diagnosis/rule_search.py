@@ -8,10 +8,13 @@ from fractions import Fraction
 import numpy as np
 
 from tacitly.diagnosis.candidates import Rule
-from tacitly.diagnosis.plans import Mask, Plans, is_whole
-from tacitly.diagnosis.quantities import Quantity, indexed_numbers, single_numbers
+from tacitly.diagnosis.hypothesis import Hypothesis
+from tacitly.diagnosis.judge import DIAGNOSIS
+from tacitly.diagnosis.plans import Plans, is_whole
+from tacitly.diagnosis.quantities import Quantity, indexed_numbers, quantities, single_numbers
 from tacitly.families.case import rounding
 from tacitly.families.rules.forms import USED
+from tacitly.inference.pools import Mask
 from tacitly.statements import literal, spelled
 from tacitly.vectors import Vector
 
@@ -20,8 +23,6 @@ _MOST_IN_PAIRS = 300
 _LARGEST_DENOMINATOR = 60
 _NEAR = 0.1
 """An amount within this share of its limit reaches it."""
-_RARE = 0.03
-"""The share of decisions that may pass a limit at which many others stop."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,11 @@ class _Reference:
         return self.texts.get(key, self.texts[None])
 
 
-def likely_rules(plans: Plans, quantities: list[Quantity], chances: Vector) -> list[Rule]:
-    """Those that rule out most of what the planner would otherwise choose. `chances` has that for each solution."""
+def likely_rules(base: Hypothesis) -> list[Rule]:
+    """The rules that rule out most of what the planner would otherwise choose."""
+    plans, chances = base.plans, base.chances(base.suggesting)
     weighed: list[tuple[float, Rule, bytes]] = []
-    found = (pair for quantity in quantities for pair in _limits(plans, quantity, chances))
+    found = (pair for quantity in quantities(plans) for pair in _limits(plans, quantity, chances))
     for rule, broken in (*found, *_never_together(plans, chances)):
         lost = np.bincount(plans.owners, chances * broken)
         weighed.append(
@@ -117,7 +119,7 @@ def _follows_parameter(amounts: Vector, bases: Vector, limit: float, count: int,
 
 
 def _exceptions(count: int) -> int:
-    return round(_RARE * count)
+    return round(DIAGNOSIS.rare * count)
 
 
 def _limit(kept: Vector, error: float) -> tuple[float, float]:

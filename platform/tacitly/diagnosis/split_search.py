@@ -6,17 +6,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tacitly.diagnosis.candidates import Split
-from tacitly.diagnosis.plans import Mask, Plans
+from tacitly.diagnosis.hypothesis import Hypothesis
+from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.quantities import has_few_levels, single_numbers
+from tacitly.inference.pools import Mask
 
 _FEWEST = 8
 _MOST_LEVELS = 12
 
 
-def possible_splits(plans: Plans, suggesting: Mask, weights: int) -> list[Split]:
-    """Each doubles the weights, and must gain that much more."""
+def possible_splits(base: Hypothesis) -> list[Split]:
+    """A split doubles the weights, and must gain that much more."""
+    plans, suggesting, weights = base.plans, base.suggesting, len(base.estimate.point)
     splits: dict[bytes, Split] = {}
-    for by, part, inside, doubt in _parts(plans):
+    for by, part, inside, doubt in _parts(plans) if base.refitted else ():
         if min(np.count_nonzero(side & suggesting) for side in (inside, ~inside)) >= _FEWEST:
             split = Split(by, part, tuple(inside.tolist()), weights + doubt, by in plans.numbers and " = " in part)
             splits.setdefault((inside ^ inside[0]).tobytes(), split)

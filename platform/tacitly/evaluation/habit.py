@@ -10,7 +10,7 @@ import numpy as np
 from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.evaluation.scores import SCORES, agreement
-from tacitly.families.base import Family
+from tacitly.families.base import Family, ListsSolutions
 from tacitly.families.habits import Habit, OfEachExpert
 from tacitly.oracles.base import Solver
 from tacitly.replay.scaled_case import ScaledCase
@@ -51,14 +51,14 @@ def score_habit(family: Family, space: Space, solver: Solver, habit: Habit, deci
 def _agreement(family: Family, space: Space, solver: Solver, habit: Habit, decision: Decision) -> tuple[bool, float]:
     progress.step_done()
     guesses = islice(habit.guesses(decision), _MOST_GUESSES)
-    guess = next((one for one in guesses if not habit.checked or family.allows(decision, one)), None)
-    if guess is not None and family.lists_solutions:
+    guess = next((one for one in guesses if not habit.checked or family.fits(replace(decision, chosen=one))), None)
+    if guess is not None and isinstance(family, ListsSolutions):
         return guess == decision.chosen, guess == decision.chosen
     scaled = ScaledCase(family, decision, solver, space)
     if guess is not None:
         guessed = ScaledCase(family, replace(decision, chosen=guess), solver, space)
         match, overlap = scaled.case.agreement(guessed.case.as_logged())
-        if scaled.case.symmetric and not match:
+        if scaled.case.facts.symmetric and not match:
             match = scaled.agreement(guessed.completed(start := scaled.space.start), start)[0]
         return match, overlap
     outcome = scaled.ask(scaled.space.start)

@@ -32,7 +32,7 @@ def decision_records(
     family: Family, decisions: Iterable[Decision], nested: bool, kept: Sequence[str] = (), weighted: bool = False
 ) -> Iterator[TableRow]:
     for decision in decisions:
-        head: TableRow = {"decision": decision.id, family.time_role: decision.time, "expert": decision.expert}
+        head: TableRow = {"decision": decision.id, family.columns.time_role: decision.time, "expert": decision.expert}
         if weighted:
             head["sampling_weight"] = decision.sampling_weight
         rows = [{"params": decision.params, "chosen": decision.chosen}] if nested else family.rows(decision)
@@ -40,7 +40,7 @@ def decision_records(
             if not nested and isinstance(row.get("chosen"), str) and SCALAR.fullmatch(row["chosen"]):
                 # Quoted, or it would load back as a number.
                 row["chosen"] = orjson.dumps(row["chosen"]).decode()
-            context = {} if "params" in row else family.context_of(decision.params)
+            context = {} if "params" in row else family.columns.context_of(decision.params)
             record = head | row | context | {"broken_rule": decision.flag}
             yield record | {name: _kept(decision, name, row) for name in kept if name not in record}
 

@@ -1,10 +1,13 @@
-"""A case is one decision made ready to solve: its features, its oracle and the expert's answer."""
+"""A case is one decision made ready to solve: its features, its oracle and the expert's solution.
+
+`Case` has what every family's cases have. What only some can do is in the protocols of `abilities.py`.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import lru_cache
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,11 +22,43 @@ if TYPE_CHECKING:
     from tacitly.oracles.program import Program
 
 
+class Origin(Enum):
+    """Where a solution came from."""
+
+    EXPERT = auto()
+    ORACLE = auto()
+    MENU = auto()
+
+
 @dataclass(slots=True)
 class Answer:
+    """One solution of a decision. A pool is a list of these."""
+
     features: Vector
-    solution: Any
+    """In the case's own units; in a pool, scaled as learners see them."""
+    variables: Any
+    """A vector, or what the user's oracle returned. None if only the features were stored."""
+    origin: Origin = Origin.ORACLE
     exact: bool = True
+    """False if a limit stopped the search."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a run must know to compare solutions with the logged one."""
+
+    symmetric: bool = False
+    """True if solutions with the same features count as the same choice, as interchangeable plans do."""
+    excused: bool = False
+    """True if the logged solution breaks a limit, and is to teach all the same."""
+    latent: bool = False
+    """True if the log leaves the expert's features open: it omits variables, or rounds them."""
+    unlogged: np.ndarray | bool = True
+    """If so, the features to complete with the sign that they started with: those that rest on omitted variables."""
+    offsets: Vector | float = 0.0
+    """The features' constant terms. They change no choice, only what share of the whole a gap is."""
+    prices: Mapping[str, float] = field(default_factory=dict)
+    """The model's own coefficients, where the weights take their place."""
 
 
 @dataclass
@@ -63,7 +98,7 @@ class Amounts:
         return self.variables + self.features
 
     def of(self, x: Vector) -> Vector:
-        own = x[: len(self.variables)]
+        own = x[: len(self.variables)] if self.variables else np.zeros(0)
         return np.append(own, self.matrix @ x[: self.matrix.shape[1]] + self.offsets) if self.features else own
 
 
@@ -72,109 +107,45 @@ def _as_chosen(elements: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(f"chosen[{element}]" for element in elements)
 
 
-@dataclass(frozen=True)
-class Summed:
-    """What a sum over all solutions says of some decisions, if each is chosen with a chance of exp(profit)."""
-
-    log_chances: Vector
-    """Of each expert's choice; NaN where the sum cannot be computed."""
-    expected: Vector
-    """The elements that all those decisions together are expected to use."""
-    surplus: Vector
-    """The experts' features less the expected ones: the gradient of the log likelihood."""
-
-
-@dataclass(frozen=True)
-class Listing:
-    """A menu, in space that grows only with its options."""
-
-    constants: np.ndarray
-    """For each option, the position of its constant among the features."""
-    shared: np.ndarray
-    """The positions of the features that all options have."""
-    values: Vector
-    """Options by shared features."""
-    chosen: int
-
-
 class Case(ABC):
     features: tuple[str, ...]
-    summable = False
-    """True if the solutions are too many to list, yet `summed` can sum over them all."""
-    symmetric = False
-    """True if solutions with the same features count as the same choice, as interchangeable plans do."""
-    excused = False
-    """True if the logged solution breaks a limit, and is to teach all the same."""
-    latent = False
-    """True if the log leaves the expert's features open: it omits variables, or rounds them."""
-    unlogged: np.ndarray | bool = True
-    """If so, the features to complete with the sign that they started with: those that rest on omitted variables."""
-    offsets: Vector | float = 0.0
-    """The features' constant terms. They change no choice, only what share of the whole a gap is."""
-    prices: Mapping[str, float] = MappingProxyType({})
-    """The model's own coefficients, where the weights take their place."""
+    facts = Facts()
+
+    @property
+    def own(self) -> "Case":
+        """The case without the features that a context or a curve adds. It has the same variables."""
+        return self
+
+    @abstractmethod
+    def measure(self, variables: Any) -> Vector:
+        """The features of a solution."""
 
     @abstractmethod
     def best(self, profits: Vector) -> Answer:
         """A solution that maximises profits · features."""
 
     @abstractmethod
+    def as_logged(self) -> Answer:
+        """The expert's solution, with zero for what the log leaves out."""
+
+    def completed(self, profits: Vector) -> Answer:
+        """The expert's solution in full. What the log leaves open is chosen to maximise `profits`."""
+        return self.as_logged()
+
     def observed(self, profits: Vector) -> Vector:
-        """The features of the expert's solution. Latent variables are chosen to maximise `profits`."""
+        """The features of the completed solution, without a solve where the log settles them."""
+        return (self.completed(profits) if self.facts.latent else self.as_logged()).features
 
     @abstractmethod
     def agreement(self, answer: Answer) -> tuple[bool, float]:
-        """Whether this is the expert's choice, and how much of it they share, from 0 to 1."""
-
-    def alternatives(self) -> list[Answer]:
-        """Every solution but the expert's, where the decision lists them. Else none."""
-        return []
-
-    @abstractmethod
-    def as_logged(self) -> Answer:
-        """The logged choice as an answer, for `agreement`. Its features may be incomplete."""
-
-    def with_habits(self, known: Collection[str]) -> "Case":
-        """With a feature for each of these habits that could show here, and for each that the logged solution shows."""
-        return self
-
-    def remarks(self, answer: Answer) -> Iterable[str]:
-        """What the user should know of a recommendation."""
-        return ()
-
-    def listing(self) -> Listing:
-        raise TypeError(f"{type(self).__name__} is no menu.")
-
-    def summed(self, cases: "Sequence[Case]", counts: Vector, profits: Vector) -> Summed:
-        """For several cases of its family at once. Raises SolveFailed if the profits are too small for a finite sum."""
-        raise TypeError(f"{type(self).__name__} is not summable.")
-
-    def surpluses(self, cases: "Sequence[Case]", profits: Vector) -> Iterator[Vector]:
-        """For each of these cases, the `surplus` of its sum: a row for each part that the expert chose apart."""
-        raise TypeError(f"{type(self).__name__} is not summable.")
-
-    def completed(self, profits: Vector) -> Answer:
-        """The expert's solution in full, as `observed` completes it."""
-        return self.as_logged()
-
-    def amounts(self) -> Amounts:
-        return Amounts()
-
-    def amounts_in(self, answer: Answer) -> Vector:
-        """A value for each of the names in `amounts`."""
-        amounts = self.amounts()
-        return amounts.of(answer.solution) if amounts.variables else np.zeros(0)
+        """Whether these are the expert's very variables, and how much of them they share, from 0 to 1."""
 
     @abstractmethod
     def describe(self, answer: Answer) -> Json:
-        """The answer in the form of a log's `chosen`."""
+        """The solution in the form of a log's `chosen`."""
 
     @abstractmethod
     def traits(self) -> Traits: ...
-
-    def polyhedron(self) -> "tuple[Program, Matrix] | None":
-        """A linear program with the same optima, and the matrix from its columns to the features."""
-        return None
 
     def costs(self, signs: Vector) -> Matrix:
         """A sparse matrix from the weights to costs that leave no optimum if negative; None if there is always one.
@@ -182,6 +153,43 @@ class Case(ABC):
         `signs` are those that the weights are sure to have, and 0 where they may have either.
         """
         return None
+
+
+class ExtendedCase(Case):
+    """A case with further features, each of which is linear in the features of another case."""
+
+    def __init__(self, inner: Case, features: tuple[str, ...]) -> None:
+        self.inner, self.features, self.facts = inner, features, inner.facts
+
+    @abstractmethod
+    def extend(self, features: Vector) -> Vector:
+        """All features, from those of the inner case."""
+
+    @abstractmethod
+    def fold(self, profits: Vector) -> Vector:
+        """The profits of the inner features that value each solution as these do."""
+
+    def _extended(self, answer: Answer) -> Answer:
+        return replace(answer, features=self.extend(answer.features))
+
+    @property
+    def own(self) -> Case:
+        return self.inner.own
+
+    def measure(self, variables: Any) -> Vector:
+        return self.extend(self.inner.measure(variables))
+
+    def best(self, profits: Vector) -> Answer:
+        return self._extended(self.inner.best(self.fold(profits)))
+
+    def as_logged(self) -> Answer:
+        return self._extended(self.inner.as_logged())
+
+    def agreement(self, answer: Answer) -> tuple[bool, float]:
+        return self.inner.agreement(answer)
+
+    def describe(self, answer: Answer) -> Json:
+        return self.inner.describe(answer)
 
 
 class LinearCase(Case):
@@ -196,36 +204,26 @@ class LinearCase(Case):
     elements: tuple[str, ...] = ()
     """The names of the first elements, where rules can name them."""
 
-    def measure(self, x: Vector) -> Vector:
-        return x if self.matrix is None else self.matrix @ x
+    def measure(self, variables: Vector) -> Vector:
+        return variables if self.matrix is None else self.matrix @ variables
 
     def by_element(self, profits: Vector) -> Vector:
         return profits if self.matrix is None else profits @ self.matrix
 
     def best(self, profits: Vector) -> Answer:
-        solution = self.oracle.maximise(self.by_element(profits))
-        return Answer(self.measure(solution.x), solution.x, solution.exact)
+        found = self.oracle.maximise(self.by_element(profits))
+        return Answer(self.measure(found.x), found.x, exact=found.exact)
 
-    def observed(self, profits: Vector) -> Vector:
-        return self.completed(profits).features if self.latent else self.measure(self.chosen)
+    def as_logged(self) -> Answer:
+        return Answer(self.measure(self.chosen), self.chosen, Origin.EXPERT)
 
     def completed(self, profits: Vector) -> Answer:
-        x = self.completion(self.by_element(profits)) if self.latent else self.chosen
-        return Answer(self.measure(x), x)
+        x = self.completion(self.by_element(profits)) if self.facts.latent else self.chosen
+        return Answer(self.measure(x), x, Origin.EXPERT)
 
     def completion(self, values: Vector) -> Vector:
         """Of the solutions that the log would show as this one, the best for these values of the elements."""
         return self.chosen
-
-    def as_logged(self) -> Answer:
-        return Answer(self.measure(self.chosen), self.chosen)
-
-    def every_solution(self) -> Vector:
-        """One a row, where the decision lists them all. Else none."""
-        return np.zeros((0, len(self.chosen)))
-
-    def alternatives(self) -> list[Answer]:
-        return [Answer(self.measure(x), x) for x in self.every_solution() if (x != self.chosen).any()]
 
     def feasible_set(self) -> "Program":
         """A program whose first columns are the elements, for rules to be added to."""
@@ -244,7 +242,7 @@ class LinearCase(Case):
         return Amounts(_as_chosen(self.elements), names, self.matrix[sums], np.zeros(len(sums)))
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
-        return similarity(answer.solution, self.chosen, self.slack)
+        return similarity(answer.variables, self.chosen, self.slack)
 
 
 def price_ratios(prices: Mapping[str, float], known: Mapping[str, float]) -> dict[str, float]:

@@ -8,14 +8,18 @@ import numpy as np
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, listing
 from tacitly.families import shapes
-from tacitly.families.base import Family, FeaturePlace
-from tacitly.families.case import Answer, LinearCase, Listing, Traits
+from tacitly.families.abilities import Listing
+from tacitly.families.base import Effort, HasInvariances, ListsSolutions
+from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
-from tacitly.families.curves import BEND
+from tacitly.families.features import features_of
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout, Rows, distinct, rest_of
+from tacitly.families.log_columns import Columns, FeaturePlace
 from tacitly.families.menu_table import MenuTable, menu_table
+from tacitly.families.rules.family import AmendsCases
+from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solution, Solver
 from tacitly.oracles.knapsack import Knapsack
 from tacitly.vectors import Matrix, Vector
@@ -67,7 +71,7 @@ class Menu(LinearCase):
         return Listing(positions[0], positions[1], self.values.T, int(self.chosen.argmax()))
 
     def describe(self, answer: Answer) -> str:
-        return self.options[int(answer.solution.argmax())]
+        return self.options[int(answer.variables.argmax())]
 
     def traits(self) -> Traits:
         size = np.ones(len(self.features))
@@ -82,10 +86,45 @@ class CommonestOption(CommonestChoice):
         return (option for option in self.ranked if option in decision.params["options"])
 
 
-class ChoiceFamily(Family):
-    takes = ("features", "options", "curved", "rule")
+class MenuColumns(Columns):
+    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
+        yield from super().feature_places(params)
+        for row in params["options"].values():
+            yield from ((name, row, name) for name in self.features)
+
+    def named_params(self, params: Params) -> Params:
+        return {}
+
+    def elements(self, params: Params) -> list[str]:
+        return list(params["options"])
+
+    def column_values(self, params: Params) -> dict[str, Params]:
+        return {name: {option: row[name] for option, row in params["options"].items()} for name in self.features}
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        return {"options": {one: {name: own[one] for name, own in columns.items()} for one in params["options"]}}, {}
+
+    def keeps(self, name: str, column: str) -> bool:
+        return rest_of(column, name) is not None
+
+    def kept_values(self, decision: Decision) -> Params:
+        """A wide table's car_comfort and bus_comfort are the `comfort` of each option, and zero for the others."""
+        kept, options = decision.kept or {}, decision.params["options"]
+        gathered: Params = {}
+        for column, value in kept.items():
+            for option in options:
+                if name := rest_of(column, option):
+                    gathered.setdefault(name, dict.fromkeys(options, 0.0))[option] = value
+        return gathered | kept
+
+
+class ChoiceFamily(AmendsCases, ListsSolutions, HasInvariances):
     roles = ("option", "chosen", "available")
-    lists_solutions, examined = True, 2000
+    effort, added_costs = Effort(diagnosed=2000), "sums"
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self.columns, self.features = MenuColumns(spec), spec.get("features", [])
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         chosen = header.need("chosen") if outcome else None
@@ -93,7 +132,7 @@ class ChoiceFamily(Family):
             return self._wide(header, options, chosen)
         option = header.need("option", "For one row per decision, use `tacitly create` with --options.")
         available = header.find("available")
-        columns = {name: header.need(name) for name in self.columns}
+        columns = {name: header.need(name) for name in self.features}
         outcomes = None if chosen is None else ChosenColumn(header, option, chosen)
 
         def read(rows: Rows) -> tuple[Params, Json]:
@@ -111,8 +150,8 @@ class ChoiceFamily(Family):
     def _prefixes(self, header: Header) -> dict[str, str]:
         """Option names that the columns show, as in car_cost or cost.car."""
         # A feature may be called x1 beside one that is called x.
-        spare = [name for name in header.names if name not in self.columns]
-        rests = (rest_of(column, header.alias(feature)) for column in spare for feature in self.columns)
+        spare = [name for name in header.names if name not in self.features]
+        rests = (rest_of(column, header.alias(feature)) for column in spare for feature in self.features)
         found = dict.fromkeys(rest for rest in rests if rest is not None)
         return {name: name for name in found} if len(found) > 1 else {}
 
@@ -127,8 +166,8 @@ class ChoiceFamily(Family):
             return next((at for name in spellings if (at := header.find(name)) is not None), None)
 
         flags = {option: column(option, "available") for option in options}
-        cells = {option: {name: column(option, name) for name in self.columns} for option in options}
-        features = {name: [at for row in cells.values() if (at := row[name]) is not None] for name in self.columns}
+        cells = {option: {name: column(option, name) for name in self.features} for option in options}
+        features = {name: [at for row in cells.values() if (at := row[name]) is not None] for name in self.features}
         for name, found in features.items():
             if not found:
                 header.need(f"{next(iter(options))}.{name}")
@@ -161,9 +200,9 @@ class ChoiceFamily(Family):
         for option, given in shapes.mapping(params["options"], "options").items():
             row = shapes.mapping(given, f"The option {option!r}")
             offered[option] = {
-                name: shapes.value(row.get(name), f"The {name!r} of {option!r}") for name in self.columns
+                name: shapes.value(row.get(name), f"The {name!r} of {option!r}") for name in self.features
             }
-            if option.partition("=")[0] in self.columns:
+            if option.partition("=")[0] in self.features:
                 raise InputError(f"The option {option!r} is named like a feature. Rename one of them.")
         if not offered:
             raise InputError("No option is available. List at least one.")
@@ -174,57 +213,26 @@ class ChoiceFamily(Family):
             )
         return {"options": offered}, None if chosen is None else str(chosen)
 
-    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
-        yield from super().feature_places(params)
-        for row in params["options"].values():
-            yield from ((name, row, name) for name in self.columns)
-
-    def named_params(self, params: Params) -> Params:
-        return {}
-
-    def elements(self, params: Params) -> list[str]:
-        return list(params["options"])
-
-    def column_values(self, params: Params) -> dict[str, Params]:
-        return {name: {option: row[name] for option, row in params["options"].items()} for name in self.columns}
-
-    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
-        return {"options": {one: {name: own[one] for name, own in columns.items()} for one in params["options"]}}, {}
-
-    def keeps(self, name: str, column: str) -> bool:
-        return rest_of(column, name) is not None
-
-    def kept_values(self, decision: Decision) -> Params:
-        """A wide table's car_comfort and bus_comfort are the `comfort` of each option, and zero for the others."""
-        kept, options = decision.kept or {}, decision.params["options"]
-        gathered: Params = {}
-        for column, value in kept.items():
-            for option in options:
-                if name := rest_of(column, option):
-                    gathered.setdefault(name, dict.fromkeys(options, 0.0))[option] = value
-        return gathered | kept
-
-    def allows(self, decision: Decision, chosen: Json) -> bool:
-        return chosen in decision.params["options"] and (not self.rules or super().allows(decision, chosen))
+    def fits(self, decision: Decision) -> bool:
+        return decision.chosen in decision.params["options"] and (not self.rules or super().fits(decision))
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         return [CommonestOption(earlier), SimilarDecision(earlier)]
 
-    def prepare(self, decision: Decision, solver: Solver) -> Menu:
-        return Menu(self.columns, decision, solver)
+    def unruled(self, decision: Decision, solver: Solver) -> Menu:
+        return Menu(self.features, decision, solver)
 
     def table(self, decisions: Sequence[Decision], position: Mapping[str, int]) -> MenuTable:
-        contexts = [self.context_of(decision.params) if self.context else {} for decision in decisions]
-        return menu_table(decisions, self.columns, contexts, position)
+        contexts = [self.columns.context_of(decision.params) for decision in decisions]
+        return menu_table(decisions, self.features, contexts, position)
 
     def invariances(self, features: list[str]) -> Vector:
         """Only differences between the options' constants matter."""
-        return np.array(
-            [[name.partition("=")[0] not in self.columns and self._is_constant(name) for name in features]], float
-        )
+        own = features_of(features)
+        return np.array([[one.context is None and not one.is_bend and self._is_option(one.base) for one in own]], float)
 
-    def _is_constant(self, name: str) -> bool:
-        return " | " not in name and name not in self.added and not name.startswith(BEND)
+    def _is_option(self, name: str) -> bool:
+        return name.partition("=")[0] not in self.features and name not in self.added
 
     def rows(self, decision: Decision) -> Iterable[Params]:
         for option, values in decision.params["options"].items():

@@ -8,11 +8,11 @@ import numpy as np
 from tacitly.decision import Decision, Json
 from tacitly.errors import InputError
 from tacitly.families.base import Family
-from tacitly.families.case import Amounts, Answer, Case, Traits
+from tacitly.families.case import Case, ExtendedCase, Traits
+from tacitly.families.features import Feature, features_of
 from tacitly.statements import spelled
 from tacitly.vectors import Vector
 
-BEND = "bend: "
 Knots = dict[str, dict[str, list[float]]]
 """By column and option. The first of a feature's knots is its least value, which gives the option a slope of its own."""
 _QUANTILES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9)
@@ -22,8 +22,10 @@ _MOST_OPTIONS = 12
 def column_values(family: Family, decision: Decision, column: str) -> dict[str, Json]:
     """By option. A context has one value for all of them."""
     if column in family.context:
-        return dict.fromkeys(family.elements(decision.params), family.context_of(decision.params)[column])
-    return family.column_values(decision.params)[column]
+        return dict.fromkeys(
+            family.columns.elements(decision.params), family.columns.context_of(decision.params)[column]
+        )
+    return family.columns.column_values(decision.params)[column]
 
 
 def knots_of(family: Family, decisions: Sequence[Decision], columns: Sequence[str] | None = None) -> Knots:
@@ -51,12 +53,12 @@ def _inner_knots(values: list[float], is_context: bool) -> list[float]:
 
 
 def bend_name(column: str, option: str, knot: float) -> str:
-    return f"{BEND}{column} above {knot:g} for {option}"
+    return Feature(column, (option,), knot=knot).name
 
 
 def curve_statements(knots: Knots, signs: dict[str, float]) -> Iterator[str]:
     """`signs` has each weight's stated sign, or zero."""
-    yield from (f"{spelled(name)} free" for name in signs if name.startswith(BEND))
+    yield from (f"{spelled(feature.name)} free" for feature in features_of(list(signs)) if feature.is_bend)
     for column, by_option in knots.items():
         for option, own in by_option.items() if signs.get(column) else ():
             bends = [name for knot in own if (name := bend_name(column, option, knot)) in signs]
@@ -66,7 +68,7 @@ def curve_statements(knots: Knots, signs: dict[str, float]) -> Iterator[str]:
 
 def bends_of(family: Family, decision: Decision, knots: Knots) -> tuple[list[str], Vector]:
     """Their names, and a matrix of bends by options."""
-    options, names, entries = family.elements(decision.params), [], []
+    options, names, entries = family.columns.elements(decision.params), [], []
     for column, by_option in knots.items():
         values = column_values(family, decision, column)
         for k, option in enumerate(options):
@@ -79,43 +81,20 @@ def bends_of(family: Family, decision: Decision, knots: Knots) -> tuple[list[str
     return names, matrix
 
 
-class CurvedCase(Case):
+class CurvedCase(ExtendedCase):
     """A menu's first features are its options' constants, so the bends' value can be handed on as part of those."""
 
     def __init__(self, inner: Case, family: Family, decision: Decision, knots: Knots) -> None:
-        self.inner, self.options = inner, family.elements(decision.params)
-        self.excused = inner.excused
         names, self.bends = bends_of(family, decision, knots)
-        self.features = (*inner.features, *names)
+        super().__init__(inner, (*inner.features, *names))
 
-    def _with_bends(self, answer: Answer) -> Answer:
-        return Answer(np.append(answer.features, self.bends @ answer.features[: len(self.options)]), answer)
+    def extend(self, features: Vector) -> Vector:
+        return np.append(features, self.bends @ features[: self.bends.shape[1]])
 
-    def best(self, profits: Vector) -> Answer:
+    def fold(self, profits: Vector) -> Vector:
         own = profits[: len(self.inner.features)].copy()
-        own[: len(self.options)] += profits[len(own) :] @ self.bends
-        return self._with_bends(self.inner.best(own))
-
-    def observed(self, profits: Vector) -> Vector:
-        return self.as_logged().features
-
-    def as_logged(self) -> Answer:
-        return self._with_bends(self.inner.as_logged())
-
-    def alternatives(self) -> list[Answer]:
-        return list(map(self._with_bends, self.inner.alternatives()))
-
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
-        return self.inner.agreement(answer.solution)
-
-    def describe(self, answer: Answer) -> Json:
-        return self.inner.describe(answer.solution)
-
-    def amounts(self) -> Amounts:
-        return self.inner.amounts()
-
-    def amounts_in(self, answer: Answer) -> Vector:
-        return self.inner.amounts_in(answer.solution)
+        own[: self.bends.shape[1]] += profits[len(own) :] @ self.bends
+        return own
 
     def traits(self) -> Traits:
         return self.inner.traits().joined(Traits.of(len(self.bends), level=0, sign=0, size=self.bends.sum(axis=1)))

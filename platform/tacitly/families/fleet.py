@@ -12,13 +12,17 @@ import numpy as np
 from tacitly import progress
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
-from tacitly.families.base import Checking, Family
+from tacitly.families.base import Checking, Effort
+from tacitly.families.case import Facts
+from tacitly.families.features import TO
 from tacitly.families.fleets.limits import limits_of
 from tacitly.families.fleets.rows import OF_THE_DAY, VisitRows, shifts, visit_rows
 from tacitly.families.fleets.shape import shaped
-from tacitly.families.fleets.territory import TIMES, TO, Territory
+from tacitly.families.fleets.territory import TIMES, Territory
 from tacitly.families.habits import Habit
 from tacitly.families.layout import Header, Layout
+from tacitly.families.log_columns import Columns
+from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.deliveries import Deliveries
@@ -30,16 +34,26 @@ Breach = tuple[str, float, RuleBroken]
 """A limit's name, by how much it is passed, and what to tell the user."""
 
 
-class FleetFamily(Family):
+class DayColumns(Columns):
+    of_arcs = True
+
+    def __init__(self, family: "FleetFamily") -> None:
+        super().__init__(family.spec)
+        self.family = family
+
+    def named_params(self, params: Params) -> Params:
+        demand = float(self.family.deliveries(params).demand.sum())
+        return {"stops": len(params["stops"]), "demand": demand, **self.family.stated(params)}
+
+
+class FleetFamily(TakesRules):
     sense = "min"
-    takes = ("distances", "depot", "nodes", "instance", "features", "rule")
     roles = ("vehicle", "stop", "sequence", "demand", *OF_THE_DAY, "zone", *TIMES, "x", "y", "lon", "lat")
-    arc_features = has_habits = costly = True
-    examined, gauged = 60, 20
+    effort = Effort(60, 20, costly=True)
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self.territory = Territory(spec)
+        self.territory, self.columns = Territory(spec), DayColumns(self)
         limits_of(self.rules)
 
     def layout(self, header: Header, outcome: bool) -> Layout:
@@ -90,13 +104,13 @@ class FleetFamily(Family):
     def prepare(self, decision: Decision, solver: Solver) -> "Day":
         from tacitly.families.fleets.day import DISTANCE, Day, Places
 
-        facts, context = self.territory.facts(decision.params), self.context_of(decision.params)
+        facts, context = self.territory.facts(decision.params), self.columns.context_of(decision.params)
         zones, contexts = [own.get("zone") for own in facts.values()], [f"{k}={v}" for k, v in context.items()]
         places = Places(list(facts), zones, contexts, self.territory.remote)
         columns = self.territory.ways(facts).columns
-        ways = {name: columns[name] for name in (DISTANCE, *self.columns)}
+        ways = {name: columns[name] for name in (DISTANCE, *self.columns.features)}
         day = Day(places, self.deliveries(decision.params), ways, self.planned(decision), solver)
-        day.excused = bool(decision.flag)
+        day.facts = Facts(excused=bool(decision.flag))
         return day
 
     def case(self, decision: Decision, solver: Solver) -> "Day":
@@ -149,14 +163,11 @@ class FleetFamily(Family):
         return [names[a] + TO + names[b] for a, b in ways if closed[a, b]]
 
     def check(self, decision: Decision, checking: Checking) -> None:
-        for *_, error in self._breaches(decision, checking.tolerance):
-            raise error
+        if breach := next(self._breaches(decision, checking.tolerance), None):
+            raise breach[-1]
 
     def passed_limits(self, decision: Decision) -> dict[str, float]:
         return {name: float(amount) for name, amount, _ in self._breaches(decision)}
-
-    def broken_rules(self, decision: Decision, tolerance: float = 0.0) -> dict[str, float]:
-        return {}
 
     def unmatched(self, decisions: Iterable[Decision]) -> dict[str, tuple[str, ...]]:
         return {}
@@ -172,13 +183,6 @@ class FleetFamily(Family):
             yield "Some days' windows are read as running past midnight. If they do not, write them with their dates."
         if day.closed is not None and (day.closed & ~self.territory.ways(facts).closed).any():
             yield "Some ways have a number so far above all others that plans avoid them, as they do closed ways."
-
-    def named_params(self, params: Params) -> Params:
-        return {
-            "stops": len(params["stops"]),
-            "demand": float(self.deliveries(params).demand.sum()),
-            **self.stated(params),
-        }
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         from tacitly.families.fleets.habits import LastPlan, LikestPlan

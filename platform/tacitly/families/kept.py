@@ -27,23 +27,25 @@ class Restating:
         earlier, later = self.earlier, self.later
         anew = replace(decision, kept=None, readings=None)
         kept, notes = dict(decision.kept or {}), dict(decision.readings or {})
-        params = earlier.named_params(decision.params) if earlier.free_form else dict(decision.params)
-        used = earlier.column_values(params) | earlier.context_of(decision.params)
+        params = earlier.columns.named_params(decision.params) if earlier.columns.free_form else dict(decision.params)
+        used = earlier.columns.column_values(params) | earlier.columns.context_of(decision.params)
         if earlier.context:
             params.pop("context", None)
-        for name in used.keys() & params.keys() if earlier.free_form else ():
+        for name in used.keys() & params.keys() if earlier.columns.free_form else ():
             # This context is one of the model's parameters too.
             del used[name]
             params[name] = notes.pop(name, {}).get("parameter", params[name])
-        for name in used.keys() - {*later.columns_in_log, *later.context}:
+        for name in used.keys() - {*later.columns.in_log, *later.context}:
             self._keep(name, used.pop(name), kept, notes)
-        elements = earlier.elements(params)
-        columns = {name: self._value(name, elements, used, kept, notes) for name in later.columns_in_log}
-        params, unused = later.with_columns(params, columns, kept)
-        if later.free_form:
+        elements = earlier.columns.elements(params)
+        columns = {name: self._value(name, elements, used, kept, notes) for name in later.columns.in_log}
+        params, unused = later.columns.with_columns(params, columns, kept)
+        if later.columns.free_form:
             kept = {name: value for name, value in kept.items() if name not in params} | unused
         context = {
-            name: params[name] if later.free_form and name in params else self._value(name, None, used, kept, notes)
+            name: params[name]
+            if later.columns.free_form and name in params
+            else self._value(name, None, used, kept, notes)
             for name in later.context
         }
         if not context.keys() <= params.keys():
@@ -71,7 +73,7 @@ class Restating:
         """A wide table's feature is kept as the columns that it came from."""
         readings, known = self._readings(name, stored, notes), name in notes
         parts = {name: readings}
-        if readings.columns and all(self.later.keeps(name, column) for column in readings.columns.values()):
+        if readings.columns and all(self.later.columns.keeps(name, column) for column in readings.columns.values()):
             parts = {column: readings.part(option) for option, column in readings.columns.items()}
         notes.pop(name, None)
         for column, part in parts.items():
@@ -88,7 +90,9 @@ class Restating:
             return readings, notes.pop(column, None) is not None
         options = {option.casefold(): option for option in (*self.later.spec.get("options", ()), *elements)}
         spread = {
-            rest: column for column in kept if (rest := rest_of(column, alias)) and self.later.keeps(alias, column)
+            rest: column
+            for column in kept
+            if (rest := rest_of(column, alias)) and self.later.columns.keeps(alias, column)
         }
         columns = {
             options.get(rest.casefold(), rest): column

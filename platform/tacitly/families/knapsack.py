@@ -4,19 +4,21 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import repeat
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
-from tacitly.families.base import Checking, Family, FeaturePlace
-from tacitly.families.case import Answer, LinearCase, Traits, half_units, rounding
+from tacitly.families.base import Checking
+from tacitly.families.case import Answer, Facts, LinearCase, Traits, half_units, rounding
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.habits import Habit, PopularItems
 from tacitly.families.layout import Header, Layout, Rows, distinct
+from tacitly.families.log_columns import Columns, FeaturePlace
 from tacitly.families.readings import collapsed
+from tacitly.families.rules.family import AmendsCases
 from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.knapsack import Knapsack
@@ -61,7 +63,7 @@ class Basket(LinearCase):
         if not family.whole:
             self.leeway = half_units(self.chosen, family.rounding)
             self.slack = rounding(self.chosen) + self.leeway + 1e-7
-            self.latent, self.unlogged = bool(self.leeway.any()), False
+            self.facts = Facts(latent=bool(self.leeway.any()), unlogged=False)
         elif decision.flag is None:
             # Within the rounding that the check allowed, the expert's basket must stay feasible.
             budget = max(budget, float(prices @ self.chosen))
@@ -73,8 +75,8 @@ class Basket(LinearCase):
             from tacitly.oracles.milp import MilpOracle
 
             self.oracle = MilpOracle(self.knapsack.program(), solver)
-        if family.columns:
-            columns = {name: list(params["features"][name].values()) for name in family.columns}
+        if family.columns.features:
+            columns = {name: list(params["features"][name].values()) for name in family.columns.features}
             self.features, self.matrix = feature_matrix(dict(columns))
 
     def completion(self, values: Vector) -> Vector:
@@ -88,7 +90,7 @@ class Basket(LinearCase):
         return self.knapsack.program()
 
     def describe(self, answer: Answer) -> dict[str, float]:
-        amounts = zip(self.items, answer.solution.tolist(), strict=True)
+        amounts = zip(self.items, answer.variables.tolist(), strict=True)
         return {item: int(amount) if amount.is_integer() else amount for item, amount in amounts if amount > 1e-9}
 
     def traits(self) -> Traits:
@@ -102,13 +104,33 @@ class Basket(LinearCase):
         return self.knapsack.program(), np.eye(len(self.items)) if self.matrix is None else self.matrix
 
 
-class KnapsackFamily(Family):
-    whole = True
-    takes: ClassVar[tuple[str, ...]] = ("features", "max_quantity", "rule")
+class BasketColumns(Columns):
+    def named_params(self, params: Params) -> Params:
+        return {"budget": params["budget"], "price": params["prices"]}
+
+    def elements(self, params: Params) -> list[str]:
+        return list(params["prices"])
+
+    def column_values(self, params: Params) -> dict[str, Params]:
+        return dict(params.get("features", {}))
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        rest = {name: value for name, value in params.items() if name != "features"}
+        return rest | ({"features": columns} if columns else {}), {}
+
+    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
+        yield from super().feature_places(params)
+        for name, column in params.get("features", {}).items():
+            yield from ((name, column, item) for item in column)
+
+
+class KnapsackFamily(AmendsCases):
+    whole, added_costs = True, "sums"
     roles = ("item", "price", "budget", "chosen", "limit")
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
+        self.columns, self.rounding = BasketColumns(spec), spec.get("rounding")
         self.most = float(spec.get("max_quantity", 1.0))
 
     def offer_layout(self, header: Header) -> Layout:
@@ -116,7 +138,7 @@ class KnapsackFamily(Family):
         item = header.need("item")
         price = header.need("price", "If prices stand in a second table, name it with --prices.")
         limit = header.find("limit")
-        columns = {name: header.need(name) for name in self.columns}
+        columns = {name: header.need(name) for name in self.columns.features}
 
         def read(rows: Rows) -> tuple[Params, list[str]]:
             items = distinct(rows, item, "item")
@@ -162,7 +184,7 @@ class KnapsackFamily(Family):
         return params
 
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
-        shapes.keys(params, {"budget", "prices"} | ({"features"} if self.columns else set()), {"limits"})
+        shapes.keys(params, {"budget", "prices"} | ({"features"} if self.columns.features else set()), {"limits"})
         prices = shapes.numbers(params["prices"], "The price", least=0)
         if not prices:
             raise InputError("No item is on offer. List the items with their prices.")
@@ -170,7 +192,7 @@ class KnapsackFamily(Family):
         limits = shapes.numbers(params.get("limits", {}), "The limit", least=0)
         if own := {item: limit for item, limit in limits.items() if limit != self.most}:
             shaped["limits"] = own
-        for name in self.columns:
+        for name in self.columns.features:
             given = shapes.mapping(shapes.mapping(params["features"], "features").get(name), f"The feature {name!r}")
             column = {item: shapes.value(given.get(item), f"The {name!r} of {item!r}") for item in prices}
             shaped.setdefault("features", {})[name] = column
@@ -182,7 +204,7 @@ class KnapsackFamily(Family):
             raise InputError(f"The item {min(strays)!r} has no price in this decision. Add its price.")
         return shaped, chosen
 
-    def check(self, decision: Decision, checking: Checking) -> None:
+    def check_unruled(self, decision: Decision, checking: Checking) -> None:
         params, basket = decision.params, decision.chosen
         limits = params.get("limits", {})
         if self.rounding:
@@ -223,33 +245,15 @@ class KnapsackFamily(Family):
         over = {f"limit of {item}": amount - limits.get(item, self.most) for item, amount in basket.items()}
         over["budget"] = math.fsum(params["prices"][item] * n for item, n in basket.items()) - params["budget"]
         try:
-            self.check(replace(decision), Checking())
+            self.check_unruled(replace(decision), Checking())
         except RuleBroken:
-            return {name: amount for name, amount in over.items() if amount > 1e-6} | self.broken_rules(decision)
-        return self.broken_rules(decision)
-
-    def named_params(self, params: Params) -> Params:
-        return {"budget": params["budget"], "price": params["prices"]}
-
-    def elements(self, params: Params) -> list[str]:
-        return list(params["prices"])
-
-    def column_values(self, params: Params) -> dict[str, Params]:
-        return dict(params.get("features", {}))
-
-    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
-        rest = {name: value for name, value in params.items() if name != "features"}
-        return rest | ({"features": columns} if columns else {}), {}
-
-    def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
-        yield from super().feature_places(params)
-        for name, column in params.get("features", {}).items():
-            yield from ((name, column, item) for item in column)
+            return {name: amount for name, amount in over.items() if amount > 1e-6} | super().passed_limits(decision)
+        return super().passed_limits(decision)
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         return [PopularItems(earlier), *super().habits(earlier)]
 
-    def prepare(self, decision: Decision, solver: Solver) -> Basket:
+    def unruled(self, decision: Decision, solver: Solver) -> Basket:
         return Basket(self, decision, solver)
 
     def rows(self, decision: Decision) -> Iterable[Params]:
@@ -261,7 +265,7 @@ class KnapsackFamily(Family):
                 "budget": params["budget"],
                 "chosen": decision.chosen.get(item, 0.0),
                 "limit": params.get("limits", {}).get(item, self.most),
-                **{name: params["features"][name][item] for name in self.columns},
+                **{name: params["features"][name][item] for name in self.columns.features},
             }
 
 

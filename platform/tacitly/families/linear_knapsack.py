@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from tacitly.decision import Decision
+from tacitly.families.base import Rounded
 from tacitly.families.case import common_unit
 from tacitly.families.knapsack import KnapsackFamily
 
 
-class LinearKnapsackFamily(KnapsackFamily):
+class LinearKnapsackFamily(KnapsackFamily, Rounded):
     whole = False
-    takes = (*KnapsackFamily.takes, "rounding")
 
     def rounded_to(self, decisions: Sequence[Decision]) -> float | None:
         """An exact basket takes a part of one good, to spend all that is left."""

@@ -13,9 +13,11 @@ from cachetools import LRUCache, cached
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes, shelf
-from tacitly.families.base import Checking, Family
+from tacitly.families.base import Checking, Effort, NamesVariables, Rounded
 from tacitly.families.case import common_unit, price_ratios
 from tacitly.families.layout import Header, Layout
+from tacitly.families.log_columns import FreeFormColumns
+from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import canonical, flattened, variable_of
 from tacitly.families.user.python_types import noted
@@ -35,16 +37,27 @@ _instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min
 _caching = Lock()
 
 
-class ModelFamily(Family):
-    takes = ("model", "data", "include", "terms", "rounding", "features", "rule")
-    needs = "model"
+class ModelColumns(FreeFormColumns):
+    def __init__(self, family: "ModelFamily") -> None:
+        super().__init__(family.spec)
+        self.family = family
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        """A model that declares its parameters takes those from the kept columns too, and no others."""
+        if (declared := self.family.source.parameters()) is None:
+            return dict(params), {}
+        given = {name: value for name, value in kept.items() if value is not None} | params
+        own = {name: value for name, value in given.items() if variable_of(name) in {*declared, shapes.TYPES}}
+        return own, {name: value for name, value in params.items() if name not in own}
+
+
+class ModelFamily(TakesRules, NamesVariables, Rounded):
     roles = ("params", "chosen", "name", "value")
-    free_form = costly = surveys = True
-    examined = gauged = 200
+    effort, added_costs = Effort(200, 200, costly=True), "any"
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self.sense = spec.get("sense", "min")
+        self.sense, self.columns = spec.get("sense", "min"), ModelColumns(self)
         self._identity = object()
         """Shared with its amended copies, and so are the compiled models."""
 
@@ -71,7 +84,7 @@ class ModelFamily(Family):
 
         if (kept := shelf.of(self.spec)) and (data := kept.get(params)):
             return unpacked(data)
-        instance = self.source.instance(self.named_params(orjson.loads(params)))
+        instance = self.source.instance(self.columns.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)
         if kept and not kept.is_full and np.isfinite(list(instance.numbers.values())).all():
             kept.put(params, packed(instance))
@@ -109,9 +122,6 @@ class ModelFamily(Family):
     def named(self, chosen: Json) -> Iterable[str]:
         return map(variable_of, chosen)
 
-    def essence(self, chosen: Json) -> Json:
-        return {name: value for name, value in chosen.items() if value}
-
     def check(self, decision: Decision, checking: Checking) -> None:
         # One explicit zero for each variable named elsewhere lets the decision be read without the rest.
         instance = self._instance(decision.params)
@@ -122,9 +132,6 @@ class ModelFamily(Family):
             raise InputError("No variable is named in `chosen`. Log the values that the planner set.")
         self.prepare(decision, Solver()).plan.check(checking.tolerance)
 
-    def broken_rules(self, decision: Decision, tolerance: float = 0.0) -> dict[str, float]:
-        return {}
-
     def passed_limits(self, decision: Decision) -> dict[str, float]:
         return self.prepare(decision, Solver()).plan.passed_limits()
 
@@ -132,22 +139,11 @@ class ModelFamily(Family):
         given = {canonical(name): value for name, value in super().numbers(decision).items()}
         return self._instance(decision.params).numbers | given
 
-    def amended_case(self, decision: Decision, solver: Solver) -> "ModelCase":
-        return self.prepare(decision, solver)
-
-    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
-        """A model that declares its parameters takes those from the kept columns too, and no others."""
-        if (declared := self.source.parameters()) is None:
-            return dict(params), {}
-        given = {name: value for name, value in kept.items() if value is not None} | params
-        own = {name: value for name, value in given.items() if variable_of(name) in {*declared, shapes.TYPES}}
-        return own, {name: value for name, value in params.items() if name not in own}
-
     def prepare(self, decision: Decision, solver: Solver) -> "ModelCase":
         from tacitly.families.user.case import ModelCase
 
         instance = self._amended_instance(decision) if self.rules or self.added else self._instance(decision.params)
-        return ModelCase(instance, decision.chosen, self.sense, solver, self.rounding)
+        return ModelCase(instance, decision.chosen, self.sense, solver, self.spec.get("rounding"))
 
     def fits(self, decision: Decision) -> bool:
         try:
@@ -208,7 +204,7 @@ class ModelFamily(Family):
         for name in instance.unread:
             if name not in self.context:
                 yield f"The model did not read the parameter {name!r}, so it changed nothing. Check its spelling."
-        for name in self.source.idle(self.named_params(decision.params)):
+        for name in self.source.idle(self.columns.named_params(decision.params)):
             if name not in self.context:
                 yield (
                     f"Other values of the parameter {name!r} change no constraint, bound or feature, so it is ignored. "

@@ -9,9 +9,10 @@ import numpy as np
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, RuleBroken, listing
 from tacitly.families import shapes
-from tacitly.families.base import Checking, Family
-from tacitly.families.case import Answer, Case, Traits, similarity
+from tacitly.families.base import Checking, Effort, Family
+from tacitly.families.case import Answer, Case, Facts, Origin, Traits, similarity
 from tacitly.families.layout import Header, Layout
+from tacitly.families.log_columns import FreeFormColumns
 from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.names import lenient
@@ -21,7 +22,7 @@ from tacitly.vectors import Vector
 
 
 class OwnCase(Case):
-    symmetric = True
+    facts = Facts(symmetric=True)
 
     def __init__(self, family: "OracleFamily", decision: Decision) -> None:
         self.family, self.decision = family, decision
@@ -41,9 +42,9 @@ class OwnCase(Case):
             lambda: question(*copy.deepcopy((without_note(params), shapes.plain(chosen, "chosen")))),
         )
 
-    def _measure(self, chosen: Json) -> Vector:
+    def measure(self, variables: Json) -> Vector:
         place = f"{self.family.code.filename}: features()"
-        values = shapes.numbers(self.ask(partial(self.call, "features"), chosen), place)
+        values = shapes.numbers(self.ask(partial(self.call, "features"), variables), place)
         if strays := values.keys() - set(self.features):
             raise InputError(f"{place} returned {listing(sorted(strays))}. Add them to FEATURES.")
         return np.array([values.get(name, 0.0) for name in self.features])
@@ -55,27 +56,24 @@ class OwnCase(Case):
             raise InputError(f"{self.family.code.filename}: oracle() returned None. Return a solution.")
         chosen = shapes.plain(found, "The oracle's answer")
         first, second = (found, chosen) if shapes.TYPES in self.decision.params else (chosen, found)
-        return Answer(first_that_works(partial(self._measure, first), partial(self._measure, second)), chosen)
-
-    def observed(self, profits: Vector) -> Vector:
-        return self._measure(self.decision.chosen)
+        return Answer(first_that_works(partial(self.measure, first), partial(self.measure, second)), chosen)
 
     def as_logged(self) -> Answer:
-        return Answer(self._measure(self.decision.chosen), self.decision.chosen)
+        return Answer(self.measure(self.decision.chosen), self.decision.chosen, Origin.EXPERT)
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
-        ours, theirs = _amounts(answer.solution), _amounts(self.decision.chosen)
+        ours, theirs = _amounts(answer.variables), _amounts(self.decision.chosen)
         names = sorted(ours.keys() | theirs.keys())
         x, y = (np.array([amounts.get(name, 0.0) for name in names]) for amounts in (ours, theirs))
         same, overlap = similarity(x, y, 1e-6 * (1 + np.abs(y)))
         # A list may be a sequence, in which the order is the decision.
-        return same and (not isinstance(answer.solution, list) or answer.solution == self.decision.chosen), overlap
+        return same and (not isinstance(answer.variables, list) or answer.variables == self.decision.chosen), overlap
 
     def describe(self, answer: Answer) -> Json:
-        return answer.solution
+        return answer.variables
 
     def traits(self) -> Traits:
-        return Traits.of(len(self.features), sign=0, size=np.abs(self._measure(self.decision.chosen)))
+        return Traits.of(len(self.features), sign=0, size=np.abs(self.measure(self.decision.chosen)))
 
 
 def _amounts(chosen: Json) -> dict[str, float]:
@@ -86,15 +84,12 @@ def _amounts(chosen: Json) -> dict[str, float]:
 
 
 class OracleFamily(Family):
-    takes = ("model", "include")
-    needs = "model"
     roles = ("params", "chosen")
-    free_form = costly = True
-    examined = gauged = 200
+    effort = Effort(200, 200, costly=True)
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self.sense = spec.get("sense", "min")
+        self.sense, self.columns = spec.get("sense", "min"), FreeFormColumns(spec)
 
     @cached_property
     def code(self) -> UserCode:
@@ -123,7 +118,7 @@ class OracleFamily(Family):
 
     def check(self, decision: Decision, checking: Checking) -> None:
         case = OwnCase(self, decision)
-        case.observed(np.zeros(0))
+        case.as_logged()
         if callable(self.code.get("check")) and (fault := case.ask(partial(case.call, "check"), decision.chosen)):
             raise RuleBroken(f"{str(fault).rstrip('.')}. Correct the logged choice or the parameters.")
 

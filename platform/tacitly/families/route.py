@@ -12,11 +12,14 @@ import numpy as np
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
-from tacitly.families.base import Checking, Family
-from tacitly.families.case import Answer, Case, LinearCase, Summed, Traits
+from tacitly.families.abilities import Summed
+from tacitly.families.base import Checking, Drawn, HasInvariances
+from tacitly.families.case import Answer, Case, LinearCase, Traits
 from tacitly.families.habits import Habit, by_frequency
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
+from tacitly.families.log_columns import Columns
 from tacitly.families.network import Network
+from tacitly.families.rules.family import AmendsCases
 from tacitly.families.spec import Spec
 from tacitly.oracles.base import Solver
 from tacitly.oracles.path import ShortestPath
@@ -28,7 +31,6 @@ if TYPE_CHECKING:
 
 class Trip(LinearCase):
     oracle: ShortestPath
-    summable = True
 
     def __init__(self, network: Network, decision: Decision, solver: Solver) -> None:
         self.network, self.features, self.matrix = network, network.features, network.matrix
@@ -41,7 +43,7 @@ class Trip(LinearCase):
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         """Overlap is the shared length over the trip's length, in starting costs."""
-        x, lengths = answer.solution, self.network.lengths
+        x, lengths = answer.variables, self.network.lengths
         if x.tobytes() == self.chosen.tobytes():
             return True, 1.0
         total = lengths.dot(self.chosen)
@@ -59,7 +61,7 @@ class Trip(LinearCase):
         used = sum(count * trip.chosen for trip, count in zip(trips, counts * np.isfinite(log_sums), strict=True))
         return Summed(np.array([trip.chosen @ values for trip in trips]) - log_sums, flows, self.measure(used - flows))
 
-    def surpluses(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
+    def scores(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
         from tacitly.oracles.walks import TARGETS_AT_ONCE, Walks
 
         trips = [one for one in cases if isinstance(one, Trip)]
@@ -72,7 +74,7 @@ class Trip(LinearCase):
                 yield self.measure(trip.chosen - flow)[None] * usable
 
     def describe(self, answer: Answer) -> list[str]:
-        return self.network.in_order(answer.solution, self.origin)
+        return self.network.in_order(answer.variables, self.origin)
 
     def traits(self) -> Traits:
         return self.network.traits
@@ -122,16 +124,29 @@ class UsualRoute(NetworkCosts):
         yield from super().guesses(decision)
 
 
-class RouteFamily(Family):
+class TripColumns(Columns):
+    of_arcs = True
+
+    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
+        """The ends follow from the trip, as nodes or as arcs."""
+        return {}, {}
+
+    def context_of(self, params: Params) -> dict[str, float | str]:
+        for name, value in (context := super().context_of(params)).items():
+            if not isinstance(value, str) and value < 0:
+                raise InputError(
+                    f"The context {name!r} is {value:g}, which could make a cost negative. Shift it to 0 or more."
+                )
+        return context
+
+
+class RouteFamily(AmendsCases, HasInvariances, Drawn):
     sense = "min"
-    takes = ("network", "nodes", "features", "turns", "ends", "drop_zones", "rule")
-    needs = "network"
-    arc_features = True
     roles = ("arcs", "nodes", "origin", "destination")
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self.network = Network(spec)
+        self.network, self.columns = Network(spec), TripColumns(spec)
 
     def layout(self, header: Header, outcome: bool) -> Layout:
         origin, destination = header.find("origin"), header.find("destination")
@@ -184,10 +199,6 @@ class RouteFamily(Family):
             raise InputError(f"The arc {end!r} is not in the network. With --ends arcs, a trip's ends are arcs.")
         return end
 
-    def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
-        """The ends follow from the trip, as nodes or as arcs."""
-        return {}, {}
-
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         network, ends = self.network, {"origin", "destination"}
         shapes.keys(params, ends if chosen is None else set(), ends)
@@ -215,15 +226,7 @@ class RouteFamily(Family):
                 )
         return shaped, arcs
 
-    def context_of(self, params: Params) -> dict[str, float | str]:
-        for name, value in (context := super().context_of(params)).items():
-            if not isinstance(value, str) and value < 0:
-                raise InputError(
-                    f"The context {name!r} is {value:g}, which could make a cost negative. Shift it to 0 or more."
-                )
-        return context
-
-    def check(self, decision: Decision, checking: Checking) -> None:
+    def check_unruled(self, decision: Decision, checking: Checking) -> None:
         network = self.network
         for step, arc in enumerate(decision.chosen):
             a = network.position[arc]
@@ -235,7 +238,7 @@ class RouteFamily(Family):
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         return [NetworkCosts(earlier, self.network), UsualRoute(earlier, self.network)]
 
-    def prepare(self, decision: Decision, solver: Solver) -> Trip:
+    def unruled(self, decision: Decision, solver: Solver) -> Trip:
         return Trip(self.network, decision, solver)
 
     def rows(self, decision: Decision) -> Iterable[Params]:
@@ -246,9 +249,9 @@ class RouteFamily(Family):
         from scipy import sparse
 
         network = self.network
-        shifts = sparse.dok_array((len(network.nodes) * (not self.columns), len(features)))
+        shifts = sparse.dok_array((len(network.nodes) * (not self.columns.features), len(features)))
         for j, name in enumerate(features):
-            if not self.columns and (a := network.position.get(name)) is not None:
+            if not self.columns.features and (a := network.position.get(name)) is not None:
                 shifts[network.nodes[network.tails[a]], j] += 1
                 shifts[network.nodes[network.heads[a]], j] -= 1
         return shifts.tocsr()

@@ -8,7 +8,7 @@ import numpy as np
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
 from tacitly.families import shapes
-from tacitly.families.base import Family
+from tacitly.families.base import Drawn, Effort
 from tacitly.families.case import Answer, LinearCase, Traits
 from tacitly.families.layout import Header, Layout, join_ids, split_ids
 from tacitly.families.spec import Spec
@@ -23,7 +23,7 @@ class Tour(LinearCase):
 
     def describe(self, answer: Answer) -> list[str]:
         family = self.family
-        edges = [pair for pair, at in family.edge.items() if answer.solution[at]]
+        edges = [pair for pair, at in family.edge.items() if answer.variables[at]]
         stops = [family.position[family.depot]]
         while onward := [v for pair in edges if stops[-1] in pair for v in pair if v not in stops]:
             stops.append(min(onward))
@@ -33,13 +33,11 @@ class Tour(LinearCase):
         return Traits.of(len(self.features), start=self.family.start, sign=0)
 
 
-class TourFamily(Family):
+class TourFamily(Drawn):
     """One weight for each node and edge. Revenues are positive and costs negative."""
 
-    takes = ("instance",)
-    needs = "instance"
     roles = ("nodes",)
-    examined = gauged = 200
+    effort = Effort(200, 200)
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)

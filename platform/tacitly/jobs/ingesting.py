@@ -8,9 +8,10 @@ import sqlalchemy as sa
 
 from tacitly.errors import InputError, counted, listing
 from tacitly.families import shapes
+from tacitly.families.base import NamesVariables
 from tacitly.families.spec import Memory, Spec
-from tacitly.ingest.definitions.definition import read_weights
 from tacitly.ingest.logs.log import Log
+from tacitly.ingest.logs.truth import read_weights
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Table
 from tacitly.store import loading, problems
@@ -53,16 +54,16 @@ def ingest(
         truths = read_weights(truth, reading)
     log = Log(family, reading, prices=prices, tolerance=tolerance, keep_broken=keep_broken)
     with log.open(sources), database.begin() as connection:
-        if family.surveys:
+        if isinstance(family, NamesVariables):
             # Under the lock, so that two loads at once cannot each record facts of their own.
             row = problems.get(connection, problem, lock=True)
             reading.memory |= family.recall(row.memory, LogView(problem, row.revision).decisions(database))
             log.checking.named.update(named := row.memory.get("named", []))
-        if not dry_run and family.surveys and (fresh := log.checking.named - set(named)):
+        if not dry_run and isinstance(family, NamesVariables) and (fresh := log.checking.named - set(named)):
             _restate(database, connection, problem, definition, log, fresh)
         flags = {"skip_bad": skip_bad, "replace": replace, "dry_run": dry_run}
         loaded = loading.load(connection, problem, log, truths, definition=definition, **flags)
-        if adapted := family.adapted(reading.memory):
+        if isinstance(family, NamesVariables) and (adapted := family.adapted(reading.memory)):
             reading.notice(adapted[1])
             if not dry_run and (loaded.added or loaded.duplicates):
                 _adapt(connection, row, family.spec | adapted[0], reading)
@@ -90,6 +91,8 @@ def memory(database: Database, problem: int, definition: int) -> Memory:
         if (last := problems.last_memory(connection, problem, definition)) is not None:
             return last
         row, family = problems.get(connection, problem), problems.family_of(connection, problem)
+    if not isinstance(family, NamesVariables):
+        return row.memory
     facts = family.recall(row.memory, LogView(problem, row.revision).decisions(database))
     if facts.keys() - row.memory.keys():
         with database.begin() as connection:

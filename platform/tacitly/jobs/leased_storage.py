@@ -10,10 +10,10 @@ from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
+from tacitly.inference.pools import Pool
 from tacitly.jobs import relearning, scheduled
 from tacitly.jobs.reviewing import review
 from tacitly.learners.base import Errand
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -83,16 +83,17 @@ class LeasedStorage(RunStorage):
     @cached_property
     def _plan(self) -> Plan:
         with self.database.begin() as connection:
-            return runs.plan(connection, self.run.id)
+            plan = runs.plan(connection, self.run.id)
+        return plan.with_method(self.family, self.first_decisions)
 
     def advanced(self, solves: int, left: int | None = None) -> None:
         self._writes.append(lambda connection: runs.note_pace(connection, self.run.id, solves, left))
 
-    def solved(self) -> dict[int, Sighting]:
+    def solved(self) -> dict[int, Pool]:
         with self.database.begin() as connection:
             return sightings.read(connection, self.run.id)
 
-    def save_solved(self, solved: list[tuple[Errand, Sighting]]) -> None:
+    def save_solved(self, solved: list[tuple[Errand, Pool]]) -> None:
         self._writes.append(lambda connection: sightings.add(connection, self.run.id, solved))
 
     def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:

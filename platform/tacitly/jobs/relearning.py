@@ -84,7 +84,8 @@ class Lineage:
         The caller holds the problem's lock, so the parent is either whole or gone.
         """
         old = self.old
-        if not old or to_json(replace(old, cut=plan.cut, reason=plan.reason, notices=plan.notices)) != to_json(plan):
+        aside = {"cut": plan.cut, "reason": plan.reason, "notices": plan.notices, "method": plan.method}
+        if not old or to_json(old) | to_json(aside) != to_json(plan):
             return 0
         if plan.cut == old.cut:
             rounds.share_scores(connection, self.parent, run.id, self.same)

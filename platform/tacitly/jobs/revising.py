@@ -9,8 +9,9 @@ from itertools import islice
 from tacitly.decision import Decision
 from tacitly.errors import InputError, counted, listing, unknown
 from tacitly.families import load_family
-from tacitly.families.base import Family
+from tacitly.families.base import Family, NamesVariables
 from tacitly.families.kept import Restating
+from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.names import variable_of
 from tacitly.ingest.definitions.definition import Definition
@@ -87,7 +88,7 @@ def revise(
         problems.change(connection, problem, memory=memory)
         for notice in _doubts(restating) if row.size else ():
             reading.notice(notice)
-        if adapted := later.adapted(reading.memory):
+        if isinstance(later, NamesVariables) and (adapted := later.adapted(reading.memory)):
             spec |= adapted[0]
             reading.notice(adapted[1])
         _check_statements(load_family(row.family, spec) if adapted else later, log)
@@ -119,7 +120,7 @@ def _restated(restating: Restating, reading: Reading, kept: set[str], decision: 
     """Adds the names of its kept columns to `kept`."""
     anew = restating.restated(decision)
     kept.update(anew.kept or ())
-    if restating.later.free_form:
+    if restating.later.columns.free_form:
         for name in sorted(set(map(variable_of, decision.params.keys() - anew.params.keys() - {"context"}))):
             reading.notice(
                 f"The new model has no parameter {name!r}. Its values are kept, but no longer reach the model."
@@ -129,7 +130,9 @@ def _restated(restating: Restating, reading: Reading, kept: set[str], decision: 
 
 def _check_statements(family: Family, log: Log) -> None:
     """One that names a feature which is gone would stop every run."""
-    if family.statements and (first := [one for one in islice(log.readable(), CALIBRATION) if family.fits(one)]):
+    if family.spec.get("statements", []) and (
+        first := [one for one in islice(log.readable(), CALIBRATION) if family.fits(one)]
+    ):
         try:
             make_plan(family, first, Settings(), len(first))
         except InputError as error:
@@ -147,8 +150,8 @@ def _still_true(memory: Memory, before: Spec, after: Spec) -> Memory:
 
 def _check_names(family: Family, log: Log) -> None:
     """A rule on a misspelled name would hold for every plan, and limit none."""
-    for name, known in family.unmatched(log.readable()).items():
-        raise unknown("variable or parameter", name, known)
+    if isinstance(family, TakesRules) and (unmatched := family.unmatched(log.readable())):
+        raise unknown("variable or parameter", *next(iter(unmatched.items())))
 
 
 def _refusal(loaded: loading.Loaded, log: Log, size: int) -> InputError:

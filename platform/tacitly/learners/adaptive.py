@@ -5,8 +5,8 @@ import sys
 import numpy as np
 from pydantic import PositiveFloat
 
+from tacitly.inference.sets import Prior, positive
 from tacitly.learners.base import Feedback, Learner, Multiplying, Options
-from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import Vector, extended
 
 

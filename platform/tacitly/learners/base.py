@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
-from tacitly.families.case import Listing, Summed
-from tacitly.learners.pooled.pools import Pools, Sighting
-from tacitly.learners.sets import Prior
+from tacitly.families.abilities import Listing
+from tacitly.inference.method import Method
+from tacitly.inference.pools import Pool, Pools
+from tacitly.inference.sets import Prior
+from tacitly.inference.summed import SummedQuestion
 from tacitly.vectors import Matrix, Vector, total
 
 if TYPE_CHECKING:
@@ -31,35 +33,21 @@ GivenOptions = dict[str, Json]
 """As the user wrote them."""
 
 
-class Sighted(Protocol):
-    """All that pools need of a decision."""
+class FindsRivals(Protocol):
+    def pool(self, weights: Vector) -> Pool:
+        """The expert's solution, and the oracle's if that differs, even if it is worse."""
 
-    def sighting(self, weights: Vector) -> Sighting:
-        """The expert's features and the oracle's, even if the oracle did worse."""
-
-    def whole_menu(self, weights: Vector) -> list[Sighting]:
-        """A sighting of each other solution, where the decision lists them all. Else none."""
+    def menu(self) -> Pool:
+        """Every solution, where the decision lists them all. Otherwise it is empty."""
 
 
-class Question(Sighted, Protocol):
+class Question(FindsRivals, SummedQuestion, Protocol):
     """One decision, which can be put to the oracle under any weights."""
 
     def gradient(self, weights: Vector) -> Vector:
         """The oracle's features minus the expert's; zero if the oracle did no better than the expert."""
 
-    @property
-    def places(self) -> np.ndarray:
-        """The positions of the weights that it depends on."""
-
-    def listing(self) -> Listing:
-        """Of a menu: its options, scaled, and with positions among all weights."""
-
-    @property
-    def summable(self) -> bool:
-        """Whether `summed` can stand in for a pool."""
-
-    def summed(self, questions: Sequence[object], weights: Vector) -> Summed:
-        """The exact likelihood of these questions. Here the size of the weights is the expert's precision."""
+    def listing(self) -> Listing: ...
 
     def polyhedron(self, size: int) -> "tuple[Program, Matrix, Vector] | None":
         """Its linear program, the map from columns to features, and the expert's features."""
@@ -87,7 +75,7 @@ class Feedback:
     """The latest decisions, up to this one: as many as the learner `remembers`."""
     counts: float = 1.0
     """The decision's sampling weight."""
-    solved: dict[int, Sighting] = field(default_factory=dict)
+    solved: dict[int, Pool] = field(default_factory=dict)
     """The answers to those of its errands that were solved ahead, by number. It takes out what it uses."""
 
 
@@ -108,6 +96,8 @@ class Learner(ABC):
     Settings: ClassVar[type[Options]] = Options
     saved: ClassVar[tuple[str, ...]] = ()
     """The attributes, arrays and numbers, that a restart needs beside `weights`."""
+    stored_as: ClassVar[dict[str, str]] = {}
+    """For some of those, the name in the stored state, which never changes."""
     remembers: ClassVar[int] = 0
     """How many of the latest decisions it may ask about again."""
     policy: ClassVar[str] = "last"
@@ -121,7 +111,7 @@ class Learner(ABC):
         self.weights = prior.start.copy()
 
     @classmethod
-    def suited_to(cls, prior: Prior) -> "type[Learner]":
+    def suited_to(cls, prior: Prior, method: Method | None) -> "type[Learner]":
         """The class that does this learner's work for these weights."""
         return cls
 
@@ -164,8 +154,9 @@ class Learner(ABC):
         return []
 
     def state(self) -> dict[str, np.ndarray]:
-        return {name: np.array(getattr(self, name)) for name in ("weights", *self.saved)}
+        return {self.stored_as.get(name, name): np.array(getattr(self, name)) for name in ("weights", *self.saved)}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
-        for name, value in state.items():
-            setattr(self, name, value.item() if value.ndim == 0 else value.copy())
+        for name in ("weights", *self.saved):
+            if (value := state.get(self.stored_as.get(name, name))) is not None:
+                setattr(self, name, value.item() if value.ndim == 0 else value.copy())

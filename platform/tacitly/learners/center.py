@@ -4,9 +4,9 @@ import numpy as np
 from pydantic import NonNegativeInt, PositiveFloat
 
 from tacitly.errors import InputError
+from tacitly.inference.sets import Prior, positive
 from tacitly.learners.base import Feedback, Learner, Options
 from tacitly.learners.centering import Barrier
-from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import Vector, extended
 
 _MOST_WEIGHTS = 2000

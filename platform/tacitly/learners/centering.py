@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tacitly.learners.sets import Prior, positive
+from tacitly.inference.sets import Prior, positive
 from tacitly.vectors import Vector
 
 _NEWTON_STEPS = 30

@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from tacitly.errors import InputError
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Learner, Options
-from tacitly.learners.sets import Prior
 from tacitly.vectors import extended
 
 _MOST_WEIGHTS = 3000

@@ -1,7 +1,7 @@
 """No learning: the starting weights in every round, to score a guess or keep an offline fit."""
 
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Learner
-from tacitly.learners.sets import Prior
 
 
 class Fixed(Learner):

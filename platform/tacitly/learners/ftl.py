@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat
 
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Learner, Options
-from tacitly.learners.sets import Prior
 from tacitly.vectors import extended
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Options
 from tacitly.learners.ogd import Ogd
-from tacitly.learners.sets import Prior
 from tacitly.vectors import extended
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import InputError, TacitlyError
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Question
-from tacitly.learners.sets import Prior
 from tacitly.oracles import highs
 from tacitly.oracles.base import Infeasible
 from tacitly.oracles.program import linear_program

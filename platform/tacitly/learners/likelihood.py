@@ -1,23 +1,28 @@
 """For experts who are near the optimum and not on it: the weights that make their choices likeliest.
 
-The learner itself is `pooled/likeliest.py`. For personal weights and for large menus, it learns the few weights that all
-decisions share, inside a learner that adds the many others. A fleet's habits are learned in `pooled/forgetting.py`.
+The run's method says which of the learners in `pooled/` does the work.
 """
 
+from tacitly.inference.method import Method
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Learner
 from tacitly.learners.pooled.forgetting import Forgetting
 from tacitly.learners.pooled.large_menus import ForLargeMenus
-from tacitly.learners.pooled.likeliest import Likeliest
+from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
 from tacitly.learners.pooled.personal import ForEachExpert
-from tacitly.learners.sets import Prior
+from tacitly.learners.pooled.sums import OnSums
+
+_BY_METHOD: dict[Method | None, type[Learner]] = {
+    Method.LARGE_MENUS: ForLargeMenus,
+    Method.SUMS: OnSums,
+    Method.PREFERENCES: Forgetting,
+}
 
 
-class Likelihood(Likeliest):
+class ByMethod(MaximumLikelihood):
     @classmethod
-    def suited_to(cls, prior: Prior) -> type[Learner]:
-        if prior.habits:
-            return Forgetting
-        return ForEachExpert if prior.people else ForLargeMenus if prior.large_menus else cls
+    def suited_to(cls, prior: Prior, method: Method | None) -> type[Learner]:
+        return ForEachExpert if prior.people else _BY_METHOD.get(method, MaximumLikelihood)
 
 
-LEARNER = Likelihood
+LEARNER = ByMethod

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from tacitly.errors import InputError
+from tacitly.inference.sets import Prior, positive
 from tacitly.learners.base import Feedback, Learner, Multiplying, Options
-from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import Vector, extended, largest, total
 
 _RESCALING = 256

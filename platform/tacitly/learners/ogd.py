@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from tacitly.errors import InputError
+from tacitly.inference.sets import Prior, WeightSet
 from tacitly.learners.base import Feedback, Learner, Options
-from tacitly.learners.sets import Prior, WeightSet
 
 
 class Ogd(Learner):

@@ -6,8 +6,8 @@ The weights settle where a planner with that much noise would, on average, choos
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from tacitly.inference.sets import Prior, positive
 from tacitly.learners.base import Feedback, Learner, Options
-from tacitly.learners.sets import Prior, positive
 from tacitly.vectors import extended
 
 _FULL_MATRIX = 400

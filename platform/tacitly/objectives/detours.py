@@ -28,7 +28,7 @@ def distances(objective: Objective, decision: Decision) -> Distances:
     assert isinstance(day, Day) and isinstance(logged, Day)
     day.deliveries = _as_kept(logged)
     day.oracle, lengths = Dispatcher(day.deliveries, objective.solver), day.distances.ravel()
-    plans = logged.chosen, scaled.best(objective.vector).solution, day.oracle.maximise(-lengths).x
+    plans = logged.chosen, scaled.best(objective.vector).variables, day.oracle.maximise(-lengths).x
     return Distances(decision.id, *(float(lengths @ plan) for plan in plans))
 
 

@@ -1,4 +1,4 @@
-"""What a log shows of each weight: cuts if one objective explains it, else its curvature, or refits on resampled pools or logs."""
+"""The evidence for a run's ranges. Each of a few sources either gives it, or passes the run on to the next."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,46 +6,57 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tacitly.decision import Decision, counts
+from tacitly.inference import draws
+from tacitly.inference.identification import identified_differences, unbounded, unidentified
+from tacitly.inference.listed import Estimate, Likelihood
+from tacitly.inference.method import Method
+from tacitly.inference.noise import Varying
+from tacitly.inference.selection import best_estimate
+from tacitly.inference.tuning import RANGES, SIZES
 from tacitly.learners import learner_type
 from tacitly.learners.base import Learner
 from tacitly.learners.center import Center
-from tacitly.learners.pooled.fitting import Estimate, Likelihood
-from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.objectives.curvature import samples_from_curvature
-from tacitly.objectives.doubt import Precision, also_around, plausible_weights, precision, runaways
+from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
+from tacitly.objectives import sums
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.sample import MOST_SOLVED, Sample, has_logit
-from tacitly.objectives.sums import is_summed
 from tacitly.oracles.base import Forgiving
-from tacitly.records import sparse
+from tacitly.records import sparse, stored_as
 from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import Plan
-from tacitly.replay.scaled_case import ScaledCase, is_open_ended
-from tacitly.replay.space import FEW_WEIGHTS, POOLED_WEIGHTS
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector, dense, evenly
 
-RESAMPLES = 12
-_FEWEST_SIGHTINGS = 3
+
+@dataclass(frozen=True)
+class Precision:
+    """Gaps are to the best solution under the learned objective, as shares of the sizes of its terms."""
+
+    typical_gap: float
+    """The mean, without the slips."""
+    worst_gap: float
+    slips: list[str]
+    """The decisions that the fit set aside, worst first."""
+    sentence: str
 
 
 @dataclass(frozen=True)
 class Evidence:
-    blind: list[bool]
+    unidentified: list[bool] = stored_as("blind")
     """For each weight, whether the log shows nothing of it."""
     method: str | None = sparse()
-    """`cuts` or `resampling`; None while refits are still to be made."""
+    """`cuts` or `resampling`; None while replays are still to be made."""
     decisions: int = 0
     cuts: Vector | None = sparse()
     samples: Vector | None = sparse()
-    """With many weights: those of each refit so far, or draws from the curvature."""
+    """With many weights: those of each replay so far, or draws from the curvature."""
     draws: Vector | None = sparse()
     """With few: sets of plausible weights, from the pools."""
-    runaways: list[int] | None = sparse()
+    unbounded: list[int] | None = sparse("runaways")
     precision: Precision | None = sparse()
     pairs: list[list[int]] | None = sparse()
-    """Weights of which the log shows only the difference a − b, or for four of them the swap a − b − c + d."""
+    """The weights of which the log shows only differences."""
 
 
 def advance(
@@ -56,156 +67,139 @@ def advance(
     learned: Learner | None = None,
     errors: Vector | None = None,
 ) -> Evidence:
-    """One bounded step. The evidence is whole once it has a `method`.
-
-    `learned` is the run's learner, if the decisions are the whole log. What it has asked the oracle is not asked again.
-    Nor are their objective `errors` sought again, if they are given.
-    """
+    """Takes one bounded step. The evidence is whole once it has a `method`."""
     plan = replace(plan, space=objective.space, cut=len(decisions), solver=Forgiving.of(plan.solver))
     log = [replace(decision, truth=None) if decision.truth else decision for decision in decisions]
-    if plan.space.habits or (plan.learner == "likelihood" and is_summed(objective.family, plan.space, log[0])):
-        drawn, sightings = samples_from_curvature(objective, log)
-        return Evidence((sightings < _FEWEST_SIGHTINGS).tolist(), "resampling", len(log), samples=drawn)
-    # Here the learner has no pools for all its weights, and is simply run again on resampled logs.
-    without_pools = plan.learner == "likelihood" and plan.space.widest_menu
-    if so_far is None:
-        size, sample = len(plan.space.names), Sample(objective, log, errors)
-        if plan.space.knots:
-            return _from_menus(sample, plan)
-        if size <= FEW_WEIGHTS and not without_pools:
-            open_ended = is_open_ended(objective.family, log, plan.solver, plan.space)
-            few = [log[k - 1] for k in evenly(len(log), MOST_SOLVED)]
-            if not open_ended and (cuts := _consistent_cuts(objective, plan, few, learned)) is not None:
-                return Evidence(_blind(objective, cuts), "cuts", len(few), cuts=cuts, pairs=_pairs(objective, cuts))
-            if has_logit(objective):
-                return _from_menus(sample, plan)
-            if open_ended or size <= POOLED_WEIGHTS or plan.learner == "likelihood":
-                pooled = learned if isinstance(learned, Likeliest) else _pooled(objective, plan, log)
-                with one_thread():
-                    return _from_fit(sample, plan, pooled.likelihood, pooled.likelihood.fitted(pooled.estimate))
-        return Evidence(_blind_when_shaken(objective, plan, log))
-    if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not without_pools):
+    sample = Sample(objective, plan, log, learned, errors)
+    with one_thread():
+        if so_far is not None:
+            return _with_another_replay(sample, so_far)
+        sources = (_from_sums, _from_cuts, _from_menus, _from_pools, _before_replays)
+        return next(filter(None, (source(sample) for source in sources)))
+
+
+def _from_sums(sample: Sample) -> Evidence | None:
+    objective, plan, log = sample.objective, sample.plan, sample.log
+    if plan.method is not Method.PREFERENCES and (plan.method is not Method.SUMS or plan.learner != "likelihood"):
+        return None
+    point = sums.at_likeliest_size(objective.family, plan.space, objective.vector, log)
+    batches = sums.batches(objective.family, plan.space, log)
+    moves, informative = draws.from_sums(batches, point, plan.space.free, objective.invariances(), log)
+    samples = objective.vector + np.abs(objective.vector).sum() / np.abs(point).sum() * moves
+    return Evidence((informative < RANGES.fewest_informative).tolist(), "resampling", len(log), samples=samples)
+
+
+def _from_cuts(sample: Sample) -> Evidence | None:
+    """Cuts serve where one objective explains every decision."""
+    objective, plan, learned = sample.objective, sample.plan, sample.learned
+    if plan.space.knots or not sample.has_few_weights or sample.is_open_ended:
+        return None
+    log = [sample.log[k - 1] for k in evenly(len(sample.log), MOST_SOLVED)]
+    if isinstance(learned, Center) and not plan.options:
+        center = learned
+    elif not isinstance(learned, MaximumLikelihood):
+        center = exactness(objective.family, plan, log).learner
+    elif len(log) >= TELLING * len(plan.space.names):
+        center = exactness(objective.family, plan, log, learned.pools.menus(learned.point).rows).learner
+    else:
+        return None
+    # Ranges from cuts hold only if every cut is met, or at worst tied.
+    if not center.explains_all() or (center.cuts @ center.centre > center.mu).any():
+        return None
+    pairs = identified_differences(center.cuts, plan.space.unit)
+    return Evidence(_unidentified(objective, center.cuts).tolist(), "cuts", len(log), cuts=center.cuts, pairs=pairs)
+
+
+def _from_menus(sample: Sample) -> Evidence | None:
+    if not has_logit(sample.objective, sample.plan.method):
+        return None
+    weights, prior = np.array(list(map(counts, sample.log))), sample.plan.space.prior()
+    whole = Likelihood(sample.whole_menus(), prior, weights / (weights.mean() or 1.0), whole_menus=True)
+    return _from_fit(sample, whole, best_estimate(whole, Estimate(Varying, prior.interior() * len(prior.start))))
+
+
+def _from_pools(sample: Sample) -> Evidence | None:
+    plan, learner = sample.plan, sample.learned
+    if not sample.has_few_weights:
+        return None
+    if not (sample.is_open_ended or len(plan.space.names) <= SIZES.pooled or plan.learner == "likelihood"):
+        return None
+    if not isinstance(learner, MaximumLikelihood):
+        learner = replayed(sample.objective.family, plan.using("likelihood", {}), sample.log).learner
+        assert isinstance(learner, MaximumLikelihood)
+    return _from_fit(sample, learner.likelihood, learner.likelihood.fitted(learner.estimate))
+
+
+def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evidence:
+    objective, menus = sample.objective, likelihood.pools.menus(estimate.point)
+    rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < RANGES.fewest_informative
+    drawn = draws.from_listed(likelihood, estimate, draws.groups_of(sample.log)[likelihood.pools.numbers - 1])
+    if sample.plan.learner != "likelihood" and objective.vector.any():
+        drawn = draws.also_around(drawn, estimate.point, objective.vector, objective.space.free)
+    return Evidence(
+        (rare | _unidentified(objective, menus.rows)).tolist(),
+        "resampling",
+        len(sample.log),
+        draws=drawn,
+        unbounded=unbounded(likelihood, estimate),
+        precision=_precision(sample, likelihood, estimate),
+        pairs=identified_differences(menus.rows, objective.space.unit),
+    )
+
+
+def _precision(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Precision:
+    log, gaps, slipped = sample.log, sample.gaps(), np.zeros(len(sample.log), bool)
+    slipped[likelihood.pools.numbers - 1] = likelihood.terms(estimate).kept < 0.5
+    slipped &= gaps > 0
+    typical, worst = float(gaps[~slipped].mean()) if not slipped.all() else 0.0, float(gaps.max())
+    slips = [log[k].id for k in np.argsort(-gaps, kind="stable") if slipped[k]]
+    sentence = f"Under these weights the expert is {typical:.2%} from the best on average, and {worst:.2%} at worst."
+    if slips:
+        sentence += f" That average leaves out {len(slips):,} of {len(log):,} decisions, which look like slips."
+    if typical:
+        sentence += f" {estimate.noise.sentence}"
+    return Precision(typical, worst, slips, sentence)
+
+
+def _before_replays(sample: Sample) -> Evidence:
+    """Finds the unidentified weights, by asking about each decision once under shaken weights."""
+    rng, weights = np.random.default_rng(0), sample.objective.vector
+    informative, kept = np.zeros(len(weights)), []
+    for decision in sample.log:
+        noise = 0.5 * rng.standard_normal(len(weights))
+        shaken = np.where(sample.plan.space.free, weights + noise * np.abs(weights).mean(), weights * np.exp(noise))
+        informative += (gradient := sample.question(decision).gradient(shaken)) != 0
+        if len(weights) <= SIZES.newton:
+            kept.append(gradient)
+    rare = informative < RANGES.fewest_informative
+    return Evidence((rare | _unidentified(sample.objective, np.array(kept)) if kept else rare).tolist())
+
+
+def _with_another_replay(sample: Sample, so_far: Evidence) -> Evidence:
+    """The bootstrap: the learner is run again on a resampled log."""
+    objective, plan, log = sample.objective, sample.plan, sample.log
+    if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not sample.by_popularity):
         plan = plan.using("perturbed", {})
     samples = [] if so_far.samples is None else list(so_far.samples)
     rng = np.random.default_rng(len(samples))
-    if without_pools:
+    if sample.by_popularity:
         # A decision that came twice would be foreseen by its option's popularity.
         resampled = [replace(one, sampling_weight=counts(one) * rng.exponential()) for one in log]
     else:
         resampled = [log[k] for k in rng.integers(len(log), size=len(log))]
-    replay = replayed(objective.family, plan, resampled)
-    samples.append(_at_its_size(objective, replay.totals.policies()[POLICIES.index(objective.policy)]))
-    method = "resampling" if len(samples) == RESAMPLES else None
-    return Evidence(so_far.blind, method, len(log), samples=np.array(samples))
+    refit = replayed(objective.family, plan, resampled).totals.policies()[POLICIES.index(objective.policy)]
+    # A large menu's many constants are loose, so its features set the scale. A single one cannot: it would never vary.
+    features = np.array([name not in objective.many_constants for name in plan.space.names])
+    if not features.all() and features.sum() > 1 and (size := np.abs(refit[features]).sum()):
+        refit = refit * np.abs(objective.vector[features]).sum() / size
+    method = "resampling" if len(samples) + 1 == RANGES.replays else None
+    return Evidence(so_far.unidentified, method, len(log), samples=np.array([*samples, refit]))
 
 
-def _at_its_size(objective: Objective, refit: Vector) -> Vector:
-    """A large menu's many constants are loose, so its features set the scale. A single one cannot: it would never vary."""
-    features = np.array([name not in objective.many_constants for name in objective.space.names])
-    if features.all() or features.sum() < 2 or not (size := np.abs(refit[features]).sum()):
-        return refit
-    return refit * np.abs(objective.vector[features]).sum() / size
-
-
-def _consistent_cuts(objective: Objective, plan: Plan, log: list[Decision], learned: Learner | None) -> Vector | None:
-    if isinstance(learned, Center) and not plan.options:
-        learner = learned
-    elif not isinstance(learned, Likeliest):
-        learner = exactness(objective.family, plan, log).learner
-    elif len(log) >= TELLING * len(plan.space.names):
-        learner = exactness(objective.family, plan, log, learned.pools.menus(learned.point).rows).learner
-    else:
-        return None
-    # Ranges from cuts hold only if every cut is met, or at worst tied.
-    return learner.cuts if learner.explains_all() and (learner.cuts @ learner.centre <= learner.mu).all() else None
-
-
-def _pooled(objective: Objective, plan: Plan, log: list[Decision]) -> Likeliest:
-    learner = replayed(objective.family, plan.using("likelihood", {}), log).learner
-    assert isinstance(learner, Likeliest)
-    return learner
-
-
-def _from_menus(sample: Sample, plan: Plan) -> Evidence:
-    """By the exact likelihood of the whole sample."""
-    weights, prior = np.array(list(map(counts, sample.log))), sample.objective.space.prior()
-    whole = Likelihood(sample.whole_menus(), prior, weights / (weights.mean() or 1.0), whole_menus=True)
-    with one_thread():
-        return _from_fit(sample, plan, whole, whole.best(Estimate(0, prior.interior() * len(prior.start))))
-
-
-def _from_fit(sample: Sample, plan: Plan, likelihood: Likelihood, estimate: Estimate) -> Evidence:
-    objective, menus = sample.objective, likelihood.pools.menus(estimate.point)
-    rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < _FEWEST_SIGHTINGS
-    draws = plausible_weights(likelihood, estimate, sample.log)
-    if plan.learner != "likelihood" and objective.vector.any():
-        draws = also_around(draws, estimate.point, objective.vector, objective.space.free)
-    return Evidence(
-        (rare | np.array(_blind(objective, menus.rows))).tolist(),
-        "resampling",
-        len(sample.log),
-        draws=draws,
-        runaways=runaways(likelihood, estimate),
-        precision=precision(likelihood, estimate, sample.log, sample.gaps()),
-        pairs=_pairs(objective, menus.rows),
-    )
-
-
-def _blind_when_shaken(objective: Objective, plan: Plan, log: list[Decision]) -> list[bool]:
-    rng, weights = np.random.default_rng(0), objective.vector
-    sightings, kept = np.zeros(len(weights)), []
-    with one_thread():
-        for decision in log:
-            noise = 0.5 * rng.standard_normal(len(weights))
-            shaken = np.where(plan.space.free, weights + noise * np.abs(weights).mean(), weights * np.exp(noise))
-            gradient = ScaledCase(objective.family, decision, plan.solver, plan.space).gradient(shaken)
-            sightings += gradient != 0
-            if len(weights) <= FEW_WEIGHTS:
-                kept.append(gradient)
-    rare = sightings < _FEWEST_SIGHTINGS
-    return (rare | np.array(_blind(objective, np.array(kept))) if kept else rare).tolist()
-
-
-def _blind(objective: Objective, gradients: np.ndarray) -> list[bool]:
-    """Weights that can change, alone or together, without changing any comparison in the log."""
-    space = objective.space
-    # These are blind by nature, and are held where the learner left them.
-    natural = [dense(objective.family.invariances(list(space.names))), objective.vector]
+def _unidentified(objective: Objective, rows: Vector) -> np.ndarray:
+    # The size of the weights, and the family's invariances, are unidentified by nature.
+    held = [dense(objective.invariances()), objective.vector]
     if constants := objective.many_constants:
         # A large menu's constants follow from popularity, and so cannot stand in for a feature.
-        natural.append(np.diag([name in constants for name in space.names]))
-    flat = _flat_directions(np.vstack([gradients, *natural]))
-    return ((np.abs(flat).max(axis=1, initial=0.0) > 0.1) | ~gradients.any(axis=0)).tolist()
-
-
-def _pairs(objective: Objective, gradients: Vector) -> list[list[int]]:
-    """Weights that every unseen shift moves by the same amount, each with the first of its kind."""
-    flat = _flat_directions(gradients)
-    shifts = flat / objective.space.unit[:, None]
-    pairs, firsts = [], list[int]()
-    for j in np.flatnonzero(np.abs(flat).max(axis=1, initial=0.0) > 1e-3).tolist():
-        alike = [k for k in firsts if np.abs(shifts[j] - shifts[k]).max() < 1e-5 * np.abs(shifts[j]).max()]
-        if alike:
-            pairs.append([j, alike[0]])
-        elif swap := _swap(shifts, j, firsts):
-            pairs.append(swap)
-        else:
-            firsts.append(j)
-    return pairs
-
-
-def _swap(shifts: Vector, j: int, earlier: list[int]) -> list[int] | None:
-    """Three earlier weights b, c and d, if every unseen shift leaves j − b − c + d as it is."""
-    if len(earlier) < 3:
-        return None
-    factors = np.linalg.lstsq(shifts[earlier].T, shifts[j], rcond=None)[0].round()
-    plus, minus = ([earlier[k] for k in np.flatnonzero(factors == sign)] for sign in (1, -1))
-    left = shifts[j] - shifts[plus].sum(axis=0) + shifts[minus].sum(axis=0)
-    cancels = np.abs(left).max() < 1e-5 * np.abs(shifts[j]).max()
-    return [j, *plus, *minus] if cancels and (len(plus), len(minus)) == (2, 1) else None
-
-
-def _flat_directions(rows: Vector) -> Vector:
-    """One a column: the moves of the weights that change no row's value."""
-    values, directions = np.linalg.eigh(rows.T @ rows)
-    return directions[:, values < 1e-11 * values.max()]
+        held.append(np.diag([name in constants for name in objective.space.names]))
+    return unidentified(rows, np.vstack(held))

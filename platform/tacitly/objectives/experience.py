@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from tacitly.decision import Decision, Json
 from tacitly.errors import listing, shortened
-from tacitly.families.base import Family
+from tacitly.families.base import Family, NamesVariables
 from tacitly.families.user.names import canonical, variable_of
-from tacitly.replay.space import LARGE_MENU
+from tacitly.inference.tuning import SIZES
 
 MOST_RECALLED = 2000
 _FEWEST = 10
@@ -79,7 +79,7 @@ class Observed:
     """One decision's parameters and choice."""
 
     def __init__(self, family: Family, decision: Decision) -> None:
-        self.offered = family.elements(decision.params)
+        self.offered = family.columns.elements(decision.params)
         self.amounts = _amounts(family, decision.chosen)
         self.values = _given(family, decision)
         self.groups: dict[str, dict[str, float]] = defaultdict(dict)
@@ -94,7 +94,7 @@ class Observed:
     def groups_of(self, name: str) -> tuple[str, ...]:
         """Many items or options have no spans of their own, which would be too many to store."""
         groups = _groups(name)
-        return groups[1:] or groups if len(self.offered) > LARGE_MENU else groups
+        return groups[1:] or groups if len(self.offered) > SIZES.large_menu else groups
 
 
 @dataclass
@@ -179,15 +179,15 @@ class Experience:
                 yield Remark(f"units {check}", math.log(usual.low / size, _RATIO), group, text)
 
     def beyond(self, observed: Observed, family: Family) -> Iterator[Remark]:
-        new_ids = self._new_ids(observed) if family.free_form else set()
+        new_ids = self._new_ids(observed) if family.columns.free_form else set()
         for name, value in observed.amounts.items():
-            stem = variable_of(name) if family.free_form else ""
+            stem = variable_of(name) if family.columns.free_form else ""
             if span := self.amounts.get(name):
-                excess = value - span.high - 0.01 - (family.rounding or 0.0) / 2
+                excess = value - span.high - 0.01 - (family.spec.get("rounding", 0.0)) / 2
                 if span.count >= _OFTEN and excess > 0:
                     # Where the planner often stopped at the same amount, any excess counts.
                     whole = name.endswith("[*])")
-                    margin = _DRIFT if family.free_form and name != stem and not whole else _MORE
+                    margin = _DRIFT if family.columns.free_form and name != stem and not whole else _MORE
                     size = excess / (margin * (abs(span.high) or 1.0)) + (span.at_high >= _OFTEN)
                     check = f"above {name if whole else stem}"
                     yield Remark(check, size, name, f"is {value:g}, and was never above {span.high:g}")
@@ -234,7 +234,8 @@ def experience_of(family: Family, log: Iterable[Decision]) -> Experience:
             trials.append(sizes)
         brought_new.append(not seen.due.keys() >= set(observed.offered))
         seen.add(observed)
-        seen.variables = sorted({*seen.variables, *family.named(decision.chosen)})
+        if isinstance(family, NamesVariables):
+            seen.variables = sorted({*seen.variables, *family.named(decision.chosen)})
     numbers = {group: span for group, span in seen.numbers.items() if span.count >= _FEWEST}
     categories = list(filter(seen.is_category, seen.texts))
     newer = max(seen.decisions // 2, 1)
@@ -295,21 +296,22 @@ def _groups(name: str) -> tuple[str, ...]:
 
 def _given(family: Family, decision: Decision) -> dict[str, float | str]:
     """What the objective or the constraints depend on. A trip's ends are places, and no values to leave."""
-    values = family.values(replace(decision, kept=None))
-    return {name: values[name] for name in family.context} if family.needs == "network" else values
+    values = family.columns.values(replace(decision, kept=None))
+    return {name: values[name] for name in family.context} if "arcs" in family.spec else values
 
 
 def _amounts(family: Family, chosen: Json) -> dict[str, float]:
     """With the total, the number in use and the largest, for each variable of a model and for a basket."""
-    if family.has_habits:
+    if isinstance(chosen, list) and not family.columns.free_form and any(isinstance(one, list) for one in chosen):
+        # Rounds of stops are no things that are chosen or not.
         return {}
     if not isinstance(chosen, dict):
         return dict.fromkeys(map(str, chosen if isinstance(chosen, list) else [chosen]), 1.0)
     amounts: dict[str, float] = defaultdict(float)
     for name, value in chosen.items():
         if isinstance(value, int | float) and abs(value) > 1e-6:
-            amounts[canonical(name) if family.free_form else name] = value
-            if (stem := variable_of(name) if family.free_form else "chosen") != name:
+            amounts[canonical(name) if family.columns.free_form else name] = value
+            if (stem := variable_of(name) if family.columns.free_form else "chosen") != name:
                 amounts[f"sum({stem}[*])"] += value
                 amounts[f"count({stem}[*])"] += 1
                 amounts[f"max({stem}[*])"] = max(value, amounts.get(f"max({stem}[*])", value))

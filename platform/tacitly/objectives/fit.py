@@ -9,16 +9,17 @@ from scipy import sparse
 from tacitly.decision import Decision
 from tacitly.errors import TacitlyError, counted, unknown
 from tacitly.families.base import Family
+from tacitly.inference.sets import Prior
+from tacitly.inference.tuning import SIZES
+from tacitly.inference.weighting import has_sampling_weights
 from tacitly.learners.leader import Leader
-from tacitly.learners.sets import Prior
 from tacitly.oracles import highs
 from tacitly.oracles.program import linear_program
 from tacitly.replay.loop import one_thread, replayed
 from tacitly.replay.plan import make_plan
-from tacitly.replay.scaled_case import ScaledCase, is_open_ended
+from tacitly.replay.rivals import Question
+from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
-from tacitly.replay.space import FEW_WEIGHTS
-from tacitly.replay.weighting import has_sampling_weights
 from tacitly.vectors import Vector
 
 METHODS = ("lp", "subgradient")
@@ -45,13 +46,13 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
     plan = make_plan(family, log, settings, len(log))
     space, cases = plan.space, []
     for decision in log:
-        cases.append(ScaledCase(family, decision, settings.oracle(), space))
+        cases.append(Question(family, decision, settings.oracle(), space))
         space = cases[-1].space
     if space.habits:
         # The first days were made ready before most habits were known.
-        cases = [ScaledCase(family, decision, settings.oracle(), space) for decision in log]
+        cases = [Question(family, decision, settings.oracle(), space) for decision in log]
     prior = space.prior()
-    open_ended = len(space.names) <= FEW_WEIGHTS and is_open_ended(family, log, settings.oracle(), space)
+    open_ended = len(space.names) <= SIZES.newton and is_open_ended(family, log, settings.oracle(), space)
     with one_thread():
         if open_ended:
             # The LP would take each plan as completed under one set of weights, and rule out those that explain it.
@@ -96,7 +97,7 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
     )
 
 
-def _descend(prior: Prior, cases: list[ScaledCase], passes: int) -> Vector:
+def _descend(prior: Prior, cases: list[Question], passes: int) -> Vector:
     """Polyak's step, aimed a shrinking share below the least error so far, since zero may be out of reach."""
     region = prior.region("ball" if prior.signed else "simplex")
     weights = best = region.project(prior.start)
@@ -116,7 +117,7 @@ def _descend(prior: Prior, cases: list[ScaledCase], passes: int) -> Vector:
     return best
 
 
-def _separate(prior: Prior, cases: list[ScaledCase]) -> tuple[Vector, int]:
+def _separate(prior: Prior, cases: list[Question]) -> tuple[Vector, int]:
     """Weights under which no choice is beaten and as few as possible are tied, and the number tied.
 
     Zero error alone proves nothing: a weight on an arc that nobody needs has none. So the LP asks for a
@@ -155,7 +156,7 @@ def _widest_margins(prior: Prior, cuts: Vector) -> Vector:
     return highs.solve(program, np.concatenate([np.zeros(size), np.ones(count)]), 3600).x
 
 
-def _least_error(prior: Prior, cases: list[ScaledCase]) -> Vector:
+def _least_error(prior: Prior, cases: list[Question]) -> Vector:
     size = len(prior.start)
     leader = Leader(prior, _descend(prior, cases, 20) if prior.signed else prior.start)
     if (first := cases[0].polyhedron(size)) and len(first[0].lower) * len(cases) <= _LARGEST_DUAL:

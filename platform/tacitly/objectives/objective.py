@@ -6,18 +6,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 
+import numpy as np
+
 from tacitly.decision import Decision, Json
 from tacitly.errors import listing, unknown
 from tacitly.evaluation.report import FinalWeights, Report
-from tacitly.families.base import Family
-from tacitly.families.fleets.territory import TO
+from tacitly.families.abilities import HasPreferences
+from tacitly.families.base import Family, HasInvariances, NamesVariables, essence
+from tacitly.families.rules.family import TakesRules
 from tacitly.families.user.names import variable_of
-from tacitly.objectives.chances import Calibration, with_chances
+from tacitly.inference.calibration import Calibration
+from tacitly.objectives.chances import with_chances
 from tacitly.oracles.base import Forgiving, NegativeCost, Solver
 from tacitly.records import sparse
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.rivals import Question
 from tacitly.replay.space import Space
-from tacitly.vectors import Vector
+from tacitly.vectors import Matrix, Vector
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,8 @@ class Objective:
         """The weights of the terms of the model's own objective, if those are what is learned."""
         if not self.family.spec.get("terms"):
             return {}
-        return {name: w for name, w in self.weights().items() if name not in self.family.added and " | " not in name}
+        plain = [not (one.context or one.expert or one.base in self.family.added) for one in self.space.features]
+        return dict(compress(self.weights().items(), plain))
 
     def anchor(self) -> str | None:
         """The term to take at face value: the one that leaves the others nearest to theirs, or else the largest."""
@@ -102,14 +107,21 @@ class Objective:
 
     def prominence(self, feature: str, weight: float) -> tuple[bool, float]:
         """Sorts the largest weights first, but habits and a large menu's constants after the few others."""
-        return (self.space.habits and TO in feature) or feature in self.many_constants, -abs(weight)
+        return self.space.features[self.space.position[feature]].is_preference or feature in self.many_constants, -abs(
+            weight
+        )
 
     @cached_property
     def many_constants(self) -> set[str]:
         """Those of the options, if the menus are large."""
         if not self.space.widest_menu:
             return set()
-        return set(compress(self.space.names, self.family.invariances(list(self.space.names))[0]))
+        return set(compress(self.space.names, self.invariances()[0]))
+
+    def invariances(self) -> Matrix:
+        """The shifts of the weights, one a row, that by the family's nature change no decision."""
+        names = list(self.space.names)
+        return self.family.invariances(names) if isinstance(self.family, HasInvariances) else np.zeros((0, len(names)))
 
     def changed(self, weights: dict[str, float]) -> "Objective":
         """With some weights set by hand."""
@@ -122,8 +134,8 @@ class Objective:
     def forgiving(self) -> "Objective":
         return replace(self, solver=Forgiving.of(self.solver))
 
-    def _scaled(self, decision: Decision) -> tuple[ScaledCase, Vector]:
-        scaled = ScaledCase(self.family, decision, self.solver, self.space)
+    def _scaled(self, decision: Decision) -> tuple[Question, Vector]:
+        scaled = Question(self.family, decision, self.solver, self.space)
         return scaled, scaled.padded(self.vector)
 
     def recommend(self, decisions: Iterable[Decision], expects_new_ids: bool = False) -> list[Recommendation]:
@@ -142,11 +154,13 @@ class Objective:
                 raised.append(decision.id)
             strangers += [decision.expert] if self._lacks_weights_of(scaled) else []
             # Where ids keep changing and features describe them, a new one is no news.
-            usual = self.family.elements(decision.params) if expects_new_ids and self.family.columns else ()
+            columns = self.family.columns
+            usual = columns.elements(decision.params) if expects_new_ids and columns.features else ()
             unseen |= {name: None for name in scaled.space.names[len(self.vector) :] if name not in usual}
             repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
-            self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]
+            if self.space.habits and isinstance(scaled.case, HasPreferences):
+                self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]
             results.append(Recommendation(decision.id, scaled.case.describe(answer)))
         if unseen:
             self.notices.append(
@@ -173,7 +187,7 @@ class Objective:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
 
-    def _lacks_weights_of(self, scaled: ScaledCase) -> bool:
+    def _lacks_weights_of(self, scaled: Question) -> bool:
         people = scaled.space.people
         return bool(people and scaled.decision.expert and people.owners[scaled.places].max() < 0)
 
@@ -185,12 +199,14 @@ class Objective:
 
     def variables(self, decision: Decision) -> tuple[str, ...]:
         """Those of a model, in its order. Other families have none."""
-        return self.family.case(decision, self.solver).amounts().variables if self.family.needs == "model" else ()
+        if not isinstance(self.family, NamesVariables) or not isinstance(self.family, TakesRules):
+            return ()
+        return self.family.prepare(decision, self.solver).amounts().variables
 
     def completed(self, decision: Decision) -> Json:
         """The expert's plan as logged, with the variables that the log leaves out filled in under these weights."""
         scaled, vector = self._scaled(decision)
-        whole, logged = scaled.case.describe(scaled.completed(vector)), set(self.family.named(decision.chosen))
+        whole, logged = scaled.case.describe(scaled.completed(vector)), set(map(variable_of, decision.chosen))
         as_logged = scaled.case.describe(scaled.case.as_logged())
         return as_logged | {name: value for name, value in whole.items() if variable_of(name) not in logged}
 
@@ -198,7 +214,7 @@ class Objective:
         """With the `most` features that weigh most in the difference."""
         scaled, vector = self._scaled(decision)
         outcome = scaled.ask(vector)
-        chosen = self.family.essence(decision.chosen)
+        chosen = essence(self.family, decision.chosen)
         contrast = Contrast(decision.id, decision.expert, outcome.error, outcome.overlap, chosen)
         if outcome.answer is None:
             return contrast

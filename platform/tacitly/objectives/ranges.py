@@ -1,20 +1,15 @@
 """Ranges for weights, and for their ratios, from the evidence."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tacitly.errors import InputError, unknown
+from tacitly.inference.ranges import FromCuts, FromDraws, FromSamples, RangeEstimator
 from tacitly.objectives.evidence import Evidence
 from tacitly.objectives.objective import Objective
-from tacitly.oracles.base import Infeasible, SolveFailed, Unbounded
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector, dense
-
-_T_90 = 1.8
-"""Student's t for 90% and a dozen resamples."""
 
 
 @dataclass(frozen=True)
@@ -48,81 +43,48 @@ class Explanation(Evidence):
 
 
 def explain(objective: Objective, evidence: Evidence) -> Explanation:
-    ranges, size = _ranges(objective, evidence), len(objective.vector)
-    return Explanation(**vars(evidence), ranges=ranges[:size], differences=ranges[size:])
+    space, vector, estimator = objective.space, objective.vector, _estimator(objective, evidence)
+    names, units, unidentified = _quantities(space, evidence)
+    values, ends = estimator.values(vector), estimator.ends()
+    vague = ends[1] - ends[0] > 1.5 * np.maximum(np.abs(values), np.abs(vector).mean())
+    scale = space.factor * space.stretch(vector * space.factor / space.unit) / units
+    low, high = np.sort(np.where(unidentified, estimator.open_ends, ends) * scale, axis=0)
+    weights = [*objective.weights().values(), *(values * scale)[len(vector) :].tolist()]
+    ranges = [
+        WeightRange(name, weight, _finite(a), _finite(b), not unsure)
+        for name, weight, a, b, unsure in zip(names, weights, low, high, (unidentified | vague).tolist(), strict=True)
+    ]
+    return Explanation(**vars(evidence), ranges=ranges[: len(vector)], differences=ranges[len(vector) :])
 
 
-@dataclass(frozen=True)
-class _Quantities:
-    """What gets a range: each weight, then each difference. All are linear in the learner's weights."""
-
-    names: list[str]
-    unit: Vector
-    free: NDArray[np.bool_]
-    blind: NDArray[np.bool_]
-    runaways: Vector
-    differences: Vector
-
-    @classmethod
-    def of(cls, space: Space, evidence: Evidence | None) -> "_Quantities":
-        size, pairs = len(space.names), (evidence.pairs if evidence else None) or []
-        differences = np.zeros((len(pairs), size))
-        labels = []
-        for row, (j, *others) in zip(differences, pairs, strict=True):
-            row[j], row[others] = 1, np.array([-1, -1, 1][: len(others)]) * space.unit[j] / space.unit[others]
-            terms = (f" {sign} {space.names[k]}" for sign, k in zip("−−+", others, strict=False))
-            labels.append(space.names[j] + "".join(terms))
-        return cls(
-            [*space.names, *labels],
-            np.append(space.unit, [space.unit[j] for j, *_ in pairs]),
-            np.append(space.free, np.ones(len(pairs), bool)),
-            np.append(evidence.blind if evidence else np.ones(size, bool), np.zeros(len(pairs), bool)),
-            np.append((evidence.runaways if evidence else None) or np.zeros(size), np.zeros(len(pairs))),
-            differences,
-        )
-
-    def values(self, weights: Vector) -> Vector:
-        return np.concatenate([weights, weights @ self.differences.T], axis=-1)
+def _quantities(space: Space, evidence: Evidence) -> tuple[list[str], Vector, np.ndarray]:
+    """For each weight and then each difference: its name, its unit, and whether it is unidentified."""
+    names, pairs = list(space.names), evidence.pairs or []
+    for j, *others in pairs:
+        names.append(names[j] + "".join(f" {sign} {names[k]}" for sign, k in zip("−−+", others, strict=False)))
+    units = np.append(space.unit, [space.unit[j] for j, *_ in pairs])
+    return names, units, np.array(evidence.unidentified + [False] * len(pairs))
 
 
-def _extremes(objective: Objective, quantities: _Quantities, cuts: Vector, fixed: Vector) -> Vector:
-    """Each quantity's least and greatest value among the weights that meet the cuts, with `fixed` · weights held."""
-    from tacitly.oracles import highs
-    from tacitly.oracles.program import linear_program
-
-    space, size = objective.space, len(fixed)
-    held = np.vstack([fixed, dense(objective.family.invariances(list(space.names)))])
-    rows = np.vstack([held, space.prior().with_limits_as_rows().rows, cuts.reshape(-1, size)])
-    lower, upper = np.full(len(rows), -np.inf), np.zeros(len(rows))
-    lower[: len(held)] = upper[: len(held)] = held @ objective.vector * size
-    program = linear_program(rows, lower, upper, np.where(space.free, -np.inf, 0.0), np.full(size, np.inf))
-    model, ends = highs.load(program, np.zeros(size), 600), _open_ends(quantities)
-    for j, quantity in enumerate(quantities.values(np.eye(size)).T):
-        for k, side in enumerate((-1.0, 1.0)):
-            model.changeColsCost(size, np.arange(size, dtype=np.int32), side * quantity)
-            if (x := _solved(model)) is not None:
-                ends[k, j] = quantity @ x / size
-    return ends
+def _estimator(objective: Objective, evidence: Evidence) -> RangeEstimator:
+    space, pairs = objective.space, evidence.pairs or []
+    differences = np.zeros((len(pairs), len(space.names)))
+    for row, (j, *others) in zip(differences, pairs, strict=True):
+        row[j], row[others] = 1, np.array([-1, -1, 1][: len(others)]) * space.unit[j] / space.unit[others]
+    common = objective.vector, space.free, differences
+    if evidence.cuts is not None:
+        held, identified = dense(objective.invariances()), ~np.array(evidence.unidentified)
+        return FromCuts(*common, evidence.cuts, space.prior(), held, _stated_row(space), identified)
+    if evidence.draws is not None:
+        unbounded = np.array(evidence.unbounded or [0] * len(space.names))
+        return FromDraws(*common, on_scale(objective, evidence.draws), unbounded)
+    return FromSamples(*common, np.asarray(evidence.samples))
 
 
-def _open_ends(quantities: _Quantities) -> Vector:
-    return np.array([np.where(quantities.free, -np.inf, 0.0), np.full(len(quantities.free), np.inf)])
-
-
-def _solved(model: Any) -> Vector | None:
-    """None where no optimum is proven, which leaves that end of the range open."""
-    from tacitly.oracles import highs
-
-    for _ in range(2):
-        try:
-            if (found := highs.run(model, 600)).exact:
-                return found.x
-        except (Unbounded, Infeasible):
-            break
-        except SolveFailed:
-            pass
-        # The basis left by the last objective is the usual cause, so the second try starts cold.
-        model.clearSolver()
+def _stated_row(space: Space) -> Vector | None:
+    for row, limit in zip(space.matrix, space.limits, strict=True):
+        if limit > 0 and ((space.matrix == -row).all(axis=1) & (space.limits == -limit)).any():
+            return row / space.unit / np.abs(row / space.unit).max()
     return None
 
 
@@ -139,53 +101,8 @@ def on_scale(objective: Objective, draws: Vector) -> Vector:
     return draws * stretches[..., None] / space.stretch(objective.vector * space.factor / space.unit)
 
 
-def _spanned(draws: Vector, reported: Vector, sides: Vector) -> Vector:
-    """The ends that hold the middle 90% of each set of draws, and the reported value."""
-    lows, highs = np.quantile(draws, [0.05, 0.95], axis=1)
-    low, high = np.minimum(lows.min(axis=0), reported), np.maximum(highs.max(axis=0), reported)
-    return np.array([np.where(sides < 0, -np.inf, low), np.where(sides > 0, np.inf, high)])
-
-
 def _finite(value: float) -> float | None:
     return float(value) + 0.0 if np.isfinite(value) else None
-
-
-def _ends_from_cuts(objective: Objective, quantities: _Quantities, cuts: Vector) -> Vector:
-    space, vector = objective.space, objective.vector
-    # A stated value sets the scale, and so has no range of its own.
-    for row, limit in zip(space.matrix, space.limits, strict=True):
-        if limit > 0 and ((space.matrix == -row).all(axis=1) & (space.limits == -limit)).any():
-            return _extremes(objective, quantities, cuts, row / space.unit / np.abs(row / space.unit).max())
-    face, seen = np.where(objective.space.free, np.sign(vector), 1.0), ~quantities.blind[: len(vector)]
-    ends = _extremes(objective, quantities, cuts, face)
-    # A weight that can outgrow all the others would drag their ranges to zero, so it does not set the scale.
-    runaway = np.abs(ends[:, : len(vector)]).max(axis=0) > 0.999 * abs(face @ vector)
-    steady = ~runaway if not runaway.all() else seen
-    return ends if steady.all() or not steady.any() else _extremes(objective, quantities, cuts, face * steady)
-
-
-def _ranges(objective: Objective, evidence: Evidence) -> list[WeightRange]:
-    space, vector = objective.space, objective.vector
-    quantities = _Quantities.of(space, evidence)
-    values, blind = quantities.values(vector), quantities.blind
-    if evidence.cuts is not None:
-        ends = _ends_from_cuts(objective, quantities, evidence.cuts)
-    elif evidence.draws is not None:
-        ends = _spanned(quantities.values(on_scale(objective, evidence.draws)), values, quantities.runaways)
-    else:
-        half = _T_90 * np.std(np.asarray(evidence.samples), axis=0, ddof=1)
-        ends = np.array([np.where(space.free, vector - half, np.maximum(vector - half, 0.0)), vector + half])
-    vague = ends[1] - ends[0] > 1.5 * np.maximum(np.abs(values), np.abs(vector).mean())
-    ends = np.where(blind, _open_ends(quantities), ends)
-    scale = space.factor * space.stretch(vector * space.factor / space.unit) / quantities.unit
-    low, high = np.sort(ends * scale, axis=0)
-    weights = [*objective.weights().values(), *(values * scale)[len(vector) :].tolist()]
-    return [
-        WeightRange(name, weight, _finite(a), _finite(b), not unsure)
-        for name, weight, a, b, unsure in zip(
-            quantities.names, weights, low, high, (blind | vague).tolist(), strict=True
-        )
-    ]
 
 
 def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, differences: bool = False) -> list[TradeOff]:
@@ -195,12 +112,13 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
         raise unknown("feature", unit, space.names)
     if not vector[u := space.position[unit]]:
         raise InputError(f"The weight of {unit!r} is zero, so it cannot be the unit. Choose another feature.")
-    quantities = _Quantities.of(space, evidence)
-    ratios = quantities.values(vector) / vector[u]
-    ends = np.array([[-np.inf], [np.inf]]) * np.ones(len(ratios))
-    if evidence and not evidence.blind[u]:
-        ends = np.where(quantities.blind, ends, _ratio_ends(objective, evidence, quantities, u))
-    scale = space.unit[u] / quantities.unit
+    names, units, ratios = list(space.names), space.unit, vector / vector[u]
+    ends = np.array([[-np.inf], [np.inf]])
+    if evidence:
+        (names, units, unidentified), estimator = _quantities(space, evidence), _estimator(objective, evidence)
+        ratios = estimator.values(vector) / vector[u]
+        ends = ends if unidentified[u] else np.where(unidentified, ends, estimator.ratio_ends(u))
+    scale = space.unit[u] / units
     low, high = np.sort(ends * scale, axis=0)
     verb = "costs" if (objective.family.sense == "min") == (vector[u] / space.unit[u] > 0) else "is worth"
     return [
@@ -212,25 +130,9 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
             f"{'One unit of' if name in space.position else 'The difference'} {name} {verb} "
             f"{_amount(ratio, a, b)} units of {unit}.",
         )
-        for name, ratio, a, b in zip(quantities.names, ratios * scale, low, high, strict=True)
+        for name, ratio, a, b in zip(names, ratios * scale, low, high, strict=True)
         if name != unit and (differences or name in space.position)
     ]
-
-
-def _ratio_ends(objective: Objective, evidence: Evidence, quantities: _Quantities, u: int) -> Vector:
-    vector = objective.vector
-    ratios = quantities.values(vector) / vector[u]
-    if evidence.cuts is not None:
-        return _extremes(objective, quantities, evidence.cuts, np.eye(1, len(vector), u)[0]) / vector[u]
-    if evidence.draws is not None:
-        draws = quantities.values(evidence.draws) / evidence.draws[..., [u]]
-        low, high = _spanned(draws, ratios, quantities.runaways * np.sign(vector[u]))
-        # Beside a unit that may be any size, every other weight may be next to nothing.
-        return np.array([np.minimum(low, 0.0), np.maximum(high, 0.0)] if quantities.runaways[u] else [low, high])
-    samples = np.asarray(evidence.samples)
-    with np.errstate(all="ignore"):
-        half = _T_90 * np.std(samples / samples[:, [u]], axis=0, ddof=1)
-    return np.array([ratios - half, ratios + half])
 
 
 def _amount(ratio: float, low: float, high: float) -> str:

@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from tacitly.decision import Decision
-from tacitly.learners.pooled.pools import Pools
+from tacitly.inference.method import Method
+from tacitly.inference.pools import Pools
+from tacitly.inference.tuning import SIZES
+from tacitly.learners.base import Learner
 from tacitly.objectives.objective import Objective
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.plan import Plan
+from tacitly.replay.rivals import Question
+from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.scaled_table import ScaledTable
-from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS
 from tacitly.vectors import Vector, evenly
 
 MOST_SOLVED = 1000
@@ -18,52 +22,59 @@ _MOST_LISTED = 1_000_000
 """Decisions times weights, where the ranges need no solve."""
 
 
-def sample_rounds(rounds: int, objective: Objective) -> list[int]:
-    """Spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
+def sample_rounds(rounds: int, objective: Objective, method: Method | None) -> list[int]:
+    """The rounds are spread evenly over the log. Ranges from a sample are wider than the whole log's, never narrower."""
     size = len(objective.vector)
-    if objective.space.habits:
-        # Older decisions show habits that may be gone.
-        return list(range(1, rounds + 1)[-objective.family.examined :])
-    if has_logit(objective):
+    if method is Method.PREFERENCES:
+        # Older decisions show preferences that may be gone.
+        return list(range(1, rounds + 1)[-objective.family.effort.diagnosed :])
+    if has_logit(objective, method):
         return evenly(rounds, min(_MOST_LISTED // size, 50_000))
-    return evenly(rounds, MOST_SOLVED if size <= FEW_WEIGHTS else 10_000)
+    return evenly(rounds, MOST_SOLVED if size <= SIZES.newton else 10_000)
 
 
-def has_logit(objective: Objective) -> bool:
-    space = objective.space
-    return (
-        objective.family.lists_solutions
-        and not space.widest_menu
-        and bool(space.knots or len(space.names) <= LISTED_WEIGHTS)
-    )
+def has_logit(objective: Objective, method: Method | None) -> bool:
+    return method is Method.MENUS and bool(objective.space.knots or len(objective.vector) <= SIZES.listed)
 
 
 @dataclass(frozen=True)
 class Sample:
     objective: Objective
+    plan: Plan
     log: list[Decision]
+    learned: Learner | None = None
+    """The run's learner, if these decisions are the whole log. What it has asked the oracle is not asked again."""
     errors: Vector | None = None
     """The decisions' objective errors, if they are known. They spare a solve of each."""
+
+    @property
+    def by_popularity(self) -> bool:
+        """Whether the options' constants were learned from their popularity, so that no pool speaks for all weights."""
+        return self.plan.learner == "likelihood" and self.plan.method is Method.LARGE_MENUS
+
+    @property
+    def has_few_weights(self) -> bool:
+        return len(self.objective.vector) <= SIZES.newton and not self.by_popularity
+
+    @cached_property
+    def is_open_ended(self) -> bool:
+        return is_open_ended(self.objective.family, self.log, self.plan.solver, self.plan.space)
 
     @cached_property
     def _table(self) -> ScaledTable | None:
         return ScaledTable.whole(self.objective.family, self.objective.space, self.objective.solver, self.log)
 
+    def question(self, decision: Decision) -> Question:
+        return Question(self.objective.family, decision, self.plan.solver, self.plan.space)
+
     def whole_menus(self) -> Pools:
-        """Where the family lists all solutions."""
-        if self._table:
-            return self._table.pools()
-        objective = self.objective
-        cases = (ScaledCase(objective.family, decision, objective.solver, objective.space) for decision in self.log)
-        return Pools.of_menus([scaled.whole_menu(objective.vector) for scaled in cases])
+        return self._table.pools() if self._table else Pools.of([self.question(one).menu() for one in self.log])
 
     def gaps(self) -> Vector:
         """What each decision loses against the best solution, as a share of the sizes of the objective's terms."""
-        objective, errors = self.objective, self.errors
+        weights, errors, gaps = self.objective.vector, self.errors, np.zeros(len(self.log))
         if self._table:
-            return self._table.gaps(objective.vector)
-        solver, gaps = objective.forgiving().solver, np.zeros(len(self.log))
+            return self._table.gaps(weights)
         for k in range(len(self.log)) if errors is None else np.flatnonzero(errors).tolist():
-            scaled = ScaledCase(objective.family, self.log[k], solver, objective.space)
-            gaps[k] = scaled.gap(objective.vector, None if errors is None else errors[k])
+            gaps[k] = self.question(self.log[k]).gap(weights, None if errors is None else errors[k])
         return gaps

@@ -10,7 +10,6 @@ from tacitly.families.curves import column_values
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, on_scale
 from tacitly.replay.scaled_case import ScaledCase
-from tacitly.replay.space import OF_EXPERT
 from tacitly.vectors import Vector
 
 
@@ -28,15 +27,15 @@ class CurvePoint:
 def curves(objective: Objective, found: Explanation | None, log: list[Decision]) -> list[CurvePoint]:
     """For the decision with the most options among these, with each numeric context at its median."""
     family, space = objective.family, objective.space
-    typical = copy.deepcopy(max(log, key=lambda one: len(family.elements(one.params))))
-    for name, value in family.context_of(typical.params).items():
+    typical = copy.deepcopy(max(log, key=lambda one: len(family.columns.elements(one.params))))
+    for name, value in family.columns.context_of(typical.params).items():
         if not isinstance(value, str):
             typical.params["context"][name] = float(np.median([one.params["context"][name] for one in log]))
     draws = None if found is None or found.draws is None else on_scale(objective, found.draws)
     scale, points = space.factor * space.stretch(objective.vector * space.factor / space.unit), []
     for column, by_option in space.knots.items():
         seen = [column_values(family, decision, column) for decision in log]
-        for k, option in enumerate(family.elements(typical.params)):
+        for k, option in enumerate(family.columns.elements(typical.params)):
             ends = np.quantile([values[option] for values in seen if option in values], [0, 0.98]).tolist()
             steps = sorted({*ends, *(knot for knot in by_option.get(option, ()) if ends[0] < knot < ends[1])})
             menus = np.array([_menu_at(objective, typical, column, option, at) for at in steps])
@@ -56,7 +55,7 @@ def _menu_at(objective: Objective, typical: Decision, column: str, option: str, 
     decision, family = copy.deepcopy(typical), objective.family
     (decision.params["context"] if column in family.context else decision.params["options"][option])[column] = at
     rows = []
-    for chosen in family.elements(decision.params):
+    for chosen in family.columns.elements(decision.params):
         scaled = ScaledCase(family, replace(decision, chosen=chosen), objective.solver, objective.space)
         rows.append(scaled.scaled(scaled.case.as_logged().features, len(objective.vector)))
     return np.array(rows)
@@ -78,7 +77,7 @@ def tastes(objective: Objective) -> list[Taste]:
     """Those who differ most come first."""
     space, shared, found = objective.space, objective.common(), []
     common = shared.vector / shared.space.size(shared.vector)
-    for expert in dict.fromkeys(name.partition(OF_EXPERT)[2] for name in space.names if OF_EXPERT in name):
+    for expert in space.experts:
         own = objective.vector[space.of_expert(shared.space.names, expert)]
         own = own / shared.space.size(own)
         larger, distance = np.abs(own) - np.abs(common), float(np.abs(own - common).sum() / 2)

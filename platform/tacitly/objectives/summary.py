@@ -6,8 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from tacitly.errors import counted, listing
-from tacitly.families.curves import BEND
-from tacitly.families.fleets.territory import TO
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, WeightRange, trade_offs
 
@@ -23,8 +21,8 @@ def summary(objective: Objective, found: Explanation | None) -> str:
     if 1 < len(objective.multipliers()) <= _MOST_TERMS + 1 and (sentences := multiplier_sentences(objective, found)):
         return " ".join(sentences)
     if objective.space.habits and objective.anchor():
-        return _of_habits(found) if found else ""
-    if "arcs" in objective.family.spec and not objective.family.columns:
+        return _of_habits(objective, found) if found else ""
+    if "arcs" in objective.family.spec and not objective.family.columns.features:
         return _of_arcs(objective, found) if found else ""
     return _of_terms(objective, found)
 
@@ -70,8 +68,8 @@ def _undetermined(ranges: list[WeightRange], noun: str) -> list[str]:
     return [f"The log does not determine {count:,} of the {counted(len(ranges), noun)}."] if count else []
 
 
-def _of_habits(found: Explanation) -> str:
-    habits = [one for one in found.ranges if TO in one.feature]
+def _of_habits(objective: Objective, found: Explanation) -> str:
+    habits = [one for one, feature in zip(found.ranges, objective.space.features, strict=True) if feature.is_preference]
     # A habit's weight is negative, so the upper end of its range is the least that it is worth.
     sure = [(one.high, one.low, one.feature) for one in habits if one.determined and one.low and one.high]
     named = [f"{name} ({span(-high, -low)})" for high, low, name in sorted(sure)[:_MOST_NAMED] if high < 0]
@@ -85,12 +83,12 @@ def _of_terms(objective: Objective, found: Explanation | None) -> str:
     weights, space = objective.weights(), objective.space
     unsure = [one.feature for one in found.ranges if not one.determined] if found else []
     # These weights can shift together unseen, as the options' constants can, so each says little by itself.
-    shifting = np.asarray(abs(objective.family.invariances(list(space.names))).sum(axis=0)).ravel() > 0
+    shifting = np.asarray(abs(objective.invariances()).sum(axis=0)).ravel() > 0
 
     def rank(name: str) -> tuple[bool, bool, float]:
         # The learner's weights are for scaled features, so their size does not depend on the columns' units.
         at = space.position[name]
-        return bool(shifting[at]), name.startswith(BEND), -abs(objective.vector[at])
+        return bool(shifting[at]), space.features[at].is_bend, -abs(objective.vector[at])
 
     shown = sorted(weights.keys() - set(unsure), key=lambda name: (rank(name), name))[:_MOST_TERMS]
     terms = " ".join(

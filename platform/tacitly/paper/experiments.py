@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tacitly.evaluation.scores import named_policies, score
+from tacitly.families.base import Drawn
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
 from tacitly.replay.plan import make_plan
@@ -38,7 +39,7 @@ def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choi
     blocks += replay.play_all(log[FROZEN_AT:])
     series |= {name: np.concatenate([block.measures[name] for block in blocks]) for name in MEASURES}
     series["total_error"] = series["objective_error"] + series["solution_error"]
-    if choices:
+    if choices and isinstance(family, Drawn):
         iterates = (iterate * plan.space.unit for block in blocks for iterate in block.iterates())
         cases = [ScaledCase(family, decision, plan.solver, plan.space) for decision in log]
         series["ours"] = sum(scaled.best(iterate).features for scaled, iterate in zip(cases, iterates, strict=True))

@@ -69,7 +69,7 @@ class _FirstCases:
         self._spans: dict[tuple[str, ...], tuple[Vector, Vector]] = {}
 
     def see(self, case: Case, sizes: Vector) -> None:
-        self.prices = {**case.prices, **self.prices}
+        self.prices = {**case.facts.prices, **self.prices}
         span = self._spans.get(case.features)
         if span is None or (sizes < span[0]).any() or (sizes > span[1]).any():
             self.extremes.append(case)

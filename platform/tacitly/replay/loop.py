@@ -13,15 +13,15 @@ from threadpoolctl import ThreadpoolController
 
 from tacitly.decision import Decision
 from tacitly.families.base import Family
+from tacitly.inference.pools import Pool
 from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.packing import pack, unpack
 from tacitly.replay.block import Block
 from tacitly.replay.past import Past
 from tacitly.replay.plan import Plan
 from tacitly.replay.recording import Recorder
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.rivals import Question
 from tacitly.replay.shortcuts import Shortcut, shortcut_for
 from tacitly.replay.space import Space
 from tacitly.replay.totals import RunTotals
@@ -74,13 +74,15 @@ class Replay:
         self.family, self.plan, self.truth = family, plan, Truth(truth)
         self.space, parts = _opened(plan, state)
         prior = self.space.prior(plan.cut)
-        self.learner = learner_type(plan.learner).suited_to(prior)(prior, checked_options(plan.learner, plan.options))
+        self.learner = learner_type(plan.learner).suited_to(prior, plan.method)(
+            prior, checked_options(plan.learner, plan.options)
+        )
         # A cycle would keep each slice's pools and decisions in memory until the next collection.
         own = weakref.proxy(self)
-        self.past = Past(self.learner.remembers, lambda decision: ScaledCase(family, decision, plan.solver, own.space))
+        self.past = Past(self.learner.remembers, lambda decision: Question(family, decision, plan.solver, own.space))
         self.frozen: dict[int, Vector] = {}
         """The policies as they stood after the plan's two cuts."""
-        self.solved: dict[int, Sighting] = {}
+        self.solved: dict[int, Pool] = {}
         """Answers to the learner's errands. They save time, and change no result."""
         self._cuts = (plan.inner_cut, plan.cut)
         if state:
@@ -104,9 +106,9 @@ class Replay:
         rounds = range(max(0, self.totals.rounds - self.learner.remembers) + 1, self.totals.rounds + 1)
         self.past.recall(len(rounds), lambda: played(rounds))
 
-    def take_solved(self, solved: dict[int, Sighting]) -> None:
+    def take_solved(self, solved: dict[int, Pool]) -> None:
         """An answer from before the run gained features is to another question."""
-        self.solved = {number: one for number, one in solved.items() if len(one.expert) == len(self.space.names)}
+        self.solved = {number: one for number, one in solved.items() if len(one[0].features) == len(self.space.names)}
 
     def play(self, decisions: Iterable[Decision], seconds: float = math.inf) -> Block:
         """Play at least one decision, and stop when they, the time or the block's room run out."""
@@ -152,7 +154,7 @@ class Replay:
 
     def _round(self, decision: Decision, record: Recorder) -> None:
         learner, totals = self.learner, self.totals
-        scaled = ScaledCase(self.family, decision, self.plan.solver, self.space, enrol=True)
+        scaled = Question(self.family, decision, self.plan.solver, self.space, enrol=True)
         if scaled.space is not self.space:
             self._grow(scaled.space)
         scale = learner.scale()
@@ -160,12 +162,12 @@ class Replay:
         if (truth := self.truth.of(scaled)) is not None:
             loss = scaled.solution_error(outcome, truth)
             totals.add_truth(truth, learner.prior, outcome.gradient, outcome.match, loss)
-            totals.latent |= scaled.case.latent
+            totals.latent |= scaled.case.facts.latent
         record.add(self.space, learner.weights, scale, outcome, truth, loss)
 
         if learner.remembers:
             self.past.add(scaled)
-        solved, waiting, weight = self.solved, len(self.solved), self.space.sampling_weight(decision)
+        solved, waiting, weight = self.solved, len(self.solved), scaled.sampling_weight
         learner.learn(Feedback(totals.rounds, outcome.gradient, outcome.mistake, scaled, self.past, weight, solved))
         totals.calls, scaled.calls = totals.calls + scaled.calls + waiting - len(solved), 0
         if learner.remembers:

@@ -1,22 +1,28 @@
 """Everything that determines a run's iterates, apart from the log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tacitly.decision import Decision, Json, counts
 from tacitly.errors import InputError
-from tacitly.families.base import Family
+from tacitly.families.abilities import HasPreferences, Summable
+from tacitly.families.base import Family, ListsSolutions
 from tacitly.families.case import Case
 from tacitly.families.curves import CurvedCase, curve_statements, knots_of
+from tacitly.families.notices import log_notices
+from tacitly.families.rules.family import added_signs
+from tacitly.families.spec import Spec
+from tacitly.inference.method import Method
+from tacitly.inference.tuning import SIZES
 from tacitly.learners import checked_options
 from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import Solver
 from tacitly.replay.calibration import calibrate
 from tacitly.replay.scaled_case import blaming
 from tacitly.replay.settings import Settings
-from tacitly.replay.space import LARGE_MENU, Space
+from tacitly.replay.space import Space
 
 CALIBRATION = 100
 """Scaling looks at this many decisions from the start of the log, so a longer log keeps it."""
@@ -36,6 +42,12 @@ class Plan:
     reason: str = ""
     notices: tuple[str, ...] = ()
     """What the family says of the first decisions. They change no iterate."""
+    method: Method | None = None
+    """None in what an earlier release stored, until `with_method` has filled it in."""
+
+    def with_method(self, family: Family, first: Callable[[int], Sequence[Decision]]) -> "Plan":
+        """`first` reads so many decisions from the start of the log."""
+        return self if self.method else replace(self, method=method_of(family, self.space, first(1)[0]))
 
     @property
     def inner_cut(self) -> int:
@@ -48,6 +60,16 @@ class Plan:
     @property
     def needs_horizon(self) -> bool:
         return checked_options(self.learner, self.options).needs_horizon
+
+
+def method_of(family: Family, space: Space, decision: Decision) -> Method:
+    if space.habits:
+        return Method.PREFERENCES
+    if isinstance(family, ListsSolutions):
+        return Method.LARGE_MENUS if space.widest_menu else Method.MENUS
+    # Few weights are better served by Newton's method on pools, which also keeps stated relations and free signs.
+    many = len(space.names) > SIZES.pooled and not (space.free.any() or len(space.prior().rows))
+    return Method.SUMS if many and isinstance(family.case(decision, Solver()), Summable) else Method.POOLS
 
 
 def inner_cut_of(cut: int) -> int:
@@ -66,8 +88,8 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
                 case = family.case(decision, Solver(seconds=settings.time_limit))
                 yield CurvedCase(case, family, decision, knots) if knots else case
 
-    notices |= dict.fromkeys(family.log_notices(first[: min(cut, CALIBRATION)]))
-    statements = [*family.statements, *settings.know, *family.added_signs()]
+    notices |= dict.fromkeys(log_notices(family, first[: min(cut, CALIBRATION)]))
+    statements = [*family.spec.get("statements", []), *settings.know, *added_signs(family)]
     if family.spec.get("personal") and not any(decision.expert for decision in first):
         notices[
             "The first decisions name no expert, so --personal changes nothing there. Map the column to `expert`."
@@ -81,24 +103,26 @@ def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut
     mean_weight = float(np.mean([counts(decision) for decision in first[: min(cut, CALIBRATION)]])) or 1.0
     space = replace(space, mean_sampling_weight=mean_weight)
     space = replace(space, knots=knots, **_many_weights(family, space, first[: min(cut, CALIBRATION)], settings))
-    return Plan(
-        space, settings.learner, settings.options, settings.oracle(), cut, notices=tuple(notices)[:_MOST_NOTICES]
-    )
+    remarks, method = tuple(notices)[:_MOST_NOTICES], method_of(family, space, first[0])
+    return Plan(space, settings.learner, settings.options, settings.oracle(), cut, notices=remarks, method=method)
+
+
+def check_personal(spec: Spec, weights: int) -> None:
+    if spec.get("personal") and weights > _MOST_PERSONAL:
+        raise InputError(
+            f"--personal takes up to {_MOST_PERSONAL} weights, not {weights:,}. Name fewer features, or give --no-personal."
+        )
 
 
 def _many_weights(family: Family, space: Space, first: Sequence[Decision], settings: Settings) -> dict[str, Json]:
     """Only `likelihood` treats habits, the experts' own weights or the constants of a large menu apart from the others."""
-    if family.has_habits:
+    if isinstance(family.case(first[0], Solver()), HasPreferences):
         return {"habits": True}
     if family.spec.get("personal") and settings.learner != "fixed":
         if settings.learner not in ("auto", "likelihood"):
             raise InputError(f"The learner {settings.learner} has no personal weights. Use likelihood, or auto.")
-        if len(space.names) > _MOST_PERSONAL:
-            raise InputError(
-                f"--personal takes up to {_MOST_PERSONAL} weights, not {len(space.names)}. "
-                "Name fewer features, or use `tacitly revise --no-personal`."
-            )
+        check_personal(family.spec, len(space.names))
         return {"personal": True}
-    plain = family.lists_solutions and not (family.rules or family.added or "curved" in family.spec)
-    widest = max(len(family.elements(decision.params)) for decision in first) if plain else 0
-    return {"widest_menu": widest} if widest > LARGE_MENU else {}
+    plain = isinstance(family, ListsSolutions) and not (family.rules or family.added or "curved" in family.spec)
+    widest = max(len(family.columns.elements(decision.params)) for decision in first) if plain else 0
+    return {"widest_menu": widest} if widest > SIZES.large_menu else {}

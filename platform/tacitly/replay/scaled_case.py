@@ -10,10 +10,10 @@ import numpy as np
 from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.errors import TacitlyError
-from tacitly.families.base import Family
-from tacitly.families.case import Answer, Listing, Summed
+from tacitly.families.abilities import HasPreferences, Polyhedral
+from tacitly.families.base import Family, ListsSolutions
+from tacitly.families.case import Answer
 from tacitly.families.curves import CurvedCase
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
 from tacitly.replay.space import Space
 from tacitly.vectors import Matrix, Vector, extended
@@ -66,28 +66,29 @@ def _is_tie(error: float, weights: Vector, gradient: Vector) -> bool:
 
 def is_listed(family: Family, space: Space) -> bool:
     """Whether all of a decision's solutions are gone through, each with all features."""
-    return family.lists_solutions and space.widest_menu <= _MOST_LISTED
+    return isinstance(family, ListsSolutions) and space.widest_menu <= _MOST_LISTED
 
 
 class ScaledCase:
     """A decision as learners see it: over all of a run's features, scaled, and for a maximiser."""
 
-    __slots__ = ("_last", "at", "calls", "case", "decision", "factor", "forgiving", "listed", "repriced", "space")
+    __slots__ = ("at", "calls", "case", "decision", "factor", "forgiving", "last", "listed", "repriced", "space")
 
     def __init__(self, family: Family, decision: Decision, solver: Solver, space: Space, enrol: bool = False) -> None:
         """`self.space` is `space`, or a longer one if the decision has new features, or with `enrol` a new expert."""
         try:
             self.case = family.case(decision, solver)
-            if space.habits:
+            if space.habits and isinstance(self.case, HasPreferences):
                 self.case = self.case.with_habits(space.position)
             if space.knots:
                 self.case = CurvedCase(self.case, family, decision, space.knots)
-            repricing = space.repricing(self.case) if self.case.prices else None
+            repricing = space.repricing(self.case) if self.case.facts.prices else None
             self.space = space = space.covering(self.case)
         except TacitlyError as error:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
-        self._last: tuple[Vector, Vector, Answer] | None = None
+        self.last: tuple[Vector, Vector, Answer] | None = None
+        """The latest round's weights as they were asked and as the oracle took them, and its answer."""
         self.listed = is_listed(family, space)
         self.forgiving = isinstance(solver, Forgiving)
         if space.personal and decision.expert:
@@ -103,7 +104,10 @@ class ScaledCase:
     def _own(self, vector: Vector) -> Vector:
         return vector[: len(self.case.features)] if self.at is None else vector[self.at]
 
-    def _spread(self, own: Vector, size: int) -> Vector:
+    def profits(self, weights: Vector) -> Vector:
+        return self._own(weights) * self.factor
+
+    def spread(self, own: Vector, size: int) -> Vector:
         if self.at is None and len(own) == size:
             return own
         vector = np.zeros(size)
@@ -116,7 +120,7 @@ class ScaledCase:
         if known == len(space.names):
             return weights
         longer = space.prior().padded(weights)
-        priced = [j for j in range(known, len(longer)) if space.names[j] in self.case.prices]
+        priced = [j for j in range(known, len(longer)) if space.names[j] in self.case.facts.prices]
         longer[priced] = space.start[priced] * np.abs(weights).sum() / (np.abs(space.start[:known]).sum() or 1.0)
         return longer
 
@@ -124,7 +128,7 @@ class ScaledCase:
         self.calls += 1
         progress.step_done()
         try:
-            return self.case.best(self._own(weights) * self.factor)
+            return self.case.best(self.profits(weights))
         except TacitlyError as error:
             raise blamed(error, self.decision) from None
 
@@ -134,18 +138,18 @@ class ScaledCase:
         return prior.playable(extended(weights, len(prior.start)))[: len(weights)]
 
     def observed(self, weights: Vector) -> Vector:
-        return self.completed(weights).features if self.case.latent else self.case.observed(weights)
+        return self.completed(weights).features if self.case.facts.latent else self.case.as_logged().features
 
     def completed(self, weights: Vector) -> Answer:
         """Slacks are completed the way they were declared, even while their weight has the wrong sign."""
         sizes = self._own(np.abs(weights)) + 1e-6 * (np.abs(weights).max() or 1.0)
         declared = np.where(self._own(self.space.start) < 0, -sizes, sizes)
         with blaming(self.decision):
-            return self.case.completed(np.where(self.case.unlogged, declared, self._own(weights)) * self.factor)
+            return self.case.completed(np.where(self.case.facts.unlogged, declared, self._own(weights)) * self.factor)
 
     def is_open_ended(self, rng: "np.random.Generator") -> bool:
         """Whether the expert's features depend on the weights under which the logged solution is completed."""
-        if not self.case.latent:
+        if not self.case.facts.latent:
             return False
         start = self.space.prior().interior()
         factors = 2 * rng.standard_normal((2, len(start)))
@@ -172,77 +176,34 @@ class ScaledCase:
             self.calls -= 1
             return taken, self.best(taken)
 
-    def sighting(self, weights: Vector) -> Sighting:
-        try:
-            # The round itself has just asked under the iterate.
-            known = self._last is not None and np.array_equal(self._last[0], weights)
-            weights, answer = self._last[1:] if self._last and known else self.answer(weights)
-        except (SolveFailed, Unbounded):
-            # These weights were only a trial, so one solution less in the pool is all that is lost.
-            return Sighting(self.scaled(self.observed(weights), len(weights)), None)
-        expert, rival = (self.scaled(features, len(weights)) for features in (self.observed(weights), answer.features))
-        # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
-        gains = self.case.latent and weights @ (rival - expert) > 1e-6 * (np.abs(weights) @ np.abs(expert))
-        return Sighting(expert, rival if gains or not self.case.agreement(answer)[0] else None)
-
     @property
     def places(self) -> np.ndarray:
         return np.arange(len(self.case.features)) if self.at is None else self.at
 
-    def listing(self) -> Listing:
-        own, places = self.case.listing(), self.places
-        factors = (np.ones(len(places)) * self.factor)[own.shared]
-        return Listing(places[own.constants], places[own.shared], own.values * factors, own.chosen)
-
-    @property
-    def summable(self) -> bool:
-        return self.case.summable
-
-    def summed(self, questions: Sequence[object], weights: Vector) -> Summed:
-        """Over these decisions, which share its `places`, with the surplus as learners see it."""
-        cases = [one for one in questions if isinstance(one, ScaledCase)]
-        progress.step_done()
-        counted = np.array([self.space.sampling_weight(one.decision) for one in cases])
-        found = self.case.summed([one.case for one in cases], counted, self._own(weights) * self.factor)
-        return replace(found, surplus=self._spread(found.surplus * self.factor, len(weights)))
-
-    def surpluses(self, questions: "Sequence[ScaledCase]", weights: Vector) -> Iterator[Vector]:
-        """As learners see them, over this case's own features."""
-        for rows in self.case.surpluses([one.case for one in questions], self._own(weights) * self.factor):
-            progress.step_done()
-            yield rows * self.factor
-
-    def whole_menu(self, weights: Vector) -> list[Sighting]:
-        if not self.listed:
-            return []
-        expert = self.scaled(self.observed(weights), len(weights))
-        others = [self.scaled(other.features, len(weights)) for other in self.case.alternatives()]
-        return [Sighting(expert, other) for other in others] or [Sighting(expert, None)]
-
     def scaled(self, features: Vector, size: int) -> Vector:
-        scaled = self._spread(features * self.factor, size)
+        scaled = self.spread(features * self.factor, size)
         return scaled if self.space.plain else on_grid(scaled)
 
     def _compare(self, asked: Vector) -> Outcome:
         weights, answer = self.answer(asked)
-        self._last = (asked, weights, answer)
+        self.last = (asked, weights, answer)
         match, overlap = self.case.agreement(answer)
         early = not answer.exact
         if not match:
             gradient = self.scaled(answer.features - self.observed(weights), len(weights))
             error = float(weights.dot(gradient))
-            if error > 0 or (gradient.any() and (self.case.excused or _is_tie(error, weights, gradient))):
+            if error > 0 or (gradient.any() and (self.case.facts.excused or _is_tie(error, weights, gradient))):
                 return Outcome(gradient, True, max(error, 0.0), False, overlap, early, answer)
             # Learning from an answer worse than the expert's would push the weights the wrong way.
             early = early or error < 0
-            if self.case.symmetric and not gradient.any():
+            if self.case.facts.symmetric and not gradient.any():
                 match = True
         return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
 
     def agreement(self, answer: Answer, weights: Vector) -> tuple[bool, float]:
         """Whether a complete answer counts as the expert's choice, and their overlap. `ask` judges in the same way."""
         match, overlap = self.case.agreement(answer)
-        if self.case.symmetric and not match:
+        if self.case.facts.symmetric and not match:
             match = not self.scaled(answer.features - self.observed(weights), len(weights)).any()
         return match, overlap
 
@@ -250,7 +211,7 @@ class ScaledCase:
         """What the expert loses against the best solution, as a share of the sizes of the objective's terms."""
         if not (error := self.ask(weights).error if error is None else error):
             return 0.0
-        terms = self._own(weights) * self.factor * (self.observed(weights) + self.case.offsets)
+        terms = self.profits(weights) * (self.observed(weights) + self.case.facts.offsets)
         return error / max(float(np.abs(terms).sum()), error)
 
     def gradient(self, weights: Vector) -> Vector:
@@ -262,19 +223,19 @@ class ScaledCase:
             return 0.0
         if outcome.answer is None:
             return np.nan
-        if outcome.mistake and not self.case.latent:
+        if outcome.mistake and not self.case.facts.latent:
             return -float(truth.dot(outcome.gradient)) + 0.0
         return float(self._own(truth) @ ((self.observed(truth) - outcome.answer.features) * self.factor))
 
     def polyhedron(self, size: int) -> "tuple[Program, Matrix, Vector] | None":
         from scipy import sparse
 
-        if self.case.latent or (parts := self.case.polyhedron()) is None:
+        if self.case.facts.latent or not isinstance(self.case, Polyhedral) or (parts := self.case.polyhedron()) is None:
             return None
         own = np.arange(len(self.case.features))
         entries = (self.factor * np.ones(len(own)), (own if self.at is None else self.at, own))
         spread = sparse.csr_array(entries, shape=(size, len(own)))
-        return parts[0], spread @ sparse.csr_array(parts[1]), spread @ self.case.observed(np.zeros(len(own)))
+        return parts[0], spread @ sparse.csr_array(parts[1]), spread @ self.case.as_logged().features
 
 
 def is_open_ended(family: Family, log: Sequence[Decision], solver: Solver, space: Space) -> bool:

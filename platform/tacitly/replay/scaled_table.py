@@ -7,17 +7,18 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision
-from tacitly.families.base import Family
-from tacitly.learners.pooled.pools import Indices, Menus, Pools
+from tacitly.families.base import Family, ListsSolutions
+from tacitly.inference.pools import Indices, Menus, Pools
+from tacitly.inference.tuning import SIZES
 from tacitly.oracles.base import Solver
 from tacitly.replay.scaled_case import on_grid
-from tacitly.replay.space import FEW_WEIGHTS, Space
+from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
 
 def fits_table(family: Family, space: Space, solver: Solver) -> bool:
     plain = not (family.rules or family.added or space.knots or space.personal or space.widest_menu)
-    return family.lists_solutions and plain and solver.name == "auto" and len(space.names) <= FEW_WEIGHTS
+    return isinstance(family, ListsSolutions) and plain and solver.name == "auto" and len(space.names) <= SIZES.newton
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class ScaledTable:
     @classmethod
     def of(cls, family: Family, space: Space, decisions: Sequence[Decision]) -> "ScaledTable":
         progress.step_done()
+        assert isinstance(family, ListsSolutions)
         table = family.table(decisions, space.position)
         starts, menu = np.cumsum(table.sizes) - table.sizes, np.repeat(np.arange(len(decisions)), table.sizes)
         factor = family.direction / space.unit

@@ -11,21 +11,13 @@ from numpy.typing import NDArray
 from tacitly.decision import Decision, Json, counts
 from tacitly.errors import InputError
 from tacitly.families.case import Case, price_ratios
-from tacitly.families.curves import BEND, Knots
-from tacitly.learners.oracle_limits import OracleLimits
-from tacitly.learners.sets import People, Prior
+from tacitly.families.curves import Knots
+from tacitly.families.features import Feature, features_of, of_expert
+from tacitly.inference.oracle_limits import OracleLimits
+from tacitly.inference.sets import People, Prior
+from tacitly.inference.tuning import PRIOR
 from tacitly.replay.knowledge import directions
 from tacitly.vectors import Matrix, Vector, extended, total
-
-OF_EXPERT = " | expert="
-LARGE_MENU = 30
-_BEND_RIDGE = 1.0
-FEW_WEIGHTS = 200
-"""Beyond this many weights, a Newton step costs far more than an oracle call."""
-POOLED_WEIGHTS = 30
-"""Up to this many, a few solutions for each decision say enough about all weights to fit a likelihood."""
-LISTED_WEIGHTS = 100
-"""The same where each decision lists all its solutions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +56,12 @@ class Space:
     def position(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
 
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        if "parsed" not in self._found:
+            self._found["parsed"] = features_of(self.names, self.habits)
+        return self._found["parsed"]
+
     @cached_property
     def plain(self) -> bool:
         return bool((self.unit == 1).all())
@@ -85,9 +83,17 @@ class Space:
     def people(self) -> People | None:
         if not self.personal:
             return None
-        parts = [name.partition(OF_EXPERT) for name in self.names]
-        number = {expert: k - 1 for k, expert in enumerate(dict.fromkeys(expert for _, _, expert in parts))}
-        return People(*np.array([(self.position[name], number[expert]) for name, _, expert in parts]).T)
+        parents = {
+            (one.base, one.entity, one.context, one.knot): j for j, one in enumerate(self.features) if not one.expert
+        }
+        number = {expert: k for k, expert in enumerate((None, *self.experts), -1)}
+        pairs = [(parents[one.base, one.entity, one.context, one.knot], number[one.expert]) for one in self.features]
+        return People(*np.array(pairs).T)
+
+    @property
+    def experts(self) -> list[str]:
+        """Those who have weights of their own."""
+        return list(dict.fromkeys(feature.expert for feature in self.features if feature.expert))
 
     @cached_property
     def common(self) -> np.ndarray | slice:
@@ -100,16 +106,19 @@ class Space:
         return total(np.abs(own)) or 1.0
 
     def of_expert(self, features: tuple[str, ...], expert: str) -> np.ndarray:
-        return np.array([self.position.get(f + OF_EXPERT + expert, self.position[f]) for f in features], np.intp)
+        return np.array([self.position.get(of_expert(f, expert), self.position[f]) for f in features], np.intp)
 
     def with_expert(self, features: tuple[str, ...], expert: str) -> "Space":
-        if not (new := [name for name in features if name + OF_EXPERT + expert not in self.position]):
+        if not (new := [name for name in features if of_expert(name, expert) not in self.position]):
             return self
         at = [self.position[name] for name in new]
         taken = [*range(len(self.names)), *at]
         unit, start, free = self.unit[taken], self.start[taken], self.free[taken]
-        names = (*self.names, *(name + OF_EXPERT + expert for name in new))
-        return replace(self, names=names, matrix=extended(self.matrix, len(names)), unit=unit, start=start, free=free)
+        names = (*self.names, *(of_expert(name, expert) for name in new))
+        longer = replace(self, names=names, matrix=extended(self.matrix, len(names)), unit=unit, start=start, free=free)
+        # With thousands of experts, reading all names again for each would be most of a run's work.
+        longer._found["parsed"] = (*self.features, *(self.features[j]._replace(expert=expert) for j in at))
+        return longer
 
     def without_experts(self) -> "Space":
         if not self.personal:
@@ -135,27 +144,28 @@ class Space:
                 start=np.concatenate([self.start, np.where(signs != 0, np.abs(start), start)]),
                 free=np.concatenate([self.free, signs == 0]),
                 matrix=extended(self.matrix, len(self.names) + len(new)),
-                prices={**case.prices, **self.prices},
+                prices={**case.facts.prices, **self.prices},
             )
         return self
 
     def repricing(self, case: Case) -> Vector | None:
         """For each of the case's features, its price over the one that its weight was learned at. None if all agree."""
-        if not (ratios := price_ratios(case.prices, self.prices or self._started_from(case))):
+        if not (ratios := price_ratios(case.facts.prices, self.prices or self._started_from(case))):
             return None
         for name, ratio in ratios.items():
             if math.isinf(ratio):
                 raise InputError(
-                    f"The price of {name} is {case.prices[name]:.10g} here, and was zero where the weights were learned. "
+                    f"The price of {name} is {case.facts.prices[name]:.10g} here, and was zero where the weights were learned. "
                     "Use `tacitly revise --terms` and learn again."
                 )
-        return np.array([ratios.get(name.partition(" | ")[0], 1.0) for name in case.features])
+        return np.array([ratios.get(feature.base, 1.0) for feature in features_of(case.features)])
 
     def _started_from(self, case: Case) -> dict[str, float]:
         """A stored run may lack `prices`. Its start shows their sizes, unless a guess or a relation moved it."""
         sizes = zip(self.names, (self.start * self.factor / self.unit).tolist(), strict=True)
-        kept = {name: size for name, size in sizes if name in case.prices and name not in self.guess}
-        return {} if len(self.limits) else {name: math.copysign(size, case.prices[name]) for name, size in kept.items()}
+        prices = case.facts.prices
+        kept = {name: size for name, size in sizes if name in prices and name not in self.guess}
+        return {} if len(self.limits) else {name: math.copysign(size, prices[name]) for name, size in kept.items()}
 
     def first(self, size: int) -> "Space":
         """The space as it was when it had `size` features."""
@@ -166,9 +176,8 @@ class Space:
         rows = directions(self.matrix, self.limits) / self.unit
         oracle_limits = self.oracle_limits and self.oracle_limits.resized(len(self.names))
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-        ridge = _BEND_RIDGE * np.array([name.startswith(BEND) for name in self.names]) if self.knots else 0.0
-        large = self.widest_menu > LARGE_MENU
-        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, large, ridge, self.habits)
+        ridge = PRIOR.bend_ridge * np.array([feature.is_bend for feature in self.features]) if self.knots else 0.0
+        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, ridge)
 
     def oracle_limits_for(self, cases: Iterable[Case]) -> OracleLimits | None:
         """Around the weights that the oracles of these cases take."""
@@ -200,7 +209,9 @@ class Space:
         return weights * self.stretch(weights) + 0.0
 
     def from_user(self, weights: dict[str, float]) -> Vector:
-        stated = [weights.get(name, weights.get(name.partition(OF_EXPERT)[0], 0.0)) for name in self.names]
+        stated = [weights.get(name, 0.0) for name in self.names]
+        if self.people:
+            stated = [weights.get(name, stated[j]) for name, j in zip(self.names, self.people.parents, strict=True)]
         return np.array(stated) * self.unit / self.factor
 
     def to_json(self) -> dict[str, Json]:

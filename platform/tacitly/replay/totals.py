@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.learners.sets import Prior
+from tacitly.inference.sets import Prior
 from tacitly.vectors import Vector
 
 POLICIES = ("last", "average", "best")

@@ -10,16 +10,16 @@ from tacitly.errors import counted
 from tacitly.evaluation.comparison import interval
 from tacitly.evaluation.scores import SCORES, agreement, score
 from tacitly.families.base import Family
+from tacitly.inference.method import Method
+from tacitly.inference.tuning import SIZES
+from tacitly.inference.weighting import has_sampling_weights
 from tacitly.learners.base import GivenOptions
 from tacitly.learners.center import Center
-from tacitly.objectives.sums import is_summed
 from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import replayed
 from tacitly.replay.plan import CALIBRATION, Plan
 from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
-from tacitly.replay.space import FEW_WEIGHTS, LISTED_WEIGHTS, POOLED_WEIGHTS
-from tacitly.replay.weighting import has_sampling_weights
 from tacitly.vectors import Vector
 
 WINDOW = 1000
@@ -45,19 +45,19 @@ def planning_window(settings: Settings, cut: int) -> int:
     return min(cut, WINDOW if settings.learner == "auto" else CALIBRATION)
 
 
-def _is_pooled(family: Family, plan: Plan) -> bool:
+def _is_pooled(plan: Plan) -> bool:
     """Whether `likelihood` is the one rival of `center`. With whole menus it can fit more weights than on pools."""
-    return len(plan.space.names) <= (LISTED_WEIGHTS if family.lists_solutions else POOLED_WEIGHTS)
+    return len(plan.space.names) <= (SIZES.listed if plan.method is Method.MENUS else SIZES.pooled)
 
 
-def candidates(family: Family, plan: Plan) -> list[Candidate]:
+def candidates(plan: Plan) -> list[Candidate]:
     """In order of preference: a later one must do clearly better."""
     space = plan.space
-    if len(space.names) > FEW_WEIGHTS:
+    if len(space.names) > SIZES.newton:
         pair: list[Candidate] = [("adaptive", {}), ("perturbed", {"pairs": 1})]
         # Small factors suit a start that is roughly right; from equal weights, Newton steps get further.
         return [*(pair if np.ptp(space.start) else pair[::-1]), ("adaptive", {"rate": 1.0})]
-    if _is_pooled(family, plan):
+    if _is_pooled(plan):
         return [("center", {}), ("likelihood", {})]
     robust = {"robust": True, "softness": 1e-3, "repeats": 3, "explore": False}
     return [("center", {}), ("perturbed", {}), ("perturbed", {"noise": 0.3}), ("center", robust)]
@@ -66,17 +66,17 @@ def candidates(family: Family, plan: Plan) -> list[Candidate]:
 def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Plan | None:
     """Where `likelihood` is the choice whatever a trial would show."""
     size, window = len(plan.space.names), min(plan.cut, WINDOW)
-    if plan.space.habits:
+    if plan.method is Method.PREFERENCES:
         reason = "it follows habits as they change"
-    elif plan.space.personal or plan.space.knots or plan.space.widest_menu:
+    elif plan.space.personal or plan.space.knots or plan.method is Method.LARGE_MENUS:
         reason = "it alone keeps personal weights, bends or many constants from swamping the other weights"
-    elif size <= FEW_WEIGHTS and is_open_ended(family, first, plan.solver, plan.space):
+    elif size <= SIZES.newton and is_open_ended(family, first, plan.solver, plan.space):
         reason = "the log leaves part of each plan open, and this learner fills it in under the weights that it learns"
-    elif family.spec.get("ends") == "arcs" and is_summed(family, plan.space, first[0]):
+    elif plan.method is Method.SUMS and family.spec.get("ends") == "arcs":
         reason = "it sums over all routes from arc to arc"
-    elif size <= FEW_WEIGHTS and has_sampling_weights(first[:window]):
+    elif size <= SIZES.newton and has_sampling_weights(first[:window]):
         reason = "it is the one that allows for sampling weights"
-    elif size <= POOLED_WEIGHTS and window >= _SHORT and (family.costly or window < TELLING * size):
+    elif size <= SIZES.pooled and window >= _SHORT and (family.effort.costly or window < TELLING * size):
         reason = "it suits exact and inexact experts alike"
     else:
         return None
@@ -86,12 +86,12 @@ def settled_by_log(family: Family, plan: Plan, first: Sequence[Decision]) -> Pla
 def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: list[Trial]) -> Trial:
     """Run the first candidate that `trials` does not hold yet."""
     window = [replace(decision, truth=None) for decision in first[: min(plan.cut, WINDOW)]]
-    if _is_pooled(family, plan):
+    if _is_pooled(plan):
         # The only rival of `center` is not tried, so all that counts is whether the expert is exact.
         found = exactness(family, plan, window)
         return Trial(np.zeros(0), np.zeros(0), found.explained, found.calls)
     learn = len(window) - len(window) // 4
-    replay = replayed(family, plan.using(*candidates(family, plan)[len(trials)]), window[:learn])
+    replay = replayed(family, plan.using(*candidates(plan)[len(trials)]), window[:learn])
     last, average, _best = replay.totals.policies()
     tried = score(family, replay.space, plan.solver, {"last": last, "average": average}, window[learn:])
     better = max(tried.values(), key=lambda scores: agreement(scores).sum())
@@ -104,9 +104,9 @@ def next_trial(family: Family, plan: Plan, first: Sequence[Decision], trials: li
     )
 
 
-def settled(family: Family, plan: Plan, trials: list[Trial]) -> Plan | None:
+def settled(plan: Plan, trials: list[Trial]) -> Plan | None:
     """The plan with its learner and the reason, once the trials are enough to tell."""
-    options, window = candidates(family, plan), min(plan.cut, WINDOW)
+    options, window = candidates(plan), min(plan.cut, WINDOW)
     calls = counted(sum(trial.calls for trial in trials), "oracle call")
     if window < _SHORT:
         return replace(plan.using(*options[0]), reason="the log is too short to compare learners")
@@ -114,7 +114,7 @@ def settled(family: Family, plan: Plan, trials: list[Trial]) -> Plan | None:
         examined = window - len(trials[0].agreement)
         reason = f"one objective explains the first {examined:,} decisions ({calls})"
         return replace(plan.using(*options[0]), reason=reason)
-    if trials and _is_pooled(family, plan):
+    if trials and _is_pooled(plan):
         reason = "it allows for an expert who is not exact, and no objective was found that explains every decision"
         return replace(plan.using(*options[1]), reason=f"{reason} ({calls})" if trials[0].calls else reason)
     if len(trials) < len(options):

@@ -4,8 +4,12 @@ from collections.abc import Iterator
 from itertools import repeat
 
 from tacitly.evaluation.scores import named_policies
+from tacitly.inference.method import Method
+from tacitly.inference.summed import log_loss
 from tacitly.objectives import sums
-from tacitly.objectives.chances import Chances, Trial, gauge
+from tacitly.objectives.chances import Chances, Judged, gauge
+from tacitly.replay.loop import one_thread
+from tacitly.replay.plan import method_of
 from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.space import Space
 from tacitly.runs.storage import RunStorage
@@ -22,25 +26,28 @@ def gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Cha
     frozen = _frozen(storage, policy)[1]
     # Weights look surer on the decisions that taught them. A round's iterate had not yet seen that round's decision.
     by_iterates = policy == "last" and not is_listed(family, space)
-    earlier = range(1 + by_iterates * cut // _UNSETTLED, cut + 1)[-family.gauged :]
-    later = range(cut + 1, storage.total + 1)[-_MOST_LATER * family.gauged :]
+    earlier = range(1 + by_iterates * cut // _UNSETTLED, cut + 1)[-family.effort.calibrated :]
+    later = range(cut + 1, storage.total + 1)[-_MOST_LATER * family.effort.calibrated :]
 
-    def trials() -> Iterator[Trial]:
+    def judged() -> Iterator[Judged]:
         for rounds in filter(None, (earlier, later)):
             played = _iterates(storage, space, rounds) if by_iterates else repeat(final)
             for decision, weights in zip(storage.played(rounds), played, strict=False):
                 yield decision, weights if by_iterates and rounds is earlier else frozen, weights
 
-    return gauge(family, space, storage.settings.oracle(), trials(), len(earlier))
+    return gauge(family, space, storage.settings.oracle(), judged(), len(earlier))
 
 
 def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
-    family, cut, (space, frozen) = storage.family, storage.plan().cut, _frozen(storage, policy)
-    if not sums.is_summed(family, space, next(storage.played([cut]))):
+    family, plan, (space, frozen) = storage.family, storage.plan(), _frozen(storage, policy)
+    # With the experts' own weights, a small network has enough of them for sums too.
+    cut, method = plan.cut, method_of(family, space, next(storage.played([1]))) if space.personal else plan.method
+    if method is not Method.SUMS:
         return None
-    earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.gauged :]
-    point = sums.at_likeliest_size(family, space, frozen, storage.played(earlier))
-    return sums.log_loss(family, space, point, storage.played(later))
+    earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.effort.calibrated :]
+    with one_thread():
+        point = sums.at_likeliest_size(family, space, frozen, storage.played(earlier))
+        return log_loss(sums.batches(family, space, storage.played(later)), point)
 
 
 def _frozen(storage: RunStorage, policy: str) -> tuple[Space, Vector]:

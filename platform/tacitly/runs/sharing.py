@@ -6,10 +6,10 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from tacitly.inference.pools import Pool
 from tacitly.learners.base import Errand
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.replay.loop import Replay
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.rivals import Question
 from tacitly.runs.storage import RunStorage
 
 _MOST_PARTS = 16
@@ -32,7 +32,7 @@ def next_errands(replay: Replay, total: int) -> list[Errand]:
     return [one for one in unsolved if one.due < unsolved[0].due + half]
 
 
-def answers(storage: RunStorage, errands: list[Errand]) -> Iterator[tuple[Errand, Sighting]]:
+def answers(storage: RunStorage, errands: list[Errand]) -> Iterator[tuple[Errand, Pool]]:
     """They end early where the run gains features, since the learner will then ask other questions."""
     replay, rounds = storage.replay(), sorted({errand.about for errand in errands})
     played = replay.totals.rounds
@@ -40,7 +40,7 @@ def answers(storage: RunStorage, errands: list[Errand]) -> Iterator[tuple[Errand
     decisions = dict(zip(earlier, storage.played(earlier), strict=True)) if earlier else {}
     decisions.update(enumerate(islice(storage.unplayed(), max(rounds[-1] - played, 0)), played + 1))
     for errand in errands:
-        scaled = ScaledCase(storage.family, decisions[errand.about], replay.plan.solver, replay.space)
+        scaled = Question(storage.family, decisions[errand.about], replay.plan.solver, replay.space)
         if len(scaled.space.names) > len(errand.weights):
             return
-        yield errand, scaled.sighting(errand.weights)
+        yield errand, scaled.pool(errand.weights)

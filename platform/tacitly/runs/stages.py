@@ -14,20 +14,22 @@ import numpy as np
 import orjson
 
 from tacitly.decision import Decision
-from tacitly.diagnosis.findings import diagnose
+from tacitly.diagnosis.driver import Diagnosis
 from tacitly.evaluation.habit import MOST_EARLIER, best_habit, habits_of, score_habit
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import SCORES, UNTRAINED, named_policies, score
+from tacitly.inference.tuning import RANGES
+from tacitly.inference.weighting import has_sampling_weights
 from tacitly.learners.base import Errand
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.objectives.sample import sample_rounds
 from tacitly.oracles.base import Forgiving
+from tacitly.records import sparse
 from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.totals import POLICIES
-from tacitly.replay.weighting import has_sampling_weights
 from tacitly.runs import auto, sharing
 from tacitly.runs.gauging import gauged, summed_log_loss
 from tacitly.runs.remaining import solves_left, untested
@@ -71,17 +73,18 @@ class Planning(Stage):
             cut = self.draft.cut if self.draft else cut
             first = storage.first_decisions(auto.planning_window(storage.settings, cut))
             plan = self.draft or make_plan(storage.family, first, storage.settings, cut)
+            plan = plan.with_method(storage.family, storage.first_decisions)
             if plan.learner == "auto" and not self.trials:
                 plan = auto.settled_by_log(storage.family, plan, first) or plan
             if plan.learner == "auto":
                 trials = self.trials
-                if auto.settled(storage.family, plan, trials) is None:
+                if auto.settled(plan, trials) is None:
                     trials = [*trials, auto.next_trial(storage.family, plan, first, trials)]
-                if (settled := auto.settled(storage.family, plan, trials)) is None:
+                if (settled := auto.settled(plan, trials)) is None:
                     return Planning(plan, trials)
                 plan = settled
             plan = replace(plan, notices=(*plan.notices, *_on_sampling_weights(plan.learner, first)))
-        storage.save_plan(plan)
+        storage.save_plan(plan.with_method(storage.family, storage.first_decisions))
         return Done([Replaying()])
 
 
@@ -234,7 +237,7 @@ class Concluding(Stage):
         if is_listed(storage.family, final.space):
             storage.save_chances(chances := gauged(storage, final.space, final.policies[report.policy], report.policy))
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
-        elif report.learner == "likelihood" and report.heldout.decisions and not final.space.habits:
+        elif report.learner == "likelihood" and report.heldout.decisions:
             report = replace(report, heldout=replace(report.heldout, log_loss=summed_log_loss(storage, report.policy)))
         storage.save_conclusion(report, final)
         return Done()
@@ -257,20 +260,19 @@ class FindingRanges(Stage):
     """Gathers evidence on the weights. A slice is one refit."""
 
     name = "ranges"
-    blind: list[bool] | None = None
+    unidentified: list[bool] | None = sparse("blind")
     samples: Vector | None = None
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        objective = storage.objective().common()
-        sample = list(storage.played(rounds := sample_rounds(storage.total, objective)))
-        so_far = None if self.blind is None else evidence.Evidence(self.blind, samples=self.samples)
-        plan = storage.plan()
+        objective, plan = storage.objective().common(), storage.plan()
+        sample = list(storage.played(rounds := sample_rounds(storage.total, objective, plan.method)))
+        so_far = None if self.unidentified is None else evidence.Evidence(self.unidentified, samples=self.samples)
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
         found = evidence.advance(objective, plan, sample, so_far, learned, _errors(storage, rounds))
         if found.method is None:
             refits = 0 if found.samples is None else len(found.samples)
-            storage.advanced(len(sample), (evidence.RESAMPLES - refits) * len(sample))
-            return FindingRanges(found.blind, found.samples)
+            storage.advanced(len(sample), (RANGES.replays - refits) * len(sample))
+            return FindingRanges(found.unidentified, found.samples)
         storage.save_explanation(explain(objective, found))
         return Done()
 
@@ -290,7 +292,7 @@ class Diagnosing(Stage):
     name = "diagnose"
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        storage.save_findings(diagnose(storage.objective().common(), storage.total, storage.played))
+        storage.save_findings(Diagnosis(storage.objective().common(), storage.total, storage.played).findings())
         return Done()
 
 

@@ -9,8 +9,8 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
+from tacitly.inference.pools import Pool
 from tacitly.learners.base import Errand
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -39,11 +39,11 @@ class RunStorage(ABC):
     def advanced(self, solves: int, left: int | None = None) -> None:  # noqa: B027
         """For the estimate of the time left: this slice's solves, and if it knows better, how many remain."""
 
-    def solved(self) -> dict[int, Sighting]:
+    def solved(self) -> dict[int, Pool]:
         """The answers to errands that are not yet due. There are some only if it `has_company`."""
         return {}
 
-    def save_solved(self, solved: list[tuple[Errand, Sighting]]) -> None:  # noqa: B027
+    def save_solved(self, solved: list[tuple[Errand, Pool]]) -> None:  # noqa: B027
         pass
 
     @abstractmethod

@@ -10,8 +10,9 @@ import numpy as np
 from tacitly.decision import Decision, Params
 from tacitly.errors import InputError
 from tacitly.families import load_family
+from tacitly.families.abilities import HasPreferences
 from tacitly.families.base import Family
-from tacitly.families.fleets.territory import TO
+from tacitly.families.features import TO, in_context
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
 from tacitly.oracles.base import Solver
@@ -68,8 +69,9 @@ def _habits(family: Family, regulars: dict[str, list[str]], rng: np.random.Gener
         family.tidy(decision := Decision("", _day(served, weekday, rng)))
         day = family.case(decision, Solver())
         once = {a + TO + b: spacing * rng.normal() for a in ["depot", *served] for b in ["depot", *served]}
+        assert isinstance(day, HasPreferences)
         day = day.with_habits(once)
         plan = day.describe(day.best(-np.array([once.get(name, truth.get(name, 0.0)) for name in day.features])))
         for a, b in (pair for round in plan for pair in pairwise(["depot", *round, "depot"])):
-            truth |= {a + TO + b: 0.0, f"{a}{TO}{b} | weekday={weekday}": -2 * spacing}
+            truth |= {a + TO + b: 0.0, in_context(a + TO + b, f"weekday={weekday}"): -2 * spacing}
     return truth

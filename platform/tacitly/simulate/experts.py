@@ -12,6 +12,7 @@ import numpy as np
 from tacitly.decision import Decision, Params
 from tacitly.errors import InputError
 from tacitly.export.tables import decision_records, write, write_csv
+from tacitly.families.abilities import HasPreferences
 from tacitly.families.base import Family
 from tacitly.oracles.base import Solver
 
@@ -34,10 +35,10 @@ class Simulation:
     def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
         """As ordinary files. Returns the options of `create`, the log and the truth."""
         options: dict[str, Any] = {"context": self.family.context} if self.family.context else {}
-        if self.family.has_habits:
+        if self.family_name == "fleet":
             options["depot"] = self.family.spec["depot"]
-        if self.family.rounding:
-            options["rounding"] = self.family.rounding
+        if self.family.spec.get("rounding"):
+            options["rounding"] = self.family.spec.get("rounding")
         try:
             folder.mkdir(parents=True, exist_ok=True)
             for option, (name, text) in self.files.items():
@@ -47,7 +48,7 @@ class Simulation:
             raise InputError(
                 f"{error.filename} cannot be written: {error.strerror}. Choose another --output."
             ) from None
-        nested = self.family.free_form
+        nested = self.family.columns.free_form
         log, truth = folder / ("log.jsonl" if nested else "log.csv"), folder / "truth.csv"
         write(decision_records(self.family, self.log, nested), log)
         owners = [({}, self.truth)] if self.truth else [({"decision": d.id}, d.truth or {}) for d in self.log]
@@ -73,7 +74,8 @@ def decide(
     for t, (params, truth) in enumerate(situations):
         decision = Decision(f"d{t + 1:05}", params, time=_OPENING + timedelta(minutes=5 * t))
         family.tidy(decision)
-        case = family.case(decision, Solver()).with_habits(truth)
+        case = family.case(decision, Solver())
+        case = case.with_habits(truth) if isinstance(case, HasPreferences) else case
         weights = np.array([truth.get(name, 0.0) for name in case.features], float)
         if noise:
             weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)

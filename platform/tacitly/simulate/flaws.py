@@ -32,8 +32,8 @@ class Flaws:
         if not isinstance(case, ModelCase) or case.instance.squares:
             raise InputError("--within needs a Pyomo model. Use --noise instead.")
         values = profits @ case.matrix
-        most = float(values @ best.solution)
-        least = most - self.within * abs(most + float(np.sum(profits * case.offsets))) - 1e-7
+        most = float(values @ best.variables)
+        least = most - self.within * abs(most + float(np.sum(profits * case.facts.offsets))) - 1e-7
         close = case.program.with_rows(sparse.csr_array(values[None]), np.array([least]), np.array([np.inf]))
         x = MilpOracle(close, Solver()).maximise(values * np.exp(0.3 * rng.standard_normal(len(values)))).x
         return Answer(case.measure(x), x)

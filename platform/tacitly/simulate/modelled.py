@@ -9,7 +9,8 @@ import numpy as np
 from tacitly.decision import Params
 from tacitly.errors import InputError, unknown
 from tacitly.families import load_family
-from tacitly.families.spec import Spec
+from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.reading import Reading
 from tacitly.simulate.experts import Simulation, decide
 from tacitly.simulate.flaws import Flaws, as_logged
 
@@ -35,8 +36,8 @@ def _following(
     noise: float,
     flaws: Flaws | None = None,
 ) -> Simulation:
-    spec = Spec(filename=file, source=example(file).read_text("utf-8"))
-    family = load_family(family_name, spec | load_family(family_name, spec).declared())
+    spec = Definition(model=example(file)).spec(family_name, Reading())
+    family = load_family(family_name, spec)
     log = decide(family, [(draw(), truth) for _ in range(rounds)], rng, noise, flaws=flaws)
     return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})
 

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import Conflict, InputError, TacitlyError, counted, listing, readable
+from tacitly.families.base import essence
 from tacitly.families.spec import Memory
 from tacitly.families.user.python_types import without_note
 from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
@@ -66,14 +67,18 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         key, fault = readable(decision.id) or None, readable(entry.fault)
         return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault, None, None
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
-    plain = orjson.dumps(without_note(decision.params), option=orjson.OPT_SORT_KEYS) if log.family.free_form else params
+    plain = (
+        orjson.dumps(without_note(decision.params), option=orjson.OPT_SORT_KEYS)
+        if log.family.columns.free_form
+        else params
+    )
     rest = orjson.dumps(
-        (log.family.essence(decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS
+        (essence(log.family, decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS
     )
     # 3 and 3.0 are one number, whichever a format prefers.
     content = (
         (plain + rest).replace(b".0,", b",").replace(b".0]", b"]").replace(b".0}", b"}")
-        if log.family.free_form
+        if log.family.columns.free_form
         else plain + rest
     )
     if decision.sampling_weight is not None:

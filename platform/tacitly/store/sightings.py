@@ -2,28 +2,33 @@
 
 import sqlalchemy as sa
 
+from tacitly.families.case import Answer, Origin
+from tacitly.inference.pools import Pool
 from tacitly.learners.base import Errand
-from tacitly.learners.pooled.pools import Sighting
 from tacitly.store import arrays
 from tacitly.store.tables import sightings
 
 _SIDES = (sightings.c.expert, sightings.c.rival)
 
 
-def add(connection: sa.Connection, run: int, solved: list[tuple[Errand, Sighting]]) -> None:
+def add(connection: sa.Connection, run: int, solved: list[tuple[Errand, Pool]]) -> None:
     numbers = [errand.number for errand, _ in solved]
     # An answer is solved anew if the run has gained features since.
     connection.execute(sightings.delete().where(sightings.c.run_id == run, sightings.c.number.in_(numbers)))
-    rows = [{"run_id": run, "number": errand.number, "due": errand.due, **vars(found)} for errand, found in solved]
+    rows: list[dict[str, object]] = []
+    for errand, (expert, *rivals) in solved:
+        features = {"expert": expert.features, "rival": rivals[0].features if rivals else None}
+        rows.append({"run_id": run, "number": errand.number, "due": errand.due, **features})
     arrays.insert(connection, sightings, rows)
 
 
-def read(connection: sa.Connection, run: int) -> dict[int, Sighting]:
+def read(connection: sa.Connection, run: int) -> dict[int, Pool]:
     query = sa.select(sightings.c.number, *map(arrays.sent, _SIDES)).where(sightings.c.run_id == run)
-    return {
-        number: Sighting(arrays.received(expert, _SIDES[0]), arrays.received(rival, _SIDES[1]) if rival else None)
-        for number, expert, rival in connection.execute(query)
-    }
+    pools = {}
+    for number, *sent in connection.execute(query):
+        sides = zip(sent, _SIDES, (Origin.EXPERT, Origin.ORACLE), strict=True)
+        pools[number] = [Answer(arrays.received(data, side), None, origin) for data, side, origin in sides if data]
+    return pools
 
 
 def drop_played(connection: sa.Connection, run: int, rounds: int) -> None:

@@ -10,6 +10,7 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
 from tacitly.families import load_family
+from tacitly.families.base import NamesVariables
 from tacitly.families.spec import Memory
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
@@ -76,7 +77,7 @@ def learn_in_memory(
     definition = Definition(**among(options, (name for name in DEFINITION if name not in of_run)))
     made = load_family(family, definition.spec(family, reading))
     every = Log(made, reading, **among(options, ("prices", "tolerance", "keep_broken"))).read(sources_from(log))
-    if adapted := made.adapted(reading.memory):
+    if isinstance(made, NamesVariables) and (adapted := made.adapted(reading.memory)):
         made = load_family(family, made.spec | adapted[0])
         reading.notice(adapted[1])
     if not (decisions := [decision for decision in every if settings.covers(decision.expert, decision.time)]):

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from cachetools import LRUCache
 
+from tacitly.families.base import NamesVariables
 from tacitly.families.spec import Memory
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import Experience
@@ -50,7 +51,11 @@ class RunInUse(StoredRun):
 
     def _memory(self) -> Memory:
         memory = self._standing.memory
-        return super()._memory() if self.objective().family.surveys and "prices" not in memory else memory
+        return (
+            super()._memory()
+            if isinstance(self.objective().family, NamesVariables) and "prices" not in memory
+            else memory
+        )
 
     def _definitions(self) -> tuple[int, int]:
         return self._standing.definition, self._standing.newest_definition

@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 from tacitly.decision import Decision, Json
 from tacitly.errors import unknown
 from tacitly.ingest.reading import Reading
+from tacitly.options import every_option
 
 File = Any
 """A path or an open file; for a table, also a DataFrame."""
@@ -107,14 +108,16 @@ class LearnOptions(CreateOptions, total=False):
     until: datetime | str | None
 
 
-DEFINITION = [*(CreateOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys()), "drop_rule"]
+DEFINITION = [*every_option(), "drop_rule"]
 """The options that make a `Definition`."""
 
 
 def reading_from(given: Mapping[str, Any], allowed: type) -> Reading:
     """Refuses a keyword that `allowed`, one of the classes here, does not list."""
-    for name in given.keys() - allowed.__annotations__.keys():
-        raise unknown("option", name, allowed.__annotations__)
+    # A family's options need not be in these classes, which serve the user's type checker.
+    known = [*allowed.__annotations__, *(every_option() if "features" in allowed.__annotations__ else ())]
+    if name := min(given.keys() - known, default=None):
+        raise unknown("option", name, dict.fromkeys(known))
     return Reading(dict(given.get("map") or {}), **among(given, ("encoding", "decimal", "dates", "timezone", "sheet")))
 
 

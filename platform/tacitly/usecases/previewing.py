@@ -36,7 +36,7 @@ def preview(problem: StoredProblem, file: object, **options: Unpack[ReadingOptio
     """Looks at a log of this problem."""
     family, reading = problem.family(), reading_from(options, ReadingOptions)
     reading.memory = problem.row().memory
-    roles = ["decision", *family.roles, *family.columns_in_log, *family.context, family.time_role, "expert"]
+    roles = ["decision", *family.roles, *family.columns.in_log, *family.context, family.columns.time_role, "expert"]
     with tables_in(file, reading) as tables:
         return _likeliest(tables, reading, roles)
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError, NotReady, readable
-from tacitly.families import family_type
 from tacitly.families.base import Family
 from tacitly.jobs import relearning
+from tacitly.options import options_of
 from tacitly.replay.settings import Settings
 from tacitly.store import log, problems, pruning, runs, schedules
 from tacitly.store.database import Database
@@ -70,7 +70,7 @@ class StoredProblem:
 
     @property
     def runs_users_code(self) -> bool:
-        return family_type(self.family_name).needs == "model"
+        return "model" in options_of(self.family_name)
 
     def summary(self) -> ProblemSummary:
         return ProblemSummary(self.name, self.family_name, self.row().size, self.current_run())

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
-from tacitly.diagnosis.findings import Findings, try_rules
+from tacitly.diagnosis.driver import Diagnosis
+from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
 from tacitly.families.spec import Memory
@@ -51,7 +52,7 @@ class Results(ABC):
 
     def try_rule(self, given: str | Sequence[str]) -> Findings:
         statements = [given] if isinstance(given, str) else given
-        return try_rules(self.objective().common(), self.report().rounds, self._played, statements)
+        return Diagnosis(self.objective().common(), self.report().rounds, self._played).of_rules(statements)
 
     def _experience(self) -> Experience:
         newest = range(1, self.report().rounds + 1)[-MOST_RECALLED:]

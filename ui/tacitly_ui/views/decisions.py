@@ -7,6 +7,7 @@ import streamlit as st
 
 from tacitly.errors import counted
 from tacitly.families.fleet import FleetFamily
+from tacitly.families.user.names import variable_of
 from tacitly.objectives.detours import distances
 from tacitly.usecases.records import MOST_RANKED
 from tacitly_ui import fleets, maps
@@ -66,7 +67,7 @@ def show() -> None:
             fleets.show_distances([distances(objective, decision)])
     else:
         maps.show_routes(objective.family, _TITLES, contrast.chosen, contrast.alternative)
-        if variables and {*objective.family.named(planned)} - {*objective.family.named(decision.chosen)}:
+        if variables and {*map(variable_of, planned)} - {*map(variable_of, decision.chosen)}:
             st.caption("Variables that the log leaves out are filled in as the learned objective would.")
         two_choices(_TITLES, planned, contrast.alternative, "choices", variables)
     if contrast.differences:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from tacitly.diagnosis.findings import FeatureFinding, Finding, Findings, FlagFinding, RuleFinding, SplitFinding
 from tacitly.errors import counted
+from tacitly.families.rules.family import TakesRules
 from tacitly.usecases.options import ReviseOptions
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenRun, await_worker, choose_run, solving
@@ -30,7 +31,7 @@ def _change(chosen: ChosenRun, finding: Finding) -> tuple[str, str, ReviseOption
         change = ReviseOptions(rule=finding.statement, keep_broken=bool(finding.exceptions))
         return "A rule", finding.statement, None if finding.statement in family.rules else change
     if isinstance(finding, FeatureFinding):
-        features = [*family.columns, *family.added]
+        features = [*family.columns.features, *family.added]
         change = ReviseOptions(features=[*features, finding.feature])
         return "A cost", finding.feature, None if finding.feature in features else change
     if isinstance(finding, FlagFinding) and finding.column:
@@ -119,5 +120,5 @@ def show() -> None:
     if family.rules:
         st.subheader("Rules in force")
         st.code("\n".join(family.rules), language=None)
-    if "rule" in family.takes:
+    if isinstance(family, TakesRules):
         _own_rule(chosen)

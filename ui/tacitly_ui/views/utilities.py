@@ -3,8 +3,7 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.errors import listing
-from tacitly.families.curves import BEND
-from tacitly.objectives.doubt import Precision
+from tacitly.objectives.evidence import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly.objectives.shapes import tastes
@@ -136,7 +135,7 @@ def show() -> None:
     shown = ShownWeights.of(chosen.run, policy)
     whole, objective, found = shown.objective, shown.objective.common(), shown.explanation
     common = _weights(chosen, shown)
-    data = every = common[~common["feature"].str.startswith(BEND)] if objective.space.knots else common
+    data = every = common[~common["feature"].isin([one.name for one in objective.space.features if one.is_bend])]
     complete = _with_personal(common, whole)
     if len(data) > _BARS:
         data = data[

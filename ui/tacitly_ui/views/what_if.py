@@ -9,6 +9,7 @@ import streamlit as st
 from cachetools import LRUCache
 
 from tacitly.decision import Decision, Json, Params
+from tacitly.families.base import ListsSolutions
 from tacitly.families.fleet import FleetFamily
 from tacitly.families.shapes import TYPES
 from tacitly.objectives.objective import Recommendation
@@ -134,6 +135,6 @@ def show() -> None:
             maps.show_routes(family, _TITLES, first.chosen, second.chosen)
             two_choices(_TITLES, first.chosen, second.chosen, "what-if", objective.variables(after))
         if alternatives:
-            chances.show_chances(first, second, family.lists_solutions)
-            if family.lists_solutions:
+            chances.show_chances(first, second, isinstance(family, ListsSolutions))
+            if isinstance(family, ListsSolutions):
                 _sweep(WhatIf(chosen.run, weights), after)

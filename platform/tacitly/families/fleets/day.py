@@ -13,10 +13,11 @@ from scipy import sparse
 
 from tacitly.decision import Json
 from tacitly.errors import counted, listing
-from tacitly.families.case import Answer, Case, LinearCase, Summed, Traits
+from tacitly.families.abilities import Summed
+from tacitly.families.case import Answer, Case, LinearCase, Traits
 from tacitly.families.columns import typical
+from tacitly.families.features import TO, features_of, in_context
 from tacitly.families.fleets.extremes import remote_from, without_remoteness
-from tacitly.families.fleets.territory import TO
 from tacitly.oracles.base import Solver
 from tacitly.oracles.deliveries import Deliveries, Rounds
 from tacitly.oracles.fleet import Dispatcher
@@ -44,8 +45,6 @@ class Places:
 
 
 class Day(LinearCase):
-    summable = True
-
     def __init__(
         self, places: Places, deliveries: Deliveries, ways: dict[str, Vector], planned: Rounds, solver: Solver
     ) -> None:
@@ -86,7 +85,7 @@ class Day(LinearCase):
         pairs = dict(enumerate(a and b and a + TO + b for a in number for b in number))
         general = {k: name for k, name in pairs.items() if name and (name in known or k in driven)}
         found = []
-        for ending in ("", *(f" | {context}" for context in self.places.contexts)):
+        for ending in ("", *(in_context("", context) for context in self.places.contexts)):
             own = {k: name + ending for k, name in general.items() if name + ending in known or k in driven}
             row_of_pair = np.full(len(pairs), -1)
             row_of_pair[list(own)] = range(len(own))
@@ -97,7 +96,7 @@ class Day(LinearCase):
 
     def _new_stops(self) -> dict[int, bool]:
         """Those that have no habit yet, each with whether its zone has."""
-        left, places = {name.partition(TO)[0] for name in self.known}, self.places
+        left, places = {one.entity[0] for one in features_of(list(self.known), True) if one.is_preference}, self.places
         return {k: f"zone {places.zones[k]}" in left for k, name in enumerate(places.names) if k and name not in left}
 
     def best(self, profits: Vector) -> Answer:
@@ -109,12 +108,14 @@ class Day(LinearCase):
         ):
             return answer
         # The weights would put a new stop wherever it interrupts no habit, however far away that is.
-        costs = -self.by_element(np.where([TO in name for name in self.features], 0.0, profits))
+        costs = -self.by_element(
+            np.where([one.is_preference for one in features_of(self.features, True)], 0.0, profits)
+        )
         rounds = self._rounds(answer)
         for place in strangers:
             rounds = self.deliveries.relocated(rounds, place, costs.reshape(self.distances.shape))
         x = self.deliveries.arcs(rounds).ravel()
-        return Answer(self.measure(x), x, answer.exact)
+        return Answer(self.measure(x), x, exact=answer.exact)
 
     def traits(self) -> Traits:
         is_distance = np.arange(len(self.features)) == 0
@@ -122,13 +123,13 @@ class Day(LinearCase):
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         """Overlap is the share of the planner's arcs that the answer has."""
-        shared = float(np.minimum(answer.solution, self.chosen).sum() / self.chosen.sum())
-        return bool((answer.solution == self.chosen).all()), shared
+        shared = float(np.minimum(answer.variables, self.chosen).sum() / self.chosen.sum())
+        return bool((answer.variables == self.chosen).all()), shared
 
     def _rounds(self, answer: Answer) -> Rounds:
-        if (answer.solution == self.chosen).all():
+        if (answer.variables == self.chosen).all():
             return self.planned
-        return self.deliveries.rounds(answer.solution)
+        return self.deliveries.rounds(answer.variables)
 
     def describe(self, answer: Answer) -> Json:
         return sorted([self.places.names[place] for place in round] for round in self._rounds(answer))
@@ -168,7 +169,7 @@ class Day(LinearCase):
         surplus[self.features.index(VEHICLES)] = 0.0
         return Summed(np.array([np.sum(driven * np.log(chances + _LEAST_CHANCE))]), expected.ravel(), surplus)
 
-    def surpluses(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
+    def scores(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
         driven, expected = self._expected(profits)
         rows = sparse.block_diag(list((driven - expected)[:, None]), "csr")
         yield (rows @ self.matrix.T).toarray()

@@ -7,9 +7,10 @@ from itertools import groupby
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, shortened, unknown
 from tacitly.families import shapes
+from tacitly.families.features import TO
 from tacitly.families.fleets.clock import is_dated, since_midnight
 from tacitly.families.fleets.rows import OF_THE_DAY, check_stops, numbers_of_a_stop, split_at
-from tacitly.families.fleets.territory import TIMES, TO, WINDOW, Territory
+from tacitly.families.fleets.territory import TIMES, WINDOW, Territory
 from tacitly.measures import AS_A_TIME, MINUTES, SHORT_CLOCK, may_be_a_clock, measured
 
 

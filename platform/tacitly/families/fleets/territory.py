@@ -14,8 +14,6 @@ from tacitly.families.spec import Spec
 from tacitly.oracles.deliveries import PUNCTUAL, Timing, shortest_from_depot
 from tacitly.vectors import Vector
 
-TO = " → "
-"""Joins the two ends in the name of a habit."""
 WINDOW = ("earliest", "latest")
 TIMES = (*WINDOW, "service")
 CLOSED = -1.0

@@ -1,67 +1,65 @@
 """A basket, a choice or a trip under rules, and with added costs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tacitly.decision import Json
-from tacitly.errors import InputError
-from tacitly.families.case import Amounts, Answer, Case, LinearCase, Traits
+from tacitly.families.abilities import Listed
+from tacitly.families.case import Amounts, Answer, LinearCase, Traits
 from tacitly.families.columns import typical
 from tacitly.families.rules.amendments import Amendments
 from tacitly.oracles.base import Infeasible, Solution, SolveFailed, Solver
 from tacitly.vectors import Matrix, Vector
 
 
-class AmendedCase(Case):
+class AmendedCase(LinearCase):
     """The family's own oracle answers first. Only where that answer breaks a rule is a program solved."""
 
     def __init__(self, inner: LinearCase, amendments: Amendments, solver: Solver, excused: bool) -> None:
         """If `excused`, the logged choice is known to break a rule, and the rules may leave no solution."""
-        self.inner, self.amendments, self.solver, self.excused = inner, amendments, solver, excused
-        self.features = (*inner.features, *amendments.added)
-        self.latent, self.unlogged = inner.latent, inner.unlogged
-        self.added = np.zeros((0, len(inner.chosen)))
+        self.inner, self.amendments, self.solver = inner, amendments, solver
+        self.features, self.chosen = (*inner.features, *amendments.added), inner.chosen
+        self.facts = replace(inner.facts, excused=excused)
+        self.added = self._linear_costs() if amendments.added else np.zeros((0, len(inner.chosen)))
         """The added costs by elements."""
-        if amendments.added:
-            self.added = self._linear_costs()
 
     def _linear_costs(self) -> Vector:
         amendments = self.amendments
-        for text, form in zip(amendments.added, amendments.costs, strict=True):
-            if any(piece.function not in ("sum", None) for piece in form):
-                raise InputError(f"The feature {text!r} is no sum, which only a model can have. Use sum().")
         units = np.vstack([np.eye(len(self.inner.chosen)), np.zeros(len(self.inner.chosen))])
         values = amendments.cost_values(np.array([amendments.amounts.of(x) for x in units]))
         return values[:, :-1] - values[:, -1:]
 
-    def _answer(self, x: Vector, exact: bool = True) -> Answer:
-        return Answer(np.append(self.inner.measure(x), self.added @ x), x, exact)
+    def measure(self, variables: Vector) -> Vector:
+        return np.append(self.inner.measure(variables), self.added @ variables)
 
-    def _by_element(self, profits: Vector) -> Vector:
+    def by_element(self, profits: Vector) -> Vector:
         own = len(self.inner.features)
         return self.inner.by_element(profits[:own]) + profits[own:] @ self.added
 
     def best(self, profits: Vector) -> Answer:
-        values = self._by_element(profits)
-        found = self.inner.oracle.maximise(values)
+        found = self.inner.oracle.maximise(values := self.by_element(profits))
         if broken := self.amendments.breaches(found.x):
             try:
                 found = self._within_rules(values)
             except Infeasible:
-                if not self.excused:
+                if not self.facts.excused:
                     raise Infeasible(
                         f"No solution keeps the {next(iter(broken))} along with all else. "
                         "Check the case, or drop the rule with `tacitly revise --drop-rule`."
                     ) from None
-        return self._answer(found.x, found.exact)
+        return Answer(self.measure(found.x), found.x, exact=found.exact)
 
-    def _allowed(self) -> list[Vector]:
-        return [x for x in self.inner.every_solution() if not self.amendments.breaches(x)]
+    def every_solution(self) -> Vector:
+        """There are none if the inner case does not list them."""
+        every = self.inner.every_solution() if isinstance(self.inner, Listed) else np.zeros((0, len(self.chosen)))
+        return every[np.array([not self.amendments.breaches(x) for x in every], bool)]
 
     def _within_rules(self, values: Vector) -> Solution:
-        if len(self.inner.every_solution()):
-            if not (allowed := self._allowed()):
+        if isinstance(self.inner, Listed):
+            if not len(allowed := self.every_solution()):
                 raise Infeasible
-            return Solution(max(allowed, key=lambda x: float(values @ x)))
+            return Solution(allowed[np.argmax(allowed @ values)])
         from tacitly.families.rules.programs import amended
         from tacitly.oracles.milp import MilpOracle
 
@@ -71,17 +69,8 @@ class AmendedCase(Case):
             raise SolveFailed(f"The solver keeps the {label} only by a loop beside the trip. State upper limits only.")
         return Solution(x, found.exact)
 
-    def observed(self, profits: Vector) -> Vector:
-        return self.completed(profits).features
-
-    def completed(self, profits: Vector) -> Answer:
-        return self._answer(self.inner.completion(self._by_element(profits)) if self.latent else self.inner.chosen)
-
-    def as_logged(self) -> Answer:
-        return self._answer(self.inner.chosen)
-
-    def alternatives(self) -> list[Answer]:
-        return [self._answer(x) for x in self._allowed() if (x != self.inner.chosen).any()]
+    def completion(self, values: Vector) -> Vector:
+        return self.inner.completion(values)
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         return self.inner.agreement(answer)

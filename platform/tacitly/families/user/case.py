@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import InputError
-from tacitly.families.case import Amounts, Answer, LinearCase, Traits, similarity
+from tacitly.families.case import Amounts, Answer, Facts, LinearCase, Origin, Traits, similarity
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.logged_plan import LoggedPlan
 from tacitly.oracles import quadratic
@@ -20,15 +20,12 @@ from tacitly.vectors import Matrix, Vector
 
 
 class ModelCase(LinearCase):
-    symmetric = True
-
     def __init__(
         self, instance: Instance, chosen: dict[str, float] | None, sense: str, solver: Solver, unit: float | None = None
     ) -> None:
         """`unit` is what the logged amounts are rounded to, if they are."""
         self.instance, self.program = instance, instance.program
         self.features, self.matrix = instance.features, instance.matrix.toarray()
-        self.prices, self.offsets = instance.prices, instance.offsets
         self.direction = 1.0 if sense == "max" else -1.0
         self.solver = solver
         # Completion is mostly presolve, which is not worth starting a process for.
@@ -39,14 +36,18 @@ class ModelCase(LinearCase):
         """For each feature, its variables."""
         for k, square in instance.squares.items():
             self.rests_on[k] |= abs(square).sum(axis=1) > 0
-        self.latent = bool(self.rests_on[:, ~self.logged | (plan.leeway > 0)].any())
-        if plan.leeway.any():
-            self.unlogged = self.rests_on[:, ~self.logged].any(axis=1)
+        self.facts = Facts(
+            symmetric=True,
+            latent=bool(self.rests_on[:, ~self.logged | (plan.leeway > 0)].any()),
+            unlogged=self.rests_on[:, ~self.logged].any(axis=1) if plan.leeway.any() else True,
+            offsets=instance.offsets,
+            prices=instance.prices,
+        )
 
-    def measure(self, x: Vector) -> Vector:
-        features: Vector = self.matrix @ x
+    def measure(self, variables: Vector) -> Vector:
+        features: Vector = self.matrix @ variables
         for k, square in self.instance.squares.items():
-            features[k] += x @ square @ x
+            features[k] += variables @ square @ variables
         return features
 
     def amounts(self) -> Amounts:
@@ -67,7 +68,7 @@ class ModelCase(LinearCase):
     def best(self, profits: Vector) -> Answer:
         try:
             found = self._maximise(self.program, profits, self.solver)
-            return Answer(self.measure(found.x), found.x, found.exact)
+            return Answer(self.measure(found.x), found.x, exact=found.exact)
         except Unbounded:
             for k in np.flatnonzero(self._signs * self.direction * profits < 0):
                 name, relation = self.features[k], ">=" if self._signs[k] > 0 else "<="
@@ -79,18 +80,18 @@ class ModelCase(LinearCase):
 
     def agreement(self, answer: Answer) -> tuple[bool, float]:
         slack = self.plan.error + self.plan.leeway + 1e-6 * (1 + np.abs(self.chosen))
-        return similarity(answer.solution[self.logged], self.chosen[self.logged], slack[self.logged])
+        return similarity(answer.variables[self.logged], self.chosen[self.logged], slack[self.logged])
 
     def describe(self, answer: Answer) -> dict[str, float]:
         names = self.instance.labels or self.instance.amounts.variables
-        values = zip(names, np.round(answer.solution[: len(names)], 9).tolist(), strict=True)
+        values = zip(names, np.round(answer.variables[: len(names)], 9).tolist(), strict=True)
         return {name: int(value) if value.is_integer() else value for name, value in values if value}
 
     def completed(self, profits: Vector) -> Answer:
         x = self.chosen
-        if self.latent or not self.logged[: len(self.instance.amounts.variables)].all():
+        if self.facts.latent or not self.logged[: len(self.instance.amounts.variables)].all():
             x = self.plan.completion(lambda program: self._maximise(program, profits, self.helper).x)
-        return Answer(self.measure(x), x)
+        return Answer(self.measure(x), x, Origin.EXPERT)
 
     @cached_property
     def _bounded(self) -> Program:

@@ -33,14 +33,14 @@ class ColumnReadings:
         family, params, notes = self.family, decision.params, Params()
         for name, columns in self.layout.features.items():
             if name in family.context:
-                if not (family.free_form and name in params):
+                if not (family.columns.free_form and name in params):
                     notes[name] = self._note(cells, columns[0], params["context"][name])
             elif self._is_whole(name, cells, params) and all(self._is_plain(cells, at) for at in columns):
                 notes[name] = {"columns": self._columns[name]} if name in self._columns else {}
             elif name not in self._columns and self._has_decimals_only(cells, columns[0]):
                 notes[name] = {"category": collapsed(dict(zip(row_names(cells), cells.texts(columns[0]), strict=True)))}
             else:
-                notes[name] = self._of_feature(name, cells).note(family.column_values(params)[name])
+                notes[name] = self._of_feature(name, cells).note(family.columns.column_values(params)[name])
         for name, at in self.layout.kept.items():
             if name in (kept := decision.kept or {}):
                 notes[name] = self._note(cells, at, kept[name])
@@ -48,7 +48,7 @@ class ColumnReadings:
 
     def _is_whole(self, name: str, cells: Cells, params: Params) -> bool:
         """False if some cells belong to options that were not available, and so are not stored."""
-        elements = self.family.elements(params)
+        elements = self.family.columns.elements(params)
         return (
             self._columns[name].keys() <= set(elements) if name in self._columns else len(elements) == len(cells.lines)
         )

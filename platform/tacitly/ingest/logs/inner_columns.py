@@ -40,19 +40,19 @@ class InnerColumns:
     def __init__(self, decision: Decision, family: Family) -> None:
         self.decision, self.family = decision, family
         params = decision.params if isinstance(decision.params, dict) else {}
-        self.context = _object(params.get("context")) if family.context or not family.free_form else {}
+        self.context = _object(params.get("context")) if family.context or not family.columns.free_form else {}
         self.features: dict[str, Params] = {}
-        if family.free_form:
+        if family.columns.free_form:
             return
         self.features = {name: _object(column) for name, column in _object(params.get("features")).items()}
         rows = {option: _object(row) for option, row in _object(params.get("options")).items()}
         for name in dict.fromkeys(name for row in rows.values() for name in row):
             self.features[name] = {option: row.get(name) for option, row in rows.items()}
-        if "features" in params and not family.columns_in_log and "keep" in family.spec:
+        if "features" in params and not family.columns.in_log and "keep" in family.spec:
             decision.params = {name: value for name, value in params.items() if name != "features"}
 
     def unread(self) -> list[str]:
-        used = {*self.family.columns_in_log, *self.family.context}
+        used = {*self.family.columns.in_log, *self.family.context}
         return [name for name in (*self.features, *self.context) if name not in used and not is_kept(name, self.family)]
 
     def store(self) -> None:
@@ -62,10 +62,12 @@ class InnerColumns:
         for name, value in (self.context | self.features).items():
             context = name not in self.features
             if name in family.context and context:
-                notes[name] = typed_readings(value, True).note(family.context_of(decision.params)[name])
-            elif name in family.columns_in_log and not context:
+                notes[name] = typed_readings(value, True).note(family.columns.context_of(decision.params)[name])
+            elif name in family.columns.in_log and not context:
                 plain = {*map(type, value.values())} <= {int, float}
-                notes[name] = {} if plain else typed_readings(value).note(family.column_values(decision.params)[name])
+                notes[name] = (
+                    {} if plain else typed_readings(value).note(family.columns.column_values(decision.params)[name])
+                )
             elif is_kept(name, family) and name not in kept:
                 readings = typed_readings(value, context)
                 kept[name], notes[name] = readings.kept, readings.note(readings.kept)

@@ -24,9 +24,9 @@ def keeping(layout: Layout, header: TableHeader, family: Family, excused: Contai
     for name in (name for name in wanted if name != ALL):
         if (at := header.column(header.alias(name))) is not None:
             kept = {own: k for own, k in kept.items() if k != at} | ({name: at} if at in spare else {})
-        elif parts := [at for at in spare if family.keeps(name, header.names[at])]:
+        elif parts := [at for at in spare if family.columns.keeps(name, header.names[at])]:
             kept |= {header.names[at]: at for at in parts}
-        elif name not in excused and not any(family.keeps(name, column) for column in header.names):
+        elif name not in excused and not any(family.columns.keeps(name, column) for column in header.names):
             absent.append(repr(name))
     if absent:
         header.notice(f"{header.table.name} has no column {listing(absent)} to keep.")
@@ -57,7 +57,7 @@ def read_kept(cells: Cells, layout: Layout, decision: Decision) -> Params:
 
 def is_kept(name: str, family: Family) -> bool:
     wanted = family.spec.get("keep", [])
-    return ALL in wanted or name in wanted or any(family.keeps(one, name) for one in wanted)
+    return ALL in wanted or name in wanted or any(family.columns.keeps(one, name) for one in wanted)
 
 
 def given_kept(decision: Decision, family: Family, reading: Reading) -> Params | None:

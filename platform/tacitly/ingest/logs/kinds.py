@@ -21,12 +21,12 @@ class FeatureKinds:
 
     @property
     def unsettled(self) -> list[str]:
-        return [name for name in (*self.family.context, *self.family.columns_in_log) if name not in self.categorical]
+        return [name for name in (*self.family.context, *self.family.columns.in_log) if name not in self.categorical]
 
     def settle(self, decisions: Iterable[Decision]) -> None:
         seen, numeric, worded = set(), set(), set()
         for decision in decisions:
-            for name, holder, key in self.family.feature_places(decision.params):
+            for name, holder, key in self.family.columns.feature_places(decision.params):
                 seen.add(name)
                 if not isinstance(holder[key], str):
                     numeric.add(name)
@@ -41,7 +41,7 @@ class FeatureKinds:
                 )
 
     def apply(self, decision: Decision) -> None:
-        for name, holder, key in self.family.feature_places(decision.params):
+        for name, holder, key in self.family.columns.feature_places(decision.params):
             value = holder[key]
             if holder is decision.params:
                 # Under a definition without this context, the model gets the parameter as it was given.

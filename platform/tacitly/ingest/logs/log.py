@@ -9,9 +9,10 @@ from functools import partial
 from tacitly.decision import Decision
 from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing, shortened
 from tacitly.families import shapes
-from tacitly.families.base import Checking, Family
+from tacitly.families.base import Checking, Family, NamesVariables
 from tacitly.families.knapsack import KnapsackFamily, stated_limits
 from tacitly.families.layout import Layout
+from tacitly.families.notices import log_notices
 from tacitly.families.readings import STATED_LIMITS
 from tacitly.families.spec import Memory
 from tacitly.ingest.logs.column_readings import ColumnReadings
@@ -71,7 +72,7 @@ class Log:
     ) -> None:
         check_roles(
             reading.columns,
-            [*COMMON_ROLES, *family.roles, *family.columns, *family.context, *family.spec.get("keep", ())],
+            [*COMMON_ROLES, *family.roles, *family.columns.features, *family.context, *family.spec.get("keep", ())],
         )
         if not 0 <= tolerance < 1:
             raise InputError(f"--tolerance is {tolerance}. Give a share from 0 up to 1, such as 0.01.")
@@ -104,7 +105,7 @@ class Log:
                 self.understood.append(_summary(spool))
             if self._kinds.unsettled:
                 self._kinds.settle(self.readable())
-            if family.surveys and self.outcome:
+            if isinstance(family, NamesVariables) and self.outcome:
                 for decision in self.readable():
                     self.checking.named.update(family.named(decision.chosen))
             yield self
@@ -131,12 +132,12 @@ class Log:
         return replace(self.reading, columns={}, sheet=None, memory=self.reading.remembered() | shared)
 
     def _attempt(self, header: TableHeader) -> Layout:
-        header.time_role = self.family.time_role
+        header.time_role = self.family.columns.time_role
         for role in ("decision", header.time_role, "expert", "broken_rule"):
             header.find(role)
         weighted = header.find("sampling_weight")
         if (params := header.find("params")) is not None:
-            layout = nested_layout(header, params, self.outcome, self.family.free_form)
+            layout = nested_layout(header, params, self.outcome, self.family.columns.free_form)
             beside = {name: header.find(name) for name in self.family.context if name != "time"}
             layout = replace(layout, features={name: [at] for name, at in beside.items() if at is not None})
         else:
@@ -181,8 +182,8 @@ class Log:
 
     def _fill(self, decision: Decision, cells: Cells, spool: Spool) -> None:
         claimed = spool.header.claimed
-        if self.family.time_role in claimed:
-            decision.time = cells.time(claimed[self.family.time_role])
+        if self.family.columns.time_role in claimed:
+            decision.time = cells.time(claimed[self.family.columns.time_role])
         if "sampling_weight" in claimed and (row := cells.shared(claimed["sampling_weight"])):
             decision.sampling_weight = row.numbers(claimed["sampling_weight"])[0]
         elif "sampling_weight" in claimed:
@@ -275,7 +276,7 @@ class Log:
         while self._unread:
             file, keys = self._unread.popitem()
             self.reading.not_read(file, f"{listing(keys, MOST_NAMED)} in `params`. {_FOR_KEYS}")
-        for notice in self.family.log_notices(first) if len(first) > 1 else ():
+        for notice in log_notices(self.family, first) if len(first) > 1 else ():
             self.reading.notice(notice)
             self.breaches.hints.append(notice)
 
@@ -285,12 +286,13 @@ class Log:
             # An export marks the decisions that were kept, so that it loads back whole.
             keep, decision.flag = self.keep_broken or decision.flag, None
             try:
-                self.family.check_with_rules(decision, self.checking)
+                self.family.check(decision, self.checking)
             except RuleBroken as error:
                 if not keep:
                     raise
                 decision.flag = str(error)
-        self.family.admit(decision, self.reading.memory)
+        if isinstance(self.family, NamesVariables):
+            self.family.admit(decision, self.reading.memory)
         if decision.sampling_weight is not None:
             self.reading.memory["weighted"] = True
         if decision.kept:

@@ -45,9 +45,9 @@ class PriceList:
             raise InputError("--prices applies to knapsack problems only. Leave it out.")
 
         def attempt(header: TableHeader) -> Layout:
-            header.time_role = family.time_role
+            header.time_role = family.columns.time_role
             if header.find("decision") is None:
-                header.find(family.time_role)
+                header.find(family.columns.time_role)
             layout = replace(family.offer_layout(header), grouped=False, advice=_ADVICE)
             return keeping(layout, header, family, family.spec["keep"]) if "keep" in family.spec else layout
 
@@ -56,9 +56,9 @@ class PriceList:
     def __init__(self, family: Any, spool: Spool) -> None:
         self.family: KnapsackFamily = family
         self.name, claimed = spool.header.table.name, spool.header.claimed
-        self.by = next((role for role in ("decision", family.time_role) if role in claimed), None)
+        self.by = next((role for role in ("decision", family.columns.time_role) if role in claimed), None)
         self.price_column = column_key(spool.header.names[claimed["price"]])
-        self.timed = self.by == family.time_role
+        self.timed = self.by == family.columns.time_role
         self.offers: dict[Any, dict[str, Any]] = {}
         self.kept = list(spool.layout.kept)
         columns = {name: at for name, [at] in spool.layout.features.items()} | spool.layout.kept
@@ -66,7 +66,7 @@ class PriceList:
         self._noted: dict[int, tuple[Params, Params]] = {}
         for cells in spool.whole():
             key: Any = self.by and cells.texts(claimed[self.by])[0]
-            offer = self.offers.setdefault(cells.time(claimed[family.time_role]) if self.timed else key, {})
+            offer = self.offers.setdefault(cells.time(claimed[family.columns.time_role]) if self.timed else key, {})
             row, [item] = spool.layout.read(cells)
             if item in offer.get("prices", ()):
                 raise cells.fault(

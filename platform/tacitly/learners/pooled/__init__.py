@@ -1,1 +1,1 @@
-"""The parts of the `likelihood` learner: pools of solutions, ways to err, and fitting one to the other."""
+"""The learners behind `likelihood`, one for each method."""

@@ -4,16 +4,16 @@ from abc import abstractmethod
 
 import numpy as np
 
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Learner
-from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.learners.sets import Prior
+from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
 
 _INNER = "inner "
 
 
 class Around(Learner):
-    Settings = Likeliest.Settings
-    inner: Likeliest
+    Settings = MaximumLikelihood.Settings
+    inner: MaximumLikelihood
 
     @abstractmethod
     def inner_prior(self) -> Prior: ...
@@ -25,6 +25,6 @@ class Around(Learner):
         return super().state() | {_INNER + name: value for name, value in self.inner.state().items()}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
-        super().restore({name: value for name, value in state.items() if not name.startswith(_INNER)})
-        self.inner = Likeliest(self.inner_prior(), self.options)
+        super().restore(state)
+        self.inner = MaximumLikelihood(self.inner_prior(), self.options)
         self.inner.restore({name[len(_INNER) :]: value for name, value in state.items() if name.startswith(_INNER)})

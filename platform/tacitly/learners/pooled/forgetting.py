@@ -6,10 +6,9 @@ has, such as that of distance, take steps that shrink with their evidence.
 
 import numpy as np
 
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Learner, Options
-from tacitly.learners.pooled.asking import idle_options
-from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.learners.sets import Prior
+from tacitly.learners.pooled.filling import FillsPools, idle_options
 from tacitly.vectors import Vector, extended
 
 _PACES = ((1.0, 25), (2.0, 12), (4.0, 50), (1.0, 200), (0.3, 200), (0.1, 700), (0.03, 2500))
@@ -23,7 +22,7 @@ _SHARED_RATE = 0.2
 
 
 class Forgetting(Learner):
-    Settings = Likeliest.Settings
+    Settings = FillsPools.Settings
     saved = ("points", "scores", "evidence")
 
     def __init__(self, prior: Prior, options: Options) -> None:
@@ -39,15 +38,15 @@ class Forgetting(Learner):
             for step in range(_STEPS):
                 summed = feedback.question.summed([feedback.question], self.points[k])
                 self.scores[k] += 0.0 if step else feedback.counts * summed.log_chances[0]
-                self._step(k, rate, summed.surplus, feedback.gradient)
+                self._step(k, rate, summed.score, feedback.gradient)
             self.points[k, self.evidence.shape[1] :] *= 0.5 ** (1 / half_life)
         self.weights = self.points[self.scores.argmax()].copy()
 
-    def _step(self, k: int, rate: float, surplus: Vector, gradient: Vector) -> None:
+    def _step(self, k: int, rate: float, score: Vector, gradient: Vector) -> None:
         point, shared = self.points[k], self.evidence.shape[1]
-        point[shared:] += np.clip(rate / _STEPS * surplus[shared:], -_LONGEST_STEP, _LONGEST_STEP)
+        point[shared:] += np.clip(rate / _STEPS * score[shared:], -_LONGEST_STEP, _LONGEST_STEP)
         # What the sum takes as given, such as the number of vehicles, is learned from the oracle's answer.
-        slopes = np.where(surplus[:shared] == 0, -gradient[:shared], surplus[:shared])
+        slopes = np.where(score[:shared] == 0, -gradient[:shared], score[:shared])
         self.evidence[k] += slopes**2 / _STEPS
         moves = _SHARED_RATE * slopes / np.sqrt(1 + self.evidence[k])
         point[:shared] = np.where(self.prior.free[:shared], point[:shared] + moves, point[:shared] * np.exp(moves / 2))

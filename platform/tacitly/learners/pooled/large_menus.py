@@ -6,12 +6,11 @@ learner weighs that as one more feature, so the log itself says how far to trust
 
 import numpy as np
 
+from tacitly.inference.pools import Pools
+from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Options
 from tacitly.learners.pooled.around import Around
-from tacitly.learners.pooled.erring import WAYS
-from tacitly.learners.pooled.likeliest import Likeliest
-from tacitly.learners.pooled.pools import Pools
-from tacitly.learners.sets import Prior
+from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
 from tacitly.vectors import Vector, extended
 
 
@@ -23,7 +22,7 @@ class ForLargeMenus(Around):
         self.shared = np.zeros(0, np.intp)
         """The positions of the weights that are no constants. In the inner learner they follow popularity."""
         self.chosen, self.expected = np.zeros((2, len(prior.start)))
-        self.inner = Likeliest(self.inner_prior(), options)
+        self.inner = MaximumLikelihood(self.inner_prior(), options)
 
     def inner_prior(self) -> Prior:
         own = self.prior.narrowed(self.shared)
@@ -38,7 +37,7 @@ class ForLargeMenus(Around):
         if len(new := listing.shared[~np.isin(listing.shared, self.shared)]):
             self.shared = np.append(self.shared, new)
             if feedback.round == 1:
-                self.inner = Likeliest(self.inner_prior(), self.options)
+                self.inner = MaximumLikelihood(self.inner_prior(), self.options)
             else:
                 self.inner.grow(self.inner_prior())
         rows, place = np.zeros((len(listing.constants), 1 + len(self.shared))), self.shared.tolist().index
@@ -49,7 +48,7 @@ class ForLargeMenus(Around):
         self.inner.learn_menus(menu, [feedback.counts])
 
         point = self.inner.point
-        chances = WAYS[self.inner.way](point).chances(menu.menus(point), point)
+        chances = self.inner.estimate.noise(point).chances(menu.menus(point), point)
         # What would be expected of each option without its constant, as in proportional fitting.
         trust = np.clip(point[0], 0.0, 1.0)
         self.expected[listing.constants[order]] += feedback.counts * chances * np.exp(-trust * rows[order, 0])

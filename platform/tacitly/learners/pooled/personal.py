@@ -1,16 +1,17 @@
 """Weights for each expert, drawn toward the common ones by an amount that the log chooses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from tacitly.inference.hierarchical import Panel, Shrinkage
+from tacitly.inference.pools import Pool, Pools
+from tacitly.inference.sets import People, Prior
 from tacitly.learners.base import Feedback, Options, Question
 from tacitly.learners.pooled.around import Around
-from tacitly.learners.pooled.keeping import KeepsPools
-from tacitly.learners.pooled.likeliest import Likeliest, is_due
-from tacitly.learners.pooled.pools import Pools, Sighting
-from tacitly.learners.pooled.shrinking import Panel, Shrinkage
-from tacitly.learners.sets import People, Prior
+from tacitly.learners.pooled.filling import KeepsPools
+from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood, is_due
 from tacitly.vectors import Vector
 
 _MOST_VALUES = 1_000_000
@@ -25,15 +26,14 @@ class _Folded:
     def __init__(self, question: Question, slots: np.ndarray) -> None:
         self.question, self.slots = question, slots
 
-    def fold(self, sighting: Sighting) -> Sighting:
-        rival = None if sighting.rival is None else np.bincount(self.slots, sighting.rival).astype(float)
-        return Sighting(np.bincount(self.slots, sighting.expert).astype(float), rival)
+    def fold(self, pool: Pool) -> Pool:
+        return [replace(one, features=np.bincount(self.slots, one.features).astype(float)) for one in pool]
 
-    def sighting(self, weights: Vector) -> Sighting:
-        return self.fold(self.question.sighting(weights[self.slots]))
+    def pool(self, weights: Vector) -> Pool:
+        return self.fold(self.question.pool(weights[self.slots]))
 
-    def whole_menu(self, weights: Vector) -> list[Sighting]:
-        return list(map(self.fold, self.question.whole_menu(weights[self.slots])))
+    def menu(self) -> Pool:
+        return self.fold(self.question.menu())
 
 
 class _FoldedPast(Sequence[_Folded]):
@@ -49,12 +49,12 @@ class _FoldedPast(Sequence[_Folded]):
 
 class ForEachExpert(Around, KeepsPools):
     saved = ("whose", "counts", "sharpness", "spread")
-    remembers = Likeliest.remembers
+    remembers = MaximumLikelihood.remembers
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self._take(prior)
-        self.inner = Likeliest(self.inner_prior(), options)
+        self.inner = MaximumLikelihood(self.inner_prior(), options)
         self.pools = Pools.empty(len(self.common))
         self.whose, self.counts = np.zeros(0, np.int64), np.zeros(0)
         """For each pool."""
@@ -91,15 +91,12 @@ class ForEachExpert(Around, KeepsPools):
 
     def _add_pool(self, feedback: Feedback, folded: _Folded, expert: int) -> None:
         round, common = feedback.round, self.inner.weights
-        if whole := folded.whole_menu(common):
-            pools = self.pools.followed_by(Pools.of_menus([whole], round))
+        if whole := folded.menu():
+            pools = self.pools.followed_by(Pools.of([whole], round))
         else:
             # The common learner's solutions, and the one that this expert's own weights prefer.
-            shared = self.inner.pools.between(round, round)
-            own, rivals = shared.features[shared.own], shared.features[~shared.own]
-            sightings = [*(Sighting(row, None) for row in own), *(Sighting(own[0], row) for row in rivals)]
-            sightings.append(folded.fold(feedback.question.sighting(self.weights / self.scale())))
-            pools = self.pools.adding(round, sightings, common)
+            own = folded.fold(feedback.question.pool(self.weights / self.scale()))
+            pools = self.pools.adding(round, self.inner.pools.solutions(round) + own, common)
         self.whose, self.counts = np.append(self.whose, expert), np.append(self.counts, feedback.counts)
         kept = np.ones(len(self.whose), bool)
         kept[np.flatnonzero(self.whose == expert)[:-_MOST_OF_ONE]] = False

@@ -6,15 +6,14 @@ from typing import ClassVar
 import numpy as np
 from pydantic import NonNegativeInt
 
-from tacitly.learners.base import Errand, Feedback, Options, Sighted
-from tacitly.learners.pooled.keeping import KeepsPools
-from tacitly.learners.pooled.pools import Pools
-from tacitly.learners.sets import Prior
+from tacitly.inference.pools import Pools, damped, mirrored
+from tacitly.inference.sets import Prior
+from tacitly.inference.tuning import POOLS
+from tacitly.learners.base import Errand, Feedback, FindsRivals, Learner, Options
 from tacitly.vectors import Vector, extended
 
 _MOST_SLIGHTED = 5
-_SPREADS = (0.3, 1.0, 0.5, 1.5)
-_MOST_AHEAD = 48
+_ARRAYS = ("features", "rounds", "own")
 
 
 def idle_options(options: Options) -> list[str]:
@@ -23,6 +22,19 @@ def idle_options(options: Options) -> list[str]:
         f"The option {name} had no effect: it is for pools, and here all solutions are listed or summed over."
         for name in sorted(options.model_fields_set)
     ]
+
+
+class KeepsPools(Learner):
+    """A learner whose pools are part of its saved state."""
+
+    pools: Pools
+
+    def state(self) -> dict[str, np.ndarray]:
+        return super().state() | {name: getattr(self.pools, name) for name in _ARRAYS}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        super().restore(state)
+        self.pools = Pools(*(state[name] for name in _ARRAYS))
 
 
 class FillsPools(KeepsPools):
@@ -56,20 +68,20 @@ class FillsPools(KeepsPools):
         rounds = enumerate(self.planned_rounds[:count].tolist())
         return [Errand(self.errands_done + k, due, about, self.planned_weights[k]) for k, (due, about) in rounds]
 
-    def fill_pools(self, feedback: Feedback, past: Sequence[Sighted], played: Vector) -> None:
+    def fill_pools(self, feedback: Feedback, past: Sequence[FindsRivals], played: Vector) -> None:
         round = feedback.round
         # The first iterates change quickly. Planning twice as far ahead made ranges hold less often.
-        self._plan(round, round + min(round // 8, _MOST_AHEAD), played)
+        self._plan(round, round + min(round // 8, POOLS.most_ahead), played)
         self.asked = np.vstack([self.asked[1 - self.remembers :], played])
-        sightings = {round: [past[-1].sighting(played)]}
+        solutions = {round: past[-1].pool(played)}
         due = self._next_errands(int((self.planned_rounds[:, 0] == round).sum()))
         for errand in due:
             if (found := feedback.solved.pop(errand.number, None)) is None:
-                found = past[errand.about - round - 1].sighting(errand.weights)
-            sightings.setdefault(errand.about, []).append(found)
+                found = past[errand.about - round - 1].pool(errand.weights)
+            solutions.setdefault(errand.about, []).extend(found)
         self.planned_rounds, self.planned_weights = self.planned_rounds[len(due) :], self.planned_weights[len(due) :]
         self.errands_done += len(due)
-        for about, own in sightings.items():
+        for about, own in solutions.items():
             # The oldest pools may have been summed up since this was planned.
             if about == round or about >= self.pools.numbers[0]:
                 self.pools = self.pools.adding(about, own, played)
@@ -90,15 +102,15 @@ class FillsPools(KeepsPools):
             return [self.prior.playable(-played), self.prior.playable(played)]
         tried = []
         for k in range(self.options.explore):
-            tried += self._drawn(played, _SPREADS[(k + round * self.options.explore) % len(_SPREADS)], rng)
+            spread = POOLS.spreads[(k + round * self.options.explore) % len(POOLS.spreads)]
+            tried += self._drawn(played, spread, rng)
         return tried + (self._each_slighted(played, round) if self.pools.open_ended else [])
 
     def _drawn(self, weights: Vector, spread: float, rng: "np.random.Generator") -> list[Vector]:
-        """A mirrored pair. With many weights, each moves less, or the answers would have nothing in common."""
-        spread *= min(1.0, (16 / len(weights)) ** 0.5)
-        factors, shifts = spread * rng.standard_normal((2, len(weights)))
-        shifts *= 0.1 * np.abs(weights).mean() * self.prior.free
-        return [self.prior.playable(weights * np.exp(side * factors) + side * shifts) for side in (1, -1)]
+        """A mirrored pair, in which a weight without a sign is also shifted, so that it can cross zero."""
+        up, down = mirrored(weights, spread := damped(spread, len(weights)), rng)
+        shifts = spread * rng.standard_normal(len(weights)) * (0.1 * np.abs(weights).mean() * self.prior.free)
+        return [self.prior.playable(up + shifts), self.prior.playable(down - shifts)]
 
     def _each_slighted(self, weights: Vector, round: int) -> list[Vector]:
         """With one weight near zero, each in turn. A pool that lacks a completion counts against weights that prefer it."""

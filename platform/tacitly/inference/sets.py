@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from tacitly.learners.oracle_limits import OracleLimits
+from tacitly.inference.oracle_limits import OracleLimits
 from tacitly.vectors import Matrix, Vector
 
 
@@ -131,12 +131,8 @@ class Prior:
     """The number of rounds before the held-out cut."""
     oracle_limits: OracleLimits | None = None
     people: People | None = None
-    large_menus: bool = False
-    """True if the options' constants are too many to be fitted like the other weights."""
     ridge: Vector | float = 0.0
     """For each weight, how firmly a likelihood holds it near zero."""
-    habits: bool = False
-    """True if the weights that join later stand for habits, which change."""
 
     def narrowed(self, kept: np.ndarray) -> "Prior":
         """For some of the weights, which include all that the stated relations name."""

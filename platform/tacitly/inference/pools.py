@@ -1,26 +1,32 @@
-"""For each decision, the solutions found so far."""
+"""A pool is the solutions found so far for one decision. Likelihoods work on many pools' features as one array."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tacitly.families.case import Answer, Origin
+from tacitly.inference.tuning import POOLS
 from tacitly.vectors import Vector, extended
 
 Indices = NDArray[np.int64]
-_MOST_IN_POOL = 24
+Mask = NDArray[np.bool_]
+Pool = list[Answer]
+"""The expert's solution comes first, and all features are scaled as learners see them."""
 _SAME = 1e-7
 
 
-@dataclass(frozen=True)
-class Sighting:
-    """What one question to the oracle showed, as scaled features."""
+def mirrored(weights: Vector, spread: float, rng: "np.random.Generator") -> list[Vector]:
+    """Draws a pair of nearby weights, under which the oracle finds rivals: weights · exp(± spread · normal)."""
+    moves = spread * rng.standard_normal(len(weights))
+    return [weights * np.exp(moves), weights * np.exp(-moves)]
 
-    expert: Vector
-    """Where the log leaves part of the expert's solution open, it is completed under the weights of the question."""
-    rival: Vector | None
-    """The oracle's answer; None if that is the expert's choice."""
+
+def damped(spread: float, size: int) -> float:
+    """With many weights each must move less, or the oracle's answers would have nothing in common."""
+    return spread * min(1.0, (16 / size) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,11 @@ class Menus:
     def maxima(self, values: Vector) -> Vector:
         return np.maximum.reduceat(values, self.starts)
 
+    def softmax(self, values: Vector) -> Vector:
+        """Each row's chance within its menu, if that is in proportion to exp(value)."""
+        shares = np.exp(values - self.spread(self.maxima(values)))
+        return shares / self.spread(self.sums(shares))
+
     def best_rows(self, values: Vector) -> Indices:
         """The first row of each menu with its greatest value."""
         at = np.where(values == self.spread(self.maxima(values)), np.arange(len(values)), len(values))
@@ -62,7 +73,7 @@ class Pools:
 
     features: Vector
     rounds: Indices
-    own: NDArray[np.bool_]
+    own: Mask
     """True for the expert's solution. It has several rows if the log leaves part of it open."""
 
     @classmethod
@@ -81,7 +92,7 @@ class Pools:
     def grown(self, size: int) -> "Pools":
         return Pools(extended(self.features, size), self.rounds, self.own)
 
-    def only(self, kept: NDArray[np.bool_]) -> "Pools":
+    def only(self, kept: Mask) -> "Pools":
         """`kept` has one entry for each pool."""
         rows = self._whole.spread(kept)
         return Pools(self.features[rows], self.rounds[rows], self.own[rows])
@@ -91,24 +102,31 @@ class Pools:
         return Pools(self.features[begin:end], self.rounds[begin:end], self.own[begin:end])
 
     @classmethod
-    def of_menus(cls, menus: list[list[Sighting]], first_round: int = 1) -> "Pools":
-        """One for each decision whose solutions are all listed."""
-        rows = [[menu[0].expert, *(one.rival for one in menu if one.rival is not None)] for menu in menus]
-        rounds = np.repeat(np.arange(len(rows)) + first_round, list(map(len, rows)))
-        return cls(np.array([row for own in rows for row in own]), rounds, np.diff(rounds, prepend=0) > 0)
+    def of(cls, pools: Sequence[Pool], first_round: int = 1) -> "Pools":
+        rounds = np.repeat(np.arange(len(pools)) + first_round, list(map(len, pools)))
+        solutions = [one for pool in pools for one in pool]
+        own = np.array([one.origin is Origin.EXPERT for one in solutions])
+        return cls(np.array([one.features for one in solutions]), rounds, own)
+
+    def solutions(self, round: int) -> Pool:
+        """One round's pool. These arrays are what a learner stores, so they have no variables."""
+        part = self.between(round, round)
+        origins = (Origin.EXPERT if own else Origin.ORACLE for own in part.own)
+        return [Answer(row, None, origin) for row, origin in zip(part.features, origins, strict=True)]
 
     def followed_by(self, later: "Pools") -> "Pools":
         features = np.concatenate([self.features, later.features])
         return Pools(features, np.append(self.rounds, later.rounds), np.append(self.own, later.own))
 
-    def adding(self, round: int, sightings: list[Sighting], weights: Vector) -> "Pools":
+    def adding(self, round: int, solutions: Sequence[Answer], weights: Vector) -> "Pools":
         """A full pool drops the solutions that `weights` value least."""
         begin, end = np.searchsorted(self.rounds, [round, round + 1])
         features, own = self.features[begin:end], self.own[begin:end]
-        expert = _distinct([*features[own], *(one.expert for one in sightings)], [])
-        rivals = _distinct([*features[~own], *(one.rival for one in sightings if one.rival is not None)], expert)
+        expert = _distinct([*features[own], *(one.features for one in solutions if one.origin is Origin.EXPERT)], [])
+        found = (one.features for one in solutions if one.origin is not Origin.EXPERT)
+        rivals = _distinct([*features[~own], *found], expert)
         expert, rivals = (
-            sorted(rows, key=lambda row: -float(row @ weights))[:_MOST_IN_POOL] for rows in (expert, rivals)
+            sorted(rows, key=lambda row: -float(row @ weights))[: POOLS.size] for rows in (expert, rivals)
         )
         count = len(expert) + len(rivals)
         return Pools(

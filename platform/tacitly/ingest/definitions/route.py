@@ -5,21 +5,53 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 
+from tacitly.decision import Params
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families.layout import Layout
+from tacitly.families.route import RouteFamily
 from tacitly.families.spec import Spec
 from tacitly.ingest.files.formats import readings
 from tacitly.ingest.files.frames import from_frame, is_frame
 from tacitly.ingest.files.source import Source, opened
+from tacitly.ingest.logs.log import COMMON_ROLES
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Row, Table
 from tacitly.ingest.tables.cells import Cells
-from tacitly.ingest.tables.header import TableHeader
+from tacitly.ingest.tables.header import TableHeader, check_roles
 from tacitly.ingest.tables.spool import spool_of
+from tacitly.replay.plan import check_personal
 
 ROLES = ("from", "to", "arc", "cost", "node", "x", "y")
 _TNTP_COLUMNS = ["from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]
+
+
+def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
+    features, categorical = spec.get("features", []), spec["categorical"]
+    recast = (set(earlier.get("categorical", ())) ^ set(categorical)) & set(features)
+
+    def for_one_file() -> Reading:
+        return replace(reading, columns=dict(reading.columns), memory={})
+
+    if given.keys() & {"network", "nodes"}:
+        check_roles(reading.columns, [*COMMON_ROLES, *RouteFamily.roles, *ROLES, *features, *spec["context"]])
+    if "network" in given:
+        spec.pop("costs", None), spec.pop("zones", None), spec.pop("columns", None)
+        spec |= read_network(given["network"], for_one_file(), features, categorical, bool(given.get("drop_zones")))
+    elif given.get("drop_zones") or recast or set(features) - spec.get("columns", {}).keys():
+        raise InputError("Only the network's columns that are in use were stored. Give --network FILE again.")
+    spec["columns"] = {name: spec["columns"][name] for name in features}
+    if "ends" in given:
+        if given["ends"] not in ("nodes", "arcs"):
+            raise unknown("kind of end", given["ends"], ("nodes", "arcs"))
+        spec["ends"] = "arcs" * (given["ends"] == "arcs")
+    if "nodes" in given:
+        spec["coordinates"] = read_coordinates(given["nodes"], for_one_file(), {*spec["tails"], *spec["heads"]})
+    if spec.get("personal"):
+        check_personal(spec, len(RouteFamily(spec).network.features))
+    if given.keys() & {"network", "nodes"}:
+        reading.columns = {role: name for role, name in reading.columns.items() if role not in (*ROLES, *features)}
 
 
 def _fields(line: str) -> list[str]:

@@ -1,6 +1,7 @@
-"""Three ways in which an expert may miss the best solution. Each gives every solution in a pool a chance.
+"""Noise models: three ways in which an expert may miss the best solution, and the slips that follow no objective.
 
-The size of the weights stands for the expert's precision, and their direction for the objective.
+Each model gives a solution x in a pool the chance exp(u(x)) / Σ exp(u), for a utility u of the weights w. The size of w
+stands for the expert's precision, and its direction for the objective. Below, d(x) is x's features less the expert's.
 """
 
 from abc import ABC, abstractmethod
@@ -8,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from tacitly.learners.pooled.pools import Menus
+from tacitly.inference.pools import Menus
 from tacitly.vectors import Vector
 
 _SPREADS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
@@ -16,51 +17,55 @@ _DRAWS = 200
 _MOST_AT_ONCE = 1_000_000
 
 
-class Erring(ABC):
+def with_slips(chances: Vector, slips: float, sizes: np.ndarray | float) -> Vector:
+    """Mixes in a share of choices that are uniform over `sizes` solutions: (1 − slips) · chance + slips / size."""
+    return (1 - slips) * chances + slips / sizes + 1e-300
+
+
+class NoiseModel(ABC):
     sentence: ClassVar[str]
     handicap: ClassVar[float] = 0.0
-    """By how much, in log likelihood, it must lead to be chosen."""
+    """The lead in log likelihood that it needs to be chosen."""
 
     def __init__(self, around: Vector) -> None:
         """`around` are weights near those to be tried."""
         self.around = around
 
     @abstractmethod
-    def appeal(self, menus: Menus, weights: Vector) -> Vector:
-        """For each row, the logarithm of its chance, up to a constant for its menu."""
+    def utilities(self, menus: Menus, weights: Vector) -> Vector: ...
 
     @abstractmethod
     def slopes(self, menus: Menus, weights: Vector) -> Vector:
-        """The gradient of each row's appeal."""
+        """The gradient of each row's utility."""
 
     def chances(self, menus: Menus, weights: Vector) -> Vector:
-        appeal = self.appeal(menus, weights)
-        shares = np.exp(appeal - menus.spread(menus.maxima(appeal)))
-        return shares / menus.spread(menus.sums(shares))
+        return menus.softmax(self.utilities(menus, weights))
 
     def expert_chances(self, menus: Menus, weights: Vector) -> list[Vector]:
-        """The chance of each of the expert's choices, to compare the ways of erring by. One list for each variant."""
+        """The chance of each of the expert's choices, by which noise models are compared: one list for each variant."""
         return [self.chances(menus, weights)[menus.starts]]
 
 
-class Logit(Erring):
+class Logit(NoiseModel):
+    """The multinomial logit, u = w · d (McFadden 1974)."""
+
     sentence = "The expert's errors look like chance: the more a choice loses, the rarer it is."
 
-    def appeal(self, menus: Menus, weights: Vector) -> Vector:
+    def utilities(self, menus: Menus, weights: Vector) -> Vector:
         return menus.rows @ weights
 
     def slopes(self, menus: Menus, weights: Vector) -> Vector:
         return menus.rows
 
 
-class Tolerant(Erring):
-    """The chance falls with the square of the gap to the best: hardly at first, then steeply."""
+class Satisficing(NoiseModel):
+    """The chance falls with the square of the gap, u = −(max w · d − w · d)². The form is Tacitly's own."""
 
     sentence = "The expert seems to settle for any choice that is close enough to the best."
     # It has the least to say of an exact log, and fits that one best.
     handicap = 3.0
 
-    def appeal(self, menus: Menus, weights: Vector) -> Vector:
+    def utilities(self, menus: Menus, weights: Vector) -> Vector:
         values = menus.rows @ weights
         return -((menus.spread(menus.maxima(values)) - values) ** 2)
 
@@ -69,10 +74,11 @@ class Tolerant(Erring):
         return -2 * (behind @ weights)[:, None] * behind
 
 
-class Varying(Erring):
-    """The expert finds the best solution, for weights that vary by some share from one decision to the next.
+class Varying(NoiseModel):
+    """The expert finds the best solution for weights that vary from one decision to the next, as in a mixed logit.
 
-    What counts is then how far the weights must move for a rival to win, not how much it wins by.
+    Its approximation is Tacitly's own: u = w · d / √(Σ s²d²), where each weight strays in proportion to its size s. That
+    is how far the weights must move for a rival to win. The sizes are those of `around`, and stay fixed within a step.
     """
 
     sentence = "The expert seems to choose the best, for weights that vary from one decision to the next."
@@ -81,17 +87,17 @@ class Varying(Erring):
         super().__init__(around)
         self._squares = (np.abs(around) * (len(around) / (np.abs(around).sum() or 1.0)) + 0.1) ** 2
 
-    def _reach(self, menus: Menus) -> Vector:
+    def _deviations(self, menus: Menus) -> Vector:
         return np.sqrt(menus.squares @ self._squares) + 1e-12
 
-    def appeal(self, menus: Menus, weights: Vector) -> Vector:
-        return menus.rows @ weights / self._reach(menus)
+    def utilities(self, menus: Menus, weights: Vector) -> Vector:
+        return menus.rows @ weights / self._deviations(menus)
 
     def slopes(self, menus: Menus, weights: Vector) -> Vector:
-        return menus.rows / self._reach(menus)[:, None]
+        return menus.rows / self._deviations(menus)[:, None]
 
     def expert_chances(self, menus: Menus, weights: Vector) -> list[Vector]:
-        """By drawing weights, since the appeal above is a good guide to the fit but no probability."""
+        """These come from drawn weights, since the utility above guides the fit well but gives no probability."""
         draws = np.random.default_rng(0).standard_normal((len(weights), _DRAWS))
         parts = np.array_split(draws, min(_DRAWS, 1 + len(menus.rows) * _DRAWS // _MOST_AT_ONCE), axis=1)
 
@@ -101,5 +107,5 @@ class Varying(Erring):
         return [np.sum([wins(spread * part) for part in parts], axis=0) / _DRAWS for spread in _SPREADS]
 
 
-WAYS: tuple[type[Erring], ...] = (Varying, Logit, Tolerant)
-"""In order of preference, where the log cannot tell them apart."""
+NOISE_MODELS: tuple[type[NoiseModel], ...] = (Varying, Logit, Satisficing)
+"""In order of preference, where the log cannot tell them apart. Runs store a model by its position here."""

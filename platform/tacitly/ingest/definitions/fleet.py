@@ -15,8 +15,9 @@ from tacitly.families.layout import Layout
 from tacitly.families.spec import Spec
 from tacitly.ingest.definitions import distances
 from tacitly.ingest.definitions.vrplib import read_vrplib
+from tacitly.ingest.logs.log import COMMON_ROLES
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.tables.header import TableHeader
+from tacitly.ingest.tables.header import TableHeader, check_roles
 from tacitly.ingest.tables.spool import spooled
 
 ROLES = (*distances.ROLES, "node")
@@ -24,10 +25,12 @@ _FACTS = ("demand", *TIMES)
 _AXES: tuple[tuple[str, ...], ...] = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 
 
-def define(spec: Spec, reading: Reading, table: object, nodes: object, instance: object, depot: object) -> None:
-    """Changes `spec` by those of the four options that are not None."""
+def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
+    table, nodes, instance, depot = map(given.get, ("distances", "nodes", "instance", "depot"))
     features = spec.get("features", [])
-    if spec["personal"]:
+    own_roles = ROLES if given.keys() & {"distances", "nodes"} else ()
+    check_roles(reading.columns, [*COMMON_ROLES, *FleetFamily.roles, *own_roles, *features, *spec["context"]])
+    if spec.get("personal"):
         raise InputError("A fleet takes no --personal. For each planner's habits, name their column in --context.")
     for name in set(features) & {*spec["categorical"], "distance", "vehicles used"}:
         raise InputError(f"{name!r} cannot be a fleet's feature. Name further columns of numbers in the distances.")

@@ -1,0 +1,116 @@
+"""The one driver of diagnosis. It picks the judges that suit a run, and adopts finding after finding."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from tacitly.decision import Decision, counts
+from tacitly.diagnosis.candidates import Rule
+from tacitly.diagnosis.findings import Findings, PassedLimit
+from tacitly.diagnosis.flags import FlagJudge
+from tacitly.diagnosis.fleet_limits import LimitJudge
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, JudgeOfRules, Test
+from tacitly.diagnosis.refitting import RefittingJudge
+from tacitly.errors import InputError, counted, unknown
+from tacitly.families.base import Family
+from tacitly.families.rules.family import TakesRules, amended
+from tacitly.families.rules.syntax import parse_rule
+from tacitly.inference.method import Method
+from tacitly.inference.weighting import has_sampling_weights
+from tacitly.objectives.objective import Objective
+from tacitly.replay.loop import one_thread
+from tacitly.replay.plan import method_of
+from tacitly.vectors import evenly
+
+_MOST_CHECKED, _MOST_DAYS = 25_000, 1000
+
+
+class Diagnosis:
+    def __init__(self, objective: Objective, total: int, played: Callable[[Sequence[int]], Iterable[Decision]]) -> None:
+        """`played` gives the decisions of some of a run's `total` rounds."""
+        self.objective, self.family, self.total, self.played = objective, objective.family, total, played
+        self.sample = list(filter(counts, played(evenly(total, self.family.effort.diagnosed))))
+        self.notices = [
+            "Sampling weights count in the fits and the gains. A rule's limit and exceptions count each decision once."
+        ] * has_sampling_weights(self.sample)
+
+    def newest(self, most: int = _MOST_CHECKED) -> Iterable[Decision]:
+        return self.played(range(1, self.total + 1)[-most:])
+
+    def _judge_of_rules(self) -> JudgeOfRules:
+        if self.objective.space.habits:
+            return LimitJudge(self.objective, list(filter(counts, self.newest(_MOST_DAYS))))
+        return RefittingJudge(self.objective, self.sample, self.newest)
+
+    def _judges(self) -> Iterator[Judge]:
+        yield self._judge_of_rules()
+        if method_of(self.family, self.objective.space, self.sample[0]) is Method.MENUS:
+            # The newest decisions, since a sample that is spread out would hold few of each expert's.
+            newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))
+            yield from [FlagJudge(self.objective, newest)] if len(newest) >= DIAGNOSIS.fewest else []
+
+    def findings(self) -> Findings:
+        passed = _passed_limits(self.family, self.sample, self.newest())
+        findings = Findings(len(self.sample), passed=passed, notices=self.notices)
+        if len(self.sample) < DIAGNOSIS.fewest:
+            self.notices.append(
+                f"The log is too short to tell a finding from chance. That takes {DIAGNOSIS.fewest} decisions."
+            )
+            return findings
+        if len(self.objective.vector) > DIAGNOSIS.most_refitted and not self.objective.space.habits:
+            self.notices.append("With so many weights, splits are not searched. `tacitly compare` learns parts apart.")
+        if not isinstance(self.family, TakesRules):
+            self.notices.append("This family takes no rules and no added costs, so only splits were searched.")
+        with one_thread():
+            for rank, test in enumerate((test for judge in self._judges() for test in _search(judge)), 1):
+                findings.add(test.finding(rank))
+        return findings
+
+    def of_rules(self, statements: Sequence[str]) -> Findings:
+        """Measures the user's own rules together, as a finding is measured. They are reported whether they help or not."""
+        if not list(map(parse_rule, statements := list(dict.fromkeys(statements)))):
+            raise InputError("No rule was given. Give one, or leave `rule` out to search for some.")
+        if not isinstance(self.family, TakesRules):
+            raise InputError("This family takes no rules. Leave --rule out.")
+        if len(self.sample) < DIAGNOSIS.fewest:
+            raise InputError(f"The log is too short to test a rule. That takes {DIAGNOSIS.fewest} decisions.")
+        ruled = amended(self.family, statements)
+        ruled.case(self.sample[0], self.objective.solver)
+        if unmatched := ruled.unmatched(self.sample):
+            raise unknown("variable or parameter", *next(iter(unmatched.items())))
+        with one_thread():
+            tests = self._judge_of_rules().together([Rule(text, f"`{text}` is never broken") for text in statements])
+        idle = f"No gain beyond chance was found for {'these rules' if len(tests) > 1 else 'this rule'}."
+        together = f"The gain is that of all {len(tests)} rules together."
+        notices = [idle] * (not tests[0].passed) + [together] * (len(tests) > 1) + self.notices
+        findings = Findings(len(self.sample), notices=notices)
+        for rank, test in enumerate(tests, 1):
+            findings.add(test.finding(rank))
+        return findings
+
+
+def _search(judge: Judge) -> Iterator[Test]:
+    for _ in range(judge.most_findings):
+        candidates = [candidate for generate in judge.generators for candidate in generate(judge.base)]
+        if (test := next((test for test in judge.tests(candidates) if test.passed), None)) is None:
+            return
+        yield test
+        judge.adopt(test)
+
+
+def _passed_limits(family: Family, sample: list[Decision], log: Iterable[Decision]) -> list[PassedLimit]:
+    """The stated limits that are passed in the decisions examined, or in those that carry a flag."""
+    examined, amounts = {decision.id for decision in sample}, defaultdict(list)
+    for decision in log:
+        if decision.flag or decision.id in examined:
+            for name, amount in family.passed_limits(decision).items():
+                amounts[name].append(amount)
+    passed = []
+    for name, own in sorted(amounts.items(), key=lambda pair: -len(pair[1])):
+        sentence = (
+            f"The planner passes the {name} in {counted(len(own), 'decision')}: "
+            f"typically by {np.median(own):.4g}, and by {max(own):.4g} at most."
+        )
+        passed.append(PassedLimit(name, len(own), max(own), sentence))
+    return passed

@@ -1,0 +1,99 @@
+"""What the driver of diagnosis works with: generators propose candidates, and a judge tests them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tacitly.diagnosis.candidates import Rule
+from tacitly.diagnosis.findings import Finding, Gain
+from tacitly.evaluation.scores import agreement
+from tacitly.inference.pools import Mask
+from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class DiagnosisTuning:
+    fewest: int = 20
+    """With fewer decisions, a finding cannot be told from chance."""
+    suggesting: float = 0.6
+    """The share of the decisions that suggest candidates. The others test them."""
+    least_gain: float = 5.0
+    """In log likelihood on the suggesting decisions. The best of a few hundred idle candidates gains about this much."""
+    level: float = 0.03
+    """A test is passed with this p-value or less."""
+    sure_gain: float = 20.0
+    level_if_sure: float = 0.15
+    """No idle candidate has the sure gain, so its test need only bear it out."""
+    level_for_flags: float = 0.01
+    most_tested: int = 3
+    """If so many leading candidates fail, the search ends."""
+    most_passes: int = 20
+    """After so many passes of solves, no further candidate gets its first."""
+    most_refitted: int = 100
+    """With more weights than this, their ratios stay as learned, and only their common size is fitted."""
+    rare: float = 0.03
+    """The share of decisions that may pass a limit at which many others stop."""
+
+
+DIAGNOSIS = DiagnosisTuning()
+
+
+@dataclass(frozen=True)
+class Test(ABC):
+    """How the model does without a candidate and with it, on decisions that did not suggest it."""
+
+    before: Vector
+    after: Vector
+    """Each has a row for the same choice, and one for overlap."""
+    sampling_weights: Vector
+
+    @property
+    def gains(self) -> Vector:
+        return self.sampling_weights * (agreement(self.after) - agreement(self.before))
+
+    @property
+    def gain(self) -> Gain:
+        before, after = (np.average(rows, 1, self.sampling_weights).tolist() for rows in (self.before, self.after))
+        return Gain(self.after.shape[1], before[0], after[0], before[1], after[1])
+
+    @property
+    @abstractmethod
+    def passed(self) -> bool: ...
+
+    @abstractmethod
+    def finding(self, rank: int) -> Finding: ...
+
+
+class Judge(ABC):
+    base: Any
+    """The model with all that has been adopted."""
+    generators: Sequence[Callable[[Any], Iterable[Any]]]
+    """Each takes the base, and yields candidates."""
+    most_findings = 3
+
+    @abstractmethod
+    def tests(self, candidates: list[Any]) -> Iterator[Test]:
+        """Tests the most promising candidates, the best first."""
+
+    def adopt(self, test: Any) -> None:  # noqa: B027
+        """From now on, candidates are tested with this one in the model."""
+
+
+class JudgeOfRules(Judge):
+    @abstractmethod
+    def together(self, rules: Sequence[Rule]) -> Sequence[Test]:
+        """Gives a test for each of the user's own rules, with the scores of all together."""
+
+
+def suggesting_decisions(count: int) -> Mask:
+    """They are drawn at random, since experts or periods may take turns."""
+    return np.random.default_rng(0).permutation(count) < DIAGNOSIS.suggesting * count
+
+
+def p_value(gains: Vector) -> float:
+    """Fisher's randomisation test: the chance of a sum as large, if each gain might as well have been a loss."""
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), (4000, len(gains)))
+    return float(np.mean(signs @ gains >= gains.sum() - 1e-9))

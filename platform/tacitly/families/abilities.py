@@ -1,0 +1,79 @@
+"""What only some cases can do. Each ability is a protocol, which `isinstance` tests for."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+import numpy as np
+
+from tacitly.families.case import Answer, Case
+from tacitly.vectors import Matrix, Vector
+
+if TYPE_CHECKING:
+    from tacitly.oracles.program import Program
+
+
+@runtime_checkable
+class Listed(Protocol):
+    """The case lists its solutions, so that none has to be searched for."""
+
+    def every_solution(self) -> Vector:
+        """The variables of each solution that keeps the rules, one solution a row."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A menu, in space that grows only with its options."""
+
+    constants: np.ndarray
+    """For each option, the position of its constant among the features."""
+    shared: np.ndarray
+    """The positions of the features that all options have."""
+    values: Vector
+    """Options by shared features."""
+    chosen: int
+
+
+@runtime_checkable
+class HasListing(Protocol):
+    def listing(self) -> Listing: ...
+
+
+@dataclass(frozen=True)
+class Summed:
+    """What a sum over all solutions says of some decisions, if each is chosen with a chance of exp(profit)."""
+
+    log_chances: Vector
+    """Of each expert's choice; NaN where the sum cannot be computed."""
+    expected: Vector
+    """The elements that all those decisions together are expected to use."""
+    score: Vector
+    """The gradient of the log likelihood: the experts' features less the expected ones."""
+
+
+@runtime_checkable
+class Summable(Protocol):
+    """The solutions are too many to list, yet the case can sum over them all."""
+
+    def summed(self, cases: Sequence[Case], counts: Vector, profits: Vector) -> Summed:
+        """Sums for several cases of its family at once. Raises SolveFailed if the profits allow no finite sum."""
+
+    def scores(self, cases: Sequence[Case], profits: Vector) -> Iterator[Vector]:
+        """Yields each case's score, with a row for each part that the expert chose apart."""
+
+
+@runtime_checkable
+class Polyhedral(Protocol):
+    def polyhedron(self) -> "tuple[Program, Matrix] | None":
+        """A linear program with the same optima, if there is one, and the matrix from its columns to the features."""
+
+
+@runtime_checkable
+class HasPreferences(Protocol):
+    """The case gains a feature for each step that a planner has taken before."""
+
+    def with_habits(self, known: Collection[str]) -> Case:
+        """The case with each of these features that could show here, and each that the logged solution shows."""
+
+    def remarks(self, answer: Answer) -> Iterable[str]:
+        """What the user should know of a recommendation."""

@@ -1,0 +1,70 @@
+"""A feature as a value. Runs store it by its name, and only this module knows how names are put together."""
+
+import re
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+TO = " → "
+"""Joins the two places of a fleet's preference."""
+_IN_CONTEXT, _OF_EXPERT = " | ", " | expert="
+_BEND = re.compile(r"bend: (.+) above (-?[\d.]+(?:e[-+]\d+)?) for (.+)", re.DOTALL)
+
+
+class Feature(NamedTuple):
+    base: str
+    """The item, column or term. It is empty for a fleet's preference."""
+    entity: tuple[str, ...] = ()
+    """The option that a bend belongs to, or the two places of a preference."""
+    context: str | None = None
+    """The context that it is multiplied by, as in `rain` or `weekday=2`."""
+    expert: str | None = None
+    knot: float | None = None
+    """A bend is how far the column `base` lies above this value."""
+
+    @property
+    def is_bend(self) -> bool:
+        return self.knot is not None
+
+    @property
+    def is_preference(self) -> bool:
+        return not self.base
+
+    @property
+    def name(self) -> str:
+        name = self.base or TO.join(self.entity)
+        if self.is_bend:
+            name = f"bend: {name} above {self.knot:g} for {self.entity[0]}"
+        name = name if self.context is None else in_context(name, self.context)
+        return name if self.expert is None else of_expert(name, self.expert)
+
+
+def in_context(name: str, context: str) -> str:
+    return name + _IN_CONTEXT + context
+
+
+def of_expert(name: str, expert: str) -> str:
+    return name + _OF_EXPERT + expert
+
+
+def features_of(names: Sequence[str], preferences: bool = False) -> tuple[Feature, ...]:
+    """The features of a run or a case. Only a fleet has `preferences`: elsewhere an arrow is part of the user's name."""
+    known = set(names)
+    return tuple(_parsed(name, known, preferences) for name in names)
+
+
+def _parsed(name: str, known: Container[str], preferences: bool) -> Feature:
+    name, expert = _split(name, _OF_EXPERT, known)
+    if bend := _BEND.fullmatch(name):
+        return Feature(bend[1], (bend[3],), None, expert, float(bend[2]))
+    name, context = _split(name, _IN_CONTEXT, known)
+    if preferences and TO in name:
+        return Feature("", tuple(name.split(TO, 1)), context, expert)
+    return Feature(name, (), context, expert)
+
+
+def _split(name: str, mark: str, known: Container[str]) -> tuple[str, str | None]:
+    """A mark divides a name only after another feature's name, since the user's own names may hold it too."""
+    at = name.find(mark)
+    while at >= 0 and name[:at] not in known:
+        at = name.find(mark, at + 1)
+    return (name, None) if at < 0 else (name[:at], name[at + len(mark) :])

@@ -1,0 +1,95 @@
+"""The families that take rules and added costs."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, Literal, TypeVar
+
+import numpy as np
+
+from tacitly.decision import Decision
+from tacitly.errors import RuleBroken
+from tacitly.families import shapes
+from tacitly.families.base import Checking, Family
+from tacitly.families.case import Amounts, LinearCase
+from tacitly.families.rules.amendments import Amendments
+from tacitly.families.rules.case import AmendedCase
+from tacitly.families.rules.syntax import parse_cost
+from tacitly.oracles.base import Solver
+from tacitly.statements import spelled
+
+F = TypeVar("F", bound=Family)
+
+
+def amended(family: F, rules: Sequence[str] = (), added: Sequence[str] = ()) -> F:
+    """The family with further rules and added costs. It shares all that is costly to set up."""
+    other = copy.copy(family)
+    other.rules, other.added = (*family.rules, *rules), (*family.added, *added)
+    return other
+
+
+def added_signs(family: Family) -> list[str]:
+    """Statements to follow the user's: what they say of `all` was not said of the added costs."""
+    statements = []
+    for text in family.added:
+        statements.append(f"{spelled(text)} free")
+        if any(term.function not in ("sum", None) for term in parse_cost(text)):
+            statements.append(f"{spelled(text)} {'>=' if family.sense == 'min' else '<='} 0")
+    return statements
+
+
+class TakesRules(Family):
+    added_costs: ClassVar[Literal["none", "sums", "any"]] = "none"
+    """The formulas that it takes as features."""
+
+    @abstractmethod
+    def prepare(self, decision: Decision, solver: Solver) -> LinearCase: ...
+
+    def numbers(self, decision: Decision) -> dict[str, float]:
+        values = self.columns.values(decision).items()
+        return {name: float(value) for name, value in values if not isinstance(value, str) or shapes.is_numeral(value)}
+
+    def amendments(self, decision: Decision, amounts: Amounts) -> Amendments:
+        return Amendments(self.rules, self.added, amounts, self.numbers(decision))
+
+    def unmatched(self, decisions: Iterable[Decision]) -> dict[str, tuple[str, ...]]:
+        """The names in rules and added costs that stand for nothing in any of these, each with those that would."""
+        left: dict[str, tuple[str, ...]] | None = None
+        for decision in decisions if self.rules or self.added else ():
+            amendments = self.amendments(decision, self.prepare(decision, Solver()).amounts())
+            own = dict.fromkeys(amendments.unmatched(), (*amendments.vocabulary.amounts, *amendments.numbers))
+            if not (left := own if left is None else {name: left[name] for name in left.keys() & own.keys()}):
+                break
+        return left or {}
+
+
+class AmendsCases(TakesRules):
+    """Its own oracle and checks know nothing of rules, which are laid around them."""
+
+    @abstractmethod
+    def unruled(self, decision: Decision, solver: Solver) -> LinearCase: ...
+
+    def check_unruled(self, decision: Decision, checking: Checking) -> None:
+        """Raises RuleBroken if a shaped decision lies outside the family's own feasible set."""
+
+    def prepare(self, decision: Decision, solver: Solver) -> LinearCase:
+        case = self.unruled(decision, solver)
+        if not (self.rules or self.added):
+            return case
+        return AmendedCase(case, self.amendments(decision, case.amounts()), solver, excused=bool(decision.flag))
+
+    def check(self, decision: Decision, checking: Checking) -> None:
+        self.check_unruled(decision, checking)
+        if broken := self._broken_rules(decision, checking.tolerance):
+            label, amount = next(iter(broken.items()))
+            raise RuleBroken(f"The {label} is broken by {amount:.6g}. Correct the choice or the rule.")
+
+    def passed_limits(self, decision: Decision) -> dict[str, float]:
+        return self._broken_rules(decision, 0.0)
+
+    def _broken_rules(self, decision: Decision, tolerance: float) -> dict[str, float]:
+        if not (self.rules or self.added):
+            return {}
+        case = self.prepare(decision, Solver())
+        assert isinstance(case, AmendedCase)
+        return case.amendments.breaches(case.chosen, float(np.max(case.inner.slack)), tolerance)

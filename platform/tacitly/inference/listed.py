@@ -1,0 +1,128 @@
+"""The likelihood over listed solutions, which are a whole menu or a pool that stands in for one. It needs no solver."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tacitly.inference.noise import NoiseModel, with_slips
+from tacitly.inference.penalty import Penalty
+from tacitly.inference.pools import Pools
+from tacitly.inference.sets import Prior
+from tacitly.inference.tuning import FIT, PRIOR
+from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class Estimate:
+    noise: type[NoiseModel]
+    point: Vector
+    """The weights, at the size that stands for the expert's precision."""
+    slips: float = PRIOR.slips
+
+
+class Summary(NamedTuple):
+    """What decisions that have left the pools still say: a loss of slope · w + w · curvature · w / 2."""
+
+    slope: Vector
+    curvature: Vector
+
+
+class Terms(NamedTuple):
+    """What the pools alone say of an estimate."""
+
+    loss: float
+    scores: Vector
+    """For each decision, the gradient of its log likelihood."""
+    information: Vector
+    """Fisher's."""
+    kept: Vector
+    """For each decision, the chance that it is no slip."""
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The loss is penalty(w) − Σ count · ln((1 − slips) · p + slips / size of the pool), summed over the decisions.
+
+    Here p is the chance that the noise model gives the expert's solution within its pool. Where the log leaves that
+    solution open, the completion that w values most is taken.
+    """
+
+    pools: Pools
+    prior: Prior
+    counts: Vector | float = 1.0
+    """How much each decision counts, by its sampling weight or for resampling. They average about one."""
+    summary: Summary | None = None
+    whole_menus: bool = False
+    """True if each pool lists every solution."""
+
+    def fitted(self, start: Estimate, steps: int = FIT.steps, enough: float = 0.0) -> Estimate:
+        """Fisher scoring with a line search, until a step promises less than `enough`.
+
+        A share of slips that is not zero follows the fit by steps of expectation and maximisation.
+        """
+        estimate = start
+        for _ in range(steps):
+            noise = estimate.noise(estimate.point)
+            loss, slope, curvature, kept = self.expansion(estimate)
+            step: Vector = -np.linalg.solve(curvature, slope).astype(float)
+            if (promised := -float(slope @ step)) < 1e-3:
+                break
+            length = self._longest(estimate.point, step)
+            while self._loss(noise, estimate.point + length * step, estimate.slips) > loss - 0.05 * length * promised:
+                if (length := length / 3) < 1e-4:
+                    return estimate
+            slips = estimate.slips and float((1 - kept).sum() + 10 * PRIOR.slips) / (len(kept) + 10)
+            estimate = Estimate(estimate.noise, estimate.point + length * step, min(slips, PRIOR.most_slips))
+            if promised < enough:
+                break
+        return estimate
+
+    def terms(self, estimate: Estimate) -> Terms:
+        point, menus = estimate.point, self.pools.menus(estimate.point)
+        noise = estimate.noise(point)
+        chances, slopes = noise.chances(menus, point), noise.slopes(menus, point)
+        whole = with_slips(chances[menus.starts], estimate.slips, menus.sizes)
+        kept = (1 - estimate.slips) * chances[menus.starts] / whole if estimate.slips else np.ones(len(whole))
+        say = kept * self.counts
+        centred = slopes - menus.spread(menus.sums(chances[:, None] * slopes))
+        spread = centred * np.sqrt(chances * menus.spread(say))[:, None]
+        loss = -float(np.sum(self.counts * np.log(whole)))
+        return Terms(loss, say[:, None] * centred[menus.starts], spread.T @ spread, kept)
+
+    def expansion(self, estimate: Estimate) -> tuple[float, Vector, Vector, Vector]:
+        """The whole loss with its slope and curvature, and the chance that each decision is no slip."""
+        point, terms = estimate.point, self.terms(estimate)
+        slope, curvature = self._penalty.derivatives(point)
+        if self.summary:
+            slope = slope + self.summary.slope + self.summary.curvature @ point
+            curvature = curvature + self.summary.curvature
+        curvature += terms.information
+        curvature.flat[:: len(point) + 1] *= 1 + 1e-10
+        return terms.loss + self._beside_pools(point), slope - terms.scores.sum(axis=0), curvature, terms.kept
+
+    def loss(self, estimate: Estimate) -> float:
+        return self._loss(estimate.noise(estimate.point), estimate.point, estimate.slips)
+
+    def _loss(self, noise: NoiseModel, point: Vector, slips: float) -> float:
+        if not point.any():
+            return math.inf
+        menus = self.pools.menus(point)
+        whole = with_slips(noise.chances(menus, point)[menus.starts], slips, menus.sizes)
+        return self._beside_pools(point) - float(np.sum(self.counts * np.log(whole)))
+
+    @cached_property
+    def _penalty(self) -> Penalty:
+        return Penalty(self.prior)
+
+    def _beside_pools(self, point: Vector) -> float:
+        summed = float((self.summary.slope + self.summary.curvature @ point / 2) @ point) if self.summary else 0.0
+        return self._penalty.value(point) + summed
+
+    def _longest(self, point: Vector, step: Vector) -> float:
+        """No step crosses a sign, or more than doubles the weights."""
+        bounded = ~self.prior.free
+        shrinking = float(np.max(-step[bounded] / point[bounded], initial=0.0))
+        return 1 / max(1.0, shrinking / 0.9, float(np.abs(step).sum() / max(np.abs(point).sum(), 1.0)))

@@ -1,0 +1,82 @@
+"""The values by which inference is tuned. They were chosen on simulated logs, and changing one changes iterates."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class PriorTuning:
+    strength: float = 0.3
+    """The starting weights count as about this many decisions."""
+    precision_cost: float = 0.15
+    """For each weight, the loss for e times the precision. It keeps a fit amid what an exact log allows."""
+    statement_cost: float = 1e6
+    """The factor on the square by which a stated relation is broken."""
+    slips: float = 0.03
+    """The share of decisions that are expected to follow no objective, until the log shows more."""
+    most_slips: float = 0.4
+    bend_ridge: float = 1.0
+    """How firmly each bend of a curve is held near zero."""
+
+
+@dataclass(frozen=True)
+class FitTuning:
+    steps: int = 40
+    """The most steps of Fisher scoring in one fit."""
+    rough: float = 0.3
+    """A rough fit stops at a step that promises less than this, which is far within the standard error."""
+    start_pairs: int = 4
+    """The mirrored pairs of further starts, where the loss has several valleys."""
+    recent: int = 300
+    """The noise models are compared on this many of the newest decisions."""
+    head_start: float = 10.0
+    """The lead that varying weights are given, in log likelihood. A pool that is not the whole menu still holds the
+    expert's solution, which flatters the other models by about this much."""
+    least_gain: float = 0.05
+    """What another model must also gain in the fitted loss, for each decision. Drawn weights seldom give a continuous
+    plan exactly, so varying weights lose a little with each decision even where they are right."""
+    logit_lead: float = 0.1
+    """On menus, the share of the logit's loss that another model must save."""
+
+
+@dataclass(frozen=True)
+class PoolTuning:
+    size: int = 24
+    """The most rivals in one pool, and the most completions of the expert's solution."""
+    most_pools: int = 1000
+    most_values: int = 500_000
+    """Beyond either limit, the oldest pools are summed up in a quadratic. That keeps a round's cost flat."""
+    spreads: tuple[float, ...] = (0.3, 1.0, 0.5, 1.5)
+    """The standard deviations, in turn, of the logarithms of the factors on the weights that find rivals."""
+    most_ahead: int = 48
+    """The most rounds by which queries are prefetched."""
+
+
+@dataclass(frozen=True)
+class SizeLimits:
+    """The numbers of weights, and of options, at which a run changes its way of working."""
+
+    newton: int = 200
+    """Beyond this many weights, a Newton step costs far more than an oracle call."""
+    pooled: int = 30
+    """Up to this many, a few solutions for each decision say enough about all weights. With more, a sum does better."""
+    listed: int = 100
+    """Up to this many, a logit can be fitted where each decision lists all its solutions."""
+    large_menu: int = 30
+    """With more options, their constants would swamp the features."""
+
+
+@dataclass(frozen=True)
+class RangeTuning:
+    refits: int = 100
+    refit_steps: int = 12
+    """Refits are not rough ones, which would make the ranges up to a sixth narrower."""
+    replays: int = 12
+    """How often a learner is run again on a resampled log."""
+    curvature_draws: int = 24
+    fewest_groups: int = 10
+    """With so many experts, each one's decisions are resampled together."""
+    fewest_informative: int = 3
+    """A weight that fewer decisions depend on is unidentified."""
+
+
+PRIOR, FIT, POOLS, SIZES, RANGES = PriorTuning(), FitTuning(), PoolTuning(), SizeLimits(), RangeTuning()

@@ -1,0 +1,3 @@
+from tacitly.ingest.definitions.knapsack import define
+
+__all__ = ["define"]

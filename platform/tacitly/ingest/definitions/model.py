@@ -1,0 +1,21 @@
+"""The user's own model, with its data."""
+
+from tacitly.decision import Params
+from tacitly.families.model import ModelFamily
+from tacitly.families.spec import Spec
+from tacitly.ingest.definitions.oracle import read_code, read_file
+from tacitly.ingest.reading import Reading
+
+
+def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
+    changed = read_code(spec, given, reading)
+    if "model" in given and "AbstractModel" not in spec["source"]:
+        spec.pop("data", None), spec.pop("data_filename", None)
+    if "model" in given and ".features" in spec["source"]:
+        spec["terms"] = False
+    if "data" in given:
+        spec["data_filename"], spec["data"] = read_file(given["data"], reading)
+    if "terms" in given:
+        spec["terms"] = given["terms"]
+    if changed or given.keys() & {"data", "terms"}:
+        spec |= ModelFamily(spec).declared()

@@ -1,0 +1,3 @@
+from tacitly.options import ROUNDING, knapsack
+
+OPTIONS = (*knapsack.OPTIONS, ROUNDING)

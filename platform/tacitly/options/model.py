@@ -1,0 +1,12 @@
+from tacitly.options import FEATURES, ROUNDING, RULE, Option
+from tacitly.options.oracle import INCLUDE
+
+OPTIONS = (
+    Option("model", "text", "FILE", "A .py, .lp or .mps file. A .py file is run as code.", required=True),
+    Option("data", "text", "FILE", "The .dat file of an AbstractModel."),
+    Option("terms", "flag", None, "Learn a multiplier for each term of its objective."),
+    INCLUDE,
+    ROUNDING,
+    FEATURES,
+    RULE,
+)

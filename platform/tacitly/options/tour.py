@@ -1,0 +1,3 @@
+from tacitly.options import Option
+
+OPTIONS = (Option("instance", "text", "FILE", "A TSPLIB or OPLib file.", required=True),)

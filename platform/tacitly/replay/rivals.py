@@ -1,0 +1,89 @@
+"""Finding the rivals of the expert's solution. Learners, ranges, chances and diagnosis all get their pools here."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tacitly import progress
+from tacitly.families.abilities import HasListing, Listed, Listing, Summable, Summed
+from tacitly.families.case import Answer, Origin
+from tacitly.inference.pools import Pool, mirrored
+from tacitly.oracles.base import SolveFailed, Unbounded
+from tacitly.replay.scaled_case import ScaledCase
+from tacitly.vectors import Vector
+
+
+class Question(ScaledCase):
+    """A scaled case that also finds rivals: by solving under some weights, by listing them, or by summing over all."""
+
+    __slots__ = ()
+
+    def pooled(self, answer: Answer, size: int = 0) -> Answer:
+        """The solution as a pool holds it. `size` is the number of weights, if the run has gained some since."""
+        return Answer(self.scaled(answer.features, size or len(self.space.names)), answer.variables, answer.origin)
+
+    def expert(self, weights: Vector) -> Answer:
+        """The expert's solution. Where the log leaves its features open, it is completed under these weights."""
+        return self.pooled(self.completed(weights) if self.case.facts.latent else self.case.as_logged(), len(weights))
+
+    def rivals(self, weights: Vector, spreads: Iterable[float], rng: "np.random.Generator") -> Pool:
+        """All other solutions where they are listed, and else the best ones for a pair of weights at each spread."""
+        if self.listed:
+            return self.menu()[1:]
+        found = []
+        for nearby in (own for spread in spreads for own in mirrored(weights, spread, rng)):
+            # These weights are only a probe, so one rival less is all that a failure costs.
+            with suppress(SolveFailed, Unbounded):
+                found.append(self.pooled(self.answer(nearby)[1]))
+        return found
+
+    def pool(self, weights: Vector) -> Pool:
+        """The expert's solution, and the best one for these weights unless that is the same."""
+        try:
+            # The round itself has just asked under the iterate.
+            known = self.last is not None and np.array_equal(self.last[0], weights)
+            weights, answer = self.last[1:] if self.last and known else self.answer(weights)
+        except (SolveFailed, Unbounded):
+            return [self.expert(weights)]
+        expert, rival = self.expert(weights), self.pooled(answer, len(weights))
+        # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
+        gain = weights @ (rival.features - expert.features) if self.case.facts.latent else 0.0
+        differs = gain > 1e-6 * (np.abs(weights) @ np.abs(expert.features)) or not self.case.agreement(answer)[0]
+        return [expert, rival] if differs else [expert]
+
+    def menu(self, size: int = 0) -> Pool:
+        """The expert's solution and every other one, where the decision lists them. Otherwise it is empty."""
+        if not self.listed:
+            return []
+        case, expert = self.case, self.case.as_logged()
+        assert isinstance(case.own, Listed)
+        others = (x for x in case.own.every_solution() if (x != expert.variables).any())
+        return [self.pooled(one, size) for one in (expert, *(Answer(case.measure(x), x, Origin.MENU) for x in others))]
+
+    def listing(self) -> Listing:
+        """A large menu, scaled, and with positions among all weights."""
+        assert isinstance(self.case, HasListing)
+        own, places = self.case.listing(), self.places
+        factors = (np.ones(len(places)) * self.factor)[own.shared]
+        return Listing(places[own.constants], places[own.shared], own.values * factors, own.chosen)
+
+    @property
+    def sampling_weight(self) -> float:
+        return self.space.sampling_weight(self.decision)
+
+    def summed(self, batch: "Sequence[Question]", weights: Vector) -> Summed:
+        """Sums for a batch of decisions that share its `places`. The size of the weights is the expert's precision."""
+        assert isinstance(self.case, Summable)
+        progress.step_done()
+        counts = np.array([one.sampling_weight for one in batch])
+        found = self.case.summed([one.case for one in batch], counts, self.profits(weights))
+        return replace(found, score=self.spread(found.score * self.factor, len(weights)))
+
+    def scores(self, batch: "Sequence[Question]", weights: Vector) -> Iterator[Vector]:
+        """Yields each decision's score, scaled, over its own features."""
+        assert isinstance(self.case, Summable)
+        for rows in self.case.scores([one.case for one in batch], self.profits(weights)):
+            progress.step_done()
+            yield rows * self.factor
