@@ -20,7 +20,7 @@ from tacitly.objectives.ranges import trade_offs
 from tacitly.oracles.base import Solver
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import MemoryStorage, run
-from tacitly.runs.stages import FindingRanges, Gauging
+from tacitly.runs.stages import Calibrating, FindingRanges
 
 _LONDON = {
     "walk": (["dur_walking"], []),
@@ -80,7 +80,7 @@ def _london(bench: Bench) -> tuple[list[Decision], float]:
 def _report(bench: Bench, work: str, runs: list[MemoryStorage]) -> None:
     for one in runs:
         if not hasattr(one, "chances"):
-            one.carry_out([Gauging()])
+            one.carry_out([Calibrating()])
     fifths = []
     for parts in zip(*(one.chances.fifths for one in runs), strict=True):
         sizes = [part.decisions for part in parts]
@@ -128,7 +128,7 @@ def personal(bench: Bench) -> None:
         run(load_family("choice", {"features": features} | flag), log, settings) for flag in ({}, {"personal": True})
     ]
     common, own = map(_scores, runs)
-    family, space = runs[0].family, runs[0].plan().space
+    family, space = runs[0].family, runs[0].setup().space
     habits = {
         one.name: score_habit(family, space, Solver(), one, later)[0].mean() for one in habits_of(family, earlier)
     }

@@ -57,11 +57,11 @@ def knapsack(bench: Bench) -> None:
     def fom(step: float) -> float:
         errors = []
         for simulation, whole in zip(simulations, runs, strict=True):
-            weights, plan = {"": peers.invopt_knapsack(simulation, 500, step)}, whole.replay().plan
+            weights, setup = {"": peers.invopt_knapsack(simulation, 500, step)}, whole.replay().setup
             errors.append(
-                score(simulation.family, plan.space, plan.solver, weights, simulation.log[500:], simulation.truth)[""][
-                    3
-                ].mean()
+                score(simulation.family, setup.space, setup.solver, weights, simulation.log[500:], simulation.truth)[
+                    ""
+                ][3].mean()
             )
         return float(np.mean(errors))
 
@@ -190,7 +190,7 @@ def noisy_ranges(bench: Bench) -> None:
 def _covered(simulation: Simulation, whole: MemoryStorage, rounds: int, unit: str) -> list[bool]:
     objective, found = whole.objective(), None
     while found is None or found.method is None:
-        found = evidence.advance(objective, whole.plan(), simulation.log[:rounds], found)
+        found = evidence.advance(objective, whole.setup(), simulation.log[:rounds], found)
     return [
         (trade.low or -np.inf) <= simulation.truth[trade.feature] / simulation.truth[unit] <= (trade.high or np.inf)
         for trade in trade_offs(objective, found, unit)

@@ -20,8 +20,8 @@ from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
 from tacitly.oracles.base import Solver
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.runs.in_memory import run
 from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
@@ -78,13 +78,13 @@ def planner_round(bench: Bench) -> None:
     simulation = simulate("planner", 100, bench.seed)
     build = simulation.family.source.code.get("build")
     for solver, target in (("cbc", 1.5), ("highs", 3)):
-        plan = make_plan(simulation.family, simulation.log, Settings(learner="mwu", solver=solver), 100)
+        setup = make_setup(simulation.family, simulation.log, Settings(learner="mwu", solver=solver), 100)
         played: list[np.ndarray] = []
 
-        def ours(plan=plan, played=played) -> None:
+        def ours(setup=setup, played=played) -> None:
             played[:] = [
                 iterate
-                for block in Replay(simulation.family, plan).play_all(simulation.log)
+                for block in Replay(simulation.family, setup).play_all(simulation.log)
                 for iterate in block.iterates()
             ]
 

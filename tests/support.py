@@ -20,8 +20,8 @@ import typer
 
 from tacitly.cli.base import app
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.store.database import locate
 from tacitly.usecases import installation
 
@@ -159,8 +159,8 @@ def troubled_problem(store, name, switch, trouble):
 
 def played(simulation, **settings):
     """The replay, its iterates and its per-round measures."""
-    plan = make_plan(simulation.family, simulation.log, Settings.checked(**settings), len(simulation.log))
-    replay = Replay(simulation.family, plan, simulation.truth)
+    setup = make_setup(simulation.family, simulation.log, Settings.checked(**settings), len(simulation.log))
+    replay = Replay(simulation.family, setup, simulation.truth)
     blocks = list(replay.play_all(simulation.log))
     measures = {name: np.concatenate([block.measures[name] for block in blocks]) for name in blocks[0].measures}
     return replay, [iterate for block in blocks for iterate in block.iterates()], measures

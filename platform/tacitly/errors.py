@@ -1,7 +1,7 @@
 """Failures that reach the user as one message, without a traceback."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
 
@@ -64,6 +64,11 @@ def shortened(text: str, most: int = 60) -> str:
         return text
     split = (number.start() for number in _NUMBER.finditer(text, 0, most + 3) if number.start() < most < number.end())
     return text[: next(split, most)] + "…"
+
+
+def refuse_unknown(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    if strays := sorted(name for name in names if name not in known):
+        raise unknown(kind, strays[0], known)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

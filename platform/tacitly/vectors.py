@@ -22,6 +22,10 @@ def largest(vector: Vector) -> float:
     return float(vector[vector.argmax()])
 
 
+def first_true(mask: np.ndarray) -> int | None:
+    return int(mask.argmax()) if mask.any() else None
+
+
 def extended(array: Vector, size: int, fill: float = 0.0) -> Vector:
     """With its last axis lengthened to `size`."""
     return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])], constant_values=fill)

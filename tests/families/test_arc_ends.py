@@ -11,8 +11,8 @@ from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
 from tacitly.oracles.base import Solver
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.simulate.experts import decide
 
 
@@ -100,10 +100,10 @@ def test_auto_learns_arcs_and_turns_from_the_sum_and_a_revision_can_switch_the_e
 
 def test_it_resumes_exactly_in_the_middle_of_a_batch():
     family, log = drivers(150)
-    plan = make_plan(family, log, Settings(learner="likelihood"), 150)
-    whole = Replay(family, plan)
+    setup = make_setup(family, log, Settings(learner="likelihood"), 150)
+    whole = Replay(family, setup)
     list(whole.play_all(log[:133]))
-    resumed = Replay(family, plan, state=whole.state())
+    resumed = Replay(family, setup, state=whole.state())
     resumed.recall(lambda rounds: [log[t - 1] for t in rounds])
     before = whole.learner.weights
     for replay in (whole, resumed):

@@ -73,7 +73,7 @@ MATRIX = ",hub,a,b,c\nhub,0,1,{0},1\na,1,0,1,{0}\nb,1,{0},0,1\nc,1,9,9,0\n"
 
 
 @pytest.mark.parametrize(("form", "solver"), [("matrix", "auto"), ("frame", "auto"), ("arcs", "highs")])
-def test_no_plan_takes_a_closed_way_whatever_the_habits(store, form, solver):
+def test_no_plan_takes_a_closed_way_whatever_the_preferences(store, form, solver):
     frame = pd.read_csv(io.StringIO(MATRIX.format("inf")), index_col=0)
     arcs = frame.stack().rename_axis(["from", "to"]).reset_index(name="cost")
     arcs["duration"] = np.where(np.isinf(arcs["cost"]), np.nan, 5)
@@ -241,7 +241,7 @@ def test_a_limit_that_cannot_be_computed_is_refused():
         ({}, ["stops <= 1"]),
     ],
 )
-def test_the_cost_of_habits_compares_plans_under_the_limits_that_the_planner_kept(store, params, rule):
+def test_the_cost_of_preferences_compares_plans_under_the_limits_that_the_planner_kept(store, params, rule):
     problem = store.create("cross", "fleet", rule=rule, **CROSS)
     problem.ingest([Decision("1", params, [["north", "a"]])], keep_broken=True)
     [day] = problem.learn(learner="fixed")._run.distances(1)

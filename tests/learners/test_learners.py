@@ -15,8 +15,8 @@ from tacitly.families import load_family
 from tacitly.inference.sets import Ball, Box, Polyhedron, Simplex
 from tacitly.learners import learner_names
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation, decide
@@ -47,11 +47,11 @@ def assorted(rounds=60):
 def test_deterministic_and_resumes_with_identical_iterates(learner, options, make):
     simulation = make()
     family, log = simulation.family, simulation.log
-    plan = make_plan(family, log, Settings.checked(learner=learner, options=options), 30)
-    whole = Replay(family, plan, simulation.truth)
+    setup = make_setup(family, log, Settings.checked(learner=learner, options=options), 30)
+    whole = Replay(family, setup, simulation.truth)
     expected, state, resumed = list(whole.play(log).iterates()), None, []
     for begin in range(0, len(log), 7):
-        replay = Replay(family, plan, simulation.truth, state)
+        replay = Replay(family, setup, simulation.truth, state)
         replay.recall(lambda rounds: [log[t - 1] for t in rounds])
         resumed += replay.play(log[begin : begin + 7]).iterates()
         state = replay.state()
@@ -99,7 +99,7 @@ def test_mwu_is_the_papers_listing(kind):
     rate = math.sqrt(math.log(len(w)) / 40)
     for decision, iterate in zip(simulation.log, iterates, strict=True):
         assert iterate / iterate.sum() == pytest.approx(w / w.sum())
-        case = simulation.family.case(decision, replay.plan.solver)
+        case = simulation.family.case(decision, replay.setup.solver)
         y = sign * (case.best(sign * w / w.sum()).features - case.chosen)
         w = w - rate * w * y / (np.abs(y).max() or 1)
 

@@ -18,8 +18,8 @@ from tacitly.inference.tuning import PoolTuning
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
 from tacitly.replay.loop import Replay, replayed
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.runs.in_memory import run
 from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
@@ -59,10 +59,10 @@ def test_the_slope_is_that_of_the_loss(noise):
 def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
     simulation = simulate("knapsack", stop + 15, 2, size=6, noise=0.2)
     family, log = simulation.family, simulation.log
-    plan = make_plan(family, log, Settings(learner="likelihood"), len(log))
-    whole = Replay(family, plan)
+    setup = make_setup(family, log, Settings(learner="likelihood"), len(log))
+    whole = Replay(family, setup)
     list(whole.play_all(log[:stop]))
-    resumed = Replay(family, plan, state=whole.state())
+    resumed = Replay(family, setup, state=whole.state())
     resumed.recall(lambda rounds: [log[t - 1] for t in rounds])
     for decision in log[stop:]:
         whole.play([decision])
@@ -74,7 +74,7 @@ def test_a_round_costs_no_more_as_the_log_grows(monkeypatch):
     monkeypatch.setattr("tacitly.learners.pooled.maximum_likelihood.POOLS", PoolTuning(most_pools=40))
     simulation = simulate("knapsack", 240, 1, size=5, noise=0.2)
     replay = Replay(
-        simulation.family, make_plan(simulation.family, simulation.log, Settings(learner="likelihood"), 240)
+        simulation.family, make_setup(simulation.family, simulation.log, Settings(learner="likelihood"), 240)
     )
     calls = []
     for decision in simulation.log:
@@ -122,6 +122,6 @@ def test_varying_weights_are_recognised_where_plans_are_continuous():
     family = load_family("model", Definition(model=path).spec("model", Reading()))
     situations = [(model["draw"](rng, 60), model["TRUTH"]) for _ in range(100)]
     log = decide(family, situations, rng, noise=0.2, flaws=Flaws(outliers=0.1))
-    replay = replayed(family, make_plan(family, log, Settings(learner="likelihood"), 100), log)
+    replay = replayed(family, make_setup(family, log, Settings(learner="likelihood"), 100), log)
     ratios = replay.space.to_user(replay.learner.weights) / [model["TRUTH"][name] for name in replay.space.names]
     assert replay.learner.estimate.noise is Varying and ratios / ratios[0] == pytest.approx(1, abs=0.25)

@@ -12,8 +12,8 @@ from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.records import from_json, to_json
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.simulate.experts import decide
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -128,10 +128,10 @@ def test_they_resume_exactly(spec, options):
         load_family("choice", {"features": ["cost", "wait"], **spec}),
         menus(70, hurried_or_thrifty, options, experts=6),
     )
-    plan = make_plan(family, log, Settings(learner="likelihood"), 70)
-    whole = Replay(family, plan)
+    setup = make_setup(family, log, Settings(learner="likelihood"), 70)
+    whole = Replay(family, setup)
     list(whole.play_all(log[:50]))
-    resumed = Replay(family, from_json(type(plan), to_json(plan)), state=whole.state())
+    resumed = Replay(family, from_json(type(setup), to_json(setup)), state=whole.state())
     resumed.recall(lambda rounds: [log[t - 1] for t in rounds])
     for replay in (whole, resumed):
         list(replay.play_all(log[50:]))

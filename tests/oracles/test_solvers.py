@@ -13,7 +13,7 @@ import tacitly
 from support import CASES, ROOT
 from tacitly import Decision, InputError
 from tacitly.families import load_family
-from tacitly.oracles.base import Solution, SolveFailed, Solver
+from tacitly.oracles.base import Answer, SolveFailed, Solver
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
 from tacitly.oracles.through_pyomo import PyomoSolver
@@ -129,7 +129,7 @@ def test_a_run_and_its_recommendations_use_a_third_solver(cli, monkeypatch):
 
 def test_a_third_solvers_answer_is_checked(monkeypatch):
     program, profits = next(pair for pair in map(programs.draw, range(20)) if programs.enumerated(*pair) is not None)
-    monkeypatch.setattr(PyomoSolver, "solve", lambda *_: Solution(program.upper + 1.0))
+    monkeypatch.setattr(PyomoSolver, "solve", lambda *_: Answer(program.upper + 1.0))
     with pytest.raises(SolveFailed, match="scip_direct returned a solution that breaks the model"):
         MilpOracle(program, Solver("scip_direct")).maximise(profits)
 

@@ -12,8 +12,8 @@ from tacitly.records import to_json
 from tacitly.replay import loop, scaled_table, shortcuts
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.runs.in_memory import run
 from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
@@ -105,10 +105,10 @@ def test_compiled_trips_give_the_same_run(monkeypatch, learner, turns):
 @pytest.mark.parametrize("learner", ["likelihood", "mwu", "adaptive"])
 def test_where_a_run_is_cut_and_restarted_changes_no_digit(learner):
     family, log = (load_family("choice", SURVEY), survey(2)) if learner == "likelihood" else trips(2)
-    plan = make_plan(family, log, Settings(learner=learner), 150)
-    whole, state, pieces = list(Replay(family, plan).play_all(log)), None, []
+    setup = make_setup(family, log, Settings(learner=learner), 150)
+    whole, state, pieces = list(Replay(family, setup).play_all(log)), None, []
     for begin in range(0, len(log), 23):
-        replay = Replay(family, plan, state=state)
+        replay = Replay(family, setup, state=state)
         pieces += replay.play_all(log[begin : begin + 23])
         state = replay.state()
     for ours, theirs in zip(rounds_of(pieces), rounds_of(whole), strict=True):

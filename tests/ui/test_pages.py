@@ -306,7 +306,7 @@ def test_chances_are_shown_and_shares_move_with_a_price(store, serve):
     assert own.is_monotonic_decreasing and own.iloc[0] > own.iloc[-1]
 
 
-def test_rounds_are_drawn_side_by_side_with_what_the_habits_cost(store, serve, tmp_path):
+def test_rounds_are_drawn_side_by_side_with_what_the_preferences_cost(store, serve, tmp_path):
     simulation = simulate("fleet", 6, 0, size=8)
     loaded(store, "vans", simulation, tmp_path).learn().ranges()
     visit = serve()

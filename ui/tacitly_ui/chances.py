@@ -19,7 +19,7 @@ _STEPS = 21
 _MOST_SHOWN = 6
 
 
-def gauged(chosen: ChosenRun, unasked: bool = False) -> Chances | None:
+def calibrated(chosen: ChosenRun, unasked: bool = False) -> Chances | None:
     """If they are not there yet, it offers to have a worker find them, or has one do so `unasked`."""
     if found := chosen.run.chances_if_ready():
         return found
@@ -31,7 +31,7 @@ def gauged(chosen: ChosenRun, unasked: bool = False) -> Chances | None:
         if not asked or read_only():
             return None
         with reporting():
-            chosen.run.gauge(background=True)
+            chosen.run.calibrate(background=True)
     await_worker(chosen, "chances", "fitting the chances")
     chosen.warn_if_idle()
     return None
@@ -43,7 +43,7 @@ def show_how_they_held(chosen: ChosenRun) -> None:
         "`recommend --alternatives` gives the chance that the planner would choose a recommendation. Here the held-out "
         "decisions are ordered by that chance and cut into fifths. Honest chances lie on the diagonal."
     )
-    if (found := gauged(chosen)) and found.fifths:
+    if (found := calibrated(chosen)) and found.fifths:
         data = pd.DataFrame(found.fifths)
         half = 1.645 * np.sqrt(data["claimed"] * (1 - data["claimed"]) / data["decisions"])
         data = data.assign(low=(data["claimed"] - half).clip(0, 1), high=(data["claimed"] + half).clip(0, 1))

@@ -1,4 +1,4 @@
-"""A fleet's rounds on a map, and what the planners' habits cost."""
+"""A fleet's rounds on a map, and what the planners' preferences cost."""
 
 import math
 from itertools import pairwise
@@ -16,7 +16,7 @@ from tacitly_ui.widgets import chart, reporting
 _NEWEST = 20
 _SHORTEST = (
     "Where the planner passed a limit, such as the capacity, both other plans may pass it as far. "
-    "So the differences are the habits' alone."
+    "So the differences are the preferences' alone."
 )
 
 
@@ -53,8 +53,8 @@ def show_distances(days: list[Distances]) -> None:
     st.caption(_SHORTEST)
 
 
-def show_cost_of_habits(chosen: ChosenRun) -> None:
-    st.subheader("What the habits cost")
+def show_cost_of_preferences(chosen: ChosenRun) -> None:
+    st.subheader("What the preferences cost")
     if not st.toggle(f"Compare the newest {min(_NEWEST, chosen.row.total)} days with their shortest plans"):
         return
     key = f"distances-{chosen.row.id}"

@@ -8,7 +8,7 @@ from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import Printed, command, installation, problem_named
-from tacitly.errors import InputError, counted, listing, unknown
+from tacitly.errors import InputError, counted, listing, refuse_unknown
 
 _SCHEDULE_KEYS = (
     "problem",
@@ -100,8 +100,7 @@ def status(
     from tacitly.usecases.health import examine
 
     parts = examine()
-    for part in set(require or ()) - parts.keys():
-        raise unknown("part", part, parts)
+    refuse_unknown("part", require or (), parts)
     output.table(
         ["part", "state", ""],
         ([part, own.state, f"{own.detail} {own.remedy or ''}"] for part, own in parts.items()),

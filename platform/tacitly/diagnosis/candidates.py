@@ -15,7 +15,7 @@ class Rule:
     statement: str
     claim: str
     """What it says of the planner's solutions, as in "`buy[spot]` is never above 6"."""
-    doubt: float = 0.0
+    penalty: float = 0.0
     """By how much, in log likelihood, it must beat a plainer candidate."""
     exact: "Rule | None" = None
     """If its limit is rounded to a number that some decisions pass a little: the rule with the limit as it was found."""
@@ -32,7 +32,7 @@ class Cost:
     formula: str
     unit: float
     """Its typical size; negative if the planner avoids it."""
-    doubt: float = 1.0
+    penalty: float = 1.0
 
     def values(self, plans: Plans) -> Vector:
         return plans.evaluate(parse_cost(self.formula)).sum(axis=0)
@@ -45,7 +45,7 @@ class Split:
     part: str
     """In words, the decisions that stand apart."""
     inside: tuple[bool, ...]
-    doubt: float
+    penalty: float
     categorical: bool = False
     """True if `by` holds numbers that are to be read as categories."""
 

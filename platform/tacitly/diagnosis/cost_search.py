@@ -22,7 +22,7 @@ class Formula(NamedTuple):
     text: str
     values: Vector
     """For each solution."""
-    doubt: float
+    penalty: float
     only_penalty: bool = False
     terms: Terms | None = None
 
@@ -87,7 +87,7 @@ def likely_costs(base: Hypothesis) -> list[Cost]:
         if formula.terms is None or test.is_proportional(*formula.terms):
             taken = np.vstack([taken, direction])
             size = float(np.sqrt(np.mean(formula.values**2)))
-            costs.append(Cost(formula.text, size * float(np.sign(lead[k])), 1.0 + formula.doubt))
+            costs.append(Cost(formula.text, size * float(np.sign(lead[k])), 1.0 + formula.penalty))
     return costs
 
 
@@ -97,9 +97,9 @@ def _formulas(plans: Plans, quantity: Quantity) -> Iterator[Formula]:
     if quantity.pattern in plans.sums or taken == "none" or (taken == "sums" and not linear):
         return
     if not (linear and quantity.keys):
-        yield Formula(quantity.text(), quantity.values.sum(axis=1), quantity.doubt, not linear, quantity.terms)
+        yield Formula(quantity.text(), quantity.values.sum(axis=1), quantity.penalty, not linear, quantity.terms)
     for key, values in zip(quantity.keys, quantity.values.T, strict=False):
-        yield Formula(quantity.text(key), values, quantity.doubt + 1.0, not linear)
+        yield Formula(quantity.text(key), values, quantity.penalty + 1.0, not linear)
     if quantity.function == "sum" and quantity.keys:
         for stem, numbers in indexed_numbers(plans, quantity.keys).items():
             yield _times(spelled(stem + "[?]"), numbers, quantity, 0.0)
@@ -108,6 +108,6 @@ def _formulas(plans: Plans, quantity: Quantity) -> Iterator[Formula]:
             yield _times(spelled(name), numbers[plans.owners, None], quantity, 1.0)
 
 
-def _times(parameter: str, numbers: Vector, quantity: Quantity, doubt: float) -> Formula:
+def _times(parameter: str, numbers: Vector, quantity: Quantity, penalty: float) -> Formula:
     values = (numbers * quantity.values).sum(axis=1)
-    return Formula(f"{parameter} * {quantity.text()}", values, doubt, terms=(numbers, quantity.values))
+    return Formula(f"{parameter} * {quantity.text()}", values, penalty, terms=(numbers, quantity.values))

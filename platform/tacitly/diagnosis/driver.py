@@ -20,7 +20,7 @@ from tacitly.inference.method import Method
 from tacitly.inference.weighting import has_sampling_weights
 from tacitly.objectives.objective import Objective
 from tacitly.replay.loop import one_thread
-from tacitly.replay.plan import method_of
+from tacitly.replay.setup import method_of
 from tacitly.vectors import evenly
 
 _MOST_CHECKED, _MOST_DAYS = 25_000, 1000
@@ -39,7 +39,7 @@ class Diagnosis:
         return self.played(range(1, self.total + 1)[-most:])
 
     def _judge_of_rules(self) -> JudgeOfRules:
-        if self.objective.space.habits:
+        if self.objective.space.preferences:
             return LimitJudge(self.objective, list(filter(counts, self.newest(_MOST_DAYS))))
         return RefittingJudge(self.objective, self.sample, self.newest)
 
@@ -58,7 +58,7 @@ class Diagnosis:
                 f"The log is too short to tell a finding from chance. That takes {DIAGNOSIS.fewest} decisions."
             )
             return findings
-        if len(self.objective.vector) > DIAGNOSIS.most_refitted and not self.objective.space.habits:
+        if len(self.objective.vector) > DIAGNOSIS.most_refitted and not self.objective.space.preferences:
             self.notices.append("With so many weights, splits are not searched. `tacitly compare` learns parts apart.")
         if not isinstance(self.family, TakesRules):
             self.notices.append("This family takes no rules and no added costs, so only splits were searched.")

@@ -102,7 +102,7 @@ class Hypothesis:
             precise = Estimate(Logit, _PRECISE * self.estimate.point, 5 * PRIOR.slips)
             starts = [replace(likelihood.fitted(self.estimate, 15), slips=PRIOR.slips), precise]
         self.estimate = min((likelihood.fitted(start, 25) for start in starts), key=likelihood.loss)
-        self.loss = sum(part.doubt for part in self.parts) - float(self.log_chances(self.suggesting).sum())
+        self.loss = sum(part.penalty for part in self.parts) - float(self.log_chances(self.suggesting).sum())
         self.rows_seen = len(self.plans.owners)
 
     def refine(self) -> None:

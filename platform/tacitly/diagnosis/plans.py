@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tacitly.decision import Decision, counts
-from tacitly.families.case import Amounts, Answer, LinearCase
+from tacitly.families.case import Amounts, LinearCase, Solution
 from tacitly.families.rules.forms import Vocabulary, forms, value
 from tacitly.families.rules.syntax import Terms
 from tacitly.inference.pools import Indices, damped
@@ -85,7 +85,7 @@ class Plans:
             return k, True, 1.0
         return self._keep(k, question, question.pooled(answer)), *question.agreement(answer, taken)
 
-    def _keep(self, k: int, question: Question, answer: Answer, amounts: Vector | None = None) -> int:
+    def _keep(self, k: int, question: Question, answer: Solution, amounts: Vector | None = None) -> int:
         own, features = _amounts(question), answer.features[: self.features.shape[1]]
         amounts = own.of(answer.variables) if amounts is None else amounts
         key = (k, (np.round(amounts if len(amounts) else features, 5) + 0.0).tobytes())

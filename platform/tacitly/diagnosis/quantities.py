@@ -39,7 +39,7 @@ class Quantity:
     of_sums: bool = False
     whole: "Quantity | None" = None
     """The total of which it is a part."""
-    doubt: float = 0.0
+    penalty: float = 0.0
 
     def text(self, key: str | None = None) -> str:
         """For one key, or for each in turn."""
@@ -99,7 +99,7 @@ def quantities(plans: Plans) -> Iterator[Quantity]:
         else:
             yield from _of_variable(plans, stem, tuple(names), own)
     for name in plans.sums:
-        yield Quantity("entry", name, (), plans.amounts[:, [plans.position[name]]], doubt=1.0)
+        yield Quantity("entry", name, (), plans.amounts[:, [plans.position[name]]], penalty=1.0)
 
 
 def _is_binary(values: Vector) -> bool:
@@ -155,4 +155,4 @@ def _of_slices(
     if ordered:
         yield Quantity("changes", pattern, keys, np.array([np.abs(np.diff(part)).sum(axis=1) for part in parts]).T)
     for function, values in _summaries(sums, all(map(_PERIOD.fullmatch, keys))):
-        yield Quantity(function, pattern, (), values[:, None], of_sums=True, doubt=0.5)
+        yield Quantity(function, pattern, (), values[:, None], of_sums=True, penalty=0.5)

@@ -32,7 +32,7 @@ class _Reference:
     values: Vector
     texts: dict[str | None, str]
     """By key, and under None for all keys."""
-    doubt: float
+    penalty: float
 
     def text(self, key: str | None) -> str:
         return self.texts.get(key, self.texts[None])
@@ -46,7 +46,7 @@ def likely_rules(base: Hypothesis) -> list[Rule]:
     for rule, broken in (*found, *_never_together(plans, chances)):
         lost = np.bincount(plans.owners, chances * broken)
         weighed.append(
-            (-float(plans.sampling_weights @ np.log(1.02 - lost)) - rule.doubt, rule, np.packbits(broken).tobytes())
+            (-float(plans.sampling_weights @ np.log(1.02 - lost)) - rule.penalty, rule, np.packbits(broken).tobytes())
         )
     distinct: dict[bytes, Rule] = {}
     for _, rule, pattern in sorted(weighed, key=lambda entry: -round(entry[0], 6)):
@@ -95,7 +95,7 @@ def _limits(plans: Plans, quantity: Quantity, chances: Vector) -> Iterator[tuple
                 broken = np.max(amounts - limit * bases - 1e-6 * np.maximum(1.0, np.abs(amounts)), axis=1) > 0
                 if chances[broken].sum() <= 0.5:
                     continue
-                if reference.doubt and not _follows_parameter(amounts, bases, limit, count, chances * broken):
+                if reference.penalty and not _follows_parameter(amounts, bases, limit, count, chances * broken):
                     continue
                 rule = _rule(quantity, key, side, limit, reference)
                 yield (
@@ -167,10 +167,10 @@ def _rule(quantity: Quantity, key: str | None, side: int, limit: float, referenc
     claim = f"`{text}` is never {'above' if side > 0 else 'below'} {f'`{amount}`' if other else amount}"
     if side > 0 and not limit and quantity.values.min() >= 0:
         claim = f"`{text}` is never used"
-    doubt = quantity.doubt + reference.doubt + 0.5 * (side < 0) + (quantity.function == "changes")
+    penalty = quantity.penalty + reference.penalty + 0.5 * (side < 0) + (quantity.function == "changes")
     # A weighted sum may be a feature too, whose name says it better.
-    doubt += 1.1 * bool(quantity.times)
-    return Rule(f"{text} {'<=' if side > 0 else '>='} {amount}", claim, doubt)
+    penalty += 1.1 * bool(quantity.times)
+    return Rule(f"{text} {'<=' if side > 0 else '>='} {amount}", claim, penalty)
 
 
 def _never_together(plans: Plans, chances: Vector) -> Iterator[tuple[Rule, Mask]]:

@@ -19,9 +19,9 @@ def possible_splits(base: Hypothesis) -> list[Split]:
     """A split doubles the weights, and must gain that much more."""
     plans, suggesting, weights = base.plans, base.suggesting, len(base.estimate.point)
     splits: dict[bytes, Split] = {}
-    for by, part, inside, doubt in _parts(plans) if base.refitted else ():
+    for by, part, inside, penalty in _parts(plans) if base.refitted else ():
         if min(np.count_nonzero(side & suggesting) for side in (inside, ~inside)) >= _FEWEST:
-            split = Split(by, part, tuple(inside.tolist()), weights + doubt, by in plans.numbers and " = " in part)
+            split = Split(by, part, tuple(inside.tolist()), weights + penalty, by in plans.numbers and " = " in part)
             splits.setdefault((inside ^ inside[0]).tobytes(), split)
     return list(splits.values())
 

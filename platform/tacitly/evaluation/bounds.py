@@ -53,7 +53,7 @@ def guarantees(replay: Replay) -> Bounds:
 
     obstacles = {
         "they speak of a true objective, and this log's is unknown": not known,
-        "new features appeared during the run": len(replay.space.names) > len(replay.plan.space.names),
+        "new features appeared during the run": len(replay.space.names) > len(replay.setup.space.names),
         "the true objective lies outside the learner's weight set": totals.outside,
         "the oracle was stopped early in some rounds": totals.early > 0,
         "unlogged variables make the expert's features depend on the weights": totals.latent,

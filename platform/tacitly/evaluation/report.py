@@ -51,16 +51,16 @@ def _look_alikes(names: tuple[str, ...]) -> list[str]:
 
 
 def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores) -> tuple[Report, FinalWeights]:
-    totals, plan, space = replay.totals, replay.plan, replay.space
+    totals, setup, space = replay.totals, replay.setup, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
-    notices = [*plan.notices, *replay.learner.remarks()]
+    notices = [*setup.notices, *replay.learner.remarks()]
     if totals.early:
         notices.append(
             f"In {counted(totals.early, 'round')} the oracle was stopped early or did worse than the expert. "
             "They are marked `early`. A worse answer hides how far the expert is from the best, so the weights "
             "rest on less. If they matter, compare a run with a higher --time-limit."
         )
-    if (late := len(space.names) - replay.frozen[plan.cut].shape[1]) and not space.habits:
+    if (late := len(space.names) - replay.frozen[setup.cut].shape[1]) and not space.preferences:
         appear = counted(late, "feature", "first appears", "first appear")
         notices.append(f"{appear} after the cut, where the comparison used an average weight.")
     if heldout and (tied := int(np.sum((heldout[policy][0] == 1) & (heldout[policy][1] < 1)))):
@@ -73,13 +73,13 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores)
             f"These are spelled almost alike, and each has its own weight: {listing(twins)}. Mend the log if they are one."
         )
     report = Report(
-        learner=plan.learner,
+        learner=setup.learner,
         options=replay.learner.options.model_dump(),
-        learner_reason=plan.reason,
+        learner_reason=setup.reason,
         policy=policy,
         policy_reason=why,
         rounds=totals.rounds,
-        cut=plan.cut,
+        cut=setup.cut,
         oracle_calls=totals.calls,
         match=totals.matches / totals.rounds,
         objective_error=totals.objective_error / totals.rounds,

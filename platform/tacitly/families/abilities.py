@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from tacitly.families.case import Answer, Case
+from tacitly.families.case import Case, Solution
 from tacitly.vectors import Matrix, Vector
 
 if TYPE_CHECKING:
@@ -72,8 +72,8 @@ class Polyhedral(Protocol):
 class HasPreferences(Protocol):
     """The case gains a feature for each step that a planner has taken before."""
 
-    def with_habits(self, known: Collection[str]) -> Case:
+    def with_preferences(self, known: Collection[str]) -> Case:
         """The case with each of these features that could show here, and each that the logged solution shows."""
 
-    def remarks(self, answer: Answer) -> Iterable[str]:
+    def remarks(self, answer: Solution) -> Iterable[str]:
         """What the user should know of a recommendation."""

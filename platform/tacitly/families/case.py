@@ -31,7 +31,7 @@ class Origin(Enum):
 
 
 @dataclass(slots=True)
-class Answer:
+class Solution:
     """One solution of a decision. A pool is a list of these."""
 
     features: Vector
@@ -121,14 +121,14 @@ class Case(ABC):
         """The features of a solution."""
 
     @abstractmethod
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         """A solution that maximises profits · features."""
 
     @abstractmethod
-    def as_logged(self) -> Answer:
+    def as_logged(self) -> Solution:
         """The expert's solution, with zero for what the log leaves out."""
 
-    def completed(self, profits: Vector) -> Answer:
+    def completed(self, profits: Vector) -> Solution:
         """The expert's solution in full. What the log leaves open is chosen to maximise `profits`."""
         return self.as_logged()
 
@@ -137,11 +137,11 @@ class Case(ABC):
         return (self.completed(profits) if self.facts.latent else self.as_logged()).features
 
     @abstractmethod
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         """Whether these are the expert's very variables, and how much of them they share, from 0 to 1."""
 
     @abstractmethod
-    def describe(self, answer: Answer) -> Json:
+    def describe(self, answer: Solution) -> Json:
         """The solution in the form of a log's `chosen`."""
 
     @abstractmethod
@@ -169,7 +169,7 @@ class ExtendedCase(Case):
     def fold(self, profits: Vector) -> Vector:
         """The profits of the inner features that value each solution as these do."""
 
-    def _extended(self, answer: Answer) -> Answer:
+    def _extended(self, answer: Solution) -> Solution:
         return replace(answer, features=self.extend(answer.features))
 
     @property
@@ -179,16 +179,16 @@ class ExtendedCase(Case):
     def measure(self, variables: Any) -> Vector:
         return self.extend(self.inner.measure(variables))
 
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         return self._extended(self.inner.best(self.fold(profits)))
 
-    def as_logged(self) -> Answer:
+    def as_logged(self) -> Solution:
         return self._extended(self.inner.as_logged())
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         return self.inner.agreement(answer)
 
-    def describe(self, answer: Answer) -> Json:
+    def describe(self, answer: Solution) -> Json:
         return self.inner.describe(answer)
 
 
@@ -210,16 +210,16 @@ class LinearCase(Case):
     def by_element(self, profits: Vector) -> Vector:
         return profits if self.matrix is None else profits @ self.matrix
 
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         found = self.oracle.maximise(self.by_element(profits))
-        return Answer(self.measure(found.x), found.x, exact=found.exact)
+        return Solution(self.measure(found.x), found.x, exact=found.exact)
 
-    def as_logged(self) -> Answer:
-        return Answer(self.measure(self.chosen), self.chosen, Origin.EXPERT)
+    def as_logged(self) -> Solution:
+        return Solution(self.measure(self.chosen), self.chosen, Origin.EXPERT)
 
-    def completed(self, profits: Vector) -> Answer:
+    def completed(self, profits: Vector) -> Solution:
         x = self.completion(self.by_element(profits)) if self.facts.latent else self.chosen
-        return Answer(self.measure(x), x, Origin.EXPERT)
+        return Solution(self.measure(x), x, Origin.EXPERT)
 
     def completion(self, values: Vector) -> Vector:
         """Of the solutions that the log would show as this one, the best for these values of the elements."""
@@ -241,7 +241,7 @@ class LinearCase(Case):
         names = tuple(self.features[k] for k in sums)
         return Amounts(_as_chosen(self.elements), names, self.matrix[sums], np.zeros(len(sums)))
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         return similarity(answer.variables, self.chosen, self.slack)
 
 

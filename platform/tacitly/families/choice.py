@@ -10,7 +10,7 @@ from tacitly.errors import InputError, listing
 from tacitly.families import shapes
 from tacitly.families.abilities import Listing
 from tacitly.families.base import Effort, HasInvariances, ListsSolutions
-from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.case import LinearCase, Solution, Traits
 from tacitly.families.chosen_column import ChosenColumn
 from tacitly.families.columns import feature_matrix
 from tacitly.families.features import features_of
@@ -20,7 +20,7 @@ from tacitly.families.log_columns import Columns, FeaturePlace
 from tacitly.families.menu_table import MenuTable, menu_table
 from tacitly.families.rules.family import AmendsCases
 from tacitly.families.spec import Spec
-from tacitly.oracles.base import Solution, Solver
+from tacitly.oracles.base import Answer, Solver
 from tacitly.oracles.knapsack import Knapsack
 from tacitly.vectors import Matrix, Vector
 
@@ -39,11 +39,11 @@ def _below_identity(values: Vector) -> Matrix:
 class _BestOption:
     solver: Solver
 
-    def maximise(self, profits: Vector) -> Solution:
+    def maximise(self, profits: Vector) -> Answer:
         x = np.zeros(len(profits))
         if self.solver.name == "auto":
             x[profits.argmax()] = 1.0
-            return Solution(x)
+            return Answer(x)
         from tacitly.oracles.milp import MilpOracle
 
         # With every profit made positive, a knapsack that holds one item takes the best.
@@ -70,7 +70,7 @@ class Menu(LinearCase):
         positions = np.split(np.arange(len(self.features)), [len(self.options)])
         return Listing(positions[0], positions[1], self.values.T, int(self.chosen.argmax()))
 
-    def describe(self, answer: Answer) -> str:
+    def describe(self, answer: Solution) -> str:
         return self.options[int(answer.variables.argmax())]
 
     def traits(self) -> Traits:

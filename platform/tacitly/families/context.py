@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from tacitly.families.abilities import HasListing, Listing
-from tacitly.families.case import Answer, Case, ExtendedCase, Traits
+from tacitly.families.case import Case, ExtendedCase, Solution, Traits
 from tacitly.families.columns import feature_matrix
 from tacitly.families.features import in_context
 from tacitly.vectors import Matrix, Vector
@@ -36,7 +36,7 @@ class ContextCase(ExtendedCase):
     def fold(self, profits: Vector) -> Vector:
         return self.q @ profits.reshape(len(self.q), -1)
 
-    def completed(self, profits: Vector) -> Answer:
+    def completed(self, profits: Vector) -> Solution:
         own, folded = profits[: len(self.inner.features)], self.fold(profits)
         signed = np.where(self.inner.facts.unlogged, np.sign(own) * np.abs(folded), folded)
         return self._extended(self.inner.completed(signed))

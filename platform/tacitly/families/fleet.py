@@ -114,7 +114,7 @@ class FleetFamily(TakesRules):
         return day
 
     def case(self, decision: Decision, solver: Solver) -> "Day":
-        """A day keeps its own rules, and has habits by context."""
+        """A day keeps its own rules, and has preferences by context."""
         progress.step_done()
         return self.prepare(decision, solver)
 

@@ -85,7 +85,7 @@ class Restating:
         """Takes a column out of the kept ones. Also returns whether its spelling is known."""
         alias = self.memory.get("columns", {}).get(name) or name
         alike = [column for column in kept if column_key(column) == column_key(alias)]
-        for column in [name] if name in kept else alike[:1]:
+        if column := name if name in kept else next(iter(alike), None):
             readings = self._readings(column, kept.pop(column), notes)
             return readings, notes.pop(column, None) is not None
         options = {option.casefold(): option for option in (*self.later.spec.get("options", ()), *elements)}

@@ -12,7 +12,7 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking
-from tacitly.families.case import Answer, Facts, LinearCase, Traits, half_units, rounding
+from tacitly.families.case import Facts, LinearCase, Solution, Traits, half_units, rounding
 from tacitly.families.columns import feature_matrix, typical
 from tacitly.families.habits import Habit, PopularItems
 from tacitly.families.layout import Header, Layout, Rows, distinct
@@ -89,7 +89,7 @@ class Basket(LinearCase):
     def feasible_set(self) -> "Program":
         return self.knapsack.program()
 
-    def describe(self, answer: Answer) -> dict[str, float]:
+    def describe(self, answer: Solution) -> dict[str, float]:
         amounts = zip(self.items, answer.variables.tolist(), strict=True)
         return {item: int(amount) if amount.is_integer() else amount for item, amount in amounts if amount > 1e-9}
 

@@ -10,7 +10,7 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, RuleBroken, listing
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Effort, Family
-from tacitly.families.case import Answer, Case, Facts, Origin, Traits, similarity
+from tacitly.families.case import Case, Facts, Origin, Solution, Traits, similarity
 from tacitly.families.layout import Header, Layout
 from tacitly.families.log_columns import FreeFormColumns
 from tacitly.families.spec import Spec
@@ -49,19 +49,19 @@ class OwnCase(Case):
             raise InputError(f"{place} returned {listing(sorted(strays))}. Add them to FEATURES.")
         return np.array([values.get(name, 0.0) for name in self.features])
 
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         weights = (self.family.direction * profits).tolist()
         found = self.ask(lambda params, _: self.call("oracle", dict(zip(self.features, weights, strict=True)), params))
         if found is None:
             raise InputError(f"{self.family.code.filename}: oracle() returned None. Return a solution.")
         chosen = shapes.plain(found, "The oracle's answer")
         first, second = (found, chosen) if shapes.TYPES in self.decision.params else (chosen, found)
-        return Answer(first_that_works(partial(self.measure, first), partial(self.measure, second)), chosen)
+        return Solution(first_that_works(partial(self.measure, first), partial(self.measure, second)), chosen)
 
-    def as_logged(self) -> Answer:
-        return Answer(self.measure(self.decision.chosen), self.decision.chosen, Origin.EXPERT)
+    def as_logged(self) -> Solution:
+        return Solution(self.measure(self.decision.chosen), self.decision.chosen, Origin.EXPERT)
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         ours, theirs = _amounts(answer.variables), _amounts(self.decision.chosen)
         names = sorted(ours.keys() | theirs.keys())
         x, y = (np.array([amounts.get(name, 0.0) for name in names]) for amounts in (ours, theirs))
@@ -69,7 +69,7 @@ class OwnCase(Case):
         # A list may be a sequence, in which the order is the decision.
         return same and (not isinstance(answer.variables, list) or answer.variables == self.decision.chosen), overlap
 
-    def describe(self, answer: Answer) -> Json:
+    def describe(self, answer: Solution) -> Json:
         return answer.variables
 
     def traits(self) -> Traits:

@@ -14,7 +14,7 @@ from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.abilities import Summed
 from tacitly.families.base import Checking, Drawn, HasInvariances
-from tacitly.families.case import Answer, Case, LinearCase, Traits
+from tacitly.families.case import Case, LinearCase, Solution, Traits
 from tacitly.families.habits import Habit, by_frequency
 from tacitly.families.layout import Header, Layout, Rows, join_ids, split_ids
 from tacitly.families.log_columns import Columns
@@ -41,7 +41,7 @@ class Trip(LinearCase):
         used = np.array(network.elements(decision.chosen or []), np.intp)
         self.chosen = np.bincount(used, minlength=network.size).astype(float)
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         """Overlap is the shared length over the trip's length, in starting costs."""
         x, lengths = answer.variables, self.network.lengths
         if x.tobytes() == self.chosen.tobytes():
@@ -73,7 +73,7 @@ class Trip(LinearCase):
             for trip, flow, usable in zip(part, flows, np.isfinite(log_sums) & (sources != targets), strict=True):
                 yield self.measure(trip.chosen - flow)[None] * usable
 
-    def describe(self, answer: Answer) -> list[str]:
+    def describe(self, answer: Solution) -> list[str]:
         return self.network.in_order(answer.variables, self.origin)
 
     def traits(self) -> Traits:

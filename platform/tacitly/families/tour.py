@@ -9,7 +9,7 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
 from tacitly.families import shapes
 from tacitly.families.base import Drawn, Effort
-from tacitly.families.case import Answer, LinearCase, Traits
+from tacitly.families.case import LinearCase, Solution, Traits
 from tacitly.families.layout import Header, Layout, join_ids, split_ids
 from tacitly.families.spec import Spec
 from tacitly.oracles.base import Oracle, Solver
@@ -21,7 +21,7 @@ class Tour(LinearCase):
         self.family, self.features, self.oracle = family, family.features, family.oracle(solver)
         self.chosen = family.vector(decision.chosen or [])
 
-    def describe(self, answer: Answer) -> list[str]:
+    def describe(self, answer: Solution) -> list[str]:
         family = self.family
         edges = [pair for pair, at in family.edge.items() if answer.variables[at]]
         stops = [family.position[family.depot]]

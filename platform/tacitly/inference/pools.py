@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tacitly.families.case import Answer, Origin
+from tacitly.families.case import Origin, Solution
 from tacitly.inference.tuning import POOLS
 from tacitly.vectors import Vector, extended
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Pool = list[Answer]
+Pool = list[Solution]
 """The expert's solution comes first, and all features are scaled as learners see them."""
 _SAME = 1e-7
 
@@ -112,13 +112,13 @@ class Pools:
         """One round's pool. These arrays are what a learner stores, so they have no variables."""
         part = self.between(round, round)
         origins = (Origin.EXPERT if own else Origin.ORACLE for own in part.own)
-        return [Answer(row, None, origin) for row, origin in zip(part.features, origins, strict=True)]
+        return [Solution(row, None, origin) for row, origin in zip(part.features, origins, strict=True)]
 
     def followed_by(self, later: "Pools") -> "Pools":
         features = np.concatenate([self.features, later.features])
         return Pools(features, np.append(self.rounds, later.rounds), np.append(self.own, later.own))
 
-    def adding(self, round: int, solutions: Sequence[Answer], weights: Vector) -> "Pools":
+    def adding(self, round: int, solutions: Sequence[Solution], weights: Vector) -> "Pools":
         """A full pool drops the solutions that `weights` value least."""
         begin, end = np.searchsorted(self.rounds, [round, round + 1])
         features, own = self.features[begin:end], self.own[begin:end]

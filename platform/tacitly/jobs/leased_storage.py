@@ -13,17 +13,17 @@ from tacitly.evaluation.scores import Scores
 from tacitly.inference.pools import Pool
 from tacitly.jobs import relearning, scheduled
 from tacitly.jobs.reviewing import review
-from tacitly.learners.base import Errand
+from tacitly.learners.base import Query
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.replay.block import Block
 from tacitly.replay.loop import Replay, frozen_policies
-from tacitly.replay.plan import Plan
+from tacitly.replay.setup import Setup
 from tacitly.replay.space import Space
 from tacitly.runs.stages import Done, Stage
 from tacitly.runs.storage import Purpose, RunStorage
-from tacitly.store import charts, leases, log, problems, rounds, runs, sightings
+from tacitly.store import charts, leases, log, prefetched, problems, rounds, runs
 from tacitly.store.compiled import StoredShelf
 from tacitly.store.leases import Lease
 from tacitly.vectors import Vector
@@ -81,41 +81,41 @@ class LeasedStorage(RunStorage):
             return rounds.latest_checkpoint(connection, self.run.id)
 
     @cached_property
-    def _plan(self) -> Plan:
+    def _setup(self) -> Setup:
         with self.database.begin() as connection:
-            plan = runs.plan(connection, self.run.id)
-        return plan.with_method(self.family, self.first_decisions)
+            setup = runs.setup(connection, self.run.id)
+        return setup.with_method(self.family, self.first_decisions)
 
     def advanced(self, solves: int, left: int | None = None) -> None:
         self._writes.append(lambda connection: runs.note_pace(connection, self.run.id, solves, left))
 
     def solved(self) -> dict[int, Pool]:
         with self.database.begin() as connection:
-            return sightings.read(connection, self.run.id)
+            return prefetched.read(connection, self.run.id)
 
-    def save_solved(self, solved: list[tuple[Errand, Pool]]) -> None:
-        self._writes.append(lambda connection: sightings.add(connection, self.run.id, solved))
+    def save_solved(self, solved: list[tuple[Query, Pool]]) -> None:
+        self._writes.append(lambda connection: prefetched.add(connection, self.run.id, solved))
 
-    def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:
+    def cut_and_earlier_setup(self) -> tuple[int, Setup | None]:
         cut = self._lineage.cut(self.settings, self.total)
-        return cut, self._lineage.plan(self.settings, cut)
+        return cut, self._lineage.setup(self.settings, cut)
 
     def first_decisions(self, count: int) -> list[Decision]:
         return list(islice(self._log.decisions(self.database), count))
 
-    def save_plan(self, plan: Plan) -> None:
+    def save_setup(self, setup: Setup) -> None:
         def write(connection: sa.Connection) -> None:
-            reused = self._lineage.inherit(connection, self.run, plan)
-            runs.change(connection, self.run.id, plan=plan, rounds=reused, reused=reused)
+            reused = self._lineage.inherit(connection, self.run, setup)
+            runs.change(connection, self.run.id, plan=setup, rounds=reused, reused=reused)
 
         self._inherits = self._lineage.old is not None
         self._writes.append(write)
 
-    def plan(self) -> Plan:
-        return self._plan
+    def setup(self) -> Setup:
+        return self._setup
 
     def replay(self) -> Replay:
-        replay = Replay(self.family, self._plan, self.truth, self._checkpoint[0])
+        replay = Replay(self.family, self._setup, self.truth, self._checkpoint[0])
         replay.recall(self.played)
         return replay
 
@@ -131,7 +131,7 @@ class LeasedStorage(RunStorage):
             rounds.append(connection, self.run, block, self._unsaved_ids, state)
             runs.change(connection, self.run.id, rounds=replay.totals.rounds, **names)
             if replay.learner.remembers:
-                sightings.drop_played(connection, self.run.id, replay.totals.rounds)
+                prefetched.drop_played(connection, self.run.id, replay.totals.rounds)
         self._unsaved_ids.clear()
         self._saved_space = replay.space
 
@@ -142,7 +142,7 @@ class LeasedStorage(RunStorage):
         return log.played(self.database, self.run.id, rounds)
 
     def frozen(self, cut: int) -> tuple[Space, Vector]:
-        return frozen_policies(self._plan, self._checkpoint[0] or b"", cut)
+        return frozen_policies(self._setup, self._checkpoint[0] or b"", cut)
 
     def scored_until(self, purpose: Purpose) -> int:
         with self.database.begin() as connection:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import sqlalchemy as sa
 
 from tacitly.records import to_json
-from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import Setup
 from tacitly.runs import auto
 from tacitly.store import problems, rounds, runs
 from tacitly.store.log import LogView
@@ -45,7 +45,7 @@ class Lineage:
     """What a relearned run has in common with the run before it."""
 
     parent: int = 0
-    old: Plan | None = None
+    old: Setup | None = None
     same: int = 0
     """The rounds from the start on whose decisions are the parent's."""
 
@@ -56,7 +56,7 @@ class Lineage:
         if parent is None or runs.truth(connection, parent) != runs.truth(connection, run.id):
             return cls()
         same = LogView.of(run).unchanged_since(connection, runs.get(connection, parent).revision, run.total)
-        return cls(parent, runs.plan(connection, parent), same)
+        return cls(parent, runs.setup(connection, parent), same)
 
     def cut(self, settings: Settings, total: int) -> int:
         wanted = settings.cut(total)
@@ -69,30 +69,27 @@ class Lineage:
             return self.old.cut
         return wanted
 
-    def plan(self, settings: Settings, cut: int) -> Plan | None:
-        """The parent's, if planning again would look at the very same decisions."""
-        if (
-            self.old
-            and auto.planning_window(settings, cut) == auto.planning_window(settings, self.old.cut) <= self.same
-        ):
+    def setup(self, settings: Settings, cut: int) -> Setup | None:
+        """The parent's setup, if making it again would look at the very same decisions."""
+        if self.old and auto.setup_window(settings, cut) == auto.setup_window(settings, self.old.cut) <= self.same:
             return replace(self.old, cut=cut)
         return None
 
-    def inherit(self, connection: sa.Connection, run: RunRow, plan: Plan) -> int:
+    def inherit(self, connection: sa.Connection, run: RunRow, setup: Setup) -> int:
         """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds.
 
         The caller holds the problem's lock, so the parent is either whole or gone.
         """
         old = self.old
-        aside = {"cut": plan.cut, "reason": plan.reason, "notices": plan.notices, "method": plan.method}
-        if not old or to_json(old) | to_json(aside) != to_json(plan):
+        aside = {"cut": setup.cut, "reason": setup.reason, "notices": setup.notices, "method": setup.method}
+        if not old or to_json(old) | to_json(aside) != to_json(setup):
             return 0
-        if plan.cut == old.cut:
+        if setup.cut == old.cut:
             rounds.share_scores(connection, self.parent, run.id, self.same)
             return rounds.share(connection, self.parent, run.id, self.same)
         # The policies must be frozen again at the new cuts.
         return (
             0
-            if plan.needs_horizon
-            else rounds.share(connection, self.parent, run.id, min(self.same, plan.inner_cut - 1))
+            if setup.needs_horizon
+            else rounds.share(connection, self.parent, run.id, min(self.same, setup.inner_cut - 1))
         )

@@ -18,8 +18,8 @@ from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.entries import refusal
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
-from tacitly.replay.plan import CALIBRATION, make_plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import SCALING_WINDOW, make_setup
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
 from tacitly.store.log import LogView
@@ -86,7 +86,7 @@ def revise(
         memory = problems.get(connection, problem).memory if row.size else reading.remembered()
         memory["kept"] = [name for name in memory.get("kept", ()) if name in kept]
         problems.change(connection, problem, memory=memory)
-        for notice in _doubts(restating) if row.size else ():
+        for notice in _what_is_unknown(restating) if row.size else ():
             reading.notice(notice)
         if isinstance(later, NamesVariables) and (adapted := later.adapted(reading.memory)):
             spec |= adapted[0]
@@ -99,7 +99,7 @@ def revise(
     return Revised(number, row.size - len(gone), loaded.flagged, gone, loaded.faults, notices, rules)
 
 
-def _doubts(restating: Restating) -> Iterator[str]:
+def _what_is_unknown(restating: Restating) -> Iterator[str]:
     """Where the result may differ from what the files would give."""
     remedy = "undo this revision, load the files again with --replace, and revise again."
     if restating.guessed:
@@ -131,10 +131,10 @@ def _restated(restating: Restating, reading: Reading, kept: set[str], decision: 
 def _check_statements(family: Family, log: Log) -> None:
     """One that names a feature which is gone would stop every run."""
     if family.spec.get("statements", []) and (
-        first := [one for one in islice(log.readable(), CALIBRATION) if family.fits(one)]
+        first := [one for one in islice(log.readable(), SCALING_WINDOW) if family.fits(one)]
     ):
         try:
-            make_plan(family, first, Settings(), len(first))
+            make_setup(family, first, Settings(), len(first))
         except InputError as error:
             raise InputError(f"{error} Nothing was changed. `tacitly revise --know` replaces the statements.") from None
 

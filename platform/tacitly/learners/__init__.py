@@ -6,7 +6,7 @@ A module here that sets `LEARNER` is a learner, named after its file.
 from pydantic import ValidationError
 
 from tacitly import plugins
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, refuse_unknown
 from tacitly.learners.base import GivenOptions, Learner, Options
 
 
@@ -20,8 +20,7 @@ def learner_names() -> list[str]:
 
 def checked_options(name: str, given: GivenOptions) -> Options:
     model = learner_type(name).Settings
-    for key in given.keys() - model.model_fields.keys():
-        raise unknown(f"{name} option", key, model.model_fields)
+    refuse_unknown(f"{name} option", given, model.model_fields)
     try:
         return model(**given)
     except ValidationError as error:

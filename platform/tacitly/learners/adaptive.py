@@ -1,4 +1,4 @@
-"""A step for each weight, which shrinks as that weight gathers evidence."""
+"""Each weight has a step of its own, which shrinks with its squared gradients, as in AdaGrad."""
 
 import sys
 
@@ -17,25 +17,26 @@ class Adaptive(Learner):
         rate: PositiveFloat = 0.2
 
     options: Settings
-    saved = ("evidence",)
+    saved = ("squared_gradients",)
+    stored_as = {"squared_gradients": "evidence"}
     policy = "average"
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.weights = prior.playable(np.where(prior.free, prior.start, positive(prior.start)))
-        self.evidence = np.ones(len(prior.start))
+        self.squared_gradients = np.ones(len(prior.start))
 
     def learn(self, feedback: Feedback) -> None:
         if feedback.mistake:
             self._move(feedback.gradient)
 
     def multiplying(self, round: int) -> Multiplying | None:
-        return Multiplying(self.options.rate, sys.maxsize, self.evidence) if self.prior.only_positive else None
+        return Multiplying(self.options.rate, sys.maxsize, self.squared_gradients) if self.prior.only_positive else None
 
     def _move(self, gradient: Vector) -> None:
         prior = self.prior
-        self.evidence += gradient * gradient
-        step = self.options.rate * gradient / np.sqrt(self.evidence)
+        self.squared_gradients += gradient * gradient
+        step = self.options.rate * gradient / np.sqrt(self.squared_gradients)
         moved = np.maximum(self.weights * np.exp(-step), 1e-100)
         if prior.signed:
             stride = np.maximum(np.abs(prior.start), 1 / len(moved))
@@ -49,7 +50,7 @@ class Adaptive(Learner):
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)
-        self.evidence = extended(self.evidence, len(prior.start), 1.0)
+        self.squared_gradients = extended(self.squared_gradients, len(prior.start), 1.0)
 
 
 LEARNER = Adaptive

@@ -54,8 +54,8 @@ class Question(FindsRivals, SummedQuestion, Protocol):
 
 
 @dataclass(frozen=True)
-class Errand:
-    """A question that a learner has planned for a later round. Anyone may solve it before then."""
+class Query:
+    """A prefetched query: a learner needs its answer in a later round, and anyone may solve it before then."""
 
     number: int
     due: int
@@ -76,20 +76,20 @@ class Feedback:
     counts: float = 1.0
     """The decision's sampling weight."""
     solved: dict[int, Pool] = field(default_factory=dict)
-    """The answers to those of its errands that were solved ahead, by number. It takes out what it uses."""
+    """The answers to those of its prefetched queries that were solved ahead, by number. It takes out what it uses."""
 
 
 @dataclass(frozen=True)
 class Multiplying:
     """A step that multiplies each weight by 1 − rate · gradient / the widest gradient, in place.
 
-    With `evidence`, which adds up the squared gradients, the factor is exp(−rate · gradient / √evidence).
+    With the sum of the `squared_gradients`, the factor is exp(−rate · gradient / √sum).
     """
 
     rate: float
     rounds: int
     """For so many, this is all that the learner does."""
-    evidence: Vector = field(default_factory=lambda: np.zeros(0))
+    squared_gradients: Vector = field(default_factory=lambda: np.zeros(0))
 
 
 class Learner(ABC):
@@ -133,7 +133,7 @@ class Learner(ABC):
         """Its step from this round on, if that is so simple. Compiled rounds then take it in place of `learn`."""
         return None
 
-    def errands(self) -> list[Errand]:
+    def queries(self) -> list[Query]:
         """Those still to be done, in order."""
         return []
 

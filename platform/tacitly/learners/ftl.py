@@ -33,12 +33,12 @@ class Ftl(Learner):
     def learn(self, feedback: Feedback) -> None:
         from tacitly.learners.leader import TOLERANCE, Leader
 
-        pull = self.options.regularise * feedback.round**0.5
+        prior_strength = self.options.regularise * feedback.round**0.5
         # A leader that also explains the new decision is still a leader.
         tied = self.weights.any() and self.weights @ feedback.gradient <= TOLERANCE
-        if not feedback.mistake or (tied and not pull and not self.roomy):
+        if not feedback.mistake or (tied and not prior_strength and not self.roomy):
             return
-        leader = Leader(self.prior, self.weights if self.weights.any() else -feedback.gradient, pull)
+        leader = Leader(self.prior, self.weights if self.weights.any() else -feedback.gradient, prior_strength)
         if self.options.method == "dual":
             self.weights = leader.by_duality(feedback.past)
             return

@@ -25,8 +25,8 @@ class Leader:
     prior: Prior
     around: Vector
     """Zero weights explain everything, so the weights must sum to one with this vector's signs."""
-    pull: float = 0.0
-    """The strength of a quadratic pull towards the starting weights."""
+    prior_strength: float = 0.0
+    """The factor on the squared distance from the starting weights."""
 
     def _solve(self, rows: sparse.sparray, equal: bool, weight_costs: Vector, costs: Vector) -> Vector:
         """Minimise over the weights and further variables ≥ 0, with `rows` ≤ 0 or = 0."""
@@ -43,10 +43,12 @@ class Leader:
             np.concatenate([-1.0 * size * prior.free, np.zeros(more)]),
             np.concatenate([np.full(size, float(size)), np.full(more, np.inf)]),
         )
-        model = highs.load(program, -np.concatenate([weight_costs - self.pull * prior.start, costs]), _SECONDS)
-        if self.pull:
+        model = highs.load(
+            program, -np.concatenate([weight_costs - self.prior_strength * prior.start, costs]), _SECONDS
+        )
+        if self.prior_strength:
             starts = np.minimum(np.arange(size + more + 1), size).astype(np.int32)
-            curvature = np.full(size, -self.pull / size)
+            curvature = np.full(size, -self.prior_strength / size)
             model.passHessian(
                 size + more, size, int(highspy.HessianFormat.kTriangular), starts, starts[:size], curvature
             )

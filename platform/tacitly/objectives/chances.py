@@ -8,7 +8,7 @@ import orjson
 
 from tacitly.decision import Decision, counts
 from tacitly.families.base import Family
-from tacitly.families.case import Answer
+from tacitly.families.case import Solution
 from tacitly.inference.calibration import Calibration, Observed
 from tacitly.inference.pools import Pool
 from tacitly.inference.weighting import effective_weights
@@ -33,13 +33,13 @@ def shortlist(question: Question, weights: Vector) -> Pool:
     # Listing a forbidden choice only where it was made would give the answer away.
     if question.listed and question.decision.chosen is not None and not question.decision.flag:
         found.append(question.expert(weights))
-    distinct: dict[bytes, Answer] = {}
+    distinct: dict[bytes, Solution] = {}
     for answer in found:
         distinct.setdefault(_identity(question, answer), answer)
     return list(distinct.values())
 
 
-def _identity(question: Question, answer: Answer) -> bytes:
+def _identity(question: Question, answer: Solution) -> bytes:
     if question.case.facts.symmetric:
         return (np.round(answer.features, 6) + 0.0).tobytes()
     return orjson.dumps(question.case.describe(answer))
@@ -51,14 +51,14 @@ def _behind(features: Vector, weights: Vector) -> Vector:
     return (values.max() - values) / (np.abs(weights).sum() or 1.0)
 
 
-def _is_restricted(family: Family, question: Question, answers: list[Answer]) -> bool:
+def _is_restricted(family: Family, question: Question, answers: list[Solution]) -> bool:
     """Whether a rule forbids part of a whole menu."""
     return question.listed and len(answers) < len(family.columns.elements(question.decision.params))
 
 
 def with_chances(
     family: Family, question: Question, weights: Vector, calibration: Calibration
-) -> list[tuple[Answer, float]]:
+) -> list[tuple[Solution, float]]:
     """The recommendation, then the others from the likeliest on."""
     answers = shortlist(question, weights)
     features = np.array([answer.features for answer in answers])
@@ -94,7 +94,7 @@ Where solutions are listed, all judged have the same weights.
 """
 
 
-def gauge(family: Family, space: Space, solver: Solver, judged: Iterable[Judged], earlier: int) -> Chances:
+def calibrate(family: Family, space: Space, solver: Solver, judged: Iterable[Judged], earlier: int) -> Chances:
     """The first `earlier` decisions lie before the cut."""
     with one_thread():
         tested, final = _observed(family, space, solver, judged)
@@ -147,7 +147,7 @@ def _on_menus(table: ScaledTable, policies: list[Vector], sampling_weights: Vect
     return observed
 
 
-def _position_of_choice(question: Question, answers: list[Answer], weights: Vector) -> int:
+def _position_of_choice(question: Question, answers: list[Solution], weights: Vector) -> int:
     for k, answer in enumerate(answers):
         if question.case.agreement(answer)[0]:
             return k

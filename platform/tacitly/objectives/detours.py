@@ -1,4 +1,4 @@
-"""What a fleet's habits cost in distance."""
+"""What a fleet's preferences cost in distance."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from tacitly.replay.scaled_case import ScaledCase
 
 @dataclass(frozen=True)
 class Distances:
-    """Of three plans for one day. All have the same limits, so that only the habits make the difference."""
+    """Of three plans for one day. All have the same limits, so that only the preferences make the difference."""
 
     decision: str
     planner: float

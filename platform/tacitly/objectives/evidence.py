@@ -24,7 +24,7 @@ from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse, stored_as
 from tacitly.replay.exactness import TELLING, exactness
 from tacitly.replay.loop import one_thread, replayed
-from tacitly.replay.plan import Plan
+from tacitly.replay.setup import Setup
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector, dense, evenly
 
@@ -61,16 +61,16 @@ class Evidence:
 
 def advance(
     objective: Objective,
-    plan: Plan,
+    setup: Setup,
     decisions: Sequence[Decision],
     so_far: Evidence | None,
     learned: Learner | None = None,
     errors: Vector | None = None,
 ) -> Evidence:
     """Takes one bounded step. The evidence is whole once it has a `method`."""
-    plan = replace(plan, space=objective.space, cut=len(decisions), solver=Forgiving.of(plan.solver))
+    setup = replace(setup, space=objective.space, cut=len(decisions), solver=Forgiving.of(setup.solver))
     log = [replace(decision, truth=None) if decision.truth else decision for decision in decisions]
-    sample = Sample(objective, plan, log, learned, errors)
+    sample = Sample(objective, setup, log, learned, errors)
     with one_thread():
         if so_far is not None:
             return _with_another_replay(sample, so_far)
@@ -79,53 +79,53 @@ def advance(
 
 
 def _from_sums(sample: Sample) -> Evidence | None:
-    objective, plan, log = sample.objective, sample.plan, sample.log
-    if plan.method is not Method.PREFERENCES and (plan.method is not Method.SUMS or plan.learner != "likelihood"):
+    objective, setup, log = sample.objective, sample.setup, sample.log
+    if setup.method is not Method.PREFERENCES and (setup.method is not Method.SUMS or setup.learner != "likelihood"):
         return None
-    point = sums.at_likeliest_size(objective.family, plan.space, objective.vector, log)
-    batches = sums.batches(objective.family, plan.space, log)
-    moves, informative = draws.from_sums(batches, point, plan.space.free, objective.invariances(), log)
+    point = sums.at_likeliest_size(objective.family, setup.space, objective.vector, log)
+    batches = sums.batches(objective.family, setup.space, log)
+    moves, informative = draws.from_sums(batches, point, setup.space.free, objective.invariances(), log)
     samples = objective.vector + np.abs(objective.vector).sum() / np.abs(point).sum() * moves
     return Evidence((informative < RANGES.fewest_informative).tolist(), "resampling", len(log), samples=samples)
 
 
 def _from_cuts(sample: Sample) -> Evidence | None:
     """Cuts serve where one objective explains every decision."""
-    objective, plan, learned = sample.objective, sample.plan, sample.learned
-    if plan.space.knots or not sample.has_few_weights or sample.is_open_ended:
+    objective, setup, learned = sample.objective, sample.setup, sample.learned
+    if setup.space.knots or not sample.has_few_weights or sample.is_open_ended:
         return None
     log = [sample.log[k - 1] for k in evenly(len(sample.log), MOST_SOLVED)]
-    if isinstance(learned, Center) and not plan.options:
+    if isinstance(learned, Center) and not setup.options:
         center = learned
     elif not isinstance(learned, MaximumLikelihood):
-        center = exactness(objective.family, plan, log).learner
-    elif len(log) >= TELLING * len(plan.space.names):
-        center = exactness(objective.family, plan, log, learned.pools.menus(learned.point).rows).learner
+        center = exactness(objective.family, setup, log).learner
+    elif len(log) >= TELLING * len(setup.space.names):
+        center = exactness(objective.family, setup, log, learned.pools.menus(learned.point).rows).learner
     else:
         return None
     # Ranges from cuts hold only if every cut is met, or at worst tied.
     if not center.explains_all() or (center.cuts @ center.centre > center.mu).any():
         return None
-    pairs = identified_differences(center.cuts, plan.space.unit)
+    pairs = identified_differences(center.cuts, setup.space.unit)
     return Evidence(_unidentified(objective, center.cuts).tolist(), "cuts", len(log), cuts=center.cuts, pairs=pairs)
 
 
 def _from_menus(sample: Sample) -> Evidence | None:
-    if not has_logit(sample.objective, sample.plan.method):
+    if not has_logit(sample.objective, sample.setup.method):
         return None
-    weights, prior = np.array(list(map(counts, sample.log))), sample.plan.space.prior()
+    weights, prior = np.array(list(map(counts, sample.log))), sample.setup.space.prior()
     whole = Likelihood(sample.whole_menus(), prior, weights / (weights.mean() or 1.0), whole_menus=True)
     return _from_fit(sample, whole, best_estimate(whole, Estimate(Varying, prior.interior() * len(prior.start))))
 
 
 def _from_pools(sample: Sample) -> Evidence | None:
-    plan, learner = sample.plan, sample.learned
+    setup, learner = sample.setup, sample.learned
     if not sample.has_few_weights:
         return None
-    if not (sample.is_open_ended or len(plan.space.names) <= SIZES.pooled or plan.learner == "likelihood"):
+    if not (sample.is_open_ended or len(setup.space.names) <= SIZES.pooled or setup.learner == "likelihood"):
         return None
     if not isinstance(learner, MaximumLikelihood):
-        learner = replayed(sample.objective.family, plan.using("likelihood", {}), sample.log).learner
+        learner = replayed(sample.objective.family, setup.using("likelihood", {}), sample.log).learner
         assert isinstance(learner, MaximumLikelihood)
     return _from_fit(sample, learner.likelihood, learner.likelihood.fitted(learner.estimate))
 
@@ -134,7 +134,7 @@ def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evi
     objective, menus = sample.objective, likelihood.pools.menus(estimate.point)
     rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < RANGES.fewest_informative
     drawn = draws.from_listed(likelihood, estimate, draws.groups_of(sample.log)[likelihood.pools.numbers - 1])
-    if sample.plan.learner != "likelihood" and objective.vector.any():
+    if sample.setup.learner != "likelihood" and objective.vector.any():
         drawn = draws.also_around(drawn, estimate.point, objective.vector, objective.space.free)
     return Evidence(
         (rare | _unidentified(objective, menus.rows)).tolist(),
@@ -167,7 +167,7 @@ def _before_replays(sample: Sample) -> Evidence:
     informative, kept = np.zeros(len(weights)), []
     for decision in sample.log:
         noise = 0.5 * rng.standard_normal(len(weights))
-        shaken = np.where(sample.plan.space.free, weights + noise * np.abs(weights).mean(), weights * np.exp(noise))
+        shaken = np.where(sample.setup.space.free, weights + noise * np.abs(weights).mean(), weights * np.exp(noise))
         informative += (gradient := sample.question(decision).gradient(shaken)) != 0
         if len(weights) <= SIZES.newton:
             kept.append(gradient)
@@ -177,9 +177,9 @@ def _before_replays(sample: Sample) -> Evidence:
 
 def _with_another_replay(sample: Sample, so_far: Evidence) -> Evidence:
     """The bootstrap: the learner is run again on a resampled log."""
-    objective, plan, log = sample.objective, sample.plan, sample.log
-    if plan.learner == "fixed" or (learner_type(plan.learner).remembers and not sample.by_popularity):
-        plan = plan.using("perturbed", {})
+    objective, setup, log = sample.objective, sample.setup, sample.log
+    if setup.learner == "fixed" or (learner_type(setup.learner).remembers and not sample.by_popularity):
+        setup = setup.using("perturbed", {})
     samples = [] if so_far.samples is None else list(so_far.samples)
     rng = np.random.default_rng(len(samples))
     if sample.by_popularity:
@@ -187,9 +187,9 @@ def _with_another_replay(sample: Sample, so_far: Evidence) -> Evidence:
         resampled = [replace(one, sampling_weight=counts(one) * rng.exponential()) for one in log]
     else:
         resampled = [log[k] for k in rng.integers(len(log), size=len(log))]
-    refit = replayed(objective.family, plan, resampled).totals.policies()[POLICIES.index(objective.policy)]
+    refit = replayed(objective.family, setup, resampled).totals.policies()[POLICIES.index(objective.policy)]
     # A large menu's many constants are loose, so its features set the scale. A single one cannot: it would never vary.
-    features = np.array([name not in objective.many_constants for name in plan.space.names])
+    features = np.array([name not in objective.many_constants for name in setup.space.names])
     if not features.all() and features.sum() > 1 and (size := np.abs(refit[features]).sum()):
         refit = refit * np.abs(objective.vector[features]).sum() / size
     method = "resampling" if len(samples) + 1 == RANGES.replays else None

@@ -16,10 +16,10 @@ from tacitly.learners.leader import Leader
 from tacitly.oracles import highs
 from tacitly.oracles.program import linear_program
 from tacitly.replay.loop import one_thread, replayed
-from tacitly.replay.plan import make_plan
 from tacitly.replay.rivals import Question
 from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.vectors import Vector
 
 METHODS = ("lp", "subgradient")
@@ -43,20 +43,20 @@ class Fit:
 def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str, passes: int) -> Fit:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    plan = make_plan(family, log, settings, len(log))
-    space, cases = plan.space, []
+    setup = make_setup(family, log, settings, len(log))
+    space, cases = setup.space, []
     for decision in log:
         cases.append(Question(family, decision, settings.oracle(), space))
         space = cases[-1].space
-    if space.habits:
-        # The first days were made ready before most habits were known.
+    if space.preferences:
+        # The first days were made ready before most preferences were known.
         cases = [Question(family, decision, settings.oracle(), space) for decision in log]
     prior = space.prior()
     open_ended = len(space.names) <= SIZES.newton and is_open_ended(family, log, settings.oracle(), space)
     with one_thread():
         if open_ended:
             # The LP would take each plan as completed under one set of weights, and rule out those that explain it.
-            replay = replayed(family, replace(plan, space=space).using("likelihood", {}), list(log))
+            replay = replayed(family, replace(setup, space=space).using("likelihood", {}), list(log))
             weights, ties = replay.learner.weights, None
         elif method == "subgradient":
             weights, ties = _descend(prior, cases, passes), None

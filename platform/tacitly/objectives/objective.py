@@ -96,7 +96,7 @@ class Objective:
 
     def anchor(self) -> str | None:
         """The term to take at face value: the one that leaves the others nearest to theirs, or else the largest."""
-        if self.space.habits:
+        if self.space.preferences:
             return self.space.names[0] if self.vector[0] > 0 else None
         logs = {name: math.log(weight) for name, weight in self.multipliers().items() if weight > 0}
         spread = {name: round(sum(abs(own - other) for other in logs.values()), 6) for name, own in logs.items()}
@@ -106,7 +106,7 @@ class Objective:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
 
     def prominence(self, feature: str, weight: float) -> tuple[bool, float]:
-        """Sorts the largest weights first, but habits and a large menu's constants after the few others."""
+        """Sorts the largest weights first, but preferences and a large menu's constants after the few others."""
         return self.space.features[self.space.position[feature]].is_preference or feature in self.many_constants, -abs(
             weight
         )
@@ -159,7 +159,7 @@ class Objective:
             unseen |= {name: None for name in scaled.space.names[len(self.vector) :] if name not in usual}
             repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
-            if self.space.habits and isinstance(scaled.case, HasPreferences):
+            if self.space.preferences and isinstance(scaled.case, HasPreferences):
                 self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]
             results.append(Recommendation(decision.id, scaled.case.describe(answer)))
         if unseen:

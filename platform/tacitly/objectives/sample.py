@@ -11,10 +11,10 @@ from tacitly.inference.pools import Pools
 from tacitly.inference.tuning import SIZES
 from tacitly.learners.base import Learner
 from tacitly.objectives.objective import Objective
-from tacitly.replay.plan import Plan
 from tacitly.replay.rivals import Question
 from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.scaled_table import ScaledTable
+from tacitly.replay.setup import Setup
 from tacitly.vectors import Vector, evenly
 
 MOST_SOLVED = 1000
@@ -40,7 +40,7 @@ def has_logit(objective: Objective, method: Method | None) -> bool:
 @dataclass(frozen=True)
 class Sample:
     objective: Objective
-    plan: Plan
+    setup: Setup
     log: list[Decision]
     learned: Learner | None = None
     """The run's learner, if these decisions are the whole log. What it has asked the oracle is not asked again."""
@@ -50,7 +50,7 @@ class Sample:
     @property
     def by_popularity(self) -> bool:
         """Whether the options' constants were learned from their popularity, so that no pool speaks for all weights."""
-        return self.plan.learner == "likelihood" and self.plan.method is Method.LARGE_MENUS
+        return self.setup.learner == "likelihood" and self.setup.method is Method.LARGE_MENUS
 
     @property
     def has_few_weights(self) -> bool:
@@ -58,14 +58,14 @@ class Sample:
 
     @cached_property
     def is_open_ended(self) -> bool:
-        return is_open_ended(self.objective.family, self.log, self.plan.solver, self.plan.space)
+        return is_open_ended(self.objective.family, self.log, self.setup.solver, self.setup.space)
 
     @cached_property
     def _table(self) -> ScaledTable | None:
         return ScaledTable.whole(self.objective.family, self.objective.space, self.objective.solver, self.log)
 
     def question(self, decision: Decision) -> Question:
-        return Question(self.objective.family, decision, self.plan.solver, self.plan.space)
+        return Question(self.objective.family, decision, self.setup.solver, self.setup.space)
 
     def whole_menus(self) -> Pools:
         return self._table.pools() if self._table else Pools.of([self.question(one).menu() for one in self.log])

@@ -16,12 +16,12 @@ _UNCHECKED = "Unchecked estimate:"
 
 
 def summary(objective: Objective, found: Explanation | None) -> str:
-    """Without ranges it is empty for arcs and habits, where the largest weights are mostly those least known."""
+    """Without ranges it is empty for arcs and preferences, where the largest weights are mostly those least known."""
     objective = objective.common()
     if 1 < len(objective.multipliers()) <= _MOST_TERMS + 1 and (sentences := multiplier_sentences(objective, found)):
         return " ".join(sentences)
-    if objective.space.habits and objective.anchor():
-        return _of_habits(objective, found) if found else ""
+    if objective.space.preferences and objective.anchor():
+        return _of_preferences(objective, found) if found else ""
     if "arcs" in objective.family.spec and not objective.family.columns.features:
         return _of_arcs(objective, found) if found else ""
     return _of_terms(objective, found)
@@ -68,15 +68,17 @@ def _undetermined(ranges: list[WeightRange], noun: str) -> list[str]:
     return [f"The log does not determine {count:,} of the {counted(len(ranges), noun)}."] if count else []
 
 
-def _of_habits(objective: Objective, found: Explanation) -> str:
-    habits = [one for one, feature in zip(found.ranges, objective.space.features, strict=True) if feature.is_preference]
-    # A habit's weight is negative, so the upper end of its range is the least that it is worth.
-    sure = [(one.high, one.low, one.feature) for one in habits if one.determined and one.low and one.high]
+def _of_preferences(objective: Objective, found: Explanation) -> str:
+    preferences = [
+        one for one, feature in zip(found.ranges, objective.space.features, strict=True) if feature.is_preference
+    ]
+    # A preference's weight is negative, so the upper end of its range is the least that it is worth.
+    sure = [(one.high, one.low, one.feature) for one in preferences if one.determined and one.low and one.high]
     named = [f"{name} ({span(-high, -low)})" for high, low, name in sorted(sure)[:_MOST_NAMED] if high < 0]
-    opening = "The log shows no habit beyond doubt."
+    opening = "The log shows no preference beyond doubt."
     if named:
-        opening = f"The planner's surest habits, each with the distance that it is worth: {listing(named)}."
-    return " ".join([opening, *_undetermined(habits, "habit")])
+        opening = f"The planner's surest preferences, each with the distance that it is worth: {listing(named)}."
+    return " ".join([opening, *_undetermined(preferences, "preference")])
 
 
 def _of_terms(objective: Objective, found: Explanation | None) -> str:

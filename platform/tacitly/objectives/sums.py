@@ -23,7 +23,7 @@ AT_ONCE = 200
 def batches(family: Family, space: Space, log: Iterable[Decision]) -> Iterator[list[Question]]:
     """A sum is taken under one set of weights, so fleets' days, and experts with their own weights, are summed apart."""
     questions = (Question(family, decision, Solver(), space) for decision in log)
-    while batch := list(islice(questions, 1 if space.habits else AT_ONCE)):
+    while batch := list(islice(questions, 1 if space.preferences else AT_ONCE)):
         alike = defaultdict(list)
         for question in batch:
             alike[question.decision.expert if space.personal else None].append(question)
@@ -32,7 +32,7 @@ def batches(family: Family, space: Space, log: Iterable[Decision]) -> Iterator[l
 
 def at_likeliest_size(family: Family, space: Space, weights: Vector, log: Iterable[Decision]) -> Vector:
     first = list(batches(family, space, islice(log, AT_ONCE)))
-    return summed.at_likeliest_size(first, weights, -5.0 if space.habits else -1.5)
+    return summed.at_likeliest_size(first, weights, -5.0 if space.preferences else -1.5)
 
 
 def expected_flows(objective: Objective, log: list[Decision]) -> dict[str, tuple[float, float]]:

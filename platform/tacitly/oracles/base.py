@@ -26,14 +26,14 @@ class Forgiving(Solver):
 
 
 @dataclass(slots=True)
-class Solution:
+class Answer:
     x: Vector
     exact: bool = True
     """False if a limit stopped the search, so that a better solution may exist."""
 
 
 class Oracle(Protocol):
-    def maximise(self, profits: Vector) -> Solution: ...
+    def maximise(self, profits: Vector) -> Answer: ...
 
 
 class Infeasible(InputError):

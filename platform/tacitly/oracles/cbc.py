@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from tacitly.errors import InputError
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
+from tacitly.oracles.base import RESCALE, Answer, Infeasible, OutOfTime, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -55,7 +55,7 @@ def _installed() -> str | None:
     return None
 
 
-def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
+def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer:
     path = executable()
     if path is None:
         raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use `tacitly learn --solver highs`.")
@@ -80,7 +80,7 @@ def solve(program: Program, profits: Vector, seconds: float, quick: bool = False
         exact = status.startswith("optimal")
         if not exact and (not program.integer.any() or "no integer solution" in status):
             raise OutOfTime(NAME, seconds)
-        return Solution(_values((folder / "values").read_bytes(), len(profits) + 1)[:-1], exact)
+        return Answer(_values((folder / "values").read_bytes(), len(profits) + 1)[:-1], exact)
 
 
 def _call(command: list[str], folder: Path, seconds: float) -> str:

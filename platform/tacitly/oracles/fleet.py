@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tacitly.oracles.base import Solution, Solver
+from tacitly.oracles.base import Answer, Solver
 from tacitly.oracles.deliveries import Deliveries
 from tacitly.vectors import Vector
 
@@ -17,7 +17,7 @@ class Dispatcher:
     day: Deliveries
     solver: Solver
 
-    def maximise(self, profits: Vector) -> Solution:
+    def maximise(self, profits: Vector) -> Answer:
         """Beside an extreme cost, solvers cannot tell the others apart. Such a day is solved again with it drawn in."""
         costs = _reduced(-profits.reshape(len(self.day.demand), -1))
         found = self._solve(costs)
@@ -26,7 +26,7 @@ class Dispatcher:
             return found
         return min(found, self._solve(narrow), key=lambda one: self.day.badness(self.day.rounds(one.x), costs))
 
-    def _solve(self, costs: Vector) -> Solution:
+    def _solve(self, costs: Vector) -> Answer:
         if self.day.closed is None:
             return self._cheapest(costs)
         surcharge = self.day.closed * (costs.max() or 1.0)
@@ -36,14 +36,14 @@ class Dispatcher:
         # Now one closed way costs more than any plan without one, which blurs the other costs.
         return self._cheapest(costs + 2 * len(costs) * surcharge)
 
-    def _cheapest(self, costs: Vector) -> Solution:
+    def _cheapest(self, costs: Vector) -> Answer:
         if self.solver.name != "auto":
             from tacitly.oracles.fleet_program import solve
 
             return solve(self.day, costs, self.solver)
         from tacitly.oracles.fleet_search import search
 
-        return Solution(self.day.arcs(search(self.day, costs)).ravel())
+        return Answer(self.day.arcs(search(self.day, costs)).ravel())
 
 
 def _reduced(costs: Vector) -> Vector:

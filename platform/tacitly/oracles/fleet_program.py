@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from tacitly.oracles.base import Solution, Solver
+from tacitly.oracles.base import Answer, Solver
 from tacitly.oracles.deliveries import Deliveries, Timing
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.milp import MilpOracle
@@ -16,7 +16,7 @@ _SIZE = 1e3
 """Of a vehicle's load and of the day. Solvers' tolerances are absolute, and suit such numbers."""
 
 
-def solve(day: Deliveries, costs: Vector, solver: Solver) -> Solution:
+def solve(day: Deliveries, costs: Vector, solver: Solver) -> Answer:
     """The least overload, then the least lateness, then the least cost. The solution is a flat matrix of arcs."""
     program, arcs = Compiler(_model(day.rescaled(_SIZE))).program(), costs.size
     for column in (arcs, arcs + 1):

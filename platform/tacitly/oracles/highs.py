@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
+from tacitly.oracles.base import RESCALE, Answer, Infeasible, OutOfTime, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -55,7 +55,7 @@ def load(program: Program, profits: Vector, seconds: float, quick: bool = False)
     return highs
 
 
-def run(highs: highspy.Highs, seconds: float) -> Solution:
+def run(highs: highspy.Highs, seconds: float) -> Answer:
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
         # Other code in this process has used HiGHS first, and the number of threads can be set only once.
         highs.setOptionValue("threads", 0)
@@ -75,10 +75,10 @@ def run(highs: highspy.Highs, seconds: float) -> Solution:
         if status in (_Status.kTimeLimit, _Status.kSolutionLimit):
             raise OutOfTime(NAME, seconds)
         raise SolveFailed(f"HiGHS stopped with {highs.modelStatusToString(status)!r}. {RESCALE}")
-    return Solution(np.array(highs.getSolution().col_value), exact)
+    return Answer(np.array(highs.getSolution().col_value), exact)
 
 
-def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
+def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer:
     try:
         return run(load(program, profits, seconds, quick), seconds)
     except OutOfTime:

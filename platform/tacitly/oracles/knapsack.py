@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tacitly.oracles.base import Solution
+from tacitly.oracles.base import Answer
 from tacitly.vectors import Vector
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class Knapsack:
     whole: bool
     seconds: float = 60.0
 
-    def maximise(self, profits: Vector) -> Solution:
+    def maximise(self, profits: Vector) -> Answer:
         wanted = (profits > 0) & (self.limits > 0)
         x = np.where(wanted & (self.prices == 0), self.limits, 0.0)
         paid = np.flatnonzero(wanted & (self.prices > 0))
@@ -35,7 +35,7 @@ class Knapsack:
             limits = np.minimum(limits, self.budget / prices)
             left = self.budget - np.cumsum(prices * limits) + prices * limits
             x[order] = np.clip(left / prices, 0.0, limits)
-            return Solution(x)
+            return Answer(x)
 
         from tacitly.oracles.knapsack_kernel import pack
 
@@ -47,7 +47,7 @@ class Knapsack:
         values = profits[order][owner] * counts
         taken, exact = pack(values, prices[owner] * counts, room, self.seconds * _STATES_PER_SECOND, _MOST_STATES)
         x[order] = np.bincount(owner, counts * taken, len(order))
-        return Solution(x, exact)
+        return Answer(x, exact)
 
     def program(self) -> "Program":
         import pyomo.environ as pyo

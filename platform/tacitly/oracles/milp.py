@@ -9,7 +9,7 @@ import numpy as np
 
 from tacitly.errors import InputError
 from tacitly.oracles import cbc, highs, scaling
-from tacitly.oracles.base import OWN_SOLVERS, RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Solver, Unbounded
+from tacitly.oracles.base import OWN_SOLVERS, RESCALE, Answer, Infeasible, OutOfTime, SolveFailed, Solver, Unbounded
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -23,7 +23,7 @@ class Backend(Protocol):
     @property
     def NAME(self) -> str: ...
 
-    def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution: ...
+    def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer: ...
 
 
 def _backend(name: str) -> Backend:
@@ -42,7 +42,7 @@ def well_scaled(profits: Vector) -> Vector:
     return profits / largest * _LARGEST_PROFIT if largest else profits
 
 
-def _solve(backend: Backend, program: Program, profits: Vector, seconds: float) -> Solution:
+def _solve(backend: Backend, program: Program, profits: Vector, seconds: float) -> Answer:
     """A small model first gets a short, plain search. If that proves nothing, the solver's full effort follows."""
     started, found = time.monotonic(), None
     if backend in (cbc, highs) and program.integer.any() and len(profits) <= _SMALL_MODEL:
@@ -63,7 +63,7 @@ class MilpOracle:
     program: Program
     solver: Solver
 
-    def maximise(self, profits: Vector) -> Solution:
+    def maximise(self, profits: Vector) -> Answer:
         """Columns beyond the given profits are auxiliary: they earn nothing and are not returned."""
         program = self.program
         padded = np.zeros(len(program.lower))
@@ -77,9 +77,9 @@ class MilpOracle:
             program = scaling.rescaled(program)
             big = scaling.BigM.of(program)
         solution = self._checked(program, padded) if big is None else self._with_smaller_ms(big, padded)
-        return Solution(solution.x[: len(profits)], solution.exact)
+        return Answer(solution.x[: len(profits)], solution.exact)
 
-    def _with_smaller_ms(self, big: scaling.BigM, profits: Vector) -> Solution:
+    def _with_smaller_ms(self, big: scaling.BigM, profits: Vector) -> Answer:
         """A solution under a modest M bounds how large an M any better one can need."""
         found = None
         for size in _SAFE_M:
@@ -97,10 +97,10 @@ class MilpOracle:
         except (SolveFailed, Infeasible):
             if found is None:
                 raise
-            return Solution(found.x, exact=False)
-        return other if found is None or profits @ other.x > profits @ found.x else Solution(found.x, other.exact)
+            return Answer(found.x, exact=False)
+        return other if found is None or profits @ other.x > profits @ found.x else Answer(found.x, other.exact)
 
-    def _checked(self, program: Program, profits: Vector) -> Solution:
+    def _checked(self, program: Program, profits: Vector) -> Answer:
         if (backend := _backend(self.solver.name)) is not highs:
             # Solvers confuse the two, and CBC can raise either by mistake.
             with contextlib.suppress(Infeasible, Unbounded):
@@ -108,11 +108,11 @@ class MilpOracle:
         return _verified(highs, program, profits, self.solver.seconds)
 
 
-def _verified(backend: Backend, program: Program, profits: Vector, seconds: float) -> Solution:
+def _verified(backend: Backend, program: Program, profits: Vector, seconds: float) -> Answer:
     solution = _solve(backend, program, profits, seconds)
     x = np.where(program.integer, np.round(solution.x), solution.x)
     if np.abs(x - solution.x).max(initial=0.0) > 1e-4 or not program.holds(x):
         if not solution.exact:
             raise OutOfTime(backend.NAME, seconds)
         raise SolveFailed(f"{backend.NAME} returned a solution that breaks the model. {RESCALE}")
-    return Solution(np.clip(x, program.lower, program.upper) + 0.0, solution.exact)
+    return Answer(np.clip(x, program.lower, program.upper) + 0.0, solution.exact)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tacitly.oracles.base import Infeasible, NegativeCost, Solution, Solver
+from tacitly.oracles.base import Answer, Infeasible, NegativeCost, Solver
 from tacitly.vectors import Vector, largest
 
 if TYPE_CHECKING:
@@ -62,11 +62,11 @@ class ShortestPath:
     target: int
     solver: Solver
 
-    def maximise(self, profits: Vector) -> Solution:
+    def maximise(self, profits: Vector) -> Answer:
         if (top := largest(profits)) > 0 and top > -1e-9 * profits.min():
             raise NegativeCost
         if self.solver.name == "auto":
-            return Solution(self.graph.dijkstra(profits, self.source, self.target))
+            return Answer(self.graph.dijkstra(profits, self.source, self.target))
 
         from tacitly.oracles.milp import MilpOracle
 
@@ -74,7 +74,7 @@ class ShortestPath:
             flow = MilpOracle(self.program(), self.solver).maximise(profits)
         except Infeasible:
             raise Infeasible(_NO_ROUTE) from None
-        return Solution(self.path_in(flow.x), flow.exact)
+        return Answer(self.path_in(flow.x), flow.exact)
 
     def path_in(self, flow: Vector) -> Vector:
         """A flow may carry free cycles beside its path."""

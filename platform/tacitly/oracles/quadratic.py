@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.oracles import highs, scaling
-from tacitly.oracles.base import RESCALE, Solution, SolveFailed
+from tacitly.oracles.base import RESCALE, Answer, SolveFailed
 from tacitly.oracles.program import Program
 from tacitly.vectors import Matrix, Vector
 
@@ -26,7 +26,7 @@ def curvature(square: Matrix) -> float | None:
     return 1.0 if values.min() >= -room else -1.0 if values.max() <= room else None
 
 
-def maximise(program: Program, profits: Vector, square: Matrix, seconds: float) -> Solution:
+def maximise(program: Program, profits: Vector, square: Matrix, seconds: float) -> Answer:
     """Of profits · x + x · square · x."""
     program = program if scaling.ordinary(program) else scaling.rescaled(program)
     largest = max(float(np.abs(profits).max()), float(np.abs(square.data).max()))
@@ -44,5 +44,5 @@ def maximise(program: Program, profits: Vector, square: Matrix, seconds: float) 
             failure = error
             continue
         if program.holds(found.x) and (found.exact or size == _SIZES[-1]):
-            return Solution(np.clip(found.x, program.lower, program.upper) + 0.0, found.exact)
+            return Answer(np.clip(found.x, program.lower, program.upper) + 0.0, found.exact)
     raise failure

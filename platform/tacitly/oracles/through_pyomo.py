@@ -14,7 +14,7 @@ from pyomo.core.expr import LinearExpression
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from tacitly.errors import InputError, shortened, unknown
-from tacitly.oracles.base import RESCALE, Infeasible, OutOfTime, Solution, SolveFailed, Unbounded
+from tacitly.oracles.base import RESCALE, Answer, Infeasible, OutOfTime, SolveFailed, Unbounded
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -105,7 +105,7 @@ class PyomoSolver:
         # Pyomo kills a solver's program soon after its own limit, though that may be busy writing its answer.
         return driver.solve(model, load_solutions=False, timelimit=None if names else math.ceil(seconds))
 
-    def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Solution:
+    def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer:
         with _quiet():
             driver, model = self._driver(), _model(program, profits)
             started = time.monotonic()
@@ -132,6 +132,4 @@ class PyomoSolver:
         given = np.array([variable.value for variable in model.x.values()], float)
         # A variable that appears nowhere gets no value.
         resting = np.clip(0.0, program.lower, program.upper)
-        return Solution(
-            np.where(np.isnan(given), resting, given), ending == _Ending.optimal and _gap_is_closed(results)
-        )
+        return Answer(np.where(np.isnan(given), resting, given), ending == _Ending.optimal and _gap_is_closed(results))

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from tacitly.oracles import highs
-from tacitly.oracles.base import OutOfTime, Solution, Solver
+from tacitly.oracles.base import Answer, OutOfTime, Solver
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.milp import MilpOracle, well_scaled
 from tacitly.oracles.program import Program
@@ -29,7 +29,7 @@ class ProfitableTour:
     def __init__(self, nodes: int, depot: int, solver: Solver) -> None:
         self.nodes, self.depot, self.solver = nodes, depot, solver
         self.ends = np.triu_indices(nodes, 1)
-        self._answers: dict[bytes, Solution] = {}
+        self._answers: dict[bytes, Answer] = {}
 
     @cached_property
     def degrees(self) -> Program:
@@ -42,16 +42,16 @@ class ProfitableTour:
         )
         return Compiler(model).program()
 
-    def maximise(self, profits: Vector) -> Solution:
+    def maximise(self, profits: Vector) -> Answer:
         # Every decision has the same feasible set, so a fixed policy asks the same question again and again.
         key = profits.tobytes()
         if key not in self._answers:
             if len(self._answers) >= 16:
                 self._answers.clear()
-            self._answers[key] = self._search(profits) if profits.any() else Solution(np.zeros(len(profits)))
+            self._answers[key] = self._search(profits) if profits.any() else Answer(np.zeros(len(profits)))
         return self._answers[key]
 
-    def _search(self, profits: Vector) -> Solution:
+    def _search(self, profits: Vector) -> Answer:
         deadline = time.monotonic() + self.solver.seconds
         program, best = self.degrees, np.zeros(len(profits))
         try:
@@ -62,7 +62,7 @@ class ProfitableTour:
                 if cuts.shape[0] == 0:
                     whole = np.round(relaxed.x) + 0.0
                     if self.solver.name == "auto" and np.abs(whole - relaxed.x).max() < 1e-7:
-                        return Solution(whole, relaxed.exact)
+                        return Answer(whole, relaxed.exact)
                     break
                 sides = np.full(cuts.shape[0], -np.inf), np.zeros(cuts.shape[0])
                 relaxation.addRows(cuts.shape[0], *sides, cuts.nnz, cuts.indptr, cuts.indices, cuts.data)
@@ -72,11 +72,11 @@ class ProfitableTour:
                 best = max(best, self._depot_cycle(solution.x), key=lambda x: float(profits @ x))
                 cuts = self._cuts(solution.x)
                 if cuts.shape[0] == 0:
-                    return Solution(best, solution.exact)
+                    return Answer(best, solution.exact)
                 program = program.with_rows(cuts, np.full(cuts.shape[0], -np.inf), np.zeros(cuts.shape[0]))
         except OutOfTime:
             pass
-        return Solution(best, exact=False)
+        return Answer(best, exact=False)
 
     def _support(self, x: Vector) -> sparse.csr_array:
         capacity = np.zeros((self.nodes, self.nodes), np.int32)

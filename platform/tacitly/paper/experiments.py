@@ -9,9 +9,9 @@ from tacitly.evaluation.scores import named_policies, score
 from tacitly.families.base import Drawn
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import make_plan
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import make_setup
 from tacitly.replay.truth import Truth
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
@@ -27,24 +27,24 @@ _INTEGER = {"MWU": _MWU, "OGD fixed": _FIXED, "OGD dynamic": _DYNAMIC}
 
 def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choices: bool = False) -> Series:
     family, log, truth = simulation.family, simulation.log, simulation.truth
-    plan = make_plan(family, log, settings, len(log))
-    replay, series = Replay(family, plan, truth), dict[str, Any]()
+    setup = make_setup(family, log, settings, len(log))
+    replay, series = Replay(family, setup, truth), dict[str, Any]()
     blocks = list(replay.play_all(log[:FROZEN_AT]))
     if frozen:
         policies = named_policies(replay.totals.policies(), replay.space)
         series["frozen"] = {
             name: rows[3]
-            for name, rows in score(family, plan.space, plan.solver, policies, log[FROZEN_AT:], truth).items()
+            for name, rows in score(family, setup.space, setup.solver, policies, log[FROZEN_AT:], truth).items()
         }
     blocks += replay.play_all(log[FROZEN_AT:])
     series |= {name: np.concatenate([block.measures[name] for block in blocks]) for name in MEASURES}
     series["total_error"] = series["objective_error"] + series["solution_error"]
     if choices and isinstance(family, Drawn):
-        iterates = (iterate * plan.space.unit for block in blocks for iterate in block.iterates())
-        cases = [ScaledCase(family, decision, plan.solver, plan.space) for decision in log]
+        iterates = (iterate * setup.space.unit for block in blocks for iterate in block.iterates())
+        cases = [ScaledCase(family, decision, setup.solver, setup.space) for decision in log]
         series["ours"] = sum(scaled.best(iterate).features for scaled, iterate in zip(cases, iterates, strict=True))
-        series["theirs"] = sum(scaled.observed(plan.space.start) for scaled in cases)
-        series["lines"] = list(map(family.drawing().get, plan.space.names))
+        series["theirs"] = sum(scaled.observed(setup.space.start) for scaled in cases)
+        series["lines"] = list(map(family.drawing().get, setup.space.names))
     return series
 
 
@@ -68,8 +68,8 @@ def opening(seeds: range, size: int, horizon: int, rounds: int) -> dict[str, np.
     for seed in seeds:
         simulation = simulate("knapsack", rounds, seed, size=size)
         for name, settings in _INTEGER.items():
-            plan = make_plan(simulation.family, simulation.log, settings, horizon)
-            measures = Replay(simulation.family, plan, simulation.truth).play(simulation.log).measures
+            setup = make_setup(simulation.family, simulation.log, settings, horizon)
+            measures = Replay(simulation.family, setup, simulation.truth).play(simulation.log).measures
             errors[name].append(float(np.mean(measures["objective_error"] + measures["solution_error"])))
     return {name: np.array(values) for name, values in errors.items()}
 
@@ -95,8 +95,8 @@ def _floor(simulation: Simulation, settings: Settings) -> float:
     That error is linear in the truth, so the mean truth's solution attains it.
     """
     family, log = simulation.family, simulation.log
-    plan, truth = make_plan(family, log, settings, len(log)), Truth(simulation.truth)
-    cases = [ScaledCase(family, decision, plan.solver, plan.space) for decision in log]
+    setup, truth = make_setup(family, log, settings, len(log)), Truth(simulation.truth)
+    cases = [ScaledCase(family, decision, setup.solver, setup.space) for decision in log]
     truths = np.array([truth.of(scaled) for scaled in cases])
     fixed = cases[0].best(truths.mean(axis=0)).features
     losses = [own @ ((scaled.observed(own) - fixed) * scaled.factor) for scaled, own in zip(cases, truths, strict=True)]

@@ -19,9 +19,9 @@ from tacitly.learners.base import Feedback
 from tacitly.packing import pack, unpack
 from tacitly.replay.block import Block
 from tacitly.replay.past import Past
-from tacitly.replay.plan import Plan
 from tacitly.replay.recording import Recorder
 from tacitly.replay.rivals import Question
+from tacitly.replay.setup import Setup
 from tacitly.replay.shortcuts import Shortcut, shortcut_for
 from tacitly.replay.space import Space
 from tacitly.replay.totals import RunTotals
@@ -46,45 +46,45 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def _opened(plan: Plan, state: bytes | None) -> tuple[Space, dict[str, dict[str, np.ndarray]]]:
+def _opened(setup: Setup, state: bytes | None) -> tuple[Space, dict[str, dict[str, np.ndarray]]]:
     """The space of a replay's state, and its arrays by their owner."""
     facts, arrays = unpack(state) if state else ({}, {})
     parts: dict[str, dict[str, np.ndarray]] = {"learner": {}, "tally": {}, "frozen": {}}
     for name, array in arrays.items():
         owner, _, key = name.partition(".")
         parts[owner][key] = array
-    return Space.from_json(facts["space"]) if facts.get("space") else plan.space, parts
+    return Space.from_json(facts["space"]) if facts.get("space") else setup.space, parts
 
 
-def frozen_policies(plan: Plan, state: bytes, cut: int) -> tuple[Space, Vector]:
+def frozen_policies(setup: Setup, state: bytes, cut: int) -> tuple[Space, Vector]:
     """Like the next, from a replay's state, without setting its learner up."""
-    space, parts = _opened(plan, state)
+    space, parts = _opened(setup, state)
     return space, parts["frozen"][str(cut)]
 
 
-def totals_so_far(plan: Plan, state: bytes) -> tuple[Space, RunTotals]:
-    space, parts = _opened(plan, state)
+def totals_so_far(setup: Setup, state: bytes) -> tuple[Space, RunTotals]:
+    space, parts = _opened(setup, state)
     return space, RunTotals.restored(parts["tally"])
 
 
 class Replay:
     def __init__(
-        self, family: Family, plan: Plan, truth: dict[str, float] | None = None, state: bytes | None = None
+        self, family: Family, setup: Setup, truth: dict[str, float] | None = None, state: bytes | None = None
     ) -> None:
-        self.family, self.plan, self.truth = family, plan, Truth(truth)
-        self.space, parts = _opened(plan, state)
-        prior = self.space.prior(plan.cut)
-        self.learner = learner_type(plan.learner).suited_to(prior, plan.method)(
-            prior, checked_options(plan.learner, plan.options)
+        self.family, self.setup, self.truth = family, setup, Truth(truth)
+        self.space, parts = _opened(setup, state)
+        prior = self.space.prior(setup.cut)
+        self.learner = learner_type(setup.learner).suited_to(prior, setup.method)(
+            prior, checked_options(setup.learner, setup.options)
         )
         # A cycle would keep each slice's pools and decisions in memory until the next collection.
         own = weakref.proxy(self)
-        self.past = Past(self.learner.remembers, lambda decision: Question(family, decision, plan.solver, own.space))
+        self.past = Past(self.learner.remembers, lambda decision: Question(family, decision, setup.solver, own.space))
         self.frozen: dict[int, Vector] = {}
-        """The policies as they stood after the plan's two cuts."""
+        """The policies as they stood after the setup's two cuts."""
         self.solved: dict[int, Pool] = {}
-        """Answers to the learner's errands. They save time, and change no result."""
-        self._cuts = (plan.inner_cut, plan.cut)
+        """Answers to the learner's prefetched queries. They save time, and change no result."""
+        self._cuts = (setup.inner_cut, setup.cut)
         if state:
             self.learner.restore(parts["learner"])
             self.totals = RunTotals.restored(parts["tally"])
@@ -98,7 +98,7 @@ class Replay:
         # The names are those of the stored format.
         parts = {"learner": self.learner.state(), "tally": self.totals.state(), "frozen": frozen}
         arrays = {f"{owner}.{key}": array for owner, part in parts.items() for key, array in part.items()}
-        grown = len(self.space.names) > len(self.plan.space.names)
+        grown = len(self.space.names) > len(self.setup.space.names)
         return pack({"space": self.space.to_json() if grown else None}, arrays)
 
     def recall(self, played: Callable[[range], Iterable[Decision]]) -> None:
@@ -136,7 +136,7 @@ class Replay:
     def _shortcut(self) -> type[Shortcut] | None:
         if self.truth.weights:
             return None
-        return shortcut_for(self.family, self.space, self.plan.solver, self.learner, self.totals.rounds + 1)
+        return shortcut_for(self.family, self.space, self.setup.solver, self.learner, self.totals.rounds + 1)
 
     def _rounds(self, decisions: list[Decision], record: Recorder) -> None:
         """By a shortcut, as far as it goes."""
@@ -154,7 +154,7 @@ class Replay:
 
     def _round(self, decision: Decision, record: Recorder) -> None:
         learner, totals = self.learner, self.totals
-        scaled = Question(self.family, decision, self.plan.solver, self.space, enrol=True)
+        scaled = Question(self.family, decision, self.setup.solver, self.space, enrol=True)
         if scaled.space is not self.space:
             self._grow(scaled.space)
         scale = learner.scale()
@@ -175,17 +175,17 @@ class Replay:
 
     def _grow(self, space: Space) -> None:
         self.space = space
-        self.learner.grow(space.prior(self.plan.cut))
+        self.learner.grow(space.prior(self.setup.cut))
         self.totals.grow(self.learner.prior)
         self.solved.clear()
-        if space.habits:
-            # Earlier decisions gain the new habits as features, as they would after a restart.
+        if space.preferences:
+            # Earlier decisions gain the new preferences as features, as they would after a restart.
             self.past.prepare_anew()
 
 
-def replayed(family: Family, plan: Plan, decisions: list[Decision]) -> Replay:
+def replayed(family: Family, setup: Setup, decisions: list[Decision]) -> Replay:
     """For those who want only the end: the rounds themselves are not kept."""
-    replay = Replay(family, plan)
+    replay = Replay(family, setup)
     for _ in replay.play_all(decisions):
         pass
     return replay

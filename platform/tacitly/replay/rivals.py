@@ -8,7 +8,7 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.families.abilities import HasListing, Listed, Listing, Summable, Summed
-from tacitly.families.case import Answer, Origin
+from tacitly.families.case import Origin, Solution
 from tacitly.inference.pools import Pool, mirrored
 from tacitly.oracles.base import SolveFailed, Unbounded
 from tacitly.replay.scaled_case import ScaledCase
@@ -20,11 +20,11 @@ class Question(ScaledCase):
 
     __slots__ = ()
 
-    def pooled(self, answer: Answer, size: int = 0) -> Answer:
+    def pooled(self, answer: Solution, size: int = 0) -> Solution:
         """The solution as a pool holds it. `size` is the number of weights, if the run has gained some since."""
-        return Answer(self.scaled(answer.features, size or len(self.space.names)), answer.variables, answer.origin)
+        return Solution(self.scaled(answer.features, size or len(self.space.names)), answer.variables, answer.origin)
 
-    def expert(self, weights: Vector) -> Answer:
+    def expert(self, weights: Vector) -> Solution:
         """The expert's solution. Where the log leaves its features open, it is completed under these weights."""
         return self.pooled(self.completed(weights) if self.case.facts.latent else self.case.as_logged(), len(weights))
 
@@ -60,7 +60,9 @@ class Question(ScaledCase):
         case, expert = self.case, self.case.as_logged()
         assert isinstance(case.own, Listed)
         others = (x for x in case.own.every_solution() if (x != expert.variables).any())
-        return [self.pooled(one, size) for one in (expert, *(Answer(case.measure(x), x, Origin.MENU) for x in others))]
+        return [
+            self.pooled(one, size) for one in (expert, *(Solution(case.measure(x), x, Origin.MENU) for x in others))
+        ]
 
     def listing(self) -> Listing:
         """A large menu, scaled, and with positions among all weights."""

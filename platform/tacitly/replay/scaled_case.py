@@ -12,7 +12,7 @@ from tacitly.decision import Decision
 from tacitly.errors import TacitlyError
 from tacitly.families.abilities import HasPreferences, Polyhedral
 from tacitly.families.base import Family, ListsSolutions
-from tacitly.families.case import Answer
+from tacitly.families.case import Solution
 from tacitly.families.curves import CurvedCase
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
 from tacitly.replay.space import Space
@@ -37,7 +37,7 @@ class Outcome:
     overlap: float
     early: bool
     """The oracle was stopped early, or its answer was worse than the expert's."""
-    answer: Answer | None
+    answer: Solution | None
     """None if the solve failed and was forgiven."""
 
 
@@ -78,8 +78,8 @@ class ScaledCase:
         """`self.space` is `space`, or a longer one if the decision has new features, or with `enrol` a new expert."""
         try:
             self.case = family.case(decision, solver)
-            if space.habits and isinstance(self.case, HasPreferences):
-                self.case = self.case.with_habits(space.position)
+            if space.preferences and isinstance(self.case, HasPreferences):
+                self.case = self.case.with_preferences(space.position)
             if space.knots:
                 self.case = CurvedCase(self.case, family, decision, space.knots)
             repricing = space.repricing(self.case) if self.case.facts.prices else None
@@ -87,7 +87,7 @@ class ScaledCase:
         except TacitlyError as error:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
-        self.last: tuple[Vector, Vector, Answer] | None = None
+        self.last: tuple[Vector, Vector, Solution] | None = None
         """The latest round's weights as they were asked and as the oracle took them, and its answer."""
         self.listed = is_listed(family, space)
         self.forgiving = isinstance(solver, Forgiving)
@@ -124,7 +124,7 @@ class ScaledCase:
         longer[priced] = space.start[priced] * np.abs(weights).sum() / (np.abs(space.start[:known]).sum() or 1.0)
         return longer
 
-    def best(self, weights: Vector) -> Answer:
+    def best(self, weights: Vector) -> Solution:
         self.calls += 1
         progress.step_done()
         try:
@@ -140,7 +140,7 @@ class ScaledCase:
     def observed(self, weights: Vector) -> Vector:
         return self.completed(weights).features if self.case.facts.latent else self.case.as_logged().features
 
-    def completed(self, weights: Vector) -> Answer:
+    def completed(self, weights: Vector) -> Solution:
         """Slacks are completed the way they were declared, even while their weight has the wrong sign."""
         sizes = self._own(np.abs(weights)) + 1e-6 * (np.abs(weights).max() or 1.0)
         declared = np.where(self._own(self.space.start) < 0, -sizes, sizes)
@@ -164,7 +164,7 @@ class ScaledCase:
                 raise
             return Outcome(np.zeros(len(weights)), False, 0.0, False, 0.0, True, None)
 
-    def answer(self, weights: Vector) -> tuple[Vector, Answer]:
+    def answer(self, weights: Vector) -> tuple[Vector, Solution]:
         """The weights that the oracle took, and its answer."""
         try:
             return weights, self.best(weights)
@@ -200,7 +200,7 @@ class ScaledCase:
                 match = True
         return Outcome(np.zeros(len(weights)), False, 0.0, match, overlap, early, answer)
 
-    def agreement(self, answer: Answer, weights: Vector) -> tuple[bool, float]:
+    def agreement(self, answer: Solution, weights: Vector) -> tuple[bool, float]:
         """Whether a complete answer counts as the expert's choice, and their overlap. `ask` judges in the same way."""
         match, overlap = self.case.agreement(answer)
         if self.case.facts.symmetric and not match:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from tacitly.decision import Json
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, refuse_unknown, unknown
 from tacitly.learners import checked_options, learner_names
 from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import OWN_SOLVERS, Solver
@@ -48,8 +48,7 @@ class Settings(BaseModel):
 
     @classmethod
     def checked(cls, /, **given: object) -> "Settings":
-        for name in given.keys() - cls.model_fields.keys():
-            raise unknown("setting", name, cls.model_fields)
+        refuse_unknown("setting", given, cls.model_fields)
         try:
             settings = cls.model_validate(given)
         except ValidationError as error:

@@ -87,7 +87,7 @@ class OnTrips(Shortcut):
         progress.step_done()
         trips = (self.ends[begin:end], self.starts[begin : end + 1], self.used)
         played, facts = np.empty((end - begin, network.size)), np.empty((end - begin, 4))
-        learning = (learner.weights, step.rate, step.evidence)
+        learning = (learner.weights, step.rate, step.squared_gradients)
         count = play_trips(network.graph.arrays, network.lengths, *trips, *learning, played, facts)
         return Stretch(played[:count], *facts[:count].T) if count else None
 

@@ -46,8 +46,8 @@ class Space:
     widest_menu: int = 0
     """The most options in one of the first decisions, where each has a constant beside the features."""
     knots: Knots = field(default_factory=dict)
-    habits: bool = False
-    """If so, a case has a feature for each habit that is known here."""
+    preferences: bool = False
+    """If so, a case has a feature for each preference that is known here."""
     mean_sampling_weight: float = 1.0
     """That of the first decisions. Learners see each sampling weight as a multiple of it."""
     _found: dict[str, Json] = field(default_factory=dict, init=False)
@@ -59,7 +59,7 @@ class Space:
     @property
     def features(self) -> tuple[Feature, ...]:
         if "parsed" not in self._found:
-            self._found["parsed"] = features_of(self.names, self.habits)
+            self._found["parsed"] = features_of(self.names, self.preferences)
         return self._found["parsed"]
 
     @cached_property
@@ -216,6 +216,7 @@ class Space:
 
     def to_json(self) -> dict[str, Json]:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
+        values["habits"] = values.pop("preferences")
         values["oracle_limits"] = self.oracle_limits and self.oracle_limits.to_json()
         for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots", "habits"):
             if not values[name]:
@@ -229,13 +230,10 @@ class Space:
 
     @classmethod
     def from_json(cls, stored: dict[str, Json]) -> "Space":
-        arrays = {name: np.array(stored[name], float) for name in ("unit", "start", "limits")}
-        matrix = np.array(stored["matrix"], float).reshape(-1, len(stored["names"]))
-        rest: dict[str, Json] = {
-            "names": tuple(stored["names"]),
-            "free": np.array(stored["free"], bool),
-            "matrix": matrix,
-        }
+        values = stored | {name: np.array(stored[name], float) for name in ("unit", "start", "limits")}
+        values["names"], values["free"] = tuple(stored["names"]), np.array(stored["free"], bool)
+        values["matrix"] = np.array(stored["matrix"], float).reshape(-1, len(stored["names"]))
+        values["preferences"] = values.pop("habits", False)
         if "oracle_limits" in stored:
-            rest["oracle_limits"] = OracleLimits.from_json(stored["oracle_limits"], len(stored["names"]))
-        return cls(**{**stored, **arrays, **rest})
+            values["oracle_limits"] = OracleLimits.from_json(stored["oracle_limits"], len(stored["names"]))
+        return cls(**values)

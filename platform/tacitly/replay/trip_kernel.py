@@ -18,11 +18,11 @@ def play_trips(
     used: np.ndarray,
     weights: Vector,
     rate: float,
-    evidence: Vector,
+    squared_gradients: Vector,
     played: Vector,
     facts: Vector,
 ) -> int:
-    """Trip t joins `ends[t]` by `used[starts[t]:starts[t + 1]]`. `rate` and `evidence` are `Multiplying`'s.
+    """Trip t joins `ends[t]` by `used[starts[t]:starts[t + 1]]`. `rate` and `squared_gradients` are `Multiplying`'s.
 
     Fills `played` with each round's weights, and `facts` with its scale, error, match and overlap. Returns the number
     of rounds, which stop before a trip that has no route. It has plain loops, since NumPy's calls are slow to compile.
@@ -46,21 +46,21 @@ def play_trips(
         facts[t, 0], facts[t, 1], facts[t, 2] = scale, max(np.dot(profits, excess), 0.0), match
         facts[t, 3] = 1.0 if match else shared / driven if driven else 0.0
         if not match:
-            _multiply(weights, excess, rate, widest, evidence)
+            _multiply(weights, excess, rate, widest, squared_gradients)
     return len(ends)
 
 
 @kernel
-def _multiply(weights: Vector, excess: Vector, rate: float, widest: float, evidence: Vector) -> None:
+def _multiply(weights: Vector, excess: Vector, rate: float, widest: float, squared_gradients: Vector) -> None:
     """Costs are minimised, so the gradient is minus the oracle's excess over the expert."""
-    if not len(evidence):
+    if not len(squared_gradients):
         for j in range(len(weights)):
             weights[j] *= 1 + excess[j] * (rate / widest)
         return
     for j in range(len(weights)):
         if excess[j]:
-            evidence[j] += excess[j] * excess[j]
-            weights[j] = max(weights[j] * math.exp(rate * excess[j] / math.sqrt(evidence[j])), 1e-100)
+            squared_gradients[j] += excess[j] * excess[j]
+            weights[j] = max(weights[j] * math.exp(rate * excess[j] / math.sqrt(squared_gradients[j])), 1e-100)
     if not 1e-30 < weights[0] < 1e30:
         size = weights.sum()
         for j in range(len(weights)):

@@ -16,10 +16,10 @@ from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.replay.block import Block
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import Setup
 from tacitly.replay.space import Space
-from tacitly.runs.stages import Done, Planning, Stage
+from tacitly.runs.stages import Done, SettingUp, Stage
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.vectors import Vector
 
@@ -49,17 +49,17 @@ class MemoryStorage(RunStorage):
             left = left.advance(self)
         return left
 
-    def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:
+    def cut_and_earlier_setup(self) -> tuple[int, Setup | None]:
         return self.settings.cut(self.total), None
 
     def first_decisions(self, count: int) -> list[Decision]:
         return self.log[:count]
 
-    def save_plan(self, plan: Plan) -> None:
-        self._replay = Replay(self.family, plan, self.truth)
+    def save_setup(self, setup: Setup) -> None:
+        self._replay = Replay(self.family, setup, self.truth)
 
-    def plan(self) -> Plan:
-        return self._replay.plan
+    def setup(self) -> Setup:
+        return self._replay.setup
 
     def replay(self) -> Replay:
         return self._replay
@@ -109,5 +109,5 @@ def run(
     family: Family, log: list[Decision], settings: Settings, truth: dict[str, float] | None = None
 ) -> MemoryStorage:
     storage = MemoryStorage(family, log, settings, truth)
-    storage.carry_out([Planning()])
+    storage.carry_out([SettingUp()])
     return storage

@@ -6,10 +6,10 @@ from tacitly.runs.storage import Purpose, RunStorage
 
 def untested(storage: RunStorage) -> dict[Purpose, range]:
     """For each test of the policies, the rounds that it has yet to score."""
-    plan = storage.plan()
-    spans: dict[Purpose, tuple[int, int]] = {"validation": (plan.inner_cut, plan.cut)}
+    setup = storage.setup()
+    spans: dict[Purpose, tuple[int, int]] = {"validation": (setup.inner_cut, setup.cut)}
     if storage.settings.holdout:
-        spans["heldout"] = plan.cut, storage.total
+        spans["heldout"] = setup.cut, storage.total
     return {
         purpose: range(max(cut, storage.scored_until(purpose)) + 1, last + 1) for purpose, (cut, last) in spans.items()
     }

@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from tacitly.inference.pools import Pool
-from tacitly.learners.base import Errand
+from tacitly.learners.base import Query
 from tacitly.replay.loop import Replay
 from tacitly.replay.rivals import Question
 from tacitly.runs.storage import RunStorage
@@ -24,23 +24,23 @@ def split(count: int, seconds_each: float, has_company: bool) -> list[range]:
     return [range(begin, end) for begin, end in pairwise(edges) if begin < end]
 
 
-def next_errands(replay: Replay, total: int) -> list[Errand]:
-    """Those to solve now. They span half the planned rounds, so that one half is played while the other is solved."""
-    planned = replay.learner.errands()
-    unsolved = [one for one in planned if one.number not in replay.solved and one.due <= total]
-    half = (planned[-1].due - replay.totals.rounds + 1) // 2
+def next_queries(replay: Replay, total: int) -> list[Query]:
+    """Those to solve now. They span half the queued rounds, so that one half is played while the other is solved."""
+    queued = replay.learner.queries()
+    unsolved = [one for one in queued if one.number not in replay.solved and one.due <= total]
+    half = (queued[-1].due - replay.totals.rounds + 1) // 2
     return [one for one in unsolved if one.due < unsolved[0].due + half]
 
 
-def answers(storage: RunStorage, errands: list[Errand]) -> Iterator[tuple[Errand, Pool]]:
+def answers(storage: RunStorage, queries: list[Query]) -> Iterator[tuple[Query, Pool]]:
     """They end early where the run gains features, since the learner will then ask other questions."""
-    replay, rounds = storage.replay(), sorted({errand.about for errand in errands})
+    replay, rounds = storage.replay(), sorted({query.about for query in queries})
     played = replay.totals.rounds
     earlier = [round for round in rounds if round <= played]
     decisions = dict(zip(earlier, storage.played(earlier), strict=True)) if earlier else {}
     decisions.update(enumerate(islice(storage.unplayed(), max(rounds[-1] - played, 0)), played + 1))
-    for errand in errands:
-        scaled = Question(storage.family, decisions[errand.about], replay.plan.solver, replay.space)
-        if len(scaled.space.names) > len(errand.weights):
+    for query in queries:
+        scaled = Question(storage.family, decisions[query.about], replay.setup.solver, replay.space)
+        if len(scaled.space.names) > len(query.weights):
             return
-        yield errand, scaled.pool(errand.weights)
+        yield query, scaled.pool(query.weights)

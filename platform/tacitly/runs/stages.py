@@ -1,4 +1,4 @@
-"""The stages of a run: plan, replay, evaluate, conclude; and when asked for, ranges, findings and chances.
+"""The stages of a run: set up, replay, evaluate, conclude; and when asked for, ranges, findings and chances.
 
 A stage's fields are all that it needs to go on, so another process can take it up between two slices.
 """
@@ -20,18 +20,18 @@ from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import SCORES, UNTRAINED, named_policies, score
 from tacitly.inference.tuning import RANGES
 from tacitly.inference.weighting import has_sampling_weights
-from tacitly.learners.base import Errand
+from tacitly.learners.base import Query
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
 from tacitly.objectives.sample import sample_rounds
 from tacitly.oracles.base import Forgiving
-from tacitly.records import sparse
+from tacitly.records import sparse, stored_as
 from tacitly.replay.loop import Replay, one_thread
-from tacitly.replay.plan import Plan, make_plan
 from tacitly.replay.scaled_case import is_listed
+from tacitly.replay.setup import Setup, make_setup
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto, sharing
-from tacitly.runs.gauging import gauged, summed_log_loss
+from tacitly.runs.calibrating import calibrated, summed_log_loss
 from tacitly.runs.remaining import solves_left, untested
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.vectors import Vector
@@ -59,32 +59,32 @@ class Stage(ABC):
 
 
 @dataclass(frozen=True)
-class Planning(Stage):
+class SettingUp(Stage):
     """Scales the features and settles the learner. A slice is one of `auto`'s trials."""
 
     name = "plan"
-    draft: Plan | None = None
+    draft: Setup | None = None
     trials: list[auto.Trial] = field(default_factory=list)
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        cut, plan = storage.cut_and_earlier_plan()
-        if plan is None:
+        cut, setup = storage.cut_and_earlier_setup()
+        if setup is None:
             # The parent of a relearning may be deleted between two slices.
             cut = self.draft.cut if self.draft else cut
-            first = storage.first_decisions(auto.planning_window(storage.settings, cut))
-            plan = self.draft or make_plan(storage.family, first, storage.settings, cut)
-            plan = plan.with_method(storage.family, storage.first_decisions)
-            if plan.learner == "auto" and not self.trials:
-                plan = auto.settled_by_log(storage.family, plan, first) or plan
-            if plan.learner == "auto":
+            first = storage.first_decisions(auto.setup_window(storage.settings, cut))
+            setup = self.draft or make_setup(storage.family, first, storage.settings, cut)
+            setup = setup.with_method(storage.family, storage.first_decisions)
+            if setup.learner == "auto" and not self.trials:
+                setup = auto.settled_by_log(storage.family, setup, first) or setup
+            if setup.learner == "auto":
                 trials = self.trials
-                if auto.settled(plan, trials) is None:
-                    trials = [*trials, auto.next_trial(storage.family, plan, first, trials)]
-                if (settled := auto.settled(plan, trials)) is None:
-                    return Planning(plan, trials)
-                plan = settled
-            plan = replace(plan, notices=(*plan.notices, *_on_sampling_weights(plan.learner, first)))
-        storage.save_plan(plan.with_method(storage.family, storage.first_decisions))
+                if auto.settled(setup, trials) is None:
+                    trials = [*trials, auto.next_trial(storage.family, setup, first, trials)]
+                if (settled := auto.settled(setup, trials)) is None:
+                    return SettingUp(setup, trials)
+                setup = settled
+            setup = replace(setup, notices=(*setup.notices, *_on_sampling_weights(setup.learner, first)))
+        storage.save_setup(setup.with_method(storage.family, storage.first_decisions))
         return Done([Replaying()])
 
 
@@ -98,24 +98,24 @@ def _on_sampling_weights(learner: str, first: list[Decision]) -> list[str]:
 
 @dataclass(frozen=True)
 class Replaying(Stage):
-    """Plays the rounds, and saves them a block at a time. Where solves are slow, it hands the learner's errands out."""
+    """Plays the rounds, and saves them a block at a time. Where solves are slow, it hands the learner's prefetched queries out."""
 
     name = "replay"
     seconds_each: float = 0.0
     """Of a solve, as last measured."""
     until: int | None = None
-    """The round to stop after, while other jobs solve the errands of later ones."""
+    """The round to stop after, while other jobs solve the prefetched queries of later ones."""
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         replay = storage.replay()
-        if replay.learner.errands():
+        if replay.learner.queries():
             replay.take_solved(storage.solved())
             if self.until is None and (jobs := self._shared(replay, storage)):
                 return Done(jobs)
         last, seconds_each = self.until or storage.total, self._play(storage, replay)
         if replay.totals.rounds < last:
             return replace(self, seconds_each=seconds_each)
-        return Done([Replaying(seconds_each)] if self.until else _tests(storage, replay.plan, seconds_each))
+        return Done([Replaying(seconds_each)] if self.until else _tests(storage, replay.setup, seconds_each))
 
     def _play(self, storage: RunStorage, replay: Replay) -> float:
         """One slice. Returns the seconds of a solve."""
@@ -130,37 +130,37 @@ class Replaying(Stage):
         return (time.monotonic() - started) / calls if calls and solves_all_itself else self.seconds_each
 
     def _shared(self, replay: Replay, storage: RunStorage) -> list[Stage]:
-        """Playing the rounds whose errands are solved, beside solving those of the next. None if it is not worth it."""
-        errands = sharing.next_errands(replay, storage.total)
-        if len(parts := sharing.split(len(errands), self.seconds_each, storage.has_company)) < 2:
+        """Playing the rounds whose prefetched queries are solved, beside solving those of the next. None if it is not worth it."""
+        queries = sharing.next_queries(replay, storage.total)
+        if len(parts := sharing.split(len(queries), self.seconds_each, storage.has_company)) < 2:
             return []
-        ready = errands[0].due - 1
+        ready = queries[0].due - 1
         playing: list[Stage] = [Replaying(self.seconds_each, ready)] if ready > replay.totals.rounds else []
-        return playing + [Solving([errands[k] for k in part]) for part in parts]
+        return playing + [Solving([queries[k] for k in part]) for part in parts]
 
 
 @dataclass(frozen=True)
 class Solving(Stage):
-    """Does some of the learner's errands before their rounds are played."""
+    """Does some of the learner's prefetched queries before their rounds are played."""
 
     name = "solve"
-    errands: list[Errand]
+    queries: list[Query] = stored_as("errands")
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         started = time.monotonic()
         with one_thread():
-            solved = list(_within(storage.slice_seconds, sharing.answers(storage, self.errands)))
+            solved = list(_within(storage.slice_seconds, sharing.answers(storage, self.queries)))
         if not solved:
             return Done([Replaying()])
         storage.save_solved(solved)
-        if left := self.errands[len(solved) :]:
+        if left := self.queries[len(solved) :]:
             return Solving(left)
         return Done([Replaying((time.monotonic() - started) / len(solved))])
 
 
-def _tests(storage: RunStorage, plan: Plan, seconds_each: float) -> list[Stage]:
+def _tests(storage: RunStorage, setup: Setup, seconds_each: float) -> list[Stage]:
     parts: list[Stage] = []
-    if storage.settings.holdout and (first := max(plan.cut, storage.scored_until("habit")) + 1) <= storage.total:
+    if storage.settings.holdout and (first := max(setup.cut, storage.scored_until("habit")) + 1) <= storage.total:
         parts.append(TryingHabit(first))
     for purpose, rounds in untested(storage).items():
         parts += Evaluating.parts(purpose, rounds, len(POLICIES) * seconds_each, storage.has_company)
@@ -187,8 +187,8 @@ class Evaluating(Stage):
             objective, solver = storage.objective(), Forgiving.of(solver)
             space, policies = objective.space, {objective.policy: objective.vector}
         else:
-            plan = storage.plan()
-            space, frozen = storage.frozen(plan.cut if self.purpose == "heldout" else plan.inner_cut)
+            setup = storage.setup()
+            space, frozen = storage.frozen(setup.cut if self.purpose == "heldout" else setup.inner_cut)
             policies = named_policies(frozen, space)
             if self.purpose == "validation":
                 del policies[UNTRAINED]
@@ -212,14 +212,14 @@ class TryingHabit(Stage):
     first: int
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        family, plan = storage.family, storage.plan()
-        sizes = [len(orjson.dumps((one.params, one.chosen))) for one in storage.played(range(1, plan.cut + 1)[-10:])]
+        family, setup = storage.family, storage.setup()
+        sizes = [len(orjson.dumps((one.params, one.chosen))) for one in storage.played(range(1, setup.cut + 1)[-10:])]
         most = min(MOST_EARLIER, max(100, _MOST_HELD * len(sizes) // sum(sizes)))
-        earlier = list(storage.played(range(1, plan.cut + 1)[-most:]))
-        name = next(iter(storage.scores("habit")), None) or best_habit(family, plan.space, plan.solver, earlier)
+        earlier = list(storage.played(range(1, setup.cut + 1)[-most:]))
+        name = next(iter(storage.scores("habit")), None) or best_habit(family, setup.space, setup.solver, earlier)
         habit = next(one for one in habits_of(family, earlier) if one.name == name)
         decisions = storage.played(range(self.first, storage.total + 1)[:_MOST_IN_SLICE])
-        scores = score_habit(family, plan.space, plan.solver, habit, _within(storage.slice_seconds, decisions))
+        scores = score_habit(family, setup.space, setup.solver, habit, _within(storage.slice_seconds, decisions))
         storage.save_scores("habit", self.first, {name: scores})
         onward = self.first + scores.shape[1]
         return TryingHabit(onward) if onward <= storage.total else Done([Concluding()])
@@ -235,7 +235,9 @@ class Concluding(Stage):
         scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
         report, final = conclude(storage.replay(), *scores)
         if is_listed(storage.family, final.space):
-            storage.save_chances(chances := gauged(storage, final.space, final.policies[report.policy], report.policy))
+            storage.save_chances(
+                chances := calibrated(storage, final.space, final.policies[report.policy], report.policy)
+            )
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
         elif report.learner == "likelihood" and report.heldout.decisions:
             report = replace(report, heldout=replace(report.heldout, log_loss=summed_log_loss(storage, report.policy)))
@@ -244,14 +246,14 @@ class Concluding(Stage):
 
 
 @dataclass(frozen=True)
-class Gauging(Stage):
+class Calibrating(Stage):
     """Fits the chances of recommendations and tests them, in one slice."""
 
     name = "chances"
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         objective = storage.objective()
-        storage.save_chances(gauged(storage, objective.space, objective.vector, objective.policy))
+        storage.save_chances(calibrated(storage, objective.space, objective.vector, objective.policy))
         return Done()
 
 
@@ -264,11 +266,11 @@ class FindingRanges(Stage):
     samples: Vector | None = None
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        objective, plan = storage.objective().common(), storage.plan()
-        sample = list(storage.played(rounds := sample_rounds(storage.total, objective, plan.method)))
+        objective, setup = storage.objective().common(), storage.setup()
+        sample = list(storage.played(rounds := sample_rounds(storage.total, objective, setup.method)))
         so_far = None if self.unidentified is None else evidence.Evidence(self.unidentified, samples=self.samples)
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
-        found = evidence.advance(objective, plan, sample, so_far, learned, _errors(storage, rounds))
+        found = evidence.advance(objective, setup, sample, so_far, learned, _errors(storage, rounds))
         if found.method is None:
             refits = 0 if found.samples is None else len(found.samples)
             storage.advanced(len(sample), (RANGES.replays - refits) * len(sample))
@@ -280,7 +282,7 @@ class FindingRanges(Stage):
 def _errors(storage: RunStorage, rounds: list[int]) -> Vector | None:
     """The objective errors that ranking found in these rounds, if it covers them all under the common weights."""
     scores = next(iter(storage.scores("final").values()), None)
-    if scores is None or scores.shape[1] < storage.total or storage.plan().space.personal:
+    if scores is None or scores.shape[1] < storage.total or storage.setup().space.personal:
         return None
     return scores[SCORES.index("objective_error"), np.array(rounds) - 1]
 
@@ -297,7 +299,7 @@ class Diagnosing(Stage):
 
 
 STAGES: dict[str, type[Stage]] = {stage.name: stage for stage in Stage.__subclasses__()}
-ASIDE = frozenset((Diagnosing.name, Gauging.name))
+ASIDE = frozenset((Diagnosing.name, Calibrating.name))
 """The stages of a finished run that are no part of its explanation."""
 
 

@@ -10,14 +10,14 @@ from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family
 from tacitly.inference.pools import Pool
-from tacitly.learners.base import Errand
+from tacitly.learners.base import Query
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.replay.block import Block
 from tacitly.replay.loop import Replay
-from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import Setup
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
@@ -40,24 +40,24 @@ class RunStorage(ABC):
         """For the estimate of the time left: this slice's solves, and if it knows better, how many remain."""
 
     def solved(self) -> dict[int, Pool]:
-        """The answers to errands that are not yet due. There are some only if it `has_company`."""
+        """The answers to prefetched queries that are not yet due. There are some only if it `has_company`."""
         return {}
 
-    def save_solved(self, solved: list[tuple[Errand, Pool]]) -> None:  # noqa: B027
+    def save_solved(self, solved: list[tuple[Query, Pool]]) -> None:  # noqa: B027
         pass
 
     @abstractmethod
-    def cut_and_earlier_plan(self) -> tuple[int, Plan | None]:
-        """Where the held-out part begins, and an earlier run's plan if planning again would only repeat it."""
+    def cut_and_earlier_setup(self) -> tuple[int, Setup | None]:
+        """Where the held-out part begins, and an earlier run's setup if making it again would only repeat it."""
 
     @abstractmethod
     def first_decisions(self, count: int) -> list[Decision]: ...
 
     @abstractmethod
-    def save_plan(self, plan: Plan) -> None: ...
+    def save_setup(self, setup: Setup) -> None: ...
 
     @abstractmethod
-    def plan(self) -> Plan: ...
+    def setup(self) -> Setup: ...
 
     @abstractmethod
     def replay(self) -> Replay:
@@ -80,7 +80,7 @@ class RunStorage(ABC):
 
     @abstractmethod
     def frozen(self, cut: int) -> tuple[Space, Vector]:
-        """The policies as they stood after one of the plan's two cuts."""
+        """The policies as they stood after one of the setup's two cuts."""
 
     @abstractmethod
     def scored_until(self, purpose: Purpose) -> int: ...

@@ -28,6 +28,6 @@ KINDS: dict[str, Callable[..., Simulation]] = {
 def simulate(kind: str, rounds: int, seed: int, **options: Any) -> Simulation:
     if kind not in KINDS:
         raise unknown("simulation", kind, KINDS)
-    for name in options.keys() - inspect.signature(KINDS[kind]).parameters.keys():
+    if name := min(options.keys() - inspect.signature(KINDS[kind]).parameters.keys(), default=None):
         raise InputError(f"--{name} does not apply to the {kind} simulation. Leave it out.")
     return KINDS[kind](rounds, seed, **options)

@@ -33,7 +33,7 @@ def dispatchers(rounds: int, seed: int, size: int = 24, stops: int | None = None
     definition = Definition(nodes=io.StringIO(nodes), depot="depot", context=["weekday"])
     family = load_family("fleet", definition.spec("fleet", Reading()))
     regulars = {day: rng.choice(names, stops, replace=False).tolist() for day in _WEEKDAYS}
-    truth = _habits(family, regulars, rng)
+    truth = _preferences(family, regulars, rng)
     days = []
     for t in range(rounds):
         weekday = _WEEKDAYS[t % len(_WEEKDAYS)]
@@ -61,7 +61,7 @@ def _day(served: list[str], weekday: str, rng: np.random.Generator) -> Params:
     return {"stops": demands, "capacity": capacity, "vehicles": vehicles, "context": {"weekday": weekday}}
 
 
-def _habits(family: Family, regulars: dict[str, list[str]], rng: np.random.Generator) -> dict[str, float]:
+def _preferences(family: Family, regulars: dict[str, list[str]], rng: np.random.Generator) -> dict[str, float]:
     """A weekday's usual rounds were once planned by distances that were far off."""
     spacing = 2 * _SIDE / len(regulars[_WEEKDAYS[0]]) ** 0.5
     truth = {"distance": 1.0, "vehicles used": spacing} | {f"zone {z}{TO}zone {z}": -spacing / 2 for z in "ABCDEF"}
@@ -70,7 +70,7 @@ def _habits(family: Family, regulars: dict[str, list[str]], rng: np.random.Gener
         day = family.case(decision, Solver())
         once = {a + TO + b: spacing * rng.normal() for a in ["depot", *served] for b in ["depot", *served]}
         assert isinstance(day, HasPreferences)
-        day = day.with_habits(once)
+        day = day.with_preferences(once)
         plan = day.describe(day.best(-np.array([once.get(name, truth.get(name, 0.0)) for name in day.features])))
         for a, b in (pair for round in plan for pair in pairwise(["depot", *round, "depot"])):
             truth |= {a + TO + b: 0.0, in_context(a + TO + b, f"weekday={weekday}"): -2 * spacing}

@@ -75,7 +75,7 @@ def decide(
         decision = Decision(f"d{t + 1:05}", params, time=_OPENING + timedelta(minutes=5 * t))
         family.tidy(decision)
         case = family.case(decision, Solver())
-        case = case.with_habits(truth) if isinstance(case, HasPreferences) else case
+        case = case.with_preferences(truth) if isinstance(case, HasPreferences) else case
         weights = np.array([truth.get(name, 0.0) for name in case.features], float)
         if noise:
             weights *= np.maximum(1 + noise * rng.standard_normal(len(weights)), 0.01)

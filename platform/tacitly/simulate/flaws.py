@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import InputError
-from tacitly.families.case import Answer, Case
+from tacitly.families.case import Case, Solution
 from tacitly.families.user.case import ModelCase
 from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Solver
@@ -21,13 +21,13 @@ class Flaws:
     outliers: float = 0.0
     """The share of plans that follow wild weights."""
 
-    def choose(self, case: Case, profits: Vector, rng: np.random.Generator) -> Answer:
+    def choose(self, case: Case, profits: Vector, rng: np.random.Generator) -> Solution:
         if self.outliers and rng.random() < self.outliers:
             return case.best(profits * np.exp(2 * rng.standard_normal(len(profits))))
         best = case.best(profits)
         return self._good_enough(case, profits, best, rng) if self.within else best
 
-    def _good_enough(self, case: Case, profits: Vector, best: Answer, rng: np.random.Generator) -> Answer:
+    def _good_enough(self, case: Case, profits: Vector, best: Solution, rng: np.random.Generator) -> Solution:
         """The best plan for costs that are off at random, variable by variable, among those that are close enough."""
         if not isinstance(case, ModelCase) or case.instance.squares:
             raise InputError("--within needs a Pyomo model. Use --noise instead.")
@@ -36,7 +36,7 @@ class Flaws:
         least = most - self.within * abs(most + float(np.sum(profits * case.facts.offsets))) - 1e-7
         close = case.program.with_rows(sparse.csr_array(values[None]), np.array([least]), np.array([np.inf]))
         x = MilpOracle(close, Solver()).maximise(values * np.exp(0.3 * rng.standard_normal(len(values)))).x
-        return Answer(case.measure(x), x)
+        return Solution(case.measure(x), x)
 
 
 def as_logged(plan: dict[str, float], variables: tuple[str, ...], rounding: float | None) -> dict[str, float]:

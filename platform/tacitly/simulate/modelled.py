@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tacitly.decision import Params
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, refuse_unknown
 from tacitly.families import load_family
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
@@ -52,8 +52,7 @@ def planner(
     logged: Sequence[str] = ("make",),
 ) -> Simulation:
     """The log names only the variables in `logged`, and rounds their amounts to the unit `rounding`."""
-    for name in set(logged) - set(_FIRST_ENTRIES):
-        raise unknown("variable", name, _FIRST_ENTRIES)
+    refuse_unknown("variable", logged, _FIRST_ENTRIES)
     if rounding is not None and not 0 < rounding < math.inf:
         raise InputError(f"--rounding is {rounding:g}. Give the unit that amounts are rounded to, such as 1.")
     rng = np.random.default_rng(seed)

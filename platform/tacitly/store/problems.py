@@ -119,9 +119,10 @@ def _kept(problem: int, created: datetime) -> Family | None:
 
 def in_force(database: Database, problem: int) -> tuple[Memory, int, Family]:
     """What a load reads by: the problem's memory, and the number and the family of its definition."""
-    for memory, number, created in database.statement(_IN_FORCE, id=problem):
-        if (family := _kept(problem, created)) is None:
-            with database.begin() as connection:
-                family = family_of(connection, problem, number)
-        return memory, number, family
-    raise NotFound(_DELETED)
+    if not (rows := database.statement(_IN_FORCE, id=problem)):
+        raise NotFound(_DELETED)
+    memory, number, created = rows[0]
+    if (family := _kept(problem, created)) is None:
+        with database.begin() as connection:
+            family = family_of(connection, problem, number)
+    return memory, number, family

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 
 from tacitly.errors import InputError
-from tacitly.replay.plan import inner_cut_of
+from tacitly.replay.setup import inner_cut_of
 from tacitly.store import problems, rounds, runs
 from tacitly.store.rows import RunRow
 from tacitly.store.tables import checkpoints, jobs, run_blocks

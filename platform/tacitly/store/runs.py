@@ -17,8 +17,8 @@ from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
 from tacitly.records import from_json
 from tacitly.replay.loop import totals_so_far
-from tacitly.replay.plan import Plan
 from tacitly.replay.settings import Settings
+from tacitly.replay.setup import Setup
 from tacitly.store import problems, rounds
 from tacitly.store.database import Database
 from tacitly.store.log import LogView
@@ -122,8 +122,8 @@ def features(connection: sa.Connection, run: int) -> list[str]:
     return _large(connection, run, "features") or []
 
 
-def plan(connection: sa.Connection, run: int) -> Plan:
-    return from_json(Plan, _large(connection, run, "plan"))
+def setup(connection: sa.Connection, run: int) -> Setup:
+    return from_json(Setup, _large(connection, run, "plan"))
 
 
 def final_weights(connection: sa.Connection, run: int) -> FinalWeights:
@@ -160,8 +160,8 @@ def early_objective(connection: sa.Connection, run: RunRow) -> tuple[int, Object
     if (state := rounds.latest_checkpoint(connection, run.id)[0]) is None:
         raise NotReady(f"Run {run.id} is {run.status}, and has stored no round yet. {_remedy(run)}")
     family = problems.family_of(connection, run.problem_id, run.definition)
-    space, totals = totals_so_far(planned := plan(connection, run.id), state)
-    return totals.rounds, Objective.anchored(family, space, totals.policies()[0], "last", planned.solver)
+    space, totals = totals_so_far(stored := setup(connection, run.id), state)
+    return totals.rounds, Objective.anchored(family, space, totals.policies()[0], "last", stored.solver)
 
 
 def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[RunRow]:

@@ -202,7 +202,7 @@ evaluations = sa.Table(
     sa.Column("solution_error", _FLOATS),
 )
 
-# Answers to a learner's errands, solved ahead of their round. They are deleted once it is played.
+# Answers to a learner's prefetched queries, solved ahead of their round. They are deleted once it is played.
 sightings = sa.Table(
     "sightings",
     metadata,

@@ -20,7 +20,7 @@ from tacitly.objectives.objective import Objective
 from tacitly.replay.block import Block
 from tacitly.replay.settings import Settings
 from tacitly.runs.in_memory import MemoryStorage, run
-from tacitly.runs.stages import Diagnosing, Gauging
+from tacitly.runs.stages import Calibrating, Diagnosing
 from tacitly.usecases.options import DEFINITION, LearnOptions, among, reading_from, sources_from
 from tacitly.usecases.results import Results
 
@@ -61,7 +61,7 @@ class MemoryResults(Results):
 
     def chances(self) -> Chances:
         if not hasattr(self._storage, "chances"):
-            self._storage.carry_out([Gauging()])
+            self._storage.carry_out([Calibrating()])
         return self._storage.chances
 
     def _experience(self) -> Experience:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, TypedDict
 
 from tacitly.decision import Decision, Json
-from tacitly.errors import unknown
+from tacitly.errors import refuse_unknown
 from tacitly.ingest.reading import Reading
 from tacitly.options import every_option
 
@@ -116,8 +116,7 @@ def reading_from(given: Mapping[str, Any], allowed: type) -> Reading:
     """Refuses a keyword that `allowed`, one of the classes here, does not list."""
     # A family's options need not be in these classes, which serve the user's type checker.
     known = [*allowed.__annotations__, *(every_option() if "features" in allowed.__annotations__ else ())]
-    if name := min(given.keys() - known, default=None):
-        raise unknown("option", name, dict.fromkeys(known))
+    refuse_unknown("option", given, dict.fromkeys(known))
     return Reading(dict(given.get("map") or {}), **among(given, ("encoding", "decimal", "dates", "timezone", "sheet")))
 
 

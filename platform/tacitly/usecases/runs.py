@@ -23,7 +23,7 @@ from tacitly.objectives.ranges import Explanation, TradeOff, trade_offs
 from tacitly.objectives.shapes import CurvePoint, curves
 from tacitly.objectives.sums import expected_flows
 from tacitly.replay.block import Block
-from tacitly.runs.stages import ASIDE, MOST_RANKED, Diagnosing, Gauging, Stage, explaining
+from tacitly.runs.stages import ASIDE, MOST_RANKED, Calibrating, Diagnosing, Stage, explaining
 from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.database import Database
 from tacitly.store.rows import Curves, RankedDecision, RunRow
@@ -171,9 +171,9 @@ class StoredRun(Results):
             self.diagnose(watch=watch)
         return self._stored(self.findings_if_ready(), "findings")
 
-    def gauge(self, background: bool = False, watch: Watch | None = None) -> None:
+    def calibrate(self, background: bool = False, watch: Watch | None = None) -> None:
         """Fits and tests the chances of its recommendations, unless that is done already."""
-        self._once(Gauging(), lambda connection: runs.chances(connection, self.id), background, watch)
+        self._once(Calibrating(), lambda connection: runs.chances(connection, self.id), background, watch)
 
     def chances_if_ready(self) -> Chances | None:
         with self.database.begin() as connection:
@@ -181,7 +181,7 @@ class StoredRun(Results):
 
     def chances(self) -> Chances:
         if self.chances_if_ready() is None:
-            self.gauge()
+            self.calibrate()
         return self._stored(self.chances_if_ready(), "chances")
 
     def _stored(self, found: T | None, what: str) -> T:

@@ -45,7 +45,7 @@ def _create(first: bool) -> None:
         options: dict[str, Any] = {}
         if family == "fleet":
             options["depot"] = left.text_input("The depot's id").strip() or None
-            context = right.text_input("A column that habits depend on (optional)", placeholder="weekday").strip()
+            context = right.text_input("A column that preferences depend on (optional)", placeholder="weekday").strip()
             options["context"] = [context] if context else []
         elif family != "tour":
             features = st.text_input(

@@ -46,7 +46,7 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
     # A middling weight that the log pins down gives the most readable ratios.
     usable = np.flatnonzero((data["weight"] != 0) & data.get("determined", True))
     usual = int(usable[len(usable) // 2]) if len(usable) else 0
-    usual = names.index(objective.space.names[0]) if objective.space.habits else usual
+    usual = names.index(objective.space.names[0]) if objective.space.preferences else usual
     unit = st.selectbox("Measure everything in units of", names, usual, width=360)
     with reporting("That feature cannot be the unit."), solving:
         rows = (
@@ -177,8 +177,8 @@ def show() -> None:
         _curves(chosen, policy, found)
     if whole.space.personal:
         _tastes(whole)
-    if objective.space.habits:
-        fleets.show_cost_of_habits(chosen)
+    if objective.space.preferences:
+        fleets.show_cost_of_preferences(chosen)
     maps.show_weights(objective)
     maps.show_flows(chosen, objective)
     if len(every) > 1:

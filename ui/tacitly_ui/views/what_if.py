@@ -111,7 +111,7 @@ def show() -> None:
     before = replace(logged, chosen=None, truth=None, flag=None)
     after = _with_values(before, {leaves[name][0]: value for name, value in changes.items()})
     st.subheader("Recommendation")
-    alternatives = sys.maxsize if chances.gauged(chosen, unasked=True) else None
+    alternatives = sys.maxsize if chances.calibrated(chosen, unasked=True) else None
     with reporting("These values cannot be solved."), st.spinner("Solving"), solving:
         (first, _), (second, said) = (
             _recommended(chosen, case, own, alternatives) for case, own in ((before, {}), (after, weights))

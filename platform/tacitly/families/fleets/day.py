@@ -1,7 +1,7 @@
 """One day's rounds as a case.
 
 Its elements are the arcs between the day's places. Distance, the vehicles and the user's columns are features of every
-day. A habit, such as going from one stop to another, becomes a feature only when a planner has shown it.
+day. A preference, such as going from one stop to another, becomes a feature only when a planner has shown it.
 """
 
 import copy
@@ -14,7 +14,7 @@ from scipy import sparse
 from tacitly.decision import Json
 from tacitly.errors import counted, listing
 from tacitly.families.abilities import Summed
-from tacitly.families.case import Answer, Case, LinearCase, Traits
+from tacitly.families.case import Case, LinearCase, Solution, Traits
 from tacitly.families.columns import typical
 from tacitly.families.features import TO, features_of, in_context
 from tacitly.families.fleets.extremes import remote_from, without_remoteness
@@ -63,18 +63,18 @@ class Day(LinearCase):
         self.sizes[0] = near[near <= remote].mean() if near.min() <= remote else 0.0
         self.known: Collection[str] = ()
 
-    def with_habits(self, known: Collection[str]) -> "Day":
+    def with_preferences(self, known: Collection[str]) -> "Day":
         day, places = copy.copy(self), self.places
         zones = [places.names[0], *(zone and f"zone {zone}" for zone in places.zones[1:])]
-        parts = [self._habits(places.names, 1.0, known)]
-        parts += [self._habits(zones, _ZONE_SIZE, known)] if any(zones[1:]) else []
-        names, matrices, sizes = zip(*(habits for part in parts for habits in part), strict=True)
+        parts = [self._preferences(places.names, 1.0, known)]
+        parts += [self._preferences(zones, _ZONE_SIZE, known)] if any(zones[1:]) else []
+        names, matrices, sizes = zip(*(preferences for part in parts for preferences in part), strict=True)
         day.features = (*self.features, *(name for own in names for name in own))
         day.matrix, day.sizes = sparse.vstack([self.matrix, *matrices], "csr"), np.concatenate([self.sizes, *sizes])
         day.known = known
         return day
 
-    def _habits(
+    def _preferences(
         self, labels: Sequence[str | None], size: float, known: Collection[str]
     ) -> list[tuple[list[str], sparse.csr_array, Vector]]:
         """From label to label: on all days, and then under each context. Each with its names, matrix and sizes."""
@@ -95,11 +95,11 @@ class Day(LinearCase):
         return found
 
     def _new_stops(self) -> dict[int, bool]:
-        """Those that have no habit yet, each with whether its zone has."""
+        """Those that have no preference yet, each with whether its zone has."""
         left, places = {one.entity[0] for one in features_of(list(self.known), True) if one.is_preference}, self.places
         return {k: f"zone {places.zones[k]}" in left for k, name in enumerate(places.names) if k and name not in left}
 
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         answer = super().best(profits)
         if (
             self.planned
@@ -107,7 +107,7 @@ class Day(LinearCase):
             or not (strangers := [k for k, zoned in self._new_stops().items() if not zoned])
         ):
             return answer
-        # The weights would put a new stop wherever it interrupts no habit, however far away that is.
+        # The weights would put a new stop wherever it interrupts no preference, however far away that is.
         costs = -self.by_element(
             np.where([one.is_preference for one in features_of(self.features, True)], 0.0, profits)
         )
@@ -115,26 +115,26 @@ class Day(LinearCase):
         for place in strangers:
             rounds = self.deliveries.relocated(rounds, place, costs.reshape(self.distances.shape))
         x = self.deliveries.arcs(rounds).ravel()
-        return Answer(self.measure(x), x, exact=answer.exact)
+        return Solution(self.measure(x), x, exact=answer.exact)
 
     def traits(self) -> Traits:
         is_distance = np.arange(len(self.features)) == 0
         return Traits.of(len(self.features), level=is_distance, sign=is_distance, size=self.sizes)
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         """Overlap is the share of the planner's arcs that the answer has."""
         shared = float(np.minimum(answer.variables, self.chosen).sum() / self.chosen.sum())
         return bool((answer.variables == self.chosen).all()), shared
 
-    def _rounds(self, answer: Answer) -> Rounds:
+    def _rounds(self, answer: Solution) -> Rounds:
         if (answer.variables == self.chosen).all():
             return self.planned
         return self.deliveries.rounds(answer.variables)
 
-    def describe(self, answer: Answer) -> Json:
+    def describe(self, answer: Solution) -> Json:
         return sorted([self.places.names[place] for place in round] for round in self._rounds(answer))
 
-    def remarks(self, answer: Answer) -> Iterator[str]:
+    def remarks(self, answer: Solution) -> Iterator[str]:
         day, rounds, names = self.deliveries, self._rounds(answer), self.places.names
         if overload := day.overloads(rounds).sum():
             room = day.most_rounds * day.capacity
@@ -148,7 +148,7 @@ class Day(LinearCase):
             yield f"no plan within the limits was found that avoids all closed ways. This one takes {listing(closed)}."
         if new := self._new_stops():
             zoned = sum(new.values())
-            by = "the habits of the zone" if zoned == len(new) else "zone or distance" if zoned else "distance"
+            by = "the preferences of the zone" if zoned == len(new) else "zone or distance" if zoned else "distance"
             yield f"{counted(len(new), 'stop', 'is', 'are')} new ({listing(names[k] for k in new)}), and placed by {by}."
 
     def _expected(self, profits: Vector) -> tuple[Vector, Vector]:

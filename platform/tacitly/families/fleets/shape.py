@@ -29,7 +29,7 @@ def shaped(territory: Territory, params: Params, chosen: Json) -> tuple[Params, 
     depot = stops.pop(territory.depot, {}) | _facts(territory, territory.depot, params.get("depot"))
     if not stops:
         raise InputError("The day has no stop but the depot. List at least one.")
-    for stop in {stop for round in rounds or () for stop in round} - stops.keys():
+    if (stop := min({stop for round in rounds or () for stop in round} - stops.keys(), default=None)) is not None:
         raise InputError(f"A round visits {stop!r}, which is not among the day's stops. Add it there.")
     depot = {name: value for name, value in depot.items() if name not in ("demand", "zone")}
     if _undate([depot, *stops.values()]) and "earliest" not in territory.usual.get(territory.depot, {}):

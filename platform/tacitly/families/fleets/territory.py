@@ -92,7 +92,8 @@ class Territory:
                 )
         at = [self.position[place] for place in places]
         ways = {name: table[np.ix_(at, at)] for name, table in self.tables.items()}
-        for a, b in np.argwhere(np.isnan(ways["distance"]))[:1]:
+        if np.isnan(ways["distance"]).any():
+            a, b = np.argwhere(np.isnan(ways["distance"]))[0]
             raise InputError(
                 f"The distances have none between {places[a]!r} and {places[b]!r}. Add it with `tacitly revise --distances`."
             )

@@ -6,10 +6,10 @@ import numpy as np
 
 from tacitly.decision import Json
 from tacitly.families.abilities import Listed
-from tacitly.families.case import Amounts, Answer, LinearCase, Traits
+from tacitly.families.case import Amounts, LinearCase, Solution, Traits
 from tacitly.families.columns import typical
 from tacitly.families.rules.amendments import Amendments
-from tacitly.oracles.base import Infeasible, Solution, SolveFailed, Solver
+from tacitly.oracles.base import Answer, Infeasible, SolveFailed, Solver
 from tacitly.vectors import Matrix, Vector
 
 
@@ -37,7 +37,7 @@ class AmendedCase(LinearCase):
         own = len(self.inner.features)
         return self.inner.by_element(profits[:own]) + profits[own:] @ self.added
 
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         found = self.inner.oracle.maximise(values := self.by_element(profits))
         if broken := self.amendments.breaches(found.x):
             try:
@@ -48,34 +48,34 @@ class AmendedCase(LinearCase):
                         f"No solution keeps the {next(iter(broken))} along with all else. "
                         "Check the case, or drop the rule with `tacitly revise --drop-rule`."
                     ) from None
-        return Answer(self.measure(found.x), found.x, exact=found.exact)
+        return Solution(self.measure(found.x), found.x, exact=found.exact)
 
     def every_solution(self) -> Vector:
         """There are none if the inner case does not list them."""
         every = self.inner.every_solution() if isinstance(self.inner, Listed) else np.zeros((0, len(self.chosen)))
         return every[np.array([not self.amendments.breaches(x) for x in every], bool)]
 
-    def _within_rules(self, values: Vector) -> Solution:
+    def _within_rules(self, values: Vector) -> Answer:
         if isinstance(self.inner, Listed):
             if not len(allowed := self.every_solution()):
                 raise Infeasible
-            return Solution(allowed[np.argmax(allowed @ values)])
+            return Answer(allowed[np.argmax(allowed @ values)])
         from tacitly.families.rules.programs import amended
         from tacitly.oracles.milp import MilpOracle
 
         found = MilpOracle(amended(self.inner.feasible_set(), self.amendments).program, self.solver).maximise(values)
         x = self.inner.from_program(found.x)
-        for label in self.amendments.breaches(x, tolerance=1e-5):
+        if label := next(iter(self.amendments.breaches(x, tolerance=1e-5)), None):
             raise SolveFailed(f"The solver keeps the {label} only by a loop beside the trip. State upper limits only.")
-        return Solution(x, found.exact)
+        return Answer(x, found.exact)
 
     def completion(self, values: Vector) -> Vector:
         return self.inner.completion(values)
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         return self.inner.agreement(answer)
 
-    def describe(self, answer: Answer) -> Json:
+    def describe(self, answer: Solution) -> Json:
         return self.inner.describe(answer)
 
     def amounts(self) -> Amounts:

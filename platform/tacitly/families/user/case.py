@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import InputError
-from tacitly.families.case import Amounts, Answer, Facts, LinearCase, Origin, Traits, similarity
+from tacitly.families.case import Amounts, Facts, LinearCase, Origin, Solution, Traits, similarity
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.logged_plan import LoggedPlan
 from tacitly.oracles import quadratic
-from tacitly.oracles.base import Infeasible, Solution, Solver, Unbounded
+from tacitly.oracles.base import Answer, Infeasible, Solver, Unbounded
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
 from tacitly.oracles.rays import endless
 from tacitly.oracles.scaling import rescaled
-from tacitly.vectors import Matrix, Vector
+from tacitly.vectors import Matrix, Vector, first_true
 
 
 class ModelCase(LinearCase):
@@ -53,9 +53,9 @@ class ModelCase(LinearCase):
     def amounts(self) -> Amounts:
         return self.instance.amounts
 
-    def _maximise(self, program: Program, profits: Vector, solver: Solver) -> Solution:
+    def _maximise(self, program: Program, profits: Vector, solver: Solver) -> Answer:
         bends = self.instance.bends * profits
-        for k in np.flatnonzero(bends > 1e-9 * np.abs(profits).max()):
+        if (k := first_true(bends > 1e-9 * np.abs(profits).max())) is not None:
             raise InputError(
                 f"The feature {self.features[k]!r} can only be a {'penalty' if profits[k] > 0 else 'reward'}, or the "
                 "model is not convex. Leave its sign out of --know and KNOWN."
@@ -65,12 +65,12 @@ class ModelCase(LinearCase):
             return MilpOracle(program, solver).maximise(np.where(bends > 0, 0.0, profits) @ self.matrix)
         return quadratic.maximise(program.relaxed(), profits @ self.matrix, sum(squares), solver.seconds)
 
-    def best(self, profits: Vector) -> Answer:
+    def best(self, profits: Vector) -> Solution:
         try:
             found = self._maximise(self.program, profits, self.solver)
-            return Answer(self.measure(found.x), found.x, exact=found.exact)
+            return Solution(self.measure(found.x), found.x, exact=found.exact)
         except Unbounded:
-            for k in np.flatnonzero(self._signs * self.direction * profits < 0):
+            if (k := first_true(self._signs * self.direction * profits < 0)) is not None:
                 name, relation = self.features[k], ">=" if self._signs[k] > 0 else "<="
                 raise Unbounded(
                     f"The model is unbounded: the feature {name!r} can improve without end. "
@@ -78,20 +78,20 @@ class ModelCase(LinearCase):
                 ) from None
             raise
 
-    def agreement(self, answer: Answer) -> tuple[bool, float]:
+    def agreement(self, answer: Solution) -> tuple[bool, float]:
         slack = self.plan.error + self.plan.leeway + 1e-6 * (1 + np.abs(self.chosen))
         return similarity(answer.variables[self.logged], self.chosen[self.logged], slack[self.logged])
 
-    def describe(self, answer: Answer) -> dict[str, float]:
+    def describe(self, answer: Solution) -> dict[str, float]:
         names = self.instance.labels or self.instance.amounts.variables
         values = zip(names, np.round(answer.variables[: len(names)], 9).tolist(), strict=True)
         return {name: int(value) if value.is_integer() else value for name, value in values if value}
 
-    def completed(self, profits: Vector) -> Answer:
+    def completed(self, profits: Vector) -> Solution:
         x = self.chosen
         if self.facts.latent or not self.logged[: len(self.instance.amounts.variables)].all():
             x = self.plan.completion(lambda program: self._maximise(program, profits, self.helper).x)
-        return Answer(self.measure(x), x, Origin.EXPERT)
+        return Solution(self.measure(x), x, Origin.EXPERT)
 
     @cached_property
     def _bounded(self) -> Program:

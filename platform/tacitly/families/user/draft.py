@@ -48,7 +48,7 @@ class Draft:
         self.sense = "min"
         self.columns: dict[str, Column] = {}
         self.rows: dict[str, Row] = {}
-        self.doubts: list[ModelFault] = []
+        self.ambiguities: list[ModelFault] = []
         """What bars the file from a new problem. A stored one goes on being read as it was."""
         self.notices: list[str] = []
 
@@ -59,7 +59,9 @@ class Draft:
         return self.fault(f"{what} cannot be solved. Restate this with linear rows and integer variables.")
 
     def cut_short(self) -> None:
-        self.doubts.append(self.fault("The file stops without End or ENDATA, so it may be cut short. Write it again."))
+        self.ambiguities.append(
+            self.fault("The file stops without End or ENDATA, so it may be cut short. Write it again.")
+        )
 
     def after_the_end(self, text: str) -> None:
         if text := " ".join(text.replace("\x1a", "").split()):

@@ -46,8 +46,8 @@ class FileSource:
                 raise ModelFault(f"{name}: A log cannot tell {column} from {program.columns[twin]}. Rename one.")
 
     def preview(self) -> Instance:
-        if self.draft.doubts:
-            raise self.draft.doubts[0]
+        if self.draft.ambiguities:
+            raise self.draft.ambiguities[0]
         return self.base
 
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:

@@ -71,8 +71,8 @@ class LoggedPlan:
             upper=np.concatenate([fixed.upper, np.full(2 * rows, np.inf)]),
             integer=np.concatenate([fixed.integer, np.zeros(2 * rows, bool)]),
         )
-        firmness = np.where(np.arange(rows) < rows - self._helper_rows, 1.0, _FIRM)
-        profits = np.concatenate([np.zeros(columns), np.tile(-firmness * cost, 2)])
+        penalties = np.where(np.arange(rows) < rows - self._helper_rows, 1.0, _FIRM)
+        profits = np.concatenate([np.zeros(columns), np.tile(-penalties * cost, 2)])
         return fixed.excess(MilpOracle(elastic, self.helper).maximise(profits).x[:columns])
 
     def fits(self) -> bool:
@@ -120,12 +120,13 @@ class LoggedPlan:
 
     def _fault(self, tolerance: float) -> str | None:
         program, x = self.program, self.chosen
-        for j in self._outside(tolerance):
+        if (j := next(iter(self._outside(tolerance)), None)) is not None:
             bound = np.clip(x[j], program.lower[j], program.upper[j])
             return f"{program.columns[j]} = {x[j]:g} passes its bound {bound:g} by {abs(x[j] - bound):g}."
-        for j in self._fractional():
+        if (j := next(iter(self._fractional()), None)) is not None:
             return f"{program.columns[j]} = {x[j]:g} is not whole."
-        for row, amount in self._broken_rows(tolerance):
+        if broken := self._broken_rows(tolerance):
+            row, amount = broken[0]
             return f"The {_called(row)} is broken by {amount:.6g}."
         return None
 

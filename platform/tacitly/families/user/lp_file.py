@@ -183,10 +183,10 @@ class _Reader:
         token = self.next
         name = self.take("name", "a variable")
         if token.heading and name not in self.draft.columns and self.next.start and not self.section():
-            doubt = self.draft.fault(
+            ambiguity = self.draft.fault(
                 f"{name!r} is no variable of the model, and no known section. Correct or remove it."
             )
-            self.draft.doubts.append(doubt)
+            self.draft.ambiguities.append(ambiguity)
         column = self.draft.column(name)
         column.integer = True
         return column
@@ -199,16 +199,16 @@ class _Reader:
         joined = [("".join(token.text for token in word), word) for word in words if len(word) > 1]
         times = Counter(text for text, _ in joined)
         spaced = any(one.kind == "sign" and after.start > one.end for one, after in pairwise(read))
-        doubtful = []
+        ambiguous = []
         for text, word in joined:
             lone = [token.text in alone for token in word if token.kind == "name"]
             if spaced and not all(lone) and (times[text] > 1 or not any(lone)):
                 draft.line = word[0].line
                 remedy = "Put spaces around the minus, or rename the variable, or write the model as MPS."
-                draft.doubts.append(draft.fault(f"{text} may be one name or a difference. {remedy}"))
+                draft.ambiguities.append(draft.fault(f"{text} may be one name or a difference. {remedy}"))
             elif not all(lone):
-                doubtful.append(text)
-        draft.notice("Each of these is read as a difference, and not as one name", list(dict.fromkeys(doubtful)))
+                ambiguous.append(text)
+        draft.notice("Each of these is read as a difference, and not as one name", list(dict.fromkeys(ambiguous)))
 
     def end(self) -> None:
         if self.next.kind == "stop":

@@ -33,6 +33,7 @@ from tacitly.families.user.terms import objective_terms
 from tacitly.oracles.from_pyomo import Compiler
 from tacitly.oracles.program import Program
 from tacitly.oracles.quadratic import curvature
+from tacitly.vectors import first_true
 
 T = TypeVar("T")
 
@@ -109,9 +110,9 @@ class PyomoSource:
         by_case = {name.casefold(): name for name in variables}
         for name in sorted(set(map(variable_of, cells)) - variables - (declared or params.asked)):
             # Its values would count as zeros, and slacks would hide that.
-            for close in get_close_matches(name.casefold(), by_case, 1, 0.85):
+            if close := get_close_matches(name.casefold(), by_case, 1, 0.85):
                 raise InputError(
-                    f"The model uses no {name!r}, but has the variable {by_case[close]!r}. Rename the column."
+                    f"The model uses no {name!r}, but has the variable {by_case[close[0]]!r}. Rename the column."
                 )
         return variables, declared
 
@@ -247,7 +248,7 @@ def _with_terms(compiler: Compiler, program: Program, objective: Any, sense: str
     if not (terms := objective_terms(objective)):
         raise InputError("The objective has no variable. Give each variable to be weighed a starting coefficient.")
     instance = with_features(compiler, program, terms, sense)
-    for k in np.flatnonzero(instance.bends == (1 if sense == "max" else -1)):
+    if (k := first_true(np.equal(instance.bends, 1 if sense == "max" else -1))) is not None:
         raise ModelFault(
             f"The term {instance.features[k]!r} bends the wrong way for a {sense}imisation, so the model is not convex. "
             "Linearise it, or supply your own oracle."

@@ -8,7 +8,7 @@ import math
 from typing import Any, cast
 
 from tacitly import plugins
-from tacitly.errors import InputError, unknown
+from tacitly.errors import InputError, refuse_unknown, unknown
 from tacitly.families import family_type
 from tacitly.families.base import Family
 from tacitly.families.rules.family import TakesRules
@@ -81,9 +81,7 @@ class Definition:
                 raise InputError(f"The feature {text!r} is no sum, which only a model can have. Use sum().")
         spec["context"] = given.get("context", spec.get("context", []))
         columns = [*spec.get("features", ()), *spec["context"]]
-        for name in (*given.get("categorical", ()), *given.get("curved", ())):
-            if name not in columns:
-                raise unknown("feature or context", name, columns)
+        refuse_unknown("feature or context", (*given.get("categorical", ()), *given.get("curved", ())), columns)
         spec["categorical"] = [
             name for name in given.get("categorical", spec.get("categorical", ())) if name in columns
         ]

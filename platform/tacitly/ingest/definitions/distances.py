@@ -18,7 +18,7 @@ from tacitly.ingest.table import text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader
 from tacitly.ingest.tables.spool import Spool, spooled
-from tacitly.vectors import Vector
+from tacitly.vectors import Vector, first_true
 
 ROLES = ("from", "to", "cost", "duration")
 MOST_PLACES = 3000
@@ -97,9 +97,9 @@ def _from_matrix(spool: Spool) -> tuple[list[str], dict[str, Vector]]:
         header.notice(f"{header.table.name} names no stops, so they are taken to be numbered from 0.")
     check_size(header.table.name, len(places))
     named = [place for part in rows for place in part.texts(0)] if columns[0] else places
-    for place in sorted({*named} ^ {*places}) or [place for place in places if places.count(place) > 1]:
+    if odd := sorted({*named} ^ {*places}) or [place for place in places if places.count(place) > 1]:
         raise InputError(
-            f"{header.table.name}: the stop {place!r} must head one row and one column. Correct the matrix."
+            f"{header.table.name}: the stop {odd[0]!r} must head one row and one column. Correct the matrix."
         )
     table = np.vstack([np.array([_matrix_column(part, at) for at in columns]).T for part in rows])
     return places, {"cost": table[[named.index(place) for place in places]]}
@@ -121,7 +121,7 @@ def _from_arcs(spool: Spool, names: list[str]) -> tuple[list[str], dict[str, Vec
     for name, column in zip(names, columns, strict=True):
         table = np.full((len(places), len(places)), np.nan)
         table[arcs] = column
-        for k in np.flatnonzero(table[arcs] != column)[:1]:
+        if (k := first_true(table[arcs] != column)) is not None:
             raise InputError(
                 f"{spool.header.table.place(int(lines[k]))}: the way from {places[arcs[0][k]]!r} to {places[arcs[1][k]]!r} "
                 f"has the {name} {column[k]:g} here, and {table[arcs][k]:g} in another row. Keep one."
@@ -149,7 +149,7 @@ def _lengths(rows: Cells, column: int, blank: float | None = None) -> list[float
         name = rows.styles.header.names[column]
         raise rows.fault(f"The column {name!r} is empty. Give a number, or `closed` for a closed way.", texts.index(""))
     values = rows.minutes(column, blank) if is_time else rows.numbers(column, blank)
-    for k in np.flatnonzero(np.array(values) < 0)[:1]:
+    if (k := first_true(np.array(values) < 0)) is not None:
         name = rows.styles.header.names[column]
         raise rows.fault(f"The column {name!r} has {values[k]:g}. Give 0 or more, or `closed` for a closed way.", k)
     return values

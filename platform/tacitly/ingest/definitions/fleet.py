@@ -31,10 +31,10 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
     own_roles = ROLES if given.keys() & {"distances", "nodes"} else ()
     check_roles(reading.columns, [*COMMON_ROLES, *FleetFamily.roles, *own_roles, *features, *spec["context"]])
     if spec.get("personal"):
-        raise InputError("A fleet takes no --personal. For each planner's habits, name their column in --context.")
-    for name in set(features) & {*spec["categorical"], "distance", "vehicles used"}:
+        raise InputError("A fleet takes no --personal. For each planner's preferences, name their column in --context.")
+    if name := min(set(features) & {*spec["categorical"], "distance", "vehicles used"}, default=None):
         raise InputError(f"{name!r} cannot be a fleet's feature. Name further columns of numbers in the distances.")
-    # A habit is tied to a kind of day. It does not grow with the weekday's number.
+    # A preference is tied to a kind of day. It does not grow with the weekday's number.
     spec["categorical"] = list(spec.get("context", ()))
     if instance is not None or table is not None:
         spec.pop("durations", None), spec.pop("columns", None)
@@ -42,7 +42,7 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
         spec |= read_vrplib(instance, reading)
     if table is not None:
         spec |= distances.read_distances(table, _for_one_file(reading, (*distances.ROLES, *features)), features)
-    for name in set(features) - spec.get("columns", {}).keys():
+    if name := min(set(features) - spec.get("columns", {}).keys(), default=None):
         raise InputError(f"The feature {name!r} must be a column of the distances. Give --distances FILE with it.")
     spec["columns"] = {name: spec["columns"][name] for name in features}
     if nodes is not None:
@@ -87,7 +87,7 @@ def _read_stops(given: object, reading: Reading) -> Spec:
                 raise row.fault(f"The stop {stop!r} stands twice. Keep one row.")
             numbers = {role: facts_in(row, role, at[role])[0] for role in (*axes, *_FACTS) if role in at}
             own = stops[stop] = {role: value for role, value in numbers.items() if not math.isnan(value)}
-            for role in (role for role in _FACTS if own.get(role, 0) < 0):
+            if role := next((role for role in _FACTS if own.get(role, 0) < 0), ""):
                 raise row.fault(f"The {role} of {stop!r} is {own[role]:g}. Give 0 or more.")
             if axes not in ((), _AXES[0]) and abs(own.get(axes[1], 0)) > 90:
                 raise row.fault(f"The latitude of {stop!r} is {own[axes[1]]:g}. Give degrees from -90 to 90.")

@@ -21,7 +21,7 @@ from tacitly.ingest.table import Row, Table
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader, check_roles
 from tacitly.ingest.tables.spool import spool_of
-from tacitly.replay.plan import check_personal
+from tacitly.replay.setup import check_personal
 
 ROLES = ("from", "to", "arc", "cost", "node", "x", "y")
 _TNTP_COLUMNS = ["from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]

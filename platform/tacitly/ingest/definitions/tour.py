@@ -4,7 +4,7 @@ from tacitly.decision import Params
 from tacitly.families.spec import Spec
 from tacitly.ingest.definitions.tsplib import read_instance
 from tacitly.ingest.reading import Reading
-from tacitly.replay.plan import check_personal
+from tacitly.replay.setup import check_personal
 
 
 def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:

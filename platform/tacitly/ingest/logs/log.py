@@ -165,8 +165,7 @@ class Log:
             with self._rejecting(entry):
                 if (key := spool.header.claimed.get("decision")) is not None:
                     entry.decision.id = text_of(cells.columns[key][0])
-                for line, reason in faults.items():
-                    raise cells.fault(reason, cells.lines.index(line))
+                cells.refuse(faults)
                 if key is not None:
                     _check_id(cells, key, spool.layout)
                 self._fill(entry.decision, cells, spool)

@@ -29,6 +29,12 @@ class Cells:
     def __init__(self, styles: Styles, lines: list[int], columns: Sequence[Sequence[Cell]]) -> None:
         self.styles, self.lines, self.columns = styles, lines, columns
 
+    def refuse(self, faults: dict[int, str]) -> None:
+        """Raises the first of these faults, which are given by line, if there is one."""
+        if faults:
+            line, reason = next(iter(faults.items()))
+            raise self.fault(reason, self.lines.index(line))
+
     def fault(self, message: str, row: int = 0) -> InputError:
         return Placed(f"{self.styles.header.table.place(self.lines[row])}: {message}")
 

@@ -205,8 +205,7 @@ class Spool:
     def whole(self) -> Iterator[Cells]:
         """For tables that must be right in every row."""
         for cells, faults in self.groups():
-            for line, reason in faults.items():
-                raise cells.fault(reason, cells.lines.index(line))
+            cells.refuse(faults)
             yield cells
 
     def batches(self) -> Iterator[Cells]:
@@ -217,6 +216,5 @@ class Spool:
         for (blob,) in self.db.execute("select part from parts"):
             lines, columns, faults = marshal.loads(blob)
             cells = Cells(self.styles, lines, columns)
-            for line, reason in faults.items():
-                raise cells.fault(reason, lines.index(line))
+            cells.refuse(faults)
             yield cells

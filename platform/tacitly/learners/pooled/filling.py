@@ -1,4 +1,4 @@
-"""Filling the pools. All questions but a round's own are planned some rounds ahead, so that others can solve them."""
+"""Filling the pools. All questions but a round's own are queued some rounds ahead, so that others can prefetch them."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -9,7 +9,7 @@ from pydantic import NonNegativeInt
 from tacitly.inference.pools import Pools, damped, mirrored
 from tacitly.inference.sets import Prior
 from tacitly.inference.tuning import POOLS
-from tacitly.learners.base import Errand, Feedback, FindsRivals, Learner, Options
+from tacitly.learners.base import Feedback, FindsRivals, Learner, Options, Query
 from tacitly.vectors import Vector, extended
 
 _MOST_SLIGHTED = 5
@@ -45,7 +45,13 @@ class FillsPools(KeepsPools):
         """Questions in each round about earlier decisions, whose pools were filled under other weights."""
 
     options: Settings
-    saved: ClassVar[tuple[str, ...]] = ("asked", "planned_rounds", "planned_weights", "planned_until", "errands_done")
+    saved: ClassVar[tuple[str, ...]] = ("asked", "queued_rounds", "queued_weights", "queued_until", "queries_done")
+    stored_as = {
+        "queued_rounds": "planned_rounds",
+        "queued_weights": "planned_weights",
+        "queued_until": "planned_until",
+        "queries_done": "errands_done",
+    }
     remembers = 200
 
     def __init__(self, prior: Prior, options: Options) -> None:
@@ -54,47 +60,47 @@ class FillsPools(KeepsPools):
         self.pools = Pools.empty(size)
         self.asked = np.zeros((0, size))
         """For each remembered decision, the iterate under which it was last asked about."""
-        self.planned_rounds, self.planned_weights = np.zeros((0, 2), np.int64), np.zeros((0, size))
-        """For each errand: the round in which it is due and the round that it is about; and its weights."""
-        self.planned_until = self.errands_done = 0
+        self.queued_rounds, self.queued_weights = np.zeros((0, 2), np.int64), np.zeros((0, size))
+        """For each prefetched query: the round in which it is due and the round that it is about; and its weights."""
+        self.queued_until = self.queries_done = 0
 
     def remarks(self) -> list[str]:
-        return [] if self.planned_until else idle_options(self.options)
+        return [] if self.queued_until else idle_options(self.options)
 
-    def errands(self) -> list[Errand]:
-        return self._next_errands(len(self.planned_rounds))
+    def queries(self) -> list[Query]:
+        return self._next_queries(len(self.queued_rounds))
 
-    def _next_errands(self, count: int) -> list[Errand]:
-        rounds = enumerate(self.planned_rounds[:count].tolist())
-        return [Errand(self.errands_done + k, due, about, self.planned_weights[k]) for k, (due, about) in rounds]
+    def _next_queries(self, count: int) -> list[Query]:
+        rounds = enumerate(self.queued_rounds[:count].tolist())
+        return [Query(self.queries_done + k, due, about, self.queued_weights[k]) for k, (due, about) in rounds]
 
     def fill_pools(self, feedback: Feedback, past: Sequence[FindsRivals], played: Vector) -> None:
         round = feedback.round
-        # The first iterates change quickly. Planning twice as far ahead made ranges hold less often.
-        self._plan(round, round + min(round // 8, POOLS.most_ahead), played)
+        # The first iterates change quickly. Queueing twice as far ahead made ranges hold less often.
+        self._queue(round, round + min(round // 8, POOLS.most_ahead), played)
         self.asked = np.vstack([self.asked[1 - self.remembers :], played])
         solutions = {round: past[-1].pool(played)}
-        due = self._next_errands(int((self.planned_rounds[:, 0] == round).sum()))
-        for errand in due:
-            if (found := feedback.solved.pop(errand.number, None)) is None:
-                found = past[errand.about - round - 1].pool(errand.weights)
-            solutions.setdefault(errand.about, []).extend(found)
-        self.planned_rounds, self.planned_weights = self.planned_rounds[len(due) :], self.planned_weights[len(due) :]
-        self.errands_done += len(due)
+        due = self._next_queries(int((self.queued_rounds[:, 0] == round).sum()))
+        for query in due:
+            if (found := feedback.solved.pop(query.number, None)) is None:
+                found = past[query.about - round - 1].pool(query.weights)
+            solutions.setdefault(query.about, []).extend(found)
+        self.queued_rounds, self.queued_weights = self.queued_rounds[len(due) :], self.queued_weights[len(due) :]
+        self.queries_done += len(due)
         for about, own in solutions.items():
-            # The oldest pools may have been summed up since this was planned.
+            # The oldest pools may have been summed up since this was queued.
             if about == round or about >= self.pools.numbers[0]:
                 self.pools = self.pools.adding(about, own, played)
 
-    def _plan(self, round: int, until: int, played: Vector) -> None:
-        for due in range(max(self.planned_until + 1, round), until + 1):
+    def _queue(self, round: int, until: int, played: Vector) -> None:
+        for due in range(max(self.queued_until + 1, round), until + 1):
             # Seeded by the round, so that a restart draws the same numbers.
             rng = np.random.default_rng(due)
             questions = [(due, weights) for weights in self._to_try(played, due, rng)]
             questions += self._to_revisit(round, due, played, rng)
-            self.planned_rounds = np.vstack([self.planned_rounds, *((due, about) for about, _ in questions)])
-            self.planned_weights = np.vstack([self.planned_weights, *(weights for _, weights in questions)])
-        self.planned_until = until
+            self.queued_rounds = np.vstack([self.queued_rounds, *((due, about) for about, _ in questions)])
+            self.queued_weights = np.vstack([self.queued_weights, *(weights for _, weights in questions)])
+        self.queued_until = until
 
     def _to_try(self, played: Vector, round: int, rng: "np.random.Generator") -> list[Vector]:
         if len(played) == 1 and self.prior.signed:
@@ -133,4 +139,4 @@ class FillsPools(KeepsPools):
         super().grow(prior)
         size = len(prior.start)
         self.pools, self.asked = self.pools.grown(size), extended(self.asked, size)
-        self.planned_weights = np.array(list(map(prior.padded, self.planned_weights))).reshape(-1, size)
+        self.queued_weights = np.array(list(map(prior.padded, self.queued_weights))).reshape(-1, size)

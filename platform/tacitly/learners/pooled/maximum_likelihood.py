@@ -28,7 +28,7 @@ _SELECTIONS_ON_MENUS = (1, 16, 32, 64, 128, 256, 1024, 4096)
 
 class MaximumLikelihood(FillsPools):
     saved = (*FillsPools.saved, "point", "noise", "slips", "counts", "usual_count", "slope", "curvature")
-    stored_as = {"noise": "way"}
+    stored_as = FillsPools.stored_as | {"noise": "way"}
 
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)

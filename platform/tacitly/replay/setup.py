@@ -19,12 +19,12 @@ from tacitly.inference.tuning import SIZES
 from tacitly.learners import checked_options
 from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import Solver
-from tacitly.replay.calibration import calibrate
 from tacitly.replay.scaled_case import blaming
+from tacitly.replay.scaling import scaled_space
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import Space
 
-CALIBRATION = 100
+SCALING_WINDOW = 100
 """Scaling looks at this many decisions from the start of the log, so a longer log keeps it."""
 _MOST_VALIDATION = 400
 _MOST_NOTICES = 10
@@ -32,7 +32,7 @@ _MOST_PERSONAL = 100
 
 
 @dataclass(frozen=True)
-class Plan:
+class Setup:
     space: Space
     learner: str
     options: GivenOptions
@@ -45,7 +45,7 @@ class Plan:
     method: Method | None = None
     """None in what an earlier release stored, until `with_method` has filled it in."""
 
-    def with_method(self, family: Family, first: Callable[[int], Sequence[Decision]]) -> "Plan":
+    def with_method(self, family: Family, first: Callable[[int], Sequence[Decision]]) -> "Setup":
         """`first` reads so many decisions from the start of the log."""
         return self if self.method else replace(self, method=method_of(family, self.space, first(1)[0]))
 
@@ -54,7 +54,7 @@ class Plan:
         """Policies frozen here are tried up to `cut`, to choose among them without the held-out decisions."""
         return inner_cut_of(self.cut)
 
-    def using(self, learner: str, options: GivenOptions) -> "Plan":
+    def using(self, learner: str, options: GivenOptions) -> "Setup":
         return replace(self, learner=learner, options=options)
 
     @property
@@ -63,7 +63,7 @@ class Plan:
 
 
 def method_of(family: Family, space: Space, decision: Decision) -> Method:
-    if space.habits:
+    if space.preferences:
         return Method.PREFERENCES
     if isinstance(family, ListsSolutions):
         return Method.LARGE_MENUS if space.widest_menu else Method.MENUS
@@ -76,35 +76,35 @@ def inner_cut_of(cut: int) -> int:
     return cut - min(cut // 5, _MOST_VALIDATION)
 
 
-def make_plan(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Plan:
+def make_setup(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Setup:
     """`first` is the start of the log; nothing after the cut is looked at."""
     notices: dict[str, None] = {}
     knots = knots_of(family, first[:cut])
 
     def cases() -> Iterator[Case]:
-        for decision in first[: min(cut, CALIBRATION)]:
+        for decision in first[: min(cut, SCALING_WINDOW)]:
             with blaming(decision):
                 notices.update(dict.fromkeys(family.notices(decision)))
                 case = family.case(decision, Solver(seconds=settings.time_limit))
                 yield CurvedCase(case, family, decision, knots) if knots else case
 
-    notices |= dict.fromkeys(log_notices(family, first[: min(cut, CALIBRATION)]))
+    notices |= dict.fromkeys(log_notices(family, first[: min(cut, SCALING_WINDOW)]))
     statements = [*family.spec.get("statements", []), *settings.know, *added_signs(family)]
     if family.spec.get("personal") and not any(decision.expert for decision in first):
         notices[
             "The first decisions name no expert, so --personal changes nothing there. Map the column to `expert`."
         ] = None
     strict = settings.learner != "fixed"
-    space = calibrate(cases(), statements, settings.guess, strict)
+    space = scaled_space(cases(), statements, settings.guess, strict)
     if knots:
         # A statement about all weights is none about the bends, and a stated sign holds all along a curve.
         stated = zip(space.names, np.sign(space.unit) * ~space.free, strict=True)
-        space = calibrate(cases(), [*statements, *curve_statements(knots, dict(stated))], settings.guess, strict)
-    mean_weight = float(np.mean([counts(decision) for decision in first[: min(cut, CALIBRATION)]])) or 1.0
+        space = scaled_space(cases(), [*statements, *curve_statements(knots, dict(stated))], settings.guess, strict)
+    mean_weight = float(np.mean([counts(decision) for decision in first[: min(cut, SCALING_WINDOW)]])) or 1.0
     space = replace(space, mean_sampling_weight=mean_weight)
-    space = replace(space, knots=knots, **_many_weights(family, space, first[: min(cut, CALIBRATION)], settings))
+    space = replace(space, knots=knots, **_many_weights(family, space, first[: min(cut, SCALING_WINDOW)], settings))
     remarks, method = tuple(notices)[:_MOST_NOTICES], method_of(family, space, first[0])
-    return Plan(space, settings.learner, settings.options, settings.oracle(), cut, notices=remarks, method=method)
+    return Setup(space, settings.learner, settings.options, settings.oracle(), cut, notices=remarks, method=method)
 
 
 def check_personal(spec: Spec, weights: int) -> None:
@@ -115,9 +115,9 @@ def check_personal(spec: Spec, weights: int) -> None:
 
 
 def _many_weights(family: Family, space: Space, first: Sequence[Decision], settings: Settings) -> dict[str, Json]:
-    """Only `likelihood` treats habits, the experts' own weights or the constants of a large menu apart from the others."""
+    """Only `likelihood` treats preferences, the experts' own weights or the constants of a large menu apart from the others."""
     if isinstance(family.case(first[0], Solver()), HasPreferences):
-        return {"habits": True}
+        return {"preferences": True}
     if family.spec.get("personal") and settings.learner != "fixed":
         if settings.learner not in ("auto", "likelihood"):
             raise InputError(f"The learner {settings.learner} has no personal weights. Use likelihood, or auto.")

@@ -7,10 +7,10 @@ from tacitly.evaluation.scores import named_policies
 from tacitly.inference.method import Method
 from tacitly.inference.summed import log_loss
 from tacitly.objectives import sums
-from tacitly.objectives.chances import Chances, Judged, gauge
+from tacitly.objectives.chances import Chances, Judged, calibrate
 from tacitly.replay.loop import one_thread
-from tacitly.replay.plan import method_of
 from tacitly.replay.scaled_case import is_listed
+from tacitly.replay.setup import method_of
 from tacitly.replay.space import Space
 from tacitly.runs.storage import RunStorage
 from tacitly.vectors import Vector
@@ -21,8 +21,8 @@ _UNSETTLED = 3
 """The iterates of the first third of the rounds are too poor to stand for the last."""
 
 
-def gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:
-    family, cut = storage.family, storage.plan().cut
+def calibrated(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:
+    family, cut = storage.family, storage.setup().cut
     frozen = _frozen(storage, policy)[1]
     # Weights look surer on the decisions that taught them. A round's iterate had not yet seen that round's decision.
     by_iterates = policy == "last" and not is_listed(family, space)
@@ -35,13 +35,13 @@ def gauged(storage: RunStorage, space: Space, final: Vector, policy: str) -> Cha
             for decision, weights in zip(storage.played(rounds), played, strict=False):
                 yield decision, weights if by_iterates and rounds is earlier else frozen, weights
 
-    return gauge(family, space, storage.settings.oracle(), judged(), len(earlier))
+    return calibrate(family, space, storage.settings.oracle(), judged(), len(earlier))
 
 
 def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
-    family, plan, (space, frozen) = storage.family, storage.plan(), _frozen(storage, policy)
+    family, setup, (space, frozen) = storage.family, storage.setup(), _frozen(storage, policy)
     # With the experts' own weights, a small network has enough of them for sums too.
-    cut, method = plan.cut, method_of(family, space, next(storage.played([1]))) if space.personal else plan.method
+    cut, method = setup.cut, method_of(family, space, next(storage.played([1]))) if space.personal else setup.method
     if method is not Method.SUMS:
         return None
     earlier, later = range(1, cut + 1)[-sums.AT_ONCE :], range(cut + 1, storage.total + 1)[-family.effort.calibrated :]
@@ -51,7 +51,7 @@ def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
 
 
 def _frozen(storage: RunStorage, policy: str) -> tuple[Space, Vector]:
-    space, rows = storage.frozen(storage.plan().cut)
+    space, rows = storage.frozen(storage.setup().cut)
     return space, named_policies(rows, space)[policy]
 
 

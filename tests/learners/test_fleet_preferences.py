@@ -1,4 +1,4 @@
-"""Learning a dispatcher's habits, and the limits that are really kept."""
+"""Learning a dispatcher's preferences, and the limits that are really kept."""
 
 from dataclasses import replace
 
@@ -29,7 +29,7 @@ def days(plans, **params):
     return [Decision(str(t), dict(params), [list(map(str, own)) for own in plan]) for t, plan in enumerate(plans)]
 
 
-def test_each_weekday_has_its_habits_although_it_is_a_number_and_only_driven_pairs_have_weights():
+def test_each_weekday_has_its_preferences_although_it_is_a_number_and_only_driven_pairs_have_weights():
     plans = [[[3, 1, 6], [5, 2, 4]], [[6, 5, 4], [2, 3, 1]]]
     log = [replace(day, params={"vehicles": 2, "context": {"weekday": t % 2}}) for t, day in enumerate(days(plans * 4))]
     result = tacitly.learn(log, "fleet", context="weekday", holdout=0, **town(40))
@@ -42,7 +42,7 @@ def test_each_weekday_has_its_habits_although_it_is_a_number_and_only_driven_pai
     assert result.weights()["distance"] == pytest.approx(1)
 
 
-def test_it_forgets_fast_where_habits_change_and_slowly_where_the_planner_is_only_erratic():
+def test_it_forgets_fast_where_preferences_change_and_slowly_where_the_planner_is_only_erratic():
     rng, usual = np.random.default_rng(0), np.arange(1, 9)
     changing = [[plan] for plan in (rng.permutation(usual) for _ in range(5)) for _ in range(8)]
     erratic = [[rng.permutation(usual) if rng.random() < 0.6 else usual] for _ in range(40)]
@@ -60,7 +60,7 @@ def test_a_new_customer_follows_its_zone_and_without_one_the_distance():
     rng, definition = np.random.default_rng(0), town(21, [None, *["odd", "even"] * 10, None])
     plans = [[rng.permutation(np.arange(first, 19, 2))[:3] for first in (1, 2)] for _ in range(25)]
     result = tacitly.learn(days(plans, vehicles=2), "fleet", holdout=0, **definition)
-    with pytest.warns(UserWarning, match="2 stops are new .19, 20., and placed by the habits of the zone"):
+    with pytest.warns(UserWarning, match="2 stops are new .19, 20., and placed by the preferences of the zone"):
         [plan] = result.recommend(Decision("new", {"stops": ["1", "2", "3", "4", "19", "20"], "vehicles": 2}))
     assert sorted(map(set, plan["chosen"]), key=min) == [{"1", "3", "19"}, {"2", "4", "20"}]
 
@@ -113,7 +113,7 @@ def test_overloaded_days_teach_every_learner_and_it_resumes_exactly(learner):
     simulation.log, simulation.truth = [day] * (4 if learner == "ftl" else 12), None
     replay, _, measures = played(simulation, learner=learner)
     assert measures["overlap"][-3:].mean() > max(0.6, measures["overlap"][0]) and not measures["early"].any()
-    resumed = Replay(simulation.family, replay.plan, state=replay.state())
+    resumed = Replay(simulation.family, replay.setup, state=replay.state())
     resumed.recall(lambda rounds: [simulation.log[t - 1] for t in rounds])
     for one in (replay, resumed):
         one.play([replace(day, chosen=[["c5", "c4"], ["c3", "c2", "c1"]])])
@@ -182,7 +182,7 @@ def test_the_hauliers_log_goes_from_its_file_to_a_recommendation(cli):
 @pytest.mark.parametrize(
     ("demand", "expected"), [(1, [["1", "5", "2"], ["3", "4"]]), (2, [["1", "2"], ["3", "4"], ["5"]])]
 )
-def test_a_new_customer_goes_between_its_neighbours_although_that_interrupts_a_habit(demand, expected):
+def test_a_new_customer_goes_between_its_neighbours_although_that_interrupts_a_preference(demand, expected):
     nodes = pd.DataFrame({"node": range(7), "x": [0, 10, 10, -10, -10, 10, -11], "y": [0, -2, 2, -2, 2, 0, 0]})
     result = tacitly.learn(days([[[1, 2], [3, 6, 4]]] * 12), "fleet", nodes=nodes, depot="0")
     case = Decision("new", {"stops": dict.fromkeys("1234", 1) | {"5": demand}, "capacity": 3})

@@ -1,24 +1,24 @@
-"""The answers to a learner's errands, from when they are solved until their round is played."""
+"""The answers to a learner's prefetched queries, from when they are solved until their round is played."""
 
 import sqlalchemy as sa
 
-from tacitly.families.case import Answer, Origin
+from tacitly.families.case import Origin, Solution
 from tacitly.inference.pools import Pool
-from tacitly.learners.base import Errand
+from tacitly.learners.base import Query
 from tacitly.store import arrays
 from tacitly.store.tables import sightings
 
 _SIDES = (sightings.c.expert, sightings.c.rival)
 
 
-def add(connection: sa.Connection, run: int, solved: list[tuple[Errand, Pool]]) -> None:
-    numbers = [errand.number for errand, _ in solved]
+def add(connection: sa.Connection, run: int, solved: list[tuple[Query, Pool]]) -> None:
+    numbers = [query.number for query, _ in solved]
     # An answer is solved anew if the run has gained features since.
     connection.execute(sightings.delete().where(sightings.c.run_id == run, sightings.c.number.in_(numbers)))
     rows: list[dict[str, object]] = []
-    for errand, (expert, *rivals) in solved:
+    for query, (expert, *rivals) in solved:
         features = {"expert": expert.features, "rival": rivals[0].features if rivals else None}
-        rows.append({"run_id": run, "number": errand.number, "due": errand.due, **features})
+        rows.append({"run_id": run, "number": query.number, "due": query.due, **features})
     arrays.insert(connection, sightings, rows)
 
 
@@ -27,7 +27,7 @@ def read(connection: sa.Connection, run: int) -> dict[int, Pool]:
     pools = {}
     for number, *sent in connection.execute(query):
         sides = zip(sent, _SIDES, (Origin.EXPERT, Origin.ORACLE), strict=True)
-        pools[number] = [Answer(arrays.received(data, side), None, origin) for data, side, origin in sides if data]
+        pools[number] = [Solution(arrays.received(data, side), None, origin) for data, side, origin in sides if data]
     return pools
 
 

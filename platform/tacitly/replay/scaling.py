@@ -13,7 +13,9 @@ from tacitly.statements import matches, wildcards
 from tacitly.vectors import Vector, extended
 
 
-def calibrate(cases: Iterable[Case], statements: Sequence[str], guess: dict[str, float], strict: bool = True) -> Space:
+def scaled_space(
+    cases: Iterable[Case], statements: Sequence[str], guess: dict[str, float], strict: bool = True
+) -> Space:
     """Scale the features from the first decisions of a log, and apply what the user stated."""
     first_cases = _FirstCases()
     names, traits = _pooled(cases, first_cases)
