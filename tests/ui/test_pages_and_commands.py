@@ -168,7 +168,7 @@ def test_the_overview_names_no_arc_that_the_log_leaves_open(store, visit):
     assert f"does not determine {(~ranges['determined']).sum()} of the 80 arc costs" in text
 
 
-def test_the_overview_names_no_habit_that_the_log_leaves_open(store, visit):
+def test_the_overview_names_no_preference_that_the_log_leaves_open(store, visit):
     ranges = simulated("fleet", 4, size=6)(store).learn().ranges().set_index("feature")
     text = visit("overview").text
     assert not ranges["determined"].all() and "The log does not determine" in text

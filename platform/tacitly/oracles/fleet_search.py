@@ -24,15 +24,15 @@ class _Candidates(IteratedLocalSearchCallbacks):
     """PyVRP keeps only feasible solutions, and a day may have none."""
 
     def __init__(self) -> None:
-        self.least_broken: list[pyvrp.Answer] = []
+        self.least_broken: list[pyvrp.Solution] = []
         self.feasible: list[bool] = []
 
-    def on_iteration(self, current: pyvrp.Answer, candidate: pyvrp.Answer, *_: object) -> None:
+    def on_iteration(self, current: pyvrp.Solution, candidate: pyvrp.Solution, *_: object) -> None:
         self.least_broken = [min([*self.least_broken, candidate], key=_badness)]
         self.feasible.append(candidate.is_feasible())
 
 
-def _badness(solution: pyvrp.Answer) -> tuple[int, ...]:
+def _badness(solution: pyvrp.Solution) -> tuple[int, ...]:
     load, stops = solution.excess_load()
     return stops, load, solution.time_warp(), solution.distance()
 

@@ -230,7 +230,7 @@ class Space:
 
     @classmethod
     def from_json(cls, stored: dict[str, Json]) -> "Space":
-        values = stored | {name: np.array(stored[name], float) for name in ("unit", "start", "limits")}
+        values: dict[str, Json] = stored | {name: np.array(stored[name], float) for name in ("unit", "start", "limits")}
         values["names"], values["free"] = tuple(stored["names"]), np.array(stored["free"], bool)
         values["matrix"] = np.array(stored["matrix"], float).reshape(-1, len(stored["names"]))
         values["preferences"] = values.pop("habits", False)
