@@ -35,6 +35,14 @@ def check(params, chosen):
 """
 
 
+def write_tour(folder):
+    """Its customers are about worth their detours, so that the tours differ."""
+    head = ["NAME: t", "TYPE: OP", "DIMENSION: 4", "EDGE_WEIGHT_TYPE: EUC_2D"]
+    points, scores = ["1 0 0", "2 40 0", "3 0 40", "4 -40 0"], ["1 0", "2 16", "3 14", "4 15"]
+    (folder / "t.oplib").write_text("\n".join([*head, "NODE_COORD_SECTION", *points, "NODE_SCORE_SECTION", *scores]))
+    return folder / "t.oplib"
+
+
 class Job:
     """A small noisy log of one family, with a rule that forbids its first answer and a decision that breaks a limit."""
 
@@ -49,8 +57,8 @@ class Job:
             self.options, self.added = {"model": CASES / "missing-rule/model.py"}, "count(buy[*])"
             self.log = list(tacitly.learn(table, family, learner="fixed", **self.options)._results._storage.log)
         else:
-            noise = {} if family == "tour" else {"noise": 0.3}
-            simulation = simulate(family, rounds, 0, size={"route": 2, "tour": 9, "fleet": 12}.get(family, 5), **noise)
+            given = {"instance": write_tour(folder)} if family == "tour" else {"noise": 0.3}
+            simulation = simulate(family, rounds, 0, size={"route": 2, "fleet": 12}.get(family, 5), **given)
             self.log, self.options = simulation.log, simulation.save(folder)[0]
             self.options.pop("context", None)
             self.added = self.added if "knapsack" in family else "sum(chosen[*])"
