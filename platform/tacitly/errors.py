@@ -49,7 +49,7 @@ def counted(count: int, noun: str, one: str = "", many: str = "") -> str:
 
 
 def readable(text: str) -> str:
-    """Safe to store and to print: a NUL, and the bytes of a file name that are not UTF-8, are spelled out."""
+    """Makes text safe to store and to print, by spelling out a NUL and the bytes of a file name that are not UTF-8."""
     return text.encode(errors="backslashreplace").decode().replace("\\udc", "\\x").replace("\0", "\\0")
 
 

@@ -55,7 +55,7 @@ def literal(name: str) -> str:
 
 
 def wildcards(pattern: str) -> str:
-    """Those of a name in their order, such as ?* for make[?,*]."""
+    """A name's wildcards in their order, such as ?* for make[?,*]."""
     return "".join(_WILDCARD.findall(pattern))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Matrix = Any
-"""Dense, or one of SciPy's sparse arrays, which have no types."""
+"""A dense matrix, or one of SciPy's sparse arrays, which have no types."""
 
 # On short vectors NumPy's own reductions spend most of their time getting ready.
 _ones = lru_cache(maxsize=8)(np.ones)
@@ -27,7 +27,7 @@ def first_true(mask: np.ndarray) -> int | None:
 
 
 def extended(array: Vector, size: int, fill: float = 0.0) -> Vector:
-    """With its last axis lengthened to `size`."""
+    """The array with its last axis lengthened to `size`."""
     return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])], constant_values=fill)
 
 

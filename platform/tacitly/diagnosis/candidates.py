@@ -16,7 +16,7 @@ class Rule:
     claim: str
     """What it says of the planner's solutions, as in "`buy[spot]` is never above 6"."""
     penalty: float = 0.0
-    """By how much, in log likelihood, it must beat a plainer candidate."""
+    """The lead in log likelihood that it needs over a plainer candidate."""
     exact: "Rule | None" = None
     """If its limit is rounded to a number that some decisions pass a little: the rule with the limit as it was found."""
 
@@ -43,7 +43,7 @@ class Split:
     by: str
     """`expert`, `time`, or the name of a column."""
     part: str
-    """In words, the decisions that stand apart."""
+    """The decisions that stand apart, in words."""
     inside: tuple[bool, ...]
     penalty: float
     categorical: bool = False

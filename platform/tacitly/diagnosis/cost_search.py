@@ -15,13 +15,13 @@ from tacitly.vectors import Vector
 
 _MOST_COSTS = 30
 _MOST_DISPROPORTION = 0.2
-"""Of all that a parameter's values explain as categories, the share that may be left when they are taken as amounts."""
+"""Taken as amounts, a parameter's values may fail to explain this share of what they explain as categories."""
 
 
 class Formula(NamedTuple):
     text: str
     values: Vector
-    """For each solution."""
+    """Its value for each solution."""
     penalty: float
     only_penalty: bool = False
     terms: Terms | None = None
@@ -41,7 +41,7 @@ class _ScoreTest:
         return self.root * (values - values[self.owners])
 
     def beyond_features(self, values: Vector) -> tuple[Vector, Vector]:
-        """For each column of `values`: the planner's lead, and the part of its spread that no feature has."""
+        """Returns the planner's lead in each column of `values`, and the part of its spread that no feature has."""
         apart, known = self.apart(values), self.apart(self.features)
         fitted = np.linalg.lstsq(known, apart, rcond=None)[0]
         rest = values - self.features @ fitted

@@ -7,7 +7,7 @@ from tacitly.records import sparse
 
 @dataclass(frozen=True)
 class Gain:
-    """On the decisions that did not suggest the finding, with weights fitted on the others."""
+    """A finding's gain on the decisions that did not suggest it, with weights fitted on the others."""
 
     decisions: int
     match_before: float

@@ -20,7 +20,7 @@ from tacitly.replay.space import Space
 from tacitly.vectors import Vector, extended
 
 _SPREADS = (0.0, 0.3, 0.0, 0.15, 0.0)
-"""For each pass of solves."""
+"""The spread of the weights in each pass of solves."""
 _PRECISE = 30
 _LOGGED_ERROR = 0.02
 
@@ -59,7 +59,7 @@ class Hypothesis:
         return vector / (float(np.sqrt(np.mean(values**2))) or 1.0)
 
     def features(self) -> Vector:
-        """For each solution, what the point is multiplied by."""
+        """A row for each solution, by which the point is multiplied."""
         plans = self.plans
         own = plans.features if self.refitted else plans.features @ self._direction[:, None]
         table = np.column_stack([own, *(cost.values(plans) / cost.unit for cost in self.costs)])
@@ -84,7 +84,7 @@ class Hypothesis:
         return Prior(start / (np.abs(start).sum() or 1.0), free, rows, 1)
 
     def _likelihood(self, among: Mask) -> tuple[Likelihood, Indices]:
-        """Over these decisions, with the solutions that keep the rules; and their rows. The planner's always count."""
+        """The likelihood of these decisions, and its rows: the planner's solutions, and the others that keep the rules."""
         plans = self.plans
         own = np.arange(len(plans.owners)) < len(plans.log)
         kept = among[plans.owners]
@@ -115,14 +115,14 @@ class Hypothesis:
         self.settled = self.passes == len(_SPREADS) or (self.passes > 2 and self.loss < loss + 1 and moved < 0.05)
 
     def chances(self, among: Mask) -> Vector:
-        """For each solution of these decisions, how likely the planner was to choose it. Zero for all others."""
+        """The chance that the planner would choose each solution of these decisions. All others have zero."""
         likelihood, rows = self._likelihood(among)
         point, chances = self.estimate.point, np.zeros(len(self.plans.owners))
         chances[rows] = Logit(point).chances(likelihood.pools.menus(point), point)
         return chances
 
     def log_chances(self, among: Mask) -> Vector:
-        """Of the planner's choice, times its sampling weight. A slip may be any solution, rules or none."""
+        """The log chance of each choice, times its sampling weight. A slip may be any solution, rules or none."""
         count, slips = len(self.plans.log), max(self.estimate.slips, PRIOR.slips)
         chances = self.chances(among)[:count]
         for rule in self.rules:
@@ -148,7 +148,7 @@ class Hypothesis:
         )
 
     def weights(self, decision: int) -> Vector:
-        """Over the run's features, then the added costs."""
+        """The weights of the run's features, and then those of the added costs."""
         point = self.estimate.point
         if self.split is not None:
             point = point.reshape(2, -1)[0 if self.split.inside[decision] else 1]

@@ -21,7 +21,7 @@ class DiagnosisTuning:
     suggesting: float = 0.6
     """The share of the decisions that suggest candidates. The others test them."""
     least_gain: float = 5.0
-    """In log likelihood on the suggesting decisions. The best of a few hundred idle candidates gains about this much."""
+    """The log likelihood to be gained on the suggesting decisions. The best of a few hundred idle candidates gains this."""
     level: float = 0.03
     """A test is passed with this p-value or less."""
     sure_gain: float = 20.0

@@ -47,7 +47,7 @@ class Plans:
         self.sampling_weights = effective_weights(map(counts, log))
         self.owners: Indices = np.zeros(0, np.int64)
         self.features = np.zeros((0, len(objective.vector)))
-        """Scaled, and for a maximiser."""
+        """Each solution's features, scaled as learners see them."""
         self.amounts = np.zeros((0, len(self.position)))
         self._waiting: list[tuple[int, Vector, Vector]] = []
         self._seen: dict[tuple[int, bytes], int] = {}
@@ -55,7 +55,7 @@ class Plans:
         for k, question in enumerate(cases):
             self._add_planners(k, question)
         self.learned = np.array([self._fill(k, question) for k, question in enumerate(cases)])
-        """For each decision, the row of the learned objective's answer."""
+        """The row of the learned objective's answer to each decision."""
         self.settle()
 
     def _add_planners(self, k: int, question: Question) -> None:

@@ -42,7 +42,7 @@ class Quantity:
     penalty: float = 0.0
 
     def text(self, key: str | None = None) -> str:
-        """For one key, or for each in turn."""
+        """The quantity as a rule writes it, for one key or for each in turn."""
         inside, marks = self.pattern, wildcards(self.pattern)
         if key is not None and self.keys:
             indices = iter(key.split(",") if marks.count("?") > 1 else [key])
@@ -79,7 +79,7 @@ def single_numbers(plans: Plans) -> dict[str, Vector]:
 
 
 def indexed_numbers(plans: Plans, keys: tuple[str, ...]) -> dict[str, Vector]:
-    """By stem, the parameters that have all these indices: a row for each solution, and a column for each key."""
+    """The parameters that have all these indices, by stem. Each has a row for each solution and a column for each key."""
     found = {}
     for stem, names in by_stem(name for name in plans.numbers if name not in plans.codes).items():
         if keys and names.keys() >= set(keys):
@@ -129,7 +129,7 @@ def _of_variable(plans: Plans, stem: str, keys: tuple[str, ...], own: Vector) ->
 
 
 def _ways_to_slice(width: int) -> list[str]:
-    """With one index held, or all but one."""
+    """The patterns that hold one index, or all but one."""
     ways = [other * k + one + other * (width - k - 1) for one, other in ("?*", "*?") for k in range(width)]
     return list(dict.fromkeys(ways)) if width > 1 else []
 

@@ -31,7 +31,7 @@ class _Reference:
 
     values: Vector
     texts: dict[str | None, str]
-    """By key, and under None for all keys."""
+    """Its name for each key, and under None for all keys."""
     penalty: float
 
     def text(self, key: str | None) -> str:

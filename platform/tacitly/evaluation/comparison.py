@@ -41,13 +41,13 @@ class HeldOut:
 
     decisions: int
     policies: dict[str, dict[str, Interval | None]]
-    """By policy: each of SCORES, and its gain over the untrained weights. None where it needs an unknown truth."""
+    """Each policy's SCORES, and their gains over the untrained weights. One that needs an unknown truth is None."""
     verdict: str
-    """Against the untrained weights."""
+    """The verdict against the untrained weights."""
     sentence: str
     habit: Rival | None = None
     log_loss: float | None = None
-    """Of the chosen policy, where the family lists all solutions or sums over them."""
+    """The chosen policy's log loss, where the family lists all solutions or sums over them."""
 
     @property
     def untrained_never_errs(self) -> bool:
@@ -65,7 +65,7 @@ class HeldOut:
 
 
 def interval(values: Vector, bounded: bool = True, confidence: float = CONFIDENCE) -> Interval:
-    """By Student's t."""
+    """The mean with its confidence interval by Student's t."""
     count, mean = len(values), float(values.mean())
     # Shares often agree in every decision of a short log; one imagined disagreement keeps some doubt.
     variance = (float(((values - mean) ** 2).sum()) + bounded) / max(count - 1, 1)
@@ -126,12 +126,12 @@ class Duel:
     match: list[float]
     overlap: list[float]
     verdict: str
-    """For the first against the second."""
+    """The verdict for the first run against the second."""
     sentence: str
 
 
 def duel(runs: tuple[int, int], first: dict[str, Vector], second: dict[str, Vector]) -> Duel:
-    """From each run's SCORES by decision."""
+    """Compares two runs, given each one's SCORES by decision."""
     if not (shared := [key for key in first if key in second]):
         raise InputError(f"Runs {runs[0]} and {runs[1]} held out no decision in common. Learn both from the same log.")
     ours, theirs = (np.array([scores[key][:2] for key in shared]).T for scores in (first, second))
@@ -170,7 +170,7 @@ def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:
 
 
 def _verdict(ours: Vector, theirs: Vector) -> str:
-    """From the rows for match and overlap."""
+    """Judges by the rows for match and overlap."""
     gains = [interval(row) for row in ours - theirs]
     better, worse = any(gain.low > 0 for gain in gains), any(gain.high < 0 for gain in gains)
     if better == worse:
@@ -179,7 +179,7 @@ def _verdict(ours: Vector, theirs: Vector) -> str:
 
 
 def clearly_lower(ours: Vector, theirs: Vector) -> bool:
-    """For paired shares: whether ours are lower beyond chance."""
+    """Whether our shares are lower than the paired ones beyond chance."""
     return len(ours) >= _FEWEST and interval(ours - theirs, confidence=0.95).high < 0
 
 

@@ -20,7 +20,7 @@ SCORES = ("match", "overlap", "objective_error", "solution_error")
 UNTRAINED = "untrained"
 _AT_ONCE = 250
 Scores = dict[str, Vector]
-"""By policy: one row for each of SCORES, one column for each decision."""
+"""Each policy has a row for each of SCORES, and a column for each decision."""
 
 
 def named_policies(rows: Vector, space: Space) -> dict[str, Vector]:

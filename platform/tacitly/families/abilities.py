@@ -26,7 +26,7 @@ class Listing:
     """A menu, in space that grows only with its options."""
 
     constants: np.ndarray
-    """For each option, the position of its constant among the features."""
+    """The position of each option's constant among the features."""
     shared: np.ndarray
     """The positions of the features that all options have."""
     values: Vector
@@ -44,7 +44,7 @@ class Summed:
     """What a sum over all solutions says of some decisions, if each is chosen with a chance of exp(profit)."""
 
     log_chances: Vector
-    """Of each expert's choice; NaN where the sum cannot be computed."""
+    """The log chance of each expert's choice; NaN where the sum cannot be computed."""
     expected: Vector
     """The elements that all those decisions together are expected to use."""
     score: Vector

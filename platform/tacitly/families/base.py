@@ -131,7 +131,7 @@ class Drawn(Family):
 
     @abstractmethod
     def drawing(self) -> dict[str, tuple[list[float], list[float]]]:
-        """Where each feature's line begins and ends."""
+        """The points at which each feature's line begins and ends."""
 
     def traced(self, chosen: Json) -> list[str]:
         """The lines that a choice uses."""

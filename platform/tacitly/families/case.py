@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Origin(Enum):
-    """Where a solution came from."""
+    """The source of a solution."""
 
     EXPERT = auto()
     ORACLE = auto()
@@ -35,7 +35,7 @@ class Solution:
     """One solution of a decision. A pool is a list of these."""
 
     features: Vector
-    """In the case's own units; in a pool, scaled as learners see them."""
+    """A case gives them in its own units, and a pool holds them scaled as learners see them."""
     variables: Any
     """A vector, or what the user's oracle returned. None if only the features were stored."""
     origin: Origin = Origin.ORACLE
@@ -68,7 +68,7 @@ class Traits:
     start: Vector
     """Starting weights in the user's units; NaN where there is none."""
     level: Vector
-    """Where there is none: the starting weight relative to the other scaled features."""
+    """The starting weight relative to the other scaled features, where `start` has none."""
     sign: Vector
     """1 or -1 if the weight must have that sign, else 0."""
     size: Vector
@@ -222,7 +222,7 @@ class LinearCase(Case):
         return Solution(self.measure(x), x, Origin.EXPERT)
 
     def completion(self, values: Vector) -> Vector:
-        """Of the solutions that the log would show as this one, the best for these values of the elements."""
+        """The best solution for these values of the elements, among those that the log would show as this one."""
         return self.chosen
 
     def feasible_set(self) -> "Program":
@@ -246,13 +246,13 @@ class LinearCase(Case):
 
 
 def price_ratios(prices: Mapping[str, float], known: Mapping[str, float]) -> dict[str, float]:
-    """For each of the model's coefficients that differs from the known one, by what factor. Infinite from zero."""
+    """The factor by which each changed coefficient differs from the known one. It is infinite if that was zero."""
     pairs = ((name, value, known.get(name, value)) for name, value in prices.items())
     return {name: new / old if old else np.inf for name, new, old in pairs if abs(old - new) > 1e-9 * abs(new)}
 
 
 def similarity(ours: Vector, theirs: Vector, slack: Vector | float) -> tuple[bool, float]:
-    """For sets, the overlap is the intersection over the union."""
+    """Whether two solutions are the same, and their overlap. For sets, that is the intersection over the union."""
     gap = np.abs(ours - theirs)
     if (gap <= slack).all():
         return True, 1.0

@@ -14,13 +14,13 @@ from tacitly.statements import spelled
 from tacitly.vectors import Vector
 
 Knots = dict[str, dict[str, list[float]]]
-"""By column and option. The first of a feature's knots is its least value, which gives the option a slope of its own."""
+"""The knots of each column and option. The first is the least value, which gives the option a slope of its own."""
 _QUANTILES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9)
 _MOST_OPTIONS = 12
 
 
 def column_values(family: Family, decision: Decision, column: str) -> dict[str, Json]:
-    """By option. A context has one value for all of them."""
+    """The column's value for each option. A context has one value for all of them."""
     if column in family.context:
         return dict.fromkeys(
             family.columns.elements(decision.params), family.columns.context_of(decision.params)[column]
@@ -29,7 +29,7 @@ def column_values(family: Family, decision: Decision, column: str) -> dict[str, 
 
 
 def knots_of(family: Family, decisions: Sequence[Decision], columns: Sequence[str] | None = None) -> Knots:
-    """By default for the definition's curved columns."""
+    """The knots of these columns, or by default of the definition's curved ones."""
     knots: Knots = {}
     for column in family.spec.get("curved", ()) if columns is None else columns:
         seen = defaultdict(list)

@@ -42,7 +42,7 @@ class AssumedLimits(dict[str, float]):
 
 
 def stated_limits(params: Params) -> Json:
-    """Of parameters as they were given: the limit of each item that has one, or the one limit of all."""
+    """The limits in parameters as they were given: one for each item that has one, or the one limit of all."""
     if isinstance(given := params.get("limits", {}), AssumedLimits) or not given:
         return {}
     limits = shapes.numbers(given, "The limit")

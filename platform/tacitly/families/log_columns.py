@@ -52,7 +52,7 @@ class Columns:
         return []
 
     def column_values(self, params: Params) -> dict[str, Params]:
-        """For each of the features in the log, its values by element."""
+        """The values of each feature in the log, by element."""
         return {}
 
     def kept_values(self, decision: Decision) -> Params:
@@ -67,7 +67,7 @@ class Columns:
         return dict(params), {}
 
     def feature_places(self, params: Params) -> Iterable[FeaturePlace]:
-        """In tidied parameters, each value that is either a number or a category."""
+        """The places in tidied parameters whose value is either a number or a category."""
         return [(name, _holder_of_context(params), name) for name in self.context]
 
 

@@ -16,7 +16,7 @@ class MenuTable:
     values: Vector
     """A row for each option, in the order in which its decision lists them; a column for each known feature."""
     sizes: np.ndarray
-    """Like the next two, for each decision: its number of options."""
+    """Each decision's number of options. The next two fields also have one entry for each decision."""
     chosen: np.ndarray
     known: np.ndarray
     """False if it has a feature that is not known. Its rows are then of no use."""

@@ -18,7 +18,7 @@ _TURN_SHARE = 0.05
 """A turn starts at this share of a typical arc's cost."""
 _KIND_SHARES = {"left turns": 0.3, "right turns": 0.3, "U-turns": 1.5}
 _STRAIGHT, _BACK = 35, 150
-"""In degrees: a smaller turn is none, and a larger one is a U-turn."""
+"""A turn of fewer degrees than the first is none, and one of more than the second is a U-turn."""
 
 
 class Network:
@@ -122,7 +122,7 @@ class Network:
 
     @cached_property
     def distinct_costs(self) -> Matrix:
-        """From the weights to the cost of each element, without those that are a multiple of another's."""
+        """The matrix from the weights to the elements' costs, without the rows that are a multiple of another."""
         from scipy import sparse
 
         if self.matrix is None:

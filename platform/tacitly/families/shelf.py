@@ -1,4 +1,4 @@
-"""Where a run keeps its compiled models, so that other processes and later runs need not build them again."""
+"""A run keeps its compiled models on a shelf, so that other processes and later runs need not build them again."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from tacitly.families.spec import Spec
 
 
 class Shelf(Protocol):
-    """For one definition of one problem. It may forget anything."""
+    """A shelf serves one definition of one problem. It may forget anything."""
 
     is_full: bool
 
@@ -32,6 +32,6 @@ def using(shelf: Shelf, spec: Spec) -> Iterator[None]:
 
 
 def of(spec: Spec) -> Shelf | None:
-    """Only for the very definition that it was set up for: a run may also try an earlier definition's objective."""
+    """The shelf, if it was set up for this very definition. A run may also try an earlier definition's objective."""
     found = _at_hand.get()
     return found[0] if found and found[1] is spec else None

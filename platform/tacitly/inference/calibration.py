@@ -18,11 +18,11 @@ class Calibration:
     slips: float
     """The share of choices that the gaps say nothing of."""
     unseen: float = 0.0
-    """For each runner-up that was found, so many more of its kind were not."""
+    """The number of solutions that were not found, for each runner-up that was."""
     near: float = 0.0
     """The share of slips that hit the shortlist, where that is not the whole menu."""
     forbidden: float = 0.0
-    """Where a rule forbids part of a whole menu, the share of choices that break it."""
+    """The share of choices that break a rule, where one forbids part of a whole menu."""
 
     def chances(self, behind: Vector, listed: bool, restricted: np.ndarray | bool = False) -> Vector:
         """`behind` has a row of gaps for each decision, filled up with infinity."""
@@ -36,7 +36,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Observed:
-    """For each decision, its shortlist's gaps, and which of them the expert chose."""
+    """The gaps on each decision's shortlist, and which of them the expert chose."""
 
     behind: Vector
     chosen: np.ndarray

@@ -17,7 +17,7 @@ from tacitly.vectors import Vector
 _SHARPNESSES = (1.0, 2.0, 4.0)
 _SPREADS = (0.25, 0.5, 1.0, 2.0)
 _LEAD = 2.0
-"""In log likelihood. With less, nobody is taken to differ."""
+"""The experts are taken to differ only if that gains so much log likelihood."""
 _STEPS, _HALVINGS = 12, 6
 
 
@@ -33,7 +33,7 @@ class Shrinkage:
 class Panel:
     menus: Menus
     whose: Indices
-    """For each menu, the number of its expert, from zero on."""
+    """The number of each menu's expert, from zero on."""
     counts: Vector
 
     def chances(self, points: Vector) -> Vector:

@@ -35,11 +35,11 @@ class Terms(NamedTuple):
 
     loss: float
     scores: Vector
-    """For each decision, the gradient of its log likelihood."""
+    """The gradient of each decision's log likelihood."""
     information: Vector
     """Fisher's."""
     kept: Vector
-    """For each decision, the chance that it is no slip."""
+    """The chance that each decision is no slip."""
 
 
 @dataclass(frozen=True)

@@ -108,4 +108,4 @@ class Varying(NoiseModel):
 
 
 NOISE_MODELS: tuple[type[NoiseModel], ...] = (Varying, Logit, Satisficing)
-"""In order of preference, where the log cannot tell them apart. Runs store a model by its position here."""
+"""The models stand in order of preference, for a log that cannot tell them apart. Runs store a position here."""

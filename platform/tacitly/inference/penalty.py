@@ -24,7 +24,7 @@ class Penalty:
 
     @cached_property
     def _usual(self) -> tuple[Vector, Vector]:
-        """For each weight's share: its start if it has a sign, and its typical size if it has none."""
+        """The start of each share that has a sign, and the typical size of each that has none."""
         start = self.prior.start
         return positive(start), np.maximum(np.abs(start), 1 / len(start))
 

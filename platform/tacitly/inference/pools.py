@@ -36,7 +36,7 @@ class Menus:
     rows: Vector
     starts: Indices
     menu: Indices
-    """For each row, the number of its menu."""
+    """The number of each row's menu."""
 
     @cached_property
     def sizes(self) -> Indices:

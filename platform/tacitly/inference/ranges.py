@@ -20,7 +20,7 @@ class RangeEstimator(ABC):
     """Ranges are given for each weight, and then for each of some differences of weights."""
 
     weights: Vector
-    """Those that are reported."""
+    """The weights that are reported."""
     free: Mask
     differences: Vector
     """A row of factors for each."""

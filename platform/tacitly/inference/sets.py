@@ -58,7 +58,7 @@ class Polyhedron:
 
     base: WeightSet
     rows: Matrix
-    """Dense or sparse."""
+    """A dense or a sparse matrix."""
 
     @property
     def diameter(self) -> float:
@@ -110,12 +110,12 @@ class Limited:
 
 @dataclass(frozen=True)
 class People:
-    """Where experts have weights of their own."""
+    """Which weights belong to which expert."""
 
     parents: np.ndarray
-    """For each weight, the position of the common one that it stands in for. A common weight has its own."""
+    """The position of the common weight that each weight stands in for. A common weight has its own."""
     owners: np.ndarray
-    """For each weight, the number of its expert; -1 for a common one."""
+    """The number of each weight's expert; -1 for a common one."""
 
 
 @dataclass(frozen=True)
@@ -132,10 +132,10 @@ class Prior:
     oracle_limits: OracleLimits | None = None
     people: People | None = None
     ridge: Vector | float = 0.0
-    """For each weight, how firmly a likelihood holds it near zero."""
+    """How firmly a likelihood holds each weight near zero."""
 
     def narrowed(self, kept: np.ndarray) -> "Prior":
-        """For some of the weights, which include all that the stated relations name."""
+        """The prior of some weights, which include all that the stated relations name."""
         start, rows, limits = self.start[kept], self.rows[:, kept], self.oracle_limits
         if limits is not None:
             limits = replace(limits, rows=limits.rows[:, kept])
@@ -177,7 +177,7 @@ class Prior:
         return self.cone.project(weights) if self.refuses(weights) else weights
 
     def with_limits_as_rows(self) -> "Prior":
-        """For a linear program whose answer crossed the oracle's limits."""
+        """The prior with the oracle's limits among its rows, as a linear program needs them."""
         rows = self.rows if self.oracle_limits is None else np.vstack([self.rows, self.oracle_limits.rows.toarray()])
         return Prior(self.start, self.free, rows, self.horizon)
 

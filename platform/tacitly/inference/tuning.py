@@ -8,7 +8,7 @@ class PriorTuning:
     strength: float = 0.3
     """The starting weights count as about this many decisions."""
     precision_cost: float = 0.15
-    """For each weight, the loss for e times the precision. It keeps a fit amid what an exact log allows."""
+    """The loss, for each weight, of claiming e times the precision. It keeps a fit amid what an exact log allows."""
     statement_cost: float = 1e6
     """The factor on the square by which a stated relation is broken."""
     slips: float = 0.03
@@ -35,7 +35,7 @@ class FitTuning:
     """What another model must also gain in the fitted loss, for each decision. Drawn weights seldom give a continuous
     plan exactly, so varying weights lose a little with each decision even where they are right."""
     logit_lead: float = 0.1
-    """On menus, the share of the logit's loss that another model must save."""
+    """The share of the logit's loss that another model must save on menus."""
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Options(BaseModel):
 
 
 GivenOptions = dict[str, Json]
-"""As the user wrote them."""
+"""A learner's options as the user wrote them."""
 
 
 class FindsRivals(Protocol):
@@ -88,7 +88,7 @@ class Multiplying:
 
     rate: float
     rounds: int
-    """For so many, this is all that the learner does."""
+    """The number of rounds in which this is all that the learner does."""
     squared_gradients: Vector = field(default_factory=lambda: np.zeros(0))
 
 
@@ -97,7 +97,7 @@ class Learner(ABC):
     saved: ClassVar[tuple[str, ...]] = ()
     """The attributes, arrays and numbers, that a restart needs beside `weights`."""
     stored_as: ClassVar[dict[str, str]] = {}
-    """For some of those, the name in the stored state, which never changes."""
+    """The names that some of those have in the stored state, which never change."""
     remembers: ClassVar[int] = 0
     """How many of the latest decisions it may ask about again."""
     policy: ClassVar[str] = "last"
@@ -126,7 +126,7 @@ class Learner(ABC):
         return 0
 
     def learn_menus(self, menus: Pools, counts: list[float]) -> None:
-        """As `learn` for each of them, if they are no more than its `steady_menus`."""
+        """Learns from each menu as `learn` would, if they are no more than its `steady_menus`."""
         raise TypeError(f"{type(self).__name__} learns from one decision at a time.")
 
     def multiplying(self, round: int) -> Multiplying | None:
@@ -134,7 +134,7 @@ class Learner(ABC):
         return None
 
     def queries(self) -> list[Query]:
-        """Those still to be done, in order."""
+        """The prefetched queries that are not yet due, in order."""
         return []
 
     def grow(self, prior: Prior) -> None:
@@ -150,7 +150,7 @@ class Learner(ABC):
         return None
 
     def remarks(self) -> list[str]:
-        """For the report."""
+        """What the report should say of the learner's work."""
         return []
 
     def state(self) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""For experts who are near the optimum and not on it: the weights that make their choices likeliest.
+"""The weights that make the choices likeliest, for experts who are near the optimum and not on it.
 
 The run's method says which of the learners in `pooled/` does the work.
 """

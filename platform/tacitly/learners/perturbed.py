@@ -1,4 +1,4 @@
-"""For noisy people: Newton steps on the gradient averaged over perturbed weights (Fenchel-Young).
+"""Newton steps on the gradient averaged over perturbed weights (Fenchel-Young), which suit noisy people.
 
 The weights settle where a planner with that much noise would, on average, choose as the expert does.
 """
@@ -13,7 +13,7 @@ from tacitly.vectors import extended
 _FULL_MATRIX = 400
 """Beyond this many weights only the diagonal of the curvature is kept."""
 _SPREAD = 0.56
-"""For a yes/no choice under normal noise s: variance = 0.56 · s · the slope of its probability."""
+"""A choice of yes or no under normal noise s has the variance 0.56 · s · the slope of its probability."""
 _DAMPING = 3.0
 _FADING = 3
 """Round t's curvature counts as t to this power: the early ones were measured at poor weights."""
@@ -24,7 +24,7 @@ class Perturbed(Learner):
 
     class Settings(Options):
         noise: PositiveFloat | None = None
-        """Relative to the weights: 0.035 if all have known signs, else 1."""
+        """The noise relative to the weights. By default it is 0.035 if all have known signs, and else 1."""
         pairs: PositiveInt = 3
 
     options: Settings

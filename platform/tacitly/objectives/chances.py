@@ -71,7 +71,7 @@ def with_chances(
 
 @dataclass(frozen=True)
 class Fifth:
-    """Of the held-out decisions, ordered by the chance that was claimed for the recommendation."""
+    """A fifth of the held-out decisions, ordered by the chance that was claimed for the recommendation."""
 
     decisions: int
     claimed: float
@@ -81,10 +81,10 @@ class Fifth:
 @dataclass(frozen=True)
 class Chances:
     calibration: Calibration
-    """For the run's final weights."""
+    """The calibration of the run's final weights."""
     fifths: list[Fifth]
     log_loss: float | None
-    """On the held-out decisions, where every solution is listed and no choice breaks a rule."""
+    """The held-out log loss, where every solution is listed and no choice breaks a rule."""
 
 
 Judged = tuple[Decision, Vector, Vector]

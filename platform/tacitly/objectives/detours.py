@@ -14,7 +14,7 @@ from tacitly.replay.scaled_case import ScaledCase
 
 @dataclass(frozen=True)
 class Distances:
-    """Of three plans for one day. All have the same limits, so that only the preferences make the difference."""
+    """The lengths of three plans for one day. All have the same limits, so that only the preferences differ."""
 
     decision: str
     planner: float

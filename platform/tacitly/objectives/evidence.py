@@ -44,15 +44,15 @@ class Precision:
 @dataclass(frozen=True)
 class Evidence:
     unidentified: list[bool] = stored_as("blind")
-    """For each weight, whether the log shows nothing of it."""
+    """Whether the log shows nothing of each weight."""
     method: str | None = sparse()
     """`cuts` or `resampling`; None while replays are still to be made."""
     decisions: int = 0
     cuts: Vector | None = sparse()
     samples: Vector | None = sparse()
-    """With many weights: those of each replay so far, or draws from the curvature."""
+    """The weights of each replay so far, or draws from the curvature, where the weights are many."""
     draws: Vector | None = sparse()
-    """With few: sets of plausible weights, from the pools."""
+    """Sets of plausible weights from the pools, where the weights are few."""
     unbounded: list[int] | None = sparse("runaways")
     precision: Precision | None = sparse()
     pairs: list[list[int]] | None = sparse()

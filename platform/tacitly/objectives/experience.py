@@ -23,7 +23,7 @@ _FEWEST = 10
 _FALSE_ALARMS = 0.04
 """The share of the log's own decisions that may fail a check."""
 _MARGIN = 0.5
-"""Of the span. A new value passes the old ones by a little every so often, and that is no news."""
+"""A new value may pass the old ones by this share of their span, since that happens every so often."""
 _CROSSINGS = 6
 """A span that the log's values have crossed only so often has a further margin of its own width."""
 _RATIO = 5.0
@@ -42,7 +42,7 @@ class Span:
     low: float
     high: float
     count: int = 0
-    """Of decisions, as is the next."""
+    """This field and the next count decisions."""
     at_high: int = 0
     last: float = 0.0
     travelled: float = 0.0
@@ -101,20 +101,20 @@ class Observed:
 class Experience:
     decisions: int = 0
     numbers: dict[str, Span] = field(default_factory=dict)
-    """By the names that `_groups` gives, as are the next two."""
+    """This field and the next two go by the names that `_groups` gives."""
     largest: dict[str, Span] = field(default_factory=dict)
-    """Of the largest size within each decision, which shows a change of units."""
+    """The spans of the largest size within each decision, which shows a change of units."""
     texts: dict[str, dict[str, int]] = field(default_factory=dict)
     """How often each value occurred."""
     text_counts: dict[str, int] = field(default_factory=dict)
     amounts: dict[str, Span] = field(default_factory=dict)
-    """Of what was chosen, where it was not zero."""
+    """The spans of what was chosen, where it was not zero."""
     variables: list[str] = field(default_factory=list)
-    """Those that the log names."""
+    """The variables that the log names."""
     due: dict[str, float] = field(default_factory=dict)
-    """For each item or option, how often a planner who picks at random would have taken it."""
+    """How often a planner who picks at random would have taken each item or option."""
     limits: dict[str, float] = field(default_factory=dict)
-    """Of the checks that were loosened."""
+    """The limits of the checks that were loosened."""
     expects_new_ids: bool = False
     """Whether items or options that were never offered before are usual in this log."""
 
@@ -301,7 +301,7 @@ def _given(family: Family, decision: Decision) -> dict[str, float | str]:
 
 
 def _amounts(family: Family, chosen: Json) -> dict[str, float]:
-    """With the total, the number in use and the largest, for each variable of a model and for a basket."""
+    """What was chosen, with the total, the number in use and the largest of each variable of a model, or of a basket."""
     if isinstance(chosen, list) and not family.columns.free_form and any(isinstance(one, list) for one in chosen):
         # Rounds of stops are no things that are chosen or not.
         return {}

@@ -67,7 +67,7 @@ class Objective:
     family: Family
     space: Space
     vector: Vector
-    """As the learner holds it."""
+    """The weights as the learner holds them."""
     policy: str
     solver: Solver
     notices: list[str] = field(default_factory=list)
@@ -81,7 +81,7 @@ class Objective:
 
     @classmethod
     def anchored(cls, family: Family, space: Space, vector: Vector, policy: str, solver: Solver) -> "Objective":
-        """Scaled so that its anchor has the weight one, unless a stated bound sets the scale."""
+        """Scales the objective so that its anchor has the weight one, unless a stated bound sets the scale."""
         objective = cls(family, space, vector, policy, solver)
         if (anchor := objective.anchor()) and not space.limits.any():
             objective.space = replace(space, factor=space.factor / objective.weights()[anchor])
@@ -113,7 +113,7 @@ class Objective:
 
     @cached_property
     def many_constants(self) -> set[str]:
-        """Those of the options, if the menus are large."""
+        """The options' constants, if the menus are large."""
         if not self.space.widest_menu:
             return set()
         return set(compress(self.space.names, self.invariances()[0]))
@@ -124,11 +124,11 @@ class Objective:
         return self.family.invariances(names) if isinstance(self.family, HasInvariances) else np.zeros((0, len(names)))
 
     def changed(self, weights: dict[str, float]) -> "Objective":
-        """With some weights set by hand."""
+        """The objective with some weights set by hand."""
         return replace(self, vector=self.space.from_user(self.weights() | weights)) if weights else self
 
     def common(self) -> "Objective":
-        """Without the experts' own weights."""
+        """The objective without the experts' own weights."""
         return replace(self, space=self.space.without_experts(), vector=self.vector[self.space.common])
 
     def forgiving(self) -> "Objective":
@@ -198,7 +198,7 @@ class Objective:
         return [Alternative(scaled.case.describe(one), chance) for one, chance in found]
 
     def variables(self, decision: Decision) -> tuple[str, ...]:
-        """Those of a model, in its order. Other families have none."""
+        """A model's variables, in its order. Other families have none."""
         if not isinstance(self.family, NamesVariables) or not isinstance(self.family, TakesRules):
             return ()
         return self.family.prepare(decision, self.solver).amounts().variables
@@ -211,7 +211,7 @@ class Objective:
         return as_logged | {name: value for name, value in whole.items() if variable_of(name) not in logged}
 
     def contrast(self, decision: Decision, most: int = 8) -> Contrast:
-        """With the `most` features that weigh most in the difference."""
+        """Sets the expert's choice beside the model's, with the `most` features that weigh most in the difference."""
         scaled, vector = self._scaled(decision)
         outcome = scaled.ask(vector)
         chosen = essence(self.family, decision.chosen)

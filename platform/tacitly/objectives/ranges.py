@@ -14,7 +14,7 @@ from tacitly.vectors import Vector, dense
 
 @dataclass(frozen=True)
 class WeightRange:
-    """On the scale of the reported weights. An open end is None."""
+    """A range on the scale of the reported weights. An open end is None."""
 
     feature: str
     weight: float
@@ -58,7 +58,7 @@ def explain(objective: Objective, evidence: Evidence) -> Explanation:
 
 
 def _quantities(space: Space, evidence: Evidence) -> tuple[list[str], Vector, np.ndarray]:
-    """For each weight and then each difference: its name, its unit, and whether it is unidentified."""
+    """The name and unit of each weight and then each difference, and whether it is unidentified."""
     names, pairs = list(space.names), evidence.pairs or []
     for j, *others in pairs:
         names.append(names[j] + "".join(f" {sign} {names[k]}" for sign, k in zip("−−+", others, strict=False)))

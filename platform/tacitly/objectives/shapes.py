@@ -19,13 +19,13 @@ class CurvePoint:
     option: str
     at: float
     value: float
-    """In the weights' units, against the column's least value. For a context, also against the mean option."""
+    """The value in the weights' units, against the column's least value; for a context, also against the mean option."""
     low: float | None
     high: float | None
 
 
 def curves(objective: Objective, found: Explanation | None, log: list[Decision]) -> list[CurvePoint]:
-    """For the decision with the most options among these, with each numeric context at its median."""
+    """The curves for the decision with the most options among these, with each numeric context at its median."""
     family, space = objective.family, objective.space
     typical = copy.deepcopy(max(log, key=lambda one: len(family.columns.elements(one.params))))
     for name, value in family.columns.context_of(typical.params).items():
@@ -65,12 +65,12 @@ def _menu_at(objective: Objective, typical: Decision, column: str, option: str, 
 class Taste:
     expert: str
     distance: float
-    """From the common weights: 0 for the same ratios, and 1 for nothing in common."""
+    """The distance from the common weights: 0 for the same ratios, and 1 for nothing in common."""
     more: str
     less: str
     """The features whose weights are larger, and smaller, in size than the common ones by the most."""
     weights: dict[str, float]
-    """At the size of the common weights."""
+    """The expert's weights at the size of the common ones."""
 
 
 def tastes(objective: Objective) -> list[Taste]:

@@ -11,7 +11,7 @@ from tacitly.objectives.objective import Objective
 class SharedFeature:
     feature: str
     weights: dict[str, float]
-    """By the objective's label."""
+    """Its weight under each objective's label."""
 
 
 def side_by_side(objectives: dict[str, Objective]) -> tuple[list[SharedFeature], dict[str, float]]:

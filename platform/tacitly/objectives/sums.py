@@ -36,7 +36,7 @@ def at_likeliest_size(family: Family, space: Space, weights: Vector, log: Iterab
 
 
 def expected_flows(objective: Objective, log: list[Decision]) -> dict[str, tuple[float, float]]:
-    """For each arc, how many of these trips the objective expects on it, and how many took it."""
+    """How many of these trips the objective expects on each arc, and how many took it."""
     family, space = objective.family, objective.space
     # The trips that were driven are counted once each, and so are the expected ones.
     once = (replace(decision, sampling_weight=space.mean_sampling_weight) for decision in log)

@@ -72,7 +72,7 @@ class Changes:
         self.stored += len(values)
 
     def add_rows(self, vectors: Vector) -> None:
-        """As `add` for each."""
+        """Adds each vector as `add` would."""
         self.add(vectors[0].copy())
         later, size = vectors[1:], vectors.shape[1]
         changed = np.flatnonzero(later != vectors[:-1])

@@ -31,7 +31,7 @@ from tacitly.vectors import Vector
 BLOCK_ROUNDS = 1000
 _BLOCK_VALUES = 500_000
 _ROUNDS_AT_ONCE, _VALUES_AT_ONCE = 250, 60_000
-"""For a shortcut. More values would not stay in the processor's cache."""
+"""A shortcut takes so many at once. More values would not stay in the processor's cache."""
 
 
 @cache
@@ -57,7 +57,7 @@ def _opened(setup: Setup, state: bytes | None) -> tuple[Space, dict[str, dict[st
 
 
 def frozen_policies(setup: Setup, state: bytes, cut: int) -> tuple[Space, Vector]:
-    """Like the next, from a replay's state, without setting its learner up."""
+    """The policies that a replay's state holds for this cut. Its learner is not set up for that."""
     space, parts = _opened(setup, state)
     return space, parts["frozen"][str(cut)]
 
@@ -102,7 +102,7 @@ class Replay:
         return pack({"space": self.space.to_json() if grown else None}, arrays)
 
     def recall(self, played: Callable[[range], Iterable[Decision]]) -> None:
-        """After a restart, lets a learner that remembers decisions read those of the latest rounds."""
+        """Lets a learner that remembers decisions read those of the latest rounds after a restart."""
         rounds = range(max(0, self.totals.rounds - self.learner.remembers) + 1, self.totals.rounds + 1)
         self.past.recall(len(rounds), lambda: played(rounds))
 
@@ -139,7 +139,7 @@ class Replay:
         return shortcut_for(self.family, self.space, self.setup.solver, self.learner, self.totals.rounds + 1)
 
     def _rounds(self, decisions: list[Decision], record: Recorder) -> None:
-        """By a shortcut, as far as it goes."""
+        """Plays these decisions by a shortcut, as far as that goes."""
         before, shortcut = record.rounds, None
         while (done := record.rounds - before) < len(decisions):
             if shortcut is None or shortcut.space is not self.space:
@@ -184,7 +184,7 @@ class Replay:
 
 
 def replayed(family: Family, setup: Setup, decisions: list[Decision]) -> Replay:
-    """For those who want only the end: the rounds themselves are not kept."""
+    """Plays all decisions and keeps only the end, without the rounds."""
     replay = Replay(family, setup)
     for _ in replay.play_all(decisions):
         pass

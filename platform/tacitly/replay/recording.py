@@ -14,13 +14,13 @@ from tacitly.vectors import Vector, total
 
 
 class Recorder:
-    """For one block. After a round in `cuts`, the policies go into `frozen`."""
+    """It records one block. After a round in `cuts`, the policies go into `frozen`."""
 
     def __init__(self, totals: RunTotals, cuts: tuple[int, int], frozen: dict[int, Vector]) -> None:
         self._totals, self._cuts, self._frozen = totals, cuts, frozen
         self._first, self._changes = totals.rounds + 1, Changes()
         self._rows: list[Sequence[float]] = []
-        """For each round its MEASURES, and then its factor."""
+        """Each round's MEASURES, and then its factor."""
         self._measured = np.zeros(0)
         """The latest iterate at size one, where that is at hand."""
 
@@ -82,6 +82,6 @@ class Recorder:
 
 
 def _factor(space: Space, kept: Vector, scale: float) -> float:
-    """From a round's vector, as a block keeps it, to the user's units."""
+    """The factor from a round's vector, as a block keeps it, to the user's units."""
     factor = space.factor / scale
     return factor * space.stretch(kept * factor) if len(space.limits) else factor

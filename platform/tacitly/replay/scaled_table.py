@@ -27,7 +27,7 @@ class ScaledTable:
     menus: Menus
     """Here a row holds an option's own scaled features, and the options keep their order."""
     chosen: Indices
-    """For each decision, the row of the expert's option."""
+    """The row of each expert's option."""
     known: np.ndarray
     """False for a decision with a feature that the space lacks. Only `ScaledCase` can answer for that one."""
 
@@ -57,7 +57,7 @@ class ScaledTable:
         return (self.menus.rows * weights).sum(axis=1)
 
     def ask(self, weights: Vector) -> tuple[np.ndarray, Vector]:
-        """For each decision, whether the oracle makes the expert's choice, and the objective error."""
+        """Whether the oracle makes the expert's choice in each decision, and the objective error."""
         best = self.menus.best_rows(values := self.values(weights))
         return best == self.chosen, values[best] - values[self.chosen]
 

@@ -67,7 +67,7 @@ class _FirstCases:
     def __init__(self) -> None:
         self.prices: dict[str, float] = {}
         self.extremes: list[Case] = []
-        """Those with a new feature, or with a feature's size at a new low or high, as context makes it."""
+        """The cases with a new feature, or with a feature's size at a new low or high, as context makes it."""
         self._spans: dict[tuple[str, ...], tuple[Vector, Vector]] = {}
 
     def see(self, case: Case, sizes: Vector) -> None:

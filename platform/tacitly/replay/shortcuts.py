@@ -35,7 +35,7 @@ class Stretch:
 
 
 class Shortcut(ABC):
-    """For these decisions, while the run's space stays as it is."""
+    """A shortcut serves these decisions while the run's space stays as it is."""
 
     def __init__(self, family: Family, space: Space, decisions: list[Decision]) -> None:
         self.space, self.decisions = space, decisions
@@ -50,7 +50,7 @@ class Shortcut(ABC):
 
 
 class OnMenus(Shortcut):
-    """For a learner that keeps its iterate for some rounds."""
+    """The shortcut of a learner that keeps its iterate for some rounds."""
 
     def __init__(self, family: Family, space: Space, decisions: list[Decision]) -> None:
         super().__init__(family, space, decisions)
@@ -68,7 +68,7 @@ class OnMenus(Shortcut):
 
 
 class OnTrips(Shortcut):
-    """For a learner whose step is simple enough to compile."""
+    """The shortcut of a learner whose step is simple enough to compile."""
 
     def __init__(self, family: Family, space: Space, decisions: list[Decision]) -> None:
         super().__init__(family, space, decisions)

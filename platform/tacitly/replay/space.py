@@ -26,7 +26,7 @@ class Space:
 
     names: tuple[str, ...]
     unit: Vector
-    """Negative for a weight that must be negative, so that learners know only positive and free ones."""
+    """It is negative for a weight that must be negative, so that learners know only positive and free ones."""
     start: Vector
     free: NDArray[np.bool_]
     matrix: Vector
@@ -49,7 +49,7 @@ class Space:
     preferences: bool = False
     """If so, a case has a feature for each preference that is known here."""
     mean_sampling_weight: float = 1.0
-    """That of the first decisions. Learners see each sampling weight as a multiple of it."""
+    """The mean over the first decisions. Learners see each sampling weight as a multiple of it."""
     _found: dict[str, Json] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -72,7 +72,7 @@ class Space:
         return weight if self.mean_sampling_weight == weight == 1 else float(f"{weight:.11g}")
 
     def locate(self, features: tuple[str, ...]) -> np.ndarray | None:
-        """Where a case's features stand here; None if they are all of them, in order. KeyError if one is new."""
+        """The positions of a case's features; None if they are all of them, in order. Raises KeyError if one is new."""
         found = self._found
         if found.get("features") is not features and found.get("features") != features:
             found["at"] = None if features == self.names else np.array([self.position[f] for f in features], np.intp)
@@ -92,7 +92,7 @@ class Space:
 
     @property
     def experts(self) -> list[str]:
-        """Those who have weights of their own."""
+        """The experts who have weights of their own."""
         return list(dict.fromkeys(feature.expert for feature in self.features if feature.expert))
 
     @cached_property
@@ -149,7 +149,7 @@ class Space:
         return self
 
     def repricing(self, case: Case) -> Vector | None:
-        """For each of the case's features, its price over the one that its weight was learned at. None if all agree."""
+        """Each feature's price in this case over the one that its weight was learned at. None if all agree."""
         if not (ratios := price_ratios(case.facts.prices, self.prices or self._started_from(case))):
             return None
         for name, ratio in ratios.items():
@@ -180,7 +180,7 @@ class Space:
         return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, ridge)
 
     def oracle_limits_for(self, cases: Iterable[Case]) -> OracleLimits | None:
-        """Around the weights that the oracles of these cases take."""
+        """The limits around the weights that the oracles of these cases take."""
         signs, parts = np.sign(self.unit) * ~self.free, {}
         for case in cases:
             at = np.array([self.position[name] for name in case.features])

@@ -9,7 +9,7 @@ from tacitly.vectors import Vector
 
 
 class Truth:
-    """Scaled as a learner's weights are, and summing to one in size."""
+    """The true weights, scaled as a learner's are and summing to one in size."""
 
     def __init__(self, weights: dict[str, float] | None) -> None:
         self.weights = weights

@@ -51,7 +51,7 @@ def _is_pooled(setup: Setup) -> bool:
 
 
 def candidates(setup: Setup) -> list[Candidate]:
-    """In order of preference: a later one must do clearly better."""
+    """The candidates in order of preference: a later one must do clearly better."""
     space = setup.space
     if len(space.names) > SIZES.newton:
         pair: list[Candidate] = [("adaptive", {}), ("perturbed", {"pairs": 1})]
@@ -64,7 +64,7 @@ def candidates(setup: Setup) -> list[Candidate]:
 
 
 def settled_by_log(family: Family, setup: Setup, first: Sequence[Decision]) -> Setup | None:
-    """Where `likelihood` is the choice whatever a trial would show."""
+    """The setup with `likelihood`, where that is the choice whatever a trial would show."""
     size, window = len(setup.space.names), min(setup.cut, WINDOW)
     if setup.method is Method.PREFERENCES:
         reason = "it follows preferences as they change"

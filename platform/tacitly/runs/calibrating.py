@@ -16,7 +16,7 @@ from tacitly.runs.storage import RunStorage
 from tacitly.vectors import Vector
 
 _MOST_LATER = 3
-"""Times the family's number for the decisions before the cut."""
+"""The held-out decisions may be so many times as many as the family affords before the cut."""
 _UNSETTLED = 3
 """The iterates of the first third of the rounds are too poor to stand for the last."""
 
@@ -56,7 +56,7 @@ def _frozen(storage: RunStorage, policy: str) -> tuple[Space, Vector]:
 
 
 def _iterates(storage: RunStorage, space: Space, rounds: range) -> Iterator[Vector]:
-    """As the learner held them, up to their size."""
+    """Yields the iterates as the learner held them, up to their size."""
     for block in storage.blocks_from(rounds[0]):
         for round, iterate in enumerate(block.iterates(), block.first):
             if round in rounds:

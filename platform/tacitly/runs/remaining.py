@@ -5,7 +5,7 @@ from tacitly.runs.storage import Purpose, RunStorage
 
 
 def untested(storage: RunStorage) -> dict[Purpose, range]:
-    """For each test of the policies, the rounds that it has yet to score."""
+    """The rounds that each test of the policies has yet to score."""
     setup = storage.setup()
     spans: dict[Purpose, tuple[int, int]] = {"validation": (setup.inner_cut, setup.cut)}
     if storage.settings.holdout:

@@ -18,14 +18,14 @@ _PART_SECONDS = 0.3
 
 
 def split(count: int, seconds_each: float, has_company: bool) -> list[range]:
-    """So many pieces of work in several parts, where others may take some and they are long enough to be worth it."""
+    """Splits so many pieces of work into parts, where others may take some and they are long enough to be worth it."""
     parts = min(_MOST_PARTS if has_company else 1, max(1, math.floor(count * seconds_each / _PART_SECONDS)))
     edges = np.linspace(0, count, parts + 1).astype(int).tolist()
     return [range(begin, end) for begin, end in pairwise(edges) if begin < end]
 
 
 def next_queries(replay: Replay, total: int) -> list[Query]:
-    """Those to solve now. They span half the queued rounds, so that one half is played while the other is solved."""
+    """The queries to solve now. They span half the queued rounds, so that one half is played while the other is solved."""
     queued = replay.learner.queries()
     unsolved = [one for one in queued if one.number not in replay.solved and one.due <= total]
     half = (queued[-1].due - replay.totals.rounds + 1) // 2

@@ -41,7 +41,7 @@ MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
 _MOST_IN_SLICE = 20_000
 _MOST_HELD = 1_500_000
-"""In bytes of JSON, the decisions that a habit keeps in memory. There they take ten times as much."""
+"""A habit keeps decisions of so many bytes of JSON in memory, where they take ten times as much."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Replaying(Stage):
 
     name = "replay"
     seconds_each: float = 0.0
-    """Of a solve, as last measured."""
+    """The seconds of a solve, as last measured."""
     until: int | None = None
     """The round to stop after, while other jobs solve the prefetched queries of later ones."""
 
@@ -310,7 +310,7 @@ def explaining(total: int, scored: int, seconds_each: float, has_company: bool) 
 
 
 def _within(seconds: float, pieces: Iterable[T]) -> Iterator[T]:
-    """At least one, and more while the time lasts."""
+    """Yields at least one piece, and more while the time lasts."""
     deadline = time.monotonic() + seconds
     for piece in pieces:
         yield piece

@@ -37,7 +37,7 @@ class RunStorage(ABC):
     """True if other processes may take the run's jobs too."""
 
     def advanced(self, solves: int, left: int | None = None) -> None:  # noqa: B027
-        """For the estimate of the time left: this slice's solves, and if it knows better, how many remain."""
+        """Notes this slice's solves, and how many remain if that is known, for the estimate of the time left."""
 
     def solved(self) -> dict[int, Pool]:
         """The answers to prefetched queries that are not yet due. There are some only if it `has_company`."""
@@ -48,7 +48,7 @@ class RunStorage(ABC):
 
     @abstractmethod
     def cut_and_earlier_setup(self) -> tuple[int, Setup | None]:
-        """Where the held-out part begins, and an earlier run's setup if making it again would only repeat it."""
+        """The cut, and an earlier run's setup if making it again would only repeat it."""
 
     @abstractmethod
     def first_decisions(self, count: int) -> list[Decision]: ...
@@ -61,7 +61,7 @@ class RunStorage(ABC):
 
     @abstractmethod
     def replay(self) -> Replay:
-        """As it stood when rounds were last saved."""
+        """The replay as it stood when rounds were last saved."""
 
     @abstractmethod
     def unplayed(self) -> Iterator[Decision]:

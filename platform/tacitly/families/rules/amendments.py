@@ -59,7 +59,7 @@ class Amendments:
         return found
 
     def breaches(self, x: Vector, leeway: float = 0.0, tolerance: float = 0.0) -> dict[str, float]:
-        """By how much this solution breaks each rule that it breaks. Each amount may be off by `leeway`."""
+        """The rules that this solution breaks, each with by how much. Each amount may be off by `leeway`."""
         solution, number, found = self.amounts.of(x)[None], self.numbers.__getitem__, {}
         for label, form in self.limits:
             values = [float(piece.value(solution, number)[0]) for piece in form]

@@ -22,7 +22,7 @@ class Term:
     function: str | None = None
     arguments: tuple[Names, ...] = ()
     of_sums: bool = False
-    """As in max(sum(make[*,?])): the function takes one sum for each index at the ?."""
+    """True if the function takes one sum for each index at the ?, as in max(sum(make[*,?]))."""
 
 
 Terms = tuple[Term, ...]
@@ -87,7 +87,7 @@ def _minus(left: Terms, right: Terms) -> Terms:
 
 @lru_cache(maxsize=4096)
 def parse_rule(text: str) -> tuple[Terms, ...]:
-    """Sums that must each be zero or less."""
+    """Reads a rule as sums that must each be zero or less."""
     reader, relations = _Reader(text), []
     try:
         sides = [reader.terms()]

@@ -17,7 +17,7 @@ _ARRAYS = ("features", "rounds", "own")
 
 
 def idle_options(options: Options) -> list[str]:
-    """For a run that fills no pools."""
+    """The notices of a run that fills no pools."""
     return [
         f"The option {name} had no effect: it is for pools, and here all solutions are listed or summed over."
         for name in sorted(options.model_fields_set)
@@ -59,9 +59,9 @@ class FillsPools(KeepsPools):
         size = len(prior.start)
         self.pools = Pools.empty(size)
         self.asked = np.zeros((0, size))
-        """For each remembered decision, the iterate under which it was last asked about."""
+        """The iterate under which each remembered decision was last asked about."""
         self.queued_rounds, self.queued_weights = np.zeros((0, 2), np.int64), np.zeros((0, size))
-        """For each prefetched query: the round in which it is due and the round that it is about; and its weights."""
+        """Each prefetched query has the round in which it is due, the round that it is about, and its weights."""
         self.queued_until = self.queries_done = 0
 
     def remarks(self) -> list[str]:
@@ -119,7 +119,7 @@ class FillsPools(KeepsPools):
         return [self.prior.playable(up + shifts), self.prior.playable(down - shifts)]
 
     def _each_slighted(self, weights: Vector, round: int) -> list[Vector]:
-        """With one weight near zero, each in turn. A pool that lacks a completion counts against weights that prefer it."""
+        """Sets one weight after another near zero. A pool that lacks a completion counts against weights that prefer it."""
         count = min(len(weights), _MOST_SLIGHTED)
         turns = (round * count + np.arange(count)) % len(weights)
         return [self.prior.playable(np.where(np.arange(len(weights)) == j, 0.02, 1.0) * weights) for j in turns]

@@ -14,10 +14,10 @@ from tacitly.vectors import Vector, extended
 _PACES = ((1.0, 25), (2.0, 12), (4.0, 50), (1.0, 200), (0.3, 200), (0.1, 700), (0.03, 2500))
 """Each is a step, and the rounds in which a preference fades to half. The first is played until the log shows a better one."""
 _STEPS = 4
-"""For each decision. One long step would overshoot where a preference is nearly certain already."""
+"""The steps for each decision. One long step would overshoot where a preference is nearly certain already."""
 _LONGEST_STEP = 2.0
 _MEMORY = 0.97
-"""By this factor a round's score, and its squared gradients of the shared weights, count less with each later round."""
+"""A round's log chance and squared gradients count less by this factor with each later round."""
 _SHARED_RATE = 0.2
 
 
@@ -29,7 +29,7 @@ class Forgetting(Learner):
     def __init__(self, prior: Prior, options: Options) -> None:
         super().__init__(prior, options)
         self.points = np.tile(prior.interior(), (len(_PACES), 1))
-        """For each pace, in units of log likelihood."""
+        """Each pace's weights, in units of log likelihood."""
         self.scores, self.squared_gradients = np.zeros(len(_PACES)), np.zeros_like(self.points)
 
     def learn(self, feedback: Feedback) -> None:

@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.02
 
 
 class _Folded:
-    """With every expert's weights standing in for the common ones."""
+    """A question in which every expert's weights stand in for the common ones."""
 
     def __init__(self, question: Question, slots: np.ndarray) -> None:
         self.question, self.slots = question, slots
@@ -57,7 +57,7 @@ class ForEachExpert(Around, KeepsPools):
         self.inner = MaximumLikelihood(self.inner_prior(), options)
         self.pools = Pools.empty(len(self.common))
         self.whose, self.counts = np.zeros(0, np.int64), np.zeros(0)
-        """For each pool."""
+        """Each pool's expert and sampling weight."""
         self.sharpness, self.spread = 1.0, 0.0
 
     def _take(self, prior: Prior) -> None:
@@ -65,7 +65,7 @@ class ForEachExpert(Around, KeepsPools):
         self.people: People = prior.people
         self.common = np.flatnonzero(self.people.owners < 0)
         self.slots = np.searchsorted(self.common, self.people.parents)
-        """For each weight, the place of its common one in the inner learner."""
+        """The place in the inner learner of each weight's common one."""
 
     def inner_prior(self) -> Prior:
         return self.prior.narrowed(self.common)
@@ -105,7 +105,7 @@ class ForEachExpert(Around, KeepsPools):
         self.whose, self.counts = self.whose[kept], self.counts[kept]
 
     def _panel(self, among: np.ndarray) -> tuple[Panel, np.ndarray]:
-        """Of some pools, and the numbers of its experts."""
+        """The panel of some pools, and the numbers of its experts."""
         experts, whose = np.unique(self.whose[among], return_inverse=True)
         counts = self.counts[among] / (self.inner.usual_count or 1.0)
         return Panel(self.pools.only(among).menus(self.inner.point), whose, counts), experts
