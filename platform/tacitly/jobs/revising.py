@@ -88,7 +88,8 @@ def revise(
         problems.change(connection, problem, memory=memory)
         for notice in _what_is_unknown(restating) if row.size else ():
             reading.notice(notice)
-        if isinstance(later, NamesVariables) and (adapted := later.adapted(reading.memory)):
+        adapted = later.adapted(reading.memory) if isinstance(later, NamesVariables) else None
+        if adapted:
             spec |= adapted[0]
             reading.notice(adapted[1])
         _check_statements(load_family(row.family, spec) if adapted else later, log)
