@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import tacitly
 from support import CASES
@@ -63,11 +64,14 @@ def test_the_ranges_on_which_highs_fails_from_a_warm_start():
     stored = json.loads((CASES / "explain-solve-error/evidence.json").read_text())
     family = load_family("model", {"filename": "model.lp"})
     objective = Objective(family, Space.from_json(stored["space"]), np.array(stored["vector"]), "last", Solver())
-    ranges = explain(objective, from_json(Evidence, stored["evidence"])).ranges
-    assert len(ranges) == 20
-    for entry in ranges:
-        assert entry.low is None or entry.low <= entry.weight
-        assert entry.high is None or entry.high >= entry.weight
+    evidence = from_json(Evidence, stored["evidence"])
+    ranges = explain(objective, evidence).ranges
+    # An interior-point method, which has no start to fail from, finds the least of each weight at the same total.
+    held = {"A_ub": evidence.cuts, "b_ub": np.zeros(len(evidence.cuts)), "A_eq": np.ones((1, 20)), "b_eq": [20]}
+    least = [linprog(row, **held, bounds=(None, None), method="highs-ipm") for row in np.eye(20)]
+    assert sum(found.success for found in least) == 12
+    for entry, found in zip(ranges, least, strict=True):
+        assert entry.low == (pytest.approx(found.fun, abs=1e-4) if found.success else None)
 
 
 def test_one_decision_that_cannot_be_solved_loses_no_explanation(explained, cli, monkeypatch):
