@@ -1,1 +1,1 @@
-"""Finding what a model lacks: rules, costs, and splits of the log. `search.py` says how."""
+"""Finding what a model lacks: rules, costs, and splits of the log. `driver.py` says how."""
