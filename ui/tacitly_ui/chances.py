@@ -21,7 +21,7 @@ _MOST_SHOWN = 6
 
 def calibrated(chosen: ChosenRun, unasked: bool = False) -> Chances | None:
     """If they are not there yet, it offers to have a worker find them, or has one do so `unasked`."""
-    if found := chosen.run.chances_if_ready():
+    if found := chosen.run.if_ready(Chances):
         return found
     if "chances" not in chosen.run.pending():
         if error := chosen.run.row().error:

@@ -44,6 +44,11 @@ class ChosenProblem:
         parts = [f"Run {row.id}", row.learner, row.settings.expert, since, state if with_state else None]
         return " · ".join(filter(None, [*parts, f"definition {row.definition}" if revised else None]))
 
+    def carry_out_and_open(self, run: StoredRun) -> None:
+        run.carry_out(background=True)
+        link = {"problem": self.problem.name, "run": str(run.id)}
+        st.switch_page(st.session_state["pages"]["utilities"], query_params=link)
+
     def warn_if_idle(self) -> None:
         if not self.workers:
             st.warning("No worker is up, so runs wait. Start one with `tacitly up` or `tacitly worker`.")
@@ -159,10 +164,10 @@ def explained(chosen: ChosenRun, stage: str) -> bool:
         )
     else:
         chosen.run.explain(background=True)
-        ranking = "evaluate" in chosen.run.pending()
-        await_worker(
-            chosen, *(("evaluate", "ranking the decisions") if ranking else ("ranges", "computing the ranges"))
-        )
+        if "evaluate" in chosen.run.pending():
+            await_worker(chosen, "evaluate", "ranking the decisions")
+        else:
+            await_worker(chosen, "ranges", "computing the ranges")
     return False
 
 

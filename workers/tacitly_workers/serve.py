@@ -36,8 +36,7 @@ logger = logging.getLogger("tacitly")
 
 def _preload(database: Database) -> None:
     """What the stored problems need, before the fork, so that no process pays for it in its first slice."""
-    with database.begin() as connection:
-        families = {problem.family for problem in problems.every(connection)}
+    families = {problem.family for problem in database.transact(problems.every)}
     for family in families:
         for module in _HEAVY.get(family, ()):
             import_module(module)
@@ -52,8 +51,7 @@ def _keep_watch(database: Database, name: str, processes: int, stop: threading.E
         if progress.looks_without_any() * _ROUNDS_SECONDS > patience:
             _give_up(database, name, patience)
         with contextlib.suppress(TacitlyError):
-            with database.begin() as connection:
-                schedules.report_alive(connection, "worker", name)
+            database.transact(schedules.report_alive, "worker", name)
             if waiting := leases.overdue(database):
                 broker.wake(database, waiting)
         if stop.wait(_ROUNDS_SECONDS):

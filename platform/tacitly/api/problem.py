@@ -25,7 +25,7 @@ class Problem:
     """Get it from `Store.create` or `Store.problem`."""
 
     def __init__(self, problem: StoredProblem) -> None:
-        self._held = Held(problem)
+        self._held = Held(problem, "problem")
         self.name: str = problem.name
         self.family: str = problem.family_name
 

@@ -19,7 +19,7 @@ class Run(Result):
 
     def __init__(self, run: StoredRun) -> None:
         super().__init__(run)
-        self._held = Held(run)
+        self._held = Held(run, "run")
         self.id: int = run.id
 
     @property

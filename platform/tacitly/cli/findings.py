@@ -1,17 +1,14 @@
 """The command that says what a model lacks, and how to give it that."""
 
 import shlex
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import Name, Printed, RunOption, command, problem_named
 from tacitly.errors import counted
-
-if TYPE_CHECKING:
-    from tacitly.diagnosis.findings import Finding
-    from tacitly.families.base import Family
 
 
 @command()
@@ -23,12 +20,16 @@ def diagnose(
     ] = None,
 ) -> Printed:
     """Search for rules and costs that the model lacks, and for parts of the log that follow other weights."""
+    from tacitly.usecases.adopting import adoption
+
     problem = problem_named(name)
     found = problem.run(run)
     with output.progress() as watch:
         findings = found.try_rule(rule) if rule else found.findings(watch)
     for finding in findings.ranked():
-        output.say(f"{finding.rank}. {finding.sentence}", "   " + shlex.join(_remedy(name, problem.family(), finding)))
+        revision = adoption(problem.family(), finding).revision
+        words = ["revise", name, *_flags(revision)] if revision else ["compare", name, "--by", "30d"]
+        output.say(f"{finding.rank}. {finding.sentence}", f"   tacitly {shlex.join(words)}")
     if not findings.ranked():
         output.say(f"No missing rule, cost or split was found in {counted(findings.decisions, 'decision')}.")
     for limit in findings.passed:
@@ -37,24 +38,15 @@ def diagnose(
     return {"run": found.id, **vars(findings)}
 
 
-def _remedy(name: str, family: "Family", finding: "Finding") -> list[str]:
-    from tacitly.diagnosis.findings import FeatureFinding, FlagFinding, RuleFinding, SplitFinding
-
-    revise = ["tacitly", "revise", name]
-    match finding:
-        case RuleFinding():
-            return [*revise, "--rule", finding.statement, *["--keep-broken"] * bool(finding.exceptions)]
-        case FeatureFinding():
-            return [*revise, "--features", _joined([*family.columns.features, *family.added, finding.feature])]
-        case FlagFinding(column=str(column)):
-            return [*revise, "--curved", _joined([*family.spec.get("curved", ()), column])]
-        case FlagFinding() | SplitFinding(by="expert"):
-            return [*revise, "--personal"]
-        case SplitFinding(by="time"):
-            return ["tacitly", "compare", name, "--by", "30d"]
-    assert isinstance(finding, SplitFinding)
-    categorical = ["--categorical", _joined([*family.spec.get("categorical", ()), finding.by])]
-    return [*revise, "--context", _joined([*family.context, finding.by]), *(categorical if finding.categorical else ())]
+def _flags(options: Mapping[str, Any]) -> list[str]:
+    words = []
+    for option, value in options.items():
+        flag = "--" + option.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif value:
+            words += [flag, _joined(value) if isinstance(value, list) else value]
+    return words
 
 
 def _joined(names: list[str]) -> str:

@@ -59,8 +59,8 @@ def ingest(
             row = problems.get(connection, problem, lock=True)
             reading.memory |= family.recall(row.memory, LogView(problem, row.revision).decisions(database))
             log.checking.named.update(named := row.memory.get("named", []))
-        if not dry_run and isinstance(family, NamesVariables) and (fresh := log.checking.named - set(named)):
-            _restate(database, connection, problem, definition, log, fresh)
+            if not dry_run and row.size and (fresh := log.checking.named - set(named)):
+                _restate(database, connection, row, definition, log, fresh)
         flags = {"skip_bad": skip_bad, "replace": replace, "dry_run": dry_run}
         loaded = loading.load(connection, problem, log, truths, definition=definition, **flags)
         if isinstance(family, NamesVariables) and (adapted := family.adapted(reading.memory)):
@@ -101,17 +101,13 @@ def memory(database: Database, problem: int, definition: int) -> Memory:
 
 
 def _restate(
-    database: Database, connection: sa.Connection, problem: int, definition: int, log: Log, fresh: set[str]
+    database: Database, connection: sa.Connection, row: ProblemRow, definition: int, log: Log, fresh: set[str]
 ) -> None:
     """A variable named for the first time is zero in the earlier decisions, as if all had come in one file."""
-    row = problems.get(connection, problem, lock=True)
-    if not row.size:
-        return
     again = Log(log.family, Reading(memory=log.reading.memory), tolerance=log.checking.tolerance)
     again.checking.named = log.checking.named
-    again.add(lambda: LogView(problem, row.revision).decisions(database))
-    flags = {"skip_bad": True, "replace": True, "dry_run": False, "restate": True}
-    restated = loading.load(connection, problem, again, {}, definition=definition, **flags)
+    again.add(lambda: LogView(row.id, row.revision).decisions(database))
+    restated = loading.load(connection, row.id, again, {}, definition=definition, restate=True)
     if restated.rejected:
         log.reading.notice(
             f"{listing(sorted(fresh))} is logged for the first time. In {counted(restated.rejected, 'earlier decision')} "

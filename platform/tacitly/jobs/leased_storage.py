@@ -77,21 +77,18 @@ class LeasedStorage(RunStorage):
     @cached_property
     def _checkpoint(self) -> tuple[bytes | None, int | None]:
         """The replay's state, and the row of the last decision that it played."""
-        with self.database.begin() as connection:
-            return rounds.latest_checkpoint(connection, self.run.id)
+        return self.database.transact(rounds.latest_checkpoint, self.run.id)
 
     @cached_property
     def _setup(self) -> Setup:
-        with self.database.begin() as connection:
-            setup = runs.setup(connection, self.run.id)
+        setup = self.database.transact(runs.setup, self.run.id)
         return setup.with_method(self.family, self.first_decisions)
 
     def advanced(self, solves: int, left: int | None = None) -> None:
         self._writes.append(lambda connection: runs.note_pace(connection, self.run.id, solves, left))
 
     def solved(self) -> dict[int, Pool]:
-        with self.database.begin() as connection:
-            return prefetched.read(connection, self.run.id)
+        return self.database.transact(prefetched.read, self.run.id)
 
     def save_solved(self, solved: list[tuple[Query, Pool]]) -> None:
         self._writes.append(lambda connection: prefetched.add(connection, self.run.id, solved))
@@ -145,19 +142,16 @@ class LeasedStorage(RunStorage):
         return frozen_policies(self._setup, self._checkpoint[0] or b"", cut)
 
     def scored_until(self, purpose: Purpose) -> int:
-        with self.database.begin() as connection:
-            return rounds.scored_until(connection, self.run.id, purpose)
+        return self.database.transact(rounds.scored_until, self.run.id, purpose)
 
     def save_scores(self, purpose: Purpose, first: int, scores: Scores) -> None:
         self._writes.append(lambda connection: rounds.add_scores(connection, self.run.id, purpose, first, scores))
 
     def scores(self, purpose: Purpose) -> Scores:
-        with self.database.begin() as connection:
-            return rounds.read_scores(connection, self.run.id, purpose)
+        return self.database.transact(rounds.read_scores, self.run.id, purpose)
 
     def save_conclusion(self, report: Report, final: FinalWeights) -> None:
-        with self.database.begin() as connection:
-            curves = charts.curves(connection, self.run.id, self.total, report.cut)
+        curves = self.database.transact(charts.curves, self.run.id, self.total, report.cut)
         self._concluded = True
         results = {"report": report, "objective": final, "curves": curves, "features": list(final.space.names)}
         if self.run.origin == "relearn":
@@ -175,8 +169,7 @@ class LeasedStorage(RunStorage):
         self._writes.append(write)
 
     def objective(self) -> Objective:
-        with self.database.begin() as connection:
-            return runs.objective(connection, self.run)
+        return self.database.transact(runs.objective, self.run)
 
     def save_explanation(self, explanation: Explanation) -> None:
         self._writes.append(lambda connection: runs.change(connection, self.run.id, evidence=explanation))

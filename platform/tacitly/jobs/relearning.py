@@ -87,9 +87,7 @@ class Lineage:
         if setup.cut == old.cut:
             rounds.share_scores(connection, self.parent, run.id, self.same)
             return rounds.share(connection, self.parent, run.id, self.same)
+        if setup.needs_horizon:
+            return 0
         # The policies must be frozen again at the new cuts.
-        return (
-            0
-            if setup.needs_horizon
-            else rounds.share(connection, self.parent, run.id, min(self.same, setup.inner_cut - 1))
-        )
+        return rounds.share(connection, self.parent, run.id, min(self.same, setup.inner_cut - 1))

@@ -71,8 +71,7 @@ def revise(
         log = Log(later, reading, tolerance=tolerance or row.memory.get("tolerance", 0.0), keep_broken=keep_broken)
         log.add(partial(stored.decisions, database), partial(_restated, restating, reading, kept))
         with log.open([]):
-            flags = {"skip_bad": True, "replace": True, "dry_run": False, "restate": True}
-            loaded = loading.load(connection, problem, log, {}, definition=row.definition, **flags)
+            loaded = loading.load(connection, problem, log, {}, definition=row.definition, restate=True)
         if loaded.rejected and (not skip_bad or loaded.rejected == row.size):
             raise _refusal(loaded, log, row.size)
         _check_names(later, log)

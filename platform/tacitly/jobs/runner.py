@@ -80,8 +80,7 @@ def help_with(run: int, command: int) -> None:
         try:
             _advance(lease, run)
         except BaseException:
-            with database.begin() as connection:
-                lease.release(connection, failures=lease.job.failures)
+            database.transact(lease.release, failures=lease.job.failures)
             return
 
 

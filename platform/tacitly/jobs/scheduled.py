@@ -63,13 +63,12 @@ def _load_folder(lease: Lease, folder: str, schedule: ScheduleRow) -> tuple[dict
 def fire(lease: Lease) -> int:
     """Returns the number of jobs that it made."""
     problem, run = lease.job.problem_id, None
-    with lease.database.begin() as connection:
-        found = schedules.listed(connection, problem)
+    schedule = lease.database.transact(schedules.get, problem)
     changes: dict[str, object] = {"error": None}
     loaded = ""
-    if found and found[0].folder:
+    if schedule and schedule.folder:
         try:
-            seen, added = _load_folder(lease, found[0].folder, found[0])
+            seen, added = _load_folder(lease, schedule.folder, schedule)
             changes = {
                 "seen": seen,
                 "error": "\n".join(file["fault"] for file in seen.values() if file["fault"]) or None,
@@ -80,7 +79,7 @@ def fire(lease: Lease) -> int:
                 f"{readable(str(error.filename))} cannot be read: {error.strerror}. Workers must see the folder at this path."
             )
     with lease.writing() as connection:
-        for schedule in found:
+        if schedule:
             run, outcome = relearning.start(connection, problem, schedule.settings, True)
             schedules.change(connection, problem, outcome=loaded + outcome, **changes)
         lease.finish(connection)
@@ -90,11 +89,6 @@ def fire(lease: Lease) -> int:
 def prune_if_asked(database: Database, problem: int) -> None:
     """After a relearning. If this fails, the next one prunes for both."""
     with contextlib.suppress(TacitlyError):
-        with database.begin() as connection:
-            gone = [
-                pruning.prune(connection, problem, own.keep)
-                for own in schedules.listed(connection, problem)
-                if own.keep
-            ]
-        if any(gone):
+        schedule = database.transact(schedules.get, problem)
+        if schedule and schedule.keep and database.transact(pruning.prune, problem, schedule.keep):
             reclaim(database)

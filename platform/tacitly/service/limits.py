@@ -21,7 +21,7 @@ _SENDING_SECONDS = 30
 _DATABASE_SECONDS = 10
 _THREADS = 14
 """Fewer than the database's pool has connections."""
-_LOADS_OF_A_PROBLEM, _MODEL_LOADS, _MODEL_LOADS_OF_A_PROBLEM = 2, 6, 2
+_LOADS_OF_A_PROBLEM, _MODEL_LOADS = 2, 6
 _LOAD_WAIT, _SOLVE_WAIT, _WAKE_WAIT = 5.0, 0.5, 2.0
 
 
@@ -65,7 +65,6 @@ class Workshop:
         self._solves, self._model_loads = anyio.Semaphore(solves), anyio.Semaphore(_MODEL_LOADS)
         self._waking = anyio.CapacityLimiter(1)
         self._loads_of = defaultdict[int, anyio.Semaphore](lambda: anyio.Semaphore(_LOADS_OF_A_PROBLEM))
-        self._model_loads_of = defaultdict[int, anyio.Semaphore](lambda: anyio.Semaphore(_MODEL_LOADS_OF_A_PROBLEM))
 
     async def in_thread(self, call: Callable[[], T], seconds: float = _DATABASE_SECONDS) -> T:
         with anyio.move_on_after(seconds):
@@ -78,14 +77,11 @@ class Workshop:
             await to_thread.run_sync(lambda: run.carry_out(background=True), limiter=self._waking)
 
     async def log(self, problem: StoredProblem, body: bytes, flags: dict[str, Any]) -> tuple[bytes, int]:
-        if not problem.runs_users_code:
-            async with _slot(self._loads_of[problem.id], _LOAD_WAIT, "loads of this problem"):
+        async with _slot(self._loads_of[problem.id], _LOAD_WAIT, "loads of this problem"):
+            if not problem.runs_users_code:
                 return await self.in_thread(lambda: (encoded(work.log(problem, body, flags)), 200), self.seconds)
-        async with (
-            _slot(self._model_loads_of[problem.id], _LOAD_WAIT, "loads of this problem"),
-            _slot(self._model_loads, _LOAD_WAIT, "loads of models"),
-        ):
-            return await self._apart(work.log, problem, body, flags)
+            async with _slot(self._model_loads, _LOAD_WAIT, "loads of models"):
+                return await self._apart(work.log, problem, body, flags)
 
     async def recommend(self, problem: StoredProblem, body: bytes, flags: dict[str, Any]) -> tuple[bytes, int]:
         async with _slot(self._solves, _SOLVE_WAIT, "solves"):

@@ -60,8 +60,7 @@ class StoredShelf:
 
     @cached_property
     def _room_at_first(self) -> int:
-        with self.database.begin() as connection:
-            return self._room(connection)
+        return self.database.transact(self._room)
 
     def _room(self, connection: sa.Connection) -> int:
         own = (compiled.c.problem_id == self.problem, compiled.c.stamp == self._stamp)

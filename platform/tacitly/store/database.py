@@ -4,9 +4,9 @@ import os
 import re
 import select
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 from urllib.parse import unquote
 
 import orjson
@@ -20,6 +20,8 @@ from tacitly.errors import InputError, TacitlyError
 from tacitly.records import to_json
 from tacitly.store.embedded import Cluster
 
+P = ParamSpec("P")
+T = TypeVar("T")
 _TRUSTED_SECONDS = 1.0
 _VIEW_BAR = "restrict_nonsystem_relation_kind"
 
@@ -146,6 +148,11 @@ class Database:
                     connected = not driver.closed
         except (sa.exc.StatementError, psycopg.Error) as error:
             raise self._explained(error, connected) from None
+
+    def transact(self, work: Callable[Concatenate[sa.Connection, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Calls a function of the store in a transaction of its own."""
+        with self.begin() as connection:
+            return work(connection, *args, **kwargs)
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:

@@ -67,20 +67,14 @@ def _row(entry: Entry, log: Log, truths: dict[str | None, dict[str, float]]) -> 
         key, fault = readable(decision.id) or None, readable(entry.fault)
         return key, None, None, orjson.dumps(rows).decode(), None, None, None, None, None, fault, None, None
     params, truth = orjson.dumps(decision.params), decision.truth or truths.get(decision.id)
-    plain = (
-        orjson.dumps(without_note(decision.params), option=orjson.OPT_SORT_KEYS)
-        if log.family.columns.free_form
-        else params
-    )
     rest = orjson.dumps(
         (essence(log.family, decision.chosen), decision.time, decision.expert), option=orjson.OPT_SORT_KEYS
     )
-    # 3 and 3.0 are one number, whichever a format prefers.
-    content = (
-        (plain + rest).replace(b".0,", b",").replace(b".0]", b"]").replace(b".0}", b"}")
-        if log.family.columns.free_form
-        else plain + rest
-    )
+    content = params + rest
+    if log.family.columns.free_form:
+        content = orjson.dumps(without_note(decision.params), option=orjson.OPT_SORT_KEYS) + rest
+        # 3 and 3.0 are one number, whichever a format prefers.
+        content = content.replace(b".0,", b",").replace(b".0]", b"]").replace(b".0}", b"}")
     if decision.sampling_weight is not None:
         content += orjson.dumps(decision.sampling_weight)
     digest = hashlib.blake2b(content, digest_size=16).hexdigest()
@@ -125,18 +119,18 @@ def load(
     log: Log,
     truths: dict[str | None, dict[str, float]],
     *,
-    skip_bad: bool,
-    replace: bool,
-    dry_run: bool,
     definition: int,
+    skip_bad: bool = False,
+    replace: bool = False,
+    dry_run: bool = False,
     restate: bool = False,
 ) -> Loaded:
     """`definition` is the number of the one that the log was read under.
 
-    With `restate`, a known decision also gets a new version if only its flag, its explicit zeros or its kept columns
+    With `restate`, a known decision gets a new version even if only its flag, its explicit zeros or its kept columns
     differ. Those that it rejects stay in the log as they were.
     """
-    loaded = Loaded(understood=log.understood)
+    loaded, replace = Loaded(understood=log.understood), replace or restate
     count, nameless = _stage(connection, log, truths, loaded)
     if count > 1000:
         connection.exec_driver_sql("analyze staged (n, key, fault)")
@@ -175,7 +169,7 @@ def load(
         )
     if dry_run:
         return loaded
-    if loaded.rejected and not skip_bad:
+    if loaded.rejected and not (skip_bad or restate):
         sentences = [
             f"Nothing was loaded: {loaded.rejected:,} of {counted(count, 'decision')} cannot be used.",
             log.breaches.advice(with_hints=True),
@@ -206,10 +200,9 @@ def _memory_after(log: Log, before: Memory) -> Memory:
     """`before` is the memory as it is now. Another load may have added to it since this one began."""
     ours = log.reading.memory
     memory = before | ours | dataclasses.replace(log.reading, memory=ours | before).flags()
-    if "categorical" in ours:
-        memory["categorical"] = _joined(before.get("categorical", {}), ours["categorical"])
-    if "units" in ours:
-        memory["units"] = _joined(before.get("units", {}), ours["units"])
+    for key in ("categorical", "units"):
+        if key in ours:
+            memory[key] = _joined(before.get(key, {}), ours[key])
     if "kept" in ours:
         memory["kept"] = list(dict.fromkeys([*before.get("kept", ()), *ours["kept"]]))
     memory["named"] = sorted(log.checking.named | set(before.get("named", ())))

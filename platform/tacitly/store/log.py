@@ -121,8 +121,7 @@ def by_ids(database: Database, ids: list[int]) -> Iterator[Decision]:
 
 def played(database: Database, run: int, numbers: Sequence[int]) -> Iterator[Decision]:
     """The decisions of some of a run's rounds, given in rising order."""
-    with database.begin() as connection:
-        ids = rounds.decision_ids(connection, run, numbers[0], numbers[-1])
+    ids = database.transact(rounds.decision_ids, run, numbers[0], numbers[-1])
     return by_ids(database, ids[np.asarray(numbers) - numbers[0]].tolist())
 
 

@@ -1,10 +1,12 @@
 """Problems and their definitions."""
 
+from collections.abc import Callable
 from datetime import datetime
 from threading import Lock
+from typing import Literal
 
 import sqlalchemy as sa
-from cachetools import LRUCache
+from cachetools import LRUCache, cached
 from sqlalchemy.dialects.postgresql import insert
 
 from tacitly.errors import InputError, NotFound, unknown
@@ -21,8 +23,6 @@ _IN_FORCE = """
 select memory, definition, d.created_at
 from tacitly.problems p join tacitly.definitions d on d.problem_id = p.id and d.number = p.definition where p.id = %(id)s
 """
-_families: "LRUCache[object, Family]" = LRUCache(16)
-_caching = Lock()
 
 
 def check_name(name: str) -> None:
@@ -62,8 +62,8 @@ def get(connection: sa.Connection, problem: int, lock: bool = False) -> ProblemR
     return record(ProblemRow, row)
 
 
-def created_at(database: Database, problem: int) -> datetime | None:
-    rows = database.statement("select created_at from tacitly.problems where id = %(id)s", id=problem)
+def created_at(database: Database, kind: Literal["problem", "run"], id: int) -> datetime | None:
+    rows = database.statement(f"select created_at from tacitly.{kind}s where id = %(id)s", id=id)
     return rows[0][0] if rows else None
 
 
@@ -100,21 +100,19 @@ def last_memory(connection: sa.Connection, problem: int, number: int) -> Memory 
     return connection.scalar(sa.select(definitions.c.last_memory).where(_definition(problem, number)))
 
 
+@cached(LRUCache(16), key=lambda problem, created, load: (problem, created), lock=Lock())
+def _kept(problem: int, created: datetime, load: Callable[[], Family]) -> Family:
+    """Families are kept between calls, since building a network takes time."""
+    return load()
+
+
 def family_of(connection: sa.Connection, problem: int, number: int | None = None) -> Family:
-    """By default under the definition in force. Kept between calls, since building a network takes time."""
+    """Returns the problem's family, by default under the definition in force."""
     row = get(connection, problem)
     own = _definition(problem, number or row.definition)
     created = connection.execute(sa.select(definitions.c.created_at).where(own)).scalar_one()
-    if (family := _kept(problem, created)) is None:
-        family = load_family(row.family, connection.execute(sa.select(definitions.c.spec).where(own)).scalar_one())
-        with _caching:
-            _families[problem, created] = family
-    return family
-
-
-def _kept(problem: int, created: datetime) -> Family | None:
-    with _caching:
-        return _families.get((problem, created))
+    spec = sa.select(definitions.c.spec).where(own)
+    return _kept(problem, created, lambda: load_family(row.family, connection.execute(spec).scalar_one()))
 
 
 def in_force(database: Database, problem: int) -> tuple[Memory, int, Family]:
@@ -122,7 +120,4 @@ def in_force(database: Database, problem: int) -> tuple[Memory, int, Family]:
     if not (rows := database.statement(_IN_FORCE, id=problem)):
         raise NotFound(_DELETED)
     memory, number, created = rows[0]
-    if (family := _kept(problem, created)) is None:
-        with database.begin() as connection:
-            family = family_of(connection, problem, number)
-    return memory, number, family
+    return memory, number, _kept(problem, created, lambda: database.transact(family_of, problem, number))

@@ -83,7 +83,7 @@ def _replace_schema(
     _run(connection, lines)
     # Behind a pooler, the script's settings would pass to the next client.
     connection.exec_driver_sql("reset all")
-    schema.migrate(database, connection)
+    schema.migrate(connection, database)
 
     restored_ids = _last_ids(connection)
     for sequence, last in last_ids.items():

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -26,6 +26,14 @@ from tacitly.store.rows import ACTIVE, Curves, RunRow, Standing, columns_for, re
 from tacitly.store.tables import jobs, runs
 from tacitly.store.tables import problems as problem_table
 
+T = TypeVar("T")
+_RESULTS: dict[type, str] = {
+    Curves: "curves",
+    Explanation: "evidence",
+    Findings: "findings",
+    Experience: "experience",
+    Chances: "chances",
+}
 _ELIGIBLE = "status = 'done' and held_back is null"
 """The newest such run is the current one, unless another is pinned."""
 _STANDING = f"""
@@ -99,11 +107,6 @@ def get(connection: sa.Connection, run: int, problem: int | None = None) -> RunR
     return record(RunRow, row)
 
 
-def created_at(database: Database, run: int) -> datetime | None:
-    rows = database.statement("select created_at from tacitly.runs where id = %(id)s", id=run)
-    return rows[0][0] if rows else None
-
-
 def _no_such(run: int, problem: int | None = None) -> InputError:
     return NotFound(f"There is no run {run}{' of this problem' if problem else ''}. `tacitly runs` lists them.")
 
@@ -126,33 +129,15 @@ def setup(connection: sa.Connection, run: int) -> Setup:
     return from_json(Setup, _large(connection, run, "plan"))
 
 
-def final_weights(connection: sa.Connection, run: int) -> FinalWeights:
-    return from_json(FinalWeights, _large(connection, run, "objective"))
-
-
-def curves(connection: sa.Connection, run: int) -> Curves | None:
-    return from_json(Curves, _large(connection, run, "curves"))
-
-
-def explanation(connection: sa.Connection, run: int) -> Explanation | None:
-    return from_json(Explanation, _large(connection, run, "evidence"))
-
-
-def findings(connection: sa.Connection, run: int) -> Findings | None:
-    return from_json(Findings, _large(connection, run, "findings"))
-
-
-def experience(connection: sa.Connection, run: int) -> Experience | None:
-    return from_json(Experience, _large(connection, run, "experience"))
-
-
-def chances(connection: sa.Connection, run: int) -> Chances | None:
-    return from_json(Chances, _large(connection, run, "chances"))
+def result(connection: sa.Connection, run: int, kind: type[T]) -> T | None:
+    """Returns the run's result of this kind, if it is stored yet."""
+    return from_json(kind, _large(connection, run, _RESULTS[kind]))
 
 
 def objective(connection: sa.Connection, run: RunRow, policy: str = "auto", solver: str | None = None) -> Objective:
     report, family = require_done(run), problems.family_of(connection, run.problem_id, run.definition)
-    return Objective.of(family, final_weights(connection, run.id), report, policy, run.settings.oracle(solver))
+    final = from_json(FinalWeights, _large(connection, run.id, "objective"))
+    return Objective.of(family, final, report, policy, run.settings.oracle(solver))
 
 
 def early_objective(connection: sa.Connection, run: RunRow) -> tuple[int, Objective]:

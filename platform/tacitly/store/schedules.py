@@ -9,7 +9,6 @@ from sqlalchemy.dialects.postgresql import insert
 
 from tacitly.errors import InputError
 from tacitly.ingest.reading import zone
-from tacitly.replay.settings import Settings
 from tacitly.store.rows import UNITS, ScheduleRow, columns_for, record
 from tacitly.store.tables import heartbeats, jobs, problems, schedules
 
@@ -41,34 +40,24 @@ def next_time(every: int | None, cron: str | None, timezone: str, now: datetime)
 
 
 def put(
-    connection: sa.Connection,
-    problem: int,
-    every: str | None,
-    cron: str | None,
-    timezone: str,
-    settings: Settings | None,
-    folder: str | None,
-    skip_bad: bool,
-    keep: int | None,
+    connection: sa.Connection, problem: int, every: str | None, cron: str | None, timezone: str, **others: object
 ) -> None:
+    """Sets the rhythm and the `others` among its columns. An earlier schedule keeps the rest."""
     if (every is None) == (cron is None):
         raise InputError('Give one of --every 1h and --cron "0 2 * * *".')
     zone(timezone)
     interval = None if every is None else seconds(every)
     due = next_time(interval, cron, timezone, connection.execute(sa.select(sa.func.now())).scalar_one())
-    values: dict[str, object] = {
+    values = {
         "every_seconds": interval,
         "cron": cron,
         "timezone": timezone,
         "next_at": due,
         "paused": False,
         "seen": {},
-        "settings": settings,
-        "folder": folder,
-        "skip_bad": skip_bad,
-        "keep": keep,
+        **others,
     }
-    row = insert(schedules).values(problem_id=problem, **values)
+    row = insert(schedules).values({"problem_id": problem, "skip_bad": False, **values})
     connection.execute(row.on_conflict_do_update(index_elements=["problem_id"], set_=values))
 
 
@@ -77,6 +66,10 @@ def listed(connection: sa.Connection, problem: int | None = None) -> list[Schedu
     query = sa.select(*columns).select_from(schedules.join(problems)).order_by(problems.c.name)
     rows = connection.execute(query.where(schedules.c.problem_id == problem) if problem else query)
     return [record(ScheduleRow, row) for row in rows]
+
+
+def get(connection: sa.Connection, problem: int) -> ScheduleRow | None:
+    return next(iter(listed(connection, problem)), None)
 
 
 def change(connection: sa.Connection, problem: int, **values: object) -> bool:

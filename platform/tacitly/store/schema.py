@@ -16,11 +16,9 @@ LOCK = 0x7461_6369
 
 def stored_revision(connection: sa.Connection) -> str | None:
     present = "select count(*) from pg_tables where schemaname = 'tacitly' and tablename = 'alembic_version'"
-    return (
-        connection.scalar(sa.text("select version_num from tacitly.alembic_version"))
-        if connection.scalar(sa.text(present))
-        else None
-    )
+    if not connection.scalar(sa.text(present)):
+        return None
+    return connection.scalar(sa.text("select version_num from tacitly.alembic_version"))
 
 
 def _refuse_newer(database: Database, revision: str | None) -> None:
@@ -31,13 +29,11 @@ def _refuse_newer(database: Database, revision: str | None) -> None:
         )
 
 
-def upgrade(database: Database, target: str = REVISION) -> str | None:
-    """In one transaction. Returns the revision that it found."""
-    with database.begin() as connection:
-        return migrate(database, connection, target)
+def upgrade(database: Database, target: str = REVISION) -> None:
+    database.transact(migrate, database, target)
 
 
-def migrate(database: Database, connection: sa.Connection, target: str = REVISION) -> str | None:
+def migrate(connection: sa.Connection, database: Database, target: str = REVISION) -> None:
     from alembic import command
     from alembic.config import Config
 
@@ -49,14 +45,12 @@ def migrate(database: Database, connection: sa.Connection, target: str = REVISIO
         settings = Config(attributes={"connection": connection})
         settings.set_main_option("script_location", "tacitly_migrations:.")
         command.upgrade(settings, target)
-    return found
 
 
 def open_database(url: str | None = None, start: bool = True) -> Database:
     """A database in today's format. An empty one is set up; an older one only if it is the embedded one."""
     database = locate(url, start)
-    with database.begin() as connection:
-        revision = stored_revision(connection)
+    revision = database.transact(stored_revision)
     _refuse_newer(database, revision)
     if revision not in (None, REVISION):
         if not database.cluster:

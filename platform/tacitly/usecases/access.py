@@ -36,14 +36,12 @@ class Visit:
         return self.named
 
     def problems(self) -> list[StoredProblem]:
-        with self.database.begin() as connection:
-            rows = [row for row in problems.every(connection) if self.only in (None, row.id)]
+        rows = [row for row in self.database.transact(problems.every) if self.only in (None, row.id)]
         return [StoredProblem(self.database, row.id, row.name, row.family) for row in rows]
 
     def run(self, id: int) -> StoredRun:
         try:
-            with self.database.begin() as connection:
-                return StoredRun(self.database, runs.get(connection, id, self.only).id)
+            return StoredRun(self.database, self.database.transact(runs.get, id, self.only).id)
         except NotFound:
             if self.only is None:
                 raise
@@ -67,8 +65,7 @@ def admit(database: Database, token: str, writing: bool, problem: str | None) ->
     if only not in (None, id):
         raise Forbidden("This token is limited to another problem. Use one for this problem, or for all.")
     if id is None or family is None:
-        with database.begin() as connection:
-            row = problems.named(connection, problem)
+        row = database.transact(problems.named, problem)
         id, family = row.id, row.family
     return Visit(database, only, StoredProblem(database, id, problem, family))
 

@@ -26,11 +26,9 @@ def _solvers() -> Health:
         path = cbc.executable()
     except TacitlyError as error:
         return Health("broken", highs, str(error))
-    return (
-        Health("up", f"{highs} CBC at {path}.")
-        if path
-        else Health("down", f"{highs} No CBC runs here.", "Install CBC, or set TACITLY_CBC.")
-    )
+    if path:
+        return Health("up", f"{highs} CBC at {path}.")
+    return Health("down", f"{highs} No CBC runs here.", "Install CBC, or set TACITLY_CBC.")
 
 
 def examine() -> dict[str, Health]:

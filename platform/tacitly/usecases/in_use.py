@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 from threading import Lock
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from cachetools import LRUCache
+from cachetools import LRUCache, cached
 
 from tacitly.families.base import NamesVariables
 from tacitly.families.spec import Memory
@@ -18,8 +18,11 @@ from tacitly.store.rows import Standing
 from tacitly.usecases.runs import StoredRun
 
 T = TypeVar("T")
-_kept: "LRUCache[object, Any]" = LRUCache(48)
-_caching = Lock()
+
+
+@cached(LRUCache(48), key=lambda standing, part, read: (standing.run, standing.created_at, part), lock=Lock())
+def _once(standing: Standing, part: object, read: Callable[[], T]) -> T:
+    return read()
 
 
 class RunInUse(StoredRun):
@@ -29,33 +32,20 @@ class RunInUse(StoredRun):
         super().__init__(database, standing.run)
         self._standing = standing
 
-    def _once_for(self, part: object, read: Callable[[], T]) -> T:
-        key = (self.id, self._standing.created_at, part)
-        with _caching:
-            found = _kept.get(key)
-        if found is None:
-            found = read()
-            with _caching:
-                _kept[key] = found
-        return found
-
     def objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
         read = super().objective
-        return replace(self._once_for((policy, solver), lambda: read(policy, solver)), notices=[])
+        return replace(_once(self._standing, (policy, solver), lambda: read(policy, solver)), notices=[])
 
     def chances(self) -> Chances:
-        return self._once_for("chances", super().chances)
+        return _once(self._standing, "chances", super().chances)
 
     def _experience(self) -> Experience:
-        return self._once_for("experience", super()._experience)
+        return _once(self._standing, "experience", super()._experience)
 
     def _memory(self) -> Memory:
-        memory = self._standing.memory
-        return (
-            super()._memory()
-            if isinstance(self.objective().family, NamesVariables) and "prices" not in memory
-            else memory
-        )
+        if isinstance(self.objective().family, NamesVariables) and "prices" not in self._standing.memory:
+            return super()._memory()
+        return self._standing.memory
 
     def _definitions(self) -> tuple[int, int]:
         return self._standing.definition, self._standing.newest_definition

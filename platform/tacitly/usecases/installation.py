@@ -23,13 +23,11 @@ class Installation:
 
         reading = reading_from(options, CreateOptions)
         spec = Definition(**among(options, DEFINITION)).spec(family, reading)
-        with self._database.begin() as connection:
-            problems.create(connection, name, family, spec, reading.remembered())
+        self._database.transact(problems.create, name, family, spec, reading.remembered())
         return self.problem(name), list(reading.notices)
 
     def problem(self, name: str) -> StoredProblem:
-        with self._database.begin() as connection:
-            row = problems.named(connection, name)
+        row = self._database.transact(problems.named, name)
         return self.known_problem(row.id, row.name, row.family)
 
     def known_problem(self, id: int, name: str, family: str) -> StoredProblem:
@@ -37,35 +35,28 @@ class Installation:
         return StoredProblem(self._database, id, name, family)
 
     def problems(self) -> list[StoredProblem]:
-        with self._database.begin() as connection:
-            return [self.known_problem(row.id, row.name, row.family) for row in problems.every(connection)]
+        return [self.known_problem(row.id, row.name, row.family) for row in self._database.transact(problems.every)]
 
     def run(self, id: int) -> StoredRun:
-        with self._database.begin() as connection:
-            return StoredRun(self._database, runs.get(connection, id).id)
+        return StoredRun(self._database, self._database.transact(runs.get, id).id)
 
     def schedules(self, problem: StoredProblem | None = None) -> list[ScheduleRow]:
-        with self._database.begin() as connection:
-            return schedules.listed(connection, problem.id if problem else None)
+        return self._database.transact(schedules.listed, problem.id if problem else None)
 
     def alive(self, role: str) -> list[str]:
         """The names of those that are up, of the role `worker` or `beat`."""
-        with self._database.begin() as connection:
-            return schedules.alive(connection, role)
+        return self._database.transact(schedules.alive, role)
 
     def create_token(self, name: str, scope: str, problem: str | None) -> str:
         """Only its hash is stored."""
         only = None if problem is None else self.problem(problem).id
-        with self._database.begin() as connection:
-            return tokens.create(connection, name, scope, only)
+        return self._database.transact(tokens.create, name, scope, only)
 
     def tokens(self) -> list[TokenRow]:
-        with self._database.begin() as connection:
-            return tokens.listed(connection)
+        return self._database.transact(tokens.listed)
 
     def revoke_token(self, name: str) -> None:
-        with self._database.begin() as connection:
-            tokens.revoke(connection, name)
+        self._database.transact(tokens.revoke, name)
 
     def admit(self, token: str, writing: bool, problem: str | None) -> Visit:
         return admit(self._database, token, writing, problem)

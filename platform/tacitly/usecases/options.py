@@ -77,35 +77,30 @@ class ReviseOptions(CreateOptions, total=False):
     tolerance: float
 
 
-class RunOptions(TypedDict, total=False):
-    """The flags of `tacitly learn`. `options` is --set."""
-
+class _ReplayOptions(TypedDict, total=False):
     learner: str
-    options: dict[str, Json]
     solver: str
     time_limit: float
     holdout: float
-    know: str | list[str]
     guess: dict[str, float]
     expert: str | None
     since: datetime | str | None
     until: datetime | str | None
 
 
-class LearnOptions(CreateOptions, total=False):
-    """Those of `create`, `ingest` and `learn` together."""
+class RunOptions(_ReplayOptions, total=False):
+    """The flags of `tacitly learn`. `options` is --set."""
+
+    options: dict[str, Json]
+    know: str | list[str]
+
+
+class LearnOptions(CreateOptions, _ReplayOptions, total=False):
+    """The flags of `create`, `ingest` and `learn` together."""
 
     prices: File
     tolerance: float
     keep_broken: bool
-    learner: str
-    solver: str
-    time_limit: float
-    holdout: float
-    guess: dict[str, float]
-    expert: str | None
-    since: datetime | str | None
-    until: datetime | str | None
 
 
 DEFINITION = [*every_option(), "drop_rule"]

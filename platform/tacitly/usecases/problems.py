@@ -62,11 +62,7 @@ class RunSummary:
 
 class StoredProblem:
     def __init__(self, database: Database, id: int, name: str, family: str) -> None:
-        self._database, self.id, self.name, self.family_name = database, id, name, family
-
-    @property
-    def database(self) -> Database:
-        return self._database
+        self.database, self.id, self.name, self.family_name = database, id, name, family
 
     @property
     def runs_users_code(self) -> bool:
@@ -76,24 +72,21 @@ class StoredProblem:
         return ProblemSummary(self.name, self.family_name, self.row().size, self.current_run())
 
     def row(self) -> ProblemRow:
-        with self._database.begin() as connection:
-            return problems.get(connection, self.id)
+        return self.database.transact(problems.get, self.id)
 
     def family(self, definition: int | None = None) -> Family:
         """By default under the definition in force."""
-        with self._database.begin() as connection:
-            return problems.family_of(connection, self.id, definition)
+        return self.database.transact(problems.family_of, self.id, definition)
 
     def delete(self) -> None:
-        with self._database.begin() as connection:
-            problems.delete(connection, self.id)
+        self.database.transact(problems.delete, self.id)
 
     def load(self, sources: Sequence[object], **options: Unpack[LoadOptions]) -> "Loaded":
         from tacitly.jobs.ingesting import ingest
 
         every = [source for given in sources for source in sources_from(given)]
         flags = among(options, LoadOptions.__annotations__.keys() - ReadingOptions.__annotations__.keys())
-        return ingest(self._database, self.id, every, reading_from(options, LoadOptions), **flags)
+        return ingest(self.database, self.id, every, reading_from(options, LoadOptions), **flags)
 
     def revise(self, **options: Unpack[ReviseOptions]) -> "Revised":
         from tacitly.ingest.definitions.definition import Definition
@@ -101,56 +94,51 @@ class StoredProblem:
 
         definition, reading = Definition(**among(options, DEFINITION)), reading_from(options, ReviseOptions)
         flags = among(options, ("skip_bad", "keep_broken", "dry_run", "tolerance"))
-        return revise(self._database, self.id, definition, reading, **flags)
+        return revise(self.database, self.id, definition, reading, **flags)
 
     def withdraw(self, ids: list[str]) -> int:
         from tacitly.store.loading import withdraw
 
-        with self._database.begin() as connection:
-            return withdraw(connection, self.id, ids)
+        return self.database.transact(withdraw, self.id, ids)
 
     def _log(self, settings: Settings | None = None) -> log.LogView:
         return log.LogView(self.id, self.row().revision, settings or Settings())
 
     def decisions(self, run: int | None = None) -> Iterator[Decision]:
         """The log as it is now, or as a run saw it."""
-        return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self._database)
+        return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self.database)
 
     def decision_rows(self, nested: bool = False, run: int | None = None) -> "Iterator[TableRow]":
         from tacitly.export.tables import decision_records
 
         definition = (self.run(run).row() if run else self.row()).definition
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             memory = problems.last_memory(connection, self.id, definition) or problems.get(connection, self.id).memory
         extras = memory.get("kept", []), memory.get("weighted", False)
         return decision_records(self.family(definition), self.decisions(run), nested, *extras)
 
     def rejected_rows(self) -> list[dict[str, str | None]]:
-        with self._database.begin() as connection:
-            return log.rejected(connection, self.id)
+        return self.database.transact(log.rejected, self.id)
 
     def start(self, settings: Settings, background: bool, origin: str = "learn") -> StoredRun:
         """A new run, which `carry_out` sets going."""
-        with self._database.begin() as connection:
-            return StoredRun(self._database, runs.create(connection, self.id, settings, background, origin))
+        return StoredRun(self.database, self.database.transact(runs.create, self.id, settings, background, origin))
 
     def start_again(self, background: bool) -> tuple[StoredRun | None, str]:
         """A run that brings the current one up to date, unless nothing changed; and what to tell the user."""
-        with self._database.begin() as connection:
-            run, outcome = relearning.start(connection, self.id, None, background)
-        return StoredRun(self._database, run) if run else None, outcome
+        run, outcome = self.database.transact(relearning.start, self.id, None, background)
+        return StoredRun(self.database, run) if run else None, outcome
 
     def start_parts(self, by: str, settings: Settings, background: bool) -> Iterator[tuple[str, StoredRun]]:
         """A run for each expert or window of time, made as it is asked for. None of them becomes the current one."""
         view = self._log(settings)
-        with self._database.begin() as connection:
-            parts = split(connection, view, by)
+        parts = self.database.transact(split, view, by)
         return ((label, self.start(own, background, "compare")) for label, own in parts.items())
 
     def fit(self, settings: Settings, method: str, passes: int) -> "Fit":
         from tacitly.objectives.fit import fit
 
-        if not (decisions := list(self._log(settings).decisions(self._database))):
+        if not (decisions := list(self._log(settings).decisions(self.database))):
             raise InputError(f"{self.name!r} has no decision to fit. Load some with `tacitly ingest`.")
         return fit(self.family(), decisions, settings, method, passes)
 
@@ -159,16 +147,15 @@ class StoredProblem:
         return self.start(settings.model_copy(update={"learner": "fixed", "guess": weights, "holdout": 0.0}), False)
 
     def current_run(self) -> int | None:
-        with self._database.begin() as connection:
-            return runs.current(connection, self.id)
+        return self.database.transact(runs.current, self.id)
 
     def run(self, id: int | None = None) -> StoredRun:
         """By default the current one."""
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             if id is not None:
-                return StoredRun(self._database, runs.get(connection, id, self.id).id)
+                return StoredRun(self.database, runs.get(connection, id, self.id).id)
             if current := runs.current(connection, self.id):
-                return StoredRun(self._database, current)
+                return StoredRun(self.database, current)
         state = "Start one with `tacitly learn`."
         for newest in self.run_rows(1):
             state = f"Run {newest.id} is {newest.status}: see `tacitly runs`."
@@ -184,25 +171,23 @@ class StoredProblem:
         **options: Unpack[CaseOptions],
     ) -> Recommended:
         """By default with the current run."""
-        found = in_use(self._database, self.id, run) or self.run(run)
+        found = in_use(self.database, self.id, run) or self.run(run)
         return Recommended(found.id, *found.recommend(cases, policy, solver, alternatives, **options))
 
     def prune(self, keep: int, dry_run: bool) -> list[int]:
         """Returns the runs that go."""
-        with self._database.begin() as connection:
-            return pruning.prune(connection, self.id, keep, dry_run)
+        return self.database.transact(pruning.prune, self.id, keep, dry_run)
 
     def run_rows(self, most: int | None = None, only: int | None = None) -> list[RunRow]:
         """Newest first."""
-        with self._database.begin() as connection:
-            return runs.listed(connection, self.id, most, only)
+        return self.database.transact(runs.listed, self.id, most, only)
 
     def run_summaries(self, most: int | None = None) -> list[RunSummary]:
         current = self.current_run()
         return [RunSummary.of(row, current) for row in self.run_rows(most)]
 
     def pin(self, run: int | None) -> None:
-        with self._database.begin() as connection:
+        with self.database.begin() as connection:
             problems.get(connection, self.id, lock=True)
             if run is not None:
                 runs.require_done(runs.get(connection, run, self.id))
@@ -210,18 +195,16 @@ class StoredProblem:
 
     def rollback(self) -> StoredRun:
         current = self.run().id
-        with self._database.begin() as connection:
-            earlier = runs.before(connection, self.id, current)
+        earlier = self.database.transact(runs.before, self.id, current)
         if earlier is None:
             raise InputError(
                 f"No finished run of {self.name!r} is older than run {current}, so there is none to go back to."
             )
         self.pin(earlier)
-        return StoredRun(self._database, earlier)
+        return StoredRun(self.database, earlier)
 
     def schedule(self) -> ScheduleRow | None:
-        with self._database.begin() as connection:
-            return next(iter(schedules.listed(connection, self.id)), None)
+        return self.database.transact(schedules.get, self.id)
 
     def set_schedule(
         self,
@@ -240,28 +223,29 @@ class StoredProblem:
                 raise InputError(f"{folder} is not a folder. Make it first, at a path that the workers see.")
             if readable(folder := str(Path(folder).resolve())) != folder:
                 raise InputError(f"The name of the folder {readable(folder)} is not UTF-8. Rename it.")
-        with self._database.begin() as connection:
-            schedules.put(connection, self.id, every, cron, timezone, settings, folder, skip_bad, keep)
+        self.database.transact(
+            schedules.put,
+            self.id,
+            every,
+            cron,
+            timezone,
+            settings=settings,
+            folder=folder,
+            skip_bad=skip_bad,
+            keep=keep,
+        )
 
     def set_rhythm(self, every: str | None, cron: str | None, timezone: str) -> None:
         """Keeps the rest of an earlier schedule."""
-        kept = (
-            (old.settings, old.folder, old.skip_bad, old.keep)
-            if (old := self.schedule())
-            else (None, None, False, None)
-        )
-        with self._database.begin() as connection:
-            schedules.put(connection, self.id, every, cron, timezone, *kept)
+        self.database.transact(schedules.put, self.id, every, cron, timezone)
 
     def pause_schedule(self, paused: bool) -> None:
-        with self._database.begin() as connection:
-            if not schedules.change(connection, self.id, paused=paused):
-                raise self._unscheduled()
+        if not self.database.transact(schedules.change, self.id, paused=paused):
+            raise self._unscheduled()
 
     def remove_schedule(self) -> None:
-        with self._database.begin() as connection:
-            if not schedules.remove(connection, self.id):
-                raise self._unscheduled()
+        if not self.database.transact(schedules.remove, self.id):
+            raise self._unscheduled()
 
     def _unscheduled(self) -> InputError:
         return InputError(f"{self.name!r} has no schedule. Set one with --every or --cron.")

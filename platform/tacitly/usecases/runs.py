@@ -1,6 +1,6 @@
 """A stored run: steering it, and reading what it found."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
@@ -53,8 +53,7 @@ class StoredRun(Results):
         self.database, self.id = database, id
 
     def row(self) -> RunRow:
-        with self.database.begin() as connection:
-            return runs.get(connection, self.id)
+        return self.database.transact(runs.get, self.id)
 
     def carry_out(self, background: bool, watch: Watch | None = None, workers: int = 1) -> None:
         """Does its jobs here, or wakes workers for them."""
@@ -71,8 +70,7 @@ class StoredRun(Results):
 
     def pending(self) -> list[str]:
         """The stage of each job that it has left."""
-        with self.database.begin() as connection:
-            return leases.pending(connection, self.id)
+        return self.database.transact(leases.pending, self.id)
 
     def cancel(self) -> None:
         with self.database.begin() as connection:
@@ -88,8 +86,7 @@ class StoredRun(Results):
                 raise InputError(f"Run {self.id} is done. For a new one, use `tacitly learn`.")
 
     def delete(self) -> None:
-        with self.database.begin() as connection:
-            runs.delete(connection, self.id)
+        self.database.transact(runs.delete, self.id)
 
     def report(self) -> StoredReport:
         row = self.row()
@@ -105,12 +102,10 @@ class StoredRun(Results):
             return runs.early_objective(connection, runs.get(connection, self.id))
 
     def truth(self) -> dict[str, float] | None:
-        with self.database.begin() as connection:
-            return runs.truth(connection, self.id)
+        return self.database.transact(runs.truth, self.id)
 
     def features(self) -> list[str]:
-        with self.database.begin() as connection:
-            return runs.features(connection, self.id)
+        return self.database.transact(runs.features, self.id)
 
     def blocks(self) -> Iterator[Block]:
         return rounds.read_blocks(self.database, self.id)
@@ -119,12 +114,11 @@ class StoredRun(Results):
         """Of the rounds so far, if it is not done."""
         with self.database.begin() as connection:
             played = runs.get(connection, self.id).rounds
-            return runs.curves(connection, self.id) or charts.curves(connection, self.id, played, played)
+            return runs.result(connection, self.id, Curves) or charts.curves(connection, self.id, played, played)
 
     def weight_paths(self) -> dict[int, Vector]:
         """Some of its iterates, by round."""
-        with self.database.begin() as connection:
-            return charts.weight_paths(connection, self.id)
+        return self.database.transact(charts.weight_paths, self.id)
 
     def decision(self, round: int) -> Decision:
         return next(self._played([round]))
@@ -150,44 +144,38 @@ class StoredRun(Results):
         if jobs:
             self.carry_out(background, watch, jobs)
 
-    def _once(
-        self, stage: Stage, is_stored: Callable[[sa.Connection], object], background: bool, watch: Watch | None
-    ) -> None:
+    def _once(self, stage: Stage, result: type, background: bool, watch: Watch | None = None) -> None:
         with self._asking(background, watch) as (connection, row, pending):
-            if stage.name not in pending and not is_stored(connection):
+            if stage.name not in pending and not runs.result(connection, self.id, result):
                 runs.change(connection, self.id, error=None, timed_since=None)
                 leases.add(connection, row, [stage])
 
-    def diagnose(self, background: bool = False, watch: Watch | None = None) -> None:
-        """Searches for what the model lacks, unless that is done already."""
-        self._once(Diagnosing(), lambda connection: runs.findings(connection, self.id), background, watch)
+    def if_ready(self, kind: type[T]) -> T | None:
+        """Returns its `Findings`, `Chances`, `Explanation` or `Experience`, but starts no work for them."""
+        return self.database.transact(runs.result, self.id, kind)
 
-    def findings_if_ready(self) -> Findings | None:
-        with self.database.begin() as connection:
-            return runs.findings(connection, self.id)
-
-    def findings(self, watch: Watch | None = None) -> Findings:
-        if self.findings_if_ready() is None:
-            self.diagnose(watch=watch)
-        return self._stored(self.findings_if_ready(), "findings")
-
-    def calibrate(self, background: bool = False, watch: Watch | None = None) -> None:
-        """Fits and tests the chances of its recommendations, unless that is done already."""
-        self._once(Calibrating(), lambda connection: runs.chances(connection, self.id), background, watch)
-
-    def chances_if_ready(self) -> Chances | None:
-        with self.database.begin() as connection:
-            return runs.chances(connection, self.id)
-
-    def chances(self) -> Chances:
-        if self.chances_if_ready() is None:
-            self.calibrate()
-        return self._stored(self.chances_if_ready(), "chances")
-
-    def _stored(self, found: T | None, what: str) -> T:
-        if found is None:
+    def _stored(self, kind: type[T], what: str) -> T:
+        if (found := self.if_ready(kind)) is None:
             raise TacitlyError(f"The {what} of run {self.id} were not stored. Give the command again.")
         return found
+
+    def diagnose(self, background: bool = False, watch: Watch | None = None) -> None:
+        """Searches for what the model lacks, unless that is done already."""
+        self._once(Diagnosing(), Findings, background, watch)
+
+    def findings(self, watch: Watch | None = None) -> Findings:
+        if self.if_ready(Findings) is None:
+            self.diagnose(watch=watch)
+        return self._stored(Findings, "findings")
+
+    def calibrate(self, background: bool = False) -> None:
+        """Fits and tests the chances of its recommendations, unless that is done already."""
+        self._once(Calibrating(), Chances, background)
+
+    def chances(self) -> Chances:
+        if self.if_ready(Chances) is None:
+            self.calibrate()
+        return self._stored(Chances, "chances")
 
     def curves_of_columns(self, policy: str, found: Explanation | None) -> list[CurvePoint]:
         return curves(self.objective(policy).common(), found, list(self._played(evenly(self.row().total, 500))))
@@ -206,12 +194,10 @@ class StoredRun(Results):
         return log.played(self.database, self.id, numbers)
 
     def _experience(self) -> Experience:
-        with self.database.begin() as connection:
-            found = runs.experience(connection, self.id)
+        found = self.if_ready(Experience)
         if found is None:
             found = super()._experience()
-            with self.database.begin() as connection:
-                runs.change(connection, self.id, experience=found)
+            self.database.transact(runs.change, self.id, experience=found)
         return found
 
     def _definitions(self) -> tuple[int, int]:
@@ -243,13 +229,9 @@ class StoredRun(Results):
             scores = rounds.read_scores(connection, self.id, "heldout")[report.policy]
             return dict(zip(log.keys(connection, ids.tolist()), scores.T, strict=True))
 
-    def explanation_if_ready(self) -> Explanation | None:
-        with self.database.begin() as connection:
-            return runs.explanation(connection, self.id)
-
     def explanation(self, watch: Watch | None = None) -> Explanation:
         self.explain(watch=watch)
-        return self._stored(self.explanation_if_ready(), "ranges")
+        return self._stored(Explanation, "ranges")
 
     def trade_offs(self, unit: str, differences: bool, watch: Watch | None = None) -> list[TradeOff]:
         objective = self.objective().common()
@@ -259,8 +241,7 @@ class StoredRun(Results):
 
     def ranked(self, most: int, skip: int = 0, text: str = "", missed: bool = True) -> list[RankedDecision]:
         """Worst explained first. `text` is searched in ids and experts, and `missed` leaves out the matches."""
-        with self.database.begin() as connection:
-            return charts.surprises(connection, self.id, most, skip, text, missed)
+        return self.database.transact(charts.surprises, self.id, most, skip, text, missed)
 
     def surprises(self, most: int) -> list[Contrast]:
         self.explain()

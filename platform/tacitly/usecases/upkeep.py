@@ -10,8 +10,8 @@ from tacitly.store.tables import REVISION
 
 
 def back_up(file: Path) -> None:
-    with (database := locate()).begin() as connection:
-        empty = schema.stored_revision(connection) is None
+    database = locate()
+    empty = database.transact(schema.stored_revision) is None
     backup.dump(schema.open_database() if empty else database, file)
 
 

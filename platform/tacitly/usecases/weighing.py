@@ -17,7 +17,7 @@ class ShownWeights:
     @classmethod
     def of(cls, run: StoredRun, policy: str = "auto") -> "ShownWeights":
         objective = run.objective(policy)
-        return cls(objective, run.explanation_if_ready() if objective.policy == run.report().policy else None)
+        return cls(objective, run.if_ready(Explanation) if objective.policy == run.report().policy else None)
 
     def common(self) -> dict[str, float]:
         """Returns the weights that all experts share, the most prominent first."""

@@ -1,10 +1,9 @@
-from typing import Unpack
-
 import streamlit as st
 
-from tacitly.diagnosis.findings import FeatureFinding, Finding, Findings, FlagFinding, RuleFinding, SplitFinding
+from tacitly.diagnosis.findings import Finding, Findings
 from tacitly.errors import counted
 from tacitly.families.rules.family import TakesRules
+from tacitly.usecases.adopting import adoption
 from tacitly.usecases.options import ReviseOptions
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenRun, await_worker, choose_run, solving
@@ -13,57 +12,29 @@ from tacitly_ui.widgets import reporting, trouble
 _EXAMPLES = {"model": "sum(make[*,?]) <= 60", "fleet": "load <= 1.25 * capacity"}
 
 
-def _adopt(chosen: ChosenRun, **change: Unpack[ReviseOptions]) -> None:
+def _adopt(chosen: ChosenRun, revision: ReviseOptions) -> None:
     """Revises the problem, and learns again as this run did."""
     with reporting("Nothing was changed."):
         with st.spinner("Checking every decision"), solving:
-            chosen.problem.revise(**change)
-        run = chosen.problem.start(chosen.row.settings, background=True)
-        run.carry_out(background=True)
-        link = {"problem": chosen.problem.name, "run": str(run.id)}
-        st.switch_page(st.session_state["pages"]["utilities"], query_params=link)
-
-
-def _change(chosen: ChosenRun, finding: Finding) -> tuple[str, str, ReviseOptions | None]:
-    """Its kind, what it names, and the revision that adopts it, if there is one to make."""
-    family = chosen.problem.family()
-    if isinstance(finding, RuleFinding):
-        change = ReviseOptions(rule=finding.statement, keep_broken=bool(finding.exceptions))
-        return "A rule", finding.statement, None if finding.statement in family.rules else change
-    if isinstance(finding, FeatureFinding):
-        features = [*family.columns.features, *family.added]
-        change = ReviseOptions(features=[*features, finding.feature])
-        return "A cost", finding.feature, None if finding.feature in features else change
-    if isinstance(finding, FlagFinding) and finding.column:
-        curved = family.spec.get("curved", [])
-        return (
-            "A curve",
-            finding.column,
-            None if finding.column in curved else ReviseOptions(curved=[*curved, finding.column]),
-        )
-    if not isinstance(finding, SplitFinding) or finding.by == "expert":
-        return "Personal weights", "by expert", None if family.spec.get("personal") else ReviseOptions(personal=True)
-    change = ReviseOptions(context=[*family.context, finding.by])
-    if finding.categorical:
-        change["categorical"] = [*family.spec.get("categorical", ()), finding.by]
-    return "A split", f"by {finding.by}", None if finding.by in ("time", *family.context) else change
+            chosen.problem.revise(**revision)
+        chosen.carry_out_and_open(chosen.problem.start(chosen.row.settings, background=True))
 
 
 def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:
-    (kind, named, change), gain = _change(chosen, finding), finding.gain
+    change, gain = adoption(chosen.problem.family(), finding), finding.gain
     with st.container(border=True):
         words, match, overlap = st.columns([4, 1, 1])
-        words.markdown(f"**{kind}**")
-        words.code(named, language=None, wrap_lines=True)
+        words.markdown(f"**{change.kind}**")
+        words.code(change.subject, language=None, wrap_lines=True)
         words.text(finding.sentence.replace("`", ""))
         match.metric("Same choice", f"{gain.match:.0%}", f"{100 * (gain.match - gain.match_before):+.0f} points")
         overlap.metric("Overlap", f"{gain.overlap:.1%}", f"{100 * (gain.overlap - gain.overlap_before):+.1f} points")
-        if change is None and isinstance(finding, SplitFinding) and finding.by == "time":
+        if change.revision is None:
             words.caption("To see each part's weights, start one run for each on the **Runs** page.")
-        elif change is None:
+        elif change.in_force:
             words.caption("It is adopted already.")
         elif words.button("Adopt and learn again", key=key, disabled=read_only()) and not read_only():
-            _adopt(chosen, **change)
+            _adopt(chosen, change.revision)
 
 
 def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
@@ -79,7 +50,7 @@ def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
 
 
 def _search(chosen: ChosenRun) -> None:
-    if findings := chosen.run.findings_if_ready():
+    if findings := chosen.run.if_ready(Findings):
         _show(chosen, findings, "found")
     elif "diagnose" in chosen.run.pending():
         await_worker(chosen, "diagnose", "searching")

@@ -6,6 +6,7 @@ import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from tacitly.errors import counted
+from tacitly.options import options_of
 from tacitly.usecases.previewing import Preview, preview, preview_beside
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenProblem, choose_problem, installation, solving
@@ -43,11 +44,11 @@ def _create(first: bool) -> None:
             "Kind of decision", list(_FAMILIES), format_func=lambda key: f"{key}: {_FAMILIES[key]}"
         )
         options: dict[str, Any] = {}
-        if family == "fleet":
+        if "depot" in options_of(family):
             options["depot"] = left.text_input("The depot's id").strip() or None
             context = right.text_input("A column that preferences depend on (optional)", placeholder="weekday").strip()
             options["context"] = [context] if context else []
-        elif family != "tour":
+        elif "features" in options_of(family):
             features = st.text_input(
                 "Feature columns, separated by commas (optional)",
                 help="Without them, each item, option or arc gets a weight of its own.",
@@ -154,10 +155,8 @@ def _learn(chosen: ChosenProblem, size: int) -> None:
             run, outcome = chosen.problem.start_again(background=True)
             if run is None:
                 st.info(outcome)
-                return
-            run.carry_out(background=True)
-            link = {"problem": chosen.problem.name, "run": str(run.id)}
-            st.switch_page(st.session_state["pages"]["utilities"], query_params=link)
+            else:
+                chosen.carry_out_and_open(run)
 
 
 def show() -> None:

@@ -1,0 +1,36 @@
+"""The revision that adopts a finding, for the command to print and for the pages to make."""
+
+from typing import NamedTuple
+
+from tacitly.diagnosis.findings import FeatureFinding, Finding, FlagFinding, RuleFinding, SplitFinding
+from tacitly.families.base import Family
+from tacitly.usecases.options import ReviseOptions
+
+
+class Adoption(NamedTuple):
+    kind: str
+    subject: str
+    revision: ReviseOptions | None
+    """It is None for a split by time, which no definition can hold."""
+    in_force: bool
+
+
+def adoption(family: Family, finding: Finding) -> Adoption:
+    match finding:
+        case RuleFinding(statement=rule):
+            revision = ReviseOptions(rule=rule, keep_broken=bool(finding.exceptions))
+            return Adoption("A rule", rule, revision, rule in family.rules)
+        case FeatureFinding(feature=feature):
+            features = [*family.columns.features, *family.added]
+            return Adoption("A cost", feature, {"features": [*features, feature]}, feature in features)
+        case FlagFinding(column=str(column)):
+            curved = family.spec.get("curved", [])
+            return Adoption("A curve", column, {"curved": [*curved, column]}, column in curved)
+        case SplitFinding(by="time"):
+            return Adoption("A split", "by time", None, False)
+        case SplitFinding(by=column) if column != "expert":
+            revision = ReviseOptions(context=[*family.context, column])
+            if finding.categorical:
+                revision["categorical"] = [*family.spec.get("categorical", ()), column]
+            return Adoption("A split", f"by {column}", revision, column in family.context)
+    return Adoption("Personal weights", "by expert", {"personal": True}, bool(family.spec.get("personal")))
