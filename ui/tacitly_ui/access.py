@@ -1,6 +1,7 @@
 """Who may see the pages, and who may change something."""
 
 import os
+from typing import Any
 from urllib.parse import urlsplit
 
 import streamlit as st
@@ -13,6 +14,11 @@ _doorkeeper = Doorkeeper()
 
 def read_only() -> bool:
     return os.environ.get(READ_ONLY, "").lower() not in ("", "0", "false", "no")
+
+
+def action(label: str, possible: bool = True, **options: Any) -> bool:
+    """Draws a button that changes something. On read-only pages no click counts, whatever the browser sends."""
+    return st.button(label, disabled=read_only() or not possible, **options) and not read_only()
 
 
 def admit() -> None:

@@ -10,7 +10,7 @@ import streamlit as st
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Alternative, Recommendation
 from tacitly_ui import charts
-from tacitly_ui.access import read_only
+from tacitly_ui.access import action, read_only
 from tacitly_ui.plans import worded
 from tacitly_ui.selection import ChosenRun, await_worker
 from tacitly_ui.widgets import chart, reporting, table, trouble
@@ -27,8 +27,7 @@ def calibrated(chosen: ChosenRun, unasked: bool = False) -> Chances | None:
         if error := chosen.run.row().error:
             trouble("The last attempt failed.", error, fatal=False)
         asked = unasked and chosen.workers and not error and not read_only()
-        asked = asked or st.button("Fit the chances", disabled=read_only(), help="It takes 13 solves a decision.")
-        if not asked or read_only():
+        if not asked and not action("Fit the chances", help="It takes 13 solves a decision."):
             return None
         with reporting():
             chosen.run.calibrate(background=True)
@@ -66,9 +65,8 @@ def show_chances(before: Recommendation, after: Recommendation, whole_menu: bool
     rows: dict[str, dict[str, object]] = {}
     for title, answer in (("after", after), ("before", before)):
         for one in _with_others(answer):
-            rows.setdefault(json.dumps(one.chosen, sort_keys=True), {"chosen": worded(one.chosen)})[title] = (
-                one.probability
-            )
+            row = rows.setdefault(json.dumps(one.chosen, sort_keys=True), {"chosen": worded(one.chosen)})
+            row[title] = one.probability
     data = pd.DataFrame(rows.values(), columns=["before", "after", "chosen"])
     percent = st.column_config.NumberColumn(format="percent", width="small")
     formats = {"before": percent, "after": percent, "chosen": st.column_config.TextColumn(width="large")}
@@ -76,7 +74,7 @@ def show_chances(before: Recommendation, after: Recommendation, whole_menu: bool
 
 
 def show_sweep(name: str, value: float, shares_at: Callable[[float], dict[str, float]]) -> None:
-    """From nothing to twice the present value."""
+    """Draws the shares as the parameter moves from nothing to twice the present value."""
     steps = np.linspace(0, 2 * value or 1.0, _STEPS).tolist()
     wide = pd.DataFrame(list(map(shares_at, steps)), index=steps)
     data = wide.stack().rename_axis(["at", "option"]).reset_index(name="share")

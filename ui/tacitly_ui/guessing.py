@@ -21,7 +21,7 @@ class Doorkeeper:
         self._wrong: TTLCache[str | None, tuple[int, float]] = TTLCache(10_000, 12 * _LONGEST_WAIT, clock)
 
     def refusal(self, address: str | None, given: str, password: str) -> str | None:
-        """None if the visitor may come in. During a wait, the password is not looked at."""
+        """Returns None if the visitor may come in. During a wait, the password is not looked at."""
         with self._lock:
             count, until = self._wrong.get(address, (0, 0.0))
             if (left := until - self._clock()) > 0:

@@ -38,14 +38,14 @@ def worded(chosen: Json) -> str:
 
 
 def _differ(first: Json, second: Json) -> bool:
-    """Beyond the two decimals that a log may have."""
+    """Whether they differ beyond the two decimals that a log may have."""
     if isinstance(first, int | float) and isinstance(second, int | float):
         return abs(first - second) > 0.0051 * min(1.0, max(abs(first), abs(second)))
     return bool(first != second)
 
 
 def _grids(names: Iterable[str]) -> dict[str, dict[str, tuple[str, str]]]:
-    """By variable: each entry's row and column."""
+    """Returns each entry's row and column, by variable."""
     grids: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
     for name in names:
         if found := _TWO_INDICES.fullmatch(name):
@@ -58,7 +58,7 @@ def _axes(cells: dict[str, tuple[str, str]]) -> list[list[str]]:
 
 
 def _grid(cells: dict[str, tuple[str, str]], plan: Json, other: Json) -> str:
-    """As HTML, in which every name from the model is escaped."""
+    """Returns the grid as HTML, in which every name from the model is escaped."""
     rows, columns = _axes(cells)
     shown = {}
     for name, cell in cells.items():

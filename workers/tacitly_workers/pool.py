@@ -42,7 +42,7 @@ class Progress:
         self._processes, self._begun, self._looks = processes, 0, 0
 
     def looks_without_any(self) -> int:
-        """How many calls in a row have found a task waiting beside an idle process, and no other task begun."""
+        """Counts the calls in a row that have found a task waiting beside an idle process, and no other task begun."""
         waiting = len(state.active_requests) < min(len(state.reserved_requests), self._processes)
         begun = state.all_total_count[0]
         self._looks = self._looks + 1 if waiting and begun == self._begun else 0

@@ -45,7 +45,7 @@ def _preload(database: Database) -> None:
 
 
 def _keep_watch(database: Database, name: str, processes: int, stop: threading.Event) -> None:
-    """Say that this worker lives, and send stalled work again even where no beat runs. End it if it is stuck."""
+    """Says that this worker lives, sends stalled work again even without a beat, and ends a stuck worker."""
     progress, patience = Progress(processes), config.lease_seconds() + _RESTART_SECONDS
     while True:
         if progress.looks_without_any() * _ROUNDS_SECONDS > patience:

@@ -121,11 +121,11 @@ class Problem:
 
     @checked
     def run(self, id: int | None = None) -> Run:
-        """By default the current run: the pinned one, else the newest finished one that was not held back."""
+        """A run, by default the current one: the pinned one, else the newest finished one that was not held back."""
         return Run(self._problem.run(id))
 
     def runs(self) -> "DataFrame":
-        """Newest first."""
+        """The problem's runs, newest first."""
         return frame(self._problem.run_summaries())
 
     @checked
@@ -167,5 +167,5 @@ class Problem:
         return self._problem.prune(keep, dry_run)
 
     def delete(self) -> None:
-        """With its log, runs and schedule. This cannot be undone."""
+        """Delete it with its log, runs and schedule. This cannot be undone."""
         self._problem.delete()

@@ -50,7 +50,7 @@ class Result:
 
     @checked
     def weights(self, policy: str = "auto") -> dict[str, float]:
-        """By feature, in the input's units. Only their ratios matter."""
+        """The weights by feature, in the input's units. Only their ratios matter."""
         return self._results.objective(policy).weights()
 
     @checked

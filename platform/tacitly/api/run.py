@@ -44,17 +44,17 @@ class Run(Result):
 
     @property
     def report(self) -> dict[str, Any]:
-        """That of a `Result`, with `reused`, `held_back` and `drift`. Raises TacitlyError unless the run is done."""
+        """A `Result`'s report, with `reused`, `held_back` and `drift`. Raises TacitlyError unless the run is done."""
         return super().report
 
     @checked
     def wait(self, timeout: float | None = None) -> "Run":
-        """Until workers have ended it. Raises TacitlyError if it failed, or after `timeout` seconds."""
+        """Wait until workers have ended it. Raises TacitlyError if it failed, or after `timeout` seconds."""
         self._run.wait(timeout)
         return self
 
     def early_weights(self) -> dict[str, float]:
-        """Those of the last round that is stored so far. They are untested, and there before the run is done."""
+        """The weights of the last round that is stored so far. They are untested, and there before the run is done."""
         return self._run.early_objective()[1].weights()
 
     def cancel(self) -> None:
@@ -69,7 +69,7 @@ class Run(Result):
         return self
 
     def delete(self) -> None:
-        """With its rounds. This cannot be undone."""
+        """Delete it with its rounds. This cannot be undone."""
         self._run.delete()
 
     def ranges(self) -> "DataFrame":

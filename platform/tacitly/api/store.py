@@ -27,7 +27,7 @@ class Store:
         return Problem(self._installation.problem(name))
 
     def problems(self) -> list[Problem]:
-        """In the order of their names."""
+        """All problems, in the order of their names."""
         return list(map(Problem, self._installation.problems()))
 
     @checked
@@ -38,5 +38,5 @@ class Store:
 
 @checked
 def connect(url: str | None = None) -> Store:
-    """To `url`, else to TACITLY_DATABASE_URL, else to the embedded database, which is started if need be."""
+    """Connect to `url`, else to TACITLY_DATABASE_URL, else to the embedded database, which is started if need be."""
     return Store(installation.connect(url))

@@ -165,7 +165,7 @@ def command(
 
 
 def narrowed_to(words: list[str]) -> typer.Typer:
-    """With only the command that they name, if any. Setting up all the others takes longer than many a command."""
+    """Keeps only the command that the words name, if any. Setting up the others takes longer than many a command."""
     narrow = copy.copy(app)
     named = [one for one in app.registered_commands if one.callback and [one.name or one.callback.__name__] == words]
     narrow.registered_commands = named or app.registered_commands

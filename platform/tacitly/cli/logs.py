@@ -17,7 +17,7 @@ _QUOTED_COLUMN = re.compile(r'^"([^"\[]*,[^"\[]*)"$')
 
 
 def _names(texts: list[str]) -> list[str]:
-    """Split at the commas that stand outside brackets and quotes."""
+    """Splits at the commas that stand outside brackets and quotes."""
     parts = (part for text in texts for part in _ENTRY.findall(text))
     return [_QUOTED_COLUMN.sub(r"\1", part.strip()) for part in parts if part.strip()]
 

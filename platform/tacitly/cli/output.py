@@ -67,7 +67,7 @@ def shown(value: object) -> str:
 
 
 def brief(value: object, most: int) -> str:
-    """As `shown`, in about so many characters. A long plan keeps its first entries whole, and counts the others."""
+    """Shows a value in about so many characters. A long plan keeps its first entries whole, and counts the others."""
     if len(text := shown(value)) <= most or not isinstance(value, dict | list):
         return shortened(text, most)
     entries = list(value.items() if isinstance(value, dict) else value)

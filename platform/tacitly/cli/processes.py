@@ -78,7 +78,7 @@ class Children:
 
 
 def _home_identity() -> str:
-    """The same after the home is renamed, and another for a copy of it."""
+    """It stays the same when the home is renamed, and differs for a copy of it."""
     found = config.home().stat()
     return f"{found.st_dev}:{found.st_ino}"
 

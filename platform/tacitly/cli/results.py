@@ -84,6 +84,8 @@ def explain(
     top: Top = 50,
 ) -> Printed:
     """Say how far to trust a run: ranges, trade-offs, and the decisions that it explains worst."""
+    from tacitly.objectives.summary import span
+
     found = problem_named(name).run(run)
     with output.progress() as watch:
         trades = [] if unit is None else found.trade_offs(unit, True, watch)
@@ -96,7 +98,10 @@ def explain(
     ranges += explanation.differences
     output.table(
         ["feature", "weight", "range", ""],
-        ([r.feature, r.weight, _span(r.low, r.high), "" if r.determined else "not determined"] for r in ranges[:top]),
+        (
+            [r.feature, r.weight, span(r.low, r.high, output.shown), "" if r.determined else "not determined"]
+            for r in ranges[:top]
+        ),
     )
     _more(len(ranges), top)
     output.say("", _METHODS[explanation.method or ""].format(counted(explanation.decisions, "decision")))
@@ -106,7 +111,7 @@ def explain(
         output.say("", precision.sentence, *([f"Slips: {listing(precision.slips)}."] if precision.slips else []))
     if trades:
         shown = sorted(trades, key=lambda trade: trade.feature in objective.many_constants)[:top]
-        output.say("", *(f"{trade.sentence} Range: {_span(trade.low, trade.high)}." for trade in shown))
+        output.say("", *(f"{trade.sentence} Range: {span(trade.low, trade.high, output.shown)}." for trade in shown))
     for entry in surprises:
         _show_contrast(entry)
     features = {entry.feature for entry in explanation.ranges}
@@ -121,12 +126,6 @@ def explain(
         "precision": explanation.precision,
         "surprises": surprises,
     }
-
-
-def _span(low: float | None, high: float | None) -> str:
-    from tacitly.objectives.summary import span
-
-    return span(low, high, output.shown)
 
 
 def _differences_first(*plans: Json) -> list[Json]:

@@ -92,7 +92,7 @@ def pyomo_source(objective: Objective) -> str:
 
 
 def _code_of(module: ModuleType) -> str:
-    """Without its docstring."""
+    """Returns the module's source without its docstring."""
     return inspect.getsource(module).split('"""', 2)[2]
 
 

@@ -17,7 +17,7 @@ WORK, TICK = "tacitly.work", "tacitly.tick"
 _STALE_SECONDS = 30
 """An older wake-up is dropped unworked, so that ticks do not wait behind it. A fresh one follows if needed."""
 _ANSWER_SECONDS = 3
-"""For Redis. A frozen server still accepts connections, and kombu by itself would wait for it for ever."""
+"""Redis gets this long. A frozen server still accepts connections, and kombu would wait for it for ever."""
 
 
 def _install_queue(database: Database) -> None:
@@ -30,7 +30,7 @@ def _install_queue(database: Database) -> None:
 
 
 def _redis_url(url: str) -> str:
-    """Checked, and with TLS verified unless it says otherwise: kombu by itself trusts any certificate."""
+    """Checks the URL, and has TLS verified unless it says otherwise: kombu by itself trusts any certificate."""
     from kombu import Connection
 
     if not url.startswith(("redis://", "rediss://", "redis+socket://")):

@@ -36,7 +36,7 @@ def ingest(
     replace: bool = False,
     dry_run: bool = False,
 ) -> loading.Loaded:
-    """All sources in one transaction."""
+    """Loads all sources in one transaction."""
     if not sources:
         raise InputError("There is nothing to load. Give a file or a DataFrame.")
     reading.memory, definition, family = problems.in_force(database, problem)
@@ -72,7 +72,7 @@ def ingest(
 
 
 def _are_few(sources: Sequence[object]) -> bool:
-    """Few enough to hold in memory, and to read twice if need be."""
+    """Whether the decisions are few enough to hold in memory, and to read twice if need be."""
     sizes = [len(one) if isinstance(one, list) else one.length if isinstance(one, Table) else None for one in sources]
     return None not in sizes and sum(filter(None, sizes)) <= _FEW
 

@@ -76,7 +76,7 @@ class Lineage:
         return None
 
     def inherit(self, connection: sa.Connection, run: RunRow, setup: Setup) -> int:
-        """Link the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds.
+        """Links the rounds and scores that a run from scratch would repeat exactly. Returns the number of rounds.
 
         The caller holds the problem's lock, so the parent is either whole or gone.
         """

@@ -72,14 +72,14 @@ def _scores(objective: Objective, decisions: Sequence[Decision], truth: dict[str
 
 
 def _known_of(scores: Vector | None, last: int, wanted: range, same: int) -> Vector:
-    """Of a run's scores up to its `last` round, those that the wanted rounds begin with, as far as they are the `same`."""
+    """Cuts a run's scores, which end at its `last` round, to the first wanted rounds, as far as those are the `same`."""
     if scores is None or (begin := wanted[0] - 1 - last + scores.shape[1]) < 0:
         return np.zeros((len(SCORES), 0))
     return scores[:, begin : begin + max(same + 1 - wanted[0], 0)]
 
 
 def _in_both(decisions: list[Decision], ours: Objective, theirs: Objective) -> list[tuple[Decision, Decision]]:
-    """Each as either objective's definition reads it, if the other's can."""
+    """Returns each decision that both objectives' definitions can read, as each of them reads it."""
     pairs = []
     for decision in decisions:
         with contextlib.suppress(InputError):

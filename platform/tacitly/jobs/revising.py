@@ -30,9 +30,9 @@ _MODEL = ("source", "data", "included", "terms")
 @dataclass(frozen=True)
 class Revised:
     definition: int
-    """Its number."""
+    """The new definition's number."""
     decisions: int
-    """How many stay in the log."""
+    """The number of decisions that stay in the log."""
     flagged: int
     withdrawn: list[str]
     faults: list[str]
@@ -100,7 +100,7 @@ def revise(
 
 
 def _what_is_unknown(restating: Restating) -> Iterator[str]:
-    """Where the result may differ from what the files would give."""
+    """Says where the result may differ from what the files would give."""
     remedy = "undo this revision, load the files again with --replace, and revise again."
     if restating.guessed:
         yield (
@@ -129,7 +129,7 @@ def _restated(restating: Restating, reading: Reading, kept: set[str], decision: 
 
 
 def _check_statements(family: Family, log: Log) -> None:
-    """One that names a feature which is gone would stop every run."""
+    """A statement that names a feature which is gone would stop every run."""
     if family.spec.get("statements", []) and (
         first := [one for one in islice(log.readable(), SCALING_WINDOW) if family.fits(one)]
     ):

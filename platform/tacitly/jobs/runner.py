@@ -26,12 +26,12 @@ from tacitly.store.rows import RunRow
 
 MOST_FAILURES = 3
 MOST_DEATHS = 5
-"""In a row, with nothing stored in between."""
+"""Deaths count only in a row, with nothing stored in between."""
 _LOOK_SECONDS = 0.05
 _ALONE_SECONDS, _ALONE_JOBS = 1.0, 8
 """Less work would be over before a helper is ready."""
 Watch = Callable[[RunRow, list[str]], None]
-"""Is shown a run and the stages that it has left, now and then."""
+"""A function that is shown a run and the stages that it has left, now and then."""
 logger = logging.getLogger("tacitly")
 
 
@@ -70,7 +70,7 @@ def _advance(lease: Lease, run: int, last_resort: Callable[[Exception], None] | 
 
 
 def help_with(run: int, command: int) -> None:
-    """While the process `command` lives. At a failure it hands the job back, for the command to meet and report."""
+    """Does jobs while the process `command` lives. A failed one is handed back, for the command to report."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     database = locate()
     while os.getppid() == command:
@@ -121,7 +121,7 @@ def follow(
     watch: Watch | None = None,
     timeout: float | None = None,
 ) -> RunRow:
-    """Until the run has nothing left to do. With `help`, do its jobs here and in helpers; Ctrl-C then pauses it."""
+    """Waits until the run has nothing left to do. With `help`, it does the jobs too, and Ctrl-C pauses the run."""
     lease, cause, started, cores = None, None, time.monotonic(), config.cores()
     try:
         with helpers(database, run) as keep_at_least:

@@ -87,7 +87,7 @@ def fire(lease: Lease) -> int:
 
 
 def prune_if_asked(database: Database, problem: int) -> None:
-    """After a relearning. If this fails, the next one prunes for both."""
+    """Prunes after a relearning. If this fails, the next one prunes for both."""
     with contextlib.suppress(TacitlyError):
         schedule = database.transact(schedules.get, problem)
         if schedule and schedule.keep and database.transact(pruning.prune, problem, schedule.keep):

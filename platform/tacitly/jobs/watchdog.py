@@ -1,4 +1,4 @@
-"""While a slice runs: keep its lease, and end it if it hangs."""
+"""The watchdog keeps a running slice's lease, and ends the slice if it hangs."""
 
 import contextlib
 import os
@@ -61,7 +61,7 @@ def watched(lease: Lease, patience: float, last_resort: Callable[[Stuck], None] 
 
 
 def end_children() -> None:
-    """For a worker's process, whose only children are those of a model or solver."""
+    """Kills the children of a worker's process, which has none but those of a model or solver."""
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()

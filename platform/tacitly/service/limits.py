@@ -20,7 +20,7 @@ MOST_BYTES = 8 << 20
 _SENDING_SECONDS = 30
 _DATABASE_SECONDS = 10
 _THREADS = 14
-"""Fewer than the database's pool has connections."""
+"""The threads are fewer than the connections in the database's pool."""
 _LOADS_OF_A_PROBLEM, _MODEL_LOADS = 2, 6
 _LOAD_WAIT, _SOLVE_WAIT, _WAKE_WAIT = 5.0, 0.5, 2.0
 
@@ -72,7 +72,7 @@ class Workshop:
         raise Refused(503, f"The database did not answer within {seconds:g} s. Send the request again.")
 
     async def wake(self, run: StoredRun) -> None:
-        """After the answer is sent, so that no request waits for the broker. Workers also find the run by themselves."""
+        """This follows the answer, so that no request waits for the broker. Workers also find the run unasked."""
         with anyio.move_on_after(_WAKE_WAIT), contextlib.suppress(TacitlyError):
             await to_thread.run_sync(lambda: run.carry_out(background=True), limiter=self._waking)
 

@@ -124,7 +124,7 @@ async def get_run(request: Request, id: int) -> Response:
 
 @routes.get("/metrics", responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}})
 async def metrics(request: Request) -> Response:
-    """For Prometheus."""
+    """The installation's figures, for Prometheus."""
     vitals = await _workshop(request).in_thread((await _admitted(request)).vitals)
     return Response(exposition(vitals), media_type="text/plain; version=0.0.4")
 

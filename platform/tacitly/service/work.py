@@ -27,7 +27,7 @@ def recommend(problem: StoredProblem, body: bytes, flags: dict[str, Any]) -> obj
 
 
 def apart(work: Work, problem: tuple[int, str, str], body: bytes, flags: dict[str, Any]) -> tuple[bytes, int]:
-    """In a process of its own."""
+    """Does the work in a process of its own."""
     try:
         with _printing_aside():
             return encoded(work(_installation().known_problem(*problem), body, flags)), 200
@@ -43,7 +43,7 @@ def _installation() -> Installation:
 
 
 def _end_with(parent: int) -> None:
-    """Or a model that hangs would outlive a service that was killed."""
+    """Ends this process with its parent, or a model that hangs would outlive a service that was killed."""
     while os.getppid() == parent:
         time.sleep(1)
     os.kill(os.getpid(), signal.SIGKILL)

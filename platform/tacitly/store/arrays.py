@@ -22,7 +22,7 @@ def _kind(column: sa.Column[Any]) -> str:
 
 
 class _Sent(bytearray):
-    """Already in wire form. The server takes its type from the column."""
+    """An array that is already in wire form. The server takes its type from the column."""
 
 
 class _Dumper(adapt.Dumper):
@@ -57,7 +57,7 @@ def insert(connection: sa.Connection, table: sa.Table, rows: list[dict[str, obje
 
 
 def sent(column: sa.Column[Any]) -> Any:
-    """Select this, and hand what comes back to `received`."""
+    """The expression to select for an array. `received` reads what comes back."""
     return sa.func.array_send(column).label(column.name)
 
 

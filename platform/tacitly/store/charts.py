@@ -63,7 +63,7 @@ def weight_paths(connection: sa.Connection, run: int) -> dict[int, np.ndarray]:
 
 
 def surprises(
-    connection: sa.Connection, run: int, most: int, skip: int = 0, text: str = "", missed: bool = True
+    connection: sa.Connection, run: int, most: int, skip: int, text: str, missed: bool
 ) -> list[RankedDecision]:
     """Decisions by how badly the run's final weights explain them."""
     values = {"run": run, "most": most, "skip": skip, "text": text.replace("\0", ""), "missed": missed}

@@ -11,7 +11,7 @@ from tacitly.store.database import Database
 from tacitly.store.tables import compiled
 
 MOST_BYTES = 50_000_000
-"""On disk, for one problem. Models beyond that are built in each process that needs them."""
+"""The room on disk for one problem. Models beyond that are built in each process that needs them."""
 _LOCKS = 0x7461_636D
 """The class of the advisory locks, one for each problem."""
 _PAGE_BYTES = 500_000

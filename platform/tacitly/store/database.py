@@ -31,7 +31,7 @@ class DatabaseLost(TacitlyError):
 
 
 def redacted(text: str, url: str | None) -> str:
-    """Without the URL's password, in any of the places where one can stand."""
+    """Returns the text without the URL's password, in any of the places where one can stand."""
     found = re.findall(r"://[^:/@]*:(.*)@", url or "") + re.findall(r"password=([^&\s]+)", url or "")
     for secret in filter(None, [*found, *map(unquote, found)]):
         text = re.sub(rf"(?<=[:=]){re.escape(secret)}" if len(secret) < 6 else re.escape(secret), "***", text)
@@ -126,7 +126,7 @@ class Database:
         return f"the database at {redacted(self.url.render_as_string(), self.given_url)}"
 
     def connect_arguments(self) -> dict[str, str | None]:
-        """For every connection that psycopg makes, the queue's too."""
+        """The arguments of every connection that psycopg makes, the queue's too."""
         if self.cluster:
             return {**self.options}
         # A pooler may give each transaction another server, which lacks the statements prepared on the last.
@@ -134,7 +134,7 @@ class Database:
 
     @contextmanager
     def begin(self, autocommit: bool = False) -> Iterator[sa.Connection]:
-        """One transaction; or none, for statements that cannot run in one."""
+        """Opens one transaction; or none, for statements that cannot run in one."""
         engine = self.engine.execution_options(isolation_level="AUTOCOMMIT") if autocommit else self.engine
         connected = False
         try:
@@ -162,7 +162,7 @@ class Database:
             yield connection
 
     def statement(self, text: str, **values: object) -> list[tuple[Any, ...]]:
-        """One that is its own transaction, straight through the driver. It costs a quarter of what `begin` does."""
+        """Runs one statement as its own transaction, through the driver, at a quarter of the cost of `begin`."""
         connected = False
         try:
             with closing(self.engine.raw_connection()) as pooled:
@@ -216,7 +216,7 @@ os.register_at_fork(after_in_child=_after_fork)
 
 
 def locate(url: str | None = None, start: bool = True) -> Database:
-    """One for each process and URL. With no URL given or set, the embedded one, started if need be."""
+    """A process has one for each URL. With no URL given or set, it is the embedded one, started if need be."""
     cluster = None
     if not (url := url or config.database_url()):
         cluster = Cluster(config.home())

@@ -47,7 +47,7 @@ class Cluster:
         return f"postgresql://tacitly:{self.secret.read_text()}@/postgres?host={folder}&port=5432"
 
     def pid(self) -> int | None:
-        """The running server's."""
+        """The running server's process id."""
         server = postmaster.find(self.data)
         return server.pid if server else None
 
@@ -94,14 +94,12 @@ class Cluster:
             self._call(account, "pg_ctl", "start", "-w", "-t", "170", "-D", "{server}/data", "-o", options)
             return running is None
 
-    def stop(self) -> bool:
-        """Returns whether it was running."""
+    def stop(self) -> None:
         if not self.folder.exists():
-            return False
+            return
         with self._locked():
             if running := postmaster.find(self.data):
                 self._end(running)
-            return running is not None
 
     def _end(self, server: psutil.Process) -> None:
         # Not always `runtime`, whose name changes with the home's.
@@ -134,7 +132,7 @@ class Cluster:
                 os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
 
     def _initialise(self, account: pwd.struct_passwd | None) -> None:
-        """Under another name until it is whole, so that an interruption leaves nothing half made."""
+        """The data folder has another name until it is whole, so that an interruption leaves nothing half made."""
         scratch, password = self.server / "new", self.server / "password"
         shutil.rmtree(scratch, ignore_errors=True)
         password.write_text(self.secret.read_text())

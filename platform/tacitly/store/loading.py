@@ -200,9 +200,10 @@ def _memory_after(log: Log, before: Memory) -> Memory:
     """`before` is the memory as it is now. Another load may have added to it since this one began."""
     ours = log.reading.memory
     memory = before | ours | dataclasses.replace(log.reading, memory=ours | before).flags()
-    for key in ("categorical", "units"):
-        if key in ours:
-            memory[key] = _joined(before.get(key, {}), ours[key])
+    if "categorical" in ours:
+        memory["categorical"] = _joined(before.get("categorical", {}), ours["categorical"])
+    if "units" in ours:
+        memory["units"] = _joined(before.get("units", {}), ours["units"])
     if "kept" in ours:
         memory["kept"] = list(dict.fromkeys([*before.get("kept", ()), *ours["kept"]]))
     memory["named"] = sorted(log.checking.named | set(before.get("named", ())))
@@ -249,7 +250,7 @@ def append(database: Database, problem: int, log: Log, definition: int, memory: 
 
 
 def rejected_keys(connection: sa.Connection) -> list[str]:
-    """Of the last load in this transaction."""
+    """The ids that were rejected by the last load in this transaction."""
     return list(connection.exec_driver_sql("select key from staged where fault is not null order by n").scalars())
 
 

@@ -90,13 +90,13 @@ def redefine(connection: sa.Connection, before: ProblemRow, spec: Spec) -> int:
 
 
 def complete_definition(connection: sa.Connection, problem: ProblemRow, spec: Spec) -> None:
-    """For the first load, before which no run can have used the definition."""
+    """Changes the definition in place at the first load, before which no run can have used it."""
     own = _definition(problem.id, problem.definition)
     connection.execute(definitions.update().where(own).values(spec=spec, created_at=sa.func.clock_timestamp()))
 
 
 def last_memory(connection: sa.Connection, problem: int, number: int) -> Memory | None:
-    """None for the definition in force."""
+    """What the problem remembered when this definition was replaced, or None if it is in force."""
     return connection.scalar(sa.select(definitions.c.last_memory).where(_definition(problem, number)))
 
 

@@ -19,7 +19,7 @@ _DUMP_FLAGS += ("--exclude-table-data=tacitly.compiled",)
 
 
 def _candidates(name: str) -> list[Path]:
-    """In order of preference."""
+    """The programs of this name, in order of preference."""
     if folder := config.postgres_programs():
         if not shutil.which(folder / name):
             raise InputError(f"TACITLY_PG_BIN is {folder}, which has no {name}. Name the folder that holds it.")
@@ -41,7 +41,7 @@ def _run(command: list[str | Path], environment: dict[str, str]) -> tuple[bool, 
 
 
 def _major_version(program: Path) -> int:
-    """Zero if it does not run."""
+    """Returns zero if the program does not run."""
     ran, said = _run([program, "--version"], {})
     found = re.search(r"\(PostgreSQL\) (\d+)", said)
     return int(found[1]) if ran and found else 0
@@ -62,7 +62,7 @@ def _addressed(database: Database, folder: Path) -> tuple[str, dict[str, str]]:
 
 
 def pg_dump(database: Database, target: Path) -> None:
-    """With the first program that is as new as the server, and works."""
+    """Dumps with the first program that is as new as the server, and works."""
     with database.begin() as connection:
         link = raw(connection).pgconn
         server, encrypted = link.server_version // 10000, link.ssl_in_use
@@ -88,7 +88,7 @@ def pg_dump(database: Database, target: Path) -> None:
 
 
 def pg_restore(source: Path, script: Path) -> None:
-    """Write a backup as SQL, with the first program that can read it."""
+    """Writes a backup as SQL, with the first program that can read it."""
     for program in _candidates("pg_restore"):
         done, said = _run([program, "--no-owner", "--no-privileges", "--file", script, source.absolute()], {})
         if done:

@@ -33,7 +33,7 @@ class TokenChanges:
 
 
 def restore(database: Database, source: Path, replace: bool, with_tokens: bool) -> TokenChanges:
-    """In one transaction, so that a damaged file changes nothing."""
+    """Restores in one transaction, so that a damaged file changes nothing."""
     with database.begin() as connection:
         if not replace and _exists(connection, problems):
             _refuse_unless_empty(database, connection)

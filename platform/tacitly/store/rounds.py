@@ -58,7 +58,7 @@ def latest_checkpoint(connection: sa.Connection, run: int) -> tuple[bytes | None
 
 
 def share(connection: sa.Connection, parent: int, run: int, most: int) -> int:
-    """Let a run begin with its parent's rounds, up to the last checkpoint within `most`. Returns their number."""
+    """Lets a run begin with its parent's rounds, up to the last checkpoint within `most`. Returns their number."""
     own = links.c.run_id == parent
     kept = sa.select(sa.func.max(links.c.last_round)).join(checkpoints, checkpoints.c.block_id == links.c.block_id)
     rounds = connection.scalar(kept.where(own, links.c.last_round <= most)) or 0
@@ -76,7 +76,7 @@ def decision_ids(connection: sa.Connection, run: int, first: int, last: int) -> 
 
 
 def read_blocks(database: Database, run: int, since: int = 1) -> Iterator[Block]:
-    """One at a time, so that memory stays flat."""
+    """Yields the blocks one at a time, so that memory stays flat."""
     with database.begin() as connection:
         query = sa.select(links.c.first_round, links.c.block_id).where(
             links.c.run_id == run, links.c.last_round >= since

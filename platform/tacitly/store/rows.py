@@ -34,12 +34,12 @@ class ProblemRow:
     family: str
     memory: Memory
     revision: int
-    """Raised by each change of the log."""
+    """Each change of the log raises it."""
     arrivals: int
     size: int
     """The number of decisions in the log now."""
     definition: int
-    """The number of the one in force."""
+    """The number of the definition in force."""
     pinned_run: int | None
     created_at: datetime
 
@@ -69,11 +69,11 @@ class RunRow:
     solves_done: int
     solves_left: int
     seconds_left: float | None
-    """Of the work in hand, at its pace so far. None until that is known."""
+    """The time that the work in hand still needs, at its pace so far. It is None until that is known."""
 
     @property
     def time_left(self) -> str:
-        """In words, or nothing."""
+        """The time left in words, or an empty text."""
         if not (seconds := self.seconds_left):
             return ""
         amount, unit = (
@@ -116,7 +116,7 @@ class TokenRow:
     name: str
     scope: str
     problem: str | None
-    """None for all problems."""
+    """It is None if the token covers all problems."""
     created: datetime
 
 
@@ -125,7 +125,7 @@ class JobRow:
     id: int
     problem_id: int
     run_id: int | None
-    """None for the firing of a schedule."""
+    """It is None for the firing of a schedule."""
     stage: str
     state: Json
     """The fields of the stage."""
@@ -148,7 +148,7 @@ class ScheduleRow:
     cron: str | None
     timezone: str
     settings: Settings | None
-    """None to use the current run's."""
+    """If they are None, the current run's are used."""
     folder: str | None
     skip_bad: bool
     seen: dict[str, SeenFile]
@@ -158,7 +158,7 @@ class ScheduleRow:
     outcome: str | None
     error: str | None
     keep: int | None
-    """How many runs are left after each relearning; None for all."""
+    """The number of runs that are left after each relearning, or None for all."""
 
     @property
     def rhythm(self) -> str:

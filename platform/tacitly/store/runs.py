@@ -150,14 +150,14 @@ def early_objective(connection: sa.Connection, run: RunRow) -> tuple[int, Object
 
 
 def listed(connection: sa.Connection, problem: int, most: int | None = None, only: int | None = None) -> list[RunRow]:
-    """Newest first."""
+    """The problem's runs, newest first."""
     query = _select().where(runs.c.problem_id == problem).order_by(runs.c.id.desc()).limit(most)
     rows = connection.execute(query if only is None else query.where(runs.c.id == min(only, 2**62)))
     return [record(RunRow, row) for row in rows]
 
 
 def counts(connection: sa.Connection) -> dict[int, Counter[str]]:
-    """By problem and status."""
+    """Counts the runs by problem and status."""
     rows, found = _select().subquery().c, defaultdict[int, Counter[str]](Counter)
     query = sa.select(rows.problem_id, rows.status, sa.func.count()).group_by(rows.problem_id, rows.status)
     for problem, status, count in connection.execute(query):
@@ -166,7 +166,7 @@ def counts(connection: sa.Connection) -> dict[int, Counter[str]]:
 
 
 def newest_finished(connection: sa.Connection) -> dict[int, tuple[datetime, bool, bool]]:
-    """By problem: when it ended, whether it found drift, and whether it was held back."""
+    """Says of each problem's newest finished run when it ended, if it found drift, and if it was held back."""
     whole = sa.select(sa.func.max(runs.c.id)).where(runs.c.status == "done", runs.c.origin != "compare")
     query = sa.select(runs.c.problem_id, runs.c.finished_at, runs.c.drift.is_not(None), runs.c.held_back.is_not(None))
     rows = connection.execute(query.where(runs.c.id.in_(whole.group_by(runs.c.problem_id).correlate(None))))
@@ -185,7 +185,7 @@ def current(connection: sa.Connection, problem: int) -> int | None:
 
 
 def standing(database: Database, problem: int | None, run: int | None) -> Standing | None:
-    """Of a finished run, by default the current one, in one statement."""
+    """Looks up a finished run, by default the current one, in one statement."""
     rows = database.statement(_STANDING, problem=problem, run=run if run is None or 0 < run < 2**63 else 0)
     return Standing(*rows[0]) if rows else None
 
@@ -201,7 +201,7 @@ def require_done(row: RunRow) -> Report:
 
 
 def _remedy(row: RunRow) -> str:
-    """For a run that is not done."""
+    """Says what to do about a run that is not done."""
     if row.status in ACTIVE:
         return f"{row.error or ''} Wait for it with `tacitly watch {row.id}`.".strip()
     return f"{row.error or ''} Continue it with `tacitly retry {row.id}`.".strip()

@@ -26,7 +26,7 @@ def seconds(text: str) -> int:
 
 
 def next_time(every: int | None, cron: str | None, timezone: str, now: datetime) -> datetime:
-    """Counted from now, so that downtime of any length ends in one firing."""
+    """The next time is counted from now, so that downtime of any length ends in one firing."""
     if every:
         return now + timedelta(seconds=every)
     try:

@@ -67,6 +67,6 @@ def open_database(url: str | None = None, start: bool = True) -> Database:
 
 
 def reclaim(database: Database) -> None:
-    """Make deleted rows' space reusable now, and hand what lies at the end of a file back to the system."""
+    """Makes deleted rows' space reusable now, and hands what lies at the end of a file back to the system."""
     with database.begin(autocommit=True) as connection:
         connection.exec_driver_sql("vacuum (skip_locked) " + ", ".join(metadata.tables))

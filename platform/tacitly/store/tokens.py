@@ -48,6 +48,6 @@ def revoke(connection: sa.Connection, name: str) -> None:
 
 
 def look_up(database: Database, token: str, problem: str) -> tuple[str, int | None, int | None, str | None] | None:
-    """Its scope and the problem that it is limited to; and the id and family of the problem that is named."""
+    """Returns the token's scope and the problem that it is limited to, and the named problem's id and family."""
     rows = database.statement(_LOOK_UP, digest=_digest(token), problem=problem if problem.isprintable() else "")
     return rows[0] if rows else None

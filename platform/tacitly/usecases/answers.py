@@ -13,7 +13,7 @@ class ProblemSummary:
     family: str
     decisions: int
     run: int | None
-    """The current one."""
+    """The current run."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class UnfinishedRun:
     learner: str
     policy: None = None
     cause: str | None = sparse()
-    """Of a failure."""
+    """The cause of its failure, if it failed."""
 
 
 @dataclass(frozen=True)

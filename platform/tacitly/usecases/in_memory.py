@@ -30,7 +30,7 @@ class MemoryResults(Results):
         self._storage, self._remembered = storage, memory
         self._seen: Experience | None = None
         self.notices = notices
-        """From reading the log."""
+        """The notices from reading the log."""
 
     def report(self) -> Report:
         return self._storage.report

@@ -52,6 +52,6 @@ class RunInUse(StoredRun):
 
 
 def in_use(database: Database, problem: int | None, run: int | None) -> RunInUse | None:
-    """By default the problem's current run. None if there is no such finished run."""
+    """Returns a finished run, by default the problem's current one, or None if there is no such run."""
     standing = runs.standing(database, problem, run)
     return RunInUse(database, standing) if standing else None

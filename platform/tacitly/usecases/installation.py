@@ -31,7 +31,7 @@ class Installation:
         return self.known_problem(row.id, row.name, row.family)
 
     def known_problem(self, id: int, name: str, family: str) -> StoredProblem:
-        """One that another process has looked up."""
+        """A problem that another process has looked up."""
         return StoredProblem(self._database, id, name, family)
 
     def problems(self) -> list[StoredProblem]:
@@ -44,11 +44,11 @@ class Installation:
         return self._database.transact(schedules.listed, problem.id if problem else None)
 
     def alive(self, role: str) -> list[str]:
-        """The names of those that are up, of the role `worker` or `beat`."""
+        """The names of the processes that are up in the role `worker` or `beat`."""
         return self._database.transact(schedules.alive, role)
 
     def create_token(self, name: str, scope: str, problem: str | None) -> str:
-        """Only its hash is stored."""
+        """Returns the new token. Only its hash is stored."""
         only = None if problem is None else self.problem(problem).id
         return self._database.transact(tokens.create, name, scope, only)
 

@@ -13,7 +13,7 @@ class ProblemVitals:
     name: str
     decisions: int
     runs: Counter[str]
-    """By status."""
+    """The number of runs of each status."""
     learned_at: datetime | None
     drift: bool
     held_back: bool

@@ -75,7 +75,7 @@ class StoredProblem:
         return self.database.transact(problems.get, self.id)
 
     def family(self, definition: int | None = None) -> Family:
-        """By default under the definition in force."""
+        """Returns its family, by default under the definition in force."""
         return self.database.transact(problems.family_of, self.id, definition)
 
     def delete(self) -> None:
@@ -150,7 +150,7 @@ class StoredProblem:
         return self.database.transact(runs.current, self.id)
 
     def run(self, id: int | None = None) -> StoredRun:
-        """By default the current one."""
+        """Returns one of its runs, by default the current one."""
         with self.database.begin() as connection:
             if id is not None:
                 return StoredRun(self.database, runs.get(connection, id, self.id).id)
@@ -170,7 +170,7 @@ class StoredProblem:
         alternatives: int | None = None,
         **options: Unpack[CaseOptions],
     ) -> Recommended:
-        """By default with the current run."""
+        """Decides new cases, by default with the current run."""
         found = in_use(self.database, self.id, run) or self.run(run)
         return Recommended(found.id, *found.recommend(cases, policy, solver, alternatives, **options))
 
@@ -179,7 +179,7 @@ class StoredProblem:
         return self.database.transact(pruning.prune, self.id, keep, dry_run)
 
     def run_rows(self, most: int | None = None, only: int | None = None) -> list[RunRow]:
-        """Newest first."""
+        """Its runs, newest first."""
         return self.database.transact(runs.listed, self.id, most, only)
 
     def run_summaries(self, most: int | None = None) -> list[RunSummary]:
@@ -223,17 +223,8 @@ class StoredProblem:
                 raise InputError(f"{folder} is not a folder. Make it first, at a path that the workers see.")
             if readable(folder := str(Path(folder).resolve())) != folder:
                 raise InputError(f"The name of the folder {readable(folder)} is not UTF-8. Rename it.")
-        self.database.transact(
-            schedules.put,
-            self.id,
-            every,
-            cron,
-            timezone,
-            settings=settings,
-            folder=folder,
-            skip_bad=skip_bad,
-            keep=keep,
-        )
+        others = {"settings": settings, "folder": folder, "skip_bad": skip_bad, "keep": keep}
+        self.database.transact(schedules.put, self.id, every, cron, timezone, **others)
 
     def set_rhythm(self, every: str | None, cron: str | None, timezone: str) -> None:
         """Keeps the rest of an earlier schedule."""

@@ -43,7 +43,7 @@ class StoredReport(Report):
 
 
 def _seconds_of_a_solve(row: RunRow) -> float:
-    """Roughly, and rather too many: it only decides into how many jobs further work is split."""
+    """The estimate is rough and rather too high: it only decides into how many jobs further work is split."""
     solves = runs.require_done(row).oracle_calls * max(row.total - row.reused, 1) / row.total
     return ((row.finished_at or row.created_at) - row.created_at).total_seconds() / max(solves, 1)
 
@@ -111,7 +111,7 @@ class StoredRun(Results):
         return rounds.read_blocks(self.database, self.id)
 
     def curves(self) -> Curves:
-        """Of the rounds so far, if it is not done."""
+        """If the run is not done, they cover the rounds so far."""
         with self.database.begin() as connection:
             played = runs.get(connection, self.id).rounds
             return runs.result(connection, self.id, Curves) or charts.curves(connection, self.id, played, played)
@@ -134,7 +134,7 @@ class StoredRun(Results):
 
     @contextmanager
     def _asking(self, background: bool, watch: Watch | None) -> Iterator[tuple[sa.Connection, RunRow, set[str]]]:
-        """For adding jobs to a finished run, given those that it has. They are then carried out."""
+        """Lets the caller add jobs to a finished run, given those that it has, and then carries them out."""
         with self.database.begin() as connection:
             runs.require_done(runs.get(connection, self.id))
             # Changing the row locks it, so that two requests add the jobs once.
@@ -181,12 +181,12 @@ class StoredRun(Results):
         return curves(self.objective(policy).common(), found, list(self._played(evenly(self.row().total, 500))))
 
     def flows(self, policy: str) -> dict[str, tuple[float, float]]:
-        """Of a route run: for each arc, the newest trips that are expected on it, and those that took it."""
+        """Counts for each arc of a route run the newest trips that are expected on it, and those that took it."""
         newest = range(1, self.row().total + 1)[-FLOWING_TRIPS:]
         return expected_flows(self.objective(policy), list(self._played(newest)))
 
     def distances(self, newest: int) -> list[Distances]:
-        """Of a fleet run's newest days."""
+        """The distances of a fleet run's newest days."""
         objective = self.objective()
         return [distances(objective, day) for day in self._played(range(1, self.row().total + 1)[-newest:])]
 
@@ -194,14 +194,13 @@ class StoredRun(Results):
         return log.played(self.database, self.id, numbers)
 
     def _experience(self) -> Experience:
-        found = self.if_ready(Experience)
-        if found is None:
+        if (found := self.if_ready(Experience)) is None:
             found = super()._experience()
             self.database.transact(runs.change, self.id, experience=found)
         return found
 
     def _definitions(self) -> tuple[int, int]:
-        """The run's own, and the newest of its problem."""
+        """The numbers of the run's own definition, and of its problem's newest."""
         with self.database.begin() as connection:
             row = runs.get(connection, self.id)
             return row.definition, problems.get(connection, row.problem_id).definition
@@ -213,7 +212,7 @@ class StoredRun(Results):
         return [f"Run {self.id} follows definition {own}. To use definition {newest}, learn again."]
 
     def against(self, run: int) -> Duel:
-        """On the decisions that both runs held out."""
+        """Compares the two on the decisions that both runs held out."""
         other = StoredRun(self.database, run)
         if self.row().problem_id != other.row().problem_id:
             raise InputError(f"Runs {self.id} and {other.id} belong to two problems. Compare runs of one.")
@@ -240,7 +239,7 @@ class StoredRun(Results):
         return trade_offs(objective, self.explanation(watch), unit, differences)
 
     def ranked(self, most: int, skip: int = 0, text: str = "", missed: bool = True) -> list[RankedDecision]:
-        """Worst explained first. `text` is searched in ids and experts, and `missed` leaves out the matches."""
+        """The worst explained come first. `text` is searched in ids and experts; `missed` leaves out matches."""
         return self.database.transact(charts.surprises, self.id, most, skip, text, missed)
 
     def surprises(self, most: int) -> list[Contrast]:

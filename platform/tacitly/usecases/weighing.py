@@ -12,7 +12,7 @@ from tacitly.usecases.runs import StoredRun
 class ShownWeights:
     objective: Objective
     explanation: Explanation | None = None
-    """None until the ranges are computed, and for any policy but the chosen one."""
+    """It is None until the ranges are computed, and for any policy but the chosen one."""
 
     @classmethod
     def of(cls, run: StoredRun, policy: str = "auto") -> "ShownWeights":

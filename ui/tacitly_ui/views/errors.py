@@ -41,11 +41,8 @@ def show() -> None:
             mean = _running(data, name)
             parts = [_series(data["round"], mean, "mean so far")]
             if log and (first := mean[mean > 0].head(1)).any():
-                parts.append(
-                    _series(
-                        data["round"], first.item() * np.sqrt(data["round"][first.index[0]] / data["round"]), "1/√T"
-                    )
-                )
+                falling = first.item() * np.sqrt(data["round"][first.index[0]] / data["round"])
+                parts.append(_series(data["round"], falling, "1/√T"))
             if name == "total_error" and bounds and bounds.curve and log:
                 parts.append(pd.DataFrame(bounds.curve, columns=["round", "value"]).assign(series="proven bound"))
             dots = _series(data["round"], data[f"{name}_max"], "in the round")
@@ -69,12 +66,8 @@ def show() -> None:
     left, right = st.columns(2)
     with left:
         st.subheader("Agreement with the planner")
-        shares = pd.concat(
-            [
-                _series(data["round"], _running(data, n), label)
-                for n, label in (("match", "same choice"), ("overlap", "overlap"))
-            ]
-        )
+        labels = {"match": "same choice", "overlap": "overlap"}
+        shares = pd.concat(_series(data["round"], _running(data, name), label) for name, label in labels.items())
         chart(charts.lines(shares, "mean so far", log_x=log, share=True), shares, "agreement")
         st.caption("Unlike the errors, these cannot be flattered by weights that shrink.")
     with right:

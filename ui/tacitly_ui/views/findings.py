@@ -5,7 +5,7 @@ from tacitly.errors import counted
 from tacitly.families.rules.family import TakesRules
 from tacitly.usecases.adopting import adoption
 from tacitly.usecases.options import ReviseOptions
-from tacitly_ui.access import read_only
+from tacitly_ui.access import action, read_only
 from tacitly_ui.selection import ChosenRun, await_worker, choose_run, solving
 from tacitly_ui.widgets import reporting, trouble
 
@@ -59,7 +59,7 @@ def _search(chosen: ChosenRun) -> None:
         if chosen.row.error:
             trouble("The last attempt failed.", chosen.row.error, fatal=False)
         st.info("This run has not been searched yet. A worker does that, or `tacitly diagnose`.")
-        if st.button("Search", type="primary", disabled=read_only()) and not read_only():
+        if action("Search", type="primary"):
             with reporting():
                 chosen.run.diagnose(background=True)
                 st.rerun()

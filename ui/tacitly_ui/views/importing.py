@@ -101,7 +101,7 @@ def _show_rows(first: Preview) -> None:
 
 
 def _mapping(first: Preview, key: str) -> dict[str, str]:
-    """Only what the visitor changed, so that the rest is found by name as on the command line."""
+    """Returns only what the visitor changed, so that the rest is found by name as on the command line."""
     _show_rows(first)
     st.subheader("Which column is what")
     mapping, columns = {}, st.columns(4)

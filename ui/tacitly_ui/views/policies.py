@@ -60,12 +60,11 @@ def show() -> None:
     held = pd.DataFrame(chosen.run.curves().heldout)
     held = held[held["policy"].isin(rated["policy"])]
     running = st.toggle("Mean so far", value=True)
-    totals = (held[measure].astype(float) * held["count"]).groupby(held["policy"]).cumsum() / held.groupby("policy")[
-        "count"
-    ].cumsum()
-    curve = pd.DataFrame(
-        {"round": held["round"], "series": held["policy"], "value": totals if running else held[measure]}
-    )
+    values, policies = held[measure], held["policy"]
+    if running:
+        totals = (values.astype(float) * held["count"]).groupby(policies).cumsum()
+        values = totals / held["count"].groupby(policies).cumsum()
+    curve = pd.DataFrame({"round": held["round"], "series": policies, "value": values})
     colours = {policy: charts.POLICY_COLOURS[policy] for policy in rated["policy"]}
     chart(charts.lines(curve, label, colours=colours, share=share), curve, "held-out-curves")
 

@@ -8,7 +8,7 @@ from tacitly.learners import learner_names
 from tacitly.objectives.side_by_side import side_by_side
 from tacitly.replay.settings import Settings
 from tacitly.usecases.runs import StoredRun
-from tacitly_ui.access import read_only
+from tacitly_ui.access import action, read_only
 from tacitly_ui.selection import STEERED, ChosenProblem, choose_problem, installation, show_progress
 from tacitly_ui.widgets import reporting, table, trouble
 
@@ -52,31 +52,20 @@ def _history(chosen: ChosenProblem) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         picked = _pick_run(chosen)
         row, run = next(row for row in chosen.runs if row.id == picked), chosen.problem.run(picked)
-        status, pinned = row.status, chosen.problem.row().pinned_run
-        actions = {
-            "Cancel": (
-                row.at_work or status == "paused",
-                run.cancel,
-                "Stop it, and keep its rounds so far.",
-            ),
-            "Retry": (
-                status in ("failed", "cancelled", "paused"),
-                lambda: _retry(run),
-                "Go on from its last round.",
-            ),
-            "Pin": (
-                status == "done" and picked != pinned,
-                lambda: chosen.problem.pin(picked),
-                "Keep it in use, whatever comes later.",
-            ),
-            "Unpin": (bool(pinned), lambda: chosen.problem.pin(None), "Use the newest run again."),
-            "Roll back": (bool(chosen.current), chosen.problem.rollback, "Pin the run before the one in use."),
+        problem, status, pinned = chosen.problem, row.status, chosen.problem.row().pinned_run
+        stopped, pinnable = status in ("failed", "cancelled", "paused"), status == "done" and picked != pinned
+        steps = {
+            "Cancel": (row.at_work or status == "paused", run.cancel, "Stop it, and keep its rounds so far."),
+            "Retry": (stopped, lambda: _retry(run), "Go on from its last round."),
+            "Pin": (pinnable, lambda: problem.pin(picked), "Keep it in use, whatever comes later."),
+            "Unpin": (bool(pinned), lambda: problem.pin(None), "Use the newest run again."),
+            "Roll back": (bool(chosen.current), problem.rollback, "Pin the run before the one in use."),
         }
         clicked = [
-            action
-            for name, (possible, action, help) in actions.items()
+            step
+            for name, (possible, step, help) in steps.items()
             # With the run in its key, a click can never count for another run than the one that was shown.
-            if st.button(name, key=f"{name}-{picked}", help=help, disabled=read_only() or not possible)
+            if action(name, possible, key=f"{name}-{picked}", help=help)
         ]
         st.page_link(
             st.session_state["pages"]["utilities"],
@@ -84,9 +73,9 @@ def _history(chosen: ChosenProblem) -> None:
             query_params={"problem": chosen.problem.name, "run": str(picked)},
         )
     st.text(chosen.label(picked))
-    for action in clicked if not read_only() else ():
+    for step in clicked:
         with reporting():
-            action()
+            step()
             st.rerun()
 
 
@@ -179,10 +168,10 @@ def _schedule(chosen: ChosenProblem) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         when = st.text_input("Interval or cron line", placeholder="1h, or 0 2 * * *", width=220).strip()
         zone = st.text_input("Time zone", found.timezone if found else "UTC", width=200)
-        save = st.button("Save schedule", disabled=read_only())
-        pause = st.button("Resume" if found and found.paused else "Pause", disabled=read_only() or not found)
-        remove = st.button("Remove", disabled=read_only() or not found)
-    if (save or pause or remove) and not read_only():
+        save = action("Save schedule")
+        pause = action("Resume" if found and found.paused else "Pause", bool(found))
+        remove = action("Remove", bool(found))
+    if save or pause or remove:
         with reporting():
             if save and len(when.split()) > 4:
                 problem.set_rhythm(None, when, zone)
