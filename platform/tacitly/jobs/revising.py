@@ -90,8 +90,9 @@ def revise(
         adapted = later.adapted(reading.memory) if isinstance(later, NamesVariables) else None
         if adapted:
             spec |= adapted[0]
+            later = load_family(row.family, spec)
             reading.notice(adapted[1])
-        _check_statements(load_family(row.family, spec) if adapted else later, log)
+        _check_statements(later, log)
         number = problems.redefine(connection, row, spec)
         if dry_run:
             connection.rollback()
