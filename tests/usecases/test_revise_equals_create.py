@@ -223,3 +223,54 @@ def test_a_network_is_needed_again_to_turn_its_categories_into_numbers(store, wr
     problem = store.create("town", "route", network=roads, features="lanes", categorical="lanes")
     with pytest.raises(InputError, match="--network FILE again"):
         problem.revise(categorical=[])
+
+
+ORDERS = """
+import pyomo.environ as pyo
+{opening}
+    m = pyo.ConcreteModel()
+    m.cap = pyo.Param(initialize=5, mutable=True)
+    for name in {names}:
+        m.add_component(name, pyo.Param(within=pyo.Any, initialize=0, mutable=True))
+    m.make = pyo.Var(bounds=(0, 9))
+    m.limit = pyo.Constraint(expr=m.make <= m.cap)
+    m.gain = pyo.Objective(expr=m.make, sense=pyo.maximize)
+    return m
+{ending}
+"""
+
+
+def orders(*names, built=False):
+    opening, ending = ("def build(params):", "") if built else ("def made():", "model = made()")
+    return ORDERS.format(opening=opening, names=names, ending=ending)
+
+
+@pytest.mark.parametrize("built", [False, True])
+def test_a_kept_column_becomes_the_parameter_that_its_file_would_give(store, write, built):
+    log = write("log.csv", "decision,cap,rush,share,crew,code,make\n1,4,yes,5%,3,007,4\n2,5,no,10%,2,-,5\n")
+    revised = store.create("revised", "model", model=write("m.py", orders()), keep="all")
+    revised.ingest(log)
+    revised.revise(model=write("m.py", orders("rush", "share", "crew", "code", built=built)))
+    fresh = store.create("fresh", "model", model="m.py", keep="all")
+    fresh.ingest(log)
+    first = next(iter(revised._problem.decisions())).params
+    assert json.dumps(first, sort_keys=True) == '{"cap": 4, "code": "007", "crew": 3, "rush": true, "share": "5%"}'
+    assert content(revised) == content(fresh) and revised.ingest(log)["duplicates"] == 2
+
+
+def test_a_models_columns_in_upper_case_are_not_kept_as_well(store, write):
+    problem = store.create("orders", "model", model=write("m.py", orders()), keep="all")
+    problem.ingest(write("log.csv", "DECISION,CAP,NOTE,MAKE\n1,4,late,4\n"))
+    assert content(problem)[0] == [({"cap": 4}, {"make": 4}, {"NOTE": "late"}, None)]
+
+
+def test_windows_that_come_later_are_checked_across_a_reload(store, write):
+    plain = write("plain.csv", "node,x,y\nhub,0,0\na,10,0\nb,0,10\n")
+    timed = write("timed.csv", "node,x,y,latest\nhub,0,0,\na,10,0,15\nb,0,10,15\n")
+    log = write("log.csv", "decision,vehicle,stop\n1,v,a\n1,v,hub\n1,v,b\n2,v,a\n2,w,b\n")
+    revised = store.create("revised", "fleet", nodes=plain, depot="hub")
+    revised.ingest(log)
+    assert revised.revise(nodes=timed, keep_broken=True)["flagged"] == 1
+    fresh = store.create("fresh", "fleet", nodes=timed, depot="hub")
+    fresh.ingest(log, keep_broken=True)
+    assert content(revised) == content(fresh) and "15 minutes late at 'b'" in content(revised)[0][0][3]

@@ -6,7 +6,7 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError
 from tacitly.families.base import Family
 from tacitly.families.layout import column_key, rest_of
-from tacitly.families.readings import BLANK, STATED_LIMITS, Readings, of_element
+from tacitly.families.readings import BLANK, RELOADS, STATED_LIMITS, Readings, of_element
 from tacitly.families.spec import Memory
 
 
@@ -39,9 +39,10 @@ class Restating:
             self._keep(name, used.pop(name), kept, notes)
         elements = earlier.columns.elements(params)
         columns = {name: self._value(name, elements, used, kept, notes) for name in later.columns.in_log}
-        params, unused = later.columns.with_columns(params, columns, kept)
         if later.columns.free_form:
-            kept = {name: value for name, value in kept.items() if name not in params} | unused
+            params, kept, notes = self._divided(params, kept, notes)
+        else:
+            params, _ = later.columns.with_columns(params, columns, kept)
         context = {
             name: params[name]
             if later.columns.free_form and name in params
@@ -52,8 +53,19 @@ class Restating:
             params["context"] = context
         if earlier.spec.get("max_quantity") != later.spec.get("max_quantity"):
             self._restore_limits(params, notes)
+        if RELOADS in notes:
+            params["reloads"] = notes[RELOADS]
         anew.params, anew.kept, anew.readings = params, kept or None, notes or None
         return anew
+
+    def _divided(self, params: Params, kept: Params, notes: Params) -> tuple[Params, Params, Params]:
+        """Divides the columns anew into the user's parameters and kept ones, and drops the notes on the former."""
+        offered = {name: value for name in kept if (value := notes.get(name, {}).get("parameter")) is not None}
+        own, unused = self.later.columns.with_columns(offered | params, {}, kept)
+        taken = kept.keys() & own.keys()
+        kept = {name: value for name, value in kept.items() if name not in taken}
+        kept |= {name: value for name, value in unused.items() if name in params}
+        return own, kept, {name: note for name, note in notes.items() if name not in taken}
 
     def _restore_limits(self, params: Params, notes: Params) -> None:
         """The stored ones lack those that equal --max-quantity, and include those that were only assumed."""

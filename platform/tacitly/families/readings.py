@@ -13,6 +13,8 @@ from tacitly.decision import Json, Params
 BLANK = "(blank)"
 STATED_LIMITS = " limits"
 """The key of a basket's note on the limits that its file gave. No column's name begins with a space."""
+RELOADS = " reloads"
+"""The key of a fleet's note on the vehicles that reload, which its parameters hold only on a day with windows."""
 _NUMERAL = re.compile(r"-?\d+(\.\d+)?(e[-+]\d\d)?")
 
 

@@ -19,10 +19,11 @@ def is_numeral(value: Json) -> bool:
 
 
 def number(value: Json, place: str, least: float = -math.inf) -> float:
-    quoted = is_numeral(value)
+    if type(value) is float and value >= least and abs(value) < 1e100:
+        return value
     kind = type(value).__name__
     # NumPy counts a timedelta among its numbers, in whatever unit it happens to have.
-    if not (quoted or isinstance(value, Real) or kind in ("bool", "Decimal")) or kind == "timedelta64":
+    if not (is_numeral(value) or isinstance(value, Real) or kind in ("bool", "Decimal")) or kind == "timedelta64":
         raise InputError(f"{place} is {value!r}. Give a number.")
     result = float(value)
     if not abs(result) < 1e100:

@@ -38,11 +38,14 @@ def shaped(territory: Territory, params: Params, chosen: Json) -> tuple[Params, 
     shape = {"stops": stops, **({"depot": depot} if depot else {}), **_fleet(params)}
     # Only a clock can tell one vehicle's two rounds from two vehicles' rounds.
     if rounds and any("latest" in own for own in territory.facts(shape).values()):
-        reloads = [own for own in calls if territory.depot in own] or _calls(
-            territory.depot, params.get("reloads") or []
-        )
-        shape |= {"reloads": sorted(reloads)} if reloads else {}
+        reloads = reloads_in(territory.depot, params, chosen)
+        shape |= {"reloads": reloads} if reloads else {}
     return shape, rounds
+
+
+def reloads_in(depot: str, params: Params, chosen: Json) -> list[list[str]]:
+    """The calls of each vehicle that reloads, in a decision as it was given."""
+    return sorted([own for own in _calls(depot, chosen) if depot in own] or _calls(depot, params.get("reloads") or []))
 
 
 def _calls(depot: str, chosen: Json) -> list[list[str]]:

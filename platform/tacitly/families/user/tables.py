@@ -45,22 +45,26 @@ class _Matching:
         return renamed
 
 
-def table_layout(header: Header, outcome: bool, names: Names, spec: Spec | None = None) -> Layout:
+def table_layout(header: Header, outcome: bool, names: Names, spec: Spec) -> Layout:
     """The model itself says which names are variables; the rest are parameters."""
     known: dict[frozenset[str], _Matching] = {}
 
     def split(cells: Params, rows: Rows) -> tuple[Params, Json]:
         if (stems := frozenset(map(variable_of, cells))) not in known:
-            known[stems] = _Matching(names, spec or Spec(), cells, header.memory)
+            known[stems] = _Matching(names, spec, cells, header.memory)
         variables, parameters = known[stems].variables, known[stems].parameters
         params, chosen = {}, {}
-        for name, value in known[stems].renamed(cells).items():
+        for written, (name, value) in zip(cells, known[stems].renamed(cells).items(), strict=True):
+            if parameters is not None and variable_of(name) not in variables and variable_of(name) not in parameters:
+                used = set(range(len(header.names))) - set(header.unclaimed()) | header.kept
+                if all(header.names[at] != written for at in used):
+                    header.notice(f"{name!r} is neither a parameter nor a variable of the model, and is ignored.")
+                continue
+            if name != written and written in header.names:
+                # It is stored under the model's spelling, and so need not be kept.
+                header.kept.discard(header.names.index(written))
             if variable_of(name) in variables:
                 chosen[name] = 0.0 if value is None else value
-            elif parameters is not None and variable_of(name) not in parameters:
-                used = set(range(len(header.names))) - set(header.unclaimed()) | header.kept
-                if all(header.names[at] != name for at in used):
-                    header.notice(f"{name!r} is neither a parameter nor a variable of the model, and is ignored.")
             elif value is not None:
                 params[name] = value
             else:

@@ -1,7 +1,6 @@
 """Notes on how a table wrote its features, context and kept columns."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -27,6 +26,9 @@ class ColumnReadings:
             name: {option: styles.header.names[at] for option, at in spread.items()}
             for name, spread in self.layout.wide.items()
         }
+        flat = not self.layout.grouped and "params" not in styles.header.claimed
+        self._may_be_parameters = family.columns.free_form and flat
+        """Another model file may take a kept column as a parameter."""
 
     def notes(self, cells: Cells, decision: Decision) -> Params:
         """For a decision as the layout has read it."""
@@ -44,6 +46,9 @@ class ColumnReadings:
         for name, at in self.layout.kept.items():
             if name in (kept := decision.kept or {}):
                 notes[name] = self._note(cells, at, kept[name])
+                if self._may_be_parameters:
+                    with suppress(InputError):
+                        notes[name]["parameter"] = self.styles.parameter(at, cells.columns[at][0])
         return notes
 
     def _is_whole(self, name: str, cells: Cells, params: Params) -> bool:
@@ -54,8 +59,11 @@ class ColumnReadings:
         )
 
     def _is_plain(self, cells: Cells, at: int) -> bool:
-        """True for numbers that are written as they would be printed. It only saves time."""
-        return self.styles.numbers[at].plain and _as_printed(cells.columns[at])
+        """Whether the numbers are written as they would be printed. It only saves time."""
+        try:
+            return self.styles.numbers[at].plain and all(map(_as_printed, cells.columns[at]))  # type: ignore[arg-type]
+        except (ValueError, TypeError, OverflowError):
+            return False
 
     def _has_decimals_only(self, cells: Cells, at: int) -> bool:
         """True for such as 2.50, from whose text all else follows. It only saves time."""
@@ -105,8 +113,6 @@ class ColumnReadings:
         return Readings(text, number, kept, style.measure or "")
 
 
-def _as_printed(cells: Sequence[Cell]) -> bool:
-    try:
-        return all(type(cell) is float or text_of(float(cell)) == str(cell) for cell in cells)  # type: ignore[arg-type]
-    except (ValueError, TypeError, OverflowError):
-        return False
+@lru_cache(1 << 14, typed=True)
+def _as_printed(cell: str | float) -> bool:
+    return type(cell) is float or text_of(float(cell)) == str(cell)

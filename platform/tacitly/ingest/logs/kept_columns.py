@@ -51,7 +51,7 @@ def read_kept(cells: Cells, layout: Layout, decision: Decision) -> Params:
     return {
         name: as_kept(cells.kept(at), cells)
         for name, at in layout.kept.items()
-        if name not in decision.params and canonical(name) not in variables
+        if at in cells.styles.header.kept and name not in decision.params and canonical(name) not in variables
     }
 
 

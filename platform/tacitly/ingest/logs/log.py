@@ -10,10 +10,12 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing, shortened
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family, NamesVariables
+from tacitly.families.fleet import FleetFamily
+from tacitly.families.fleets.shape import reloads_in
 from tacitly.families.knapsack import KnapsackFamily, stated_limits
 from tacitly.families.layout import Layout
 from tacitly.families.notices import log_notices
-from tacitly.families.readings import STATED_LIMITS
+from tacitly.families.readings import RELOADS, STATED_LIMITS
 from tacitly.families.spec import Memory
 from tacitly.ingest.logs.column_readings import ColumnReadings
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
@@ -224,7 +226,8 @@ class Log:
 
     def _accept(self, decision: Decision, nested_in: str | None) -> None:
         """Tidies a decision that comes from outside. `nested_in` names its source, if that gave `params` whole."""
-        given, inner = decision.params, InnerColumns(decision, self.family) if nested_in else None
+        given, chosen = decision.params, decision.chosen
+        inner = InnerColumns(decision, self.family) if nested_in else None
         self._tidy(decision)
         if inner and (unread := inner.unread()):
             self._unread.setdefault(nested_in or "", {}).update(dict.fromkeys(map(repr, unread)))
@@ -234,6 +237,8 @@ class Log:
             inner.store()
         if isinstance(self.family, KnapsackFamily):
             decision.readings = (decision.readings or {}) | {STATED_LIMITS: stated_limits(given)}
+        elif isinstance(self.family, FleetFamily) and (calls := reloads_in(self.family.spec["depot"], given, chosen)):
+            decision.readings = (decision.readings or {}) | {RELOADS: calls}
         check_storable((decision.kept, decision.readings))
 
     def _tidy(self, decision: Decision) -> None:

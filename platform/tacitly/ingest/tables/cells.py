@@ -101,21 +101,14 @@ class Cells:
         return self._numbers(column, lambda cell: style.feature(cell, feature))
 
     def mixed(self, column: int) -> list[Json]:
-        return self._each(column, lambda cell: self._parameter(cell, column))
-
-    def _parameter(self, cell: Cell, column: int) -> Json:
-        style, text = self.styles.numbers[column], text_of(cell)
-        if isinstance(cell, list | dict) or text.startswith(("[", "{")):
-            return json_rows.parse(text)
-        # Among other codes, NO is a country. But where each row has a name of its own, rows say nothing of each other.
-        among_codes = style.textual and 2 * style.words.total() <= style.filled and not self.styles.layout.grouped
-        if text.casefold() in (("true", "false") if among_codes else ("true", "false", "yes", "no")):
-            return text.casefold() in ("true", "yes")
-        if (value := style.parameter(cell)) is None:
-            return text or None
-        if style.bare(cell) is None:
-            self.styles.header.notice("Durations are given to the model in minutes.")
-        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+        values, style = (
+            self._each(column, lambda cell: self.styles.parameter(column, cell)),
+            self.styles.numbers[column],
+        )
+        for cell, value in zip(self.columns[column], values, strict=True):
+            if style.units and type(value) in (int, float) and style.bare(cell) is None:
+                self.styles.header.notice("Durations are given to the model in minutes.")
+        return values
 
     def kept(self, column: int) -> list[Json]:
         self.styles.tell_unit(column)

@@ -97,6 +97,19 @@ class Styles:
         except InputError:
             return text
 
+    def parameter(self, at: int, cell: Cell) -> Json:
+        """The value that a user's model gets for a cell; None for a blank."""
+        style, text = self.numbers[at], text_of(cell)
+        if isinstance(cell, list | dict) or text.startswith(("[", "{")):
+            return json_rows.parse(text)
+        # Among other codes, NO is a country. But where each row has a name of its own, rows say nothing of each other.
+        among_codes = style.textual and 2 * style.words.total() <= style.filled and not self.layout.grouped
+        if text.casefold() in (("true", "false") if among_codes else ("true", "false", "yes", "no")):
+            return text.casefold() in ("true", "yes")
+        if (value := style.parameter(cell)) is None:
+            return text or None
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
     def tell_unit(self, at: int) -> None:
         if unit := self.numbers[at].unit:
             self.header.notice(f"The column {self.header.names[at]!r} is read {_READ_AS.get(unit, f'in {unit}')}.")
