@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,13 +92,11 @@ class FleetFamily(TakesRules):
         )
 
     def planned(self, decision: Decision) -> list[list[int]]:
-        place = {stop: k for k, stop in enumerate(decision.params["stops"], 1)}
-        return [[place[stop] for stop in round] for round in decision.chosen or ()]
+        return self._numbered(decision.params, decision.chosen or [])
 
-    def shifts(self, decision: Decision) -> list[list[int]]:
-        """Each vehicle's calls, with a 0 where it reloads."""
-        place = {stop: k for k, stop in enumerate([self.territory.depot, *decision.params["stops"]])}
-        return [[place[stop] for stop in calls] for calls in shifts(self.territory.depot, decision)]
+    def _numbered(self, params: Params, rounds: list[list[str]]) -> list[list[int]]:
+        place = {stop: k for k, stop in enumerate([self.territory.depot, *params["stops"]])}
+        return [[place[stop] for stop in round] for round in rounds]
 
     def prepare(self, decision: Decision, solver: Solver) -> "Day":
         from tacitly.families.fleets.day import DISTANCE, Day, Places
@@ -119,7 +116,8 @@ class FleetFamily(TakesRules):
         return self.prepare(decision, solver)
 
     def _breaches(self, decision: Decision, tolerance: float = 0.0) -> Iterator[Breach]:
-        day, rounds, names = self.deliveries(decision.params), self.planned(decision), list(decision.params["stops"])
+        params = decision.params
+        day, rounds, names = self.deliveries(params), self.planned(decision), list(params["stops"])
         loads, visits = day.loads(rounds), Counter(stop for round in decision.chosen for stop in round)
         if loads.max() > day.capacity * (1 + 1e-9 + tolerance):
             message = (
@@ -134,7 +132,7 @@ class FleetFamily(TakesRules):
             message = (
                 f"The number of rounds is {len(rounds)}, and that of vehicles {day.most_rounds}. Correct one of them."
             )
-            more = len(rounds) - self.stated(decision.params).get("vehicles", math.inf)
+            more = len(rounds) - self.stated(params).get("vehicles", math.inf)
             if more > 0 and len(rounds) > day.most_rounds:
                 message += f" If vehicles reload, allow for it with --rule 'rounds <= vehicles + {more:g}'."
             yield "number of vehicles", off, RuleBroken(message)
@@ -143,11 +141,11 @@ class FleetFamily(TakesRules):
                 f"A round has {longest} stops, and the rule allows {day.most_stops:g}. Correct the plan or the rule."
             )
             yield "stops in a round", longest - day.most_stops, RuleBroken(message)
-        if closed := self._closed_ways(decision) if day.closed_ways(rounds) else []:
+        if (avoided := day.closed_ways(rounds)) and (closed := self._stated_closed(params, avoided)):
             message = f"A round takes the closed way {closed[0]}. Correct the order or the distances."
             yield "closed ways", len(closed), RuleBroken(message)
-        timing = day.timing
-        if timing and (delays := [(by, at) for calls in self.shifts(decision) for at, by in timing.delays(calls)]):
+        timing, calls = day.timing, self._numbered(params, shifts(self.territory.depot, decision))
+        if timing and (delays := [(by, at) for own in calls for at, by in timing.delays(own)]):
             delay, place = max(delays)
             where = repr(names[place - 1]) if place else "the depot"
             message = (
@@ -155,11 +153,10 @@ class FleetFamily(TakesRules):
             )
             yield "time windows", delay, RuleBroken(message)
 
-    def _closed_ways(self, decision: Decision) -> list[str]:
-        """Those that the plan takes, and that the distances state to be closed."""
-        facts = self.territory.facts(decision.params)
+    def _stated_closed(self, params: Params, ways: list[tuple[int, int]]) -> list[str]:
+        """Names those of the ways that the distances state to be closed."""
+        facts = self.territory.facts(params)
         names, closed = list(facts), self.territory.ways(facts).closed
-        ways = (way for round in self.planned(decision) for way in pairwise([0, *round, 0]))
         return [names[a] + TO + names[b] for a, b in ways if closed[a, b]]
 
     def check(self, decision: Decision, checking: Checking) -> None:

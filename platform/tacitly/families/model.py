@@ -90,13 +90,13 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
             kept.put(params, packed(instance))
         return instance
 
-    @cached(_instances, key=lambda self, decision: self._key_of(decision), lock=_caching)
+    def _key_of(self, decision: Decision) -> object:
+        return self._identity, self.rules, self.added, orjson.dumps((decision.params, decision.kept))
+
+    @cached(_instances, key=_key_of, lock=_caching)
     def _amended_instance(self, decision: Decision) -> "Instance":
         instance = self._instance(decision.params)
         return instance.amended(self.amendments(decision, instance.amounts))
-
-    def _key_of(self, decision: Decision) -> object:
-        return self._identity, self.rules, self.added, orjson.dumps((decision.params, decision.kept))
 
     def _check_sense(self, instance: "Instance", sense: str) -> None:
         if instance.sense not in (None, sense):

@@ -108,8 +108,6 @@ class Readings:
 
 def _among(value: Json, options: Iterable[str]) -> Json:
     """Without the options for which a wide table has no column."""
-    return (
-        {option: value[option] for option in options if option in value}
-        if options and isinstance(value, dict)
-        else value
-    )
+    if options and isinstance(value, dict):
+        return {option: value[option] for option in options if option in value}
+    return value

@@ -107,9 +107,8 @@ def leaves(params: Params) -> dict[str, float | str]:
             for key, part in entry.items() if isinstance(entry, dict) else enumerate(entry):
                 visit(name, (*indices, str(key)), part)
         elif entry is not None:
-            found[f"{name}[{','.join(indices)}]" if indices else name] = (
-                entry if isinstance(entry, str) else float(entry)
-            )
+            leaf = f"{name}[{','.join(indices)}]" if indices else name
+            found[leaf] = entry if isinstance(entry, str) else float(entry)
 
     for name, entry in params.items():
         if name != TYPES:

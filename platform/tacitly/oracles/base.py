@@ -1,5 +1,8 @@
 """What every oracle takes and returns."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -34,6 +37,18 @@ class Answer:
 
 class Oracle(Protocol):
     def maximise(self, profits: Vector) -> Answer: ...
+
+
+@contextmanager
+def quiet_pyomo() -> Iterator[None]:
+    """Pyomo logs each failure before it raises it, and our error says the same."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 class Infeasible(InputError):

@@ -1,10 +1,7 @@
 """Any other solver that Pyomo can drive, such as one for which the user has a licence."""
 
-import logging
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +11,7 @@ from pyomo.core.expr import LinearExpression
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from tacitly.errors import InputError, shortened, unknown
-from tacitly.oracles.base import RESCALE, Answer, Infeasible, OutOfTime, SolveFailed, Unbounded
+from tacitly.oracles.base import RESCALE, Answer, Infeasible, OutOfTime, SolveFailed, Unbounded, quiet_pyomo
 from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
@@ -35,17 +32,6 @@ def check_name(name: str) -> None:
     """Pyomo would start any program on the PATH for a name that it does not know."""
     if name not in (names := sorted(one for one in pyo.SolverFactory if one[0] != "_" and one not in ("asl", "py"))):
         raise unknown("solver", name, ["auto", "cbc", "highs", *names])
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _model(program: Program, profits: Vector) -> Any:
@@ -106,7 +92,7 @@ class PyomoSolver:
         return driver.solve(model, load_solutions=False, timelimit=None if names else math.ceil(seconds))
 
     def solve(self, program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer:
-        with _quiet():
+        with quiet_pyomo():
             driver, model = self._driver(), _model(program, profits)
             started = time.monotonic()
             try:

@@ -5,7 +5,7 @@ Columns are the nodes, then the edges. A tour is the depot alone, a trip to one 
 """
 
 import time
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyomo.environ as pyo
@@ -29,7 +29,8 @@ class ProfitableTour:
     def __init__(self, nodes: int, depot: int, solver: Solver) -> None:
         self.nodes, self.depot, self.solver = nodes, depot, solver
         self.ends = np.triu_indices(nodes, 1)
-        self._answers: dict[bytes, Answer] = {}
+        # Every decision has the same feasible set, so a fixed policy asks the same question again and again.
+        self._answers = lru_cache(16)(lambda profits: self._search(np.frombuffer(profits)))
 
     @cached_property
     def degrees(self) -> Program:
@@ -43,13 +44,7 @@ class ProfitableTour:
         return Compiler(model).program()
 
     def maximise(self, profits: Vector) -> Answer:
-        # Every decision has the same feasible set, so a fixed policy asks the same question again and again.
-        key = profits.tobytes()
-        if key not in self._answers:
-            if len(self._answers) >= 16:
-                self._answers.clear()
-            self._answers[key] = self._search(profits) if profits.any() else Answer(np.zeros(len(profits)))
-        return self._answers[key]
+        return self._answers(profits.astype(float).tobytes()) if profits.any() else Answer(np.zeros(len(profits)))
 
     def _search(self, profits: Vector) -> Answer:
         deadline = time.monotonic() + self.solver.seconds

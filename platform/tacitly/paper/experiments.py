@@ -32,10 +32,8 @@ def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choi
     blocks = list(replay.play_all(log[:FROZEN_AT]))
     if frozen:
         policies = named_policies(replay.totals.policies(), replay.space)
-        series["frozen"] = {
-            name: rows[3]
-            for name, rows in score(family, setup.space, setup.solver, policies, log[FROZEN_AT:], truth).items()
-        }
+        scores = score(family, setup.space, setup.solver, policies, log[FROZEN_AT:], truth)
+        series["frozen"] = {name: rows[3] for name, rows in scores.items()}
     blocks += replay.play_all(log[FROZEN_AT:])
     series |= {name: np.concatenate([block.measures[name] for block in blocks]) for name in MEASURES}
     series["total_error"] = series["objective_error"] + series["solution_error"]
@@ -51,10 +49,10 @@ def _play(simulation: Simulation, settings: Settings, frozen: bool = False, choi
 def linear_knapsack(seed: int, rounds: int, leader_rounds: int) -> dict[str, Series]:
     simulation = simulate("linear-knapsack", rounds, seed)
     results = {"MWU": _play(simulation, _MWU), "OGD": _play(simulation, _FIXED)}
-    shorter = replace(simulation, log=simulation.log[:leader_rounds])
-    return results | (
-        {"LP": _play(shorter, Settings(learner="ftl", options={"ties": "vertex"}))} if leader_rounds else {}
-    )
+    if leader_rounds:
+        shorter = replace(simulation, log=simulation.log[:leader_rounds])
+        results["LP"] = _play(shorter, Settings(learner="ftl", options={"ties": "vertex"}))
+    return results
 
 
 def integer_knapsack(seed: int, rounds: int, size: int) -> dict[str, Series]:

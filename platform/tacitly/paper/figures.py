@@ -47,8 +47,12 @@ def _distances(series: Series, axes: Axes, first: int = 1) -> None:
     axes.plot(rounds[first - 1 :], series["truth_distance"][first - 1 :], color=_ORANGE, label="to the truth")
 
 
-def _tour_errors(series: Series, axes: Axes) -> None:
+def _solution_errors(series: Series, axes: Axes) -> None:
     _errors(series["solution_error"], axes)
+
+
+def _tour_errors(series: Series, axes: Axes) -> None:
+    _solution_errors(series, axes)
     axes.axhline(series["floor"], color="black", linestyle="--", linewidth=1, label="the best fixed objective's mean")
     axes.set_yscale("symlog", linthresh=1e-5)
     axes.set_ylim(0, 2 * series["solution_error"].max() + 1e-5)
@@ -63,28 +67,24 @@ def _convergence(series: Series, axes: Axes) -> None:
 def _map(lines: list[Any], use: np.ndarray, axes: Axes) -> None:
     drawn = [k for k, line in enumerate(lines) if line and use[k]]
     shares = use[drawn] / use[drawn].max()
-    axes.add_collection(
-        LineCollection(
-            [lines[k] for k in drawn],
-            colors=[(0, 0.25, 0.5, 0.15 + 0.85 * s) for s in shares],
-            linewidths=1 + 2 * shares,
-        )
-    )
+    colours = [(0, 0.25, 0.5, 0.15 + 0.85 * share) for share in shares]
+    axes.add_collection(LineCollection([lines[k] for k in drawn], colors=colours, linewidths=1 + 2 * shares))
     ends = np.unique([end for line in lines if line for end in line], axis=0)
     axes.scatter(ends[:, 0], ends[:, 1], s=4, color="silver", linewidths=0, zorder=0)
     axes.set_aspect("equal")
     axes.set_axis_off()
 
 
+def _each(title: str, draw: Callable[[Any, Axes], None], by_name: dict[str, Any]) -> dict[str, Panel]:
+    return {title.format(name): partial(draw, own) for name, own in by_name.items()}
+
+
 def _save(path: Path, panels: dict[str, Panel], columns: int = 3, same_scale: bool = True) -> str:
     """The paper compares the panels of a row, so they share one scale unless they show different things."""
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(4.4 * columns, 3.5 * rows), layout="constrained")
-    for axes, (title, draw) in zip(
-        figure.subplots(rows, columns, squeeze=False, sharey="row" if same_scale else "none").flat,
-        panels.items(),
-        strict=True,
-    ):
+    grid = figure.subplots(rows, columns, squeeze=False, sharey="row" if same_scale else "none")
+    for axes, (title, draw) in zip(grid.flat, panels.items(), strict=True):
         draw(axes)
         axes.set(title=title, xlabel="round")
         if axes.get_legend_handles_labels()[0]:
@@ -102,26 +102,13 @@ def draw_all(
         for name in linear[0]
     }
     yield _save(folder / "linear-knapsack-errors.png", bands)
-    yield _save(
-        folder / "integer-knapsack-errors.png",
-        {f"{n}: solution error": partial(_errors, s["solution_error"]) for n, s in integer.items()},
-    )
-    yield _save(
-        folder / "integer-knapsack-distances.png",
-        {f"{n}: 1-norm distance": partial(_distances, s) for n, s in integer.items()},
-    )
-    yield _save(folder / "integer-knapsack-convergence.png", {n: partial(_convergence, s) for n, s in integer.items()})
-    frozen: dict[str, Panel] = {
-        f"{name}, frozen at {FROZEN_AT}: solution error": partial(
-            _errors, integer["MWU"]["frozen"][name], first=FROZEN_AT + 1
-        )
-        for name in ("last", "average", "best")
-    }
-    yield _save(folder / "policies.png", frozen)
-    yield _save(
-        folder / "congestion.png",
-        {f"congestion {n}: solution error": partial(_errors, s["solution_error"]) for n, s in roads.items()},
-    )
+    yield _save(folder / "integer-knapsack-errors.png", _each("{}: solution error", _solution_errors, integer))
+    yield _save(folder / "integer-knapsack-distances.png", _each("{}: 1-norm distance", _distances, integer))
+    yield _save(folder / "integer-knapsack-convergence.png", _each("{}", _convergence, integer))
+    frozen = {name: integer["MWU"]["frozen"][name] for name in ("last", "average", "best")}
+    title = f"{{}}, frozen at {FROZEN_AT}: solution error"
+    yield _save(folder / "policies.png", _each(title, partial(_errors, first=FROZEN_AT + 1), frozen))
+    yield _save(folder / "congestion.png", _each("congestion {}: solution error", _solution_errors, roads))
     if any(lines := roads["none"]["lines"]):
         maps: dict[str, Panel] = {"the drivers' routes": partial(_map, lines, roads["none"]["theirs"])}
         maps |= {f"learned, congestion {name}": partial(_map, lines, series["ours"]) for name, series in roads.items()}
@@ -135,9 +122,5 @@ def draw_all(
     }
     yield _save(folder / "tour.png", panels, columns=2, same_scale=False)
     if any(tour["lines"]):
-        sides = {"the expert's tours": "theirs", "the learner's tours": "ours"}
-        yield _save(
-            folder / "tour-maps.png",
-            {title: partial(_map, tour["lines"], tour[key]) for title, key in sides.items()},
-            columns=2,
-        )
+        sides = {"expert": tour["theirs"], "learner": tour["ours"]}
+        yield _save(folder / "tour-maps.png", _each("the {}'s tours", partial(_map, tour["lines"]), sides), columns=2)

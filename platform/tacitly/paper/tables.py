@@ -1,5 +1,7 @@
 """The paper's two tables beside ours."""
 
+from itertools import product
+
 import numpy as np
 
 from tacitly.export.tables import TableRow
@@ -41,43 +43,23 @@ def cells(experiment: str, instances: list[dict[str, Series]]) -> list[TableRow]
             for rounds, paper in zip(marks, values.split(), strict=True):
                 if means := [series[error][:rounds].mean() for series in own if len(series[error]) >= rounds]:
                     gap = float(np.mean(means)) - float(paper.lstrip("<"))
-                    place = {
-                        "experiment": experiment,
-                        "learner": learner,
-                        "error": error,
-                        "rounds": rounds,
-                        "instances": len(means),
-                    }
-                    ours = {"ours": float(np.mean(means)), "deviation": float(np.std(means))}
-                    rows.append(
-                        place
-                        | ours
-                        | {"paper": paper.replace(".", "0."), "gap": max(gap, 0.0) if "<" in paper else abs(gap)}
-                    )
+                    place = {"experiment": experiment, "learner": learner, "error": error, "rounds": rounds}
+                    ours = {"instances": len(means), "ours": float(np.mean(means)), "deviation": float(np.std(means))}
+                    theirs = {"paper": paper.replace(".", "0."), "gap": max(gap, 0.0) if "<" in paper else abs(gap)}
+                    rows.append(place | ours | theirs)
     return rows
 
 
 def markdown(rows: list[TableRow], openings: dict[str, np.ndarray], quick: bool) -> str:
     lines = ["Mean error up to each round, on simulated logs: ours ± its deviation over instances (the paper's)."]
     lines += ["", "This is a quick run, with fewer instances and a shorter LP."] * quick
+    by_place = {(row["experiment"], row["learner"], row["error"], row["rounds"]): row for row in rows}
     for experiment, (marks, printed) in PAPER.items():
         lines += ["", f"| {experiment} | instances | " + " | ".join(map(str, marks)) + " |", "| --- " * 5 + "|"]
-        for learner in printed:
-            for error in _ERRORS:
-                own = {
-                    row["rounds"]: row
-                    for row in rows
-                    if (row["experiment"], row["learner"], row["error"]) == (experiment, learner, error)
-                }
-                shown = [
-                    "{ours:.3f} ± {deviation:.3f} ({paper})".format(**own[mark]) if mark in own else "-"
-                    for mark in marks
-                ]
-                lines.append(
-                    f"| {learner}, {error.replace('_', ' ')} | {own[marks[0]]['instances']} | "
-                    + " | ".join(shown)
-                    + " |"
-                )
+        for learner, error in product(printed, _ERRORS):
+            own = [by_place.get((experiment, learner, error, mark), {}) for mark in marks]
+            shown = ["{ours:.3f} ± {deviation:.3f} ({paper})".format(**row) if row else "-" for row in own]
+            lines.append(f"| {learner}, {error.replace('_', ' ')} | {own[0]['instances']} | {' | '.join(shown)} |")
     gap = max(row["gap"] for row in rows if row["learner"] != "LP")
     lines += ["", f"The largest gap in an MWU or OGD cell is {gap:.3f}.", ""]
     lines += [

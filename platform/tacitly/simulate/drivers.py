@@ -96,27 +96,21 @@ def drivers(
     situations = []
     for t, (origin, destination) in enumerate(pairs[rng.integers(len(pairs), size=rounds)].tolist(), 1):
         params: Params = {"origin": names[origin], "destination": names[destination]}
-        truth = dict(
-            zip(arcs, (times * np.where(busy & (not rush), _slowdown(congestion, t), 1.0)).tolist(), strict=True)
-        )
+        slowed = times * np.where(busy & (not rush), _slowdown(congestion, t), 1.0)
+        truth = dict(zip(arcs, slowed.tolist(), strict=True))
         if rush:
             params["context"] = {"rush": float(rng.random() < 0.5)}
             truth |= {f"{arc} | rush": extra for arc, extra in zip(arcs, (3 * times * busy).tolist(), strict=True)}
         situations.append((params, truth))
     changing = congestion in ("gradual", "abrupt")
-    columns = {"arc": arcs, "from": spec["tails"], "to": spec["heads"]} | (
-        {"cost": spec["costs"]} if "costs" in spec else {}
-    )
-    files = {
-        "network": (
-            "network.csv",
-            csv_text(dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)),
-        )
-    }
-    if spec["coordinates"]:
-        files["nodes"] = (
-            "nodes.csv",
-            csv_text({"node": node, "x": x, "y": y} for node, (x, y) in spec["coordinates"].items()),
-        )
     log = decide(family, situations, rng, noise, own_truth=changing)
-    return Simulation("route", family, log, None if changing else situations[0][1], files)
+    return Simulation("route", family, log, None if changing else situations[0][1], _files(spec))
+
+
+def _files(spec: Spec) -> dict[str, tuple[str, str]]:
+    columns = {"arc": spec["arcs"], "from": spec["tails"], "to": spec["heads"], "cost": spec.get("costs")}
+    arcs = ({name: own[k] for name, own in columns.items() if own} for k in range(len(spec["arcs"])))
+    files = {"network": ("network.csv", csv_text(arcs))}
+    if nodes := [{"node": node, "x": x, "y": y} for node, (x, y) in spec["coordinates"].items()]:
+        files["nodes"] = ("nodes.csv", csv_text(nodes))
+    return files

@@ -39,7 +39,7 @@ class Flaws:
         return Solution(case.measure(x), x)
 
 
-def as_logged(plan: dict[str, float], variables: tuple[str, ...], rounding: float | None) -> dict[str, float]:
-    """The amounts of these variables, rounded to the unit if there is one."""
-    kept = {name: value for name, value in plan.items() if variable_of(name) in variables}
+def as_logged(plan: dict[str, float], variable: str, rounding: float | None) -> dict[str, float]:
+    """The amounts of this variable, rounded to the unit if there is one."""
+    kept = {name: value for name, value in plan.items() if variable_of(name) == variable}
     return {name: round(round(value / rounding) * rounding if rounding else value, 6) for name, value in kept.items()}

@@ -1,13 +1,12 @@
 """Experts who follow the models in examples/, with weights of their own."""
 
-import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from tacitly.decision import Params
-from tacitly.errors import InputError, refuse_unknown
+from tacitly.errors import refuse_unknown
 from tacitly.families import load_family
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.reading import Reading
@@ -35,8 +34,9 @@ def _following(
     rng: np.random.Generator,
     noise: float,
     flaws: Flaws | None = None,
+    rounding: float | None = None,
 ) -> Simulation:
-    spec = Definition(model=example(file)).spec(family_name, Reading())
+    spec = Definition(model=example(file), rounding=rounding).spec(family_name, Reading())
     family = load_family(family_name, spec)
     log = decide(family, [(draw(), truth) for _ in range(rounds)], rng, noise, flaws=flaws)
     return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})
@@ -53,8 +53,6 @@ def planner(
 ) -> Simulation:
     """The log names only the variables in `logged`, and rounds their amounts to the unit `rounding`."""
     refuse_unknown("variable", logged, _FIRST_ENTRIES)
-    if rounding is not None and not 0 < rounding < math.inf:
-        raise InputError(f"--rounding is {rounding:g}. Give the unit that amounts are rounded to, such as 1.")
     rng = np.random.default_rng(seed)
     truth = {name: round(weight * float(rng.uniform(0.7, 1.3)), 2) for name, weight in _TYPICAL.items()}
 
@@ -62,14 +60,12 @@ def planner(
         demand = {product: rng.integers(0, 7, 4).tolist() for product in ("bolts", "nuts", "gears")}
         return {"hours": rng.integers(6, 13, 4).tolist(), "demand": demand}
 
-    simulation = _following("model", "planner.py", truth, week, rounds, rng, noise, Flaws(within, outliers))
+    simulation = _following("model", "planner.py", truth, week, rounds, rng, noise, Flaws(within, outliers), rounding)
     for decision in simulation.log:
         plan, decision.chosen = decision.chosen, {}
         for variable in logged:
-            amounts = as_logged(plan, (variable,), None if variable == "setup" else rounding)
+            amounts = as_logged(plan, variable, None if variable == "setup" else rounding)
             decision.chosen |= amounts or {_FIRST_ENTRIES[variable]: 0.0}
-    if rounding:
-        simulation.family = load_family("model", simulation.family.spec | {"rounding": rounding})
     return simulation
 
 
@@ -77,9 +73,8 @@ def piecewise(rounds: int, seed: int, noise: float = 0.0) -> Simulation:
     """The true value of an order of size x is 4x − x² up to 1, then 1 + 2x, then 6x − x² − 3."""
     rng = np.random.default_rng(seed)
     pieces = [(0.0, 4.0, -1.0), (1.0, 2.0, 0.0), (-3.0, 6.0, -1.0)]
-    truth = {f"piece{i}_x{j}": value for i, piece in enumerate(pieces) for j, value in enumerate(piece)} | {
-        "spend": -1.0
-    }
+    truth = {f"piece{i}_x{j}": value for i, piece in enumerate(pieces) for j, value in enumerate(piece)}
+    truth["spend"] = -1.0
 
     def order() -> dict[str, float]:
         low, high = np.sort(rng.uniform(0, 3, 2)).round(2).tolist()

@@ -101,16 +101,13 @@ class Day(LinearCase):
 
     def best(self, profits: Vector) -> Solution:
         answer = super().best(profits)
-        if (
-            self.planned
-            or not self.known
-            or not (strangers := [k for k, zoned in self._new_stops().items() if not zoned])
-        ):
+        if self.planned or not self.known:
+            return answer
+        if not (strangers := [k for k, zoned in self._new_stops().items() if not zoned]):
             return answer
         # The weights would put a new stop wherever it interrupts no preference, however far away that is.
-        costs = -self.by_element(
-            np.where([one.is_preference for one in features_of(self.features, True)], 0.0, profits)
-        )
+        is_preference = [one.is_preference for one in features_of(self.features, True)]
+        costs = -self.by_element(np.where(is_preference, 0.0, profits))
         rounds = self._rounds(answer)
         for place in strangers:
             rounds = self.deliveries.relocated(rounds, place, costs.reshape(self.distances.shape))

@@ -83,7 +83,7 @@ class VisitRows:
             own = facts[stop]
             for role, values in columns.items():
                 if isinstance(values[k], str) or not math.isnan(values[k]):
-                    own[role] = self._merged(rows, k, role, own.get(role), values[k])
+                    own[role] = self._merged(rows, k, stop, role, own.get(role), values[k])
         params: Params = {"depot": facts.pop(self.depot, {}), "stops": dict(facts)}
         if "demand" in columns and not all("demand" in own for own in facts.values()):
             self.header.notice("Some stops have an empty demand. It is as the table of stops says, or else zero.")
@@ -92,17 +92,15 @@ class VisitRows:
                 params[role] = row.numbers(at)[0]
         return params, None if self.vehicle is None else self._rounds(rows, stops, rows.texts(self.vehicle))
 
-    def _merged(self, rows: Rows, row: int, role: str, earlier: Json, value: Json) -> Json:
-        stop = rows.texts(self.stop)[row] if earlier is not None or (role == "demand" and value < 0) else ""
-        if role == "demand" and stop not in ("", self.depot):
-            return self._demand(rows, row, stop, earlier, value)
+    def _merged(self, rows: Rows, row: int, stop: str, role: str, earlier: Json, value: Json) -> Json:
         if role != "demand" and earlier not in (None, value):
             raise rows.fault(f"The {role} of {stop!r} is {value!r} here, and {earlier!r} above. Make them agree.", row)
-        return value
-
-    def _demand(self, rows: Rows, row: int, stop: str, earlier: float, value: float) -> float:
+        if role != "demand" or stop == self.depot:
+            return value
         if value < 0:
             raise rows.fault(f"The demand of {stop!r} is {value:g}. Give 0 or more: pickups are not supported.", row)
+        if earlier is None:
+            return value
         if self.header.memory.get("demands_add_up"):
             self.header.notice("Where a stop has several rows on one day, their demands are added up.")
             return earlier + value

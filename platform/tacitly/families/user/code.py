@@ -2,7 +2,6 @@
 
 import builtins
 import inspect
-import logging
 import sys
 import traceback
 import types
@@ -15,6 +14,7 @@ from tacitly.errors import InputError, ModelFault
 from tacitly.families.spec import Spec
 from tacitly.families.user.isolation import Watch, checked_import, watching
 from tacitly.families.user.side_files import SideFiles
+from tacitly.oracles.base import quiet_pyomo
 
 _ALONE = "Only stored files can be used: name each with --include, and open it by its path from the model's folder."
 
@@ -61,12 +61,9 @@ class UserCode:
     @contextmanager
     def running(self, decision: bool = True) -> Iterator[None]:
         """`decision` says whether a decision's data may be to blame for a failure."""
-        # Pyomo logs each failure before it raises it, and ours says the same.
-        logger, watch = logging.getLogger("pyomo"), Watch(self._folder)
-        level = logger.level
-        logger.setLevel(logging.CRITICAL)
+        watch = Watch(self._folder)
         try:
-            with self._side_files.entered() if self._side_files else nullcontext(), watching(watch):
+            with quiet_pyomo(), self._side_files.entered() if self._side_files else nullcontext(), watching(watch):
                 yield
         except (Exception, SystemExit) as error:
             if watch.outside:
@@ -79,8 +76,6 @@ class UserCode:
                     raise InputError(f"{said} Check that the decision's parameters have this key.") from None
                 raise InputError(f"{said} Correct the file or the decision's parameters.") from None
             raise ModelFault(f"{said} {_remedy(error)}") from None
-        finally:
-            logger.setLevel(level)
         if watch.outside:
             raise ModelFault(f"{self.filename} {watch.outside}. {_ALONE}")
 

@@ -58,10 +58,11 @@ class Draft:
     def unsupported(self, what: str) -> ModelFault:
         return self.fault(f"{what} cannot be solved. Restate this with linear rows and integer variables.")
 
+    def ambiguous(self, reason: str) -> None:
+        self.ambiguities.append(self.fault(reason))
+
     def cut_short(self) -> None:
-        self.ambiguities.append(
-            self.fault("The file stops without End or ENDATA, so it may be cut short. Write it again.")
-        )
+        self.ambiguous("The file stops without End or ENDATA, so it may be cut short. Write it again.")
 
     def after_the_end(self, text: str) -> None:
         if text := " ".join(text.replace("\x1a", "").split()):

@@ -26,17 +26,12 @@ class Spellings:
 
     def respelled(self, header: str, known: Iterable[str] = ()) -> str:
         """As the model's file writes it. The `known` names go before other words of the file."""
-        stem, bracket, indices = _split(header)
+        stem = re.split(r"[\[(]", header)[0]
         names = self.names | _by_case(known)
         spelled = ".".join(_as_in(names, part) for part in stem.split("."))
         if spelled == stem:
             return header
-        return spelled + bracket + _PART.sub(lambda part: _as_in(self.indices, part[0]), indices)
-
-
-def _split(header: str) -> tuple[str, str, str]:
-    found = re.search(r"[\[(]", header)
-    return header.partition(found[0]) if found else (header, "", "")
+        return spelled + _PART.sub(lambda part: _as_in(self.indices, part[0]), header[len(stem) :])
 
 
 def _by_case(words: Iterable[str]) -> dict[str, set[str]]:

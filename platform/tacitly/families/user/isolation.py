@@ -15,6 +15,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import packages_distributions
+from itertools import chain
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
@@ -107,10 +108,8 @@ def _may_read(path: str, watch: Watch) -> bool:
 
 def _installed(file: str) -> bool:
     path = Path(os.path.abspath(file))
-    if any(path.is_relative_to(folder) for folder in _library_folders()):
-        return True
     # A package installed in editable mode lies anywhere.
-    return any(path.is_relative_to(place) for place in _package_places())
+    return any(map(path.is_relative_to, chain(_library_folders(), _package_places())))
 
 
 @cache

@@ -106,9 +106,7 @@ def _words(tokens: list[_Token]) -> Iterator[list[_Token]]:
 
 
 def read_lp(filename: str, source: str) -> Draft:
-    reader = _Reader(filename, source)
-    reader.read()
-    return reader.draft
+    return _Reader(filename, source).read()
 
 
 class _Reader:
@@ -149,7 +147,7 @@ class _Reader:
         after = self.tokens[self.at + 1]
         return None if after.line == token.line and after.kind in ("sign", "relation") else section
 
-    def read(self) -> None:
+    def read(self) -> Draft:
         draft = self.draft
         self.objective()
         used: set[str] = set(draft.columns)
@@ -178,15 +176,13 @@ class _Reader:
             column.upper = 1.0 if column.upper is None else min(column.upper, 1.0)
         unused = [name for name in draft.columns if name not in used]
         draft.notice("These variables are in no row and not in the objective, so they may be misspelt", unused)
+        return draft
 
     def whole_variable(self) -> Column:
         token = self.next
         name = self.take("name", "a variable")
         if token.heading and name not in self.draft.columns and self.next.start and not self.section():
-            ambiguity = self.draft.fault(
-                f"{name!r} is no variable of the model, and no known section. Correct or remove it."
-            )
-            self.draft.ambiguities.append(ambiguity)
+            self.draft.ambiguous(f"{name!r} is no variable of the model, and no known section. Correct or remove it.")
         column = self.draft.column(name)
         column.integer = True
         return column
@@ -205,7 +201,7 @@ class _Reader:
             if spaced and not all(lone) and (times[text] > 1 or not any(lone)):
                 draft.line = word[0].line
                 remedy = "Put spaces around the minus, or rename the variable, or write the model as MPS."
-                draft.ambiguities.append(draft.fault(f"{text} may be one name or a difference. {remedy}"))
+                draft.ambiguous(f"{text} may be one name or a difference. {remedy}")
             elif not all(lone):
                 ambiguous.append(text)
         draft.notice("Each of these is read as a difference, and not as one name", list(dict.fromkeys(ambiguous)))
@@ -276,15 +272,13 @@ class _Reader:
         name = self.take("label") if self.next.kind == "label" else f"HiGHS_R{len(self.draft.rows)}"
         left = _Sum() if self.next.kind == "relation" else self.sum()
         relation, right = self.relation(), self.sum(one_line=True)
-        if right.terms and not left.terms:
+        if mirrored := right.terms and not left.terms:
             left, relation, right = right, _MIRRORED[relation], left
-            sides = [(relation, right.constant)]
-            if self.next.kind == "relation":
-                sides.append((self.relation(), self.number()))
-                if {side for side, _ in sides} != {"<", ">"}:
-                    raise self.draft.fault(f"The row {name!r} is no range. Write it like 1 <= x + y <= 5.")
-        else:
-            sides = [(relation, right.constant)]
+        sides = [(relation, right.constant)]
+        if mirrored and self.next.kind == "relation":
+            sides.append((self.relation(), self.number()))
+            if {side for side, _ in sides} != {"<", ">"}:
+                raise self.draft.fault(f"The row {name!r} is no range. Write it like 1 <= x + y <= 5.")
         if self.next.kind == "arrow":
             raise self.unexpected("")
         row = Row(left.terms, constant=left.constant)

@@ -19,15 +19,7 @@ from tacitly.families.shapes import TYPES
 from tacitly.families.spec import Spec
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
-from tacitly.families.user.names import (
-    Keyed,
-    canonical,
-    faithful,
-    gathered,
-    index_of,
-    index_text,
-    variable_of,
-)
+from tacitly.families.user.names import Keyed, canonical, faithful, gathered, index_of, index_text, variable_of
 from tacitly.families.user.python_types import first_that_works, restored, without_note
 from tacitly.families.user.terms import objective_terms
 from tacitly.oracles.from_pyomo import Compiler
@@ -85,8 +77,7 @@ class PyomoSource:
         for name, value in params.items():
             if name not in declared:
                 raise unknown("Param or Set", name, declared)
-            indexed = isinstance(value, dict)
-            changes[name] = _flat(value) if indexed else {None: value}
+            changes[name] = _flat(value) if isinstance(value, dict) else {None: value}
         if not self.template.is_constructed():
             merged = {name: {**self.data.get(name, {}), **changes.get(name, {})} for name in {*self.data, *changes}}
             return self.template.create_instance({None: merged})
@@ -100,10 +91,7 @@ class PyomoSource:
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         params = gathered({name: value for name, value in cells.items() if value is not None})
         model, declared = self._build(params) if self.template is None else self.template, self.parameters()
-        if (
-            not model.is_constructed()
-            and next(model.component_objects(pyo.Block, descend_into=False), None) is not None
-        ):
+        if not model.is_constructed() and list(model.component_objects(pyo.Block, descend_into=False)):
             model = self._build({name: value for name, value in params.items() if name in (declared or ())})
         parts = model.component_objects(pyo.Var, descend_into=model.is_constructed())
         variables = {variable_of(part.name) for part in parts}

@@ -74,18 +74,16 @@ class Definition:
             # A model's features stand in its file, so all that can be added to them is a formula.
             spec["added"] = [text for text in given["features"] if costs == "any" or is_cost(text)]
             spec["features"] = [name for name in given["features"] if name not in spec["added"]]
-        for text in spec.get("added", ()) if "features" in given else ():
-            if costs == "none":
-                raise InputError(f"Here the features are columns of the table of arcs, and {text!r} is a formula.")
-            if any(term.function not in ("sum", None) for term in parse_cost(text)) and costs == "sums":
-                raise InputError(f"The feature {text!r} is no sum, which only a model can have. Use sum().")
+            for text in spec["added"]:
+                if costs == "none":
+                    raise InputError(f"Here the features are columns of the table of arcs, and {text!r} is a formula.")
+                if any(term.function not in ("sum", None) for term in parse_cost(text)) and costs == "sums":
+                    raise InputError(f"The feature {text!r} is no sum, which only a model can have. Use sum().")
         spec["context"] = given.get("context", spec.get("context", []))
         columns = [*spec.get("features", ()), *spec["context"]]
         refuse_unknown("feature or context", (*given.get("categorical", ()), *given.get("curved", ())), columns)
-        spec["categorical"] = [
-            name for name in given.get("categorical", spec.get("categorical", ())) if name in columns
-        ]
-        spec["curved"] = [name for name in given.get("curved", spec.get("curved", ())) if name in columns]
+        for key in ("categorical", "curved"):
+            spec[key] = [name for name in given.get(key, spec.get(key, ())) if name in columns]
         roles = {*COMMON_ROLES, "item", "option", "budget"} - {"time" if "time" in columns else "timestamp"}
         if name := min(roles.intersection(columns), default=None):
             raise InputError(f"{name!r} is a role in logs. Give the feature another name, and add --map NAME={name}.")

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 from tacitly.decision import Params
@@ -12,7 +12,6 @@ from tacitly.errors import InputError, counted, unknown
 from tacitly.families.layout import Layout
 from tacitly.families.route import RouteFamily
 from tacitly.families.spec import Spec
-from tacitly.ingest.files.formats import readings
 from tacitly.ingest.files.frames import from_frame, is_frame
 from tacitly.ingest.files.source import Source, opened
 from tacitly.ingest.logs.log import COMMON_ROLES
@@ -20,7 +19,7 @@ from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Row, Table
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader, check_roles
-from tacitly.ingest.tables.spool import spool_of
+from tacitly.ingest.tables.spool import spooled
 from tacitly.replay.setup import check_personal
 
 ROLES = ("from", "to", "arc", "cost", "node", "x", "y")
@@ -34,7 +33,7 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
     def for_one_file() -> Reading:
         return replace(reading, columns=dict(reading.columns), memory={})
 
-    if given.keys() & {"network", "nodes"}:
+    if has_files := given.keys() & {"network", "nodes"}:
         check_roles(reading.columns, [*COMMON_ROLES, *RouteFamily.roles, *ROLES, *features, *spec["context"]])
     if "network" in given:
         spec.pop("costs", None), spec.pop("zones", None), spec.pop("columns", None)
@@ -50,7 +49,7 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
         spec["coordinates"] = read_coordinates(given["nodes"], for_one_file(), {*spec["tails"], *spec["heads"]})
     if spec.get("personal"):
         check_personal(spec, len(RouteFamily(spec).network.features))
-    if given.keys() & {"network", "nodes"}:
+    if has_files:
         reading.columns = {role: name for role, name in reading.columns.items() if role not in (*ROLES, *features)}
 
 
@@ -62,12 +61,17 @@ def _fields(line: str) -> list[str]:
     return tabbed if len(fields) < len(tabbed) == len(_TNTP_COLUMNS) else fields
 
 
-def _tntp(source: Source) -> tuple[Table, dict[str, str]] | None:
-    if source.head(2) == b"PK" or source.head(4) == b"PAR1":
-        return None
+def _opened(given: object, reading: Reading) -> AbstractContextManager[Source | Table]:
+    return nullcontext(from_frame(given, reading)) if is_frame(given) else opened(given, reading)
+
+
+def _tntp(source: Source | Table) -> tuple[Table, dict[str, str]] | tuple[None, None]:
+    """A TNTP file's links and metadata."""
+    if isinstance(source, Table) or source.head().startswith((b"PK", b"PAR1")):
+        return None, None
     with source.open() as file:
         if not re.search(r"(?im)^\s*<(NUMBER OF|END OF METADATA)", file.read(4096)):
-            return None
+            return None, None
     lines = source.text().splitlines()
     metadata = {found[1].upper(): found[2].strip() for line in lines if (found := re.match(r"\s*<([^>]+)>(.*)", line))}
     rows = [(n, _fields(line)) for n, line in enumerate(lines, 1) if line.strip() and line.strip()[0] not in "<~#"]
@@ -99,20 +103,15 @@ def read_network(
         advice = "To use a column, name it with --features or --map."
         return Layout(lambda rows: ({}, None), numeric=[header.find("cost")], features=columns, advice=advice)
 
-    with ExitStack() as stack:
-        if is_frame(given):
-            tntp, tables = None, [from_frame(given, reading)]
-        else:
-            tntp = _tntp(source := stack.enter_context(opened(given, reading)))
-            tables = [tntp[0]] if tntp else readings(source)
-        label = tables[0].name
+    with _opened(given, reading) as source:
+        tntp, metadata = _tntp(source)
         if tntp:
             reading.columns = {"cost": "free_flow_time", **reading.columns}
             reading.decimal = "."
         elif drop_zones:
-            raise InputError(f"--drop-zones needs a TNTP file, and {label} is not one. Leave it out.")
-        spool = stack.enter_context(spool_of(tables, reading, attempt, categorical))
-        return _network(list(spool.whole()), spool.header, tntp[1] if tntp else None, features, drop_zones)
+            raise InputError(f"--drop-zones needs a TNTP file, and {source.name} is not one. Leave it out.")
+        with spooled(tntp or source, reading, attempt, categorical) as spool:
+            return _network(list(spool.whole()), spool.header, metadata, features, drop_zones)
 
 
 def _network(
@@ -172,17 +171,13 @@ def read_coordinates(given: object, reading: Reading, nodes: set[str]) -> dict[s
         header.need("node")
         return Layout(lambda rows: ({}, None), numeric=[header.need("x"), header.need("y")])
 
-    with ExitStack() as stack:
-        if is_frame(given):
-            tables = [from_frame(given, reading)]
-        else:
-            tables = readings(source := stack.enter_context(opened(given, reading)))
-            if source.name.lower().removesuffix(".gz").endswith(".tntp"):
-                lines: list[Row] = [(n, list(_fields(line))) for n, line in enumerate(source.text().splitlines(), 1)]
-                tables, reading.decimal = [Table(source.name, lambda: iter(lines), titled=True)], "."
-        spool = stack.enter_context(spool_of(tables, reading, attempt))
-        at = spool.header.claimed
-        found = {row.texts(at["node"])[0]: [row.numbers(at[axis])[0] for axis in "xy"] for row in spool.whole()}
+    with _opened(given, reading) as source:
+        if isinstance(source, Source) and source.name.lower().removesuffix(".gz").endswith(".tntp"):
+            lines: list[Row] = [(n, list(_fields(line))) for n, line in enumerate(source.text().splitlines(), 1)]
+            source, reading.decimal = Table(source.name, lambda: iter(lines), titled=True), "."
+        with spooled(source, reading, attempt) as spool:
+            at = spool.header.claimed
+            found = {row.texts(at["node"])[0]: [row.numbers(at[axis])[0] for axis in "xy"] for row in spool.whole()}
     if not nodes & found.keys():
-        raise InputError(f"{tables[0].name} has none of the network's nodes. {unknown('node', min(nodes), found)}")
+        raise InputError(f"{source.name} has none of the network's nodes. {unknown('node', min(nodes), found)}")
     return {node: point for node, point in found.items() if node in nodes}

@@ -10,19 +10,22 @@ from itertools import islice
 
 from tacitly.errors import InputError
 from tacitly.ingest.files import json_rows
-from tacitly.ingest.files.frames import from_frame, from_parquet, is_frame
+from tacitly.ingest.files.frames import from_frame, is_frame, parquet_rows
 from tacitly.ingest.files.source import MOST_LINE, Source, opened
 from tacitly.ingest.files.workbooks import sheets
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Row, Table
 
 csv.field_size_limit(MOST_LINE)
+_JSON = re.compile(r"\s*(\[\s*)?(\{|\[\s*\]\s*$)")
 
 
 @contextmanager
 def tables_in(given: object, reading: Reading) -> Iterator[list[Table]]:
     if isinstance(given, Table):
         yield [given]
+    elif isinstance(given, Source):
+        yield readings(given)
     elif is_frame(given):
         yield [from_frame(given, reading)]
     else:
@@ -36,16 +39,14 @@ def readings(source: Source) -> list[Table]:
     if magic.startswith(b"PK\x03\x04"):
         return sheets(source)
     if magic.startswith(b"PAR1"):
-        return [from_parquet(source)]
+        return [Table(source.name, partial(parquet_rows, source))]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source.name} is an old or locked Excel file. Save it as .xlsx or CSV.")
     with source.open() as file:
         lines = [line for line in islice(file, 200) if line.strip()]
     if not lines:
         raise InputError(f"{source.name} is empty. Give a file with a header and rows.")
-    if re.match(r"\s*(\[\s*)?(\{|\[\s*\]\s*$)", "".join(lines[:3])[:1000]) or any(
-        line.startswith('{"') for line in lines[:5]
-    ):
+    if _JSON.match("".join(lines[:3])[:1000]) or any(line.startswith('{"') for line in lines[:5]):
         return [json_rows.from_json(source)]
 
     def regularity(delimiter: str) -> int:

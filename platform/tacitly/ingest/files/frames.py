@@ -1,7 +1,6 @@
 """Parquet files and DataFrames as tables."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,11 +39,7 @@ def _series_values(series: Any) -> list[object]:
     return series.astype(object).where(series.notna(), None).tolist()
 
 
-def from_parquet(source: Source) -> Table:
-    return Table(source.name, partial(_parquet_rows, source))
-
-
-def _parquet_rows(source: Source) -> Iterator[Row]:
+def parquet_rows(source: Source) -> Iterator[Row]:
     import pyarrow
     from pyarrow import parquet
 

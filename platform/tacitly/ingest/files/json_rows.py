@@ -32,13 +32,11 @@ def parse(text: str) -> Json:
             raise InputError(f"The JSON holds {word[0]}. Give a finite number.") from None
         where = f"line {error.lineno}, column {error.colno}" if error.lineno > 1 else f"column {error.colno}"
         raise InputError(f"The JSON is not valid at {where}: {error.msg}. Correct it.") from None
-    level = [value]
-    for _ in range(MOST_NESTING if text.count("[") + text.count("{") > MOST_NESTING else 0):
-        level = [inner for outer in level for inner in _children(outer) if isinstance(inner, dict | list)]
-        if not level:
-            break
-    else:
-        if level[0] is not value:
+    if text.count("[") + text.count("{") > MOST_NESTING:
+        level = [value]
+        for _ in range(MOST_NESTING):
+            level = [inner for outer in level for inner in _children(outer) if isinstance(inner, dict | list)]
+        if level:
             raise InputError(f"The JSON nests deeper than the limit of {MOST_NESTING} levels. Flatten it.")
     return value
 

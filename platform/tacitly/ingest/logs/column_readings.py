@@ -67,9 +67,8 @@ class ColumnReadings:
 
     def _has_decimals_only(self, cells: Cells, at: int) -> bool:
         """True for such as 2.50, from whose text all else follows. It only saves time."""
-        return self.styles.numbers[at].plain and bool(
-            _DECIMALS.fullmatch("\n".join(map(str, cells.columns[at])) + "\n")
-        )
+        lines = "\n".join(map(str, cells.columns[at])) + "\n"
+        return self.styles.numbers[at].plain and bool(_DECIMALS.fullmatch(lines))
 
     def _note(self, cells: Cells, at: int, stored: Json) -> Params:
         if self._is_plain(cells, at) and (len(cells.lines) == 1 or self.styles.naming is not None):

@@ -16,14 +16,13 @@ from tacitly.families.knapsack import KnapsackFamily, stated_limits
 from tacitly.families.layout import Layout
 from tacitly.families.notices import log_notices
 from tacitly.families.readings import RELOADS, STATED_LIMITS
-from tacitly.families.spec import Memory
 from tacitly.ingest.logs.column_readings import ColumnReadings
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
 from tacitly.ingest.logs.inner_columns import InnerColumns
 from tacitly.ingest.logs.kept_columns import given_kept, keeping, read_kept
 from tacitly.ingest.logs.kinds import FeatureKinds
 from tacitly.ingest.logs.nested import nested_layout
-from tacitly.ingest.logs.purchases import PriceList
+from tacitly.ingest.logs.purchases import PriceList, read_prices
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.table import MOST_NAMED, text_of
 from tacitly.ingest.tables.cells import Cells, Placed
@@ -94,10 +93,7 @@ class Log:
         family, categorical = self.family, self.family.spec.get("categorical", ())
         with ExitStack() as stack:
             if self.prices is not None:
-                with spooled(
-                    self.prices, self._reading_for_prices(), PriceList.layout_for(family), categorical
-                ) as spool:
-                    self._price_list = PriceList(family, spool)
+                self._price_list = read_prices(self.prices, family, self.reading)
             for source in sources:
                 if isinstance(source, list | tuple):
                     self.parts.append(partial(self._from_objects, source))
@@ -127,12 +123,6 @@ class Log:
     def readable(self) -> Iterator[Decision]:
         return (entry.decision for part in self.parts for entry in part() if not entry.fault)
 
-    def _reading_for_prices(self) -> Reading:
-        """The log's mapping applies to the price list only where that has the column."""
-        memory = self.reading.memory
-        shared = Memory(categorical=memory.setdefault("categorical", {}), units=memory.setdefault("units", {}))
-        return replace(self.reading, columns={}, sheet=None, memory=self.reading.remembered() | shared)
-
     def _attempt(self, header: TableHeader) -> Layout:
         header.time_role = self.family.columns.time_role
         for role in ("decision", header.time_role, "expert", "broken_rule"):
@@ -153,11 +143,9 @@ class Log:
                 header.excuse(role)
         advice = layout.advice or (_FOR_LOGS if self.outcome else _FOR_CASES)
         layout = replace(layout, numeric=[*layout.numeric, weighted], advice=advice)
-        if "keep" not in self.family.spec:
-            return layout
         if not self.outcome or params is not None:
             # New cases need no kept column, and JSON may have it inside `params`.
-            return keeping(layout, header, self.family, excused=self.family.spec["keep"])
+            return keeping(layout, header, self.family, excused=self.family.spec.get("keep", ()))
         return keeping(layout, header, self.family, excused=self._price_list.kept if self._price_list else ())
 
     def _from_table(self, spool: Spool) -> Iterator[Entry]:

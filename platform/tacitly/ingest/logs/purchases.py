@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 from tacitly.decision import Json, Params
@@ -13,11 +13,13 @@ from tacitly.families.base import Family
 from tacitly.families.knapsack import KnapsackFamily
 from tacitly.families.layout import Layout, column_key
 from tacitly.families.readings import Readings
+from tacitly.families.spec import Memory
 from tacitly.ingest.logs.column_readings import ColumnReadings
 from tacitly.ingest.logs.kept_columns import keeping
+from tacitly.ingest.reading import Reading
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.header import TableHeader
-from tacitly.ingest.tables.spool import Spool
+from tacitly.ingest.tables.spool import Spool, spooled
 
 _ADVICE = "To use a column, name it in --features. To store it, use `tacitly revise` with --keep."
 
@@ -36,25 +38,30 @@ def _price_paid(lines: list[tuple[float, float]]) -> float:
     return math.fsum(amount * price for amount, price in lines) / units
 
 
+def read_prices(given: object, family: Family, reading: Reading) -> "PriceList":
+    if not isinstance(family, KnapsackFamily):
+        raise InputError("--prices applies to knapsack problems only. Leave it out.")
+
+    def attempt(header: TableHeader) -> Layout:
+        header.time_role = family.columns.time_role
+        if header.find("decision") is None:
+            header.find(header.time_role)
+        layout = replace(family.offer_layout(header), grouped=False, advice=_ADVICE)
+        return keeping(layout, header, family, family.spec.get("keep", ()))
+
+    # The log's mapping applies to the price list only where that has the column.
+    memory = reading.memory
+    shared = Memory(categorical=memory.setdefault("categorical", {}), units=memory.setdefault("units", {}))
+    own = replace(reading, columns={}, sheet=None, memory=reading.remembered() | shared)
+    with spooled(given, own, attempt, family.columns.categorical) as spool:
+        return PriceList(family, spool)
+
+
 class PriceList:
     """One price for each item: for all decisions, for each `decision`, or from each `time` on."""
 
-    @staticmethod
-    def layout_for(family: Family) -> Callable[[TableHeader], Layout]:
-        if not isinstance(family, KnapsackFamily):
-            raise InputError("--prices applies to knapsack problems only. Leave it out.")
-
-        def attempt(header: TableHeader) -> Layout:
-            header.time_role = family.columns.time_role
-            if header.find("decision") is None:
-                header.find(family.columns.time_role)
-            layout = replace(family.offer_layout(header), grouped=False, advice=_ADVICE)
-            return keeping(layout, header, family, family.spec["keep"]) if "keep" in family.spec else layout
-
-        return attempt
-
-    def __init__(self, family: Any, spool: Spool) -> None:
-        self.family: KnapsackFamily = family
+    def __init__(self, family: KnapsackFamily, spool: Spool) -> None:
+        self.family = family
         self.name, claimed = spool.header.table.name, spool.header.claimed
         self.by = next((role for role in ("decision", family.columns.time_role) if role in claimed), None)
         self.price_column = column_key(spool.header.names[claimed["price"]])
@@ -75,7 +82,7 @@ class PriceList:
             row["readings"] = {name: {item: readings.of_column(cells, at)} for name, at in columns.items()}
             _merged(offer, row)
         self.times: list[datetime] = sorted(self.offers) if self.timed else []
-        for earlier, later in zip(self.times, self.times[1:], strict=False):
+        for earlier, later in pairwise(self.times):
             self.offers[later] = _merged(_merged({}, self.offers[earlier]), self.offers[later])
         for offer in self.offers.values():
             joined = {name: Readings.joined(parts) for name, parts in offer.pop("readings").items()}

@@ -4,14 +4,12 @@ import shlex
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from itertools import islice
-from typing import Generic, NamedTuple, TypeVar
 
 from tacitly.errors import InputError, listing, unknown
-from tacitly.families.layout import column_key
+from tacitly.families.layout import Layout, column_key
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.table import Cell, Table
 
-T = TypeVar("T")
 _TITLE_ROWS = 30
 
 
@@ -125,9 +123,8 @@ class TableHeader:
         return [k for k, name in enumerate(self.names) if name and k not in (*self.claimed.values(), *self.joined)]
 
 
-class Understood(NamedTuple, Generic[T]):
-    header: TableHeader
-    result: T
+Attempt = Callable[[TableHeader], Layout]
+"""It claims a header's columns for their roles."""
 
 
 def candidates(table: Table, reading: Reading) -> list[TableHeader]:
@@ -145,15 +142,15 @@ def candidates(table: Table, reading: Reading) -> list[TableHeader]:
     ]
 
 
-def understand(tables: list[Table], reading: Reading, attempt: Callable[[TableHeader], T]) -> Understood[T]:
+def understand(tables: list[Table], reading: Reading, attempt: Attempt) -> tuple[TableHeader, Layout]:
     """The first header on which `attempt` finds its columns."""
-    found: list[Understood[T]] = []
+    found: list[tuple[TableHeader, Layout]] = []
     lacking: list[TableHeader] = []
     for table in tables:
         for header in candidates(table, reading):
-            result = attempt(header)
+            layout = attempt(header)
             if not header.missing:
-                found.append(Understood(header, result))
+                found.append((header, layout))
                 break
             lacking.append(header)
         if found and not table.sheet:

@@ -3,7 +3,7 @@
 import gc
 import marshal
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from itertools import chain, groupby, islice
 from operator import itemgetter
@@ -14,10 +14,10 @@ from tacitly.families.layout import Layout
 from tacitly.ingest.files.formats import tables_in
 from tacitly.ingest.files.json_rows import Unreadable
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.table import Cell, Row, Table, spreadsheet_fault, text_of
+from tacitly.ingest.table import Cell, Row, spreadsheet_fault, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.coverage import Coverage
-from tacitly.ingest.tables.header import TableHeader, understand
+from tacitly.ingest.tables.header import Attempt, TableHeader, understand
 from tacitly.ingest.tables.styles import Styles
 from tacitly.ingest.tables.summaries import Totals, is_units_row
 from tacitly.spelling import loosely
@@ -40,21 +40,11 @@ def _no_collections() -> Iterator[None]:
 
 
 @contextmanager
-def spooled(
-    given: object, reading: Reading, attempt: Callable[[TableHeader], Layout], categorical: Iterable[str] = ()
-) -> Iterator["Spool"]:
+def spooled(given: object, reading: Reading, attempt: Attempt, categorical: Iterable[str] = ()) -> Iterator["Spool"]:
     """A file or DataFrame, gathered by the column that its layout claimed as `decision`."""
-    with tables_in(given, reading) as tables, spool_of(tables, reading, attempt, categorical) as spool:
-        yield spool
-
-
-@contextmanager
-def spool_of(
-    tables: list[Table], reading: Reading, attempt: Callable[[TableHeader], Layout], categorical: Iterable[str] = ()
-) -> Iterator["Spool"]:
-    header, layout = understand(tables, reading, attempt)
     # An empty name gives a private database that SQLite deletes on closing.
-    with closing(sqlite3.connect("")) as scratch:
+    with tables_in(given, reading) as tables, closing(sqlite3.connect("")) as scratch:
+        header, layout = understand(tables, reading, attempt)
         yield (spool := Spool(scratch, header, layout, set(categorical)))
     spool.coverage.tell()
     reading.notices |= header.all_notices()
@@ -178,8 +168,7 @@ class Spool:
 
     def _gathered(self) -> Iterator[tuple[Cells, dict[int, str]]]:
         if self.key is None:
-            for (blob,) in self.db.execute("select part from parts"):
-                lines, columns, faults = marshal.loads(blob)
+            for lines, columns, faults in self._stored():
                 for line, row in zip(lines, zip(*columns, strict=True), strict=True):
                     yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
             return
@@ -193,6 +182,9 @@ class Spool:
                 for cells, more in zip(columns, more_columns, strict=True):
                     cells += more
             yield Cells(self.styles, lines, columns), faults
+
+    def _stored(self) -> Iterator[Part]:
+        return (marshal.loads(blob) for (blob,) in self.db.execute("select part from parts"))
 
     def _by_key(self) -> Iterator[Iterable[tuple[str, bytes]]]:
         scattered = "select 1 from parts group by key having max(rowid) - min(rowid) >= count(*) limit 1"
@@ -213,8 +205,7 @@ class Spool:
         if self.totals.possible:
             yield from self.whole()
             return
-        for (blob,) in self.db.execute("select part from parts"):
-            lines, columns, faults = marshal.loads(blob)
+        for lines, columns, faults in self._stored():
             cells = Cells(self.styles, lines, columns)
             cells.refuse(faults)
             yield cells
