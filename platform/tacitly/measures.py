@@ -35,7 +35,7 @@ _UNIT_ALONE = re.compile(
 class Measured(NamedTuple):
     unit: str
     number: float | str
-    """Text where it still needs the file's decimal mark."""
+    """It is text where it still needs the file's decimal mark."""
 
 
 def measured(text: str) -> Measured | None:
@@ -65,7 +65,7 @@ def _minutes(parts: dict[str, str | None]) -> float:
 
 
 def may_be_a_clock(text: str) -> bool:
-    """As 0830, which nobody writes for 830 minutes."""
+    """Whether the text is like 0830, which nobody writes for 830 minutes."""
     return bool(re.fullmatch(r"0\d{2,}|0\d[.,]\d\d", text))
 
 

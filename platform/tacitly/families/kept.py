@@ -23,7 +23,7 @@ class Restating:
         """--max-quantity has changed, and it is not known which limits the files gave."""
 
     def restated(self, decision: Decision) -> Decision:
-        """As `later` would have read it from its file. Columns that it no longer uses are kept."""
+        """Returns the decision as `later` would have read it from its file. Columns that it no longer uses are kept."""
         earlier, later = self.earlier, self.later
         anew = replace(decision, kept=None, readings=None)
         kept, notes = dict(decision.kept or {}), dict(decision.readings or {})
@@ -68,7 +68,7 @@ class Restating:
         return own, kept, {name: note for name, note in notes.items() if name not in taken}
 
     def _restore_limits(self, params: Params, notes: Params) -> None:
-        """The stored ones lack those that equal --max-quantity, and include those that were only assumed."""
+        """The stored limits lack those that equal --max-quantity, and include those that were only assumed."""
         if STATED_LIMITS not in notes:
             self.limits_unknown = True
         elif isinstance(stated := notes[STATED_LIMITS], dict):

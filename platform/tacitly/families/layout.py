@@ -59,7 +59,7 @@ class Rows(Protocol):
     def time(self, column: int) -> datetime | None: ...
 
     def times(self, column: int) -> list[datetime | None]:
-        """Each row's, in the log's time zone; None for a blank."""
+        """Each row's time, in the log's time zone; None for a blank."""
 
     def only(self, keep: list[bool]) -> "Rows": ...
 
@@ -72,15 +72,15 @@ class Rows(Protocol):
 @dataclass
 class Layout:
     read: Callable[[Rows], tuple[Params, Json]]
-    """From one decision's rows to its parameters and its choice."""
+    """It turns one decision's rows into its parameters and its choice."""
     grouped: bool = False
-    """True if a decision spans several rows."""
+    """Whether a decision spans several rows."""
     numeric: Sequence[int | None] = ()
     """Columns that show how this file writes numbers."""
     features: dict[str, list[int]] = field(default_factory=dict)
     """Columns that may be numeric or categorical, by feature."""
     survey: Callable[[Iterable[Rows]], None] | None = None
-    """Is shown every decision's rows before any is read, to settle what a column means."""
+    """It is shown every decision's rows before any is read, to settle what a column means."""
     kept: dict[str, int] = field(default_factory=dict)
     """The columns of --keep, by the name under which each is stored."""
     compared: Sequence[int | None] = ()
@@ -88,19 +88,19 @@ class Layout:
     dated: Sequence[int | None] = ()
     """Columns beside the decision's time that may hold dates."""
     wide: dict[str, dict[str, int]] = field(default_factory=dict)
-    """For each feature of a wide table, the column of each option."""
+    """The column of each option, for each feature of a wide table."""
     advice: str = ""
     """How to have a column read that this layout leaves out."""
 
 
 @lru_cache(maxsize=1024)
 def column_key(name: str) -> str:
-    """The same for names that differ only in letter case and in the marks between their words."""
+    """A key that is the same for names that differ only in letter case and in the marks between their words."""
     return re.sub(r"[\s_.\-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 def rest_of(column: str, part: str) -> str | None:
-    """Of a column such as car_cost, cost.car or cost1, what is left without this part."""
+    """What is left of a column's name, such as car_cost, cost.car or cost1, without this part."""
     for mark in "_. ":
         if column.lower().endswith(mark + part.lower()):
             return column[: -len(part) - 1]

@@ -32,7 +32,7 @@ _LOOKED_AT = 10
 _TURNOVER = 3
 """Once so many more decisions have lately brought new priced variables than have not, the ids count as changing."""
 _KEPT_BYTES = 200_000_000
-"""Of compiled models, for all problems together. Building one takes longer than solving it, and a run asks many times."""
+"""All problems share this room for compiled models. Building one takes longer than solving it, and runs ask often."""
 _instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min(one.bytes, _KEPT_BYTES // 8))
 _caching = Lock()
 
@@ -59,11 +59,11 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         super().__init__(spec)
         self.sense, self.columns = spec.get("sense", "min"), ModelColumns(self)
         self._identity = object()
-        """Shared with its amended copies, and so are the compiled models."""
+        """The family's amended copies share this, and so share its compiled models."""
 
     @cached_property
     def source(self) -> "Source":
-        """Loaded on first use: reading results never runs the user's code."""
+        """The file is loaded on first use, so that reading results never runs the user's code."""
         if self._is_file():
             from tacitly.families.user.file_source import FileSource
 

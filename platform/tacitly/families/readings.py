@@ -58,13 +58,13 @@ class Readings:
     """Each is one value, or one for each item or option. In the first two, None is a cell that would be refused."""
 
     category: Json
-    """As a feature or context with --categorical."""
+    """The value as a feature or context with --categorical."""
     number: Json
-    """As one without. A column of words has its words here too."""
+    """The value as one without --categorical. A column of words has its words here too."""
     kept: Json
     unit: str = ""
     columns: dict[str, str] = field(default_factory=dict)
-    """In a wide table, the column of each option."""
+    """The column of each option, in a wide table."""
 
     @classmethod
     def of(cls, stored: Json, note: Params) -> "Readings":
@@ -75,13 +75,13 @@ class Readings:
 
     @classmethod
     def guessed(cls, stored: Json, categorical: bool) -> "Readings":
-        """For a value that was stored without a note."""
+        """Guesses the readings of a value that was stored without a note."""
         number = each(_as_number if categorical else _blanked, stored)
         return cls(each(as_category, stored), number, each(_as_kept, stored))
 
     @classmethod
     def joined(cls, parts: dict[str, "Readings"], columns: dict[str, str] | None = None) -> "Readings":
-        """From those of each item or option."""
+        """Joins the readings of the items or options."""
         return cls(
             collapsed({element: part.category for element, part in parts.items()}),
             collapsed({element: part.number for element, part in parts.items()}),
@@ -107,7 +107,7 @@ class Readings:
 
 
 def _among(value: Json, options: Iterable[str]) -> Json:
-    """Without the options for which a wide table has no column."""
+    """Leaves out the options for which a wide table has no column."""
     if options and isinstance(value, dict):
         return {option: value[option] for option in options if option in value}
     return value

@@ -1,1 +1,1 @@
-"""From bytes to checked decisions: `files`, then `tables`, then `logs`."""
+"""Bytes become checked decisions in three steps: `files`, then `tables`, then `logs`."""

@@ -18,17 +18,17 @@ class Ambiguous(InputError):
 @dataclass
 class Reading:
     columns: dict[str, str] = field(default_factory=dict)
-    """Role to column name. An empty name says that no column has the role."""
+    """The column name of each role. An empty name says that no column has the role."""
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
     timezone: str | None = None
     sheet: str | None = None
     memory: Memory = field(default_factory=lambda: Memory())
-    """From earlier loads. It only settles what a file leaves open."""
+    """What earlier loads have shown. It only settles what a file leaves open."""
     notices: dict[str, None] = field(default_factory=dict)
     mappable: bool = True
-    """False for a file to which --map does not apply."""
+    """Whether --map applies to the file."""
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
@@ -66,7 +66,7 @@ class Reading:
         return bool(self.memory.get("short_dates", "named" not in self.memory))
 
     def expert(self, name: str) -> str:
-        """With plain spaces. A log that may hold a name with other spaces keeps that spelling."""
+        """The name with plain spaces. A log that may hold a name with other spaces keeps that spelling."""
         return plainly_spaced(name) if self._plain_experts else name
 
     @property
@@ -77,7 +77,7 @@ class Reading:
         return self.memory | self.flags()
 
     def flags(self) -> Memory:
-        """Those given now, or else earlier."""
+        """The flags that are given now, or else were given earlier."""
         memory = self.memory
         return Memory(
             encoding=self.encoding or memory.get("encoding"),

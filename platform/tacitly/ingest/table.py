@@ -15,7 +15,7 @@ Cell = str | bool | int | float | list[Json] | Params
 Row = tuple[int, list[Cell]]
 
 UNCALCULATED = "#UNCALCULATED!"
-"""Stands in a cell whose formula has no value."""
+"""This stands in a cell whose formula has no value."""
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ERROR = re.compile(
     r"#(N/A|NV|N/D|N/B|NAME\?|NOM\?|DIV/0!|GETTING_DATA|#{2,}"
@@ -24,7 +24,7 @@ _ERROR = re.compile(
 )
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 MOST_NAMED = 200
-"""Of the columns, keys or sheets in one notice."""
+"""One notice names at most so many columns, keys or sheets."""
 
 
 @dataclass

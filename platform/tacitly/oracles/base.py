@@ -21,7 +21,7 @@ class Solver:
 
 
 class Forgiving(Solver):
-    """For questions that can go unanswered: a failed solve then shows nothing, and stops nothing."""
+    """A solver for questions that can go unanswered: a failed solve then shows nothing, and stops nothing."""
 
     @classmethod
     def of(cls, solver: Solver) -> "Forgiving":
@@ -32,7 +32,7 @@ class Forgiving(Solver):
 class Answer:
     x: Vector
     exact: bool = True
-    """False if a limit stopped the search, so that a better solution may exist."""
+    """It is False if a limit stopped the search, so that a better solution may exist."""
 
 
 class Oracle(Protocol):

@@ -29,7 +29,7 @@ def shortest_from_depot(lengths: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Timing:
-    """In minutes. Service must begin within a stop's window, and a vehicle that is early waits."""
+    """A day's times, in minutes. Service must begin within a stop's window, and a vehicle that is early waits."""
 
     travel: Vector
     earliest: Vector
@@ -65,16 +65,16 @@ class Timing:
 class Deliveries:
     demand: Vector
     capacity: float
-    """Of one vehicle; infinite if there is no limit."""
+    """What one vehicle holds. It is infinite if there is no limit."""
     most_rounds: int
     least_rounds: int = 1
     most_stops: float = math.inf
     timing: Timing | None = None
     closed: np.ndarray | None = None
-    """True for each way that is not to be driven."""
+    """It marks each way that is not to be driven."""
 
     def rescaled(self, size: float) -> "Deliveries":
-        """For solvers: a vehicle's load and the day's length are about `size`, and no one number is far beyond it."""
+        """Scales a vehicle's load and the day's length to about `size` for solvers, with no number far beyond it."""
         # What a stop needs beyond a whole vehicle is the same overload in every plan.
         demand = np.minimum(self.demand, self.capacity)
         scale = _scale(min(self.capacity, demand.sum()), size)
@@ -116,7 +116,7 @@ class Deliveries:
         return stops, overload, late, len(self.closed_ways(rounds)), max(self.least_rounds - len(rounds), 0)
 
     def relocated(self, rounds: Rounds, place: int, costs: Vector) -> Rounds:
-        """With one stop moved to where it costs least, if that round then keeps every limit."""
+        """Moves one stop to where it costs least, if that round then keeps every limit."""
         rest = [own for round in rounds if (own := [other for other in round if other != place])]
         alone: Rounds = [[]] * (len(rest) < len(rounds))
         options = []

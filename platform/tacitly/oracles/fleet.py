@@ -9,7 +9,7 @@ from tacitly.oracles.deliveries import Deliveries
 from tacitly.vectors import Vector
 
 _WIDE_GAP = 1000
-"""In medians of the gaps between the sorted costs."""
+"""A gap between the sorted costs is wide if it is so many times their median gap."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from tacitly.oracles.milp import MilpOracle
 from tacitly.vectors import Vector
 
 _SIZE = 1e3
-"""Of a vehicle's load and of the day. Solvers' tolerances are absolute, and suit such numbers."""
+"""The size of a vehicle's load and of the day. Solvers' tolerances are absolute, and suit such numbers."""
 
 
 def solve(day: Deliveries, costs: Vector, solver: Solver) -> Answer:

@@ -68,7 +68,7 @@ class Compiler:
     def polynomial(
         self, expressions: Iterable[tuple[str, Any]], quadratic: bool = True
     ) -> tuple[sparse.csr_array, Vector, dict[int, sparse.csr_array]]:
-        """As `linear`, and by the number of each expression that has one, the symmetric matrix of its quadratic part."""
+        """Returns what `linear` does, and the symmetric matrix of each quadratic part, by its expression's number."""
         values: list[float] = []
         columns: list[int] = []
         starts, constants, squares, size = [0], list[float](), {}, len(self.variables)

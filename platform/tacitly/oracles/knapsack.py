@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _STATES_PER_SECOND = 5e7
 """The time limit is counted in states, so that a stopped search gives the same answer every time."""
 _MOST_STATES = 4_000_000
-"""About 400 MB at the peak."""
+"""So many states take about 400 MB at the peak."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class Program:
         return replace(self, integer=np.zeros_like(self.integer))
 
     def excess(self, x: Vector) -> Vector:
-        """By how much `x` breaks each row; zero where it holds."""
+        """The amount by which `x` breaks each row; zero where it holds."""
         activity = self.matrix @ x
         return np.maximum(np.maximum(self.row_lower - activity, activity - self.row_upper), 0.0)
 

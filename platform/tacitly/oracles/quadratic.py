@@ -10,12 +10,12 @@ from tacitly.oracles.program import Program
 from tacitly.vectors import Matrix, Vector
 
 _SIZES = (1e3, 1.0, 1e5)
-"""For the objective's largest coefficient. The active-set method can fail at one size and succeed at another."""
+"""Sizes for the objective's largest coefficient. The active-set method can fail at one and succeed at another."""
 _MOST_STEPS = 100_000
 
 
 def curvature(square: Matrix) -> float | None:
-    """1 if x · square · x is convex, -1 if it is concave, 0 if it is zero, and None if it is a saddle."""
+    """Returns 1 if x · square · x is convex, -1 if it is concave, 0 if it is zero, and None if it is a saddle."""
     used = np.flatnonzero(abs(square).sum(axis=1))
     if not len(used):
         return 0.0
@@ -27,7 +27,7 @@ def curvature(square: Matrix) -> float | None:
 
 
 def maximise(program: Program, profits: Vector, square: Matrix, seconds: float) -> Answer:
-    """Of profits · x + x · square · x."""
+    """Maximises profits · x + x · square · x."""
     program = program if scaling.ordinary(program) else scaling.rescaled(program)
     largest = max(float(np.abs(profits).max()), float(np.abs(square.data).max()))
     failure = SolveFailed(f"HiGHS returned a solution that breaks the model. {RESCALE}")

@@ -14,7 +14,7 @@ _MOST_PER_DRAW = 10
 
 
 def _directions(program: Program) -> Program:
-    """Of length one at most. Measuring it as a sum makes the vertices extreme rays."""
+    """The directions of length one at most. Measuring length as a sum makes the vertices extreme rays."""
     lower, upper = -1.0 * np.isinf(program.lower), 1.0 * np.isinf(program.upper)
     cone = replace(
         program.relaxed(),

@@ -33,24 +33,24 @@ def badly_scaled(program: Program) -> list[str]:
 
 
 def ordinary(program: Program) -> bool:
-    """A quick look: if so, nothing here would change the program."""
+    """A quick test of whether nothing here would change the program."""
     sizes = np.abs(program.matrix.data)
     least, most = sizes.min(initial=1.0, where=sizes > 0), sizes.max(initial=1.0)
     return bool(least >= 1e-4 and most < _BIG * least)
 
 
-def _without_dust(program: Program) -> Program:
+def _without_residue(program: Program) -> Program:
     """Beside what a subtraction leaves in place of zero, every other coefficient would look like a big M."""
     matrix, sizes = program.matrix.copy(), np.abs(program.matrix.data)
-    dust = (sizes < 1e-9) & (sizes < 1e-13 * _extremes(matrix)[1][_row_of_each_entry(matrix)])
-    matrix.data[dust] = 0.0
+    residue = (sizes < 1e-9) & (sizes < 1e-13 * _extremes(matrix)[1][_row_of_each_entry(matrix)])
+    matrix.data[residue] = 0.0
     matrix.eliminate_zeros()
-    return replace(program, matrix=matrix) if dust.any() else program
+    return replace(program, matrix=matrix) if residue.any() else program
 
 
 def rescaled(program: Program) -> Program:
     """Solvers drop tiny coefficients and overlook tiny breaches, so such rows are multiplied by a power of two."""
-    program = _without_dust(program)
+    program = _without_residue(program)
     least, most = _extremes(program.matrix)
     odd = (least < 1e-7) | (most < 1e-4) | (least > 1e7)
     if not odd.any():
@@ -66,7 +66,7 @@ def rescaled(program: Program) -> Program:
 
 
 def big_m_entries(program: Program) -> np.ndarray:
-    """For each entry of the matrix, whether it is a binary's that dwarfs others of a one-sided row."""
+    """Marks each entry of the matrix that is a binary's and dwarfs others of a one-sided row."""
     matrix, row = program.matrix, _row_of_each_entry(program.matrix)
     binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
     one_sided = np.isinf(program.row_lower) != np.isinf(program.row_upper)
@@ -111,7 +111,7 @@ class BigM:
         return replace(program, rows=(), matrix=program.matrix[kept], row_lower=lower, row_upper=upper)
 
     def capped(self, caps: Vector) -> Program:
-        """With no M above its row's cap. That can only take solutions away."""
+        """The program with no M above its row's cap. That can only take solutions away."""
         switches = self.switches.copy()
         most = caps[_row_of_each_entry(switches)]
         switches.data = np.clip(switches.data, -most, most)
@@ -120,7 +120,7 @@ class BigM:
         return self._others().with_rows(rows, np.full(len(upper), -np.inf), upper / self.unit)
 
     def needed(self, profits: Vector, reached: float | None, enough: Vector, seconds: float) -> Vector:
-        """For each row, an M that loses no solution worth `reached` or more. Any up to `enough` will do."""
+        """Returns for each row an M that loses no solution worth `reached` or more. Any up to `enough` will do."""
         program = self.program
         highest = self.rest.maximum(0) @ program.upper + self.rest.minimum(0) @ program.lower
         needs = np.nan_to_num(highest - self.limit, nan=np.inf, posinf=np.inf)

@@ -14,7 +14,7 @@ from tacitly.vectors import Vector
 
 TARGETS_AT_ONCE = 32
 _MOST_WALKS = 1e4
-"""From one node. Beyond this, the sum is about to diverge, and a trip would be expected to circle."""
+"""The largest sum of walks from one node. Beyond it, the sum is about to diverge, and trips would circle."""
 
 
 class Diverges(SolveFailed):
@@ -40,7 +40,7 @@ class Walks:
             raise Diverges
 
     def trips(self, sources: np.ndarray, targets: np.ndarray, counts: Vector) -> tuple[Vector, Vector]:
-        """For each trip, the logarithm of the sum over its walks; and for each priced edge, the flow that they expect.
+        """Returns the logarithm of each trip's sum over its walks, and the flow that they expect on each priced edge.
 
         A walk ends when it first reaches its target. A trip too long for the sum to be a float gets NaN, and no flow.
         """
@@ -54,7 +54,7 @@ class Walks:
         return log_sums, flows[: self.priced]
 
     def each_trip(self, sources: np.ndarray, targets: np.ndarray) -> tuple[Vector, Vector]:
-        """As `trips`, with a row of flows for each."""
+        """Works like `trips`, with a row of flows for each."""
         log_sums, so_far, onward = self._towards(targets, np.arange(len(targets)), sources, np.ones(len(targets)))
         flows = np.zeros((len(targets), len(self.graph.tails)))
         flows[:, self.graph.edges] = self.weights * (so_far * onward).T

@@ -28,12 +28,12 @@ class Simulation:
     family: Family
     log: list[Decision]
     truth: dict[str, float] | None
-    """None if it changes: then each decision carries its own."""
+    """It is None if it changes: then each decision carries its own."""
     files: dict[str, tuple[str, str]] = field(default_factory=dict)
     """What `create` needs: by option, a file's name and text."""
 
     def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
-        """As ordinary files. Returns the options of `create`, the log and the truth."""
+        """Writes it as ordinary files. Returns the options of `create`, the log and the truth."""
         options: dict[str, Any] = {"context": self.family.context} if self.family.context else {}
         if self.family_name == "fleet":
             options["depot"] = self.family.spec["depot"]

@@ -13,9 +13,9 @@ from tacitly.vectors import Vector
 
 _DAY = 1440.0
 _LONGEST_PAUSE = 16 * 60
-"""Within one working day. A longer one lies between two nights."""
+"""The longest pause within one working day. A longer one lies between two nights."""
 _LONGEST_WINDOW = 18 * 60
-"""Across midnight. A longer one is more likely a slip."""
+"""The longest window across midnight. A longer one is more likely a slip."""
 
 
 def is_clock_time(text: str) -> bool:
@@ -72,7 +72,7 @@ def overnight(earliest: Vector, latest: Vector) -> tuple[Vector, Vector]:
 
 
 def _start_of_day(earliest: Vector, latest: Vector, any_wraps: bool) -> float:
-    """Where the depot has no opening time: the end of the longest time in which no window is open."""
+    """A day whose depot has no opening time starts at the end of the longest time in which no window is open."""
     opens, closes = np.where(np.isnan(earliest), latest, earliest), np.where(np.isnan(latest), earliest, latest)
     if (opens[1:] > _DAY).any():
         return 0.0

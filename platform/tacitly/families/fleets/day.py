@@ -29,17 +29,17 @@ _NEIGHBOURS = 5
 # A learner's step, in the user's units, goes with one over the square of a feature's size.
 _ZONE_SIZE, _CONTEXT_SIZE = 2.0, 0.5
 _LEAST_CHANCE = 0.05
-"""Added to each arc's chance when a day is scored, so that one freak does not outweigh many steps foreseen."""
+"""A day's score adds this to each arc's chance, so that one outlier does not outweigh many steps foreseen."""
 
 
 @dataclass(frozen=True)
 class Places:
-    """The depot first."""
+    """A day's places, with the depot first."""
 
     names: list[str]
     zones: list[str | None]
     contexts: list[str]
-    """As in weekday=2."""
+    """Each is written like weekday=2."""
     remote: float
     """A stop is remote if all others are further from it than this."""
 
@@ -77,7 +77,7 @@ class Day(LinearCase):
     def _preferences(
         self, labels: Sequence[str | None], size: float, known: Collection[str]
     ) -> list[tuple[list[str], sparse.csr_array, Vector]]:
-        """From label to label: on all days, and then under each context. Each with its names, matrix and sizes."""
+        """The names, matrix and sizes of the preferences between labels: on all days, and then under each context."""
         number = {label: k for k, label in enumerate(dict.fromkeys(labels))}
         at = np.array([number[label] for label in labels])
         pair_of_arc = (at[:, None] * len(number) + at).ravel()
@@ -95,7 +95,7 @@ class Day(LinearCase):
         return found
 
     def _new_stops(self) -> dict[int, bool]:
-        """Those that have no preference yet, each with whether its zone has."""
+        """The stops that have no preference yet, each with whether its zone has."""
         left, places = {one.entity[0] for one in features_of(list(self.known), True) if one.is_preference}, self.places
         return {k: f"zone {places.zones[k]}" in left for k, name in enumerate(places.names) if k and name not in left}
 
@@ -103,13 +103,13 @@ class Day(LinearCase):
         answer = super().best(profits)
         if self.planned or not self.known:
             return answer
-        if not (strangers := [k for k, zoned in self._new_stops().items() if not zoned]):
+        if not (unknown := [k for k, zoned in self._new_stops().items() if not zoned]):
             return answer
         # The weights would put a new stop wherever it interrupts no preference, however far away that is.
         is_preference = [one.is_preference for one in features_of(self.features, True)]
         costs = -self.by_element(np.where(is_preference, 0.0, profits))
         rounds = self._rounds(answer)
-        for place in strangers:
+        for place in unknown:
             rounds = self.deliveries.relocated(rounds, place, costs.reshape(self.distances.shape))
         x = self.deliveries.arcs(rounds).ravel()
         return Solution(self.measure(x), x, exact=answer.exact)
@@ -159,7 +159,7 @@ class Day(LinearCase):
         return driven, expected_arcs(values, allowed | (driven > 0), driven.sum(axis=1))
 
     def summed(self, cases: Sequence[Case], counts: Vector, profits: Vector) -> Summed:
-        """Of this day alone, since each has features of its own. Its number of rounds is taken as given."""
+        """Sums over this day alone, since each has features of its own. Its number of rounds is taken as given."""
         driven, expected = self._expected(profits)
         chances = expected / np.maximum(driven.sum(axis=1, keepdims=True), 1.0)
         surplus = counts[0] * self.measure((driven - expected).ravel())

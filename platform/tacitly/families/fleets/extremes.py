@@ -11,14 +11,14 @@ _FAR, _JUMP, _REMOTE = 20, 1000, 100
 
 
 def far_ways(distances: Vector) -> np.ndarray:
-    """True for each way that is many times as long as the trip to the furthest stop and back."""
+    """Marks each way that is many times as long as the trip to the furthest stop and back."""
     trips = shortest_from_depot(distances) + shortest_from_depot(distances.T)
     longest = trips[np.isfinite(trips)].max()
     return distances > _FAR * longest if longest else np.isinf(distances)
 
 
 def largest_ordinary(table: Vector) -> float:
-    """Of a column's values above zero, the last before a thousandfold jump in their upper half."""
+    """The last value before a thousandfold jump in the upper half of a column's positive values."""
     sizes = np.sort(table[table > 0])
     upper = sizes[(len(sizes) - 1) // 2 :]
     jumps = np.flatnonzero(upper[1:] > _JUMP * upper[:-1])

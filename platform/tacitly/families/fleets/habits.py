@@ -49,7 +49,7 @@ def _kind(decision: Decision) -> Json:
 
 
 def _insert(day: Day, rounds: Rounds, place: int) -> None:
-    """Where the detour is shortest, among the rounds that have room if any has."""
+    """Inserts a stop where the detour is shortest, among the rounds that have room if any has."""
     limits, distances, options = day.deliveries, day.distances, []
     spare: Rounds = [[]] if len(rounds) < limits.most_rounds else []
     for k, round in enumerate([*rounds, *spare]):

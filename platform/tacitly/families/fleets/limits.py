@@ -16,7 +16,7 @@ class Limit:
     text: str
     quantity: str
     factors: dict[str, float]
-    """Of the day's parameters, and under the empty name the constant."""
+    """The factor of each of the day's parameters. The constant has the empty name."""
     exact: bool
 
     def value(self, numbers: dict[str, float]) -> float:
@@ -54,5 +54,5 @@ def _limit(text: str) -> Limit:
 
 
 def limits_of(rules: Sequence[str]) -> dict[str, Limit]:
-    """By quantity. The newest rule on one takes the place of the others, and of what the log states."""
+    """The limit on each quantity. The newest rule on one takes the place of the others, and of what the log states."""
     return {limit.quantity: limit for limit in map(_limit, rules)}

@@ -14,7 +14,7 @@ from tacitly.families.layout import Header, Layout, Rows
 
 OF_THE_DAY = ("capacity", "vehicles")
 MOST_STOPS = 1000
-"""Of one day. Its memory grows with their square."""
+"""A day's memory grows with the square of its number of stops."""
 
 
 def check_stops(count: int) -> None:
@@ -27,7 +27,7 @@ def numbers_of_a_stop(territory: Territory) -> tuple[str, ...]:
 
 
 def facts_in(rows: Rows, role: str, column: int) -> list[float]:
-    """Of stops; NaN for a blank."""
+    """Reads a column of the stops' numbers or times. A blank gives NaN."""
     return rows.minutes(column, math.nan) if role in TIMES else rows.numbers(column, math.nan)
 
 

@@ -49,7 +49,7 @@ def reloads_in(depot: str, params: Params, chosen: Json) -> list[list[str]]:
 
 
 def _calls(depot: str, chosen: Json) -> list[list[str]]:
-    """Each vehicle's, from its first stop to its last. Rows in a row for one stop are one visit."""
+    """Each vehicle's calls, from its first stop to its last. Consecutive rows for one stop are one visit."""
     if not isinstance(chosen, list | tuple) or not all(isinstance(round, list | tuple) for round in chosen):
         raise InputError(f'The plan is {shortened(str(chosen))!r}. Give a list of rounds, such as [["a", "b"], ["c"]].')
     return [[stop for stop, _ in groupby([depot, *map(str, own), depot])][1:-1] for own in chosen]

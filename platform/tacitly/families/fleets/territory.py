@@ -45,7 +45,7 @@ class Territory:
         self.coordinates = spec.get("coordinates", {})
         self.axes = ("lon", "lat") if spec.get("geographic") else ("x", "y")
         self.position = {place: k for k, place in enumerate(spec.get("nodes", ()))}
-        """In the table of distances. Without one, distances come from the coordinates."""
+        """Each place's position in the table of distances. Without a table, distances come from the coordinates."""
         tables = {"distance": spec.get("distances"), "duration": spec.get("durations"), **spec.get("columns", {})}
         size = len(self.position)
         self.tables = {name: np.array(values, float).reshape(size, size) for name, values in tables.items() if values}
@@ -53,7 +53,7 @@ class Territory:
 
     @cached_property
     def remote(self) -> float:
-        """From an even sample of all places, since a small day cannot show what is usual."""
+        """The distance that makes a stop remote. A small day cannot show it, so all places are sampled."""
         step = len(self.position or self.coordinates) // _SAMPLE + 1
         if self.position:
             return remote_from(self.tables["distance"][::step, ::step])
@@ -61,7 +61,7 @@ class Territory:
         return remote_from(self._straight(places, [self.coordinates[place] for place in places]))
 
     def facts(self, params: Params) -> dict[str, Params]:
-        """Of the depot, and then of each stop. What the day does not say is as in the definition."""
+        """The facts of the depot, and then of each stop. What the day does not say is as in the definition."""
         given = {self.depot: params.get("depot", {})} | params["stops"]
         return {place: self.usual.get(place, {}) | own for place, own in given.items()}
 
@@ -113,7 +113,7 @@ class Territory:
         return 2 * _EARTH_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0)))
 
     def timing(self, facts: dict[str, Params], ways: Ways) -> Timing | None:
-        """None if nothing can be late."""
+        """Returns None if nothing can be late."""
         if not any("latest" in own for own in facts.values()):
             return None
         opens, closes, service = (np.array([own.get(name, math.nan) for own in facts.values()]) for name in TIMES)

@@ -33,7 +33,7 @@ class ModelCase(LinearCase):
         self.plan = plan = LoggedPlan(instance, chosen, self.helper, unit)
         self.chosen, self.logged = plan.chosen, plan.logged
         self.rests_on = self.matrix != 0
-        """For each feature, its variables."""
+        """The variables on which each feature depends."""
         for k, square in instance.squares.items():
             self.rests_on[k] |= abs(square).sum(axis=1) > 0
         self.facts = Facts(
@@ -106,7 +106,7 @@ class ModelCase(LinearCase):
 
     @cached_property
     def _endless(self) -> np.ndarray:
-        """For each feature, whether a positive weight, and whether a negative one, lets it improve without end."""
+        """Marks the features that can improve without end: under a positive weight, and under a negative one."""
         relaxed = MilpOracle(self._bounded.relaxed(), self.helper)
         sides = np.zeros((2, len(self.features)), bool)
         for k, row in enumerate(self.matrix):
@@ -125,7 +125,7 @@ class ModelCase(LinearCase):
         return 1.0 * self._endless[1] - self._endless[0]
 
     def costs(self, signs: Vector) -> Matrix:
-        """Where one feature can pay for another without end, as in buying to sell."""
+        """Limits the weights where one feature can pay for another without end, as in buying to sell."""
         if not (self._endless & [signs >= 0, signs <= 0]).any():
             return None
         rays = endless(rescaled(self._bounded), self.matrix, self.direction * signs, self.helper.seconds)

@@ -22,7 +22,7 @@ class Column:
     position: int
     lower: float | None = None
     upper: float | None = None
-    """None where the file states none."""
+    """A bound is None where the file states none."""
     integer: bool = False
     cost: float = 0.0
 
@@ -33,7 +33,7 @@ class Row:
     lower: float = -math.inf
     upper: float = math.inf
     constant: float = 0.0
-    """Written among the terms, so it stays when a decision sets the limits."""
+    """It is written among the terms, so it stays when a decision sets the limits."""
 
 
 def limits(values: Vector) -> Vector:

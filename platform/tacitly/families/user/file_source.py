@@ -86,7 +86,7 @@ def _positions(names: tuple[str, ...]) -> dict[str, int]:
 
 
 def _changes(params: Params) -> Iterator[tuple[str, str, float]]:
-    """From upper[x(A)] and {"upper": {"x(A)": …}} alike. The name inside may have brackets of its own."""
+    """Reads upper[x(A)] and {"upper": {"x(A)": …}} alike. The name inside may have brackets of its own."""
     for key, entry in without_note(params).items():
         change, bracket, inside = map(str.strip, key.partition("["))
         if change not in _CHANGES:

@@ -25,7 +25,7 @@ class Spellings:
         self.indices = _by_case([*texts, *" ".join(texts).split(), *_WORD.findall(spec.get("data", ""))])
 
     def respelled(self, header: str, known: Iterable[str] = ()) -> str:
-        """As the model's file writes it. The `known` names go before other words of the file."""
+        """Returns the header as the model's file writes it. The `known` names go before other words of the file."""
         stem = re.split(r"[\[(]", header)[0]
         names = self.names | _by_case(known)
         spelled = ".".join(_as_in(names, part) for part in stem.split("."))

@@ -35,9 +35,9 @@ class Instance:
     offsets: Vector | float = 0.0
     """The features' constant terms."""
     squares: dict[int, Matrix] = field(default_factory=dict)
-    """By the number of a quadratic feature, the Q of its part x · Q · x."""
+    """The Q of each quadratic feature's part x · Q · x, by the feature's number."""
     bends: Vector | float = 0.0
-    """1 for a convex feature, which can only be a penalty, and -1 for a concave one."""
+    """It is 1 for a convex feature, which can only be a penalty, and -1 for a concave one."""
     multipliers: int = 0
     """So many features, from the first on, are terms of the model's own objective."""
     numbers: dict[str, float] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Instance:
 
     @property
     def bytes(self) -> int:
-        """Roughly what it takes in memory, with its names."""
+        """An estimate of what it takes in memory, with its names."""
         names = len(self.program.columns) + len(self.program.rows) + len(self.numbers)
         return 5000 + 300 * names + 12 * (self.program.matrix.nnz + self.matrix.nnz)
 
@@ -150,4 +150,4 @@ class Source(Protocol):
         """The model's variables, and its parameters if it declares them, given one table row."""
 
     def parameters(self) -> set[str] | None:
-        """None unless it declares them."""
+        """The model's parameters, or None unless it declares them."""

@@ -27,7 +27,7 @@ _EVENTS = frozenset(("open", "exec", "sqlite3.connect", "subprocess.Popen", "os.
 @dataclass
 class Watch:
     folder: Path | None = None
-    """Where the stored files lie."""
+    """The folder in which the stored files lie."""
     started: float = field(default_factory=time.time)
     writes: bool = False
     """The code wrote a file or started a program, as it does to call a solver."""

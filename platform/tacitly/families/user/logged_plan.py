@@ -59,7 +59,7 @@ class LoggedPlan:
             return solve(self.solutions.widened(self._breach(self.solutions) * (1 + 1e-9) + 1e-9))
 
     def _breach(self, fixed: Program, cost: Vector | float = 1.0) -> Vector:
-        """By how much each row must give for the logged values to be completed."""
+        """The amount by which each row must give for the logged values to be completed."""
         if self.logged.all() and not self.leeway.any():
             return fixed.excess(self.chosen)
         rows, columns = fixed.matrix.shape
@@ -131,7 +131,7 @@ class LoggedPlan:
         return None
 
     def _broken_rows(self, tolerance: float) -> list[tuple[str, float]]:
-        """The worst first."""
+        """The broken rows with their breaches, the worst first."""
         breach = self._breach_beyond(tolerance)
         if breach.max(initial=0.0) <= 1e-6:
             return []
@@ -141,7 +141,7 @@ class LoggedPlan:
         ]
 
     def passed_limits(self) -> dict[str, float]:
-        """For each constraint and each variable's bounds, whatever the index, the largest breach."""
+        """The largest breach of each constraint and of each variable's bounds, whatever the index."""
         program, x, passed = self.program, self.chosen, dict[str, float]()
         beyond = np.abs(x - np.clip(x, program.lower, program.upper))
         breaches = [(f"bound of {variable_of(program.columns[j])}", float(beyond[j])) for j in self._outside(0.0)]
@@ -152,7 +152,7 @@ class LoggedPlan:
         return passed
 
     def _least_tolerance(self) -> float | None:
-        """By bisection, from above. Where each step takes a solve, it stops within two percent."""
+        """Finds it by bisection, from above. Where each step takes a solve, it stops within two percent."""
 
         def loads(tolerance: float) -> bool:
             return not len(self._outside(tolerance)) and self._breach_beyond(tolerance).max(initial=0.0) <= 1e-6

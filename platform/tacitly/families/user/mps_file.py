@@ -55,7 +55,7 @@ class _Reader:
         self.overruled: list[str] = []
         """The bounds that follow a BV. Gurobi and HiGHS ignore them, SCIP and Xpress keep them, and CPLEX refuses."""
         self.marked = False
-        """Between the markers of integer columns."""
+        """Whether the reader is between the markers of integer columns."""
 
     def read(self, source: str) -> Draft:
         draft, section = self.draft, ""

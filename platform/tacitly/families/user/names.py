@@ -14,12 +14,12 @@ _INDEX_PART = re.compile(r"""\s*'[^']*'\s*(?=,|$)|\s*"[^"]*"\s*(?=,|$)|[^,]+""")
 
 @lru_cache(maxsize=1 << 16)
 def canonical(name: str) -> str:
-    """Without the quotes and spaces in which spellings differ."""
+    """The name without the quotes and spaces in which spellings differ."""
     return re.sub(r"""[\s'"(]*([\[,])[\s'"(]*|[\s'")]*(\])""", r"\1\2", name.strip())
 
 
 def faithful(name: str) -> str:
-    """As `canonical`, but a bracket or quote that belongs to an index, as in price[flour (fine)], stays."""
+    """Works like `canonical`, but a bracket or quote that belongs to an index, as in price[flour (fine)], stays."""
 
     def index(found: re.Match[str]) -> str:
         inside = found[1].strip()
@@ -138,7 +138,7 @@ def lenient(value: Json) -> Json:
 
 
 def gathered(params: Params) -> Keyed:
-    """demand[A] and demand[B], as a table has them, gathered into one `demand`."""
+    """Gathers demand[A] and demand[B], as a table has them, into one `demand`."""
     result = Keyed({name: value for name, value in params.items() if not str(name).endswith("]")})
     for name, value in params.items():
         if str(name).endswith("]"):

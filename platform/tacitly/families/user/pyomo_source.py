@@ -139,7 +139,7 @@ class PyomoSource:
         return replace(instance, unread=tuple(params.unread()), labels=labels, numbers=defaults)
 
     def idle(self, params: Params) -> Iterable[str]:
-        """Found by building the model again with other values, once for each parameter."""
+        """Finds them by building the model again with other values, once for each parameter."""
         stems = list(dict.fromkeys(map(variable_of, without_note(params))))
         if new := [stem for stem in stems if stem not in self._idle]:
             given = self.instance(params)
@@ -206,7 +206,7 @@ class PyomoSource:
 
 
 def param_values(model: Any) -> dict[str, float]:
-    """Those that are numbers, by the names that rules use."""
+    """The values of the Params that are numbers, by the names that rules use."""
     values = {}
     for part in model.component_objects(pyo.Param):
         # A Param may lack values, or hold other things than numbers.
@@ -245,7 +245,7 @@ def _with_terms(compiler: Compiler, program: Program, objective: Any, sense: str
 
 
 def _moved(value: Json, up: bool) -> Json:
-    """With each number raised, or else switched between zero and not."""
+    """The value with each number raised, or else switched between zero and not."""
     if isinstance(value, dict):
         return {key: _moved(entry, up) for key, entry in value.items()}
     if isinstance(value, list):

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 def noted(params: Params, chosen: Json = None) -> tuple[Params, Json]:
-    """Both as JSON. A decision that has its note already keeps it."""
+    """Returns both as JSON. A decision that has its note already keeps it."""
     params, chosen = restored(params, chosen)
     stored = plain(params, "params"), plain(chosen, "chosen")
     if any(notes := [_note(params), _note(chosen)]):
@@ -28,7 +28,7 @@ def noted(params: Params, chosen: Json = None) -> tuple[Params, Json]:
 
 
 def restored(params: Params, chosen: Json = None) -> tuple[Params, Json]:
-    """Both as they were given."""
+    """Returns both as they were given."""
     if TYPES not in params:
         return params, chosen
     try:
@@ -45,7 +45,7 @@ def without_note(params: Params) -> Params:
 
 
 def first_that_works(first: Callable[[], T], second: Callable[[], T]) -> T:
-    """For two spellings of one decision, since the user's code may expect either. The first one's fault is reported."""
+    """Tries two spellings of one decision, since the user's code may expect either. It raises the first one's fault."""
     try:
         return first()
     except InputError as error:

@@ -23,7 +23,7 @@ class SideFiles:
         self._modules: dict[str, ModuleType] = {}
 
     def _lay_out(self) -> None:
-        """Also after a clean-up of old temporary files."""
+        """Writes the files that are missing, as they also are after a clean-up of old temporary files."""
         for name, content in self._included.items():
             if not (path := self.folder / name).exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -41,7 +41,7 @@ class SideFiles:
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:
-        """As if the user's file had been started in that folder."""
+        """Runs the block as if the user's file had been started in that folder."""
         with _whole_process:
             self._lay_out()
             outer, wrote_bytecode = self._swap_modules(self._modules), sys.dont_write_bytecode

@@ -13,7 +13,7 @@ def _stem(name: str) -> str:
 
 
 def _summands(expression: Any, factor: Any) -> Iterator[tuple[Any, Any]]:
-    """Each with its factor. A named Expression is not opened."""
+    """Yields each summand with its factor. A named Expression is not opened."""
     if isinstance(expression, pe.SumExpression):
         for part in expression.args:
             yield from _summands(part, factor)

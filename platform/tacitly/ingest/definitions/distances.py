@@ -70,7 +70,7 @@ def check_size(name: str, places: int) -> None:
 
 
 def _width(header: TableHeader) -> int:
-    """Without empty cells at the end."""
+    """The header's width without empty cells at the end."""
     return max((at + 1 for at, name in enumerate(header.names) if name), default=0)
 
 

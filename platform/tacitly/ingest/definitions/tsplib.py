@@ -108,7 +108,7 @@ class Instance:
         return np.array(values)
 
     def nodes(self) -> list[str]:
-        """Their numbers in rising order, which is that of a matrix's rows. They start at 0 or 1, as a rule."""
+        """The nodes' numbers in rising order, which is that of a matrix's rows. They start at 0 or 1, as a rule."""
         for title in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION", "DEMAND_SECTION", "TIME_WINDOW_SECTION"):
             if title in self.sections:
                 width = 2 if title == "DEMAND_SECTION" else 3
@@ -146,7 +146,7 @@ class Instance:
         return distances
 
     def coordinates(self) -> dict[str, list[float]]:
-        """For maps, with the longitude first."""
+        """The coordinates for maps, with the longitude first."""
         for title in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION"):
             if title in self.sections:
                 points = self.by_node(title, 2)[:, :: -1 if self.key("EDGE_WEIGHT_TYPE") == "GEO" else 1]

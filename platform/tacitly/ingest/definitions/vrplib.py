@@ -59,7 +59,7 @@ def _number(instance: Instance, key: str, least: float) -> float:
 
 
 def _facts(instance: Instance, depot: int) -> dict[str, Vector]:
-    """By role, a value for each node. A second source for one role is left unread, and so is named."""
+    """Each role's value for each node. A second source for one role is left unread, and so is named."""
     facts: dict[str, Vector] = {}
     for title, roles in _SECTIONS.items():
         if title in instance.sections and roles[0] not in facts:

@@ -18,7 +18,7 @@ _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 @dataclass
 class Unreadable:
-    """Stands in for a row's cells, so that one bad line rejects one decision."""
+    """It stands in for a row's cells, so that one bad line rejects one decision."""
 
     reason: str
     text: str

@@ -20,7 +20,7 @@ from tacitly.ingest.reading import Ambiguous, Reading
 MOST_BYTES = 8 << 30
 MOST_LINE = 16 << 20
 MOST_WHOLE = 512 << 20
-"""For files that must be held in memory at once."""
+"""The limit for files that must be held in memory at once."""
 MOST_RATIO = 500
 """Logs pack to a tenth or a fiftieth; only a damaged or hostile file packs this well."""
 _CHUNK = 1 << 20

@@ -31,7 +31,7 @@ class ColumnReadings:
         """Another model file may take a kept column as a parameter."""
 
     def notes(self, cells: Cells, decision: Decision) -> Params:
-        """For a decision as the layout has read it."""
+        """The notes for a decision as the layout has read it."""
         family, params, notes = self.family, decision.params, Params()
         for name, columns in self.layout.features.items():
             if name in family.context:
@@ -52,7 +52,7 @@ class ColumnReadings:
         return notes
 
     def _is_whole(self, name: str, cells: Cells, params: Params) -> bool:
-        """False if some cells belong to options that were not available, and so are not stored."""
+        """Whether all cells are stored. Those of options that were not available are not."""
         elements = self.family.columns.elements(params)
         return (
             self._columns[name].keys() <= set(elements) if name in self._columns else len(elements) == len(cells.lines)
@@ -66,7 +66,7 @@ class ColumnReadings:
             return False
 
     def _has_decimals_only(self, cells: Cells, at: int) -> bool:
-        """True for such as 2.50, from whose text all else follows. It only saves time."""
+        """Whether all cells are decimals like 2.50, from whose text all else follows. It only saves time."""
         lines = "\n".join(map(str, cells.columns[at])) + "\n"
         return self.styles.numbers[at].plain and bool(_DECIMALS.fullmatch(lines))
 

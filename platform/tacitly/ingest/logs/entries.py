@@ -27,7 +27,7 @@ class Entry:
     fault: str | None = None
     cells: Cells | None = None
     broken: bool = False
-    """True if it was rejected only because it breaks a rule."""
+    """Whether it was rejected only because it breaks a rule."""
 
     def raw(self) -> list[dict[str, str]]:
         """What the file said, for the user to mend."""

@@ -28,7 +28,7 @@ def typed_readings(value: Json, context: bool = False) -> Readings:
 
 
 def _object(value: Json) -> Params:
-    """Empty for what is none, which the family refuses."""
+    """Returns an empty object for any other value, which the family refuses."""
     with suppress(InputError):
         return shapes.mapping(value, "")
     return {}

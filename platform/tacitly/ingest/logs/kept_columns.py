@@ -61,7 +61,7 @@ def is_kept(name: str, family: Family) -> bool:
 
 
 def given_kept(decision: Decision, family: Family, reading: Reading) -> Params | None:
-    """Of a `Decision`'s own `kept`, what the problem keeps."""
+    """The part of a `Decision`'s own `kept` that the problem keeps."""
     kept = {}
     for name, value in shapes.mapping(shapes.plain(decision.kept or {}, "kept"), "kept").items():
         if is_kept(name, family):

@@ -31,7 +31,7 @@ def _merged(offer: Params, more: Params) -> Params:
 
 
 def _price_paid(lines: list[tuple[float, float]]) -> float:
-    """For amounts and prices of one item: the mean, so that the basket costs what was paid."""
+    """The mean price of one item's lines, weighted by amount, so that the basket costs what was paid."""
     prices, units = {price for _, price in lines}, math.fsum(amount for amount, _ in lines)
     if len(prices) == 1 or not units:
         return max(prices)

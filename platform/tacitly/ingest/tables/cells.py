@@ -127,7 +127,7 @@ class Cells:
         return self._each(column, read)[0]
 
     def time(self, column: int) -> datetime | None:
-        """The earliest: the lines of one purchase may be stamped seconds apart."""
+        """Returns the earliest, since the lines of one purchase may be stamped seconds apart."""
         cells, distinct = self.columns[column], self
         if len(cells) > 1:
             distinct = self.only([cell not in cells[:k] for k, cell in enumerate(cells)])

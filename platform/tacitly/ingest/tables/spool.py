@@ -51,7 +51,7 @@ def spooled(given: object, reading: Reading, attempt: Attempt, categorical: Iter
 
 
 def _joined_id(parts: tuple[Cell, ...]) -> str:
-    """Empty if a part is, and a spreadsheet's error if a part is one."""
+    """The id is empty if a part is, and a spreadsheet's error if a part is one."""
     texts = list(map(text_of, parts))
     for text in texts:
         if not text or spreadsheet_fault(text):
@@ -113,7 +113,7 @@ class Spool:
         return lines, columns, faults
 
     def _as_written(self, batch: list[tuple[int, Any]]) -> Part:
-        """Without empty rows and repeated headers, and all as wide as the header."""
+        """Drops empty rows and repeated headers, and makes the others as wide as the header."""
         header = self.header
         width, faults = len(header.cells), {}
         lead = header.joined[0] if header.joined else self.key or 0
@@ -195,13 +195,13 @@ class Spool:
         return (self.db.execute("select key, part from parts where key = ? order by rowid", key) for key in keys)
 
     def whole(self) -> Iterator[Cells]:
-        """For tables that must be right in every row."""
+        """Yields the groups of a table that must be right in every row."""
         for cells, faults in self.groups():
             cells.refuse(faults)
             yield cells
 
     def batches(self) -> Iterator[Cells]:
-        """As `whole`, many rows at a time, for a table that has no decisions."""
+        """Works like `whole`, many rows at a time, for a table that has no decisions."""
         if self.totals.possible:
             yield from self.whole()
             return

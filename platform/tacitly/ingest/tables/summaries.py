@@ -26,7 +26,7 @@ def _naming(styles: Styles) -> list[int]:
 
 
 def is_units_row(styles: Styles, row: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> bool:
-    """For the row under the header, given some of the rows below it."""
+    """Judges the row under the header, given some of the rows below it."""
     if any(is_number(cell) for cell in row):
         return False
     if all(text_of(cell) in _NO_UNIT for cell in row):

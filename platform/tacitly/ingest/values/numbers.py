@@ -72,11 +72,11 @@ class NumberColumn:
         self.words: Counter[str] = Counter()
         self.units: Counter[str] = Counter()
         self.unit: str | None = ""
-        """That of most cells: "" for bare numbers, and None if no one unit has most."""
+        """The unit of most cells: "" for bare numbers, and None if no one unit has most."""
 
     @property
     def coded(self) -> bool:
-        """Text, or codes such as Y, J and F that only look like yes and no."""
+        """Whether it holds text, or codes such as Y, J and F that only look like yes and no."""
         return self.textual or len(self.words.keys() & _YES) > 1 or len(self.words.keys() & _NO) > 1
 
     @property
@@ -189,7 +189,7 @@ class NumberColumn:
         return value
 
     def parameter(self, cell: Cell) -> float | None:
-        """For a user's model, to which 007, 12 km and the clock time 08:00 go as text."""
+        """Reads a number for a user's model, to which 007, 12 km and the clock time 08:00 go as text."""
         text = text_of(cell)
         if (found := measured(text) if self.units else None) and found.unit == MINUTES and is_duration(text):
             return float(found.number)
