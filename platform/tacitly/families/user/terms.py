@@ -61,9 +61,8 @@ def objective_terms(objective: Any) -> dict[str, Any]:
 
 def _by_variable(expression: Any) -> Iterator[tuple[str, Any]]:
     names = list(dict.fromkeys(_stem(one.name) for one in pe.identify_variables(expression, include_fixed=True)))
-    if len(names) == 1 or generate_standard_repn(expression, quadratic=False).nonlinear_expr is not None:
+    if len(names) == 1 or (linear := generate_standard_repn(expression, quadratic=False)).nonlinear_expr is not None:
         yield "*".join(names), expression
         return
-    linear = generate_standard_repn(expression, quadratic=False)
     for coefficient, variable in zip(linear.linear_coefs, linear.linear_vars, strict=True):
         yield _stem(variable.name), coefficient * variable

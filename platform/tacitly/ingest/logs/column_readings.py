@@ -54,9 +54,9 @@ class ColumnReadings:
     def _is_whole(self, name: str, cells: Cells, params: Params) -> bool:
         """Whether all cells are stored. Those of options that were not available are not."""
         elements = self.family.columns.elements(params)
-        return (
-            self._columns[name].keys() <= set(elements) if name in self._columns else len(elements) == len(cells.lines)
-        )
+        if name in self._columns:
+            return self._columns[name].keys() <= set(elements)
+        return len(elements) == len(cells.lines)
 
     def _is_plain(self, cells: Cells, at: int) -> bool:
         """Whether the numbers are written as they would be printed. It only saves time."""

@@ -168,8 +168,8 @@ class Spool:
 
     def _gathered(self) -> Iterator[tuple[Cells, dict[int, str]]]:
         if self.key is None:
-            for lines, columns, faults in self._stored():
-                for line, row in zip(lines, zip(*columns, strict=True), strict=True):
+            for lines, stored, faults in self._stored():
+                for line, row in zip(lines, zip(*stored, strict=True), strict=True):
                     yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
             return
         for found in self._by_key():
