@@ -23,6 +23,7 @@ _IN_FORCE = """
 select memory, definition, d.created_at
 from tacitly.problems p join tacitly.definitions d on d.problem_id = p.id and d.number = p.definition where p.id = %(id)s
 """
+_families: "LRUCache[object, Family]" = LRUCache(16)
 
 
 def check_name(name: str) -> None:
@@ -100,7 +101,7 @@ def last_memory(connection: sa.Connection, problem: int, number: int) -> Memory 
     return connection.scalar(sa.select(definitions.c.last_memory).where(_definition(problem, number)))
 
 
-@cached(LRUCache(16), key=lambda problem, created, load: (problem, created), lock=Lock())
+@cached(_families, key=lambda problem, created, load: (problem, created), lock=Lock())
 def _kept(problem: int, created: datetime, load: Callable[[], Family]) -> Family:
     """Families are kept between calls, since building a network takes time."""
     return load()
