@@ -40,13 +40,32 @@ def options_of(family: str) -> dict[str, Option]:
 
 
 def every_option() -> dict[str, Option]:
-    """Each option once, with a help text that says which families take it."""
+    """Each option once, with a help text that says which families take it.
+
+    Required options come first, then those of most families, and last those of a few.
+    """
     takers: dict[str, dict[Option, list[str]]] = {}
     for family, options in by_family().items():
         for option in options:
             takers.setdefault(option.name, {}).setdefault(option, []).append(family)
-    merged = {}
+    required, usual, special = {}, {}, {}
     for name, variants in takers.items():
-        help = " ".join(f"{', '.join(families)}: {option.help}" for option, families in variants.items())
-        merged[name] = next(iter(variants))._replace(help=help)
-    return merged | {option.name: option for option in COMMON}
+        option = next(iter(variants))._replace(help=" ".join(_help(*variant) for variant in variants.items()))
+        if any(variant.required for variant in variants):
+            required[name] = option
+        elif any(map(_are_most, variants.values())):
+            usual[name] = option
+        else:
+            special[name] = option
+    return required | usual | {option.name: option for option in COMMON} | special
+
+
+def _are_most(families: list[str]) -> bool:
+    return 2 * len(families) > len(by_family())
+
+
+def _help(option: Option, families: list[str]) -> str:
+    if option.required or not _are_most(families):
+        return f"{', '.join(families)}{' (required)' if option.required else ''}: {option.help}"
+    others = [family for family in by_family() if family not in families]
+    return f"{option.help} Not for {' or '.join(others)}." if others else option.help
