@@ -7,6 +7,7 @@ to the oracle, its answers join the table, and all are judged again, until the l
 
 import contextlib
 import heapq
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -16,17 +17,19 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision
-from tacitly.diagnosis import sentences
-from tacitly.diagnosis.candidates import Candidate, Cost, Rule
+from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
 from tacitly.diagnosis.cost_search import likely_costs
-from tacitly.diagnosis.findings import Finding
+from tacitly.diagnosis.findings import FeatureFinding, Finding, RuleFinding, SplitFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.judge import DIAGNOSIS, JudgeOfRules, Test, p_value
 from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.rule_search import likely_rules
 from tacitly.diagnosis.split_search import possible_splits
 from tacitly.errors import InputError
+from tacitly.families.base import ListsSolutions
+from tacitly.families.rules.family import amended
 from tacitly.objectives.objective import Objective
+from tacitly.statements import unquoted
 from tacitly.vectors import Vector
 
 Log = Callable[[], Iterable[Decision]]
@@ -50,11 +53,54 @@ class RefittedTest(Test):
         return self.gains.sum() > 0 and min(p_value(self.log_gains), p_value(self.gains)) <= level
 
     def finding(self, rank: int) -> Finding:
+        """The candidate in words, with the figures that speak for it."""
         if isinstance(self.candidate, Rule):
-            return sentences.of_rule(rank, self.gain, self.hypothesis.plans, self.candidate, self.log())
+            return self._of_rule(rank, self.candidate)
         if isinstance(self.candidate, Cost):
-            return sentences.of_cost(rank, self.gain, self.hypothesis.plans, self.candidate)
-        return sentences.of_split(rank, self.gain, self.hypothesis, self.candidate)
+            return self._of_cost(rank, self.candidate)
+        return self._of_split(rank, self.candidate)
+
+    def _of_rule(self, rank: int, rule: Rule) -> RuleFinding:
+        plans, family = self.hypothesis.plans, self.hypothesis.objective.family
+        ruled = amended(family, [rule.statement])
+        breaks = [not ruled.fits(decision) and family.fits(decision) for decision in self.log()]
+        passes, exceptions = int(rule.broken(plans)[plans.learned].sum()), sum(breaks)
+        claim = f"{rule.claim} in {len(breaks):,} decisions"
+        if exceptions:
+            claim = f"{rule.claim.replace(' never', '')} in {exceptions:,} of {len(breaks):,} decisions"
+        examined = "" if len(breaks) == len(plans.log) else f" of the {len(plans.log):,} examined"
+        verb = "passes" if re.search(" never (above|below) ", rule.claim) else "breaks"
+        sentence = f"{claim}; the learned objective {verb} that in {passes:,}{examined}. {self.gain.sentence()}"
+        return RuleFinding(rank, sentence, self.gain, rule.statement, exceptions)
+
+    def _of_cost(self, rank: int, cost: Cost) -> FeatureFinding:
+        plans, family = self.hypothesis.plans, self.hypothesis.objective.family
+        values, feature = cost.values(plans), cost.formula
+        column = (unquoted(feature.removeprefix("sum(").removesuffix(" * chosen[*])")) or "").removesuffix("[*]")
+        # A basket without features has a weight for each item, and naming a column would replace those.
+        takes_columns = family.columns.features or isinstance(family, ListsSolutions)
+        if takes_columns and column in family.columns.kept_values(plans.log[-1]):
+            feature = column
+        logged, learned = (
+            f"{np.average(values[rows], weights=plans.sampling_weights):.4g}"
+            for rows in (slice(len(plans.log)), plans.learned)
+        )
+        if (float(logged) - float(learned)) * cost.unit > 0:
+            claim = f"The planner seems to {'seek' if cost.unit > 0 else 'avoid'} `{feature}`: it averages"
+        else:
+            # The other weights have made up for it on average, so the means do not show it.
+            side = "for" if cost.unit > 0 else "against"
+            claim = f"All else being equal, `{feature}` seems to count {side} a choice. It averages"
+        sentence = f"{claim} {logged} in the log, and {learned} under the learned objective. {self.gain.sentence()}"
+        return FeatureFinding(rank, sentence, self.gain, feature)
+
+    def _of_split(self, rank: int, split: Split) -> SplitFinding:
+        names = [*self.hypothesis.objective.space.names, *(cost.formula for cost in self.hypothesis.costs)]
+        inside, outside = (np.abs(self.hypothesis.weights(split.inside.index(side))) for side in (True, False))
+        more, less = (names[int(pick(inside - outside))] for pick in (np.argmax, np.argmin))
+        contrast = f": `{more}` counts for more in them, and `{less}` for less" if more != less else ""
+        sentence = f"The decisions {split.part} follow other weights than the rest{contrast}. {self.gain.sentence()}"
+        return SplitFinding(rank, sentence, self.gain, split.by, split.categorical or None)
 
 
 class RefittingJudge(JudgeOfRules):

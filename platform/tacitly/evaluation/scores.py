@@ -9,11 +9,10 @@ from tacitly.decision import Decision
 from tacitly.families.base import Family
 from tacitly.oracles.base import Solver
 from tacitly.replay.loop import one_thread
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.scaled_case import ScaledCase, Truth
 from tacitly.replay.scaled_table import ScaledTable, fits_table
 from tacitly.replay.space import Space
 from tacitly.replay.totals import POLICIES
-from tacitly.replay.truth import Truth
 from tacitly.vectors import Vector
 
 SCORES = ("match", "overlap", "objective_error", "solution_error")

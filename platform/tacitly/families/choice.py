@@ -12,8 +12,7 @@ from tacitly.families.abilities import Listing
 from tacitly.families.base import Effort, HasInvariances, ListsSolutions
 from tacitly.families.case import LinearCase, Solution, Traits
 from tacitly.families.chosen_column import ChosenColumn
-from tacitly.families.columns import feature_matrix
-from tacitly.families.features import features_of
+from tacitly.families.features import feature_matrix, features_of
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout, Rows, distinct, rest_of
 from tacitly.families.log_columns import Columns, FeaturePlace

@@ -7,8 +7,7 @@ import numpy as np
 
 from tacitly.families.abilities import HasListing, Listing
 from tacitly.families.case import Case, ExtendedCase, Solution, Traits
-from tacitly.families.columns import feature_matrix
-from tacitly.families.features import in_context
+from tacitly.families.features import feature_matrix, in_context
 from tacitly.vectors import Matrix, Vector
 
 _HEAD_START = 0.1

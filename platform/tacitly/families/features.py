@@ -1,8 +1,14 @@
 """A feature as a value. Runs store it by its name, and only this module knows how names are put together."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tacitly.errors import InputError
+from tacitly.vectors import Vector
 
 TO = " → "
 """Joins the two places of a fleet's preference."""
@@ -68,3 +74,28 @@ def _split(name: str, mark: str, known: Container[str]) -> tuple[str, str | None
     while at >= 0 and name[:at] not in known:
         at = name.find(mark, at + 1)
     return (name, None) if at < 0 else (name[:at], name[at + len(mark) :])
+
+
+def feature_matrix(
+    columns: Mapping[str, Sequence[float | str]], per: Vector | None = None
+) -> tuple[tuple[str, ...], Vector]:
+    """Names, and a matrix of features by elements. Each category is a feature, and counts `per` for each element, or 1."""
+    names: list[str] = []
+    rows: list[ArrayLike] = []
+    for name, values in columns.items():
+        textual = [isinstance(value, str) for value in values]
+        if not any(textual):
+            names.append(name)
+            rows.append(np.array(values, float))
+        elif not all(textual):
+            raise InputError(f"The feature {name!r} mixes numbers and text. Give one kind.")
+        else:
+            for level in sorted(set(values)):
+                names.append(f"{name}={level}")
+                rows.append(np.array([value == level for value in values]) * (1.0 if per is None else per))
+    return tuple(names), np.array(rows, float)
+
+
+def typical(matrix: Vector) -> Vector:
+    """Root mean square of each row's entries that are not zero."""
+    return np.sqrt((matrix**2).sum(axis=1) / np.maximum((matrix != 0).sum(axis=1), 1))

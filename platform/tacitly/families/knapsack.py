@@ -13,7 +13,7 @@ from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking
 from tacitly.families.case import Facts, LinearCase, Solution, Traits, half_units, rounding
-from tacitly.families.columns import feature_matrix, typical
+from tacitly.families.features import feature_matrix, typical
 from tacitly.families.habits import Habit, PopularItems
 from tacitly.families.layout import Header, Layout, Rows, distinct
 from tacitly.families.log_columns import Columns, FeaturePlace

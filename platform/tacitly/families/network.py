@@ -9,7 +9,7 @@ import numpy as np
 
 from tacitly.decision import Params
 from tacitly.families.case import Traits
-from tacitly.families.columns import feature_matrix, typical
+from tacitly.families.features import feature_matrix, typical
 from tacitly.families.spec import Spec
 from tacitly.oracles.path import Graph
 from tacitly.vectors import Matrix

@@ -9,10 +9,9 @@ from tacitly.evaluation.scores import named_policies, score
 from tacitly.families.base import Drawn
 from tacitly.replay.block import MEASURES
 from tacitly.replay.loop import Replay
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.scaled_case import ScaledCase, Truth
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import make_setup
-from tacitly.replay.truth import Truth
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import Simulation
 

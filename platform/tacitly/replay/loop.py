@@ -18,14 +18,13 @@ from tacitly.learners import checked_options, learner_type
 from tacitly.learners.base import Feedback
 from tacitly.packing import pack, unpack
 from tacitly.replay.block import Block
-from tacitly.replay.past import Past
 from tacitly.replay.recording import Recorder
-from tacitly.replay.rivals import Question
+from tacitly.replay.rivals import Past, Question
+from tacitly.replay.scaled_case import Truth
 from tacitly.replay.setup import Setup
 from tacitly.replay.shortcuts import Shortcut, shortcut_for
 from tacitly.replay.space import Space
 from tacitly.replay.totals import RunTotals
-from tacitly.replay.truth import Truth
 from tacitly.vectors import Vector
 
 BLOCK_ROUNDS = 1000

@@ -9,7 +9,7 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision
-from tacitly.errors import TacitlyError
+from tacitly.errors import InputError, TacitlyError, listing
 from tacitly.families.abilities import HasPreferences, Polyhedral
 from tacitly.families.base import Family, ListsSolutions
 from tacitly.families.case import Solution
@@ -242,3 +242,25 @@ def is_open_ended(family: Family, log: Sequence[Decision], solver: Solver, space
     """Whether the log leaves part of the expert's features open, judged by its first decisions."""
     rng = np.random.default_rng(0)
     return any(ScaledCase(family, decision, solver, space).is_open_ended(rng) for decision in log[:_EXAMINED])
+
+
+class Truth:
+    """The true weights of a simulated log, scaled as a learner's are and summing to one in size."""
+
+    def __init__(self, weights: dict[str, float] | None) -> None:
+        self.weights = weights
+        self._last: tuple[dict[str, float] | None, Space | None, Vector] = (None, None, np.zeros(0))
+
+    def of(self, scaled: ScaledCase) -> Vector | None:
+        weights = scaled.decision.truth or self.weights
+        if weights is None:
+            return None
+        if self._last[0] is not weights or self._last[1] is not scaled.space:
+            vector = scaled.space.from_user(weights)
+            if not vector.any():
+                raise InputError(
+                    f"The true weights name none of the features ({listing(scaled.space.names)}). "
+                    "Load them again with `tacitly ingest --truth`."
+                )
+            self._last = (weights, scaled.space, vector / np.abs(vector).sum())
+        return self._last[2]

@@ -13,8 +13,7 @@ from tacitly.errors import InputError
 from tacitly.families.case import Case, price_ratios
 from tacitly.families.curves import Knots
 from tacitly.families.features import Feature, features_of, of_expert
-from tacitly.inference.oracle_limits import OracleLimits
-from tacitly.inference.sets import People, Prior
+from tacitly.inference.sets import OracleLimits, People, Prior
 from tacitly.inference.tuning import PRIOR
 from tacitly.replay.knowledge import directions
 from tacitly.vectors import Matrix, Vector, extended, total

@@ -23,7 +23,6 @@ from tacitly.inference.weighting import has_sampling_weights
 from tacitly.learners.base import Query
 from tacitly.objectives import evidence
 from tacitly.objectives.ranges import explain
-from tacitly.objectives.sample import sample_rounds
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse, stored_as
 from tacitly.replay.loop import Replay, one_thread
@@ -32,8 +31,7 @@ from tacitly.replay.setup import Setup, make_setup
 from tacitly.replay.totals import POLICIES
 from tacitly.runs import auto, sharing
 from tacitly.runs.calibrating import calibrated, summed_log_loss
-from tacitly.runs.remaining import solves_left, untested
-from tacitly.runs.storage import Purpose, RunStorage
+from tacitly.runs.storage import Purpose, RunStorage, solves_left, untested
 from tacitly.vectors import Vector
 
 T = TypeVar("T")
@@ -267,7 +265,7 @@ class FindingRanges(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         objective, setup = storage.objective().common(), storage.setup()
-        sample = list(storage.played(rounds := sample_rounds(storage.total, objective, setup.method)))
+        sample = list(storage.played(rounds := evidence.sample_rounds(storage.total, objective, setup.method)))
         so_far = None if self.unidentified is None else evidence.Evidence(self.unidentified, samples=self.samples)
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
         found = evidence.advance(objective, setup, sample, so_far, learned, _errors(storage, rounds))

@@ -19,6 +19,7 @@ from tacitly.replay.loop import Replay
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import Setup
 from tacitly.replay.space import Space
+from tacitly.replay.totals import POLICIES, RunTotals
 from tacitly.vectors import Vector
 
 Purpose = Literal["validation", "heldout", "habit", "review", "final"]
@@ -106,3 +107,19 @@ class RunStorage(ABC):
 
     @abstractmethod
     def save_chances(self, chances: Chances) -> None: ...
+
+
+def untested(storage: RunStorage) -> dict[Purpose, range]:
+    """The rounds that each test of the policies has yet to score."""
+    setup = storage.setup()
+    spans: dict[Purpose, tuple[int, int]] = {"validation": (setup.inner_cut, setup.cut)}
+    if storage.settings.holdout:
+        spans["heldout"] = setup.cut, storage.total
+    return {
+        purpose: range(max(cut, storage.scored_until(purpose)) + 1, last + 1) for purpose, (cut, last) in spans.items()
+    }
+
+
+def solves_left(storage: RunStorage, totals: RunTotals) -> int:
+    for_rounds = (storage.total - totals.rounds) * totals.calls // totals.rounds
+    return for_rounds + len(POLICIES) * sum(map(len, untested(storage).values()))

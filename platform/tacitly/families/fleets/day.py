@@ -15,9 +15,8 @@ from tacitly.decision import Json
 from tacitly.errors import counted, listing
 from tacitly.families.abilities import Summed
 from tacitly.families.case import Case, LinearCase, Solution, Traits
-from tacitly.families.columns import typical
-from tacitly.families.features import TO, features_of, in_context
-from tacitly.families.fleets.extremes import remote_from, without_remoteness
+from tacitly.families.features import TO, features_of, in_context, typical
+from tacitly.families.fleets.territory import remote_from, without_remoteness
 from tacitly.oracles.base import Solver
 from tacitly.oracles.deliveries import Deliveries, Rounds
 from tacitly.oracles.fleet import Dispatcher

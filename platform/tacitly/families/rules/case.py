@@ -7,7 +7,7 @@ import numpy as np
 from tacitly.decision import Json
 from tacitly.families.abilities import Listed
 from tacitly.families.case import Amounts, LinearCase, Solution, Traits
-from tacitly.families.columns import typical
+from tacitly.families.features import typical
 from tacitly.families.rules.amendments import Amendments
 from tacitly.oracles.base import Answer, Infeasible, SolveFailed, Solver
 from tacitly.vectors import Matrix, Vector

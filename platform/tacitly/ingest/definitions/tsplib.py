@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from tacitly.errors import InputError, counted, listing, shortened, unknown
-from tacitly.families.fleets.extremes import largest_ordinary
+from tacitly.families.fleets.territory import largest_ordinary
 from tacitly.families.spec import Spec
 from tacitly.ingest.files.source import read_text
 from tacitly.ingest.reading import Reading

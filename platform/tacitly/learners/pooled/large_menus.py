@@ -9,8 +9,7 @@ import numpy as np
 from tacitly.inference.pools import Pools
 from tacitly.inference.sets import Prior
 from tacitly.learners.base import Feedback, Options
-from tacitly.learners.pooled.around import Around
-from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
+from tacitly.learners.pooled.maximum_likelihood import Around, MaximumLikelihood
 from tacitly.vectors import Vector, extended
 
 

@@ -3,6 +3,7 @@
 Where a decision does not list its solutions, its pool stands in: the oracle's answers under weights near and far.
 """
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from tacitly.inference.pools import Pools
 from tacitly.inference.selection import best_estimate
 from tacitly.inference.sets import Prior
 from tacitly.inference.tuning import FIT, POOLS, PRIOR
-from tacitly.learners.base import Feedback, FindsRivals, Options
+from tacitly.learners.base import Feedback, FindsRivals, Learner, Options
 from tacitly.learners.pooled.filling import FillsPools
 from tacitly.vectors import extended
 
@@ -24,6 +25,7 @@ _REFITS_ON_MENUS = (16, 32)
 """How many in each doubling of the rounds, and the longest wait. Without solves, they are most of a run's work."""
 _SELECTIONS_ON_MENUS = (1, 16, 32, 64, 128, 256, 1024, 4096)
 """The noise model is chosen in these rounds, and then in each multiple of the last."""
+_INNER = "inner "
 
 
 class MaximumLikelihood(FillsPools):
@@ -138,3 +140,24 @@ def _wait(round: int, per_doubling: int, at_most: int) -> int:
 
 def is_due(round: int, per_doubling: int, at_most: int) -> bool:
     return round % _wait(round, per_doubling, at_most) == 0
+
+
+class Around(Learner):
+    """A learner of very many weights, around one that learns the few that all decisions share."""
+
+    Settings = MaximumLikelihood.Settings
+    inner: MaximumLikelihood
+
+    @abstractmethod
+    def inner_prior(self) -> Prior: ...
+
+    def remarks(self) -> list[str]:
+        return self.inner.remarks()
+
+    def state(self) -> dict[str, np.ndarray]:
+        return super().state() | {_INNER + name: value for name, value in self.inner.state().items()}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        super().restore(state)
+        self.inner = MaximumLikelihood(self.inner_prior(), self.options)
+        self.inner.restore({name[len(_INNER) :]: value for name, value in state.items() if name.startswith(_INNER)})

@@ -9,9 +9,8 @@ from tacitly.inference.hierarchical import Panel, Shrinkage
 from tacitly.inference.pools import Pool, Pools
 from tacitly.inference.sets import People, Prior
 from tacitly.learners.base import Feedback, Options, Question
-from tacitly.learners.pooled.around import Around
 from tacitly.learners.pooled.filling import KeepsPools
-from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood, is_due
+from tacitly.learners.pooled.maximum_likelihood import Around, MaximumLikelihood, is_due
 from tacitly.vectors import Vector
 
 _MOST_VALUES = 1_000_000
