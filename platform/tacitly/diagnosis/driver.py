@@ -10,7 +10,7 @@ from tacitly.diagnosis.candidates import Rule
 from tacitly.diagnosis.findings import Findings, PassedLimit
 from tacitly.diagnosis.flags import FlagJudge
 from tacitly.diagnosis.fleet_limits import LimitJudge
-from tacitly.diagnosis.judge import DIAGNOSIS, Judge, JudgeOfRules, Test
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.diagnosis.refitting import RefittingJudge
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families.base import Family
@@ -38,7 +38,7 @@ class Diagnosis:
     def newest(self, most: int = _MOST_CHECKED) -> Iterable[Decision]:
         return self.played(range(1, self.total + 1)[-most:])
 
-    def _judge_of_rules(self) -> JudgeOfRules:
+    def _judge_of_rules(self) -> LimitJudge | RefittingJudge:
         if self.objective.space.preferences:
             return LimitJudge(self.objective, list(filter(counts, self.newest(_MOST_DAYS))))
         return RefittingJudge(self.objective, self.sample, self.newest)

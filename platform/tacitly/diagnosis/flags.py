@@ -94,9 +94,8 @@ class FlagJudge(Judge):
             questions.append(Question(self.base.family, decision, self.base.solver, space))
             space = questions[-1].space
         prior, pools = space.prior(), Pools.of([question.menu(len(space.names)) for question in questions])
-        point = (
-            Likelihood(pools, prior, counted).fitted(Estimate(Logit, prior.interior() * len(prior.start), 0.0)).point
-        )
+        start = Estimate(Logit, prior.interior() * len(prior.start), 0.0)
+        point = Likelihood(pools, prior, counted).fitted(start).point
         return Panel(pools.menus(point), np.zeros(len(self.log), np.int64), counted), point[None]
 
     def _test(self, column: str | None, panel: Panel, points: Vector) -> FlagTest:

@@ -11,7 +11,7 @@ import numpy as np
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.candidates import Rule
 from tacitly.diagnosis.findings import RuleFinding
-from tacitly.diagnosis.judge import DIAGNOSIS, JudgeOfRules, Test, p_value
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
 from tacitly.errors import InputError
 from tacitly.evaluation.scores import score
 from tacitly.families.fleet import FleetFamily
@@ -77,7 +77,7 @@ class LimitTest(Test):
         return RuleFinding(rank, sentence, gain, self.statement, self.exceptions)
 
 
-class LimitJudge(JudgeOfRules):
+class LimitJudge(Judge):
     """The limits come from the whole log, and are tried on its newest days under the weights as they were learned."""
 
     generators = (kept_limits,)

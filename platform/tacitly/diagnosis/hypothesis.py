@@ -70,14 +70,11 @@ class Hypothesis:
 
     @cached_property
     def _prior(self) -> Prior:
-        own = (
-            self.objective.space.prior() if self.refitted else Prior(np.ones(1), np.zeros(1, bool), np.zeros((0, 1)), 1)
-        )
+        single = Prior(np.ones(1), np.zeros(1, bool), np.zeros((0, 1)), 1)
+        own = self.objective.space.prior() if self.refitted else single
         size = len(own.start) + len(self.costs)
-        start, free = (
-            extended(own.start, size, 1 / len(own.start)),
-            np.append(own.free, np.zeros(len(self.costs), bool)),
-        )
+        start = extended(own.start, size, 1 / len(own.start))
+        free = np.append(own.free, np.zeros(len(self.costs), bool))
         rows = extended(own.rows, size)
         if self.split is not None:
             start, free, rows = np.tile(start, 2), np.tile(free, 2), np.block([[rows, 0 * rows], [0 * rows, rows]])
@@ -125,10 +122,9 @@ class Hypothesis:
         """The log chance of each choice, times its sampling weight. A slip may be any solution, rules or none."""
         count, slips = len(self.plans.log), max(self.estimate.slips, PRIOR.slips)
         chances = self.chances(among)[:count]
+        leeway = _LOGGED_ERROR + self.objective.family.spec.get("rounding", 0.0)
         for rule in self.rules:
-            chances[
-                rule.excess(self.plans)[:count] > _LOGGED_ERROR + (self.objective.family.spec.get("rounding", 0.0))
-            ] = 0.0
+            chances[rule.excess(self.plans)[:count] > leeway] = 0.0
         return (self.plans.sampling_weights * np.log(with_slips(chances, slips, np.bincount(self.plans.owners))))[among]
 
     @cached_property

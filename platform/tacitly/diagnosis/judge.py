@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.diagnosis.candidates import Rule
 from tacitly.diagnosis.findings import Finding, Gain
 from tacitly.evaluation.scores import agreement
 from tacitly.inference.pools import Mask
@@ -80,12 +79,6 @@ class Judge(ABC):
 
     def adopt(self, test: Any) -> None:  # noqa: B027
         """From now on, candidates are tested with this one in the model."""
-
-
-class JudgeOfRules(Judge):
-    @abstractmethod
-    def together(self, rules: Sequence[Rule]) -> Sequence[Test]:
-        """Gives a test for each of the user's own rules, with the scores of all together."""
 
 
 def suggesting_decisions(count: int) -> Mask:

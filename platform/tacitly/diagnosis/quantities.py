@@ -116,9 +116,8 @@ def _of_variable(plans: Plans, stem: str, keys: tuple[str, ...], own: Vector) ->
     for function, values in _summaries(own, ordered):
         yield Quantity(function, f"{stem}[*]", (), values[:, None])
     for name, numbers in indexed_numbers(plans, keys).items():
-        yield Quantity(
-            "sum", f"{stem}[*]", (), (own * numbers).sum(axis=1, keepdims=True), f"{name}[*]", (numbers, own)
-        )
+        weighted = (own * numbers).sum(axis=1, keepdims=True)
+        yield Quantity("sum", f"{stem}[*]", (), weighted, f"{name}[*]", (numbers, own))
     for marks in _ways_to_slice(width):
         groups: dict[str, list[int]] = defaultdict(list)
         for j, index in enumerate(indices):

@@ -21,7 +21,7 @@ from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
 from tacitly.diagnosis.cost_search import likely_costs
 from tacitly.diagnosis.findings import FeatureFinding, Finding, RuleFinding, SplitFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
-from tacitly.diagnosis.judge import DIAGNOSIS, JudgeOfRules, Test, p_value
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
 from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.rule_search import likely_rules
 from tacitly.diagnosis.split_search import possible_splits
@@ -103,7 +103,7 @@ class RefittedTest(Test):
         return SplitFinding(rank, sentence, self.gain, split.by, split.categorical or None)
 
 
-class RefittingJudge(JudgeOfRules):
+class RefittingJudge(Judge):
     generators = (likely_rules, likely_costs, possible_splits)
 
     def __init__(self, objective: Objective, sample: Sequence[Decision], log: Log) -> None:
@@ -113,15 +113,15 @@ class RefittingJudge(JudgeOfRules):
 
     def tests(self, candidates: list[Candidate]) -> Iterator[Test]:
         # A split doubles the weights, and nothing more is searched beside it.
-        return (
-            iter(()) if self.base.split else map(self._tested, islice(self._leaders(candidates), DIAGNOSIS.most_tested))
-        )
+        if not self.base.split:
+            yield from map(self._tested, islice(self._leaders(candidates), DIAGNOSIS.most_tested))
 
     def adopt(self, test: RefittedTest) -> None:
         self.base = test.hypothesis
         self.base.fit()
 
     def together(self, rules: Sequence[Rule]) -> Sequence[Test]:
+        """Gives a test for each of the user's own rules, with the scores of all together."""
         test = self._tested(self._settled(reduce(Hypothesis.plus, rules, self.base)))
         return [replace(test, candidate=rule) for rule in rules]
 

@@ -45,9 +45,8 @@ def likely_rules(base: Hypothesis) -> list[Rule]:
     found = (pair for quantity in quantities(plans) for pair in _limits(plans, quantity, chances))
     for rule, broken in (*found, *_never_together(plans, chances)):
         lost = np.bincount(plans.owners, chances * broken)
-        weighed.append(
-            (-float(plans.sampling_weights @ np.log(1.02 - lost)) - rule.penalty, rule, np.packbits(broken).tobytes())
-        )
+        gain = -float(plans.sampling_weights @ np.log(1.02 - lost)) - rule.penalty
+        weighed.append((gain, rule, np.packbits(broken).tobytes()))
     distinct: dict[bytes, Rule] = {}
     for _, rule, pattern in sorted(weighed, key=lambda entry: -round(entry[0], 6)):
         distinct.setdefault(pattern, rule)
@@ -98,10 +97,9 @@ def _limits(plans: Plans, quantity: Quantity, chances: Vector) -> Iterator[tuple
                 if reference.penalty and not _follows_parameter(amounts, bases, limit, count, chances * broken):
                     continue
                 rule = _rule(quantity, key, side, limit, reference)
-                yield (
-                    rule if limit >= found else replace(rule, exact=_rule(quantity, key, side, found, reference)),
-                    broken,
-                )
+                if limit < found:
+                    rule = replace(rule, exact=_rule(quantity, key, side, found, reference))
+                yield rule, broken
 
 
 def _follows_parameter(amounts: Vector, bases: Vector, limit: float, count: int, ruled_out: Vector) -> bool:

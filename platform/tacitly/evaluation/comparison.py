@@ -86,10 +86,8 @@ def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     best = max(POLICIES, key=lambda name: gains[name].low)
     if gains[best].low > 0:
         return best, f"it agreed best with the last {count} decisions before the cut"
-    return (
-        usual,
-        f"it is this learner's usual one, and no other did clearly better on the last {count} decisions before the cut",
-    )
+    reason = f"no other did clearly better on the last {count} decisions before the cut"
+    return usual, f"it is this learner's usual one, and {reason}"
 
 
 def compare(heldout: Scores, policy: str, habits: Scores) -> HeldOut:

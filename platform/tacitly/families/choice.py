@@ -156,12 +156,9 @@ class ChoiceFamily(AmendsCases, ListsSolutions, HasInvariances):
 
     def _wide(self, header: Header, options: dict[str, str], chosen: int | None) -> Layout:
         def column(option: str, role: str) -> int | None:
-            spellings: tuple[str, ...] = (
-                f"{option}.{role}",
-                f"{option}_{header.alias(role)}",
-                f"{header.alias(role)}_{option}",
-            )
-            spellings += (f"{header.alias(role)}{option}",) * option.isdecimal()
+            alias = header.alias(role)
+            spellings = [f"{option}.{role}", f"{option}_{alias}", f"{alias}_{option}"]
+            spellings += [f"{alias}{option}"] * option.isdecimal()
             return next((at for name in spellings if (at := header.find(name)) is not None), None)
 
         flags = {option: column(option, "available") for option in options}

@@ -22,9 +22,8 @@ _MOST_OPTIONS = 12
 def column_values(family: Family, decision: Decision, column: str) -> dict[str, Json]:
     """The column's value for each option. A context has one value for all of them."""
     if column in family.context:
-        return dict.fromkeys(
-            family.columns.elements(decision.params), family.columns.context_of(decision.params)[column]
-        )
+        value = family.columns.context_of(decision.params)[column]
+        return dict.fromkeys(family.columns.elements(decision.params), value)
     return family.columns.column_values(decision.params)[column]
 
 
@@ -66,26 +65,19 @@ def curve_statements(knots: Knots, signs: dict[str, float]) -> Iterator[str]:
                 yield " + ".join(map(spelled, [column, *bends[:count]])) + (" >= 0" if signs[column] > 0 else " <= 0")
 
 
-def bends_of(family: Family, decision: Decision, knots: Knots) -> tuple[list[str], Vector]:
-    """Their names, and a matrix of bends by options."""
-    options, names, entries = family.columns.elements(decision.params), [], []
-    for column, by_option in knots.items():
-        values = column_values(family, decision, column)
-        for k, option in enumerate(options):
-            for knot in by_option.get(option, ()):
-                names.append(bend_name(column, option, knot))
-                entries.append((k, max(values[option] - knot, 0.0)))
-    matrix = np.zeros((len(names), len(options)))
-    for row, (k, value) in zip(matrix, entries, strict=True):
-        row[k] = value
-    return names, matrix
-
-
 class CurvedCase(ExtendedCase):
     """A menu's first features are its options' constants, so the bends' value can be handed on as part of those."""
 
     def __init__(self, inner: Case, family: Family, decision: Decision, knots: Knots) -> None:
-        names, self.bends = bends_of(family, decision, knots)
+        options, names, rows = family.columns.elements(decision.params), [], []
+        for column, by_option in knots.items():
+            values = column_values(family, decision, column)
+            for option in options:
+                for knot in by_option.get(option, ()):
+                    names.append(bend_name(column, option, knot))
+                    rows.append([max(values[option] - knot, 0.0) if one == option else 0.0 for one in options])
+        self.bends = np.array(rows, float).reshape(len(names), len(options))
+        """Bends by options."""
         super().__init__(inner, (*inner.features, *names))
 
     def extend(self, features: Vector) -> Vector:

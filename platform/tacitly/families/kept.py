@@ -10,10 +10,6 @@ from tacitly.families.readings import BLANK, RELOADS, STATED_LIMITS, Readings, o
 from tacitly.families.spec import Memory
 
 
-def restated(decision: Decision, earlier: Family, later: Family) -> Decision:
-    return Restating(earlier, later, Memory()).restated(decision)
-
-
 class Restating:
     def __init__(self, earlier: Family, later: Family, memory: Memory) -> None:
         self.earlier, self.later, self.memory = earlier, later, memory

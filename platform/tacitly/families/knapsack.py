@@ -67,9 +67,8 @@ class Basket(LinearCase):
         elif decision.flag is None:
             # Within the rounding that the check allowed, the expert's basket must stay feasible.
             budget = max(budget, float(prices @ self.chosen))
-        self.knapsack = Knapsack(
-            prices, np.floor(limits) if family.whole else limits, budget, family.whole, solver.seconds
-        )
+        limits = np.floor(limits) if family.whole else limits
+        self.knapsack = Knapsack(prices, limits, budget, family.whole, solver.seconds)
         self.oracle = self.knapsack
         if solver.name != "auto":
             from tacitly.oracles.milp import MilpOracle

@@ -50,9 +50,8 @@ def from_listed(likelihood: Likelihood, estimate: Estimate, groups: np.ndarray) 
         refits = within_signs(np.linalg.solve(curvature, drawn.T).T)
     else:
         counts = rng.exponential(size=(RANGES.refits, groups.max() + 1))[:, groups] * likelihood.counts
-        refits = np.array(
-            [replace(likelihood, counts=row).fitted(estimate, RANGES.refit_steps).point for row in counts]
-        )
+        fits = (replace(likelihood, counts=row).fitted(estimate, RANGES.refit_steps) for row in counts)
+        refits = np.array([fit.point for fit in fits])
     values, directions = np.linalg.eigh(curvature)
     moves = rng.standard_normal(refits.shape) / np.sqrt(np.maximum(values, 1e-14 * values.max())) @ directions.T
     # A move along the weights themselves changes only the expert's precision.
@@ -103,9 +102,8 @@ def from_sums(
     # An online learner stops short of the likeliest weights. The moves include the way there, in either direction.
     short = solved(counted @ scores)
     noises = (rng.standard_normal(groups.max() + 1)[groups] * counted @ scores for _ in range(RANGES.curvature_draws))
-    moves = deviations * [
-        solved(noise + rng.standard_normal(size)) + (-1) ** k * short for k, noise in enumerate(noises)
-    ]
+    steps = [solved(noise + rng.standard_normal(size)) + (-1) ** k * short for k, noise in enumerate(noises)]
+    moves = deviations * steps
     # A move along the weights themselves changes only the expert's precision. The steadiest weights show it best.
     steadiness = point / (moves.var(axis=0) + 1e-12)
     moves -= np.outer(moves @ steadiness, point) / (point @ steadiness)

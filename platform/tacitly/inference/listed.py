@@ -41,9 +41,8 @@ class Penalty:
         prior, size, (usual, typical) = self.prior, float(np.abs(point).sum()), self._usual
         shares = point / size
         signed, away = shares[~prior.free], ((shares - prior.start) / typical)[prior.free]
-        loss = PRIOR.strength * float(
-            (signed / usual[~prior.free] - np.log(signed)).sum() + np.log1p(away**2).sum() / 2
-        )
+        of_signed = (signed / usual[~prior.free] - np.log(signed)).sum()
+        loss = PRIOR.strength * float(of_signed + np.log1p(away**2).sum() / 2)
         loss += PRIOR.precision_cost * len(point) * math.log(size + 1 / size)
         loss += float((prior.ridge * point) @ point) / 2
         if len(prior.rows) or prior.oracle_limits:

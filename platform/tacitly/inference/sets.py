@@ -131,34 +131,28 @@ class Polyhedron:
             return -0.5 * float((x - point) @ (x - point)) - float(prices @ excess), -excess
 
         count = self.rows.shape[0]
+        bounds = [(0, None)] * count
         options = {"ftol": 0.0, "gtol": 1e-14, "maxiter": 1000, "maxcor": 30}
-        prices = minimize(
-            dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[(0, None)] * count, options=options
-        ).x
-        return self.base.project(point - prices @ self.rows)
+        found = minimize(dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return self.base.project(point - found.x @ self.rows)
 
 
 @dataclass
-class Limited:
-    """The points of `inner` within the oracle's limits."""
+class Limited(Polyhedron):
+    """The points of the polyhedron that lie within the oracle's limits."""
 
-    inner: Polyhedron
     oracle_limits: OracleLimits
     lower: Vector
-
-    @property
-    def diameter(self) -> float:
-        return self.inner.diameter
 
     def project(self, point: Vector) -> Vector:
         from scipy import sparse
 
-        nearest, met = self.inner.project(point), np.zeros(0, np.intp)
+        nearest, met = super().project(point), np.zeros(0, np.intp)
         # Few of a large network's arcs matter to one projection, so rows join as they are crossed.
         while len(new := np.setdiff1d(self.oracle_limits.crossed(nearest), met)):
             met = np.concatenate([met, new])
-            rows = sparse.vstack([sparse.csr_array(self.inner.rows), self.oracle_limits.rows[met]], format="csr")
-            nearest = Polyhedron(self.inner.base, rows).project(point)
+            rows = sparse.vstack([sparse.csr_array(self.rows), self.oracle_limits.rows[met]], format="csr")
+            nearest = Polyhedron(self.base, rows).project(point)
         return self.oracle_limits.settled(nearest, self.lower)
 
 
@@ -215,8 +209,8 @@ class Prior:
         return self._within(Box(self.lower, np.inf))
 
     def _within(self, base: WeightSet) -> WeightSet:
-        stated = Polyhedron(base, self.rows)
-        return stated if self.oracle_limits is None else Limited(stated, self.oracle_limits, self.lower)
+        limits = self.oracle_limits
+        return Polyhedron(base, self.rows) if limits is None else Limited(base, self.rows, limits, self.lower)
 
     def interior(self) -> Vector:
         """The starting weights, off their bounds and not all zero."""

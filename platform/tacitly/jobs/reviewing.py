@@ -10,7 +10,8 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, counted
 from tacitly.evaluation.comparison import clearly_lower, drifted
 from tacitly.evaluation.scores import SCORES, agreement, score
-from tacitly.families.kept import restated
+from tacitly.families.kept import Restating
+from tacitly.families.spec import Memory
 from tacitly.objectives.objective import Objective
 from tacitly.store import rounds, runs
 from tacitly.store.database import Database
@@ -36,9 +37,8 @@ def review(database: Database, run: RunRow, ours: Objective, truth: dict[str, fl
             return Review()
         other = runs.get(connection, current)
         theirs = replace(runs.objective(connection, other), solver=ours.solver)
-        usual = rounds.read_scores(connection, current, "heldout") or rounds.read_scores(
-            connection, current, "validation"
-        )
+        heldout = rounds.read_scores(connection, current, "heldout")
+        usual = heldout or rounds.read_scores(connection, current, "validation")
         known = rounds.read_scores(connection, current, "final" if other.explained else "review")
     new = max(run.total - other.total, 0)
     # Twice the new ones, so that a batch of bad decisions is judged beside good ones.
@@ -83,7 +83,7 @@ def _in_both(decisions: list[Decision], ours: Objective, theirs: Objective) -> l
     pairs = []
     for decision in decisions:
         with contextlib.suppress(InputError):
-            theirs.family.tidy(earlier := restated(decision, ours.family, theirs.family))
+            theirs.family.tidy(earlier := Restating(ours.family, theirs.family, Memory()).restated(decision))
             theirs.contrast(earlier)
             pairs.append((decision, earlier))
     return pairs

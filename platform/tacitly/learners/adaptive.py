@@ -7,7 +7,7 @@ from pydantic import PositiveFloat
 
 from tacitly.inference.sets import Prior, positive
 from tacitly.learners.base import Feedback, Learner, Multiplying, Options
-from tacitly.vectors import Vector, extended
+from tacitly.vectors import extended
 
 
 class Adaptive(Learner):
@@ -27,14 +27,9 @@ class Adaptive(Learner):
         self.squared_gradients = np.ones(len(prior.start))
 
     def learn(self, feedback: Feedback) -> None:
-        if feedback.mistake:
-            self._move(feedback.gradient)
-
-    def multiplying(self, round: int) -> Multiplying | None:
-        return Multiplying(self.options.rate, sys.maxsize, self.squared_gradients) if self.prior.only_positive else None
-
-    def _move(self, gradient: Vector) -> None:
-        prior = self.prior
+        if not feedback.mistake:
+            return
+        prior, gradient = self.prior, feedback.gradient
         self.squared_gradients += gradient * gradient
         step = self.options.rate * gradient / np.sqrt(self.squared_gradients)
         moved = np.maximum(self.weights * np.exp(-step), 1e-100)
@@ -47,6 +42,9 @@ class Adaptive(Learner):
             moved = prior.cone.project(moved)
             moved = np.where(prior.free, moved, np.maximum(moved, 1e-9 * np.abs(moved).max()))
         self.weights = prior.playable(moved)
+
+    def multiplying(self, round: int) -> Multiplying | None:
+        return Multiplying(self.options.rate, sys.maxsize, self.squared_gradients) if self.prior.only_positive else None
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
+from tacitly.errors import InputError
 from tacitly.families.abilities import Listing
 from tacitly.inference.method import Method
 from tacitly.inference.pools import Pool, Pools
@@ -31,6 +32,11 @@ class Options(BaseModel):
 
 GivenOptions = dict[str, Json]
 """A learner's options as the user wrote them."""
+
+
+def check_size(learner: str, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"{learner} takes up to {most} weights, not {size}. Use adaptive or auto.")
 
 
 class FindsRivals(Protocol):

@@ -3,9 +3,8 @@
 import numpy as np
 from pydantic import NonNegativeInt, PositiveFloat
 
-from tacitly.errors import InputError
 from tacitly.inference.sets import Prior, positive
-from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.base import Feedback, Learner, Options, check_size
 from tacitly.vectors import Vector, extended
 
 _MOST_WEIGHTS = 2000
@@ -101,8 +100,7 @@ class Center(Learner):
         """Rounds after which the centre could not meet every cut."""
 
     def _interior(self, weights: Vector) -> Vector:
-        if len(weights) > _MOST_WEIGHTS:
-            raise InputError(f"center takes up to {_MOST_WEIGHTS} weights, not {len(weights)}. Use adaptive or auto.")
+        check_size("center", len(weights), _MOST_WEIGHTS)
         inside = np.where(self.prior.free, weights, positive(weights))
         return inside / (np.abs(inside).sum() or 1.0)
 

@@ -3,9 +3,8 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from tacitly.errors import InputError
 from tacitly.inference.sets import Prior
-from tacitly.learners.base import Feedback, Learner, Options
+from tacitly.learners.base import Feedback, Learner, Options, check_size
 from tacitly.vectors import extended
 
 _MOST_WEIGHTS = 3000
@@ -26,8 +25,7 @@ class Corectron(Learner):
         self.point = prior.start * len(prior.start)
 
     def _identity(self, size: int) -> np.ndarray:
-        if size > _MOST_WEIGHTS:
-            raise InputError(f"corectron takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
+        check_size("corectron", size, _MOST_WEIGHTS)
         return np.eye(size) / self.options.ridge
 
     def learn(self, feedback: Feedback) -> None:

@@ -34,24 +34,19 @@ class Leader:
         face = np.where(prior.free, np.sign(self.around), 1.0)
         own = sparse.hstack([np.vstack([face, prior.rows]), sparse.csr_array((1 + len(prior.rows), more))])
         # Weights are solved for in units of 1/size, which keeps them clear of the solver's tolerances.
-        program = linear_program(
-            sparse.vstack([own, rows]),
-            np.concatenate(
-                [[size], np.full(len(prior.rows), -np.inf), np.full(rows.shape[0], 0.0 if equal else -np.inf)]
-            ),
-            np.concatenate([[size], np.zeros(len(prior.rows) + rows.shape[0])]),
-            np.concatenate([-1.0 * size * prior.free, np.zeros(more)]),
-            np.concatenate([np.full(size, float(size)), np.full(more, np.inf)]),
-        )
-        model = highs.load(
-            program, -np.concatenate([weight_costs - self.prior_strength * prior.start, costs]), _SECONDS
-        )
+        sides = np.full(rows.shape[0], 0.0 if equal else -np.inf)
+        row_lower = np.concatenate([[size], np.full(len(prior.rows), -np.inf), sides])
+        row_upper = np.concatenate([[size], np.zeros(len(prior.rows) + rows.shape[0])])
+        lower: Vector = np.concatenate([-1.0 * size * prior.free, np.zeros(more)])
+        upper = np.concatenate([np.full(size, float(size)), np.full(more, np.inf)])
+        program = linear_program(sparse.vstack([own, rows]), row_lower, row_upper, lower, upper)
+        profits = -np.concatenate([weight_costs - self.prior_strength * prior.start, costs])
+        model = highs.load(program, profits, _SECONDS)
         if self.prior_strength:
             starts = np.minimum(np.arange(size + more + 1), size).astype(np.int32)
             curvature = np.full(size, -self.prior_strength / size)
-            model.passHessian(
-                size + more, size, int(highspy.HessianFormat.kTriangular), starts, starts[:size], curvature
-            )
+            triangular = int(highspy.HessianFormat.kTriangular)
+            model.passHessian(size + more, size, triangular, starts, starts[:size], curvature)
         weights = highs.run(model, _SECONDS).x[:size] / size
         if prior.refuses(weights):
             weights = replace(self, prior=prior.with_limits_as_rows())._solve(rows, equal, weight_costs, costs)
@@ -85,10 +80,9 @@ class Leader:
         signs = -np.eye(len(self.prior.start))[~self.prior.free]
         for _ in range(_MOST_PASSES):
             rows = np.vstack([cuts / np.linalg.norm(cuts, axis=1, keepdims=True), signs])
+            with_margin = sparse.csr_array(np.c_[rows, np.ones(len(rows))])
             try:
-                weights = self._solve(
-                    sparse.csr_array(np.c_[rows, np.ones(len(rows))]), False, 0 * rows[0], -np.ones(1)
-                )
+                weights = self._solve(with_margin, False, 0 * rows[0], -np.ones(1))
             except Infeasible:
                 break
             if (rows @ weights).max() > -TOLERANCE:

@@ -61,10 +61,8 @@ def with_chances(
 ) -> list[tuple[Solution, float]]:
     """The recommendation, then the others from the likeliest on."""
     answers = shortlist(question, weights)
-    features = np.array([answer.features for answer in answers])
-    chances = calibration.chances(
-        _behind(features, weights), question.listed, _is_restricted(family, question, answers)
-    )
+    behind = _behind(np.array([answer.features for answer in answers]), weights)
+    chances = calibration.chances(behind, question.listed, _is_restricted(family, question, answers))
     first, *others = zip(answers, chances.tolist(), strict=True)
     return [first, *sorted(others, key=lambda pair: -pair[1])]
 

@@ -107,9 +107,8 @@ class Objective:
 
     def prominence(self, feature: str, weight: float) -> tuple[bool, float]:
         """Sorts the largest weights first, but preferences and a large menu's constants after the few others."""
-        return self.space.features[self.space.position[feature]].is_preference or feature in self.many_constants, -abs(
-            weight
-        )
+        is_preference = self.space.features[self.space.position[feature]].is_preference
+        return is_preference or feature in self.many_constants, -abs(weight)
 
     @cached_property
     def many_constants(self) -> set[str]:

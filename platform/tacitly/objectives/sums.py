@@ -42,8 +42,7 @@ def expected_flows(objective: Objective, log: list[Decision]) -> dict[str, tuple
     once = (replace(decision, sampling_weight=space.mean_sampling_weight) for decision in log)
     with one_thread():
         point = at_likeliest_size(family, space, np.maximum(objective.vector, 1e-12), log)
-        expected = np.sum(
-            [summed.converging(batch, point)[1].expected for batch in batches(family, space, once)], axis=0
-        )
+        flows = [summed.converging(batch, point)[1].expected for batch in batches(family, space, once)]
+    expected = np.sum(flows, axis=0)
     driven = Counter(arc for decision in log for arc in decision.chosen)
     return {arc: (flow, driven[arc]) for arc, flow in zip(family.spec["arcs"], expected.tolist(), strict=False)}

@@ -26,9 +26,8 @@ def _bands(runs: list[np.ndarray], axes: Axes) -> None:
         mean, deviation = rows.mean(axis=0), rows.std(axis=0)
         axes.plot(rounds, mean, color=colour, label=label, linewidth=1)
         for k in (1, 2):
-            axes.fill_between(
-                rounds, np.maximum(mean - k * deviation, 0), mean + k * deviation, color=colour, alpha=0.15, linewidth=0
-            )
+            low, high = np.maximum(mean - k * deviation, 0), mean + k * deviation
+            axes.fill_between(rounds, low, high, color=colour, alpha=0.15, linewidth=0)
     axes.set_xscale("log")
     axes.set_yscale("symlog", linthresh=1e-3)
     axes.set_ylim(0, 2)

@@ -16,7 +16,6 @@ TELLING = 10
 
 
 class Exactness(NamedTuple):
-    explained: bool
     learner: Center
     calls: int
 
@@ -41,4 +40,4 @@ def _replayed(family: Family, setup: Setup, decisions: Sequence[Decision], known
         if learner.contradictions:
             break
         replay.play([decision])
-    return Exactness(learner.explains_all(), learner, replay.totals.calls)
+    return Exactness(learner, replay.totals.calls)

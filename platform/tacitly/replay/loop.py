@@ -4,7 +4,7 @@ import math
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
 from itertools import islice
 
@@ -38,11 +38,9 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread() -> AbstractContextManager[object]:
     """BLAS sums in another order with more threads, and iterates must not depend on the machine's load."""
-    with _pools().limit(limits=1):
-        yield
+    return _pools().limit(limits=1)
 
 
 def _opened(setup: Setup, state: bytes | None) -> tuple[Space, dict[str, dict[str, np.ndarray]]]:
@@ -73,9 +71,8 @@ class Replay:
         self.family, self.setup, self.truth = family, setup, Truth(truth)
         self.space, parts = _opened(setup, state)
         prior = self.space.prior(setup.cut)
-        self.learner = learner_type(setup.learner).suited_to(prior, setup.method)(
-            prior, checked_options(setup.learner, setup.options)
-        )
+        kind = learner_type(setup.learner).suited_to(prior, setup.method)
+        self.learner = kind(prior, checked_options(setup.learner, setup.options))
         # A cycle would keep each slice's pools and decisions in memory until the next collection.
         own = weakref.proxy(self)
         self.past = Past(self.learner.remembers, lambda decision: Question(family, decision, setup.solver, own.space))

@@ -61,9 +61,8 @@ class Question(ScaledCase):
         case, expert = self.case, self.case.as_logged()
         assert isinstance(case.own, Listed)
         others = (x for x in case.own.every_solution() if (x != expert.variables).any())
-        return [
-            self.pooled(one, size) for one in (expert, *(Solution(case.measure(x), x, Origin.MENU) for x in others))
-        ]
+        rivals = (Solution(case.measure(x), x, Origin.MENU) for x in others)
+        return [self.pooled(one, size) for one in (expert, *rivals)]
 
     def listing(self) -> Listing:
         """A large menu, scaled, and with positions among all weights."""

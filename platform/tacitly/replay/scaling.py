@@ -39,9 +39,8 @@ def scaled_space(
             raise unknown("feature", name, names)
     guessed = ~np.isnan(given) & (given != 0)
     level = float(np.abs(given[guessed]).mean()) if guessed.any() else 1.0
-    start = np.where(
-        np.isnan(given), np.where(free, traits.level, np.abs(traits.level) + (traits.level == 0)) * level, given
-    )
+    usual = np.where(free, traits.level, np.abs(traits.level) + (traits.level == 0))
+    start = np.where(np.isnan(given), usual * level, given)
     space = Space(
         tuple(names), unit, start, free, knowledge.matrix, knowledge.limits, 1.0, 1.0, knowledge.default, guess
     )

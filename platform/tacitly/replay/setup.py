@@ -79,30 +79,29 @@ def inner_cut_of(cut: int) -> int:
 def make_setup(family: Family, first: Sequence[Decision], settings: Settings, cut: int) -> Setup:
     """`first` is the start of the log; nothing after the cut is looked at."""
     notices: dict[str, None] = {}
-    knots = knots_of(family, first[:cut])
+    knots, window = knots_of(family, first[:cut]), first[: min(cut, SCALING_WINDOW)]
 
     def cases() -> Iterator[Case]:
-        for decision in first[: min(cut, SCALING_WINDOW)]:
+        for decision in window:
             with blaming(decision):
                 notices.update(dict.fromkeys(family.notices(decision)))
                 case = family.case(decision, Solver(seconds=settings.time_limit))
                 yield CurvedCase(case, family, decision, knots) if knots else case
 
-    notices |= dict.fromkeys(log_notices(family, first[: min(cut, SCALING_WINDOW)]))
+    notices |= dict.fromkeys(log_notices(family, window))
     statements = [*family.spec.get("statements", []), *settings.know, *added_signs(family)]
     if family.spec.get("personal") and not any(decision.expert for decision in first):
-        notices[
-            "The first decisions name no expert, so --personal changes nothing there. Map the column to `expert`."
-        ] = None
+        idle = "The first decisions name no expert, so --personal changes nothing there. Map the column to `expert`."
+        notices[idle] = None
     strict = settings.learner != "fixed"
     space = scaled_space(cases(), statements, settings.guess, strict)
     if knots:
         # A statement about all weights is none about the bends, and a stated sign holds all along a curve.
         stated = zip(space.names, np.sign(space.unit) * ~space.free, strict=True)
         space = scaled_space(cases(), [*statements, *curve_statements(knots, dict(stated))], settings.guess, strict)
-    mean_weight = float(np.mean([counts(decision) for decision in first[: min(cut, SCALING_WINDOW)]])) or 1.0
+    mean_weight = float(np.mean([counts(decision) for decision in window])) or 1.0
     space = replace(space, mean_sampling_weight=mean_weight)
-    space = replace(space, knots=knots, **_many_weights(family, space, first[: min(cut, SCALING_WINDOW)], settings))
+    space = replace(space, knots=knots, **_many_weights(family, space, window, settings))
     remarks, method = tuple(notices)[:_MOST_NOTICES], method_of(family, space, first[0])
     return Setup(space, settings.learner, settings.options, settings.oracle(), cut, notices=remarks, method=method)
 

@@ -192,9 +192,8 @@ class Space:
         def spread(at: np.ndarray) -> Matrix:
             return sparse.csr_array((1 / self.unit[at], (np.arange(len(at)), at)), shape=(len(at), len(self.names)))
 
-        return OracleLimits.around(
-            sparse.vstack([costs @ spread(at) for costs, at in parts.values()], "csr"), self.free
-        )
+        rows = sparse.vstack([costs @ spread(at) for costs, at in parts.values()], "csr")
+        return OracleLimits.around(rows, self.free)
 
     def stretch(self, weights: Vector) -> float:
         """The multiplier nearest to one that brings user's weights within the stated bounds."""

@@ -89,7 +89,7 @@ def next_trial(family: Family, setup: Setup, first: Sequence[Decision], trials: 
     if _is_pooled(setup):
         # The only rival of `center` is not tried, so all that counts is whether the expert is exact.
         found = exactness(family, setup, window)
-        return Trial(np.zeros(0), np.zeros(0), found.explained, found.calls)
+        return Trial(np.zeros(0), np.zeros(0), found.learner.explains_all(), found.calls)
     learn = len(window) - len(window) // 4
     replay = replayed(family, setup.using(*candidates(setup)[len(trials)]), window[:learn])
     last, average, _best = replay.totals.policies()

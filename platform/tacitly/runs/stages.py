@@ -191,9 +191,8 @@ class Evaluating(Stage):
             if self.purpose == "validation":
                 del policies[UNTRAINED]
         decisions = storage.played(range(self.first, self.last + 1)[:_MOST_IN_SLICE])
-        scores = score(
-            storage.family, space, solver, policies, _within(storage.slice_seconds, decisions), storage.truth
-        )
+        timely = _within(storage.slice_seconds, decisions)
+        scores = score(storage.family, space, solver, policies, timely, storage.truth)
         storage.save_scores(self.purpose, self.first, scores)
         onward = self.first + next(iter(scores.values())).shape[1]
         storage.advanced((onward - self.first) * min(len(policies), len(POLICIES)))
@@ -233,9 +232,8 @@ class Concluding(Stage):
         scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
         report, final = conclude(storage.replay(), *scores)
         if is_listed(storage.family, final.space):
-            storage.save_chances(
-                chances := calibrated(storage, final.space, final.policies[report.policy], report.policy)
-            )
+            chances = calibrated(storage, final.space, final.policies[report.policy], report.policy)
+            storage.save_chances(chances)
             report = replace(report, heldout=replace(report.heldout, log_loss=chances.log_loss))
         elif report.learner == "likelihood" and report.heldout.decisions:
             report = replace(report, heldout=replace(report.heldout, log_loss=summed_log_loss(storage, report.policy)))

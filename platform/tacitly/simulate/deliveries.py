@@ -30,6 +30,5 @@ def deliveries(rounds: int, seed: int, size: int = 12, instance: object = None) 
     mean, spread = family.start * np.where(is_node, 4, 1), np.where(is_node, 0.2, 0.1)
     truths = (mean * (1 + spread * rng.uniform(-1, 1, len(mean))) for _ in range(rounds))
     situations: list[Any] = [({}, dict(zip(family.features, truth.tolist(), strict=True))) for truth in truths]
-    return Simulation(
-        "tour", family, decide(family, situations, rng, own_truth=True), None, {"instance": ("instance.oplib", text)}
-    )
+    log = decide(family, situations, rng, own_truth=True)
+    return Simulation("tour", family, log, None, {"instance": ("instance.oplib", text)})

@@ -48,9 +48,8 @@ def dispatchers(rounds: int, seed: int, size: int = 24, stops: int | None = None
 def _nodes(names: list[str], rng: np.random.Generator) -> str:
     rows: list[Params] = [{"node": "depot", "x": 0.0, "y": 0.0, "zone": ""}]
     for name, (x, y) in zip(names, rng.uniform(-_SIDE, _SIDE, (len(names), 2)).round(1).tolist(), strict=True):
-        rows.append(
-            {"node": name, "x": x, "y": y, "zone": "ABCDEF"[int(math.atan2(y, x) % math.tau / math.tau * _ZONES)]}
-        )
+        zone = "ABCDEF"[int(math.atan2(y, x) % math.tau / math.tau * _ZONES)]
+        rows.append({"node": name, "x": x, "y": y, "zone": zone})
     return csv_text(rows)
 
 

@@ -24,10 +24,8 @@ def is_clock_time(text: str) -> bool:
 
 def is_dated(text: str) -> bool:
     """Whether this has a year, or a date's three numbers, and a time of day."""
-    with_date = re.search(r"\d{4}|\d([./-])\w+\1\d", text) and re.search(
-        r"\d:\d\d|\dT\d|\d ?[ap]m", text, re.IGNORECASE
-    )
-    return bool(with_date and not measured(text))
+    has_date = re.search(r"\d{4}|\d([./-])\w+\1\d", text)
+    return bool(has_date and re.search(r"\d:\d\d|\dT\d|\d ?[ap]m", text, re.IGNORECASE) and not measured(text))
 
 
 def since_midnight(moments: Sequence[datetime]) -> list[float]:

@@ -53,9 +53,8 @@ class Amendments:
         found = []
         for text in self.added:
             with blaming(f"feature {text!r}"):
-                found.append(
-                    tuple(piece for form in forms(parse_cost(text), self.vocabulary).values() for piece in form)
-                )
+                by_index = forms(parse_cost(text), self.vocabulary).values()
+                found.append(tuple(piece for form in by_index for piece in form))
         return found
 
     def breaches(self, x: Vector, leeway: float = 0.0, tolerance: float = 0.0) -> dict[str, float]:

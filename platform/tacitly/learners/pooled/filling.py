@@ -1,6 +1,6 @@
 """Filling the pools. All questions but a round's own are queued some rounds ahead, so that others can prefetch them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,8 @@ from tacitly.inference.tuning import POOLS
 from tacitly.learners.base import Feedback, FindsRivals, Learner, Options, Query
 from tacitly.vectors import Vector, extended
 
+PastAt = Callable[[int], FindsRivals]
+"""Gives the latest decision for -1, the one before it for -2, and so on."""
 _MOST_SLIGHTED = 5
 _ARRAYS = ("features", "rounds", "own")
 
@@ -74,16 +76,16 @@ class FillsPools(KeepsPools):
         rounds = enumerate(self.queued_rounds[:count].tolist())
         return [Query(self.queries_done + k, due, about, self.queued_weights[k]) for k, (due, about) in rounds]
 
-    def fill_pools(self, feedback: Feedback, past: Sequence[FindsRivals], played: Vector) -> None:
+    def fill_pools(self, feedback: Feedback, past: PastAt, played: Vector) -> None:
         round = feedback.round
         # The first iterates change quickly. Queueing twice as far ahead made ranges hold less often.
         self._queue(round, round + min(round // 8, POOLS.most_ahead), played)
         self.asked = np.vstack([self.asked[1 - self.remembers :], played])
-        solutions = {round: past[-1].pool(played)}
+        solutions = {round: past(-1).pool(played)}
         due = self._next_queries(int((self.queued_rounds[:, 0] == round).sum()))
         for query in due:
             if (found := feedback.solved.pop(query.number, None)) is None:
-                found = past[query.about - round - 1].pool(query.weights)
+                found = past(query.about - round - 1).pool(query.weights)
             solutions.setdefault(query.about, []).extend(found)
         self.queued_rounds, self.queued_weights = self.queued_rounds[len(due) :], self.queued_weights[len(due) :]
         self.queries_done += len(due)

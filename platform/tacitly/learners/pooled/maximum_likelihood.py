@@ -4,20 +4,18 @@ Where a decision does not list its solutions, its pool stands in: the oracle's a
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from tacitly.errors import InputError
 from tacitly.inference.listed import Estimate, Likelihood, Summary
 from tacitly.inference.noise import NOISE_MODELS
 from tacitly.inference.pools import Pools
 from tacitly.inference.selection import best_estimate
 from tacitly.inference.sets import Prior
 from tacitly.inference.tuning import FIT, POOLS, PRIOR
-from tacitly.learners.base import Feedback, FindsRivals, Learner, Options
-from tacitly.learners.pooled.filling import FillsPools
+from tacitly.learners.base import Feedback, Learner, Options, check_size
+from tacitly.learners.pooled.filling import FillsPools, PastAt
 from tacitly.vectors import extended
 
 _MOST_WEIGHTS = 2000
@@ -50,25 +48,21 @@ class MaximumLikelihood(FillsPools):
         return Likelihood(self.pools, self.prior, self.counts / (self.usual_count or 1.0), summary)
 
     def learn(self, feedback: Feedback) -> None:
-        self.learn_from(feedback.past, feedback)
+        self.learn_from(lambda k: feedback.past[k], feedback)
 
-    def learn_from(self, past: Sequence[FindsRivals], feedback: Feedback) -> None:
+    def learn_from(self, past: PastAt, feedback: Feedback) -> None:
         """Learns from the last of `past`, which stands in for the feedback's own decisions."""
-        if whole := past[-1].menu():
+        if whole := past(-1).menu():
             # A pool that lacked the options which the oracle never picks would bias the fit.
             self.learn_menus(Pools.of([whole], feedback.round), [feedback.counts])
         else:
             self._learn_from_pools(past, feedback)
 
-    def _check_size(self) -> None:
-        if (size := len(self.point)) > _MOST_WEIGHTS:
-            raise InputError(f"likelihood takes up to {_MOST_WEIGHTS} weights, not {size}. Use adaptive or auto.")
-
     def steady_menus(self, round: int) -> int:
         return 1 + -round % _wait(round, *_REFITS_ON_MENUS)
 
     def learn_menus(self, menus: Pools, counts: list[float]) -> None:
-        self._check_size()
+        check_size("likelihood", len(self.point), _MOST_WEIGHTS)
         self.pools, round = self.pools.followed_by(menus), int(menus.rounds[-1])
         self._count(counts, round)
         if is_due(round, *_REFITS_ON_MENUS):
@@ -89,8 +83,8 @@ class MaximumLikelihood(FillsPools):
         for round, count in enumerate(counts, last_round + 1 - len(counts)):
             self.usual_count += (count - self.usual_count) / round
 
-    def _learn_from_pools(self, past: Sequence[FindsRivals], feedback: Feedback) -> None:
-        self._check_size()
+    def _learn_from_pools(self, past: PastAt, feedback: Feedback) -> None:
+        check_size("likelihood", len(self.point), _MOST_WEIGHTS)
         round = feedback.round
         self.fill_pools(feedback, past, self.weights / self.scale())
         self._count([feedback.counts], round)
@@ -121,9 +115,9 @@ class MaximumLikelihood(FillsPools):
         self.counts = self.counts[leaving:]
         _, scores, curvature, _ = old.terms(self.estimate)
         slope = -scores.sum(axis=0) - curvature @ self.point
-        self.slope, self.curvature = (
-            (self.slope + slope, self.curvature + curvature) if len(self.slope) else (slope, curvature)
-        )
+        if len(self.slope):
+            slope, curvature = self.slope + slope, self.curvature + curvature
+        self.slope, self.curvature = slope, curvature
         self.pools = self.pools.between(last_old + 1, int(numbers[-1]))
 
     def grow(self, prior: Prior) -> None:

@@ -1,6 +1,5 @@
 """Weights for each expert, drawn toward the common ones by an amount that the log chooses."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,17 +34,6 @@ class _Folded:
         return self.fold(self.question.menu())
 
 
-class _FoldedPast(Sequence[_Folded]):
-    def __init__(self, past: Sequence[Question], slots: np.ndarray) -> None:
-        self.past, self.slots = past, slots
-
-    def __len__(self) -> int:
-        return len(self.past)
-
-    def __getitem__(self, index: int) -> _Folded:  # type: ignore[override]
-        return _Folded(self.past[index], self.slots)
-
-
 class ForEachExpert(Around, KeepsPools):
     saved = ("whose", "counts", "sharpness", "spread")
     remembers = MaximumLikelihood.remembers
@@ -74,7 +62,7 @@ class ForEachExpert(Around, KeepsPools):
 
     def learn(self, feedback: Feedback) -> None:
         folded, round = _Folded(feedback.question, self.slots), feedback.round
-        self.inner.learn_from(_FoldedPast(feedback.past, self.slots), feedback)
+        self.inner.learn_from(lambda k: _Folded(feedback.past[k], self.slots), feedback)
         weights = self.weights.copy()
         weights[self.common] = self.inner.weights
         if (expert := int(self.people.owners[feedback.question.places].max())) >= 0:
