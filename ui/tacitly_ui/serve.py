@@ -42,6 +42,8 @@ def serve(host: str, port: int, read_only: bool) -> None:
         "logger.hideWelcomeMessage": "true",
         "logger.level": "warning",
         "runner.magicEnabled": "false",
+        # Or each click would end with a full garbage collection, which walks every library that is loaded.
+        "runner.postScriptGC": "false",
         "theme.light.primaryColor": "#0072B2",
         "theme.dark.primaryColor": "#3D9BD6",
     }
