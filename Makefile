@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The processes that tests start share compiled bytecode, and need no threads for algebra on top.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test quick lint bench
 
 install: .venv/installed
 
@@ -15,9 +17,12 @@ demo: install
 	$(BIN)/tacitly demo $(ARGS)
 
 # Many tests wait for leases and servers, so five at a time keep two cores busy. They are handed out one by one.
-# The processes that they start share compiled bytecode, and need no threads for algebra on top.
 test: install
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 5 --maxschedchunk 1 $(ARGS)
+	$(PYTEST) -n 5 --maxschedchunk 1 $(ARGS)
+
+# It ends with its longest tests, so that one which should be marked slow is seen.
+quick: install
+	$(PYTEST) -n 3 -m "not slow" --durations 5 $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -11,10 +11,11 @@ from typer.testing import CliRunner
 
 import tacitly
 from support import BASKETS, ROOT, Processes, words
-from tacitly.cli.base import app
+from tacitly.cli.base import narrowed_to
 from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
+from tacitly.store.schema import open_database
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 hypothesis.settings.load_profile("seeded")
@@ -24,14 +25,20 @@ for name in [name for name in os.environ if name.startswith("TACITLY_") and name
 os.environ["TACITLY_CORES"] = "1"
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The long ones first, or one would end alone: tests of the whole project, then those that start processes."""
+    for item in items:
+        if "processes" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+    # The long ones first, or one would end alone: tests of the whole project, then those that start processes.
     items.sort(key=lambda item: (item.path.parent != ROOT / "tests", "processes" not in item.fixturenames))
 
 
 def pytest_collection_finish():
     # Or every full garbage collection would walk all the libraries that the tests have imported.
     gc.freeze()
+    # As in the command.
+    gc.set_threshold(30_000)
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -60,13 +67,20 @@ def new_database(tmp_path_factory):
         # Dropping a database waits for the disk, and nothing here needs to outlive a power cut.
         connection.execute("alter system set fsync = off")
         connection.execute("select pg_reload_conf()")
+        connection.execute("create database migrated")
+
+    def url_of(name):
+        return cluster.url().replace("@/postgres?", f"@/{name}?")
+
+    # A copy costs a third of what the migrations do.
+    open_database(url_of("migrated")).engine.dispose()
 
     @contextmanager
-    def make():
-        name = f"test_{uuid.uuid4().hex}"
+    def make(migrated=False):
+        name, template = f"test_{uuid.uuid4().hex}", "migrated" if migrated else "template1"
         with psycopg.connect(cluster.url(), autocommit=True) as connection:
-            connection.execute(f"create database {name} strategy file_copy")
-            yield (url := cluster.url().replace("@/postgres?", f"@/{name}?"))
+            connection.execute(f"create database {name} template {template} strategy file_copy")
+            yield (url := url_of(name))
             locate(url).engine.dispose()
             connection.execute(f"drop database {name} with (force)")
 
@@ -75,9 +89,9 @@ def new_database(tmp_path_factory):
 
 
 @pytest.fixture
-def url(new_database, monkeypatch):
-    """An empty database, which commands use too."""
-    with new_database() as url:
+def url(new_database, monkeypatch, request):
+    """An empty database, which commands use too. It has its tables already if `store` would make them anyway."""
+    with new_database(migrated="store" in request.fixturenames) as url:
         monkeypatch.setenv("TACITLY_DATABASE_URL", url)
         yield url
 
@@ -92,7 +106,8 @@ def cli(url):
     """The command in this process. Returns its JSON, or with a failure expected its standard error."""
 
     def run(line, expect=0, text=False, input=None):
-        result = CliRunner().invoke(app, [*words(line), *([] if text else ["--json"])], input=input)
+        arguments = [*words(line), *([] if text else ["--json"])]
+        result = CliRunner().invoke(narrowed_to(arguments[:1]), arguments, input=input)
         assert result.exit_code == expect, result.output
         assert "Traceback" not in result.output and "Unexpected" not in result.output
         return result.stderr if expect else result.stdout if text else json.loads(result.stdout)

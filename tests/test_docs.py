@@ -76,6 +76,7 @@ def run_transcript(transcript):
     return "\n".join(lines) + "\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom_and_shows_what_is_printed(page, store, monkeypatch):
     """A block with a file name is saved. `sh` blocks are not run: they serve, or need Docker or the public data."""

@@ -11,6 +11,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 import tacitly
 from support import BASKETS, ROOT, commands, sql
 from tacitly.learners import learner_names, learner_type
@@ -93,6 +95,7 @@ def surface(cli, store):
         yield from keys(cli(line), f"json {line.split()[0]}")
 
 
+@pytest.mark.slow
 def test_the_public_surface_is_the_pinned_one(cli, store, write, tmp_path):
     write("baskets.csv", BASKETS)
     write(
@@ -126,6 +129,7 @@ def layer(module):
     return LAYERS.index(part) if part in LAYERS else len(LAYERS) if part in ("", "__main__") else -1
 
 
+@pytest.mark.slow
 def test_imports_go_one_way_and_form_no_cycle():
     graph = imports()
     assert [
@@ -149,6 +153,7 @@ def test_the_fronts_use_only_the_door_and_no_private_member():
     assert private == []
 
 
+@pytest.mark.slow
 def test_help_and_learning_in_memory_load_only_what_they_need():
     def loaded(code):
         script = f"import sys, tacitly; {code}; print(*sys.modules)"

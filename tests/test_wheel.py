@@ -8,8 +8,12 @@ import sys
 import sysconfig
 import venv
 
+import pytest
+
 from support import ROOT
 from tacitly.store.embedded import Cluster
+
+pytestmark = pytest.mark.slow
 
 PAGES = """
 import tacitly, tacitly_ui
@@ -29,11 +33,12 @@ def output(*command):
 
 def lend_compiled_kernels(packages):
     """numba takes its cache to be current if the source has the same size and time of change."""
-    source, installed = ROOT / "platform/tacitly/oracles", packages / "tacitly/oracles"
-    for kernel in source.glob("*_kernel.py"):
-        os.utime(installed / kernel.name, ns=(kernel.stat().st_atime_ns, kernel.stat().st_mtime_ns))
-    for cached in source.glob("__pycache__/*.nb[ic]"):
-        shutil.copy(cached, installed / "__pycache__")
+    source = ROOT / "platform"
+    for kernel in source.rglob("*_kernel.py"):
+        installed = packages / kernel.relative_to(source)
+        os.utime(installed, ns=(kernel.stat().st_atime_ns, kernel.stat().st_mtime_ns))
+        for cached in kernel.parent.glob(f"__pycache__/{kernel.stem}.*.nb[ic]"):
+            shutil.copy(cached, installed.parent / "__pycache__")
 
 
 def test_the_demo_works_from_the_wheel_twice_and_stops_what_it_started(tmp_path, monkeypatch):

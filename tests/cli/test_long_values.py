@@ -15,6 +15,7 @@ def test_a_number_is_never_cut(number):
     assert cuts == {"the value is …", f"the value is {number}…"} and shortened(text, len(text)) == text
 
 
+@pytest.mark.slow
 def test_long_plans_keep_whole_entries_and_show_where_they_differ(store, cli, write):
     prices = {f"item{k:02}": 2.0 for k in range(60)}
     # Each buys all but the last two goods, and half of one of those. No weights explain both.

@@ -4,6 +4,8 @@ import json
 import os
 import re
 
+import pytest
+
 from support import BASKETS, command
 
 HEAD, *ROWS = BASKETS.splitlines(keepends=True)
@@ -31,6 +33,7 @@ def test_a_flag_of_another_command_is_named_with_that_command(cli, write):
     assert "no column 'feature', no 'weight'" in message and "--map" not in message
 
 
+@pytest.mark.slow
 def test_a_file_name_that_is_not_utf8(store, write):
     store.create("shop", "knapsack")
     name = write(os.fsdecode(b"eink\xe4ufe.csv"), BASKETS + "thu,tea,two,4,1\n")
@@ -39,6 +42,7 @@ def test_a_file_name_that_is_not_utf8(store, write):
     assert json.loads(command(["export", "shop", "decisions", "--output", name, "--json"]).stdout)["rows"] == 9
 
 
+@pytest.mark.slow
 def test_one_of_anything_is_singular(cli, write):
     write("log.csv", HEAD + "".join(ROWS[:3]))
     lines = ["create shop --family knapsack", "ingest shop log.csv", "ingest shop log.csv", "learn shop", "fit shop"]

@@ -4,6 +4,8 @@ import pytest
 
 from support import data
 
+pytestmark = pytest.mark.slow
+
 
 def test_shanghai_through_a_worker(cli, processes):
     folder = data("routes_shanghai")

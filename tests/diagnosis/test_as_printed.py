@@ -30,6 +30,7 @@ def picked(table, losses):
     return table.assign(chosen=losses == least)[least < 99]
 
 
+@pytest.mark.slow
 def test_a_limit_of_a_third_is_printed_as_one(store, cli):
     rng = np.random.default_rng(0)
     table = menus(300, rng)
@@ -66,6 +67,7 @@ def test_a_limit_stays_rounded_only_if_the_log_keeps_it_so(write):
     assert re.fullmatch(r"(spot <= 0\.500|own >= 0\.499)\d* \* need", rule["statement"]) and rule["exceptions"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days_with_coupon", [2, 60])
 def test_taking_an_item_whenever_a_parameter_is_set_is_no_multiple_of_it(days_with_coupon):
     rng, log = np.random.default_rng(0), []
@@ -78,6 +80,7 @@ def test_taking_an_item_whenever_a_parameter_is_set_is_no_multiple_of_it(days_wi
     assert not [rule for rule in rules if "coupon" in rule["statement"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "effect", "expected"),
     [
@@ -96,6 +99,7 @@ def test_a_code_is_not_taken_for_a_quantity(name, effect, expected):
     assert not [rule for rule in findings["rules"] if name in rule["statement"]]
 
 
+@pytest.mark.slow
 def test_a_split_by_a_code_is_adopted_as_a_category(store, cli):
     rng = np.random.default_rng(0)
     table = menus(300, rng)
@@ -108,6 +112,7 @@ def test_a_split_by_a_code_is_adopted_as_a_category(store, cli):
     assert "with depot = 2 follow" in sentence and remedy.endswith("--context depot --categorical depot")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["?", "*", """12" nail's [zinc]""", "a]b", "a, 'b' (c)"])
 def test_an_item_of_any_name_gets_its_finding(name, store, cli):
     rng = np.random.default_rng(0)
@@ -133,6 +138,7 @@ def test_an_item_of_any_name_gets_its_finding(name, store, cli):
     assert answer["chosen"] == renamed(dict.fromkeys(VALUES, 3) | {"tea": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_sentence_never_contradicts_its_means(seed):
     """Two hidden costs that go together, so that the mean of the weaker one points the wrong way."""
@@ -149,6 +155,7 @@ def test_a_sentence_never_contradicts_its_means(seed):
         assert "to seek" not in one["sentence"] or logged > learned
 
 
+@pytest.mark.slow
 def test_plans_that_tie_are_scored_alike_everywhere_and_all_given_rules_are_tested(store, cli):
     folder = CASES / "ties-hide-rule"
     cli(["create", "ward", "--family", "model", "--model", folder / "model.py"])

@@ -25,6 +25,7 @@ def found(findings):
     ]
 
 
+@pytest.mark.slow
 def test_the_missing_rule_is_found_and_its_command_adopts_it(store, cli):
     cli(["create", "buy", "--family", "model", "--model", SPOT / "model.py"])
     cli(["ingest", "buy", SPOT / "log.csv"])
@@ -59,16 +60,19 @@ def blends(seed, within=0.0, truth=None, **amendments):
     return decide(family, situations, rng, flaws=Flaws(within))
 
 
+@pytest.mark.slow
 def test_two_missing_things_are_found_one_after_the_other():
     log = blends(0, truth={"count(use[*])": 500}, rules=["use[2] <= 40"], added=["count(use[*])"])
     assert sorted(found(tacitly.learn(log, "model", model=BLENDING).diagnose())) == ["count(use[*])", "use[2] <= 40"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_near_optimal_planner_who_hides_nothing_gets_no_finding(seed):
     assert found(tacitly.learn(blends(seed, within=0.03), "model", model=BLENDING).diagnose()) == []
 
 
+@pytest.mark.slow
 def test_a_rule_that_is_broken_now_and_then_says_so():
     log = blends(1, rules=["use[2] <= 40"])
     log[5] = next(one for one in blends(2) if one.chosen.get("use[2]", 0) > 60)
@@ -78,6 +82,7 @@ def test_a_rule_that_is_broken_now_and_then_says_so():
     ]
 
 
+@pytest.mark.slow
 def test_a_shopper_who_never_takes_two_things_together():
     rng, values = np.random.default_rng(0), {"tea": 8, "coffee": 9, "jam": 3, "rice": 4, "cake": 5}
     family = load_family("knapsack", {"rules": ["chosen[tea] + chosen[coffee] <= 1"]})
@@ -100,6 +105,7 @@ def choices(loss, count=300):
     return table[losses.groupby(table["decision"]).transform("min") < 99]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "expected"),
     [
@@ -116,6 +122,7 @@ def test_noisy_choices(loss, expected):
     assert found(result.diagnose()) == expected
 
 
+@pytest.mark.slow
 def test_drivers_who_never_take_one_street(tmp_path):
     streets = [(f"{x}{y}", f"{x + dx}{y + dy}") for x in range(3) for y in range(3) for dx, dy in ((0, 1), (1, 0))]
     streets = [pair for pair in streets if "3" not in pair[1]]
@@ -164,6 +171,7 @@ def test_a_case_unlike_the_log_brings_a_notice(recwarn):
         result.recommend(Decision("n", usual | {"prices": usual["prices"] | {"item2": 9999}}))
 
 
+@pytest.mark.slow
 def test_a_cap_in_a_quadratic_model(write):
     source = (CASES / "quadratic/model.py").read_text()
     loads = np.random.default_rng(0).uniform(10, 90, 30).round(1).tolist()

@@ -23,6 +23,7 @@ COVERED = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.sampled_from(COVERED), st.integers(0, 10**6), st.integers(2, 12), st.integers(20, 250), st.booleans())
 def test_the_regret_theorems(variant, seed, size, rounds, whole):

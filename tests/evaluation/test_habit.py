@@ -43,6 +43,7 @@ def test_the_habit_for_baskets_takes_the_popular_items_that_fit():
     assert (habit["name"], habit["match"]) == ("the most popular items that fit", 1)
 
 
+@pytest.mark.slow
 def test_weights_that_only_repeat_each_experts_favourite_are_not_called_better_than_habit():
     rng, log = np.random.default_rng(0), []
     for t in range(400):

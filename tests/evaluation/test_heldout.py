@@ -14,6 +14,7 @@ from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{}, {"learner": "mwu", "options": {"horizon": "known"}}, {"learner": "ogd", "options": {"step": "fixed"}}],
@@ -39,6 +40,7 @@ def test_the_policies_are_what_the_paper_defines():
     assert result.weights("best") == pytest.approx(iterates[errors <= errors.min() + 1e-12].mean().to_dict())
 
 
+@pytest.mark.slow
 def test_random_choices_earn_no_claim():
     verdicts = [
         tacitly.learn(trips(200, seed, noise=1e6), "choice", features=["cost", "minutes"], learner="adaptive").report[

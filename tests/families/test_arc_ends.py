@@ -84,6 +84,7 @@ def drivers(count):
     return family, decide(family, [(pair, truth) for pair in ends], rng, noise=0.15)
 
 
+@pytest.mark.slow
 def test_auto_learns_arcs_and_turns_from_the_sum_and_a_revision_can_switch_the_ends(store):
     problem = store.create("town", "route", **town(4))
     problem.ingest([Decision(one.id, {}, one.chosen) for one in drivers(600)[1]])
@@ -129,6 +130,7 @@ def wanderers(count, seed):
     return family, dict(zip(network.arcs, costs, strict=True)), log
 
 
+@pytest.mark.slow
 def test_ranges_from_the_curvature_hold_the_truth_and_allow_for_repeats(store):
     family, truth, log = wanderers(600, 0)
     repeated = [Decision(f"{one.id}-{k}", {}, one.chosen, expert=one.id) for k in range(4) for one in log[:150]]

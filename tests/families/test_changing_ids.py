@@ -20,6 +20,7 @@ def day(name, km):
     return Decision(str(name), params, {f"take[{order}]": 1 for order in sorted(km, key=km.get)[:2]})
 
 
+@pytest.mark.slow
 def test_new_ids_get_multipliers_and_no_alarm(cli):
     cli(["create", "orders", "--family", "model", "--model", NEW / "model.py"])
     assert "keep bringing new variables" in cli(["ingest", "orders", NEW / "log.jsonl"])["notices"][0]

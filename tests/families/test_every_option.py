@@ -152,6 +152,7 @@ CHECKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", CHECKS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_option_works_or_is_refused_at_create(family, option, tmp_path, request):

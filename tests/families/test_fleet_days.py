@@ -35,6 +35,7 @@ def cross(store):
     return store.create("cross", "fleet", **CROSS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("far", ["2147483647", "99999", "Closed"])
 def test_a_far_or_closed_pair_spoils_neither_the_plan_nor_the_weights(far):
     text = (SENTINEL / "big.csv").read_text().replace("2147483647", far)
@@ -48,6 +49,7 @@ def test_a_far_or_closed_pair_spoils_neither_the_plan_nor_the_weights(far):
     assert ours.weights() == pytest.approx(modest.weights(), rel=0.02, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["likelihood", "ogd"])
 def test_one_extreme_number_leaves_the_weights_as_they_are(learner):
     rng = np.random.default_rng(0)
@@ -72,6 +74,7 @@ def test_one_extreme_number_leaves_the_weights_as_they_are(learner):
 MATRIX = ",hub,a,b,c\nhub,0,1,{0},1\na,1,0,1,{0}\nb,1,{0},0,1\nc,1,9,9,0\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "solver"), [("matrix", "auto"), ("frame", "auto"), ("arcs", "highs")])
 def test_no_plan_takes_a_closed_way_whatever_the_preferences(store, form, solver):
     frame = pd.read_csv(io.StringIO(MATRIX.format("inf")), index_col=0)
@@ -135,6 +138,7 @@ def test_a_sequence_of_times_may_run_past_midnight(cross, times, rows, past_midn
     assert any("past midnight" in notice for notice in added["notices"]) == past_midnight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "windows",
     [

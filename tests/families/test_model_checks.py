@@ -41,12 +41,14 @@ def buyer(store):
     return problem
 
 
+@pytest.mark.slow
 def test_a_changed_price_reaches_the_recommendation_of_another_process(buyer):
     buyer.learn()
     done = command(["recommend", "buy", PRICES / "new.csv"])
     assert "buy[south]: 6" in done.stdout and "Each weight was scaled with its price" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("older", [False, True])
 @pytest.mark.parametrize("guess", [{}, {"buy[north]": 1.0}])
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -110,6 +112,7 @@ FEATURES = "m.features = pyo.Expression(m.S, rule=lambda m, s: m.buy[s])\n"
 PRICED = '    m.cost = pyo.Objective(expr=p["price"] * m.buy["north"])\n    return m'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "params", "named"),
     [
@@ -142,6 +145,7 @@ def test_a_model_that_reads_a_file_is_refused_from_any_folder(cli, monkeypatch, 
     assert "model.py, line 4 reads the file 'hours.csv'" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

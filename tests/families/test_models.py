@@ -55,6 +55,7 @@ def logs():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["cbc", "highs"])
 @pytest.mark.parametrize("layout", logs())
 def test_from_a_log_to_a_recommendation(cli, write, layout, solver):
@@ -137,6 +138,7 @@ model.gain = Objective(rule=lambda m: sum(m.profit[p] * m.x[p] for p in m.P), se
 DATA = "set P := 1 2;\nparam: profit most := 1 30 4  2 20 4;\nparam hours := 6;\n"
 
 
+@pytest.mark.slow
 def test_an_abstract_model_learns_its_coefficients_from_the_present_ones(store, write):
     problem = store.create("mix", "model", model=write("mix.py", ABSTRACT), data=write("mix.dat", DATA))
     result = problem.ingest(write("log.csv", "hours,most[2],x[1],x[2],note\n6,4,2,4,a\n5,3,2,3,b\n3,5,0,3,c\n"))

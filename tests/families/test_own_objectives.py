@@ -65,6 +65,7 @@ def cheapest(prices, multipliers):
     return ("ship", "fly", "late")[int(np.argmin(np.array(list(prices.values())) * multipliers))]
 
 
+@pytest.mark.slow
 def test_multipliers_are_learned_said_and_exported(store, cli, write):
     rng = np.random.default_rng(0)
     cases = [
@@ -125,6 +126,7 @@ def build(p):
 """
 
 
+@pytest.mark.slow
 def test_two_problems_may_include_modules_of_one_name(store, write, tmp_path):
     (tmp_path / "plant").mkdir()
     write("plant/__init__.py", ""), write("plant/limits.py", "from need import MORE\nMOST = 50 + MORE\n")
@@ -163,6 +165,7 @@ def build(p):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "within"), [(0, 0.01), (0.1, 0.15)])
 def test_a_quadratic_objective_gets_multipliers(write, noise, within):
     rng, log = np.random.default_rng(0), []

@@ -45,6 +45,7 @@ def case(name, ana, task="t1"):
     return Decision(name, {"cost": cost, "given": GIVEN}, {"x": {min(cost, key=cost.get): 1}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 @pytest.mark.parametrize(
     ("family", "source", "chosen"), [("model", MODEL, {"x[ben,t9]": 1}), ("oracle", ORACLE, {"x": {"ben,t9": 1}})]

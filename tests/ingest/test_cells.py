@@ -79,6 +79,7 @@ option = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(option, option, st.booleans()), min_size=1, max_size=3))
 def test_one_log_saved_in_every_format_gives_the_same_decisions(drawn):
     rows, expected = [], []
@@ -102,6 +103,7 @@ leaf = st.fixed_dictionaries(
 orders = st.dictionaries(st.sampled_from("abc"), leaf, min_size=1)
 
 
+@pytest.mark.slow
 @given(st.lists(orders, min_size=1, max_size=3), st.sampled_from([True, False, 3, 2.5, "a"]))
 def test_nested_values_keep_their_type_in_every_format(drawn, chosen):
     frame = pd.DataFrame({"params": [{"orders": one} for one in drawn], "chosen": chosen})
@@ -135,6 +137,7 @@ def test_numpys_values_inside_a_dataframe_become_plain_ones():
     assert "minutes" in "".join(reading.notices)
 
 
+@pytest.mark.slow
 def test_a_nested_false_gives_the_same_weights_from_parquet_as_from_json():
     folder = CASES / "nested-bool"
     sources = [folder / "log.jsonl", folder / "log.parquet", pd.read_parquet(folder / "log.parquet")]
@@ -307,6 +310,7 @@ def outcome(content, family):
         return "refused"
 
 
+@pytest.mark.slow
 def test_shuffling_the_rows_never_changes_what_is_stored_or_refused(monkeypatch):
     monkeypatch.setattr(spool, "_BATCH", 3)
     pools = [

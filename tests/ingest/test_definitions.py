@@ -31,6 +31,7 @@ def test_bad_networks(write, content, message):
         Definition(network=write("net.txt", content)).spec("route", Reading())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "arcs", "zones", "closed"),
     [

@@ -92,6 +92,7 @@ def by_highs(path, *model):
     highs.writeModel(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("writer", "path", "options"),
     [

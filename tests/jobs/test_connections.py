@@ -87,6 +87,7 @@ def test_a_worker_and_its_queue_use_all_of_the_options(use, certified, postgres,
         assert connection.execute(query, [name]).fetchall() == [("planning", True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["PGPASSWORD", "PGPASSFILE", "PGSERVICEFILE", "query"])
 def test_the_queue_finds_the_password_wherever_libpq_does(use, place, monkeypatch, write, cli):
     options = {"query": {"password": PASSWORD}, "PGSERVICEFILE": {"service": "mine"}}.get(place, {})
@@ -115,6 +116,7 @@ def test_a_socket_folder_may_stand_for_the_host(url):
     assert tacitly.connect(f"{login}@{folder.partition('&')[0]}/{database}").problems() == []
 
 
+@pytest.mark.slow
 def test_backup_and_restore_where_tls_is_required(use, certified, postgres, cli, write, tmp_path, monkeypatch):
     store = use("certified", **certified)
     (shop := store.create("shop", "knapsack")).ingest(write("log.csv", BASKETS))
@@ -129,6 +131,7 @@ def test_backup_and_restore_where_tls_is_required(use, certified, postgres, cli,
     assert store.problem("shop").run().iterates().equals(iterates)
 
 
+@pytest.mark.slow
 def test_without_a_pg_dump_that_fits_the_setting_is_named_and_works(use, postgres, cli, tmp_path, monkeypatch):
     use(sslmode="require")
     program(tmp_path / "bin", "pg_dump", "echo 'pg_dump (PostgreSQL) 9.6.24'")
@@ -143,6 +146,7 @@ def test_without_a_pg_dump_that_fits_the_setting_is_named_and_works(use, postgre
     cli("restore all.dump")
 
 
+@pytest.mark.slow
 def test_a_newer_servers_backup_passes_over_older_programs_and_restores_over_tls(shop, use, postgres, cli, monkeypatch):
     monkeypatch.setenv("PATH", f"{postgres.programs}:{os.environ['PATH']}")
     iterates = shop.learn(learner="ogd").iterates()
@@ -182,6 +186,7 @@ def test_everything_works_behind_pgbouncer(use, pooler, postgres, name, cli, pro
     assert store.problem("p").run().iterates().equals(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["127.0.0.1:{}/0", "127.0.0.1:{}/0?ssl_cert_reqs=", "localhost:{}/0?ssl_ca_certs={}"])
 def test_redis_gets_no_password_until_its_certificate_is_verified(site, redis_port, place, shop, cli, monkeypatch):
     def logins():

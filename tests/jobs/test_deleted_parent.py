@@ -13,6 +13,8 @@ from support import sql, until
 from tacitly import Decision
 from tacitly.store.database import locate
 
+pytestmark = pytest.mark.slow
+
 SHELF = {"tea": 2, "cake": 3, "jam": 2.5}
 LOG = [Decision(str(day), {"budget": 3, "prices": SHELF}, {"jam" if day % 3 else "tea": 1}) for day in range(9)]
 SETTINGS = {"learner": "ogd", "holdout": 0.0}

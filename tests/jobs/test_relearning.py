@@ -40,6 +40,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["mwu", "center"])
 @pytest.mark.parametrize("change", CHANGES)
 def test_only_what_changed_is_replayed_and_the_result_is_that_of_a_fresh_run(store, tmp_path, learner, change):
@@ -58,6 +59,7 @@ def test_only_what_changed_is_replayed_and_the_result_is_that_of_a_fresh_run(sto
     assert run.comparison().equals(fresh.comparison()) and run.weights() == fresh.weights()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "reused"),
     [({}, 100), ({"learner": "ftl"}, 100), ({"learner": "mwu", "options": {"horizon": "known"}}, 0)],
@@ -73,6 +75,7 @@ def test_a_new_item_arrives(store, tmp_path, settings, reused):
     assert run.iterates().equals(from_scratch(problem, run, **settings).iterates())
 
 
+@pytest.mark.slow
 def test_a_clearly_worse_objective_is_held_back_and_can_be_pinned_or_rolled_back(store, cli, tmp_path):
     simulation = simulate("knapsack", 225, 0, size=10)
     problem = loaded(store, "p", simulation, tmp_path, 200)
@@ -91,6 +94,7 @@ def test_a_clearly_worse_objective_is_held_back_and_can_be_pinned_or_rolled_back
     assert problem.run().id == better.id
 
 
+@pytest.mark.slow
 def test_a_changed_planner_is_flagged_as_drift(store, tmp_path):
     problem = loaded(store, "p", simulate("knapsack", 200, 0, size=8), tmp_path, truth=False)
     problem.learn(learner="adaptive")
@@ -113,6 +117,7 @@ def fire(store):
     return fired
 
 
+@pytest.mark.slow
 def test_a_schedule_fires_once_after_downtime_and_works_only_if_something_is_new(shop, store, cli):
     cli("schedule shop --every 1h --learner ogd")
     assert [fire(store), fire(store)] == [1, 1] and shop.runs()["learner"].tolist() == ["ogd"]
@@ -150,6 +155,7 @@ def test_bad_schedules_are_refused(shop, wrong):
         shop.schedule(**wrong)
 
 
+@pytest.mark.slow
 def test_a_folder_is_loaded_but_not_files_still_being_written(store, cli, tmp_path):
     (inbox := tmp_path / "inbox").mkdir()
     problem = store.create("shop", "knapsack")
@@ -176,6 +182,7 @@ def test_two_real_beats_relearn_once_for_each_change(shop, processes):
     assert shop.runs()["rounds"].tolist() == [2, 3]
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_is_not_passed_off_as_up_to_date(shop, cli):
     shop.learn()
     shop.withdraw("mon")

@@ -18,6 +18,8 @@ from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.leases import Lease
 
+pytestmark = pytest.mark.slow
+
 
 def picker(store, seconds, count=60, fails=False):
     """It takes its time while the folder of notes exists, and leaves its process's id there."""

@@ -29,6 +29,7 @@ def as_a_new_process(work):
     return work()
 
 
+@pytest.mark.slow
 def test_a_model_is_built_once_until_its_definition_changes(store, tmp_path, monkeypatch):
     problem = loaded(store, "p", simulate("planner", 12, 0), tmp_path)
     builds = counting(monkeypatch, PyomoSource, "_compile")
@@ -52,6 +53,7 @@ def test_a_model_is_built_once_until_its_definition_changes(store, tmp_path, mon
     assert not sql(None, "select 1 from tacitly.compiled")
 
 
+@pytest.mark.slow
 def test_no_more_models_are_kept_than_there_is_room_for(store, tmp_path, monkeypatch):
     problem = loaded(store, "p", simulate("planner", 12, 0), tmp_path)
     monkeypatch.setattr(compiled, "MOST_BYTES", 30_000)
@@ -80,6 +82,7 @@ def test_a_packed_model_comes_back_whole(store, model, log):
         np.testing.assert_equal(getattr(back, name), getattr(built, name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("explained", [True, False])
 def test_relearning_solves_no_decision_twice_under_the_same_weights(store, tmp_path, monkeypatch, explained):
     simulation = simulate("knapsack", 130, 0, size=6, noise=0.3)
@@ -123,6 +126,7 @@ def build(params):
 """
 
 
+@pytest.mark.slow
 def test_a_review_across_a_revision_keeps_the_two_models_apart(store, write):
     problem = store.create("p", "model", model=write("m.py", BOUNDED.format(most=1)))
     prices = np.random.default_rng(0).uniform(0.1, 0.3, (12, 3)).tolist()

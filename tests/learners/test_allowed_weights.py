@@ -21,6 +21,7 @@ def assert_no_negative_cost(weights):
     assert (costs.min(axis=1) >= -1e-9 * costs.max(axis=1)).all()
 
 
+@pytest.mark.slow
 def test_a_freed_route_weight_is_learned(store, cli):
     """The trips were made with park / length = -0.5, and are shortest paths for any ratio from -0.75 to -0.42."""
     problem = store.create("parks", "route", **PARKS)
@@ -38,6 +39,7 @@ def test_a_freed_route_weight_is_learned(store, cli):
         problem.learn(guess={"length": 1, "park": -2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("know", ["park free", "all free", "park <= 0"])
 @pytest.mark.parametrize("learner", learner_names())
 def test_no_learner_plays_a_negative_cost(write, learner, know):
@@ -49,6 +51,7 @@ def test_no_learner_plays_a_negative_cost(write, learner, know):
     assert_no_negative_cost(pd.DataFrame([result.weights(policy) for policy in ("last", "average", "best")]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["auto", "ogd", "mwu", "ftl"])
 def test_freed_arcs_with_weights_of_their_own(learner):
     result = tacitly.learn(TRIPS, "route", network=PARKS["network"], know="all free", learner=learner)
@@ -81,6 +84,7 @@ def build(p):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["auto", *learner_names()])
 def test_no_learner_plays_weights_that_leave_a_model_unbounded(write, learner):
     """Making costs 4, buying 5, and selling earns 4.9. Were it to earn more than 5, no plan would be best."""

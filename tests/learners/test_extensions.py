@@ -21,6 +21,7 @@ def total(measures):
     return measures["objective_error"] + measures["solution_error"]
 
 
+@pytest.mark.slow
 def test_piecewise_polynomials_stay_continuous_and_keep_the_bound():
     replay, iterates, measures = played(simulate("piecewise", 400, 0), learner="ogd", options={"g": "observed"})
     for iterate in iterates:
@@ -78,6 +79,7 @@ def test_an_answer_worse_than_the_experts_moves_nothing_and_is_marked(learner):
     assert iterates[0] == pytest.approx(iterates[2]) and iterates[2] != pytest.approx(iterates[3])
 
 
+@pytest.mark.slow
 def test_a_right_hand_side_is_learned_from_dual_solutions():
     simulation = simulate("duals", 150, 0)
     replay, _, measures = played(simulation, learner="mwu")

@@ -42,6 +42,7 @@ def test_each_weekday_has_its_preferences_although_it_is_a_number_and_only_drive
     assert result.weights()["distance"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_it_forgets_fast_where_preferences_change_and_slowly_where_the_planner_is_only_erratic():
     rng, usual = np.random.default_rng(0), np.arange(1, 9)
     changing = [[plan] for plan in (rng.permutation(usual) for _ in range(5)) for _ in range(8)]
@@ -56,6 +57,7 @@ def test_it_forgets_fast_where_preferences_change_and_slowly_where_the_planner_i
     assert half_lives[0] < half_lives[1]
 
 
+@pytest.mark.slow
 def test_a_new_customer_follows_its_zone_and_without_one_the_distance():
     rng, definition = np.random.default_rng(0), town(21, [None, *["odd", "even"] * 10, None])
     plans = [[rng.permutation(np.arange(first, 19, 2))[:3] for first in (1, 2)] for _ in range(25)]
@@ -79,6 +81,7 @@ def test_a_new_customer_follows_its_zone_and_without_one_the_distance():
     assert length(round) == pytest.approx(min(map(length, ([19, 20, 21], [20, 19, 21], [19, 21, 20]))))
 
 
+@pytest.mark.slow
 def test_an_arc_column_and_the_vehicles_get_weights():
     rng, size = np.random.default_rng(0), 60
     points = rng.uniform(0, 50, (size, 2))
@@ -101,6 +104,7 @@ def test_an_arc_column_and_the_vehicles_get_weights():
     assert np.mean([len(one["chosen"]) == 2 for one in result.recommend(log[:10])]) >= 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["mwu", "ogd", "ftrl", "ftl", "likelihood"])
 def test_overloaded_days_teach_every_learner_and_it_resumes_exactly(learner):
     simulation = simulate("fleet", 1, 0, size=5, stops=5)
@@ -120,6 +124,7 @@ def test_overloaded_days_teach_every_learner_and_it_resumes_exactly(learner):
     assert np.array_equal(replay.learner.weights, resumed.learner.weights)
 
 
+@pytest.mark.slow
 def test_the_real_capacity_is_found_and_adopted(store, cli, tmp_path):
     simulation = simulate("fleet", 25, 0, size=10, stops=6)
     simulation.log = [replace(day, params=day.params | {"capacity": 5}, flag="overloaded") for day in simulation.log]
@@ -149,6 +154,7 @@ def test_the_habit_is_the_weekdays_last_plan_with_new_stops_put_in(store):
     assert first == ["4", "1"] and sorted(second) == ["2", "5"]
 
 
+@pytest.mark.slow
 def test_the_hauliers_log_goes_from_its_file_to_a_recommendation(cli):
     folder = data("fleet_cp2021")
     routes = pd.read_csv(folder / "routes.csv")
@@ -179,6 +185,7 @@ def test_the_hauliers_log_goes_from_its_file_to_a_recommendation(cli):
     assert sorted(sum(plan, [])) == sorted(set(day["stop"].astype(str))) and len(ours & theirs) > 0.5 * len(theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "expected"), [(1, [["1", "5", "2"], ["3", "4"]]), (2, [["1", "2"], ["3", "4"], ["5"]])]
 )

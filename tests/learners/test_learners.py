@@ -42,6 +42,7 @@ def assorted(rounds=60):
     return Simulation("knapsack", family, decide(family, offers, rng), truth)
 
 
+@pytest.mark.slow
 @every_learner
 @pytest.mark.parametrize("make", [assorted, travellers])
 def test_deterministic_and_resumes_with_identical_iterates(learner, options, make):
@@ -130,6 +131,7 @@ def test_follow_the_leader_errs_in_every_round_of_the_papers_counterexample():
         assert played(simulation, learner=learner, guess={"x": 1, "y": 0})[2]["solution_error"].sum() <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["linear-knapsack", "route", "duals"])
 def test_both_methods_find_leaders(kind):
     """The least total error is one number, whichever weights reach it."""
@@ -143,6 +145,7 @@ def test_both_methods_find_leaders(kind):
     assert errors[0] <= min(sum(scaled.ask(rival).error for scaled in replay.past) for rival in rivals) + 1e-9
 
 
+@pytest.mark.slow
 def test_the_regularised_leaders_objective_error_vanishes():
     errors = played(simulate("knapsack", 200, 0, size=8), learner="ftl", options={"regularise": 1})[2][
         "objective_error"

@@ -55,6 +55,7 @@ def test_the_slope_is_that_of_the_loss(noise):
     assert likelihood.expansion(Estimate(noise, point))[1] == pytest.approx(numeric, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [7, 230])
 def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
     simulation = simulate("knapsack", stop + 15, 2, size=6, noise=0.2)
@@ -70,6 +71,7 @@ def test_it_resumes_exactly_with_only_the_latest_decisions(stop):
         assert np.array_equal(whole.learner.weights, resumed.learner.weights)
 
 
+@pytest.mark.slow
 def test_a_round_costs_no_more_as_the_log_grows(monkeypatch):
     monkeypatch.setattr("tacitly.learners.pooled.maximum_likelihood.POOLS", PoolTuning(most_pools=40))
     simulation = simulate("knapsack", 240, 1, size=5, noise=0.2)
@@ -94,6 +96,7 @@ def test_nothing_after_the_cut_reaches_a_frozen_policy_through_a_pool():
     assert np.array_equal(frozen[0][0], frozen[1][0]) and not np.array_equal(frozen[0][1], frozen[1][1])
 
 
+@pytest.mark.slow
 def test_relearning_takes_the_pools_over_and_ends_as_a_fresh_run(store, tmp_path):
     simulation = simulate("knapsack", 62, 1, size=5, noise=0.2)
     problem = loaded(store, "shop", simulation, tmp_path, rounds=60)
@@ -104,6 +107,7 @@ def test_relearning_takes_the_pools_over_and_ends_as_a_fresh_run(store, tmp_path
     assert again.iterates().equals(problem.learn(learner="likelihood").iterates())
 
 
+@pytest.mark.slow
 def test_a_model_gets_no_trial_and_its_ranges_reuse_the_pools(monkeypatch):
     simulation = simulate("planner", 20, 1, within=0.03)
     whole = run(simulation.family, simulation.log, Settings())
@@ -115,6 +119,7 @@ def test_a_model_gets_no_trial_and_its_ranges_reuse_the_pools(monkeypatch):
     assert len(solves) == 20 and whole.explanation.draws is not None
 
 
+@pytest.mark.slow
 def test_varying_weights_are_recognised_where_plans_are_continuous():
     """Drawn weights seldom give such a plan exactly. The other ways of erring then look likelier, and are far off."""
     path, rng = ROOT / "benchmarks/supply_model.py", np.random.default_rng(4)

@@ -42,6 +42,7 @@ def hurried_or_thrifty(option, cost, wait, expert):
     return -(2 * cost + 0.2 * wait if expert % 2 else 0.2 * cost + 2 * wait)
 
 
+@pytest.mark.slow
 def test_each_expert_gets_weights_and_a_stranger_the_common_ones(store, cli):
     problem = store.create("trips", "choice", features=["cost", "wait"])
     problem.ingest(menus(400, hurried_or_thrifty, experts=20))
@@ -64,11 +65,13 @@ def test_each_expert_gets_weights_and_a_stranger_the_common_ones(store, cli):
         problem.learn(learner="ogd")
 
 
+@pytest.mark.slow
 def test_experts_who_are_alike_lose_nothing_by_personal_weights():
     log = menus(400, lambda option, cost, wait, expert: -cost - wait, experts=20)
     assert match(learn(log, personal=True)) >= match(learn(log)) - 0.03
 
 
+@pytest.mark.slow
 def test_planners_of_a_model_get_weights_of_their_own():
     path, module = ROOT / "benchmarks/models/blending.py", {}
     exec(path.read_text(), module)
@@ -85,6 +88,7 @@ def long_waits_hurt(option, cost, wait, expert):
     return -cost - 4 * np.maximum(wait - 2, 0)
 
 
+@pytest.mark.slow
 def test_a_curve_is_suggested_learned_and_kept_monotone(store):
     problem = store.create("trips", "choice", features=["cost", "wait"], know="wait <= 0")
     problem.ingest(menus(700, long_waits_hurt))
@@ -102,6 +106,7 @@ def test_a_curve_is_suggested_learned_and_kept_monotone(store):
         problem.revise(curved="fare")
 
 
+@pytest.mark.slow
 def test_constants_do_not_swamp_a_large_menu_and_memory_is_linear():
     peaks = []
     for options in (150, 600):
@@ -114,6 +119,7 @@ def test_constants_do_not_swamp_a_large_menu_and_memory_is_linear():
     assert peaks[1] < 5 * peaks[0]
 
 
+@pytest.mark.slow
 def test_a_large_menu_still_learns_that_an_option_is_popular():
     result = learn(menus(300, lambda option, cost, wait, expert: -cost - 0.2 * wait + 1.5 * (option == 7), 40))
     constants = {
@@ -122,6 +128,7 @@ def test_a_large_menu_still_learns_that_an_option_is_popular():
     assert constants.pop("o7") - np.median(list(constants.values())) == pytest.approx(1.5, abs=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spec", "options"), [({"personal": True}, 3), ({"curved": ["wait"]}, 3), ({}, 40)])
 def test_they_resume_exactly(spec, options):
     family, log = (
@@ -148,6 +155,7 @@ def test_a_large_menu_warns_only_of_what_is_really_new():
         result.recommend(cases[0])
 
 
+@pytest.mark.slow
 def test_on_a_large_menu_the_weights_ranges_allow_the_range_of_their_ratio(store):
     problem = store.create("p", "choice", features=["cost", "wait"])
     problem.ingest(menus(30, lambda option, cost, wait, expert: -cost - 0.5 * wait, 100))
@@ -157,6 +165,7 @@ def test_on_a_large_menu_the_weights_ranges_allow_the_range_of_their_ratio(store
     assert widest == pytest.approx(ratio.high - ratio.low, rel=0.25)
 
 
+@pytest.mark.slow
 def test_on_a_large_menu_a_single_feature_that_plays_no_part_has_zero_in_its_range(store):
     problem = store.create("p", "choice", features=["cost"])
     problem.ingest(menus(40, lambda option, cost, wait, expert: 0 * cost, 40))

@@ -29,6 +29,7 @@ def large_menus(folder):
     return decide(family, [(offer, truth) for offer in offers], rng, 0.5), "choice", {"features": "price"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -52,6 +53,7 @@ def test_only_the_ratios_of_sampling_weights_matter(make, tmp_path):
     assert np.abs(iterates(weights[::-1]) - plain).to_numpy().max() > 1e-4
 
 
+@pytest.mark.slow
 def test_chances_and_findings_follow_the_decisions_that_count():
     """Every other traveller chooses at random, and has next to no weight."""
     table = trips(400, noise=0.02)
@@ -67,6 +69,7 @@ def test_chances_and_findings_follow_the_decisions_that_count():
     assert tried["rules"][0]["gain"]["match"] > 0.9 and "Sampling weights count" in tried["notices"][-1]
 
 
+@pytest.mark.slow
 def test_each_driver_is_scored_by_their_own_weights():
     """Two drivers with opposite tastes take turns, so that every batch of trips holds both."""
     rng, size = np.random.default_rng(0), 4
@@ -117,6 +120,7 @@ def test_options_for_pools_are_named_where_there_are_none(tmp_path):
     assert notices(*simulated("knapsack", 9, tmp_path, size=4)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "sign"), [("log.csv", 1), ("log.csv", -1), ("two.csv", 1)])
 def test_a_single_feature_is_learned_with_its_sign(name, sign):
     """The shopper takes items although all values of q have one sign, which tells that of its weight."""

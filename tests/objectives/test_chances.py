@@ -45,6 +45,7 @@ def width(run):
     return trade["high"] - trade["low"]
 
 
+@pytest.mark.slow
 def test_ratios_ranges_log_loss_and_chances_are_the_logits(store, cli):
     table, x, picks = travellers(1500)
     run, (fit, covariance, design) = learned(store, "trips", table), logit(x, picks)
@@ -69,6 +70,7 @@ def test_ratios_ranges_log_loss_and_chances_are_the_logits(store, cli):
         run.recommend("new.csv", alternatives=1, policy="untrained")
 
 
+@pytest.mark.slow
 def test_an_expert_who_repeats_a_choice_does_not_narrow_the_ranges(store):
     once, repeated = travellers(200)[0], travellers(200, repeats=4)[0]
     by_person = repeated.assign(expert=repeated["decision"] // 4)
@@ -76,6 +78,7 @@ def test_an_expert_who_repeats_a_choice_does_not_narrow_the_ranges(store):
     assert naive == pytest.approx(one / 2, rel=0.2) and fair == pytest.approx(one, rel=0.2)
 
 
+@pytest.mark.slow
 def test_sampling_weights_count_in_the_fit_and_load_back(store):
     table, x, picks = travellers(400)
     counts = np.where(x[range(400), picks, 1] > 1.5, 3000.0, 500.0)
@@ -92,6 +95,7 @@ def test_sampling_weights_count_in_the_fit_and_load_back(store):
     assert any("empty sampling weight, which counts as 1" in notice for notice in blank["notices"])
 
 
+@pytest.mark.slow
 def test_the_chances_of_baskets_hold_on_new_cases(store, tmp_path):
     simulation = simulate("knapsack", 700, 3, size=6, noise=0.2)
     run, later = loaded(store, "shop", simulation, tmp_path, rounds=300).learn(), simulation.log[300:]
@@ -108,6 +112,7 @@ def test_the_chances_of_baskets_hold_on_new_cases(store, tmp_path):
         assert one["probability"] + sum(other["probability"] for other in one["alternatives"]) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["linear-knapsack", "route", "tour", "fleet", "duals", "piecewise"])
 def test_every_family_has_chances(store, tmp_path, kind):
     simulation = simulate(kind, 12, 0, **({} if kind in ("duals", "piecewise") else {"size": 4}))
@@ -124,6 +129,7 @@ def test_slips_that_hit_the_shortlist_do_not_make_an_exact_expert_look_vague():
     assert np.quantile(claimed, [0.1, 0.9]) == pytest.approx([0.85, 0.85], abs=0.05)
 
 
+@pytest.mark.slow
 def test_choices_that_break_a_rule_lower_the_chances_and_give_no_log_loss(store):
     table, _, picks = travellers(400)
     problem = store.create("p", "choice", features=["cost", "wait"], rule="chosen[car] <= 0")

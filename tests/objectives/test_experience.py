@@ -117,6 +117,7 @@ def test_only_what_was_on_offer_can_have_been_avoided():
     assert "buy[spot] is chosen, and never was" in old and not new
 
 
+@pytest.mark.slow
 def test_what_a_released_run_stored_is_gathered_again(store, cli):
     problem = store.create("orders", "model", model=CASES / "new-ids/model.py", terms=True)
     problem.ingest(CASES / "new-ids/log.jsonl")

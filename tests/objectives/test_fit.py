@@ -7,6 +7,8 @@ from tacitly.objectives.fit import fit
 from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", ["knapsack", "linear-knapsack", "route", "signed"])
 def test_the_offline_fit_says_whether_one_objective_explains_the_log(kind):

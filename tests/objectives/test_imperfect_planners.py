@@ -29,6 +29,7 @@ def assert_holds(found, truth):
         assert ratio / 3 < trades[name]["low"] <= ratio <= trades[name]["high"] < 3 * ratio, trades[name]
 
 
+@pytest.mark.slow
 def test_a_near_optimal_planner_gets_ranges_that_hold_and_a_measure_of_precision(store, cli):
     found = explained(cli, "near-optimal", "log.csv", "fuel")
     assert_holds(found, {"co2": 25, "starts": 900, "shed": 140})
@@ -36,10 +37,12 @@ def test_a_near_optimal_planner_gets_ranges_that_hold_and_a_measure_of_precision
     assert found["precision"]["typical_gap"] == pytest.approx(0.0035, rel=0.25)
 
 
+@pytest.mark.slow
 def test_rounded_plans_teach_the_true_weights(store, cli):
     assert_holds(explained(cli, "rounded-plan", "rounded.csv", "stock", "--rounding 1"), {"setup": 9, "late": 4})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_log_that_looks_rounded_brings_a_notice():
     def notices(log):
@@ -51,12 +54,14 @@ def test_a_log_that_looks_rounded_brings_a_notice():
     assert "--rounding 1" in notices("rounded.csv") and "--rounding" not in notices("exact.csv")
 
 
+@pytest.mark.slow
 def test_unlogged_variables_that_trade_off_are_completed_under_the_learned_weights(store, cli):
     assert_holds(explained(cli, "unlogged-tradeoff", "log.csv", "hire"), {"overtime": 2 / 7, "agency": 12 / 7})
     fit = cli("fit plant --method lp")
     assert fit["explains"] is True and fit["matched"] == fit["decisions"]
 
 
+@pytest.mark.slow
 def test_where_only_differences_matter_they_get_the_ranges(store):
     brands = store.create("brands", "choice", features=["cost", "brand"])
     brands.ingest(CASES / "context-ranges/brand.csv")
@@ -73,6 +78,7 @@ def test_where_only_differences_matter_they_get_the_ranges(store):
     assert trades.loc["car | income − bike | income", ["low", "high"]].notna().all()
 
 
+@pytest.mark.slow
 def test_a_weight_that_runs_away_is_given_as_at_least(store):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"decision": np.repeat(range(200), 3), "option": ["a", "b", "c"] * 200})
@@ -85,6 +91,7 @@ def test_a_weight_that_runs_away_is_given_as_at_least(store):
     assert "at least" in ferry["sentence"] and 5 < ferry["low"] < 1000 and pd.isna(ferry["high"])
 
 
+@pytest.mark.slow
 def test_planted_slips_are_set_aside_and_named(store, cli, tmp_path):
     simulation = simulate("knapsack", 120, 5, size=8)
     planted = [decision for decision in simulation.log if len(decision.chosen) > 2][10:40:10]
@@ -110,6 +117,7 @@ def build(p):
 """
 
 
+@pytest.mark.slow
 def test_assignment_costs_get_ranges_for_their_swaps(store, write):
     rng, costs = np.random.default_rng(0), np.array([[4, 9, 17], [12, 5, 8], [7, 14, 2]])
     log = []
@@ -127,6 +135,7 @@ def test_assignment_costs_get_ranges_for_their_swaps(store, write):
         assert truth - 15 < swap["low"] <= truth <= swap["high"] < truth + 15
 
 
+@pytest.mark.slow
 def test_a_stated_value_has_no_range_of_its_own(store):
     problem = store.create("shop", "knapsack")
     problem.ingest(ROOT / "examples/purchases.csv")
@@ -136,6 +145,7 @@ def test_a_stated_value_has_no_range_of_its_own(store):
     assert ranges.loc["milk", ["low", "high"]].tolist() == pytest.approx(10 * trades.loc["milk", ["low", "high"]])
 
 
+@pytest.mark.slow
 def test_rounded_baskets_load_and_teach_the_order_of_the_goods():
     simulation = simulate("linear-knapsack", 60, 4, size=5)
     for decision in simulation.log:

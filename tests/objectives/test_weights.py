@@ -35,6 +35,7 @@ def test_features_and_categories_let_a_new_item_be_judged():
     assert (weights["brand=famous"] - weights["brand=own"]) / weights["grams"] == pytest.approx(150, rel=0.1)
 
 
+@pytest.mark.slow
 def test_ranges_from_cuts_hold_the_true_ratios_and_the_export_drops_into_pyomo(store, cli, tmp_path):
     simulation = simulate("planner", 40, 2)
     loaded(store, "plant", simulation, tmp_path).learn(learner="center", holdout=0)
@@ -56,6 +57,7 @@ def test_ranges_from_cuts_hold_the_true_ratios_and_the_export_drops_into_pyomo(s
     assert made == pytest.approx(simulation.log[0].chosen, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_resampled_ranges_and_weights_that_the_log_cannot_determine(store):
     table = trips(500)
     table = table.assign(
@@ -70,6 +72,7 @@ def test_resampled_ranges_and_weights_that_the_log_cannot_determine(store):
     assert 0.15 < minutes["low"] < minutes["ratio"] < minutes["high"] < 0.4
 
 
+@pytest.mark.slow
 def test_the_worst_explained_decision_is_the_planted_one(store, tmp_path):
     simulation = simulate("knapsack", 150, 0, size=8)
     odd = max(simulation.log[60:], key=lambda decision: len(decision.chosen))

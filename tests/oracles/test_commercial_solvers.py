@@ -120,6 +120,7 @@ def test_a_solver_whose_gap_is_not_set_is_not_called_exact(monkeypatch):
     assert profits @ found.x < best * (1 - 1e-7) and not found.exact
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_time_limit_and_prints_only_json(cli, tmp_path):
     need(solver := "gurobi_direct")
     cli(["create", "hard", "--family", "model", "--model", CASES / "solver-time-limit/m.lp"])

@@ -141,6 +141,7 @@ def plan_of(day, costs, solver):
     return day.rounds(Dispatcher(day, Solver(solver)).maximise(-costs.ravel()).x.reshape(costs.shape))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "solver"), [*((seed, "auto") for seed in range(6)), (1, "highs"), (2, "cbc")])
 def test_a_restated_day_gets_a_plan_as_good_as_the_best_of_all(seed, solver):
     day, distances, _ = tight_day(seed, 5)

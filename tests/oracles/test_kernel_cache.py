@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from support import BASKETS, command
 
 SCRIPT = """
@@ -14,6 +16,7 @@ print(tacitly.__file__, max(weights, key=weights.get))
 """
 
 
+@pytest.mark.slow
 def test_a_read_only_installation_without_a_home_learns(write, tmp_path):
     # Permissions would not stop root, so a file stands wherever numba would make a folder.
     package = tmp_path / "site/tacitly"
@@ -28,6 +31,7 @@ def test_a_read_only_installation_without_a_home_learns(write, tmp_path):
     assert ended.stdout.split() == [str(package / "__init__.py"), "jam"], ended.stderr
 
 
+@pytest.mark.slow
 def test_an_account_without_a_home_is_told_what_to_set(monkeypatch):
     monkeypatch.setenv("TACITLY_HOME", "~no-such-account/data")
     assert "Set TACITLY_HOME to the full path" in command("problems", expect=2).stderr

@@ -216,6 +216,7 @@ def test_a_hard_knapsack_ends_at_its_time_or_memory_limit_and_says_so(seconds):
     assert not solution.exact and solution.x @ prices <= budget * (1 + 1e-12) and solution.x.sum() > 50
 
 
+@pytest.mark.slow
 @general_solvers
 def test_a_stopped_solver_returns_a_whole_solution_or_none(solver):
     rng, model = np.random.default_rng(7), pyo.ConcreteModel()

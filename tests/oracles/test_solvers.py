@@ -27,6 +27,7 @@ def best(source, sense, params, profits, solver):
     return profits @ family.case(Decision("d", params), Solver(solver)).best(profits).features
 
 
+@pytest.mark.slow
 @both_solvers
 def test_seeded_programs_agree_with_enumeration(solver):
     assert programs.disagreements(range(150), solver) == []

@@ -12,11 +12,13 @@ from tacitly.replay.settings import Settings
 from tacitly.simulate import simulate
 
 
+@pytest.mark.slow
 def test_the_linear_knapsack_table_is_met():
     cells = tables.cells("linear knapsack", [experiments.linear_knapsack(seed, 500, 0) for seed in range(25)])
     assert len(cells) == 18 and max(cell["gap"] for cell in cells) <= 0.015
 
 
+@pytest.mark.slow
 def test_every_table_and_figure_is_written(tmp_path):
     linear, integer = (
         [experiments.linear_knapsack(seed, 50, 5) for seed in range(2)],

@@ -40,6 +40,7 @@ def test_contradictions_are_named_without_the_innocent(clash):
     assert all(text in str(error.value) for text in clash) and "item3" not in str(error.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["auto", "ogd", "adaptive", "corectron"])
 def test_bounds_set_the_scale_and_hold(learner):
     log = simulate("knapsack", 80, 0, size=4).log
@@ -73,6 +74,7 @@ def test_a_wildcard_states_signs_bounds_relations_and_one_shared_weight():
         rows("x[*] >= 0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["auto", "center", "ogd"])
 def test_a_shared_weight_is_one_weight(learner):
     log = simulate("knapsack", 40, 0, size=4).log

@@ -14,6 +14,7 @@ def test_held_out_decisions_do_not_shape_the_scaling():
     assert one.loc[:41].equals(two.loc[:41])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.0, 1.0])
 def test_minutes_or_hours_changes_no_recommendation(noise):
     table, results = trips(300, noise=noise), []

@@ -18,6 +18,8 @@ from tacitly.runs.in_memory import run
 from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
 
+pytestmark = pytest.mark.slow
+
 SURVEY = {"features": ["cost", "kind"], "context": ["income", "town"]}
 
 

@@ -7,6 +7,7 @@ from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "flaws", "learner", "robust"),
     [

@@ -26,6 +26,7 @@ def test_a_time_that_comes_twice_fires_once():
     assert schedules.next_time(None, "30 2 * * *", "Europe/Berlin", asked) == datetime(2026, 10, 26, 1, 30, tzinfo=UTC)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", CHANGES)
 def test_the_next_time_lies_ahead_and_no_day_is_missed_or_doubled(zone):
     daily = [f"45 {hour} * * *" for hour in (23, 0, 1, 2)]
@@ -58,6 +59,7 @@ def test_a_schedule_in_an_unknown_zone_holds_up_no_other(store, shop, cli):
     assert other["last_at"] and broken["paused"] and "Mars/Olympus" in broken["error"]
 
 
+@pytest.mark.slow
 def test_zones_are_known_without_the_systems_files(url, write, monkeypatch):
     needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert any(line.startswith("tzdata") and ";" not in line for line in needed)

@@ -22,6 +22,7 @@ from tacitly.store.database import locate
 from tacitly.store.embedded import Cluster
 
 
+@pytest.mark.slow
 def test_two_commands_start_it_at_once_under_a_private_folder_with_a_space(tmp_path, monkeypatch):
     (private := tmp_path / "my 'private' data").mkdir(0o700)
     monkeypatch.setenv("TACITLY_HOME", str(home := private / ("long " * 25) / "home"))
@@ -44,6 +45,7 @@ def test_two_commands_start_it_at_once_under_a_private_folder_with_a_space(tmp_p
         Cluster(home).stop()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root borrows an account")
 def test_root_with_the_programs_under_a_private_folder_and_other_users_kept_out(tmp_path, monkeypatch):
     package = builds.bundled().parents[1]
@@ -62,6 +64,7 @@ def test_root_with_the_programs_under_a_private_folder_and_other_users_kept_out(
     assert stat.S_IMODE(tmp_path.stat().st_mode) == 0o700
 
 
+@pytest.mark.slow
 def test_it_upgrades_itself_after_a_backup(tmp_path):
     schema.upgrade(locate(), "0001")
     assert "A backup is in" in command("schedule").stderr
@@ -69,6 +72,7 @@ def test_it_upgrades_itself_after_a_backup(tmp_path):
     command(["restore", backup])
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_be_used_is_named(write, monkeypatch):
     monkeypatch.setenv("TACITLY_HOME", f"{write('file', '')}/home")
     assert "Set TACITLY_HOME" in command("problems", expect=1).stderr
@@ -93,6 +97,7 @@ def second(tmp_path):
     cluster.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stale", ["the number", "the whole file", "a copied home"])
 def test_a_pid_file_that_names_another_server_leaves_that_one_alone(first, second, stale, tmp_path, monkeypatch):
     monkeypatch.setenv("TACITLY_HOME", str(tmp_path / "second"))
@@ -112,6 +117,7 @@ def test_a_pid_file_that_names_another_server_leaves_that_one_alone(first, secon
     assert not gone(first) and [problem.name for problem in tacitly.connect(other.url()).problems()] == ["first"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("then", ["down", "status", "problems"])
 def test_a_renamed_home_keeps_its_server_in_hand(first, second, then, tmp_path, monkeypatch):
     sockets = Cluster(tmp_path / "home").runtime
@@ -122,6 +128,7 @@ def test_a_renamed_home_keeps_its_server_in_hand(first, second, then, tmp_path, 
     assert (second.pid() is None) == (then == "down") and names() == ["first"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["folder", "socket", "pid file"])
 def test_a_server_that_lost_its_files_is_started_afresh(first, lost, tmp_path):
     cluster = Cluster(tmp_path / "home")
@@ -132,6 +139,7 @@ def test_a_server_that_lost_its_files_is_started_afresh(first, lost, tmp_path):
     assert "first" in command("problems").stdout and gone(first) and names() == ["first"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.geteuid() != 0 or not shutil.which("setpriv"), reason="it needs root and setpriv")
 def test_root_in_a_container_finds_and_stops_its_server(first):
     """Docker takes from root the right to look into other accounts' processes."""
@@ -139,6 +147,7 @@ def test_root_in_a_container_finds_and_stops_its_server(first):
     assert json.loads(subprocess.run(limited, capture_output=True).stdout) == {"stopped": True} and gone(first)
 
 
+@pytest.mark.slow
 def test_settings_for_another_postgresql_do_not_reach_the_embedded_one(monkeypatch):
     monkeypatch.setenv("PGPORT", str(free_port()))
     assert names() == []
@@ -150,6 +159,7 @@ def running_build():
         return Path(connection.exec_driver_sql("select setting from pg_config where name = 'BINDIR'").scalar())
 
 
+@pytest.mark.slow
 def test_debians_build_is_preferred_if_its_version_fits(monkeypatch):
     programs = installed("initdb", "postgresql").parent
     if not programs.is_relative_to("/usr/lib/postgresql"):
@@ -169,6 +179,7 @@ def public(tmp_path, monkeypatch):
         Cluster(tmp_path / "home").stop()
 
 
+@pytest.mark.slow
 def test_a_home_moves_to_a_build_on_the_path_and_back(public, tmp_path, monkeypatch):
     package = builds.bundled().parents[1]
     subprocess.run(["cp", "-r", package, package.with_suffix(".libs"), public], check=True)

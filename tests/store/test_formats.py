@@ -18,6 +18,7 @@ def test_todays_format_has_a_dump_with_every_family():
     assert {problem["family"] for problem in stored.values()} == set(plugins.registry("tacitly.families", "FAMILY"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("dump", sorted(FOLDER.glob("*.dump")), ids=lambda path: path.stem)
 def test_a_dump_opens_whole_and_its_runs_resume(dump, store, cli):

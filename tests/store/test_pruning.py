@@ -7,6 +7,8 @@ from support import loaded, sql
 from tacitly import InputError
 from tacitly.simulate import simulate
 
+pytestmark = pytest.mark.slow
+
 
 def test_only_old_idle_runs_go(shop, store, cli):
     for _ in range(2):

@@ -6,6 +6,8 @@ import tacitly
 from support import BASKETS, Service, command
 from tacitly import InputError
 
+pytestmark = pytest.mark.slow
+
 SHELF = {"budget": 3, "prices": {"tea": 2, "cake": 3, "jam": 2.5}}
 
 

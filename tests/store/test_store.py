@@ -15,6 +15,7 @@ from tacitly.store.database import locate
 from tacitly.store.tables import REVISION, metadata
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "learner"), [("route", "mwu"), ("knapsack", "auto"), ("duals", "ogd"), ("knapsack", "ftl")]
 )
@@ -42,6 +43,7 @@ def test_the_store_gives_what_memory_gives_in_python_in_sql_and_in_exports(
     np.testing.assert_array_equal(pd.read_csv("iterates.csv", index_col="round"), iterates)
 
 
+@pytest.mark.slow
 def test_thinned_curves_keep_spikes_and_means(store, tmp_path):
     run = loaded(store, "p", simulate("knapsack", 3000, 0, size=5, outliers=0.002), tmp_path).learn(learner="mwu")
     errors, curves = run.rounds()["objective_error"], pd.DataFrame(run._run.curves().rounds)
@@ -66,6 +68,7 @@ def test_the_migrations_build_the_declared_tables_and_leave_other_tools_alone(ur
         assert connection.exec_driver_sql("select * from public.alembic_version").all() == [("x",)]
 
 
+@pytest.mark.slow
 def test_an_older_external_database_names_the_upgrade_and_a_newer_one_is_left_alone(url, cli):
     schema.upgrade(locate(), "0001")
     assert "`tacitly upgrade`" in cli("problems", expect=1)
@@ -76,6 +79,7 @@ def test_an_older_external_database_names_the_upgrade_and_a_newer_one_is_left_al
     assert sql(store, "select * from tacitly.alembic_version") == [("9999",)]
 
 
+@pytest.mark.slow
 def test_backup_and_restore(shop, cli, store, write, tmp_path):
     iterates = shop.learn().iterates()
     shop.schedule(every="1h")
@@ -89,6 +93,7 @@ def test_backup_and_restore(shop, cli, store, write, tmp_path):
     assert cli("schedule")["schedules"][0]["every_seconds"] == 3600 and again.learn().id == 2
 
 
+@pytest.mark.slow
 def test_deleting_asks_first_and_frees_the_name_and_the_space(store, cli, tmp_path):
     problem = loaded(store, "p", simulation := simulate("knapsack", 400, 0), tmp_path)
     first, second = problem.learn(learner="ogd"), problem.learn(learner="ogd")
@@ -117,6 +122,7 @@ def test_an_unreachable_database_gives_one_message_without_the_password(cli, mon
     assert "TACITLY_DATABASE_URL" in message and "s3cr3t" not in message and message.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_an_unreachable_broker_leaves_the_run_stored(shop, cli, monkeypatch):
     monkeypatch.setenv("TACITLY_BROKER_URL", f"redis://:s3cr3t-word@127.0.0.1:{free_port()}/0")
     message = cli("learn shop --background", expect=1)

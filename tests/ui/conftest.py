@@ -5,6 +5,7 @@ import io
 import pandas as pd
 import pytest
 import streamlit as st
+from streamlit.components.v2.component_manager import BidiComponentManager
 from streamlit.testing.v1 import AppTest
 from streamlit.util import calc_hash
 
@@ -18,6 +19,8 @@ class Page:
         self.app.query_params.update({key: str(value) for key, value in address.items()})
         # AppTest can switch only to pages that are files.
         self.app._page_hash = calc_hash(path)
+        # Or it would search every installed package for custom components, of which the pages use none.
+        self.app._bidi_component_manager = BidiComponentManager()
         self.run()
 
     def run(self):

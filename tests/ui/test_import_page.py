@@ -28,6 +28,7 @@ def logs(store, *names):
     return [list(store.problem(name)._problem.decisions()) for name in names]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["export.xlsx", "cover.xlsx"])
 def test_the_pickers_offer_the_header_below_a_title_and_behind_a_cover_sheet(name, store, cli, visit, write):
     for problem in ("page", "command"):
@@ -61,6 +62,7 @@ def test_the_header_is_found_where_no_column_has_a_roles_name(title, mark, store
     assert found.names == COLUMNS and found.rows[0][0] == "PO-0"
 
 
+@pytest.mark.slow
 def test_a_networks_columns_are_picked(store, visit):
     page = created(visit("import"), "roads", "route").upload("The network", FILES / "net_named.csv")
     mapped(page, **{"from": "Source", "to": "Target", "cost": "Minutes"}).click("Create")
@@ -73,6 +75,7 @@ def test_a_tntp_network_has_no_columns_to_pick(write):
     assert preview_beside("network", write("net.txt", text)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["price", "Cost"])
 def test_a_till_roll_is_loaded_with_its_price_list(column, store, visit, write):
     till, problem = pd.read_csv(FILES / "till.csv"), store.create("shop", "knapsack")
@@ -93,6 +96,7 @@ def test_the_notices_of_create_are_shown_and_stay(store, cli, visit):
     assert "55 distances are given in one direction only" in said and said in page.text and said in page.run().text
 
 
+@pytest.mark.slow
 def test_learn_keeps_the_learner_and_the_knowledge_of_the_run_in_use(shop, visit, write):
     shop.learn(learner="ogd", know=["tea >= 2 * jam"], holdout=0)
     assert "Nothing is new since run 1" in visit("import").click("Learn from 3").text

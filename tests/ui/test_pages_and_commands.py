@@ -83,6 +83,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_weights_chances_and_notices_are_the_commands(family, store, cli, visit, write):
@@ -116,6 +117,7 @@ def test_weights_chances_and_notices_are_the_commands(family, store, cli, visit,
     assert f"would choose it is **{first['probability']:.1%}**" in page.text
 
 
+@pytest.mark.slow
 def test_a_recommendation_without_its_chance_says_so_and_a_changed_weight_keeps_the_notices(store, visit):
     problem = FAMILIES["knapsack"][0](store)
     problem.learn()
@@ -126,6 +128,7 @@ def test_a_recommendation_without_its_chance_says_so_and_a_changed_weight_keeps_
     assert "budget is 9000, against" in page.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("definition", [{"curved": ["cents", "minutes"]}, {"personal": True}], ids=str)
 def test_downloads_are_whole_whatever_is_shown(definition, store, cli, visit):
     choices(store, **definition).learn().ranges()
@@ -138,11 +141,13 @@ def test_downloads_are_whole_whatever_is_shown(definition, store, cli, visit):
     assert len(page.set("text_input", "Filter", "b").download("decisions")) == 40
 
 
+@pytest.mark.slow
 def test_a_search_among_the_weights_leaves_their_download_whole(store, visit):
     simulated("knapsack", 5, size=30)(store).learn(learner="mwu")
     assert len(visit("utilities").set("text_input", "Search", "item29").download("weights")) == 30
 
 
+@pytest.mark.slow
 def test_a_multiplier_is_stated_only_as_far_as_the_log_determines_it(store, cli, visit):
     freight(store).learn()
     unchecked = cli("weights it", text=True)
@@ -159,6 +164,7 @@ def test_a_multiplier_is_stated_only_as_far_as_the_log_determines_it(store, cli,
     assert " ".join(sentences) in visit("overview").text and "\n".join(sentences) in visit("utilities").text
 
 
+@pytest.mark.slow
 def test_the_overview_names_no_arc_that_the_log_leaves_open(store, visit):
     run = loaded(store, "it", simulate("route", 300, 1, size=5, noise=0.1), Path.cwd()).learn()
     assert "→" not in (text := visit("overview").text) and "not computed yet" in text
@@ -180,6 +186,7 @@ def test_the_overview_leads_with_features_whatever_their_units(store, visit):
     assert re.search(r"Maximise − \S+ × cents − \S+ × minutes", visit("overview").text)
 
 
+@pytest.mark.slow
 def test_the_overview_of_modecanada_has_cost_and_time(store, visit):
     log = data("choice_modecanada", "ModeCanada.csv.gz")
     problem = store.create("it", "choice", features=["cost", "ivt", "ovt", "freq"])
@@ -188,6 +195,7 @@ def test_the_overview_of_modecanada_has_cost_and_time(store, visit):
     assert set(re.findall(r"× (\w+)", visit("overview").text)) == {"cost", "ivt", "ovt", "freq"}
 
 
+@pytest.mark.slow
 def test_untrained_weights_that_rate_all_options_alike_have_no_objective_error(store, cli, visit):
     choices(store)
     assert re.search(r"(?m)^untrained .*% +-$", cli("learn it", text=True))

@@ -3,7 +3,11 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import pytest
+
 from tacitly.simulate import simulate
+
+pytestmark = pytest.mark.slow
 
 
 def test_comparing_shows_who_differs_and_when_the_objective_moved(store, cli):

@@ -88,6 +88,7 @@ def test_impossible_trips_are_named(store, write, trip, fault):
         store.create("trips", "route", network=write("net.csv", NETWORK)).ingest(write("trips.csv", trip))
 
 
+@pytest.mark.slow
 def test_a_change_needs_replace_and_earlier_runs_keep_what_they_saw(shop, cli, store, write):
     first = shop.learn()
     write("new.csv", BASKETS.replace("mon,cake,3,3,0", "mon,cake,2.9,3,0"))
@@ -153,6 +154,7 @@ def test_purchases_with_a_price_list_quantities_and_no_budget(store, write, pric
         problem.ingest(write("bought.csv", bought.replace("jam", "gin")), prices="prices.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["knapsack", "linear-knapsack", "route", "tour", "planner", "piecewise"])
 def test_an_export_loads_back_to_the_same_decisions(store, cli, tmp_path, kind):
     simulation = simulate(kind, 4, 0, **({"congestion": "rush-hour"} if kind == "route" else {}))

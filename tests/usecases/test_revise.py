@@ -25,6 +25,7 @@ def stored(store):
     return [sql(store, f"select t::text from tacitly.{table} t") for table in ("problems", "definitions", "decisions")]
 
 
+@pytest.mark.slow
 def test_an_earlier_run_keeps_its_definition_and_can_be_compared(buyer, cli):
     first = buyer.learn()
     assert cli("revise buy --rule buy[spot]<=6")["definition"] == 2
@@ -42,6 +43,7 @@ def test_an_earlier_run_keeps_its_definition_and_can_be_compared(buyer, cli):
     assert buyer.revise(drop_rule="buy[spot] <= 6")["rules"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -65,6 +67,7 @@ def test_a_failed_revision_changes_nothing(store, buyer, options, message):
     assert stored(store) == before
 
 
+@pytest.mark.slow
 def test_what_no_longer_fits_is_flagged_or_withdrawn(store, buyer):
     first, before = buyer.learn(learner="fixed"), stored(store)
     assert buyer.revise(rule="buy[spot] <= 5", keep_broken=True, dry_run=True)["flagged"] == 22
@@ -79,6 +82,7 @@ def test_what_no_longer_fits_is_flagged_or_withdrawn(store, buyer):
     assert (len(buyer.decisions()), len(first.rounds()), len(first.surprises(1))) == (38, 60, 1)
 
 
+@pytest.mark.slow
 def test_another_model_file_replaces_the_statements_of_the_first(store, write):
     problem = store.create("buy", "model", model=SPOT / "model.py", know="cost = 1")
     problem.ingest(SPOT / "log.csv")
@@ -88,6 +92,7 @@ def test_another_model_file_replaces_the_statements_of_the_first(store, write):
     assert problem.learn().weights() == pytest.approx({"cost": 1, "spot_risk": 0.4}, abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_schedule_goes_on_with_the_new_definition_unless_that_is_worse(buyer, write):
     buyer.revise(rule="buy[spot] <= 6")
     good = buyer.learn()
@@ -121,6 +126,7 @@ def trips(count=60):
     return table.assign(chosen=loss == loss.groupby(table["decision"]).transform("min"))
 
 
+@pytest.mark.slow
 def test_kept_columns_join_known_decisions_and_become_features(store, cli):
     problem, table = store.create("trips", "choice", features=["cost"]), trips()
     problem.ingest(table)

@@ -101,6 +101,7 @@ def content(problem):
     return stored, sorted(problem.decisions().columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("layout", [long_table, wide_table_without_ids, json_without_ids, baskets, purchases])
 def test_any_path_of_revisions(store, write, layout, seed):
