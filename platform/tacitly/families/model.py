@@ -1,7 +1,7 @@
 """The user's own model: a Pyomo, LP or MPS file."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from threading import Lock
 from typing import TYPE_CHECKING
@@ -19,8 +19,9 @@ from tacitly.families.layout import Header, Layout
 from tacitly.families.log_columns import FreeFormColumns
 from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
+from tacitly.families.user.bindings import bindings_of, spelled_flat
 from tacitly.families.user.names import canonical, flattened, variable_of
-from tacitly.families.user.python_types import noted
+from tacitly.families.user.python_types import noted, restored
 from tacitly.families.user.tables import table_layout
 from tacitly.oracles.base import Solver
 
@@ -58,6 +59,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         self.sense, self.columns = spec.get("sense", "min"), ModelColumns(self)
+        self.bindings = bindings_of(spec)
         self._identity = object()
         """The family's amended copies share this, and so share its compiled models."""
 
@@ -117,7 +119,15 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
                 for index, value in flattened(entry).items()
             }
             chosen = shapes.numbers(flat, "The value")
-        return noted(params)[0], chosen
+        return noted(spelled_flat(restored(params)[0], self.bindings) if self.bindings else params)[0], chosen
+
+    def variables(self, decision: Decision) -> Mapping[str, int]:
+        """The position of each variable of a tidied decision's model, by its `canonical` name."""
+        return self._instance(decision.params).position
+
+    def labels(self, decision: Decision) -> Sequence[str]:
+        """The same variables, as the model writes them."""
+        return self._instance(decision.params).program.columns
 
     def named(self, chosen: Json) -> Iterable[str]:
         return map(variable_of, chosen)
@@ -201,8 +211,11 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
                 f"Badly scaled: {listing(rows, 4)}. Coefficients a million times apart, or that far from 1, can make a "
                 "solver call a wrong plan optimal. Use the smallest big-M that holds, or other units."
             )
+        bound = {binding.name: binding for binding in self.bindings}
         for name in instance.unread:
-            if name not in self.context:
+            if binding := bound.get(variable_of(name)):
+                yield f"The model does not read {'all rows of ' * (name not in bound)}{binding}."
+            elif name not in self.context:
                 yield f"The model did not read the parameter {name!r}, so it changed nothing. Check its spelling."
         for name in self.source.idle(self.columns.named_params(decision.params)):
             if name not in self.context:
@@ -220,7 +233,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
             self._check_sense(instance, sense)
         if "included" in self.spec and self._is_file():
             raise InputError("An LP or MPS file reads no other files. Leave --include out.")
-        return {"sense": sense, "statements": list(source.statements)}
+        return {"sense": sense, "statements": list(source.statements), "bindings": list(source.bindings)}
 
 
 FAMILY = ModelFamily

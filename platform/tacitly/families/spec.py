@@ -62,6 +62,27 @@ class Spec(TypedDict, total=False):
     terms: bool
     """The weights multiply the terms of the model's own objective."""
     names: list[str]
+    bindings: list[str]
+    """The statements of the model's BIND."""
+    bind: list[str]
+    """Those of `--bind`."""
+    period: str
+
+
+class TableMemory(TypedDict):
+    """How the firm writes one of its tables, so that it can be written back."""
+
+    name: str
+    columns: list[str]
+    """Those that were read, in their order."""
+    roles: dict[str, str]
+    """The column of each role and context. A table without a `decision` holds for all decisions."""
+    kinds: dict[str, str]
+    """The columns that reach the model in periods: each is a `date`, a `time`, a `clock` or a `duration`."""
+    zeros: list[str]
+    """The plan's columns that list their zeros."""
+    kept: dict[str, list[str]]
+    """For each kept name, its column and then its keys."""
 
 
 class Memory(TypedDict, total=False):
@@ -94,3 +115,5 @@ class Memory(TypedDict, total=False):
     """Some decision has a sampling weight."""
     kept: list[str]
     """The columns that were kept so far."""
+    tables: dict[str, TableMemory]
+    """By the `column_key` of their names."""

@@ -5,6 +5,8 @@ OPTIONS = (
     Option("model", "text", "FILE", "A .py, .lp or .mps file. A .py file is run as code.", required=True),
     Option("data", "text", "FILE", "The .dat file of an AbstractModel."),
     Option("terms", "flag", None, "Learn a multiplier for each term of its objective."),
+    Option("bind", "texts", "STATEMENT", 'Ties a name to a table, as in "need[date,shift] = cover.required".'),
+    Option("period", "text", "LENGTH", "Dates and times reach the model as periods of this length: 1d, 15min."),
     INCLUDE,
     ROUNDING,
     FEATURES,

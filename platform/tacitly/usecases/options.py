@@ -54,6 +54,8 @@ class CreateOptions(ReadingOptions, total=False):
     data: File
     include: File
     terms: bool | None
+    bind: str | list[str] | None
+    period: str | None
     options: dict[Json, Json] | list[Json] | None
     max_quantity: float | None
     rounding: float | None
@@ -120,8 +122,10 @@ def among(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 
 def sources_from(given: object) -> list[object]:
-    """A path, DataFrame or Decision, or a list of any of them."""
+    """A path, DataFrame, dictionary of tables or Decision, or a list of any of them."""
     entries = list(given) if isinstance(given, list | tuple) else [given]
-    if entries and all(isinstance(entry, Decision | dict) for entry in entries):
+    if entries and all(
+        isinstance(entry, Decision) or (isinstance(entry, dict) and "params" in entry) for entry in entries
+    ):
         return [entries]
     return [[entry] if isinstance(entry, Decision) else entry for entry in entries]

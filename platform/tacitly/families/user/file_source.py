@@ -23,6 +23,7 @@ _CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")
 
 class FileSource:
     statements: tuple[str, ...] = ()
+    bindings: tuple[str, ...] = ()
 
     def __init__(self, spec: Spec) -> None:
         name = spec["filename"]

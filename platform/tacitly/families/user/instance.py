@@ -137,6 +137,7 @@ def by_variable_name(program: Program, costs: Vector, sense: str) -> Instance:
 class Source(Protocol):
     sense: str | None
     statements: tuple[str, ...]
+    bindings: tuple[str, ...]
 
     def instance(self, params: Params) -> Instance: ...
 

@@ -1,7 +1,8 @@
 """Indexed names such as make[A,1], as logs write them."""
 
+import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +10,8 @@ from tacitly.decision import Json, Params
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")
 _INNERMOST_INDEX = re.compile(r"\[[^\[\]]*\]|\([^()\[\]]*\)")
+_NEEDS_QUOTES = re.compile(r"""[,\[\]]|^['"(]|['"(]$""")
+_QUOTED = re.compile(r"""(?:^|(?<=,))\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*(?=,|$)""")
 _INDEX_PART = re.compile(r"""\s*'[^']*'\s*(?=,|$)|\s*"[^"]*"\s*(?=,|$)|[^,]+""")
 
 
@@ -40,9 +43,56 @@ def variable_of(name: str) -> str:
     return name
 
 
-def index_of(text: str) -> Any:
-    parts = tuple(int(part) if _WHOLE.fullmatch(part) else part for part in map(str.strip, text.split(",")))
+def indexed(name: str, keys: Iterable[str]) -> str:
+    """The name of one entry. A key that has a comma or a bracket is quoted, as Pyomo does it."""
+    return f"{name}[{','.join(map(_key_in_a_name, keys))}]" if keys else name
+
+
+@lru_cache(maxsize=1 << 16)
+def _key_in_a_name(key: str) -> str:
+    return repr(key) if _NEEDS_QUOTES.search(key) else key
+
+
+def parts_of(index: str) -> tuple[str, ...]:
+    """Splits an index at the commas that stand outside quotes."""
+    if "'" not in index and '"' not in index:
+        return tuple(map(str.strip, index.split(",")))
+    parts, rest = [], index + ","
+    while rest:
+        if quoted := _QUOTED.match(rest):
+            try:
+                part = ast.literal_eval(quoted[1])
+            except (ValueError, SyntaxError):
+                part = quoted[1][1:-1]
+            rest = rest[quoted.end() + 1 :]
+        else:
+            part, _, rest = rest.partition(",")
+            part = part.strip()
+        parts.append(part)
+    return tuple(parts)
+
+
+def split_name(name: str) -> tuple[str, tuple[str, ...]]:
+    """Undoes `indexed`."""
+    if not name.endswith("]"):
+        return name, ()
+    base, _, index = name[:-1].partition("[")
+    if index.lstrip().startswith("(") or not _QUOTED.search(index):
+        base, _, index = faithful(name)[:-1].partition("[")
+    return base.strip(), parts_of(index)
+
+
+def typed_key(key: str) -> int | str:
+    return int(key) if _WHOLE.fullmatch(key) else key
+
+
+def _typed_index(keys: Iterable[str]) -> Any:
+    parts = tuple(map(typed_key, keys))
     return parts[0] if len(parts) == 1 else parts
+
+
+def index_of(text: str) -> Any:
+    return _typed_index(map(str.strip, text.split(",")))
 
 
 def flattened(entry: Json, prefix: str = "") -> Params:
@@ -113,6 +163,13 @@ class Keyed(_Lenient):
         super().__init__({key: lenient(value) for key, value in entries.items()})
         self._by_text = {index_text(key): key for key in entries if not isinstance(key, str)}
 
+    def default_to_empty(self, names: Iterable[str]) -> None:
+        """A table that has no row for a decision gives its parameter no entry, and so no name."""
+        for name in names:
+            if name not in self:
+                self[name] = Indexed()
+                self.asked.add(name)
+
     def _own(self, key: Any) -> Any:
         if not isinstance(key, list) and dict.__contains__(self, key):
             return key
@@ -142,9 +199,9 @@ def gathered(params: Params) -> Keyed:
     result = Keyed({name: value for name, value in params.items() if not str(name).endswith("]")})
     for name, value in params.items():
         if str(name).endswith("]"):
-            base, _, index = faithful(name)[:-1].partition("[")
+            base, keys = split_name(name)
             if not isinstance(result.get(base), Indexed):
                 result[base] = Indexed()
-            result[base][index_of(index)] = lenient(value)
+            result[base][_typed_index(keys)] = lenient(value)
     result.asked.clear()
     return result

@@ -17,9 +17,10 @@ from tacitly.decision import Json, Params
 from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families.shapes import TYPES
 from tacitly.families.spec import Spec
+from tacitly.families.user.bindings import bindings_of, latest
 from tacitly.families.user.code import UserCode
 from tacitly.families.user.instance import Instance, from_objective
-from tacitly.families.user.names import Keyed, canonical, faithful, gathered, index_of, index_text, variable_of
+from tacitly.families.user.names import Indexed, Keyed, canonical, faithful, gathered, index_of, index_text, variable_of
 from tacitly.families.user.python_types import first_that_works, restored, without_note
 from tacitly.families.user.terms import objective_terms
 from tacitly.oracles.from_pyomo import Compiler
@@ -34,6 +35,8 @@ class PyomoSource:
     def __init__(self, spec: Spec) -> None:
         self.code = code = UserCode(spec)
         self.statements = code.texts("KNOWN")
+        self.bindings = tuple(latest(code.texts("BIND")))
+        self._tabled = [binding.name for binding in bindings_of(spec) if binding.keys]
         self.sense = code.sense()
         self.by_terms = spec.get("terms", False)
         self.template: Any = None
@@ -64,6 +67,8 @@ class PyomoSource:
         return {part.name: part for part in parts}
 
     def _build(self, params: Params) -> Any:
+        if self.template is None and isinstance(params, Keyed):
+            params.default_to_empty(self._tabled)
         with self.code.running():
             model = self.code.get("build")(params) if self.template is None else self._from_template(params)
             if isinstance(model, pyo.AbstractModel) and not model.is_constructed():
@@ -77,7 +82,11 @@ class PyomoSource:
         for name, value in params.items():
             if name not in declared:
                 raise unknown("Param or Set", name, declared)
-            changes[name] = _flat(value) if isinstance(value, dict) else {None: value}
+            is_set = declared[name].ctype is pyo.Set and not declared[name].is_indexed()
+            if isinstance(value, dict):
+                changes[name] = {None: list(_flat(value))} if is_set else _flat(value)
+            else:
+                changes[name] = {None: value}
         if not self.template.is_constructed():
             merged = {name: {**self.data.get(name, {}), **changes.get(name, {})} for name in {*self.data, *changes}}
             return self.template.create_instance({None: merged})
@@ -272,6 +281,6 @@ def _flat(value: Json, index: tuple[Any, ...] = ()) -> dict[Any, Any]:
         return {index[0] if len(index) == 1 else index: value}
     flat: dict[Any, Any] = {}
     for key, entry in value.items():
-        own = index_of(key) if isinstance(key, str) else key
+        own = index_of(key) if isinstance(key, str) and not isinstance(value, Indexed) else key
         flat |= _flat(entry, index + (own if isinstance(own, tuple) else (own,)))
     return flat

@@ -22,9 +22,9 @@ from tacitly.options import options_of
 from tacitly.replay.knowledge import check_syntax
 from tacitly.statements import tokens
 
-_LISTS = ("features", "categorical", "context", "curved", "keep", "know", "rule", "drop_rule")
+_LISTS = ("features", "categorical", "context", "curved", "keep", "know", "rule", "drop_rule", "bind")
 _OPTIONAL = {"features", "added", "categorical", "context", "curved", "personal", "keep", "rules"}
-_OPTIONAL |= {"terms", "turns", "ends", "columns"}
+_OPTIONAL |= {"bind", "bindings", "period", "terms", "turns", "ends", "columns"}
 
 
 class Definition:

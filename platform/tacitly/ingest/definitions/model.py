@@ -1,10 +1,13 @@
 """The user's own model, with its data."""
 
 from tacitly.decision import Params
+from tacitly.errors import InputError
 from tacitly.families.model import ModelFamily
 from tacitly.families.spec import Spec
+from tacitly.families.user.bindings import bindings_of, latest
 from tacitly.ingest.definitions.oracle import read_code, read_file
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.values.periods import Period
 
 
 def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
@@ -19,3 +22,10 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
         spec["terms"] = given["terms"]
     if changed or given.keys() & {"data", "terms"}:
         spec |= ModelFamily(spec).declared()
+    spec["bind"] = latest(spec.get("bind", ()), given.get("bind", ()))
+    if "period" in given:
+        spec["period"] = given["period"].strip()
+    if spec.get("period"):
+        Period.of(spec["period"])
+        if not bindings_of(spec):
+            raise InputError("--period applies to the columns of bindings, and there is none. Add --bind.")

@@ -1,10 +1,10 @@
 """Log files as checked decisions."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError, ModelFault, RuleBroken, counted, listing, shortened
@@ -13,11 +13,16 @@ from tacitly.families.base import Checking, Family, NamesVariables
 from tacitly.families.fleet import FleetFamily
 from tacitly.families.fleets.shape import reloads_in
 from tacitly.families.knapsack import KnapsackFamily, stated_limits
-from tacitly.families.layout import Layout
+from tacitly.families.layout import Layout, column_key
+from tacitly.families.model import ModelFamily
 from tacitly.families.notices import log_notices
 from tacitly.families.readings import RELOADS, STATED_LIMITS
+from tacitly.families.user.bindings import Binding, bindings_of
+from tacitly.ingest.bound.joined import Joined
+from tacitly.ingest.bound.offered import Offered, is_flat, opened, sets_of_tables
+from tacitly.ingest.bound.proposal import look_related, proposal, repeats_ids
 from tacitly.ingest.logs.column_readings import ColumnReadings
-from tacitly.ingest.logs.entries import Breaches, Entry, check_storable, refusal
+from tacitly.ingest.logs.entries import MOST_LISTED, Breaches, Entry, check_storable, refusal
 from tacitly.ingest.logs.inner_columns import InnerColumns
 from tacitly.ingest.logs.kept_columns import given_kept, keeping, read_kept
 from tacitly.ingest.logs.kinds import FeatureKinds
@@ -25,9 +30,9 @@ from tacitly.ingest.logs.nested import nested_layout
 from tacitly.ingest.logs.purchases import PriceList, read_prices
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.table import MOST_NAMED, text_of
-from tacitly.ingest.tables.cells import Cells, Placed
-from tacitly.ingest.tables.header import TableHeader, check_roles
-from tacitly.ingest.tables.spool import Spool, spooled
+from tacitly.ingest.tables.cells import Cells, Placed, check_id
+from tacitly.ingest.tables.header import TableHeader, check_roles, understand
+from tacitly.ingest.tables.spool import Spool, spool_of
 from tacitly.ingest.values.times import TimeColumn
 
 COMMON_ROLES = ("decision", "time", "timestamp", "expert", "sampling_weight", "params", "chosen", "broken_rule")
@@ -38,7 +43,6 @@ _FOR_KEYS = "To use or store one, use `tacitly revise` with --features, --contex
 _FOR_CASES = "If the decision depends on one, name it with --map."
 _MOST_ID = 500
 _LOOKED_AT = 100
-_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
 Part = Callable[[], Iterator[Entry]]
@@ -90,23 +94,50 @@ class Log:
 
     @contextmanager
     def open(self, sources: Sequence[object]) -> Iterator["Log"]:
-        family, categorical = self.family, self.family.spec.get("categorical", ())
+        family, bound = self.family, {column_key(one.table): one.table for one in bindings_of(self.family.spec)}
         with ExitStack() as stack:
             if self.prices is not None:
                 self._price_list = read_prices(self.prices, family, self.reading)
-            for source in sources:
-                if isinstance(source, list | tuple):
-                    self.parts.append(partial(self._from_objects, source))
-                    continue
-                spool = stack.enter_context(spooled(source, self.reading, self._attempt, categorical))
-                self.parts.append(partial(self._from_table, spool))
-                self.understood.append(_summary(spool))
+            given = list(opened(sources, bound, self.reading, stack))
+            sets, flat = sets_of_tables([one for one in given if isinstance(one, Offered)], bound)
+            self._open_flat([one for one in given if not isinstance(one, Offered) or one in flat], stack)
             if self._kinds.unsettled:
                 self._kinds.settle(self.readable())
             if isinstance(family, NamesVariables) and self.outcome:
                 for decision in self.readable():
                     self.checking.named.update(family.named(decision.chosen))
+            for tables in sets:
+                assert isinstance(family, ModelFamily)
+                joined = Joined(family, self.reading, tables, self.outcome, stack)
+                self.parts.append(partial(self._from_tables, joined))
+                self.understood += [_summary(table.spool, table.bindings) for table in joined.tables.values()]
+                self.checking.named |= joined.plan
             yield self
+
+    def _open_flat(self, given: list[Offered | Sequence[object]], stack: ExitStack) -> None:
+        """Each is a log by itself. A model's tables that are none are told of bindings, before the model is blamed."""
+        family, files = self.family, [one for one in given if isinstance(one, Offered)]
+        needs_bindings = isinstance(family, ModelFamily) and not family.bindings
+        wide: list[Spool] = []
+        try:
+            for one in given:
+                if not isinstance(one, Offered):
+                    self.parts.append(partial(self._from_objects, one))
+                    continue
+                understood = understand(one.tables, self.reading, self._attempt)
+                spool = stack.enter_context(spool_of(*understood, family.spec.get("categorical", ())))
+                self.parts.append(partial(self._from_table, spool))
+                self.understood.append(_summary(spool))
+                wide += [spool] if needs_bindings and not is_flat(spool.header) else []
+        except InputError as error:
+            if needs_bindings and look_related(files):
+                raise proposal(files, family.spec, self.reading, f"Without bindings: {error}") from None
+            raise
+        if wide and (repeats_ids(files, self.reading) or (any(map(self._fails, wide)) and look_related(files))):
+            raise proposal(files, family.spec, self.reading)
+
+    def _fails(self, spool: Spool) -> bool:
+        return all(entry.fault for entry in islice(self._from_table(spool), MOST_LISTED))
 
     def add(self, stored: Callable[[], Iterable[Decision]], restate: Callable[[Decision], Decision] = replace) -> None:
         """Decisions of the stored log, which are streamed when they are needed."""
@@ -157,11 +188,21 @@ class Log:
                     entry.decision.id = text_of(cells.columns[key][0])
                 cells.refuse(faults)
                 if key is not None:
-                    _check_id(cells, key, spool.layout)
+                    check_id(cells, key)
                 self._fill(entry.decision, cells, spool)
                 if self.outcome:
                     self._note(entry.decision, cells, readings, nested)
                 self._accept(entry.decision, spool.header.table.name if nested else None)
+            yield entry
+
+    def _from_tables(self, joined: Joined) -> Iterator[Entry]:
+        for case in joined.cases():
+            cells = case.cells
+            entry = Entry(cells.styles.header.table.place(cells.lines[0]), Decision(case.id, {}), cells=cells)
+            with self._rejecting(entry):
+                case.fill(entry.decision, self.outcome)
+                self._accept(entry.decision, "the tables")
+                case.check(entry.decision)
             yield entry
 
     def _note(self, decision: Decision, cells: Cells, readings: ColumnReadings, nested: bool) -> None:
@@ -305,22 +346,7 @@ class Log:
         return [entry.decision for entry in entries]
 
 
-def _check_id(cells: Cells, key: int, layout: Layout) -> None:
-    """A good row without its id is missing from some decision, so skipping it would falsify that one."""
-    try:
-        [name] = set(cells.texts(key))
-        first = cells.columns[key][0]
-        if _ROUNDED_ID.fullmatch(name) or (isinstance(first, float) and not abs(first) < 2**53):
-            raise cells.fault(f"The id {first!r} has lost digits, so several may have merged. Export ids as text.")
-    except InputError as error:
-        naming = [at for role, at in cells.styles.header.claimed.items() if role in ("item", "option", "name", "stop")]
-        if layout.grouped and all(str(cells.columns[at][0]).strip() for at in naming):
-            empty = not text_of(cells.columns[key][0])
-            raise Ambiguous(f"{error} Each row of a decision needs its id{': fill the column down' * empty}.") from None
-        raise
-
-
-def _summary(spool: Spool) -> FileSummary:
+def _summary(spool: Spool, bindings: Iterable[Binding] = ()) -> FileSummary:
     header, styles = spool.header, spool.styles
     read = spool.coverage.read()
     return FileSummary(
@@ -328,7 +354,8 @@ def _summary(spool: Spool) -> FileSummary:
         sheet=header.table.sheet,
         delimiter=header.table.delimiter,
         header_line=header.line or None,
-        columns={role: header.names[column] for role, column in header.claimed.items()},
+        columns={role: header.names[column] for role, column in header.claimed.items()}
+        | {binding.left: binding.column or "each row" for binding in bindings},
         ignored=[name for column, name in enumerate(header.names) if name and column not in read],
         decimal=listing(sorted({style.mark for style in styles.numbers.values() if style.mark})) or None,
         categorical=[name for name, categorical in styles.categorical.items() if categorical],

@@ -1,6 +1,7 @@
 """Reading one decision's cells, with faults that name their place."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import compress
@@ -10,11 +11,13 @@ from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.families.readings import BLANK
 from tacitly.ingest.files import json_rows
+from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, spreadsheet_fault, text_of
 from tacitly.ingest.tables.styles import Styles
 from tacitly.spelling import plainly_spaced
 
 T = TypeVar("T")
+_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
 class Placed(InputError):
@@ -38,19 +41,28 @@ class Cells:
     def fault(self, message: str, row: int = 0) -> InputError:
         return Placed(f"{self.styles.header.table.place(self.lines[row])}: {message}")
 
-    def _each(self, column: int, read: Callable[[Cell], T]) -> list[T]:
+    def _each(self, column: int, read: Callable[[Cell], T], rows: Sequence[int] | None = None) -> list[T]:
         values: list[T] = []
-        for cell in self.columns[column]:
+        for cell in self.columns[column] if rows is None else map(self.columns[column].__getitem__, rows):
             try:
                 if fault := spreadsheet_fault(cell):
                     raise InputError(fault)
                 values.append(read(cell))
             except InputError as error:
                 header = self.styles.header
-                place = header.table.place_of_cell(self.lines[len(values)], column)
+                place = header.table.place_of_cell(self.lines[rows[len(values)] if rows else len(values)], column)
                 kind = Placed if type(error) is InputError else type(error)
                 raise kind(f"{place}, column {header.names[column]!r}: {error}") from None
         return values
+
+    def by_text(self, column: int, read: Callable[[Cell], T]) -> list[T | None]:
+        """Reads each different cell once. A blank gives None."""
+        texts = self.texts(column, blank=True)
+        firsts = dict(zip(reversed(texts), range(len(texts) - 1, -1, -1), strict=True))
+        firsts.pop("", None)
+        rows = sorted(firsts.values())
+        values = dict(zip(map(texts.__getitem__, rows), self._each(column, read, rows), strict=True))
+        return list(map(values.get, texts))
 
     def texts(self, column: int, blank: bool = False) -> list[str]:
         cells: Sequence[Any] = self.columns[column]
@@ -161,3 +173,18 @@ class Cells:
         if not str(cells[row]).strip():
             return None
         return Cells(self.styles, [self.lines[row]], [cells[row : row + 1] for cells in self.columns])
+
+
+def check_id(cells: Cells, key: int) -> None:
+    """A good row without its id is missing from some decision, so skipping it would falsify that one."""
+    try:
+        [name] = set(cells.texts(key))
+        first = cells.columns[key][0]
+        if _ROUNDED_ID.fullmatch(name) or (isinstance(first, float) and not abs(first) < 2**53):
+            raise cells.fault(f"The id {first!r} has lost digits, so several may have merged. Export ids as text.")
+    except InputError as error:
+        naming = [at for role, at in cells.styles.header.claimed.items() if role in ("item", "option", "name", "stop")]
+        if cells.styles.layout.grouped and all(str(cells.columns[at][0]).strip() for at in naming):
+            empty = not text_of(cells.columns[key][0])
+            raise Ambiguous(f"{error} Each row of a decision needs its id{': fill the column down' * empty}.") from None
+        raise

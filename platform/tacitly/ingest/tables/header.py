@@ -33,6 +33,8 @@ class TableHeader:
         """The columns that are read without a role, or that nobody expects to be read. No notice names them."""
         self.joined: list[int] = []
         """The columns that make a decision's id together. That id is a further column, behind the table's own."""
+        self.keys: list[int] = []
+        """The columns that bindings take as keys."""
         self.time_role = "time"
         self.memory = reading.memory
         self._notices: dict[str, None] = {}

@@ -20,11 +20,12 @@ from tacitly.ingest.tables.coverage import Coverage
 from tacitly.ingest.tables.header import Attempt, TableHeader, understand
 from tacitly.ingest.tables.styles import Styles
 from tacitly.ingest.tables.summaries import Totals, is_units_row
-from tacitly.spelling import loosely
+from tacitly.spelling import likeness, loosely
 
 _BATCH = 2000
 Part = tuple[list[int], list[tuple[Cell, ...]], dict[int, str]]
 """Lines, columns, and what is wrong with whole lines."""
+Group = tuple[Cells, dict[int, str]]
 
 
 @contextmanager
@@ -42,12 +43,17 @@ def _no_collections() -> Iterator[None]:
 @contextmanager
 def spooled(given: object, reading: Reading, attempt: Attempt, categorical: Iterable[str] = ()) -> Iterator["Spool"]:
     """A file or DataFrame, gathered by the column that its layout claimed as `decision`."""
+    with tables_in(given, reading) as tables, spool_of(*understand(tables, reading, attempt), categorical) as spool:
+        yield spool
+
+
+@contextmanager
+def spool_of(header: TableHeader, layout: Layout, categorical: Iterable[str]) -> Iterator["Spool"]:
     # An empty name gives a private database that SQLite deletes on closing.
-    with tables_in(given, reading) as tables, closing(sqlite3.connect("")) as scratch:
-        header, layout = understand(tables, reading, attempt)
+    with closing(sqlite3.connect("")) as scratch:
         yield (spool := Spool(scratch, header, layout, set(categorical)))
     spool.coverage.tell()
-    reading.notices |= header.all_notices()
+    header.reading.notices |= header.all_notices()
 
 
 def _joined_id(parts: tuple[Cell, ...]) -> str:
@@ -66,6 +72,7 @@ class Spool:
         self.styles = Styles(header, layout)
         self.totals = Totals(self.styles, lambda: (cells for cells, _ in self._gathered()))
         self.coverage = Coverage(self.styles)
+        self._has_spellings = False
         db.executescript("pragma journal_mode = off; create table parts (key text, part blob)")
         with _no_collections():
             rows = self._below_header()
@@ -157,31 +164,67 @@ class Spool:
             yield text_of(cell) or f"\n{lines[begin]}", marshal.dumps(part, 2)
             begin = end
 
-    def groups(self) -> Iterator[tuple[Cells, dict[int, str]]]:
+    def groups(self) -> Iterator[Group]:
         """Each decision's rows, in order of first appearance, and what is wrong with whole lines."""
-        for cells, faults in self._gathered():
-            if self.totals.possible:
-                cells = self.totals.removed(cells)
-                faults = {line: reason for line, reason in faults.items() if line in cells.lines}
-            if cells.lines:
-                yield cells, faults
+        groups = (self._without_totals(*group) for group in self._gathered())
+        return (group for group in groups if group[0].lines)
 
-    def _gathered(self) -> Iterator[tuple[Cells, dict[int, str]]]:
+    def _without_totals(self, cells: Cells, faults: dict[int, str]) -> Group:
+        if not self.totals.possible:
+            return cells, faults
+        cells = self.totals.removed(cells)
+        return cells, {line: reason for line, reason in faults.items() if line in cells.lines}
+
+    def ids(self) -> Iterator[str]:
+        """In order of first appearance."""
+        return (key for (key,) in self.db.execute("select key from parts group by key order by min(rowid)"))
+
+    def has(self, id: str) -> bool:
+        return bool(self.db.execute("select 1 from parts where key = ? limit 1", (id,)).fetchone())
+
+    def group(self, id: str | None) -> Group | None:
+        """One decision's rows, if it has any. With None, all rows of a table that has no decisions."""
+        found = self.db.execute("select key, part from parts where key is ? order by rowid", (id,)).fetchall()
+        group = self._without_totals(*self._merged(found)) if found else None
+        return group if group and group[0].lines else None
+
+    def respelled(self, id: str) -> str | None:
+        """An id of this table that is probably meant to be the given one."""
+        if not self._has_spellings:
+            self.db.create_function("likeness", 1, likeness, deterministic=True)
+            self.db.execute("create table ids as select likeness(key) as loose, key from parts group by key")
+            self.db.execute("create index by_likeness on ids (loose)")
+            self._has_spellings = True
+        found = self.db.execute("select key from ids where loose = ?", (likeness(id),)).fetchone()
+        return found and found[0]
+
+    def sample(self, column: int, size: int = 200) -> list[str]:
+        """The first different texts of a column."""
+        found: dict[str, None] = {}
+        for count, (_, columns, _) in enumerate(self._stored()):
+            found |= dict.fromkeys(filter(None, map(text_of, columns[column])))
+            if len(found) >= size or (found and count >= size):
+                break
+        return list(found)[:size]
+
+    def _gathered(self) -> Iterator[Group]:
         if self.key is None:
             for lines, stored, faults in self._stored():
                 for line, row in zip(lines, zip(*stored, strict=True), strict=True):
                     yield (Cells(self.styles, [line], list(zip(row))), {line: faults[line]} if line in faults else {})
             return
-        for found in self._by_key():
-            (lines, columns, faults), *others = (marshal.loads(blob) for _, blob in found)
-            if others:
-                columns = list(map(list, columns))
-            for more_lines, more_columns, more_faults in others:
-                lines += more_lines
-                faults |= more_faults
-                for cells, more in zip(columns, more_columns, strict=True):
-                    cells += more
-            yield Cells(self.styles, lines, columns), faults
+        yield from map(self._merged, self._by_key())
+
+    def _merged(self, parts: Iterable[tuple[str, bytes]]) -> Group:
+        (lines, columns, faults), *others = (marshal.loads(blob) for _, blob in parts)
+        if others:
+            columns = list(map(list, columns))
+        for more_lines, more_columns, more_faults in others:
+            lines += more_lines
+            faults |= more_faults
+            for cells, more in zip(columns, more_columns, strict=True):
+                cells += more
+        return Cells(self.styles, lines, columns), faults
 
     def _stored(self) -> Iterator[Part]:
         return (marshal.loads(blob) for (blob,) in self.db.execute("select part from parts"))
@@ -191,8 +234,7 @@ class Spool:
         if not self.db.execute(scattered).fetchone():
             in_order = self.db.execute("select key, part from parts order by rowid")
             return (parts for _, parts in groupby(in_order, itemgetter(0)))
-        keys = self.db.execute("select key from parts group by key order by min(rowid)")
-        return (self.db.execute("select key, part from parts where key = ? order by rowid", key) for key in keys)
+        return (self.db.execute("select key, part from parts where key = ? order by rowid", (id,)) for id in self.ids())
 
     def whole(self) -> Iterator[Cells]:
         """Yields the groups of a table that must be right in every row."""

@@ -22,7 +22,7 @@ _HINTS = ("total", "sum", "gesamt", "σ")
 
 
 def _naming(styles: Styles) -> list[int]:
-    return [at for role, at in styles.header.claimed.items() if role in _NAMING]
+    return [*(at for role, at in styles.header.claimed.items() if role in _NAMING), *styles.header.keys]
 
 
 def is_units_row(styles: Styles, row: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> bool:

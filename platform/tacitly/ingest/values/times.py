@@ -85,7 +85,8 @@ class TimeColumn:
         """Some date cannot have its year first."""
 
     def look(self, cells: Iterable[object]) -> None:
-        for text in set(map(str, cells)):
+        texts = set(map(str, cells))
+        for text in texts if _NUMERIC.search("\n".join(texts)) else ():
             if found := _NUMERIC.match(_WEEKDAY.sub("", text.strip())):
                 first, second = int(found[1]), int(found[3])
                 self.orders |= {"dmy"} if first > 12 >= second else {"mdy"} if second > 12 >= first else set()

@@ -1,0 +1,1 @@
+"""A firm's tables, joined to decisions by the bindings of its model."""
