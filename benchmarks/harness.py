@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tacitly
 from tacitly.simulate import simulate
@@ -101,12 +101,23 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     return min(times)
 
 
+class Usage(NamedTuple):
+    wall: float
+    megabytes: float
+    cpu: float
+
+
 def measured_command(*words: Any) -> tuple[float, float]:
     """The seconds and peak megabytes of a command."""
+    return command_usage(*words)[:2]
+
+
+def command_usage(*words: Any) -> Usage:
+    """The database server's share of the work counts only in the wall time."""
     # Through a small parent, because a child's peak starts from that of the process that forks it.
     launcher = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_maxrss, used.ru_utime + used.ru_stime)"
     )
     started = time.perf_counter()
     ended = subprocess.run(
@@ -114,4 +125,5 @@ def measured_command(*words: Any) -> tuple[float, float]:
         capture_output=True,
         check=True,
     )
-    return time.perf_counter() - started, int(ended.stdout) / 1024
+    kilobytes, cpu = map(float, ended.stdout.split())
+    return Usage(time.perf_counter() - started, kilobytes / 1024, cpu)

@@ -20,17 +20,19 @@ def main() -> None:
     import service
     import solves
     import speed
+    import tables
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    groups = {module.__name__: module.ALL for module in (quality, people, large, fleets, service, solves, speed)}
+    modules = (quality, people, large, fleets, service, solves, speed, tables)
+    groups = {module.__name__: module.ALL for module in modules}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "names",
         nargs="*",
-        default=["quality", "imperfect", "hidden", "people", "large", "fleets", "service", "solves", "speed"],
+        default=["quality", "imperfect", "hidden", "people", "large", "fleets", "service", "solves", "speed", "tables"],
         help=", ".join(groups),
     )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")
