@@ -9,6 +9,7 @@ from tacitly.api.arguments import checked
 from tacitly.api.result import frame
 from tacitly.api.run import Run
 from tacitly.decision import Decision, Json
+from tacitly.export.folders import as_frames
 from tacitly.records import to_json
 from tacitly.replay.settings import Settings
 from tacitly.usecases.identity import Held
@@ -49,8 +50,9 @@ class Problem:
         truth: File = None,
         **reading: Unpack[ReadingOptions],
     ) -> dict[str, Any]:
-        """Load files, DataFrames or `Decision`s, all or nothing. Returns what `tacitly ingest --json` prints.
+        """Load files, folders, DataFrames, a dictionary of tables or `Decision`s, all or nothing.
 
+        Returns what `tacitly ingest --json` prints.
         `tolerance` is the share of a limit by which it may be passed. Raises InputError, which lists the faults, if a
         decision cannot be used and `skip_bad` is not set.
         """
@@ -102,6 +104,11 @@ class Problem:
     def decisions(self) -> "DataFrame":
         """The log in its order, in the layout that `ingest` reads."""
         return frame(self._problem.decision_rows())
+
+    def tables(self) -> "dict[str, DataFrame]":
+        """The log in the tables that its bindings name, which `ingest` reads. Without bindings, it is one table."""
+        tables = self._problem.tables()
+        return as_frames(tables) if tables else {"decisions": self.decisions()}
 
     @checked
     def learn(self, *, background: bool = False, **settings: Unpack[RunOptions]) -> Run:

@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from tacitly.api.arguments import checked
+from tacitly.export.folders import as_frames
 from tacitly.records import to_json
 from tacitly.usecases.in_memory import learn_in_memory
 from tacitly.usecases.options import CaseOptions, File, LearnOptions
@@ -61,16 +63,29 @@ class Result:
         policy: str = "auto",
         solver: str | None = None,
         alternatives: int | None = None,
+        output: str | Path | None = None,
         **reading: Unpack[CaseOptions],
     ) -> list[dict[str, Any]]:
-        """Decide new cases: a file, a DataFrame or `Decision`s, without the outcome.
+        """Decide new cases: a file, a folder, a DataFrame, a dictionary of them or `Decision`s, without the outcome.
 
         Returns the `decision` and what is `chosen` for each. Raises InputError if a case cannot be read or solved.
         With `alternatives`, each also has the `probability` that the expert would choose it, and up to so many others.
+        With `output`, the plans are also written to that folder or file, in the log's own tables.
         """
-        recommendations, notices = self._deciding().recommend(cases, policy, solver, alternatives, **reading)
-        _warn(notices)
-        return to_json(recommendations)
+        decided = self._deciding().recommend(cases, policy, solver, alternatives, **reading)
+        _warn(decided.notices)
+        if output is not None:
+            decided.write(str(output))
+        return to_json(decided.recommendations)
+
+    @checked
+    def recommend_tables(
+        self, cases: File, *, policy: str = "auto", solver: str | None = None, **reading: Unpack[CaseOptions]
+    ) -> "dict[str, DataFrame]":
+        """Decide new cases as `recommend` does, and return the tables that hold the plans, by name."""
+        decided = self._deciding().recommend(cases, policy, solver, **reading)
+        _warn(decided.notices)
+        return as_frames(decided.tables())
 
     def _deciding(self) -> Results:
         return self._results

@@ -11,6 +11,7 @@ from tacitly.cli import output
 from tacitly.cli.base import Name, Printed, Yes, command, confirm, installation, problem_named
 from tacitly.errors import counted
 from tacitly.options import by_family, every_option
+from tacitly.records import to_json
 
 _ENTRY = re.compile(r"""(?:"[^"]*"|\((?:"[^"]*"|[^()])*\)|\[[^\]]*\]|[^,])+""")
 _QUOTED_COLUMN = re.compile(r'^"([^"\[]*,[^"\[]*)"$')
@@ -68,7 +69,9 @@ def ingest(
     name: Name,
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="CSV, TSV, xlsx, Parquet, JSON, JSON Lines; - for standard input."),
+        typer.Argument(
+            metavar="FILE...", help="CSV, TSV, xlsx, Parquet, JSON, JSON Lines, a folder of them; - for standard input."
+        ),
     ],
     replace: Annotated[bool, Option("--replace", help="Store changed decisions as new versions.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
@@ -91,9 +94,9 @@ def ingest(
         output.note(f"To see them all: tacitly export {shlex.quote(name)} rejected")
     if loaded.rejected and dry_run and not options.get("skip_bad"):
         output.note("Without --skip-bad, nothing would be loaded.")
-        output.end(vars(loaded))
+        output.end(to_json(loaded))
         raise typer.Exit(2)
-    return vars(loaded)
+    return to_json(loaded)
 
 
 @command()

@@ -196,7 +196,9 @@ def _two_runs(name: str, runs: str, other_flags: list[str]) -> Printed:
 @command("reading")
 def recommend(
     name: Name,
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Laid out as the log, without the outcome.")],
+    file: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Or a folder. Laid out as the log, without the outcome.")
+    ],
     run: RunOption = None,
     policy: Policy = "auto",
     solver: Annotated[str | None, Option(metavar="NAME", help="By default the run's.")] = None,
@@ -204,21 +206,26 @@ def recommend(
     alternatives: Annotated[
         int | None, Option(min=0, metavar="K", help="Add the chance that the expert would choose so, and K others.")
     ] = None,
+    target: Annotated[
+        str | None, Option("--output", "-o", metavar="FOLDER|FILE", help="Write the plans in the log's own tables.")
+    ] = None,
     **reading: Any,
 ) -> Printed:
     """Decide new cases with the learned objective."""
-    answer = problem_named(name).recommend(file, run, policy, solver, alternatives, prices=prices, **reading)
+    if target == "-" and output.as_json:
+        raise InputError("--json and --output - both need standard output. Give --output a file.")
+    answer = problem_named(name).recommend(file, run, policy, solver, alternatives, target, prices=prices, **reading)
     recommendations = answer.recommendations
     output.note(*answer.notices)
-    if alternatives is None:
+    if alternatives is None and not target:
         output.table(["decision", "chosen"], ([entry.decision, entry.chosen] for entry in recommendations))
-    else:
+    elif alternatives is not None and target != "-":
         rows = []
         for entry in recommendations:
             rows.append([entry.decision, f"{entry.probability:.1%}", entry.chosen])
             rows += [["", f"{other.probability:.1%}", other.chosen] for other in entry.alternatives or ()]
         output.table(["decision", "chance", "chosen"], rows)
-    return vars(answer)
+    return {"run": answer.run, "recommendations": recommendations, "notices": answer.notices}
 
 
 @command()
@@ -233,7 +240,7 @@ def export(
             "--output",
             "-o",
             metavar="FILE",
-            help="CSV, or by its ending .tsv, .xlsx, .parquet, .json, .jsonl, .gz; for weights .py.",
+            help="CSV, or by its ending .tsv, .xlsx, .parquet, .json, .jsonl, .gz; for weights .py; for bound tables a folder.",
         ),
     ] = None,
 ) -> Printed:
@@ -246,6 +253,9 @@ def export(
         count = exporting.as_python(problem, what, run, policy, target)
         output.note(f"Wrote {target}. Import it, and call add_objective(model).")
         return {"rows": count, "output": target}
+    if what == "decisions" and target and (written := exporting.as_tables(problem, run, target)) is not None:
+        output.note(f"Wrote {counted(written, 'row')} to {target}.")
+        return {"rows": written, "output": target}
     records = exporting.table(problem, what, run, policy, target)
     if output.as_json and target in (None, "-"):
         return {"rows": len(rows := list(records)), "records": rows}

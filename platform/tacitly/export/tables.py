@@ -20,12 +20,17 @@ from tacitly.ingest.logs.nested import SCALAR
 from tacitly.ingest.table import defused
 
 TableRow = dict[str, Json]
+Tables = dict[str, Iterator[TableRow]]
 _SHEET_ROWS = 1_048_575
 _SHEET_CELL = 32_767
 
 
 def ending(output: str | os.PathLike[str] | None) -> str:
     return Path(str(output or "").lower().removesuffix(".gz")).suffix
+
+
+def is_json(output: str | None) -> bool:
+    return ending(output) in (".json", ".jsonl", ".ndjson")
 
 
 def decision_records(
@@ -53,7 +58,7 @@ def _kept(decision: Decision, name: str, row: TableRow) -> Json:
 def flat(value: Json, safe: bool = True) -> Json:
     if isinstance(value, dict | list):
         return orjson.dumps(value).decode()
-    if isinstance(value, datetime):
+    if isinstance(value, datetime) and value.tzinfo:
         return value.isoformat()
     return defused(value) if safe and isinstance(value, str) else value
 
@@ -100,8 +105,10 @@ def write(records: Iterable[TableRow], output: str | os.PathLike[str] | None, st
         return count
     kind = ending(output)
     with replacing(output) as path:
-        if kind in (".xlsx", ".parquet"):
-            (_write_sheet if kind == ".xlsx" else _write_parquet)(path, counted())
+        if kind == ".xlsx":
+            return write_sheets(path, {"Sheet": counted()})
+        if kind == ".parquet":
+            _write_parquet(path, counted())
             return count
         opener: Any = gzip.open if str(output).lower().endswith(".gz") else open
         with opener(path, "wt", encoding="utf-8", newline="") as file:
@@ -115,23 +122,27 @@ def write(records: Iterable[TableRow], output: str | os.PathLike[str] | None, st
     return count
 
 
-def _write_sheet(path: Path, records: Iterable[TableRow]) -> None:
+def write_sheets(path: Path, tables: Tables) -> int:
+    """Returns the number of rows."""
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet()
+    book, count = openpyxl.Workbook(write_only=True), 0
     try:
-        for number, record in enumerate(records):
-            cells = list(map(flat, record.values()))
-            unfit = any(isinstance(c, str) and (len(c) > _SHEET_CELL or ILLEGAL_CHARACTERS_RE.search(c)) for c in cells)
-            if number == _SHEET_ROWS or unfit:
-                raise InputError(f"Row {number + 1:,} does not fit in a spreadsheet. Export to .csv or .parquet.")
-            if not number:
-                sheet.append(list(map(defused, record)))
-            sheet.append(cells)
+        for name, records in tables.items():
+            sheet = book.create_sheet(name)
+            for number, record in enumerate(records):
+                cells = list(map(flat, record.values()))
+                texts = (cell for cell in cells if isinstance(cell, str))
+                if number == _SHEET_ROWS or any(len(c) > _SHEET_CELL or ILLEGAL_CHARACTERS_RE.search(c) for c in texts):
+                    raise InputError(f"Row {number + 1:,} does not fit in a spreadsheet. Export to .csv or .parquet.")
+                if not number:
+                    sheet.append(list(map(defused, record)))
+                sheet.append(cells)
+                count += 1
     finally:
         book.save(path)
+    return count
 
 
 def _write_parquet(path: Path, records: Iterator[TableRow]) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 import orjson
 import sqlalchemy as sa
@@ -10,6 +11,7 @@ from tacitly.errors import InputError, counted, listing
 from tacitly.families import shapes
 from tacitly.families.base import NamesVariables
 from tacitly.families.spec import Memory, Spec
+from tacitly.ingest.bound.proposal import Unbound
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.logs.truth import read_weights
 from tacitly.ingest.reading import Reading
@@ -53,7 +55,14 @@ def ingest(
     elif truth is not None:
         truths = read_weights(truth, reading)
     log = Log(family, reading, prices=prices, tolerance=tolerance, keep_broken=keep_broken)
-    with log.open(sources), database.begin() as connection:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(log.open(sources))
+        except Unbound as error:
+            if not dry_run:
+                raise
+            return loading.Loaded(notices=[str(error)], bindings=error.bindings)
+        connection = stack.enter_context(database.begin())
         if isinstance(family, NamesVariables):
             # Under the lock, so that two loads at once cannot each record facts of their own.
             row = problems.get(connection, problem, lock=True)

@@ -13,16 +13,19 @@ from tacitly.families.base import Family, NamesVariables
 from tacitly.families.kept import Restating
 from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
+from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.names import variable_of
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.entries import refusal
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.values.periods import Period
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import SCALING_WINDOW, make_setup
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
 from tacitly.store.log import LogView
+from tacitly.store.rows import ProblemRow
 
 _MODEL = ("source", "data", "included", "terms")
 
@@ -64,6 +67,7 @@ def revise(
         spec = definition.spec(row.family, reading, earlier.spec)
         if spec == earlier.spec:
             raise InputError(f"That is the definition that {row.name!r} has already. Give an option that changes it.")
+        _check_bindings(row, earlier.spec, spec, reading)
         later, reading.memory = load_family(row.family, spec), _still_true(row.memory, earlier.spec, spec)
         reading.memory["columns"] = reading.remembered()["columns"]
         problems.change(connection, problem, memory=reading.memory)
@@ -147,6 +151,18 @@ def _still_true(memory: Memory, before: Spec, after: Spec) -> Memory:
     for name in set(before.get("categorical", ())) ^ set(after.get("categorical", ())):
         memory.get("categorical", {}).pop(name, None)
     return memory
+
+
+def _check_bindings(row: ProblemRow, before: Spec, after: Spec, reading: Reading) -> None:
+    """Bindings and periods apply as tables are read, so they change no stored decision."""
+    periods = [length and Period.of(length) for length in (before.get("period"), after.get("period"))]
+    if row.size and periods[0] != periods[1] and any(one["kinds"] for one in row.memory.get("tables", {}).values()):
+        raise InputError(
+            f"The log counts its dates in periods of {before.get('period')}, so --period cannot change. "
+            "Write its tables with `tacitly export`, and load them into a new problem."
+        )
+    if row.size and (periods[0] != periods[1] or bindings_of(before) != bindings_of(after)):
+        reading.notice("The stored decisions stay as they were read. To read their tables anew, ingest with --replace.")
 
 
 def _check_names(family: Family, log: Log) -> None:

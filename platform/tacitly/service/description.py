@@ -35,6 +35,14 @@ _CASE = {
     "expert": {"type": "string"},
     "params": {"type": "object", "description": "What the planner faced. Its shape depends on the family."},
 }
+_TABLES = {
+    "type": "object",
+    "description": "For a model with bindings: the rows of each of its tables.",
+    "properties": {
+        "tables": {"type": "object", "additionalProperties": {"type": "array", "items": {"type": "object"}}}
+    },
+    "required": ["tables"],
+}
 
 
 def _body(schema: Schema, required: bool = True) -> Schema:
@@ -43,7 +51,7 @@ def _body(schema: Schema, required: bool = True) -> Schema:
 
 def _one_or_many(properties: Schema, required: list[str]) -> Schema:
     one = {"type": "object", "properties": properties, "required": required}
-    return _body({"anyOf": [one, {"type": "array", "items": one, "minItems": 1, "maxItems": MOST_IN_LIST}]})
+    return _body({"anyOf": [one, {"type": "array", "items": one, "minItems": 1, "maxItems": MOST_IN_LIST}, _TABLES]})
 
 
 def _settings() -> Schema:

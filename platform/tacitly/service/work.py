@@ -23,7 +23,8 @@ def log(problem: StoredProblem, body: bytes, flags: dict[str, Any]) -> object:
 
 
 def recommend(problem: StoredProblem, body: bytes, flags: dict[str, Any]) -> object:
-    return problem.recommend(as_decisions(body), **flags)
+    cases = as_decisions(body)
+    return problem.recommend(cases, as_tables=isinstance(cases, dict), **flags)
 
 
 def apart(work: Work, problem: tuple[int, str, str], body: bytes, flags: dict[str, Any]) -> tuple[bytes, int]:

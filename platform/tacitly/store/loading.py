@@ -15,6 +15,7 @@ from tacitly.families.spec import Memory
 from tacitly.families.user.python_types import without_note
 from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
 from tacitly.ingest.logs.log import FileSummary, Log
+from tacitly.records import sparse
 from tacitly.store import loading_sql as sql
 from tacitly.store import problems
 from tacitly.store.database import Database, DatabaseLost, raw
@@ -42,6 +43,8 @@ class Loaded:
     notices: list[str] = field(default_factory=list)
     understood: list[FileSummary] = field(default_factory=list)
     sample: list[Sample] = field(default_factory=list)
+    bindings: list[str] | None = sparse()
+    """Those that a dry run proposes for tables that need some."""
 
     def take(self, decision: Decision) -> None:
         self.flagged += bool(decision.flag)

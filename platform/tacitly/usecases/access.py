@@ -80,6 +80,11 @@ def parsed(body: bytes) -> Json:
 def as_decisions(body: bytes) -> object:
     """A request's body as a source of decisions. It is never taken for a path, or for a file of another format."""
     document = parsed(body)
+    if isinstance(document, dict) and document.keys() == {"tables"}:
+        tables = document["tables"]
+        if not isinstance(tables, dict) or not tables or not all(isinstance(rows, list) for rows in tables.values()):
+            raise InputError('`tables` must give a list of rows for each name, as in {"tables": {"staff": [{…}]}}.')
+        return {name: json_rows.from_document(f"The table {name!r}", rows) for name, rows in tables.items()}
     if isinstance(document, list) and len(document) > MOST_IN_LIST:
         raise InputError(f"The list has {len(document):,} entries. Send at most {MOST_IN_LIST:,} at a time.")
     return json_rows.from_document("The request", document)

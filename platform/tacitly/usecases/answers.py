@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tacitly.decision import Json
 from tacitly.objectives.objective import Objective, Recommendation
 from tacitly.records import sparse
 from tacitly.usecases.runs import StoredReport, StoredRun
@@ -38,6 +39,8 @@ class Recommended:
     run: int
     recommendations: list[Recommendation]
     notices: list[str]
+    tables: dict[str, list[dict[str, Json]]] | None = sparse()
+    """The plans in the firm's own tables, if the request had such."""
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from tacitly.errors import InputError, unknown
+from tacitly.export.folders import is_folder, write_tables
 from tacitly.export.pyomo_file import pyomo_source
-from tacitly.export.tables import TableRow, ending, replacing
+from tacitly.export.tables import TableRow, ending, is_json, replacing
+from tacitly.families.user.bindings import bindings_of
 from tacitly.usecases.problems import StoredProblem
 
 _TABLES = ("decisions", "rejected", "rounds", "iterates", "weights", "comparison")
@@ -14,7 +16,7 @@ def table(problem: StoredProblem, what: str, run: int | None, policy: str, targe
     """The rows, laid out for the format that the target's name asks for."""
     match what:
         case "decisions":
-            return problem.decision_rows(ending(target) in (".json", ".jsonl", ".ndjson"), run)
+            return problem.decision_rows(is_json(target), run)
         case "rejected":
             return problem.rejected_rows()
         case "rounds":
@@ -27,6 +29,15 @@ def table(problem: StoredProblem, what: str, run: int | None, policy: str, targe
         case "comparison":
             return problem.run(run).comparison_rows()
     raise unknown("export", what, _TABLES)
+
+
+def as_tables(problem: StoredProblem, run: int | None, target: str) -> int | None:
+    """Writes the log as the firm's own tables, if it has such and the target can hold them. Returns the number of rows."""
+    holds_several = is_folder(target) or ending(target) == ".xlsx"
+    names = {binding.table for binding in bindings_of(problem.family().spec)}
+    if not (holds_several or len(names) == 1) or is_json(target) or not (tables := problem.tables(run)):
+        return None
+    return write_tables(tables, target) if holds_several or len(tables) == 1 else None
 
 
 def as_python(problem: StoredProblem, what: str, run: int | None, policy: str, target: str) -> int:

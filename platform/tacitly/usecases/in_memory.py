@@ -76,7 +76,8 @@ def learn_in_memory(
     settings = Settings.checked(**of_run)
     definition = Definition(**among(options, (name for name in DEFINITION if name not in of_run)))
     made = load_family(family, definition.spec(family, reading))
-    every = Log(made, reading, **among(options, ("prices", "tolerance", "keep_broken"))).read(sources_from(log))
+    read = Log(made, reading, **among(options, ("prices", "tolerance", "keep_broken")))
+    every = read.read(sources_from(log))
     if isinstance(made, NamesVariables) and (adapted := made.adapted(reading.memory)):
         made = load_family(family, made.spec | adapted[0])
         reading.notice(adapted[1])
@@ -84,4 +85,5 @@ def learn_in_memory(
         raise InputError("There is no decision to learn from. Give a log with at least one.")
     now = datetime.now(UTC)
     decisions.sort(key=lambda decision: decision.time or now)
-    return MemoryResults(run(made, decisions, settings, truth), reading.remembered(), list(reading.notices))
+    memory = reading.remembered() | {"named": sorted(read.checking.named)}
+    return MemoryResults(run(made, decisions, settings, truth), memory, list(reading.notices))

@@ -123,9 +123,9 @@ def among(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 def sources_from(given: object) -> list[object]:
     """A path, DataFrame, dictionary of tables or Decision, or a list of any of them."""
+    if isinstance(given, dict) and not isinstance(given.get("params"), dict):
+        return [given]
     entries = list(given) if isinstance(given, list | tuple) else [given]
-    if entries and all(
-        isinstance(entry, Decision) or (isinstance(entry, dict) and "params" in entry) for entry in entries
-    ):
+    if entries and all(isinstance(entry, Decision | dict) for entry in entries):
         return [entries]
     return [[entry] if isinstance(entry, Decision) else entry for entry in entries]

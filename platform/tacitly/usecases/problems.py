@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, NotReady, readable
+from tacitly.errors import InputError, NotReady, counted, readable
 from tacitly.families.base import Family
+from tacitly.families.spec import Memory
 from tacitly.jobs import relearning
 from tacitly.options import options_of
 from tacitly.replay.settings import Settings
@@ -32,7 +33,7 @@ from tacitly.usecases.splitting import split
 
 # What reads files, or loads SciPy, is imported where it is used. It would slow each command that only looks at a run.
 if TYPE_CHECKING:
-    from tacitly.export.tables import TableRow
+    from tacitly.export.tables import TableRow, Tables
     from tacitly.jobs.revising import Revised
     from tacitly.objectives.fit import Fit
     from tacitly.store.loading import Loaded
@@ -108,14 +109,30 @@ class StoredProblem:
         """The log as it is now, or as a run saw it."""
         return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self.database)
 
+    def _as_seen(self, run: int | None) -> tuple[Family, Memory, log.LogView]:
+        row = self.run(run).row() if run else self.row()
+        with self.database.begin() as connection:
+            memory = (
+                problems.last_memory(connection, self.id, row.definition) or problems.get(connection, self.id).memory
+            )
+        return self.family(row.definition), memory, log.LogView.of(self.run(run).row()) if run else self._log()
+
     def decision_rows(self, nested: bool = False, run: int | None = None) -> "Iterator[TableRow]":
         from tacitly.export.tables import decision_records
 
-        definition = (self.run(run).row() if run else self.row()).definition
-        with self.database.begin() as connection:
-            memory = problems.last_memory(connection, self.id, definition) or problems.get(connection, self.id).memory
+        family, memory, view = self._as_seen(run)
         extras = memory.get("kept", []), memory.get("weighted", False)
-        return decision_records(self.family(definition), self.decisions(run), nested, *extras)
+        return decision_records(family, view.decisions(self.database), nested, *extras)
+
+    def tables(self, run: int | None = None) -> "Tables | None":
+        """The log as the firm's own tables; None if the problem has no bindings."""
+        from tacitly.export.bound import FirmTables
+        from tacitly.families.model import ModelFamily
+
+        family, memory, view = self._as_seen(run)
+        if not isinstance(family, ModelFamily) or not family.bindings:
+            return None
+        return FirmTables(family, memory, lambda: view.decisions(self.database)).of_log()
 
     def rejected_rows(self) -> list[dict[str, str | None]]:
         return self.database.transact(log.rejected, self.id)
@@ -168,11 +185,17 @@ class StoredProblem:
         policy: str = "auto",
         solver: str | None = None,
         alternatives: int | None = None,
+        output: str | None = None,
+        as_tables: bool = False,
         **options: Unpack[CaseOptions],
     ) -> Recommended:
-        """Decides new cases, by default with the current run."""
+        """Decides new cases, by default with the current run. The plans' tables go to `output`, or into the answer."""
+        from tacitly.export.folders import as_json
+
         found = in_use(self.database, self.id, run) or self.run(run)
-        return Recommended(found.id, *found.recommend(cases, policy, solver, alternatives, **options))
+        decided = found.recommend(cases, policy, solver, alternatives, **options)
+        notices = decided.notices + ([f"Wrote {counted(decided.write(output), 'row')} to {output}."] if output else [])
+        return Recommended(found.id, decided.recommendations, notices, as_json(decided.tables()) if as_tables else None)
 
     def prune(self, keep: int, dry_run: bool) -> list[int]:
         """Returns the runs that go."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Unpack
 
 from tacitly.decision import Decision
@@ -11,6 +11,8 @@ from tacitly.diagnosis.driver import Diagnosis
 from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
+from tacitly.families.base import Family
+from tacitly.families.model import ModelFamily
 from tacitly.families.spec import Memory
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import MOST_RECALLED, Experience, experience_of
@@ -19,7 +21,37 @@ from tacitly.replay.block import Block
 from tacitly.usecases.options import CaseOptions, reading_from, sources_from
 
 if TYPE_CHECKING:
-    from tacitly.export.tables import TableRow
+    from tacitly.export.tables import TableRow, Tables
+
+
+@dataclass(frozen=True)
+class Decided:
+    """Recommendations, with the cases that they answer."""
+
+    recommendations: list[Recommendation]
+    notices: list[str]
+    family: Family
+    memory: Memory
+    cases: list[Decision]
+    sources: list[object]
+
+    def tables(self, nested: bool = False) -> "Tables":
+        """The plan's own tables. Without bindings there is one table, laid out as the log."""
+        from tacitly.export.bound import FirmTables
+        from tacitly.export.tables import decision_records
+
+        pairs = zip(self.cases, self.recommendations, strict=True)
+        decisions = [replace(case, chosen=answer.chosen) for case, answer in pairs]
+        if isinstance(self.family, ModelFamily) and self.family.bindings:
+            return FirmTables(self.family, self.memory, lambda: decisions).of_plans()
+        return {"recommendations": decision_records(self.family, decisions, nested)}
+
+    def write(self, output: str) -> int:
+        """Returns the number of rows."""
+        from tacitly.export.folders import write_tables
+        from tacitly.export.tables import is_json
+
+        return write_tables(self.tables(is_json(output)), output, self.sources)
 
 
 class Results(ABC):
@@ -68,8 +100,8 @@ class Results(ABC):
         solver: str | None = None,
         alternatives: int | None = None,
         **options: Unpack[CaseOptions],
-    ) -> tuple[list[Recommendation], list[str]]:
-        """A recommendation for each case, and notices. With `alternatives`, each has its chance and so many others."""
+    ) -> Decided:
+        """Decides each case. With `alternatives`, each recommendation has its chance and so many others."""
         # Here, so that commands which only show results need not load the readers.
         from tacitly.ingest.logs.log import Log
 
@@ -89,7 +121,8 @@ class Results(ABC):
                 first, *others = objective.alternatives(case, calibration)
                 recommendations[k] = Recommendation(case.id, first.chosen, first.probability, others[:alternatives])
         unusual = self._experience().notices(objective.family, read, [one.chosen for one in recommendations])
-        return recommendations, [*reading.notices, *objective.notices, *unusual, *self._notices()]
+        notices = [*reading.notices, *objective.notices, *unusual, *self._notices()]
+        return Decided(recommendations, notices, objective.family, reading.remembered(), read, sources_from(cases))
 
     def comparison_rows(self) -> "Iterator[TableRow]":
         for policy, measures in self.report().heldout.policies.items():

@@ -67,8 +67,8 @@ def _recommended(
     """Returns what `tacitly recommend` would, with its notices. The last few are kept, since each may take 13 solves."""
     kept = st.session_state.setdefault("recommended", LRUCache(4))
     if (key := repr((chosen.row.id, chosen.row.created_at, case, weights, alternatives))) not in kept:
-        [answer], said = WhatIf(chosen.run, weights).recommend([copy.deepcopy(case)], alternatives=alternatives)
-        kept[key] = answer, said
+        decided = WhatIf(chosen.run, weights).recommend([copy.deepcopy(case)], alternatives=alternatives)
+        kept[key] = decided.recommendations[0], decided.notices
     return kept[key]
 
 

@@ -2,12 +2,15 @@
 
 import ast
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
 from tacitly.decision import Json, Params
 
+Key = tuple[str, ...]
+"""An entry's indices as text."""
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")
 _INNERMOST_INDEX = re.compile(r"\[[^\[\]]*\]|\([^()\[\]]*\)")
 _NEEDS_QUOTES = re.compile(r"""[,\[\]]|^['"(]|['"(]$""")
@@ -80,6 +83,32 @@ def split_name(name: str) -> tuple[str, tuple[str, ...]]:
     if index.lstrip().startswith("(") or not _QUOTED.search(index):
         base, _, index = faithful(name)[:-1].partition("[")
     return base.strip(), parts_of(index)
+
+
+def entries_by_name(params: Params, chosen: Params) -> dict[str, dict[Key, Json]]:
+    """Each name's values by their keys. A plan is stored under `canonical` names, so the parameters restore its keys."""
+    entries: dict[str, dict[Key, Json]] = defaultdict(dict)
+    for name, value in params.items():
+        base, keys = split_name(name)
+        entries[base][keys] = value
+    members = {member for own in entries.values() for keys in own for member in keys}
+    odd = {_bare(member): member for member in members if re.search(r"""[,'"()\[]""", member)}
+    for name, value in chosen.items():
+        base, keys = split_name(name)
+        entries[base][_restored_keys(keys, members, odd) if odd else keys] = value
+    return dict(entries)
+
+
+def _bare(key: str) -> str:
+    return re.sub(r"""[\s'"()]""", "", key)
+
+
+def _restored_keys(parts: Key, members: set[str], odd: dict[str, str]) -> Key:
+    """Joins the parts that were one key with commas in it."""
+    for end in range(len(parts), 0, -1):
+        if (end > 1 or parts[0] not in members) and (member := odd.get(_bare(",".join(parts[:end])))):
+            return (member, *_restored_keys(parts[end:], members, odd))
+    return (parts[0], *_restored_keys(parts[1:], members, odd)) if parts else ()
 
 
 def typed_key(key: str) -> int | str:

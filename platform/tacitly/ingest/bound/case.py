@@ -9,8 +9,8 @@ from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families.layout import column_key
 from tacitly.families.user.bindings import Binding
-from tacitly.families.user.names import canonical, indexed, variable_of
-from tacitly.ingest.bound.table import BoundTable, Key, TableRows
+from tacitly.families.user.names import Key, canonical, indexed, variable_of
+from tacitly.ingest.bound.table import BoundTable, TableRows
 from tacitly.ingest.bound.wiring import Lookup, Wiring
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.tables.cells import Cells, Placed, check_id
@@ -118,13 +118,14 @@ class BoundCase:
     def _fill_time(self, decision: Decision) -> None:
         """Where the time is a bound column, the earliest counts. A plan's is the last resort, since new cases lack it."""
         role, plan = self.family.columns.time_role, {column_key(binding.table) for binding in self.plan}
-        ranks = defaultdict(list)
+        ranks, origin = defaultdict(list), None
         for rows, at in self._holders(role):
             is_bound = at in rows.table.wired.keys | rows.table.wired.values
-            if moment := rows.earliest(at):
-                ranks[is_bound, is_bound and column_key(rows.table.name) in plan].append((rows.cells, moment))
-        said = ranks[rank] if (rank := min(ranks, default=None)) else []
-        origin = min(moment for _, moment in said) if rank and rank[0] else self._agreed(role, said)
+            ranks[is_bound, is_bound and column_key(rows.table.name) in plan].append((rows, at))
+        for (is_bound, _), holders in sorted(ranks.items()):
+            if said := [(rows.cells, moment) for rows, at in holders if (moment := rows.earliest(at))]:
+                origin = min(moment for _, moment in said) if is_bound else self._agreed(role, said)
+                break
         tables = [table for table in self.tables.values() if role in table.header.claimed]
         if origin is None and tables and not self._holders(role):
             raise self.cells.fault(

@@ -10,6 +10,7 @@ from functools import cache, lru_cache, partial
 from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.families.user.bindings import Binding
+from tacitly.families.user.names import Key
 from tacitly.ingest.bound.wiring import Wired
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, text_of
@@ -21,7 +22,6 @@ from tacitly.ingest.values.times import TimeColumn
 from tacitly.measures import MINUTES, SHORT_CLOCK, measured
 from tacitly.spelling import likeness
 
-Key = tuple[str, ...]
 _OF_THE_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d)?( ?[ap]m)?|\d\d? [ap]m")
 _NEAR = timedelta(days=400)
 _UNPAIRED = re.compile(r"[\[\]]")

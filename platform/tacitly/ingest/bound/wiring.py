@@ -182,7 +182,8 @@ class Wiring:
         via.bindings.append(link)
         table.bindings.append(target)
         self.lookups[binding.name] = Lookup(link, target)
-        self.reading.notice(f"{binding.left} is looked up through {via.name}.{shared}.")
+        if "tables" not in self.reading.memory:
+            self.reading.notice(f"{binding.left} is looked up through {via.name}.{shared}.")
 
     def _link(self, binding: Binding, table: Wired, lacking: tuple[str, ...]) -> tuple[Wired, str]:
         links = list(self._links(binding, table, lacking))
