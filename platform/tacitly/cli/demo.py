@@ -14,7 +14,7 @@ from tacitly.usecases.records import RunRow
 from tacitly.usecases.runs import StoredRun
 
 _LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
-    "demo-planner": ("planner", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
+    "demo-planner": ("plant", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
     "demo-shoppers": ("knapsack", 300, {"size": 20}, "shoppers on a budget"),
     "demo-drivers": ("route", 600, {"size": 7, "noise": 0.1}, "drivers in a small city"),
 }
@@ -29,7 +29,7 @@ def _start(held: Installation, name: str) -> StoredRun:
         known = name in (problem.name for problem in held.problems())
         problem = held.problem(name) if known else held.create(name, simulation.family_name, **definition)[0]
         problem.load([log], truth=truth, replace=True)
-    settings = Settings(solver="cbc" if kind == "planner" and cbc.executable() else "auto", holdout=0.25)
+    settings = Settings(solver="cbc" if kind == "plant" and cbc.executable() else "auto", holdout=0.25)
     for row in problem.run_rows(1):
         if (row.status, row.settings, row.revision) == ("done", settings, problem.row().revision):
             return problem.run(row.id)

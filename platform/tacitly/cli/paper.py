@@ -16,12 +16,20 @@ Nodes = Annotated[str | None, Option(metavar="FILE", help="Its nodes' coordinate
 Instance = Annotated[str | None, Option(metavar="FILE", help="An OPLib instance, such as berlin52-gen3-50.oplib.")]
 
 
+def _as_typed(value: object) -> list[str]:
+    """One text for each time that the option is given."""
+    if isinstance(value, dict):
+        return [f"{role}={column}" for role, column in value.items()]
+    return [",".join(value) if isinstance(value, list) else str(value)]
+
+
 @command()
 def simulate(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="KIND", help="knapsack, linear-knapsack, route, tour, fleet, planner, piecewise or duals."
+            metavar="KIND",
+            help="knapsack, linear-knapsack, route, tour, fleet, planner, plant (the planner as tables), piecewise or duals.",
         ),
     ],
     folder: Annotated[
@@ -35,12 +43,14 @@ def simulate(
         float | None, Option(min=0, metavar="SHARE", help="On the expert's weights, in each decision.")
     ] = None,
     outliers: Annotated[
-        float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack, planner: wild decisions.")
+        float | None, Option(min=0, max=1, metavar="SHARE", help="knapsack, planner, plant: wild decisions.")
     ] = None,
     within: Annotated[
-        float | None, Option(min=0, metavar="SHARE", help="planner: stop this close to the best.")
+        float | None, Option(min=0, metavar="SHARE", help="planner, plant: stop this close to the best.")
     ] = None,
-    rounding: Annotated[float | None, Option(metavar="UNIT", help="planner: round the logged amounts to this.")] = None,
+    rounding: Annotated[
+        float | None, Option(metavar="UNIT", help="planner, plant: round the logged amounts to this.")
+    ] = None,
     logged: Annotated[
         str | None, Option(metavar="A,B", help="planner: the variables that the log names. By default make.")
     ] = None,
@@ -71,11 +81,7 @@ def simulate(
         problem.load([log], truth=truth)
         output.say(f"Wrote {counted(rounds, 'simulated decision')} to {log}, and loaded that as {load}.")
     else:
-        flags = [
-            word
-            for key, value in definition.items()
-            for word in (f"--{key}", ",".join(value) if key == "context" else str(value))
-        ]
+        flags = [word for key, value in definition.items() for text in _as_typed(value) for word in (f"--{key}", text)]
         output.say(f"Wrote {counted(rounds, 'simulated decision')}. To load the log:")
         output.say("  " + shlex.join(["tacitly", "create", kind, "--family", simulation.family_name, *flags]))
         output.say("  " + shlex.join(["tacitly", "ingest", kind, str(log), "--truth", str(truth)]))

@@ -11,6 +11,7 @@ from tacitly.simulate.dispatchers import dispatchers
 from tacitly.simulate.drivers import drivers
 from tacitly.simulate.experts import Simulation
 from tacitly.simulate.modelled import duals, piecewise, planner
+from tacitly.simulate.plant import plant
 from tacitly.simulate.shoppers import shoppers
 
 KINDS: dict[str, Callable[..., Simulation]] = {
@@ -20,6 +21,7 @@ KINDS: dict[str, Callable[..., Simulation]] = {
     "tour": deliveries,
     "fleet": dispatchers,
     "planner": planner,
+    "plant": plant,
     "piecewise": piecewise,
     "duals": duals,
 }

@@ -1,7 +1,8 @@
 """A simulated expert: optimal under the truth, unless told to be noisy."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -32,28 +33,41 @@ class Simulation:
     files: dict[str, tuple[str, str]] = field(default_factory=dict)
     """What `create` needs: by option, a file's name and text."""
 
-    def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
-        """Writes it as ordinary files. Returns the options of `create`, the log and the truth."""
+    def options(self) -> dict[str, Any]:
+        """The options of `create` that name no file."""
         options: dict[str, Any] = {"context": self.family.context} if self.family.context else {}
         if self.family_name == "fleet":
             options["depot"] = self.family.spec["depot"]
         if self.family.spec.get("rounding"):
             options["rounding"] = self.family.spec.get("rounding")
-        try:
+        return options
+
+    def write_log(self, folder: Path) -> Path:
+        nested = self.family.columns.free_form
+        log = folder / ("log.jsonl" if nested else "log.csv")
+        write(decision_records(self.family, self.log, nested), log)
+        return log
+
+    def save(self, folder: Path) -> tuple[dict[str, Any], Path, Path]:
+        """Writes it as ordinary files. Returns the options of `create`, the log and the truth."""
+        options = self.options()
+        with writing():
             folder.mkdir(parents=True, exist_ok=True)
             for option, (name, text) in self.files.items():
                 (folder / name).write_text(text, "utf-8")
                 options[option] = folder / name
-        except OSError as error:
-            raise InputError(
-                f"{error.filename} cannot be written: {error.strerror}. Choose another --output."
-            ) from None
-        nested = self.family.columns.free_form
-        log, truth = folder / ("log.jsonl" if nested else "log.csv"), folder / "truth.csv"
-        write(decision_records(self.family, self.log, nested), log)
+        log, truth = self.write_log(folder), folder / "truth.csv"
         owners = [({}, self.truth)] if self.truth else [({"decision": d.id}, d.truth or {}) for d in self.log]
         write((owner | {"feature": f, "weight": w} for owner, weights in owners for f, w in weights.items()), truth)
         return options, log, truth
+
+
+@contextmanager
+def writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be written: {error.strerror}. Choose another --output.") from None
 
 
 def csv_text(records: Iterable[Params]) -> str:

@@ -1,6 +1,7 @@
 """Experts who follow the models in examples/, with weights of their own."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,11 @@ def _following(
     return Simulation(family_name, family, log, truth, {"model": (file, spec["source"])})
 
 
+def planners_week(rng: np.random.Generator) -> Params:
+    demand = {product: rng.integers(0, 7, 4).tolist() for product in ("bolts", "nuts", "gears")}
+    return {"hours": rng.integers(6, 13, 4).tolist(), "demand": demand}
+
+
 def planner(
     rounds: int,
     seed: int,
@@ -55,11 +61,7 @@ def planner(
     refuse_unknown("variable", logged, _FIRST_ENTRIES)
     rng = np.random.default_rng(seed)
     truth = {name: round(weight * float(rng.uniform(0.7, 1.3)), 2) for name, weight in _TYPICAL.items()}
-
-    def week() -> dict[str, object]:
-        demand = {product: rng.integers(0, 7, 4).tolist() for product in ("bolts", "nuts", "gears")}
-        return {"hours": rng.integers(6, 13, 4).tolist(), "demand": demand}
-
+    week = partial(planners_week, rng)
     simulation = _following("model", "planner.py", truth, week, rounds, rng, noise, Flaws(within, outliers), rounding)
     for decision in simulation.log:
         plan, decision.chosen = decision.chosen, {}
