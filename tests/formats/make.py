@@ -67,7 +67,13 @@ def fill(store, folder):
     )
     modes.relearn()
     modes.pin(first.id)
-    modes.schedule(cron="0 2 * * *", timezone="Europe/Berlin", keep=50)
+    modes.schedule(
+        cron="0 2 * * *",
+        timezone="Europe/Berlin",
+        keep=50,
+        url="postgresql://reader:${PLANS_PASSWORD}@localhost/plans",
+        sheet="trips",
+    )
     installation.connect().create_token("tool", "read", "choice")
     revised = store.create("revised", "knapsack", keep="note")
     baskets = simulate("knapsack", 24, 0, size=4).log

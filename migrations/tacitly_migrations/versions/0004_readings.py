@@ -1,4 +1,4 @@
-"""How a decision's file wrote its features and kept columns."""
+"""How a decision's file wrote its features and kept columns, and schedules that read a database."""
 
 from alembic import op
 
@@ -8,3 +8,7 @@ down_revision = "0003"
 
 def upgrade() -> None:
     op.get_bind().exec_driver_sql("ALTER TABLE tacitly.decisions ADD COLUMN readings JSONB")
+    op.get_bind().exec_driver_sql(
+        "ALTER TABLE tacitly.schedules ADD COLUMN url TEXT, ADD COLUMN sheet TEXT, "
+        "ADD COLUMN replace BOOLEAN DEFAULT false NOT NULL"
+    )

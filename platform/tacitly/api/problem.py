@@ -13,7 +13,7 @@ from tacitly.export.folders import as_frames
 from tacitly.records import to_json
 from tacitly.replay.settings import Settings
 from tacitly.usecases.identity import Held
-from tacitly.usecases.options import File, ReadingOptions, ReviseOptions, RunOptions
+from tacitly.usecases.options import File, ReadingOptions, ReviseOptions, RunOptions, files_or_database
 from tacitly.usecases.problems import StoredProblem
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ class Problem:
     def ingest(
         self,
         *sources: File,
+        url: str | None = None,
         skip_bad: bool = False,
         keep_broken: bool = False,
         replace: bool = False,
@@ -53,11 +54,12 @@ class Problem:
         """Load files, folders, DataFrames, a dictionary of tables or `Decision`s, all or nothing.
 
         Returns what `tacitly ingest --json` prints.
+        In their place, `url` reads the tables of an SQL database, as --from does.
         `tolerance` is the share of a limit by which it may be passed. Raises InputError, which lists the faults, if a
         decision cannot be used and `skip_bad` is not set.
         """
         loaded = self._problem.load(
-            sources,
+            files_or_database(sources, url),
             skip_bad=skip_bad,
             keep_broken=keep_broken,
             replace=replace,
@@ -154,15 +156,20 @@ class Problem:
         folder: str | Path | None = None,
         skip_bad: bool = False,
         keep: int | None = None,
+        url: str | None = None,
+        sheet: str | None = None,
+        replace: bool = False,
         **settings: Unpack[RunOptions],
     ) -> None:
         """Relearn regularly, with these settings or else those of the current run. Replaces an earlier schedule.
 
         `every` is an interval such as "1h", and `cron` a line such as "0 2 * * *". Give one of the two.
         With `keep`, the runs are pruned to so many after each relearning.
+        It first loads what is new in the `folder`, or in the database at `url`. That holds no password, and may name
+        the workers' environment variables, as ${NAME}. With `replace`, changed decisions become new versions.
         """
         own = Settings.checked(**settings) if settings else None
-        self._problem.set_schedule(every, cron, timezone, own, folder, skip_bad, keep)
+        self._problem.set_schedule(every, cron, timezone, own, folder, skip_bad, keep, url, sheet, replace)
 
     def unschedule(self) -> None:
         """Raises InputError if there is no schedule."""

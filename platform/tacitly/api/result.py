@@ -11,7 +11,7 @@ from tacitly.api.arguments import checked
 from tacitly.export.folders import as_frames
 from tacitly.records import to_json
 from tacitly.usecases.in_memory import learn_in_memory
-from tacitly.usecases.options import CaseOptions, File, LearnOptions
+from tacitly.usecases.options import CaseOptions, File, LearnOptions, files_or_database
 from tacitly.usecases.results import Results
 from tacitly.vectors import extended
 
@@ -23,6 +23,10 @@ def frame(rows: Iterable[object]) -> "DataFrame":
     import pandas
 
     return pandas.DataFrame([row if isinstance(row, dict) else to_json(row) for row in rows])
+
+
+def _cases(cases: File, url: str | None) -> object:
+    return files_or_database([] if cases is None else [cases], url)[0]
 
 
 def _warn(notices: list[str]) -> None:
@@ -58,8 +62,9 @@ class Result:
     @checked
     def recommend(
         self,
-        cases: File,
+        cases: File = None,
         *,
+        url: str | None = None,
         policy: str = "auto",
         solver: str | None = None,
         alternatives: int | None = None,
@@ -70,9 +75,10 @@ class Result:
 
         Returns the `decision` and what is `chosen` for each. Raises InputError if a case cannot be read or solved.
         With `alternatives`, each also has the `probability` that the expert would choose it, and up to so many others.
+        In place of the cases, `url` reads those without a plan from an SQL database.
         With `output`, the plans are also written to that folder or file, in the log's own tables.
         """
-        decided = self._deciding().recommend(cases, policy, solver, alternatives, **reading)
+        decided = self._deciding().recommend(_cases(cases, url), policy, solver, alternatives, **reading)
         _warn(decided.notices)
         if output is not None:
             decided.write(str(output))
@@ -80,10 +86,16 @@ class Result:
 
     @checked
     def recommend_tables(
-        self, cases: File, *, policy: str = "auto", solver: str | None = None, **reading: Unpack[CaseOptions]
+        self,
+        cases: File = None,
+        *,
+        url: str | None = None,
+        policy: str = "auto",
+        solver: str | None = None,
+        **reading: Unpack[CaseOptions],
     ) -> "dict[str, DataFrame]":
         """Decide new cases as `recommend` does, and return the tables that hold the plans, by name."""
-        decided = self._deciding().recommend(cases, policy, solver, **reading)
+        decided = self._deciding().recommend(_cases(cases, url), policy, solver, **reading)
         _warn(decided.notices)
         return as_frames(decided.tables())
 

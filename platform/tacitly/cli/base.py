@@ -37,6 +37,10 @@ RunId = Annotated[int, typer.Argument(metavar="RUN", help="The run's number.")]
 RunOption = Annotated[int | None, typer.Option("--run", metavar="ID", help="By default the current run.")]
 Policy = Annotated[str, typer.Option(metavar="auto|last|average|best", help="auto is the one the run chose.")]
 Background = Annotated[bool, typer.Option("--background", help="Leave the work to a worker.")]
+From = Annotated[
+    str | None,
+    typer.Option("--from", metavar="URL", help="Read your SQL database. The URL may name a variable: '${NAME}'."),
+]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 
 

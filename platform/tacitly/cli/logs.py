@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import Name, Printed, Yes, command, confirm, installation, problem_named
+from tacitly.cli.base import From, Name, Printed, Yes, command, confirm, installation, problem_named
 from tacitly.errors import counted
 from tacitly.options import by_family, every_option
 from tacitly.records import to_json
@@ -68,11 +68,12 @@ def revise(
 def ingest(
     name: Name,
     files: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(
             metavar="FILE...", help="CSV, TSV, xlsx, Parquet, JSON, JSON Lines, a folder of them; - for standard input."
         ),
-    ],
+    ] = None,
+    url: From = None,
     replace: Annotated[bool, Option("--replace", help="Store changed decisions as new versions.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what was understood, and store nothing.")] = False,
     prices: Annotated[
@@ -82,7 +83,10 @@ def ingest(
     **options: Any,
 ) -> Printed:
     """Load decisions: all or nothing, and only those that are new."""
-    loaded = problem_named(name).load(files, replace=replace, dry_run=dry_run, prices=prices, truth=truth, **options)
+    from tacitly.usecases.options import files_or_database
+
+    sources = files_or_database(files or [], url)
+    loaded = problem_named(name).load(sources, replace=replace, dry_run=dry_run, prices=prices, truth=truth, **options)
     if dry_run:
         for file in map(vars, loaded.understood):
             output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")

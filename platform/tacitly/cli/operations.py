@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import Printed, command, installation, problem_named
+from tacitly.cli.base import From, Printed, command, installation, problem_named
 from tacitly.errors import InputError, counted, listing, refuse_unknown
 
 _SCHEDULE_KEYS = (
@@ -16,6 +16,7 @@ _SCHEDULE_KEYS = (
     "cron",
     "timezone",
     "folder",
+    "url",
     "keep",
     "paused",
     "next_at",
@@ -32,6 +33,9 @@ def schedule(
     cron: Annotated[str | None, Option(metavar='"0 2 * * *"', help="A cron line.")] = None,
     timezone: Annotated[str | None, Option(metavar="ZONE", help="Of the cron line. By default UTC.")] = None,
     folder: Annotated[str | None, Option(metavar="DIR", help="Load its new files first.")] = None,
+    url: From = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The table, view or sheet that holds the log.")] = None,
+    replace: Annotated[bool, Option("--replace", help="Store changed decisions as new versions.")] = False,
     skip_bad: Annotated[bool, Option("--skip-bad", help="Load the good decisions of a file with bad ones.")] = False,
     keep: Annotated[int | None, Option(metavar="N", help="Prune to so many runs after each relearning.")] = None,
     pause: Annotated[bool, Option("--pause", help="Stop it firing for now.")] = False,
@@ -42,9 +46,8 @@ def schedule(
     """Set, list, pause or remove scheduled relearning. Without settings, it uses the current run's."""
     from tacitly.replay.settings import Settings
 
-    setting = bool(
-        every is not None or cron is not None or timezone or folder or skip_bad or keep is not None or settings
-    )
+    is_given = any(value is not None for value in (every, cron, keep, url))
+    setting = bool(is_given or timezone or folder or sheet or replace or skip_bad or settings)
     if (actions := setting + pause + resume + remove) > 1 or (actions and not name):
         raise InputError(
             "Name a problem, and give one of: --every or --cron with their settings, --pause, --resume, --remove."
@@ -52,7 +55,7 @@ def schedule(
     problem = problem_named(name) if name else None
     if problem and setting:
         own = Settings.checked(**settings) if settings else None
-        problem.set_schedule(every, cron, timezone or "UTC", own, folder, skip_bad, keep)
+        problem.set_schedule(every, cron, timezone or "UTC", own, folder, skip_bad, keep, url, sheet, replace)
     elif problem and remove:
         problem.remove_schedule()
     elif problem and actions:

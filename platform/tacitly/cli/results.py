@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from tacitly.cli import output
-from tacitly.cli.base import Name, Policy, Printed, RunOption, command, problem_named
+from tacitly.cli.base import From, Name, Policy, Printed, RunOption, command, problem_named
 from tacitly.cli.learning import carry_out
 from tacitly.decision import Json
 from tacitly.errors import InputError, counted, listing
@@ -197,8 +197,10 @@ def _two_runs(name: str, runs: str, other_flags: list[str]) -> Printed:
 def recommend(
     name: Name,
     file: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Or a folder. Laid out as the log, without the outcome.")
-    ],
+        list[str] | None,
+        typer.Argument(metavar="FILE...", help="Or a folder. Laid out as the log, without the outcome."),
+    ] = None,
+    url: From = None,
     run: RunOption = None,
     policy: Policy = "auto",
     solver: Annotated[str | None, Option(metavar="NAME", help="By default the run's.")] = None,
@@ -212,9 +214,12 @@ def recommend(
     **reading: Any,
 ) -> Printed:
     """Decide new cases with the learned objective."""
+    from tacitly.usecases.options import files_or_database
+
     if target == "-" and output.as_json:
         raise InputError("--json and --output - both need standard output. Give --output a file.")
-    answer = problem_named(name).recommend(file, run, policy, solver, alternatives, target, prices=prices, **reading)
+    cases = files_or_database(file or [], url)
+    answer = problem_named(name).recommend(cases, run, policy, solver, alternatives, target, prices=prices, **reading)
     recommendations = answer.recommendations
     output.note(*answer.notices)
     if alternatives is None and not target:

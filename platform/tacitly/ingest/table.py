@@ -44,9 +44,14 @@ class Table:
     other_sheets: list[str] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
+    row_name: Callable[[int], str] | None = None
+    """In a database, rows have no lines and no order of their own. This names one by its keys."""
+
+    def line(self, line: int) -> str:
+        return self.row_name(line) if self.row_name else f"line {line}"
 
     def place(self, line: int) -> str:
-        return f"{self.name}, {f'sheet {self.sheet!r}, row' if self.sheet else 'line'} {line}"
+        return f"{self.name}, {f'sheet {self.sheet!r}, row {line}' if self.sheet else self.line(line)}"
 
     def place_of_cell(self, line: int, column: int) -> str:
         if not self.sheet:

@@ -37,6 +37,7 @@ def ingest(
     skip_bad: bool = False,
     replace: bool = False,
     dry_run: bool = False,
+    unattended: bool = False,
 ) -> loading.Loaded:
     """Loads all sources in one transaction."""
     if not sources:
@@ -70,7 +71,7 @@ def ingest(
             log.checking.named.update(named := row.memory.get("named", []))
             if not dry_run and row.size and (fresh := log.checking.named - set(named)):
                 _restate(database, connection, row, definition, log, fresh)
-        flags = {"skip_bad": skip_bad, "replace": replace, "dry_run": dry_run}
+        flags = {"skip_bad": skip_bad, "replace": replace, "dry_run": dry_run, "unattended": unattended}
         loaded = loading.load(connection, problem, log, truths, definition=definition, **flags)
         if isinstance(family, NamesVariables) and (adapted := family.adapted(reading.memory)):
             reading.notice(adapted[1])

@@ -1,13 +1,15 @@
-"""One firing of a schedule: load the folder's new files, then relearn if anything changed."""
+"""One firing of a schedule: load what is new in a folder or a database, then relearn if anything changed."""
 
 import contextlib
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from tacitly.errors import InputError, TacitlyError, counted, readable
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.sql.url import DatabaseUrl
 from tacitly.jobs import relearning
-from tacitly.store import pruning, schedules
+from tacitly.store import problems, pruning, schedules
 from tacitly.store.database import Database
 from tacitly.store.leases import Lease
 from tacitly.store.rows import ScheduleRow, SeenFile
@@ -15,7 +17,6 @@ from tacitly.store.schema import reclaim
 
 QUIET_SECONDS = 10
 """A file changed more recently than this may still be growing."""
-_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json", ".jsonl", ".ndjson")
 
 
 def _open_for_writing() -> set[str]:
@@ -26,37 +27,37 @@ def _open_for_writing() -> set[str]:
     return {file.path for opened in files for file in opened if getattr(file, "mode", "r") != "r"}
 
 
-def _stamp(path: Path) -> list[int]:
-    found = path.stat()
-    return [found.st_size, found.st_mtime_ns]
-
-
-def _load_folder(lease: Lease, folder: str, schedule: ScheduleRow) -> tuple[dict[str, SeenFile], int]:
-    """Returns each file's stamp and fault, and the number of decisions added."""
+def _load(
+    database: Database, schedule: ScheduleRow, sources: Sequence[object], is_whole: bool
+) -> tuple[int, str | None]:
+    """Returns the number of decisions added, and the first fault. `is_whole` says that the sources repeat the old ones."""
     from tacitly.jobs.ingesting import ingest
+
+    flags = {"skip_bad": schedule.skip_bad, "replace": schedule.replace, "unattended": is_whole or schedule.replace}
+    try:
+        loaded = ingest(database, schedule.problem_id, sources, Reading(sheet=schedule.sheet), **flags)
+    except InputError as error:
+        return 0, str(error).partition("\n")[0]
+    more = f" In all, {loaded.rejected:,} decisions are rejected." if loaded.rejected > 1 else ""
+    return loaded.added, loaded.faults[0] + more if loaded.faults else None
+
+
+def _load_folder(database: Database, folder: str, schedule: ScheduleRow) -> tuple[dict[str, SeenFile], int]:
+    """Returns the stamp and fault of each file or set of tables, and the number of decisions added."""
+    from tacitly.jobs.inbox import deliveries
 
     seen: dict[str, SeenFile] = {}
     added, busy = 0, None
-    for path in sorted(Path(folder).iterdir()):
-        if (
-            path.name.startswith((".", "~"))
-            or not path.name.lower().removesuffix(".gz").endswith(_ENDINGS)
-            or not path.is_file()
-        ):
-            continue
-        name, stamp = readable(path.name), _stamp(path)
-        if (known := schedule.seen.get(name)) and known["stamp"] == stamp:
-            seen[name] = known
+    for one in deliveries(Path(folder), database.transact(problems.family_of, schedule.problem_id)):
+        stamp = one.stamp()
+        if (known := schedule.seen.get(one.name)) and known["stamp"] == stamp:
+            seen[one.name] = known
             continue
         busy = _open_for_writing() if busy is None else busy
-        if time.time() - stamp[1] / 1e9 < QUIET_SECONDS or str(path.resolve()) in busy:
+        if any(time.time() - path.stat().st_mtime < QUIET_SECONDS or str(path.resolve()) in busy for path in one.paths):
             continue
-        try:
-            loaded = ingest(lease.database, schedule.problem_id, [path], Reading(), skip_bad=schedule.skip_bad)
-            added, fault = added + loaded.added, loaded.faults[0] if loaded.faults else None
-        except InputError as error:
-            fault = str(error).partition("\n")[0]
-        seen[name] = {"stamp": stamp, "fault": fault}
+        count, fault = _load(database, schedule, one.sources, one.is_set)
+        added, seen[one.name] = added + count, {"stamp": stamp, "fault": fault}
     return seen, added
 
 
@@ -65,15 +66,16 @@ def fire(lease: Lease) -> int:
     problem, run = lease.job.problem_id, None
     schedule = lease.database.transact(schedules.get, problem)
     changes: dict[str, object] = {"error": None}
-    loaded = ""
-    if schedule and schedule.folder:
+    added = 0
+    if schedule and schedule.url:
+        added, changes["error"] = _load(lease.database, schedule, [DatabaseUrl(schedule.url)], is_whole=True)
+    elif schedule and schedule.folder:
         try:
-            seen, added = _load_folder(lease, schedule.folder, schedule)
+            seen, added = _load_folder(lease.database, schedule.folder, schedule)
             changes = {
                 "seen": seen,
                 "error": "\n".join(file["fault"] for file in seen.values() if file["fault"]) or None,
             }
-            loaded = f"Loaded {counted(added, 'decision')}. " if added else ""
         except OSError as error:
             changes["error"] = (
                 f"{readable(str(error.filename))} cannot be read: {error.strerror}. Workers must see the folder at this path."
@@ -81,6 +83,7 @@ def fire(lease: Lease) -> int:
     with lease.writing() as connection:
         if schedule:
             run, outcome = relearning.start(connection, problem, schedule.settings, True)
+            loaded = f"Loaded {counted(added, 'decision')}. " if added else ""
             schedules.change(connection, problem, outcome=loaded + outcome, **changes)
         lease.finish(connection)
     return int(run is not None)

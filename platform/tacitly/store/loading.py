@@ -127,11 +127,15 @@ def load(
     replace: bool = False,
     dry_run: bool = False,
     restate: bool = False,
+    unattended: bool = False,
 ) -> Loaded:
     """`definition` is the number of the one that the log was read under.
 
     With `restate`, a known decision gets a new version even if only its flag, its explicit zeros or its kept columns
     differ. Those that it rejects stay in the log as they were.
+
+    An `unattended` load reads the same sources again and again. It brings no withdrawn decision back, and one that has
+    changed since it was logged does not keep the new ones out.
     """
     loaded, replace = Loaded(understood=log.understood), replace or restate
     count, nameless = _stage(connection, log, truths, loaded)
@@ -143,7 +147,7 @@ def load(
         raise TacitlyError(f"{row.name!r} was revised during this load, so nothing was loaded. Load it again.")
     values = {"problem": problem, "revision": row.revision + 1, "arrivals": row.arrivals}
     flags = {"replace": replace, "restate": restate, "filled": row.arrivals > 0, "revised": nameless and definition > 1}
-    connection.execute(sa.text(sql.COMPARE), {"problem": problem, **flags})
+    connection.execute(sa.text(sql.COMPARE), {"problem": problem, "unattended": unattended, **flags})
     tally = "select verdict, count(*), count(*) filter (where withdrawn) from compared group by verdict"
     found = {verdict: (n, back) for verdict, n, back in connection.exec_driver_sql(tally)}
     new, duplicate, withdrawn, twice, conflict = (
@@ -172,7 +176,7 @@ def load(
         )
     if dry_run:
         return loaded
-    if loaded.rejected and not (skip_bad or restate):
+    if loaded.rejected > (conflict if unattended else 0) and not (skip_bad or restate):
         sentences = [
             f"Nothing was loaded: {loaded.rejected:,} of {counted(count, 'decision')} cannot be used.",
             log.breaches.advice(with_hints=True),

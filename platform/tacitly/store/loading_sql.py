@@ -43,7 +43,7 @@ select r.n, r.key, r.place, r.other_place, old.id, old.version, old.arrival, old
         when r.differs then 'twice'
         when r.n <> r.first then 'duplicate'
         when old.id is null then 'new'
-        when old.withdrawn then case when :replace then 'replaced' else 'withdrawn' end
+        when old.withdrawn then case when :replace and not :unattended then 'replaced' else 'withdrawn' end
         when old.digest <> r.digest::uuid then case when :replace then 'replaced' else 'conflict' end
         when :restate and (old.chosen::text, old.broken_rule, old.kept, old.readings)
             is distinct from (r.chosen, r.broken_rule, r.kept, r.readings::jsonb) then 'replaced'

@@ -136,7 +136,7 @@ class JobRow:
 
 class SeenFile(TypedDict):
     stamp: list[int]
-    """Its size and the time of its last change."""
+    """Its size and the time of its last change. For a set of tables, those of each, after a checksum of its name."""
     fault: str | None
 
 
@@ -159,6 +159,10 @@ class ScheduleRow:
     error: str | None
     keep: int | None
     """The number of runs that are left after each relearning, or None for all."""
+    url: str | None
+    """The user's database. It may name environment variables, and holds no password."""
+    sheet: str | None
+    replace: bool
 
     @property
     def rhythm(self) -> str:

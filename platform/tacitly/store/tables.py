@@ -261,6 +261,9 @@ schedules = sa.Table(
     sa.Column("outcome", sa.Text),
     sa.Column("error", sa.Text),
     sa.Column("keep", sa.Integer),
+    sa.Column("url", sa.Text),
+    sa.Column("sheet", sa.Text),
+    _needed("replace", sa.Boolean, "false"),
     sa.CheckConstraint("(every_seconds is null) <> (cron is null)", name="one_rhythm"),
 )
 

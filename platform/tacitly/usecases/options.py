@@ -1,16 +1,18 @@
 """The keywords of the use cases, which are those of the public methods too."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, TypedDict
 
 from tacitly.decision import Decision, Json
-from tacitly.errors import refuse_unknown
+from tacitly.errors import InputError, refuse_unknown
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.sql.url import DatabaseUrl
 from tacitly.options import every_option
 
 File = Any
 """A path or an open file; for a table, also a DataFrame."""
+_NO_SOURCE = "There is nothing to load. Give a file or a DataFrame, or a database with --from URL."
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -119,6 +121,13 @@ def reading_from(given: Mapping[str, Any], allowed: type) -> Reading:
 
 def among(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: given[name] for name in names if name in given}
+
+
+def files_or_database(files: Sequence[object], url: str | None) -> list[object]:
+    """Only the command and the library call this. Neither the pages nor the service may name a database."""
+    if bool(files) == (url is not None):
+        raise InputError("Give files or a database, and not both." if files else _NO_SOURCE)
+    return list(files) if url is None else [DatabaseUrl(url)]
 
 
 def sources_from(given: object) -> list[object]:

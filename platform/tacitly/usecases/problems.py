@@ -10,6 +10,7 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, NotReady, counted, readable
 from tacitly.families.base import Family
 from tacitly.families.spec import Memory
+from tacitly.ingest.sql.url import DatabaseUrl
 from tacitly.jobs import relearning
 from tacitly.options import options_of
 from tacitly.replay.settings import Settings
@@ -238,7 +239,16 @@ class StoredProblem:
         folder: str | Path | None = None,
         skip_bad: bool = False,
         keep: int | None = None,
+        url: str | None = None,
+        sheet: str | None = None,
+        replace: bool = False,
     ) -> None:
+        if folder is not None and url is not None:
+            raise InputError("A schedule loads from one place. Give --folder or --from.")
+        if (sheet or replace) and folder is None and url is None:
+            raise InputError("--sheet and --replace say how to load. Give --folder or --from with them.")
+        if url is not None:
+            url = DatabaseUrl(url).storable()
         if keep is not None:
             pruning.check_keep(keep)
         if folder is not None:
@@ -247,6 +257,7 @@ class StoredProblem:
             if readable(folder := str(Path(folder).resolve())) != folder:
                 raise InputError(f"The name of the folder {readable(folder)} is not UTF-8. Rename it.")
         others = {"settings": settings, "folder": folder, "skip_bad": skip_bad, "keep": keep}
+        others |= {"url": url, "sheet": sheet, "replace": replace}
         self.database.transact(schedules.put, self.id, every, cron, timezone, **others)
 
     def set_rhythm(self, every: str | None, cron: str | None, timezone: str) -> None:

@@ -79,7 +79,8 @@ def sets_of_tables(files: list[Offered], bound: dict[str, str]) -> tuple[list[li
     if not bound:
         return [], files
     named = [file for file in files if any(one.key in bound for one in file.by_sheet(bound))]
-    flat = [file for file in files if file not in named and file.is_flat]
+    # A database offers only the tables that belong to the set.
+    flat = [file for file in files if file not in named and not file.tables[0].row_name and file.is_flat]
     files = [file for file in files if file not in flat]
     if len(bound) == 1 and not named:
         # One joined table may come under any name, and in several files.

@@ -216,13 +216,13 @@ class TableRows:
         return {key: values[row] for key, row in firsts.items()}
 
     def _repeated(self, binding: Binding, first: int, row: int) -> InputError:
-        line = self.cells.lines[first]
+        line = self.table.header.table.line(self.cells.lines[first])
         if self.table.is_narrow(binding) and binding.column:
             texts, whose = self.texts(binding.column), f" for {self.written(binding.keys, row)}" * bool(binding.keys)
-            said = f"The column {binding.column!r} says {texts[row]!r} here and {texts[first]!r} in line {line}{whose}."
+            said = f"The column {binding.column!r} says {texts[row]!r} here and {texts[first]!r} in {line}{whose}."
             remedy = "Make them agree"
         else:
-            said, remedy = f"The key {self.written(binding.keys, row)} stands in line {line} too.", "Keep one row"
+            said, remedy = f"The key {self.written(binding.keys, row)} stands in {line} too.", "Keep one row"
         remedy += f", or add the column that tells them apart to the keys of {binding.left}."
         if not self.table.is_fixed:
             return self.cells.fault(f"{said} {remedy}", row)

@@ -1,6 +1,7 @@
 """Folders and dictionaries of tables, as the single sources that they hold."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from tacitly.ingest.reading import Reading
 from tacitly.ingest.table import Table
 
 ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json", ".jsonl", ".ndjson")
+_URL = re.compile(r"[\w+]{2,}://")
 
 
 class Named(NamedTuple):
@@ -32,7 +34,12 @@ def is_table_file(path: Path) -> bool:
 
 
 def named_sources(given: object, reading: Reading) -> Iterator[Named]:
-    if isinstance(given, Mapping):
+    if isinstance(given, str) and _URL.match(given):
+        # It may hold a password, so the message does not repeat it.
+        raise InputError("A URL is no file. Give a database's URL with --from, or in the library as url=.")
+    if isinstance(given, Named):
+        yield given
+    elif isinstance(given, Mapping):
         yield from (Named(str(name), id(given), _table(str(name), one, reading)) for name, one in given.items())
     elif isinstance(given, str | os.PathLike) and os.path.isdir(given):
         yield from (Named(_stem(path), path.parent, path, True) for path in _files_in(Path(given)))

@@ -29,6 +29,7 @@ from tacitly.ingest.logs.kinds import FeatureKinds
 from tacitly.ingest.logs.nested import nested_layout
 from tacitly.ingest.logs.purchases import PriceList, read_prices
 from tacitly.ingest.reading import Ambiguous, Reading
+from tacitly.ingest.sql.url import DatabaseUrl
 from tacitly.ingest.table import MOST_NAMED, text_of
 from tacitly.ingest.tables.cells import Cells, Placed, check_id
 from tacitly.ingest.tables.header import TableHeader, check_roles, understand
@@ -95,7 +96,8 @@ class Log:
     @contextmanager
     def open(self, sources: Sequence[object]) -> Iterator["Log"]:
         family, bound = self.family, {column_key(one.table): one.table for one in bindings_of(self.family.spec)}
-        with ExitStack() as stack:
+        with ExitStack() as stack, ExitStack() as transaction:
+            sources = [self._from_database(one, transaction, stack) for one in sources]
             if self.prices is not None:
                 self._price_list = read_prices(self.prices, family, self.reading)
             given = list(opened(sources, bound, self.reading, stack))
@@ -112,7 +114,16 @@ class Log:
                 self.parts.append(partial(self._from_tables, joined))
                 self.understood += [_summary(table.spool, table.bindings) for table in joined.tables.values()]
                 self.checking.named |= joined.plan
+            # The rows are spooled, and the user's database need not wait for the checks.
+            transaction.close()
             yield self
+
+    def _from_database(self, source: object, transaction: ExitStack, stack: ExitStack) -> object:
+        if not isinstance(source, DatabaseUrl):
+            return source
+        from tacitly.ingest.sql.tables import tables_at
+
+        return tables_at(source, self.family, self.reading, self.outcome, transaction, stack)
 
     def _open_flat(self, given: list[Offered | Sequence[object]], stack: ExitStack) -> None:
         """Each is a log by itself. A model's tables that are none are told of bindings, before the model is blamed."""
@@ -167,6 +178,8 @@ class Log:
             layout = (self._price_list or self.family).layout(header, self.outcome)
             if layout.grouped:
                 header.need("decision")
+            if header.table.row_name and self.outcome and "sequence" in self.family.roles:
+                header.need("sequence", "A database keeps its rows in no order, so a column must tell it.")
             context = {name: [header.need(name)] for name in self.family.context}
             layout = replace(layout, features=layout.features | context)
         if not self.outcome:

@@ -167,7 +167,7 @@ class Cells:
                 if values[k] != values[row]:
                     raise self.fault(
                         f"The column {self.styles.header.names[column]!r} says {texts[k]!r} here and {texts[row]!r} "
-                        f"in line {self.lines[row]} of the same decision. Make them agree.",
+                        f"in {self.styles.header.table.line(self.lines[row])} of the same decision. Make them agree.",
                         k,
                     )
         if not str(cells[row]).strip():
