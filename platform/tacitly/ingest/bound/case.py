@@ -65,7 +65,9 @@ class BoundCase:
         for binding in self.parameters:
             entries = self._entries(binding)
             if None in entries.values():
-                self.reading.notice(f"{binding} has empty cells. There the model keeps its default, if it has one.")
+                self.reading.notice(
+                    f"{binding} has empty cells. The model gets no entry for them: if they are 0, write that."
+                )
             decision.params |= {indexed(binding.name, key): v for key, v in entries.items() if v is not None}
         if outcome:
             decision.chosen = {name: value for binding in self.plan for name, value in self._planned(binding)}
@@ -151,7 +153,7 @@ class BoundCase:
             for rows, column in holders.items():
                 for key, other in rows.twins(column):
                     # An entity's own table lists each once, so two that it lists are two.
-                    own = (one.members(name) for one, name in holders.items() if len(one.table.wired.keys) == 1)
+                    own = (one.members(name) for one, name in holders.items() if one.width == 1)
                     if not any(key in members and other in members for members in own):
                         raise _respelled(rows, column, key, rows, column, other)
                     self.reading.notice(
@@ -162,7 +164,9 @@ class BoundCase:
                 for key in few.members(ours):
                     twin = None if key in many.members(theirs) else many.spellings(theirs).get(likeness(key))
                     if twin and twin not in few.members(ours):
-                        raise _respelled(few, ours, key, many, theirs, twin)
+                        # The table with more keys is the likelier to be wrong: the other lists the entities.
+                        places = sorted([(many, theirs, twin), (few, ours, key)], key=lambda one: -one[0].width)
+                        raise _respelled(*places[0], *places[1])
 
     def _entries(self, binding: Binding) -> dict[Key, Json]:
         if lookup := self.wiring.lookups.get(binding.name):
@@ -243,6 +247,8 @@ class BoundCase:
                     f"The {rows.written([column], row)} is unknown: {self.id or 'the decision'} has none in {places}."
                 )
                 return rows.cells.fault(f"{said} Add it there, or correct this row.", row)
+        if blank := next(self._odd_values(), None):
+            return blank
         examples = f", but has {listing(known, 3)}" if known else ""
         return rows.cells.fault(
             f"The model has no {indexed(binding.name, key)}{examples}. Correct this row, or the keys of {binding}."
@@ -260,7 +266,7 @@ class BoundCase:
 
     def _unknown_entities(self) -> Iterator[InputError]:
         for holders in self._indices(self.parameters).values():
-            own = [(rows, name) for rows, name in holders.items() if len(rows.table.wired.keys) == 1]
+            own = [(rows, name) for rows, name in holders.items() if rows.width == 1]
             for rows, column in holders.items():
                 for entity, name in own if not rows.table.is_fixed else ():
                     for key in (key for key in rows.members(column) if key not in entity.members(name)):
@@ -293,7 +299,7 @@ class BoundCase:
                     return
 
     def every_name(self) -> Params:
-        """The entries of all bindings, for the model to say which are variables."""
+        """The entries of all that may be parameters, for the model to say which are variables."""
         decision = Decision(self.id, {})
         for rows in self.rows.values():
             rows.cells.refuse(rows.faults)

@@ -7,6 +7,7 @@ from tacitly.errors import InputError, ModelFault, counted, listing
 from tacitly.families.layout import column_key
 from tacitly.families.model import ModelFamily
 from tacitly.families.spec import TableMemory
+from tacitly.families.user.declared import declared_in
 from tacitly.ingest.bound.case import NOTHING_TO_LIST, BoundCase
 from tacitly.ingest.bound.offered import Offered
 from tacitly.ingest.bound.table import BoundTable, TableRows
@@ -87,7 +88,7 @@ class Joined:
     def _variables(self) -> set[str] | None:
         """The model itself says which names are variables. It is built for the first decision that allows it."""
         first: InputError | None = None
-        for case in self._cases(plan=set()):
+        for case in self._cases(self.plan | declared_in(self.family.spec).variables.keys()):
             case.check_ids()
             try:
                 return self.family.source.names(case.every_name())[0]

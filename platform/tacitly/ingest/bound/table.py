@@ -16,7 +16,7 @@ from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.spool import Spool
-from tacitly.ingest.values.numbers import is_number
+from tacitly.ingest.values.numbers import NumberColumn, is_number
 from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period, midnight, plain_number
 from tacitly.ingest.values.times import TimeColumn
 from tacitly.measures import MINUTES, SHORT_CLOCK, measured
@@ -102,6 +102,11 @@ class TableRows:
         self._entries: dict[Binding, dict[Key, Json]] = {}
         self._by_first_key: dict[Binding, dict[str, list[tuple[Key, Json]]]] = {}
 
+    @property
+    def width(self) -> int:
+        """The number of its table's keys."""
+        return len(self.table.header.keys)
+
     def texts(self, column: str) -> list[str]:
         return self.cells.texts(self.table.at(column), blank=True)
 
@@ -183,7 +188,9 @@ class TableRows:
             read = partial(self._periods, kind)
         elif (style := styles.numbers[at]).unit and style.unit != SHORT_CLOCK:
             styles.tell_unit(at)
-            read = partial(_with_unit, style.number)
+            read = partial(_number, style.number)
+        elif _are_marks(style):
+            read = partial(_number, style.amount)
         else:
             read = partial(styles.parameter, at)
         return self.cells.by_text(at, read if binding.factor == 1 else partial(_scaled, read, binding))
@@ -233,6 +240,12 @@ class TableRows:
         return ", ".join(f"{column} {self.texts(column)[row]!r}" for column in columns)
 
 
+def _are_marks(style: NumberColumn) -> bool:
+    """Whether a column says yes or no. One letter alone, such as N, may be a code."""
+    is_letter = len(style.words) == 1 and len(word := min(style.words)) == 1 and word.isalpha() and word != "x"
+    return bool(style.words) and not style.coded and not is_letter
+
+
 def _check_brackets(cell: Cell) -> None:
     """The name of a variable could not be told from its index."""
     text = text_of(cell)
@@ -242,7 +255,7 @@ def _check_brackets(cell: Cell) -> None:
         raise InputError(f"the key {cell!r} has a square bracket without its partner. Remove or close it.")
 
 
-def _with_unit(read: Callable[[Cell], float], cell: Cell) -> int | float:
+def _number(read: Callable[[Cell], float], cell: Cell) -> int | float:
     return plain_number(read(cell))
 
 
