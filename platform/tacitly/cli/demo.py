@@ -14,7 +14,7 @@ from tacitly.usecases.records import RunRow
 from tacitly.usecases.runs import StoredRun
 
 _LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
-    "demo-planner": ("plant", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
+    "demo-plant": ("plant", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
     "demo-shoppers": ("knapsack", 300, {"size": 20}, "shoppers on a budget"),
     "demo-drivers": ("route", 600, {"size": 7, "noise": 0.1}, "drivers in a small city"),
 }
