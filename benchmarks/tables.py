@@ -62,9 +62,9 @@ def write(folder: Path, rows: int, long_rows: int, seed: int) -> tuple[int, int,
 
 
 def related_tables(bench: Bench) -> None:
-    """BENCH_ROWS sets another size. The long table has the first tenth, and at least 200,000 rows."""
+    """BENCH_ROWS sets another size. The long table has the first twentieth, and at least 200,000 rows."""
     rows, folder, store = int(os.environ.get("BENCH_ROWS", 10**7)), bench.folder / "related", tacitly.connect()
-    runs, rows, long_rows = write(folder, rows, max(rows // 10, min(rows, 200_000)), bench.seed)
+    runs, rows, long_rows = write(folder, rows, max(rows // 20, min(rows, 200_000)), bench.seed)
     bound = store.create("bound", "model", model=_MODEL, period="1d", map={"decision": "run", "time": "run_date"})
     long = store.create("long", "model", model=_MODEL)
     theirs = command_usage("ingest", long.name, folder / "long.csv")

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from threading import Lock
 from typing import TYPE_CHECKING
@@ -36,6 +37,11 @@ _KEPT_BYTES = 200_000_000
 """All problems share this room for compiled models. Building one takes longer than solving it, and runs ask often."""
 _instances: "LRUCache[object, Instance]" = LRUCache(_KEPT_BYTES, lambda one: min(one.bytes, _KEPT_BYTES // 8))
 _caching = Lock()
+
+
+def _as_key(value: object) -> bytes:
+    """orjson's result holds on to a buffer that may be over ten times as long, so a cache keeps a copy."""
+    return bytes(memoryview(orjson.dumps(value)))
 
 
 class ModelColumns(FreeFormColumns):
@@ -78,22 +84,22 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
 
     def _instance(self, params: Params) -> "Instance":
-        return self._built(orjson.dumps(params))
+        return self._built(_as_key(params))
 
     @cached(_instances, key=lambda self, params: (self._identity, params), lock=_caching)
     def _built(self, params: bytes) -> "Instance":
         from tacitly.families.user.packed import packed, unpacked
 
         if (kept := shelf.of(self.spec)) and (data := kept.get(params)):
-            return unpacked(data)
+            return replace(unpacked(data), key_bytes=len(params))
         instance = self.source.instance(self.columns.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)
         if kept and not kept.is_full and np.isfinite(list(instance.numbers.values())).all():
             kept.put(params, packed(instance))
-        return instance
+        return replace(instance, key_bytes=len(params))
 
     def _key_of(self, decision: Decision) -> object:
-        return self._identity, self.rules, self.added, orjson.dumps((decision.params, decision.kept))
+        return self._identity, self.rules, self.added, _as_key((decision.params, decision.kept))
 
     @cached(_instances, key=_key_of, lock=_caching)
     def _amended_instance(self, decision: Decision) -> "Instance":

@@ -45,6 +45,8 @@ class Instance:
     unamended: "Instance | None" = None
     """The model alone, where rules or added costs have joined it."""
     helper_rows: int = 0
+    key_bytes: int = 0
+    """The length of the parameters under which a cache keeps it."""
 
     @cached_property
     def prices(self) -> dict[str, float]:
@@ -59,7 +61,7 @@ class Instance:
     def bytes(self) -> int:
         """An estimate of what it takes in memory, with its names."""
         names = len(self.program.columns) + len(self.program.rows) + len(self.numbers)
-        return 5000 + 300 * names + 12 * (self.program.matrix.nnz + self.matrix.nnz)
+        return 5000 + self.key_bytes + 300 * names + 12 * (self.program.matrix.nnz + self.matrix.nnz)
 
     def same_as(self, other: "Instance") -> bool:
         """Whether it has the same solutions, features and coefficients."""

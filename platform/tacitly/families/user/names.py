@@ -223,14 +223,20 @@ def lenient(value: Json) -> Json:
     return Keyed(value) if isinstance(value, dict) else value
 
 
+@lru_cache(maxsize=1 << 16)
+def _typed_name(name: str) -> tuple[str, Any]:
+    base, keys = split_name(name)
+    return base, _typed_index(keys)
+
+
 def gathered(params: Params) -> Keyed:
     """Gathers demand[A] and demand[B], as a table has them, into one `demand`."""
     result = Keyed({name: value for name, value in params.items() if not str(name).endswith("]")})
     for name, value in params.items():
         if str(name).endswith("]"):
-            base, keys = split_name(name)
+            base, index = _typed_name(name)
             if not isinstance(result.get(base), Indexed):
                 result[base] = Indexed()
-            result[base][_typed_index(keys)] = lenient(value)
+            result[base][index] = lenient(value)
     result.asked.clear()
     return result
