@@ -2,19 +2,21 @@
 
 import io
 import json
+import re
 import shutil
 from datetime import date, datetime
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-import tacitly
 from support import Service
-from tacitly import Decision, InputError
+from tacitly import Decision, InputError, learn
+from tacitly.families.user.names import canonical, entries_by_name, faithful, gathered, indexed, typed_key
 
 MODEL = """\
 import pyomo.environ as pyo
@@ -296,26 +298,18 @@ def test_context_kept_columns_weights_and_flags_come_back(create):
     assert stored(problems[1])["W2"][0]["context"] == {"season": "high"}
 
 
-NAMES = (
-    st.text("aB ,.'\"()[]=+-0é/\\", min_size=1, max_size=6)
-    .map(str.strip)
-    .filter(lambda name: name[:1] not in ("", "'"))
-)
-
-
-@settings(suppress_health_check=list(HealthCheck), max_examples=30)
-@given(NAMES)
-def test_any_key_comes_back_as_it_was_written_or_is_refused(write, name):
-    tables = {table: frame.replace("Ann", name) for table, frame in frames().items()}
-    options = {"model": write("m.py", MODEL), "map": ROLES, "period": "1d", "guess": {"pay": 1, "denied": 5}}
-    try:
-        with pytest.warns(UserWarning):
-            result = tacitly.learn(tables, "model", learner="fixed", holdout=0, **options)
-            plan = result.recommend_tables(tables)["rota"]
-    except InputError as error:
-        assert "square bracket without its partner" in str(error)
-        return
-    assert sorted(map(str, plan.who)) == sorted([name, name, "Bob"])
+@settings(max_examples=300)
+@given(st.text("aB ,.'\"()=+-0é/\\\u00a0", min_size=1, max_size=7).map(str.strip))
+def test_any_key_names_its_variable_and_is_found_in_that_name_again(key):
+    assume(re.search(r"\w", key))
+    params = {indexed("rate", [key]): 1, indexed("rate", ["Bob"]): 2}
+    assert list(gathered(params)["rate"]) == [typed_key(key), "Bob"]
+    model = pyo.ConcreteModel()
+    model.a = pyo.Var([typed_key(key)], [3])
+    name = model.a[typed_key(key), 3].name
+    assert canonical(indexed("a", [key, "3"])) == canonical(name)
+    for spelled in (name, faithful(name), canonical(name)):
+        assert entries_by_name(params, {spelled: 1})["a"] == {(key, "3"): 1}
 
 
 @pytest.mark.parametrize("name", ["Smith, Ann", "O'Neil (jr)", "=1+1", "007", "resin [bulk]", '5" nail, "zinc"'])
@@ -329,6 +323,14 @@ def test_an_export_loads_back_to_the_same_decisions(create, cli, name, target):
     if target == "out.xlsx":
         sheet = openpyxl.load_workbook(target)["rota"]
         assert {cell.data_type for cell in sheet["B"]} == {"s"} and isinstance(sheet["C2"].value, datetime)
+
+
+def test_tables_are_learned_from_in_memory_too(write):
+    tables = {name: frame.replace("Ann", "Smith, Ann") for name, frame in frames().items()}
+    options = {"model": write("m.py", MODEL), "map": ROLES, "period": "1d", "guess": {"pay": 1, "denied": 5}}
+    with pytest.warns(UserWarning):
+        plan = learn(tables, "model", learner="fixed", holdout=0, **options).recommend_tables(tables)["rota"]
+    assert sorted(plan.who) == ["Bob", "Smith, Ann", "Smith, Ann"]
 
 
 def test_an_export_that_would_lose_something_is_refused(rota, cli):

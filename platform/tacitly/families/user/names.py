@@ -11,7 +11,7 @@ from tacitly.decision import Json, Params
 
 Key = tuple[str, ...]
 """An entry's indices as text."""
-_WHOLE = re.compile(r"-?(0|[1-9]\d*)")
+_WHOLE = re.compile(r"0|-?[1-9]\d*")
 _INNERMOST_INDEX = re.compile(r"\[[^\[\]]*\]|\([^()\[\]]*\)")
 _NEEDS_QUOTES = re.compile(r"""[,\[\]]|^['"(]|['"(]$""")
 _QUOTED = re.compile(r"""(?:^|(?<=,))\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*(?=,|$)""")
@@ -47,13 +47,13 @@ def variable_of(name: str) -> str:
 
 
 def indexed(name: str, keys: Iterable[str]) -> str:
-    """The name of one entry. A key that has a comma or a bracket is quoted, as Pyomo does it."""
+    """The name of one entry. A key with a comma, a bracket or a backslash is quoted, as Pyomo does it."""
     return f"{name}[{','.join(map(_key_in_a_name, keys))}]" if keys else name
 
 
 @lru_cache(maxsize=1 << 16)
 def _key_in_a_name(key: str) -> str:
-    return repr(key) if _NEEDS_QUOTES.search(key) else key
+    return repr(key) if _NEEDS_QUOTES.search(key) or repr(key)[1:-1] != key else key
 
 
 def parts_of(index: str) -> tuple[str, ...]:
@@ -92,7 +92,12 @@ def entries_by_name(params: Params, chosen: Params) -> dict[str, dict[Key, Json]
         base, keys = split_name(name)
         entries[base][keys] = value
     members = {member for own in entries.values() for keys in own for member in keys}
-    odd = {_bare(member): member for member in members if re.search(r"""[,'"()\[]""", member)}
+    odd = {
+        _bare(spelled): member
+        for member in members
+        for spelled in (member, repr(member)[1:-1])
+        if re.search(r"""[,'"()\[\\]""", repr(member)[1:-1])
+    }
     for name, value in chosen.items():
         base, keys = split_name(name)
         entries[base][_restored_keys(keys, members, odd) if odd else keys] = value
@@ -100,7 +105,7 @@ def entries_by_name(params: Params, chosen: Params) -> dict[str, dict[Key, Json]
 
 
 def _bare(key: str) -> str:
-    return re.sub(r"""[\s'"()]""", "", key)
+    return ",".join(filter(None, re.sub(r"""[\s'"()]""", "", key).split(",")))
 
 
 def _restored_keys(parts: Key, members: set[str], odd: dict[str, str]) -> Key:
