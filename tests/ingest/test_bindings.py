@@ -285,6 +285,13 @@ def test_a_lookup_reaches_through_a_table_that_holds_for_all(create, link):
     assert problem.ingest(tables)["duplicates"] == 2
 
 
+def test_a_lookups_link_can_be_kept(create):
+    problem = create(bind="rate[who] = grades.pay", keep="grade")
+    staff = "week,who,grade\nW1,Ann,a\nW1,Bob,b\nW2,Ann,b\nW2,Bob,a\n"
+    problem.ingest(folder(staff=staff, grades="grade,pay\na,10\nb,12\n"))
+    assert list(problem.tables()["staff"].grade) == ["a", "b", "b", "a"]
+
+
 def test_context_kept_columns_weights_and_flags_come_back(create):
     weeks = "week,starts,planner,season,sampling_weight\nW1,2026-03-02,Kim,low,2\nW2,2026-03-16,Lou,high,1\n"
     staff = "week,who,pay,team,secret\nW1,Ann,10,red,s\nW1,Bob,12.5,blue,s\nW2,Ann,14,red,s\nW2,Bob,11,red,s\n"

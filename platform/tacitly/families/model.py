@@ -220,7 +220,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         bound = {binding.name: binding for binding in self.bindings}
         for name in instance.unread:
             if binding := bound.get(variable_of(name)):
-                yield f"The model does not read {'all rows of ' * (name not in bound)}{binding}."
+                yield f"The model does not read {'all rows of ' * (name not in bound)}{binding}. They are stored all the same."
             elif name not in self.context:
                 yield f"The model did not read the parameter {name!r}, so it changed nothing. Check its spelling."
         for name in self.source.idle(self.columns.named_params(decision.params)):

@@ -217,10 +217,13 @@ class Wiring:
         for table in self.tables.values():
             if not table.bindings and "decision" not in table.header.claimed:
                 continue
-            keys = max((binding.keys for binding in table.bindings), key=len, default=())
+            links = [lookup.link for lookup in self.lookups.values() if lookup.link in table.bindings]
+            # A lookup's link is read as a key, but is stored only if it is kept or bound.
+            stored = [one.keys[:-1] if one in links else one.keys for one in table.bindings]
+            keys, taken = max(stored, key=len, default=()), {table.at(key) for own in stored for key in own}
             own = {table.header.column(name): name for name in wanted if name != ALL}
             found.update(name for at, name in own.items() if at is not None)
-            for at in sorted(set(table.header.unclaimed()) - table.keys - table.values):
+            for at in sorted(set(table.header.unclaimed()) - taken - table.values):
                 if at in own or ALL in wanted:
                     column = table.header.names[at]
                     name = own.get(at, column)
