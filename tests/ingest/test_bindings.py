@@ -375,6 +375,7 @@ def test_recommendations_are_written_in_the_plans_own_columns(learned, cli, targ
 def test_a_recommendation_never_replaces_the_tables_that_it_read(learned, cli):
     assert "in/rota.csv is among the tables that were read" in cli("recommend rota in --output in", expect=2)
     assert Path("in/rota.csv").read_text() == TABLES["rota"]
+    assert cli("recommend rota in --output -", text=True).split() == ["week,who,day", *map(",".join, DECIDED)]
 
 
 def test_other_families_get_their_logs_layout(shop, cli, write):

@@ -60,6 +60,7 @@ def revise(
     output.say(revised.sentence(dry_run), *(f"Rule: {rule}" for rule in revised.rules))
     if not dry_run:
         step = "ingest {} FILE, to add the columns" if "keep" in options else "learn {}"
+        step = step if revised.decisions else "ingest {} FILE"
         output.say("Next: tacitly " + step.format(shlex.quote(name)))
     return vars(revised)
 

@@ -218,8 +218,9 @@ def recommend(
 
     if target == "-" and output.as_json:
         raise InputError("--json and --output - both need standard output. Give --output a file.")
+    written = output.stdout if target == "-" else target
     cases = files_or_database(file or [], url)
-    answer = problem_named(name).recommend(cases, run, policy, solver, alternatives, target, prices=prices, **reading)
+    answer = problem_named(name).recommend(cases, run, policy, solver, alternatives, written, prices=prices, **reading)
     recommendations = answer.recommendations
     output.note(*answer.notices)
     if alternatives is None and not target:
@@ -258,7 +259,12 @@ def export(
         count = exporting.as_python(problem, what, run, policy, target)
         output.note(f"Wrote {target}. Import it, and call add_objective(model).")
         return {"rows": count, "output": target}
-    if what == "decisions" and target and (written := exporting.as_tables(problem, run, target)) is not None:
+    if (
+        what == "decisions"
+        and target
+        and target != "-"
+        and (written := exporting.as_tables(problem, run, target)) is not None
+    ):
         output.note(f"Wrote {counted(written, 'row')} to {target}.")
         return {"rows": written, "output": target}
     records = exporting.table(problem, what, run, policy, target)

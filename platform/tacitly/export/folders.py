@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from tacitly.decision import Json
 from tacitly.errors import InputError, listing
@@ -24,13 +24,15 @@ _SHEET_NAME = 31
 
 def is_folder(output: str) -> bool:
     """Whether an output is meant as one: it is, or it is new and has no table's ending."""
-    if os.path.exists(output) or output == "-":
+    if os.path.exists(output):
         return os.path.isdir(output)
     return ending(output) not in ENDINGS or output.endswith(os.sep)
 
 
-def write_tables(tables: Tables, output: str, inputs: Sequence[object] = ()) -> int:
+def write_tables(tables: Tables, output: str | TextIO, inputs: Sequence[object] = ()) -> int:
     """Writes all or none, and never over one of the `inputs`. Returns the number of rows."""
+    if not isinstance(output, str):
+        return write(_on_the_clock(_only(tables, "Standard output")), None, output)
     to_folder, to_book = is_folder(output), ending(output) == ".xlsx"
     for name in tables if to_folder or to_book else ():
         if _NOT_IN_A_NAME.search(name) or (len(name) > _SHEET_NAME and not to_folder):
@@ -42,10 +44,14 @@ def write_tables(tables: Tables, output: str, inputs: Sequence[object] = ()) -> 
     if to_book:
         with replacing(output) as path:
             return write_sheets(path, {name: _on_the_clock(rows) for name, rows in tables.items()})
-    if len(tables) > 1:
-        raise InputError(f"{output} can hold one table, and these are {listing(tables)}. Give a folder or a workbook.")
-    [rows] = tables.values()
+    rows = _only(tables, output)
     return write(_one_type_each(rows) if ending(output) == ".parquet" else _on_the_clock(rows), output, sys.stdout)
+
+
+def _only(tables: Tables, place: str) -> Iterator[TableRow]:
+    if len(tables) > 1:
+        raise InputError(f"{place} can hold one table, and these are {listing(tables)}. Give a folder or a workbook.")
+    return next(iter(tables.values()))
 
 
 def _spare(targets: list[Path], inputs: Sequence[object]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, TextIO, Unpack
 
 from tacitly.decision import Decision
 from tacitly.errors import InputError, NotReady, counted, readable
@@ -186,7 +186,7 @@ class StoredProblem:
         policy: str = "auto",
         solver: str | None = None,
         alternatives: int | None = None,
-        output: str | None = None,
+        output: str | TextIO | None = None,
         as_tables: bool = False,
         **options: Unpack[CaseOptions],
     ) -> Recommended:
@@ -195,7 +195,8 @@ class StoredProblem:
 
         found = in_use(self.database, self.id, run) or self.run(run)
         decided = found.recommend(cases, policy, solver, alternatives, **options)
-        notices = decided.notices + ([f"Wrote {counted(decided.write(output), 'row')} to {output}."] if output else [])
+        count = decided.write(output) if output else 0
+        notices = decided.notices + [f"Wrote {counted(count, 'row')} to {output}."] * isinstance(output, str)
         return Recommended(found.id, decided.recommendations, notices, as_json(decided.tables()) if as_tables else None)
 
     def prune(self, keep: int, dry_run: bool) -> list[int]:

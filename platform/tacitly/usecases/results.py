@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, TextIO, Unpack
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.driver import Diagnosis
@@ -46,12 +46,12 @@ class Decided:
             return FirmTables(self.family, self.memory, lambda: decisions).of_plans()
         return {"recommendations": decision_records(self.family, decisions, nested)}
 
-    def write(self, output: str) -> int:
+    def write(self, output: str | TextIO) -> int:
         """Returns the number of rows."""
         from tacitly.export.folders import write_tables
         from tacitly.export.tables import is_json
 
-        return write_tables(self.tables(is_json(output)), output, self.sources)
+        return write_tables(self.tables(isinstance(output, str) and is_json(output)), output, self.sources)
 
 
 class Results(ABC):

@@ -33,7 +33,7 @@ class Unbound(InputError):
         self.bindings = bindings or []
 
 
-@dataclass
+@dataclass(eq=False)
 class Glance:
     """A table's first rows, by column."""
 
@@ -100,7 +100,7 @@ def proposal(files: list[Offered], spec: Spec, reading: Reading, cause: str = ""
     mapped = {} if reading.stated("decision") or decision in (None, "decision") else {"decision": decision}
     time, period = _time_and_period(tables, reading)
     mapped |= {"time": time} if time and not reading.stated("time") and column_key(time) != "time" else {}
-    bindings = _named_as_in(model, [one for table in tables for one in _bindings(table, tables, time)], tables)
+    bindings = _named_as_in(model, [one for table in tables for one in _bindings(table, tables, time, model)], tables)
     flags = [
         *(["--map", f"{role}={column}"] for role, column in mapped.items()),
         *([["--period", period]] if period else []),
@@ -146,11 +146,15 @@ def _keys(table: Glance) -> list[str]:
     return words
 
 
-def _bindings(table: Glance, tables: list[Glance], time: str | None) -> Iterator[Binding]:
+def _bindings(table: Glance, tables: list[Glance], time: str | None, model: Declared) -> Iterator[Binding]:
     values = [name for name in table.values if table.keys or name not in (time, "expert")]
     members = [set(other.columns[key]) for other in tables for key in other.keys if not other.has_numbers(key)]
-    if table.keys and all(any(set(table.columns[name]) <= known for known in members) for name in values):
-        # Each further column names an entity of another table, so a row says "this one goes with that one".
+    are_entities = all(any(set(table.columns[name]) <= known for known in members) for name in values)
+    # A variable holds no text, so the text in a plan is one more index.
+    is_index = len(values) == 1 and table in _plan_tables(tables) and table.columns[values[0]][0][:1].isalpha()
+    is_index &= any(len(sets) == len(table.keys) + 1 for sets in model.variables.values())
+    if table.keys and (are_entities or is_index):
+        # A row then says "this one goes with that one".
         for more in [[name] for name in values] or [[]]:
             yield Binding("_".join(more) or table.name, _ordered([*table.keys, *more], tables), table.name, None)
     else:
@@ -201,7 +205,7 @@ def _time_and_period(tables: list[Glance], reading: Reading) -> tuple[str | None
     """The likeliest column for the decision's time, and the longest step that all other dates keep to."""
     trial, found = TimeColumn(replace(reading, notices={})), {}
     for table in (table for table in tables if table.decision):
-        for name in (name for name in table.columns if name != table.decision):
+        for name in table.columns:
             moments = [
                 dated(text, trial, None) for text in list(dict.fromkeys(filter(None, table.columns[name])))[:200]
             ]
@@ -209,8 +213,9 @@ def _time_and_period(tables: list[Glance], reading: Reading) -> tuple[str | None
                 found[table.name, name] = (table, [one for one in moments if one])
     if not found:
         return None, None
-    place = min(found, key=lambda one: (bool(found[one][0].keys), min(found[one][1]), bool(_OF_A_PLAN.search(one[0]))))
-    walls = [moment.replace(tzinfo=None) for table, moments in found.values() if table.keys for moment in moments]
+    varying = {place for place, (table, _) in found.items() if table.keys and place[1] != table.decision}
+    place = min(found, key=lambda one: (one in varying, min(found[one][1]), bool(_OF_A_PLAN.search(one[0]))))
+    walls = [moment.replace(tzinfo=None) for one in varying for moment in found[one][1]]
     minutes = math.gcd(*(round((wall - walls[0]).total_seconds() / 60) for wall in walls))
     steps = ((size, unit) for size, unit in ((10080, "w"), (1440, "d"), (60, "h"), (1, "min")) if minutes % size == 0)
     size, unit = next(steps)
