@@ -10,6 +10,7 @@ BLUE, ORANGE, GREEN, PINK, GREY = "#2B8CCB", "#E69F00", "#009E73", "#CC79A7", "#
 _SERIES = [BLUE, ORANGE, GREEN, PINK, "#D55E00", "#56B4E9"]
 _DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [1, 0], [4, 4]]
 _MOST_LABELS = 50
+_SPAN = {"from": "start", "to": "end"}
 POLICY_COLOURS = {"last": BLUE, "average": ORANGE, "best": GREEN, "untrained": GREY}
 Figure = alt.Chart | alt.LayerChart | alt.FacetChart
 _BELOW = alt.Legend(orient="bottom", title=None, labelLimit=260, symbolType="stroke")
@@ -249,3 +250,27 @@ def day_distances(data: pd.DataFrame) -> Figure:
         )
         .properties(height=320)
     )
+
+
+def schedule(data: pd.DataFrame, both: pd.DataFrame, title: str) -> Figure:
+    """`data` has entry, start, end and differs. The axes are those of `both` plans, and a start alone is a diamond."""
+    is_dated, span = isinstance(both["start"].iloc[0], str), [both["start"].min(), both["end"].max()]
+    if is_dated:
+        days = (pd.Timestamp(span[1]) - pd.Timestamp(span[0])).days
+        axis = alt.Axis(format="%d %b" if days > 3 else "%a %H:%M" if days else "%H:%M", tickCount=6, grid=True)
+        ends = [pd.Timestamp(end).timestamp() * 1000 for end in span]
+        x = alt.X("start:T", title=f"from {span[0][:10]}", axis=axis, scale=alt.Scale(type="utc", domain=ends))
+        data = data.assign(**{tip: data[of].str[:16].str.replace("T", " at ") for tip, of in _SPAN.items()})
+    else:
+        x = alt.X("start:Q", title="time", scale=alt.Scale(domain=span))
+        data = data.assign(**{tip: data[of].round(3) for tip, of in _SPAN.items()})
+    base = alt.Chart(data).encode(
+        x=x,
+        y=alt.Y("entry:N", sort=list(dict.fromkeys(both["entry"])), title=title, axis=alt.Axis(labelOverlap=False)),
+        color=alt.Color("differs:N", scale=alt.Scale(domain=[False, True], range=[BLUE, ORANGE]), legend=None),
+        tooltip=["entry:N", *(f"{tip}:N" for tip in _SPAN)],
+    )
+    bars = base.mark_bar(cornerRadius=2).encode(x2="end")
+    starts = base.transform_filter("+datum.start == +datum.end").mark_point(shape="diamond", filled=True, size=120)
+    dots = base.transform_filter("datum.differs").mark_text(text="•", dx=7).encode(color=alt.value("black"))
+    return (bars + starts + dots).properties(height=alt.Step(26))

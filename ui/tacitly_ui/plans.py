@@ -1,96 +1,121 @@
-"""Two choices side by side. A variable with two indices is drawn as a grid."""
+"""Two choices side by side. A model's variables are drawn by the roles of their indices."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable
-from html import escape
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import partial
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
-from tacitly.decision import Json
+from tacitly.decision import Decision, Json, Params
+from tacitly.families.user.indices import Times, Variable
 from tacitly.families.user.names import canonical
-from tacitly_ui.widgets import download, table
+from tacitly.usecases.plans import Plans
+from tacitly_ui import charts
+from tacitly_ui.grids import STYLE, Grid, differ, label, number
+from tacitly_ui.widgets import download, download_tables
 
-_TWO_INDICES = re.compile(r"([^\[\]]+)\[([^,\[\]]+),([^,\[\]]+)\]")
-_STYLE = """<style>
-.grid {overflow: auto; max-height: 30rem}
-.grid table {border-collapse: collapse; font-size: 0.875rem}
-.grid td, .grid th {border: 1px solid #8A8F9855; padding: 0.25rem 0.75rem; text-align: right; white-space: nowrap}
-.grid .differs {background: #E69F0055; font-weight: 600}
-</style>"""
-_MOST_CELLS = 10_000
-
-
-def _number(value: float) -> str:
-    """Rounds to three decimals, but shows no small amount as 0."""
-    return f"{round(value, 3):.12g}" if abs(value) >= 1 else f"{value:.3g}"
+_MOST_BARS = 200
 
 
 def worded(chosen: Json) -> str:
     if isinstance(chosen, dict):
-        pairs = (f"{name}: {_number(value) if isinstance(value, float) else value}" for name, value in chosen.items())
+        pairs = (f"{name}: {number(value) if isinstance(value, float) else value}" for name, value in chosen.items())
         return ", ".join(pairs) or "nothing"
     if isinstance(chosen, list) and chosen and isinstance(chosen[0], list):
         return " | ".join(map(worded, chosen))
     return " → ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen)
 
 
-def _differ(first: Json, second: Json) -> bool:
-    """Whether they differ beyond the two decimals that a log may have."""
-    if isinstance(first, int | float) and isinstance(second, int | float):
-        return abs(first - second) > 0.0051 * min(1.0, max(abs(first), abs(second)))
-    return bool(first != second)
+def _title(variable: Variable) -> str:
+    """The firm's table and column, or else the model's name."""
+    binding = variable.binding
+    return ".".join(filter(None, (binding.table, binding.column))) if binding else variable.name
 
 
-def _grids(names: Iterable[str]) -> dict[str, dict[str, tuple[str, str]]]:
-    """Returns each entry's row and column, by variable."""
-    grids: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
-    for name in names:
-        if found := _TWO_INDICES.fullmatch(name):
-            grids[found[1]][name] = (found[2], found[3])
-    return {stem: cells for stem, cells in grids.items() if np.prod(list(map(len, _axes(cells)))) <= _MOST_CELLS}
+def _on_the_clock(moment: date) -> str:
+    """The firm's clock is written as UTC, so that a browser in another zone shows the same hours."""
+    return f"{moment if isinstance(moment, datetime) else datetime.combine(moment, time()):%Y-%m-%dT%H:%M:%S}Z"
 
 
-def _axes(cells: dict[str, tuple[str, str]]) -> list[list[str]]:
-    return [list(dict.fromkeys(labels)) for labels in zip(*cells.values(), strict=True)]
+@dataclass(frozen=True)
+class _Side:
+    """One of the two plans. Each has its own variables, since changed parameters change the lengths of bars."""
+
+    title: str
+    plan: Params
+    variables: dict[str, Variable]
 
 
-def _grid(cells: dict[str, tuple[str, str]], plan: Json, other: Json) -> str:
-    """Returns the grid as HTML, in which every name from the model is escaped."""
-    rows, columns = _axes(cells)
-    shown = {}
-    for name, cell in cells.items():
-        value, differs = _number(plan.get(name, 0)), _differ(plan.get(name, 0), other.get(name, 0))
-        shown[cell] = f"<td class='differs'>{value} •</td>" if differs else f"<td>{value}</td>"
-    lines = ["<th></th>" + "".join(f"<th scope='col'>{escape(column)}</th>" for column in columns)]
-    for row in rows:
-        entries = (shown.get((row, column), "<td></td>") for column in columns)
-        lines.append(f"<th scope='row'>{escape(row)}</th>{''.join(entries)}")
-    return f"<div class='grid'><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>"
+def _bars(name: str, side: _Side, other: _Side) -> Iterator[Params]:
+    variable, plan = side.variables[name], side.plan
+    times = variable.times or Times()
+    ends = {key: plan.get(entry, 0) for entry, key in side.variables[times.end].entries.items()} if times.end else {}
+    for entry, key in sorted(variable.entries.items(), key=lambda one: plan.get(one[0], 0)):
+        start = plan.get(entry, 0)
+        end = start + times.lengths[key] if times.lengths else max(start, ends.get(key, start))
+        yield {
+            "entry": ", ".join(map(label, variable.indices, key)),
+            "start": _on_the_clock(times.date_of(start)) if times.date_of else start,
+            "end": _on_the_clock(times.date_of(end)) if times.date_of else end,
+            "differs": differ(start, other.plan.get(entry, 0)),
+        }
 
 
-def two_choices(titles: tuple[str, str], first: Json, second: Json, name: str, variables: Iterable[str] = ()) -> None:
-    """`variables` are all of a model's, in its order, since a plan names only those that are not zero."""
+def _draw_times(variable: Variable, sides: list[_Side]) -> None:
+    both = [pd.DataFrame(_bars(variable.name, *pair)) for pair in (sides, sides[::-1])]
+    names = ", ".join(index.name for index in variable.indices)
+    for column, side, own in zip(st.columns(2), sides, both, strict=True):
+        column.text(f"{_title(variable)}: {side.title}")
+        column.altair_chart(charts.schedule(own, pd.concat(both), names), width="stretch")
+
+
+def _draw_grid(grid: Grid, sides: list[_Side]) -> None:
+    places = [st.container(), st.container()] if grid.is_wide else st.columns(2)
+    for place, side, other in zip(places, sides, sides[::-1], strict=True):
+        place.text(f"{_title(grid.variable)}: {side.title}")
+        place.html(grid.html(side.plan, other.plan))
+
+
+def _draw(variables: list[Variable], sides: list[_Side], drawn: set[str]) -> None:
+    """Adds to the entries that are `drawn`. A bar shows its end too, so starts go first."""
+    for variable in sorted(variables, key=lambda one: not (one.times and one.times.end)):
+        if drawn.issuperset(variable.entries):
+            continue
+        if variable.times and len(variable.entries) <= _MOST_BARS and variable.name in sides[0].variables:
+            _draw_times(variable, sides)
+            drawn.update(variable.entries, sides[1].variables[end].entries if (end := variable.times.end) else ())
+        elif not variable.times and (grid := Grid.of(variable, [side.plan for side in sides])):
+            _draw_grid(grid, sides)
+            drawn.update(variable.entries)
+
+
+def two_choices(titles: tuple[str, str], decisions: tuple[Decision, Decision], name: str, firm: Plans) -> None:
+    first, second = (decision.chosen for decision in decisions)
     if not (isinstance(first, dict) and isinstance(second, dict)):
         for column, title, chosen in zip(st.columns(2), titles, (first, second), strict=True):
             column.markdown(f"**{title}**")
             column.text(worded(chosen))
         return
     rows = [(str(key), first.get(key, 0), second.get(key, 0)) for key in sorted({*first, *second})]
-    data = pd.DataFrame([(*row, "differs" * _differ(*row[1:])) for row in rows], columns=["", *titles, " "])
+    data = pd.DataFrame([(*row, "differs" * differ(*row[1:])) for row in rows], columns=["", *titles, " "])
     data = data.sort_values(" ", ascending=False, kind="stable")
-    if not (grids := _grids(variables)):
-        table(data, name)
-        return
-    st.caption("A dot marks each entry in which the two differ.")
-    st.html(_STYLE)
-    first, second = ({canonical(key): value for key, value in plan.items()} for plan in (first, second))
-    for stem, cells in grids.items():
-        for column, title, plans in zip(st.columns(2), titles, ((first, second), (second, first)), strict=True):
-            column.text(f"{stem}: {title}")
-            column.html(_grid(cells, *plans))
-    if len(rest := data[~data[""].map(canonical).isin([entry for cells in grids.values() for entry in cells])]):
-        st.dataframe(rest, hide_index=True, placeholder="")
-    download(data, name)
+    sides = [
+        _Side(title, {canonical(str(key)): value for key, value in one.chosen.items()}, firm.variables(one))
+        for title, one in zip(titles, decisions, strict=True)
+    ]
+    variables, drawn, legend = list(sides[1].variables.values()), set[str](), st.container()
+    bound = [variable for variable in variables if variable.binding]
+    _draw(bound or variables, sides, drawn)
+    with st.container(horizontal=True):
+        for title, decision in zip(titles, decisions, strict=True):
+            download_tables(partial(firm.tables, decision), f"{name}-{title}", f"Download the plan: {title}")
+    with st.expander("The model's other variables") if bound and drawn else st.container():
+        _draw(variables, sides, drawn)
+        if len(rest := data[~data[""].map(canonical).isin(drawn)]) or not drawn:
+            st.dataframe(rest, hide_index=True, placeholder="")
+        download(data, name)
+    if drawn:
+        legend.caption("Orange and a dot mark each entry in which the two differ.")
+        legend.html(STYLE)

@@ -10,7 +10,8 @@ import streamlit as st
 
 from tacitly.errors import TacitlyError
 from tacitly.evaluation.comparison import HeldOut
-from tacitly.export.tables import write_csv
+from tacitly.export.tables import Tables, write_csv
+from tacitly.usecases.plans import as_file, file_ending
 from tacitly_ui.charts import Figure
 
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
@@ -50,6 +51,21 @@ def download(data: pd.DataFrame | Callable[[], pd.DataFrame], name: str, at_once
         type="tertiary",
         icon=":material/download:",
     )
+
+
+def download_tables(tables: Callable[[], Tables | None], name: str, label: str) -> None:
+    """Offers the firm's own tables, if there are such. Their rows are made only on a click."""
+    with reporting("The tables cannot be written."):
+        if found := tables():
+            st.download_button(
+                label,
+                lambda: as_file(tables() or {}),
+                f"{name}.{file_ending(found)}",
+                key=f"download-{name}",
+                on_click="ignore",
+                type="tertiary",
+                icon=":material/download:",
+            )
 
 
 def table(data: pd.DataFrame, name: str, whole: Callable[[], pd.DataFrame] | None = None, **options: Any) -> None:

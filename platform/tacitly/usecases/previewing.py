@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 from typing import Unpack
 
+from tacitly.families.layout import column_key
+from tacitly.families.model import ModelFamily
+from tacitly.ingest.bound import offered
+from tacitly.ingest.bound.proposal import look_related, proposal, repeats_ids
 from tacitly.ingest.definitions import distances
 from tacitly.ingest.files.formats import readings, tables_in
 from tacitly.ingest.files.source import opened
@@ -32,6 +37,17 @@ class Preview:
     """Each role that the file can have, with the column that would be taken for it."""
 
 
+@dataclass(frozen=True)
+class TablesPreview:
+    tables: dict[str, Preview]
+    bindings: list[str]
+    period: str | None
+    columns: dict[str, str]
+    """The column of each role that has one."""
+    proposal: str | None = None
+    """What `tacitly ingest` says, if the rest is only proposed."""
+
+
 def preview(problem: StoredProblem, file: object, **options: Unpack[ReadingOptions]) -> Preview | None:
     """Looks at a log of this problem."""
     family, reading = problem.family(), reading_from(options, ReadingOptions)
@@ -39,6 +55,27 @@ def preview(problem: StoredProblem, file: object, **options: Unpack[ReadingOptio
     roles = ["decision", *family.roles, *family.columns.in_log, *family.context, family.columns.time_role, "expert"]
     with tables_in(file, reading) as tables:
         return _likeliest(tables, reading, roles)
+
+
+def preview_tables(
+    problem: StoredProblem, files: Sequence[object], **options: Unpack[ReadingOptions]
+) -> TablesPreview | None:
+    """Looks at a model's tables. Returns None if the files are logs by themselves, which need no bindings."""
+    family, reading = problem.family(), reading_from(options, ReadingOptions)
+    if not isinstance(family, ModelFamily):
+        return None
+    reading.memory, bound = problem.row().memory, [column_key(binding.table) for binding in family.bindings]
+    with ExitStack() as stack:
+        given = [one for one in offered.opened(files, bound, reading, stack) if isinstance(one, offered.Offered)]
+        sheets = [one for file in given for one in file.by_sheet(bound)]
+        if all(one.is_flat for one in given) or not (bound or look_related(given) or repeats_ids(given, reading)):
+            return None
+        tables = {one.name: first for one in sheets if (first := _likeliest(one.tables, reading, []))}
+        columns, period = reading.memory.get("columns", {}), family.spec.get("period")
+        if bound:
+            return TablesPreview(tables, list(map(str, family.bindings)), period, columns)
+        guess = proposal(given, family.spec, reading)
+    return TablesPreview(tables, guess.bindings, period or guess.period, columns | guess.columns, str(guess))
 
 
 def preview_beside(

@@ -7,13 +7,14 @@ import streamlit as st
 
 from tacitly.errors import counted
 from tacitly.families.fleet import FleetFamily
+from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.names import variable_of
 from tacitly.objectives.detours import distances
 from tacitly.usecases.records import MOST_RANKED
 from tacitly_ui import fleets, maps
 from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import choose_run, explained, solving
-from tacitly_ui.widgets import table
+from tacitly_ui.widgets import download_tables, table
 
 _PAGE = 20
 _TITLES = ("planner", "model")
@@ -53,6 +54,8 @@ def show() -> None:
         height=300,
     )
     st.caption(f"Page {page:,} of {-(-found // _PAGE):,}. The download has all pages: {counted(found, 'decision')}.")
+    if bindings_of(chosen.run.plans().family.spec) and st.toggle("Get this run's log as the firm's tables"):
+        download_tables(lambda: chosen.problem.tables(chosen.row.id), "log", "Download the tables")
 
     st.subheader("The planner's choice beside the model's")
     keys = {row.round: row.decision for row in rows}
@@ -69,7 +72,9 @@ def show() -> None:
         maps.show_routes(objective.family, _TITLES, contrast.chosen, contrast.alternative)
         if variables and {*map(variable_of, planned)} - {*map(variable_of, decision.chosen)}:
             st.caption("Variables that the log leaves out are filled in as the learned objective would.")
-        two_choices(_TITLES, planned, contrast.alternative, "choices", variables)
+        pair = replace(decision, chosen=planned), replace(decision, chosen=contrast.alternative)
+        with solving:
+            two_choices(_TITLES, pair, "choices", chosen.run.plans())
     if contrast.differences:
         st.caption("The features that differ. Weighted is the weight times the planner's excess over the model.")
         table(pd.DataFrame(contrast.differences).rename(columns={"expert": "planner"}), "differences")

@@ -7,7 +7,8 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from tacitly.errors import counted
 from tacitly.options import options_of
-from tacitly.usecases.previewing import Preview, preview, preview_beside
+from tacitly.usecases.previewing import Preview, TablesPreview, preview, preview_beside, preview_tables
+from tacitly.usecases.rebinding import rebind
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenProblem, choose_problem, installation, solving
 from tacitly_ui.widgets import notices, reporting, table
@@ -119,11 +120,45 @@ def _mapping(first: Preview, key: str) -> dict[str, str]:
     return mapping
 
 
-def _load(chosen: ChosenProblem, upload: UploadedFile, prices: UploadedFile | None) -> None:
+def _bind(chosen: ChosenProblem, known: TablesPreview, key: str) -> None:
+    """Bindings are data, so a page may set them. It does what `tacitly revise` does."""
+    with st.expander("Bindings", expanded=bool(known.proposal)), st.form(f"bindings-{key}", border=False):
+        if known.proposal:
+            st.text(known.proposal)
+        key = f"{key}-{chosen.problem.row().definition}"
+        text = st.text_area("Bindings, one on each line", "\n".join(known.bindings), "content", key=f"bind-{key}")
+        with st.container(horizontal=True):
+            columns = {
+                role: st.text_input(f"Column of the {role}", known.columns.get(role, ""), key=f"{role}-{key}").strip()
+                for role in ("decision", "time", "expert")
+            }
+            period = st.text_input("Length of a period", known.period or "", placeholder="1d", key=f"period-{key}")
+        if st.form_submit_button("Save the bindings"):
+            with reporting("Nothing was changed."):
+                with st.spinner("Checking every decision"), solving:
+                    revised = rebind(chosen.problem, text.splitlines(), period.strip(), columns)
+                st.session_state[f"bound-{chosen.problem.id}"] = [revised.sentence(False), *revised.notices]
+                st.rerun()
+    for line in st.session_state.pop(f"bound-{chosen.problem.id}", ()):
+        st.text(line)
+
+
+def _show_tables(known: TablesPreview) -> None:
+    """A tab's label is Markdown, so the tables are picked from a list."""
+    if known.tables:
+        names = list(known.tables)
+        _show_rows(known.tables[st.selectbox(f"Look at one of {counted(len(names), 'table')}", names, width=360)])
+
+
+def _load(chosen: ChosenProblem, uploads: list[UploadedFile], prices: UploadedFile | None) -> None:
     problem = chosen.problem
-    options = _reading(f"log-{problem.id}-{upload.file_id}")
-    if first := preview(problem, _stream(upload), **options):
-        options["map"] = _mapping(first, f"{problem.id}-{upload.file_id}")
+    key = f"{problem.id}-{uploads[0].file_id}"
+    options = _reading(f"log-{key}")
+    if known := preview_tables(problem, list(map(_stream, uploads)), **options):
+        _show_tables(known)
+        _bind(chosen, known, "-".join([str(problem.id), *(upload.file_id for upload in uploads)]))
+    elif first := preview(problem, _stream(uploads[0]), **options):
+        options["map"] = _mapping(first, key)
     if prices:
         if offer := preview_beside("prices", _stream(prices), (), **options | {"map": None, "sheet": None}):
             options["map"] = options.get("map", {}) | _mapping(offer, f"{problem.id}-{prices.file_id}")
@@ -136,10 +171,13 @@ def _load(chosen: ChosenProblem, upload: UploadedFile, prices: UploadedFile | No
         check, load = st.button("Check"), st.button("Load", type="primary")
     if check or load:
         with st.spinner("Checking every decision"), solving:
-            loaded = problem.load([_stream(upload)], dry_run=check, **options)
-        (st.warning if loaded.rejected else st.success)(loaded.sentence(dry_run=check))
+            loaded = problem.load(list(map(_stream, uploads)), dry_run=check, **options)
+        (st.warning if loaded.rejected or loaded.bindings is not None else st.success)(loaded.sentence(dry_run=check))
         for line in (*loaded.faults, *loaded.notices):
             st.text(line)
+        if loaded.indices:
+            st.caption("The roles of the indices, in the first decision:")
+            st.code("\n".join(line for one in loaded.indices for line in one.lines()), language=None)
 
 
 def _learn(chosen: ChosenProblem, size: int) -> None:
@@ -171,14 +209,19 @@ def show() -> None:
     problem = chosen.problem
     notices(st.session_state.get(f"created-{problem.id}", []), "The problem is created. Please note:")
     st.text(f"Load decisions into {problem.name} ({problem.family_name}).")
-    upload = st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{problem.id}")
+    if problem.family_name == "model":
+        label = "A log, or all of its tables at once: CSV, Excel, Parquet or JSON"
+        uploads = st.file_uploader(label, _TABLES, accept_multiple_files=True, key=f"log-{problem.id}")
+    else:
+        upload = st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{problem.id}")
+        uploads = [upload] if upload else []
     prices = None
     if problem.family_name.endswith("knapsack"):
         label = "A price list with a row for each item, if the log lists only what was bought (optional)"
         prices = st.file_uploader(label, _TABLES, key=f"prices-{problem.id}")
-    if upload:
+    if uploads:
         with reporting("Nothing was loaded."):
-            _load(chosen, upload, prices)
+            _load(chosen, uploads, prices)
     rejected, size = chosen.problem.rejected_rows(), chosen.problem.row().size
     if rejected:
         with st.expander(counted(len(rejected), "rejected row")):

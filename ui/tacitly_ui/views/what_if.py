@@ -128,12 +128,12 @@ def show() -> None:
             )
         family = objective.family
         family.tidy(after)
+        pair = replace(before, chosen=first.chosen), replace(after, chosen=second.chosen)
         if isinstance(family, FleetFamily):
-            days = replace(before, chosen=first.chosen), replace(after, chosen=second.chosen)
-            fleets.show_rounds(family, _TITLES, days)
+            fleets.show_rounds(family, _TITLES, pair)
         else:
             maps.show_routes(family, _TITLES, first.chosen, second.chosen)
-            two_choices(_TITLES, first.chosen, second.chosen, "what-if", objective.variables(after))
+            two_choices(_TITLES, pair, "what-if", chosen.run.plans())
         if alternatives:
             chances.show_chances(first, second, isinstance(family, ListsSolutions))
             if isinstance(family, ListsSolutions):

@@ -1,7 +1,9 @@
 """What a model's file shows of its names, without being run."""
 
 import ast
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import permutations
 
 from tacitly.families.spec import Spec
 
@@ -11,6 +13,10 @@ class Declared:
     variables: dict[str, list[str]] = field(default_factory=dict)
     """Each with its index sets as the file writes them, such as W or range(7)."""
     parameters: list[str] = field(default_factory=list)
+    lags: set[tuple[str, int, str]] = field(default_factory=set)
+    """Each variable, position and counter as in stock[i, t - 1], where a formula has another variable too."""
+    sums: set[tuple[str, str, str]] = field(default_factory=set)
+    """Each variable and parameter as in start[j] + duration[j], with the variable that equals their sum, or ""."""
 
 
 def declared_in(spec: Spec) -> Declared:
@@ -31,7 +37,45 @@ def declared_in(spec: Spec) -> Declared:
                     found.parameters.append(name)
             case ast.Subscript(value=ast.Name(id=holder), slice=ast.Constant(value=str(name))) if holder in params:
                 found.parameters += [name] * (name not in found.parameters)
+    for node in nodes:
+        found.lags.update(_lags(node, found))
+        found.sums.update(_sums(node, found))
     return found
+
+
+def _entry(node: ast.AST) -> tuple[str, list[ast.expr]]:
+    """The name and the indices in m.x[i, j], p["x"][i, j] or x[i, j]."""
+    if not isinstance(node, ast.Subscript):
+        return "", []
+    indices = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+    match node.value:
+        case ast.Attribute(attr=name) | ast.Name(id=name) | ast.Subscript(slice=ast.Constant(value=str(name))):
+            return name, indices
+    return "", []
+
+
+def _lags(node: ast.AST, found: Declared) -> Iterator[tuple[str, int, str]]:
+    """A formula with one variable is left out, since used[k] >= used[k + 1] only breaks the symmetry of entities."""
+    entries = map(_entry, ast.walk(node)) if isinstance(node, ast.Compare) else ()
+    variables = [(name, indices) for name, indices in entries if name in found.variables]
+    for name, indices in variables if len(dict(variables)) > 1 else ():
+        for position, index in enumerate(indices):
+            match index:
+                case ast.BinOp(left=ast.Name(id=counter), op=ast.Add() | ast.Sub(), right=ast.Constant(value=1)):
+                    yield name, position, counter
+
+
+def _sums(node: ast.AST, found: Declared) -> Iterator[tuple[str, str, str]]:
+    if not isinstance(node, ast.Compare):
+        return
+    for side, other in permutations([node.left, node.comparators[0]]):
+        if isinstance(side, ast.BinOp) and isinstance(side.op, ast.Add):
+            for (name, indices), (added, its) in permutations([_entry(side.left), _entry(side.right)]):
+                index = list(map(ast.unparse, indices))
+                if name in found.variables and added not in found.variables and index == list(map(ast.unparse, its)):
+                    total, own = _entry(other)
+                    is_equal = isinstance(node.ops[0], ast.Eq) and index == list(map(ast.unparse, own))
+                    yield name, added, total if is_equal and total in found.variables else ""
 
 
 def _position(node: ast.Assign | ast.Subscript) -> tuple[int, int]:
