@@ -8,6 +8,7 @@ from html import escape
 
 from tacitly.decision import Json, Params
 from tacitly.families.user.indices import Index, Variable
+from tacitly.families.user.names import Key
 
 STYLE = """<style>
 .grid {overflow: auto; max-height: 30rem}
@@ -20,7 +21,6 @@ STYLE = """<style>
 </style>"""
 _MOST_CELLS = 10_000
 _NARROW = 8
-Key = tuple[str, ...]
 
 
 def number(value: float) -> str:

@@ -93,6 +93,8 @@ def ingest(
             output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")
         for entry in map(vars, loaded.sample):
             output.say(*(f"{key}: {output.brief(value, 300)}" for key, value in entry.items() if value != ""), "")
+        for variable in loaded.indices or ():
+            output.say(*variable.lines(), "")
     output.note(*loaded.faults, *loaded.notices)
     output.say(loaded.sentence(dry_run))
     if loaded.rejected and not dry_run:

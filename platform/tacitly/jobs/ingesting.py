@@ -10,11 +10,13 @@ import sqlalchemy as sa
 from tacitly.errors import InputError, counted, listing
 from tacitly.families import shapes
 from tacitly.families.base import NamesVariables
+from tacitly.families.model import ModelFamily
 from tacitly.families.spec import Memory, Spec
 from tacitly.ingest.bound.proposal import Unbound
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.logs.truth import read_weights
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.roles import described, summarised
 from tacitly.ingest.table import Table
 from tacitly.store import loading, problems
 from tacitly.store.database import Database
@@ -77,6 +79,8 @@ def ingest(
             reading.notice(adapted[1])
             if not dry_run and (loaded.added or loaded.duplicates):
                 _adapt(connection, row, family.spec | adapted[0], reading)
+        if dry_run and isinstance(family, ModelFamily) and loaded.sample and (first := next(log.readable(), None)):
+            loaded.indices = summarised(described(family, reading.memory, reading.zone, first), log.checking.named)
     loaded.notices = [*reading.notices, *loaded.notices]
     return loaded
 

@@ -15,6 +15,7 @@ from tacitly.families.spec import Memory
 from tacitly.families.user.python_types import without_note
 from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
 from tacitly.ingest.logs.log import FileSummary, Log
+from tacitly.ingest.roles import VariableSummary
 from tacitly.records import sparse
 from tacitly.store import loading_sql as sql
 from tacitly.store import problems
@@ -45,6 +46,8 @@ class Loaded:
     sample: list[Sample] = field(default_factory=list)
     bindings: list[str] | None = sparse()
     """Those that a dry run proposes for tables that need some."""
+    indices: list[VariableSummary] | None = sparse()
+    """What a dry run found of the indices of a model's first plan."""
 
     def take(self, decision: Decision) -> None:
         self.flagged += bool(decision.flag)

@@ -22,6 +22,7 @@ from tacitly.usecases.options import CaseOptions, reading_from, sources_from
 
 if TYPE_CHECKING:
     from tacitly.export.tables import TableRow, Tables
+    from tacitly.usecases.plans import Plans
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,11 @@ class Results(ABC):
 
     @abstractmethod
     def chances(self) -> Chances: ...
+
+    def plans(self) -> "Plans":
+        from tacitly.usecases.plans import Plans
+
+        return Plans(self.objective().family, self._memory())
 
     def try_rule(self, given: str | Sequence[str]) -> Findings:
         statements = [given] if isinstance(given, str) else given

@@ -120,27 +120,30 @@ def _mapping(first: Preview, key: str) -> dict[str, str]:
     return mapping
 
 
-def _bind(chosen: ChosenProblem, known: TablesPreview, key: str) -> None:
-    """Bindings are data, so a page may set them. It does what `tacitly revise` does."""
-    with st.expander("Bindings", expanded=bool(known.proposal)), st.form(f"bindings-{key}", border=False):
+def _bind(chosen: ChosenProblem, known: TablesPreview, key: str) -> dict[str, str]:
+    """Bindings are data, so a page may set them. Returns the roles' columns that the visitor changed."""
+    problem = chosen.problem
+    key = f"{key}-{problem.row().definition}"
+    with st.expander("Bindings", expanded=bool(known.proposal)):
         if known.proposal:
             st.text(known.proposal)
-        key = f"{key}-{chosen.problem.row().definition}"
+            st.caption("You can also check and save them here.")
         text = st.text_area("Bindings, one on each line", "\n".join(known.bindings), "content", key=f"bind-{key}")
         with st.container(horizontal=True):
             columns = {
                 role: st.text_input(f"Column of the {role}", known.columns.get(role, ""), key=f"{role}-{key}").strip()
                 for role in ("decision", "time", "expert")
             }
-            period = st.text_input("Length of a period", known.period or "", placeholder="1d", key=f"period-{key}")
-        if st.form_submit_button("Save the bindings"):
+            period = st.text_input("Length of a period", known.period or "", key=f"period-{key}").strip()
+        if st.button("Save the bindings"):
             with reporting("Nothing was changed."):
                 with st.spinner("Checking every decision"), solving:
-                    revised = rebind(chosen.problem, text.splitlines(), period.strip(), columns)
-                st.session_state[f"bound-{chosen.problem.id}"] = [revised.sentence(False), *revised.notices]
+                    revised = rebind(problem, text.splitlines(), period, columns)
+                st.session_state[f"bound-{problem.id}"] = [revised.sentence(dry_run=False), *revised.notices]
                 st.rerun()
-    for line in st.session_state.pop(f"bound-{chosen.problem.id}", ()):
+    for line in st.session_state.pop(f"bound-{problem.id}", ()):
         st.text(line)
+    return {role: column for role, column in columns.items() if column != known.columns.get(role, "")}
 
 
 def _show_tables(known: TablesPreview) -> None:
@@ -156,7 +159,7 @@ def _load(chosen: ChosenProblem, uploads: list[UploadedFile], prices: UploadedFi
     options = _reading(f"log-{key}")
     if known := preview_tables(problem, list(map(_stream, uploads)), **options):
         _show_tables(known)
-        _bind(chosen, known, "-".join([str(problem.id), *(upload.file_id for upload in uploads)]))
+        options["map"] = _bind(chosen, known, "-".join([str(problem.id), *(upload.file_id for upload in uploads)]))
     elif first := preview(problem, _stream(uploads[0]), **options):
         options["map"] = _mapping(first, key)
     if prices:

@@ -12,10 +12,9 @@ from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.bindings import Binding, bindings_of
 from tacitly.families.user.declared import declared_in
 from tacitly.families.user.index_roles import Role, iso_dates, names_periods, role_of, words_of
-from tacitly.families.user.names import canonical, parts_of, split_name, typed_key, variable_of
+from tacitly.families.user.names import Key, canonical, parts_of, split_name, typed_key, variable_of
 from tacitly.families.user.python_types import without_note
 
-Key = tuple[str, ...]
 Calendar = Callable[[float, str], date]
 """Turns a count of periods since the decision's time into a date, given the kind of the table's column."""
 
@@ -230,7 +229,9 @@ class _Describing:
         if is_start and kind in _MOMENTS:
             alike = [name for name in self.bindings if name != variable and self._keys(name) == self._keys(variable)]
             kinds = {name: self._kind(self.bindings[name]) for name in alike}
-            ends = ends or {n for n in alike if n in self.entries and kinds[n] in _MOMENTS and self._is_called(n, _ENDS)}
+            ends = ends or {
+                n for n in alike if n in self.entries and kinds[n] in _MOMENTS and self._is_called(n, _ENDS)
+            }
             durations = durations or {n for n in alike if kinds[n] == "duration" and self._is_called(n, _DURATIONS)}
         values = self.values.get(durations.pop(), {}) if len(durations) == 1 else {}
         lengths = {key: values.get(key, "") for key in self.entries[variable].values()}

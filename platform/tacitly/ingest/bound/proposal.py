@@ -28,9 +28,15 @@ _OF_A_PLAN = re.compile("plan|assign|schedul|dispatch|allocat|solution")
 class Unbound(InputError):
     """The tables cannot be read without bindings."""
 
-    def __init__(self, message: str, bindings: list[str] | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        bindings: list[str] | None = None,
+        period: str | None = None,
+        columns: dict[str, str] | None = None,
+    ) -> None:
         super().__init__(message)
-        self.bindings = bindings or []
+        self.bindings, self.period, self.columns = bindings or [], period, columns or {}
 
 
 @dataclass(eq=False)
@@ -97,7 +103,7 @@ def proposal(files: list[Offered], spec: Spec, reading: Reading, cause: str = ""
     for table in tables:
         table.decision = table.named(decision) if decision else None
         table.keys = _keys(table)
-    mapped = {} if reading.stated("decision") or decision in (None, "decision") else {"decision": decision}
+    mapped = {} if reading.stated("decision") or not decision or decision == "decision" else {"decision": decision}
     time, period = _time_and_period(tables, reading)
     mapped |= {"time": time} if time and not reading.stated("time") and column_key(time) != "time" else {}
     bindings = _named_as_in(model, [one for table in tables for one in _bindings(table, tables, time, model)], tables)
@@ -117,7 +123,7 @@ def proposal(files: list[Offered], spec: Spec, reading: Reading, cause: str = ""
         lines.append(f"The model also reads {listing(unbound)}.")
     if model.variables and not names & model.variables.keys():
         lines.append(f"The plan must be bound to one of its variables: {listing(model.variables)}.")
-    return Unbound("\n".join([*lines, *filter(None, [cause])]), list(map(str, bindings)))
+    return Unbound("\n".join([*lines, *filter(None, [cause])]), list(map(str, bindings)), period, mapped)
 
 
 def _decision_column(tables: list[Glance]) -> str | None:
