@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jobs_bound import JOBS
 from support import CASES, ROOT
 from tacitly.decision import Decision
 from tacitly.families import load_family
@@ -18,32 +19,6 @@ from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.roles import described
 
-JOBS = {
-    "roster": (
-        {"decision": "roster_id", "time": "week_start"},
-        "1d",
-        "a[employee,date,shift] = assignments; need[date,shift] = cover.required; off[employee,date] = requests; "
-        "rate[employee] = staff.shift_rate; contract[employee] = staff.contract_shifts",
-    ),
-    "machine": (
-        {"decision": "plan_id", "time": "material_ready"},
-        "15min",
-        "key[order_no] = customers.key_account; release[order_no] = orders.material_ready; due[order_no] = orders.promised; "
-        "duration[order_no] = orders.run_minutes / 15; start[order_no] = schedule.planned_start",
-    ),
-    "rolling": (
-        {"decision": "plan_id"},
-        None,
-        "demand[material,week] = forecast.qty; onhand[material] = onhand.qty; x[material,week] = plan.qty; "
-        "price[material,week] = quotes.unit_price",
-    ),
-    "dispatch": (
-        {"decision": "day_id"},
-        None,
-        "x[technician,ticket] = dispatch; hours[ticket] = tickets.hours; minutes[technician,ticket] = travel.minutes; "
-        "gap[technician,ticket] = travel.skill_gap",
-    ),
-}
 # The true role of each index of each variable, read from the models: e for an entity, and p for a period.
 OF_JOBS = {
     "roster": "a:epe e:e over:e",
@@ -89,7 +64,7 @@ def first_of(family, source, **options):
 
 def job(name, *more, timezone=None, **options):
     columns, period, bind = JOBS[name]
-    family = family_of(CASES / "jobs" / name / "model.py", bind=[*bind.split("; "), *more], period=period, **options)
+    family = family_of(CASES / "jobs" / name / "model.py", bind=[*bind, *more], period=period, **options)
     return first_of(family, CASES / "jobs" / name, columns=dict(columns), timezone=timezone)
 
 
@@ -104,12 +79,18 @@ def benchmark(name):
 
 def case(name):
     model, log = name.split()
-    return first_of(family_of(CASES / model), (CASES / model).with_name(log))[1]
+    include = list((CASES / model).parent.glob("hours.csv")) or None
+    return first_of(family_of(CASES / model, include=include), (CASES / model).with_name(log))[1]
 
 
 @pytest.mark.parametrize(
     ("describe", "truths", "right", "unknown"),
-    [(lambda name: job(name)[1], OF_JOBS, 14, 0), (flat, OF_JOBS, 13, 1), (benchmark, OF_BENCHMARKS, 35, 0), (case, OF_CASES, 0, 0)],
+    [
+        (lambda name: job(name)[1], OF_JOBS, 14, 0),
+        (flat, OF_JOBS, 13, 1),
+        (benchmark, OF_BENCHMARKS, 35, 0),
+        (case, OF_CASES, 18, 7),
+    ],
     ids=["tables", "flat", "benchmarks", "cases"],
 )
 def test_no_role_is_wrong_and_few_are_unknown(describe, truths, right, unknown):
@@ -119,7 +100,6 @@ def test_no_role_is_wrong_and_few_are_unknown(describe, truths, right, unknown):
         for variable, roles in (one.split(":") for one in truth.split()):
             for index, role in zip(variables[variable].indices, roles, strict=True):
                 tally["unknown" if index.role == "unknown" else "right" if index.role[0] == role else "wrong"] += 1
-                if index.role[0] != role: print(name, variable, index)
         times = {variable.name for variable in variables.values() if variable.times}
         assert times == ({"start", "finish"} if name == "machine" else set())
     assert tally == Counter(right=right, unknown=unknown)
@@ -135,10 +115,10 @@ def test_a_roster_has_the_firms_names_dates_and_attributes():
     assert variables["over"].indices == (employee,)
 
 
-@pytest.mark.parametrize("way", ["resolved", "bound", "kept", "flat"])
+@pytest.mark.parametrize("way", ["resolved", "bound", "flat"])
 def test_an_order_has_its_customers_attributes_and_its_length(way):
     link = ["customer[order_no] = orders.customer", "large[customer] = customers.key_account"]
-    decision, variables = job("machine", *link * (way in ("bound", "flat")), keep=["customer"] * (way == "kept"))
+    decision, variables = job("machine", *link * (way in ("bound", "flat")))
     if way == "flat":
         variables = first_of(family_of(CASES / "jobs/machine/model.py"), [decision])[1]
     orders, customers = (pd.read_csv(CASES / f"jobs/machine/{name}.csv") for name in ("orders", "customers"))
@@ -146,7 +126,7 @@ def test_an_order_has_its_customers_attributes_and_its_length(way):
     [order], times = variables["start"].indices, variables["start"].times
     assert order.attributes["key"] == dict(orders["key_account"])
     assert way == "resolved" or order.attributes["customer"] == dict(orders["customer"])
-    assert way in ("resolved", "kept") or order.attributes["large"] == dict(orders["key_account"])
+    assert way == "resolved" or order.attributes["large"] == dict(orders["key_account"])
     assert times.lengths == {(name,): minutes / 15 for name, minutes in orders["run_minutes"].items()}
     assert times.end == "finish" and (way == "flat" or times.date_of(3) == datetime(2026, 1, 5, 6, 45, tzinfo=UTC))
 
@@ -192,7 +172,8 @@ def from_source(lines, params, labels):
     [
         "m.x = Var(T); m.x[t] >= m.x[t + 1]",
         "m.x = Var(K); m.y = Var(K); m.x[k] <= m.y[k - 1]",
-        "m.x = Var(list(hours))",
+        "m.x = Var(hours)",
+        "m.x = Var(list(DAYS))",
         "m.x = Var(range(len(days)))",
     ],
 )
@@ -220,9 +201,30 @@ def test_numbers_that_two_indices_share_give_neither_an_attribute():
     assert (depot.role, depot.attributes, week.role, week.attributes) == ("entity", {}, "period", {})
 
 
+@pytest.mark.parametrize("teams", ["ab", "aa"])
+def test_a_kept_column_is_an_attribute(teams):
+    staff = pd.DataFrame({"decision": 1, "who": ["Lee, Jo", "Bo (2)"], "rate": [1, 2], "team": list(teams)})
+    bind = ["rate[who] = staff.rate", "off[who] = off", "x[who] = plan"]
+    family = family_of(CASES / "key-only-parameter/model.py", bind=bind, keep=["team"])
+    tables = {"staff": staff, "off": staff[["decision", "who"]][:1], "plan": staff[["decision", "who"]][1:]}
+    [who] = first_of(family, tables)[1]["x"].indices
+    assert {name: [own[one] for one in staff["who"]] for name, own in who.attributes.items()} == {
+        "team": list(teams),
+        "rate": [1, 2],
+        "off": [1, 0],
+    }
+
+
 def test_a_dry_run_shows_the_roles(store, cli):
     columns, period, bind = JOBS["roster"]
-    store.create("it", "model", model=CASES / "jobs/roster/model.py", map=columns, period=period, bind=bind.split("; "))
+    store.create("it", "model", model=CASES / "jobs/roster/model.py", map=columns, period=period, bind=bind)
     [plan] = cli(f"ingest it {CASES / 'jobs/roster'} --dry-run")["indices"]
     assert (plan["variable"], plan["is_time"], plan["indices"][0]["attributes"]) == ("a", False, ["rate", "contract"])
-    assert plan["indices"][1] == dict(name="date", role="period", size=7, first="2025-01-06", last="2025-01-12", attributes=[])
+    assert plan["indices"][1] == {
+        "name": "date",
+        "role": "period",
+        "size": 7,
+        "first": "2025-01-06",
+        "last": "2025-01-12",
+        "attributes": [],
+    }

@@ -15,6 +15,7 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 import tacitly
+from jobs_bound import JOBS
 from servers import Site, installed
 from support import BASKETS, CASES, ROOT, Service, command, free_port, listening, loaded, until
 from tacitly.jobs import leased_storage, runner
@@ -268,7 +269,7 @@ def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serv
     worst = flour.run().surprises(1)[0]
     names = [f"buy[{seller},{week}]" for seller in ("mill", "market") for week in range(1, 5)]
     differing = sum(worst["chosen"].get(name, 0) != worst["alternative"].get(name, 0) for name in names)
-    assert page.locator("td.differs").count() == 2 * differing > 0
+    assert page.locator(".grid", has_text="market").locator("td.differs").count() == 2 * differing > 0
     assert "buy[mill,1]" not in page.content()
 
     page = visit("findings?problem=buy")
@@ -288,6 +289,40 @@ def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serv
     page.get_by_role("textbox", name="Rule").fill("buy[own] <= 99")
     click(page, "Try")
     expect(page.get_by_role("button", name="Adopt and learn again")).to_be_disabled()
+
+
+def test_a_firms_tables_are_loaded_drawn_by_their_roles_and_downloaded(store, serve, tmp_path):
+    hostile = "<b>*P1001*</b>"
+    for path in (CASES / "jobs/roster").glob("*.csv"):
+        rows = pd.read_csv(path).query("roster_id < 'R004'").replace("P1001", hostile)
+        rows.to_csv(tmp_path / path.name, index=False)
+    columns, period, bind = JOBS["roster"]
+    problem = store.create("roster", "model", model=CASES / "jobs/roster/model.py", map=columns, period=period)
+    visit = serve()
+    page = visit("import")
+    page.locator("input[type=file]").set_input_files(sorted(tmp_path.glob("*.csv")))
+    expect(page.get_by_text("so they need bindings")).to_be_visible()
+    page.get_by_role("textbox", name="Bindings, one").fill("\n".join(bind))
+    page.keyboard.press("Control+Enter")
+    click(page, "Save the bindings")
+    expect(page.get_by_text("Added definition 2")).to_be_visible()
+    click(page, "Check")
+    expect(page.get_by_text("date: period, 7 members (2025-01-06 to 2025-01-12)")).to_be_visible()
+    click(page, "Load")
+    expect(page.get_by_text("Added 4 decisions")).to_be_visible()
+
+    problem.learn(learner="fixed").ranges()
+    page = visit("decisions")
+    pick(page, "Decision", "R000")
+    plan = pd.read_csv(tmp_path / "assignments.csv").query("roster_id == 'R000'")
+    shifts = plan[plan["employee"] == hostile].set_index("date")["shift"]
+    grid = page.locator(".grid").first
+    expect(grid.get_by_role("columnheader", name="Mon 6 Jan")).to_be_visible()
+    cells = grid.get_by_role("row", name=hostile).locator("td").all_inner_texts()
+    assert [cell.strip(" •") for cell in cells] == [shifts.get(f"2025-01-{day:02}", "") for day in range(6, 13)]
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Download the plan: planner").click()
+    assert sorted(pd.read_csv(saved.value.path()).values.tolist()) == sorted(plan.values.tolist())
 
 
 def test_chances_are_shown_and_shares_move_with_a_price(store, serve):

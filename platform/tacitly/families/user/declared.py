@@ -35,11 +35,15 @@ def declared_in(spec: Spec) -> Declared:
                     found.variables[name] = [ast.unparse(one).rpartition(".")[2] for one in sets]
                 elif kind == "Param" and not params:
                     found.parameters.append(name)
+            case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.GeneratorExp(elt=ast.Call() as made)):
+                if ast.unparse(made.func).rpartition(".")[2] == "Var":
+                    for target in (target for target in targets if isinstance(target, ast.Attribute)):
+                        found.variables[target.attr] = [ast.unparse(one).rpartition(".")[2] for one in made.args]
             case ast.Subscript(value=ast.Name(id=holder), slice=ast.Constant(value=str(name))) if holder in params:
                 found.parameters += [name] * (name not in found.parameters)
-    for node in nodes:
-        found.lags.update(_lags(node, found))
-        found.sums.update(_sums(node, found))
+    for formula in (node for node in nodes if isinstance(node, ast.Compare)):
+        found.lags.update(_lags(formula, found))
+        found.sums.update(_sums(formula, found))
     return found
 
 
@@ -54,10 +58,9 @@ def _entry(node: ast.AST) -> tuple[str, list[ast.expr]]:
     return "", []
 
 
-def _lags(node: ast.AST, found: Declared) -> Iterator[tuple[str, int, str]]:
+def _lags(node: ast.Compare, found: Declared) -> Iterator[tuple[str, int, str]]:
     """A formula with one variable is left out, since used[k] >= used[k + 1] only breaks the symmetry of entities."""
-    entries = map(_entry, ast.walk(node)) if isinstance(node, ast.Compare) else ()
-    variables = [(name, indices) for name, indices in entries if name in found.variables]
+    variables = [(name, indices) for name, indices in map(_entry, ast.walk(node)) if name in found.variables]
     for name, indices in variables if len(dict(variables)) > 1 else ():
         for position, index in enumerate(indices):
             match index:
@@ -65,9 +68,7 @@ def _lags(node: ast.AST, found: Declared) -> Iterator[tuple[str, int, str]]:
                     yield name, position, counter
 
 
-def _sums(node: ast.AST, found: Declared) -> Iterator[tuple[str, str, str]]:
-    if not isinstance(node, ast.Compare):
-        return
+def _sums(node: ast.Compare, found: Declared) -> Iterator[tuple[str, str, str]]:
     for side, other in permutations([node.left, node.comparators[0]]):
         if isinstance(side, ast.BinOp) and isinstance(side.op, ast.Add):
             for (name, indices), (added, its) in permutations([_entry(side.left), _entry(side.right)]):

@@ -165,10 +165,17 @@ class _Describing:
             members.sort(key=float)
             dates = {one: self.calendar(float(one), draft.kind) for one in members} if self.calendar else {}
             return Index(draft.name, "period", tuple(members), attributes, dates)
-        # A set that is written `hours` may be the keys of the parameter `hours`, which says nothing about them.
-        is_of_values = not draft.is_bound and draft.name in attributes and not _lists(attributes[draft.name], members)
-        role, members = role_of("" if is_of_values else draft.name, members, draft.is_lagged)
+        role, members = role_of("" if self._names_values(draft, attributes) else draft.name, members, draft.is_lagged)
         return Index(draft.name, role, tuple(members), attributes, iso_dates(members) if role == "period" else {})
+
+    def _names_values(self, draft: _Draft, attributes: dict[str, dict[str, Json]]) -> bool:
+        """A set that is written list(hours) may be the keys of each job's hours, and then its name misleads."""
+        if draft.is_bound or not names_periods(draft.name):
+            return False
+        if draft.name in attributes:
+            return set(map(str, attributes[draft.name].values())) != draft.members.keys()
+        written = {one for sets in self.declared.variables.values() for one in sets}
+        return not written.isdisjoint((f"list({draft.name})", f"sorted({draft.name})"))
 
     def _attributes(self, draft: _Draft, every: list[_Draft]) -> dict[str, dict[str, Json]]:
         singles = {
@@ -176,6 +183,10 @@ class _Describing:
             for name, entries in self.values.items()
             if entries and all(len(key) == 1 for key in entries)
         }
+        for name, entries in self.values.items():
+            # A kept column is stored as one value where all rows agree.
+            if () in entries and self._keys(name) == [column_key(draft.name)]:
+                singles[name] = dict.fromkeys(draft.members, entries[()])
         found = {
             name: {member: values[member] for member in draft.members if member in values}
             for name, values in singles.items()
@@ -277,7 +288,3 @@ def _leaves(value: Json, key: Key) -> Iterator[tuple[Key, Json]]:
 
 def _are_numbers(members: Iterable[str]) -> bool:
     return all(isinstance(typed_key(member), int) for member in members)
-
-
-def _lists(values: dict[str, Json], members: list[str]) -> bool:
-    return set(map(str, values.values())) == set(members)
