@@ -272,5 +272,5 @@ def schedule(data: pd.DataFrame, both: pd.DataFrame, title: str) -> Figure:
     )
     bars = base.mark_bar(cornerRadius=2).encode(x2="end")
     starts = base.transform_filter("+datum.start == +datum.end").mark_point(shape="diamond", filled=True, size=120)
-    dots = base.transform_filter("datum.differs").mark_text(text="•", dx=7).encode(color=alt.value("black"))
+    dots = base.transform_filter("datum.differs").mark_text(text="•", dx=8, size=20).encode(color=alt.value("black"))
     return (bars + starts + dots).properties(height=alt.Step(26))

@@ -13,14 +13,15 @@ from tacitly.families.user.names import Key
 STYLE = """<style>
 .grid {overflow: auto; max-height: 30rem}
 .grid table {border-collapse: collapse; font-size: 0.875rem}
-.grid td, .grid th {border: 1px solid #8A8F9855; padding: 0.25rem 0.6rem; text-align: right; white-space: pre}
+.grid td, .grid th {border: 1px solid #8A8F9855; padding: 0.25rem 0.4rem; text-align: right; white-space: pre}
 .grid th[scope=row], .grid .index {text-align: left}
 .grid .index {font-weight: 400; opacity: 0.75}
 .grid.marks td, .grid.marks th[scope=col] {text-align: center}
 .grid .differs {background: #E69F0055; font-weight: 600}
 </style>"""
 _MOST_CELLS = 10_000
-_NARROW = 8
+_NARROW = 44
+"""So many characters of headings fit in half of a page."""
 
 
 def number(value: float) -> str:
@@ -62,12 +63,12 @@ class Grid:
 
     @classmethod
     def of(cls, variable: Variable, plans: Sequence[Params]) -> "Grid | None":
-        """Periods go across. Returns None for a plain list, and for a grid too large to read."""
+        """Periods go across, or else the fewest members. Returns None for a plain list, and for a grid too large to read."""
         positions = list(range(len(variable.indices)))
         periods = [at for at in positions if variable.indices[at].role == "period"]
         if len(positions) == 1 and not periods:
             return None
-        across = (periods or positions)[-1]
+        across = periods[-1] if periods else min(reversed(positions), key=lambda at: len(variable.indices[at].members))
         down = [at for at in positions if at != across]
         is_binary = all(round(plan.get(name, 0), 6) in (0, 1) for plan in plans for name in variable.entries)
         inside = None
@@ -80,7 +81,8 @@ class Grid:
 
     @property
     def is_wide(self) -> bool:
-        return len(self.columns()) > _NARROW
+        heads = (label(self.variable.indices[self.across], member, "\n").split("\n") for member in self.columns())
+        return sum(max(4, *map(len, lines)) for lines in heads) > _NARROW
 
     def rows(self) -> list[Key]:
         keys = (tuple(key[at] for at in self.down) for key in self.variable.entries.values())

@@ -111,7 +111,8 @@ def two_choices(titles: tuple[str, str], decisions: tuple[Decision, Decision], n
     with st.container(horizontal=True):
         for title, decision in zip(titles, decisions, strict=True):
             download_tables(partial(firm.tables, decision), f"{name}-{title}", f"Download the plan: {title}")
-    with st.expander("The model's other variables") if bound and drawn else st.container():
+    has_others = bound and drawn and not data[""].map(canonical).isin(drawn).all()
+    with st.expander("The model's other variables") if has_others else st.container():
         _draw(variables, sides, drawn)
         if len(rest := data[~data[""].map(canonical).isin(drawn)]) or not drawn:
             st.dataframe(rest, hide_index=True, placeholder="")
