@@ -143,6 +143,8 @@ def test_an_order_has_its_customers_attributes_and_its_length(way):
         ("D", "Sat Sun Mon Tue", "period", "Sat Sun Mon Tue"),
         ("Tag", "Di Do Mi Mo", "period", "Mo Di Mi Do"),
         ("", "day1 day10 day2", "period", "day1 day2 day10"),
+        ("", "day10 day8 day9", "period", "day8 day9 day10"),
+        ("day", "Fri Mon Wed", "period", "Mon Wed Fri"),
         ("", "22:00 23:00 00:00", "period", "22:00 23:00 00:00"),
         ("order_no", "1 2 3", "entity", None),
         ("rig_id", "1 2 3", "entity", None),

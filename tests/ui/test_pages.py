@@ -296,13 +296,12 @@ def test_a_firms_tables_are_loaded_drawn_by_their_roles_and_downloaded(store, se
     for path in (CASES / "jobs/roster").glob("*.csv"):
         rows = pd.read_csv(path).query("roster_id < 'R004'").replace("P1001", hostile)
         rows.to_csv(tmp_path / path.name, index=False)
-    columns, period, bind = JOBS["roster"]
-    problem = store.create("roster", "model", model=CASES / "jobs/roster/model.py", map=columns, period=period)
+    problem = store.create("roster", "model", model=CASES / "jobs/roster/model.py")
     visit = serve()
     page = visit("import")
     page.locator("input[type=file]").set_input_files(sorted(tmp_path.glob("*.csv")))
     expect(page.get_by_text("so they need bindings")).to_be_visible()
-    page.get_by_role("textbox", name="Bindings, one").fill("\n".join(bind))
+    page.get_by_role("textbox", name="Bindings, one").fill("\n".join(JOBS["roster"][2]))
     page.keyboard.press("Control+Enter")
     click(page, "Save the bindings")
     expect(page.get_by_text("Added definition 2")).to_be_visible()

@@ -132,12 +132,13 @@ def _in_time_order(members: Sequence[str], is_period: bool) -> list[str] | None:
     counted = [found for one in members if (found := re.fullmatch(r"(\D*)(\d{1,9})", one))]
     prefixes = {found[1] for found in counted}
     if len(counted) == len(members) and len(prefixes) == 1 and (is_period or names_periods(counted[0][1])):
-        return _in_a_cycle(members, [int(found[2]) for found in counted])
+        order = _around_the_turn(sorted(int(found[2]) for found in counted), _noun(counted[0][1]))
+        return [found[0] for found in sorted(counted, key=lambda found: order.index(int(found[2])))]
     return None
 
 
 def _in_a_cycle(members: Sequence[str], places: list[int]) -> list[str]:
-    """Members that go round once keep their order, as a week from Saturday to Friday does."""
-    if sum(a > b for a, b in pairwise([*places, places[0]])) == 1:
+    """Members that go round once keep their order, as a week from Saturday to Friday does, unless sorted as text."""
+    if sum(a > b for a, b in pairwise([*places, places[0]])) == 1 and list(members) != sorted(members):
         return list(members)
     return [member for _, member in sorted(zip(places, members, strict=True))]
