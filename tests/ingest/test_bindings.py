@@ -127,6 +127,10 @@ def day_numbers():
     return [folder(**{name: numbered(text) for name, text in TABLES.items()})]
 
 
+def day_numbers_in_one_table():
+    return [folder(requests=("2026-03-03", "46084"))]
+
+
 def a_folder_for_each_week():
     def of(week):
         return {
@@ -139,7 +143,16 @@ def a_folder_for_each_week():
 
 @pytest.mark.parametrize(
     "sources",
-    [lambda: [folder()], lambda: [frames()], workbook, mixed_formats, messy, day_numbers, a_folder_for_each_week],
+    [
+        lambda: [folder()],
+        lambda: [frames()],
+        workbook,
+        mixed_formats,
+        messy,
+        day_numbers,
+        day_numbers_in_one_table,
+        a_folder_for_each_week,
+    ],
 )
 def test_every_form_gives_the_same_log(rota, sources):
     loaded = rota.ingest(*sources())
@@ -219,6 +232,7 @@ def test_one_joined_table_loads_under_any_name_and_comes_back(create, write):
         ({"rota": ("W2,Ann", ",Ann")}, "rota.csv, line 4: The column 'week' is empty"),
         ({"staff": ("Bob,11", "Bob,n/a")}, "staff.csv, line 5: 'n/a' in the column 'pay' is no number"),
         ({"staff": ("Bob,11", "Bob,#REF!")}, "staff.csv, line 5, column 'pay': '#REF!' is a spreadsheet's error"),
+        ({"staff": ("Bob,11", "Bob")}, "staff.csv, line 5: The row has 2 cells and the header has 3"),
         ({"staff": ("Bob,11", "Bob,")}, "staff.csv, line 5: The column 'pay' is empty"),
         ({"cover": ("2026-03-17", "2026-03-37")}, "cover.csv, line 5, column 'day': '2026-03-37' is not a date"),
         ({"cover": ("2026-03-17", "2026-03-17 12:00")}, "lies 1.5 periods from the decision's time"),

@@ -291,7 +291,7 @@ class BoundCase:
             return
         for table in self.tables.values():
             for at in sorted(table.wired.keys | table.wired.values):
-                if (kind := table.kind_of(at, None)) in (DATE, TIME):
+                if (kind := table.kind_of(at)) in (DATE, TIME):
                     yield (
                         f"The column {table.header.names[at]!r} of {table.place} reaches the model as text. If the model "
                         f"counts periods, give `tacitly revise` their length, as in --period {'1d' if kind == DATE else '1h'}."

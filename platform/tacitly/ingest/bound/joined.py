@@ -15,6 +15,7 @@ from tacitly.ingest.bound.wiring import Wiring
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.tables.cells import Placed
 from tacitly.ingest.tables.spool import spool_of
+from tacitly.ingest.values.numbers import is_number
 from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period
 
 _COUNTED = {
@@ -72,10 +73,16 @@ class Joined:
         timed = [(table, table.header.claimed[role]) for table in self.tables.values() if role in table.header.claimed]
         a_time = next((text for table, at in timed for text in table.spool.sample(at, 1)), None)
         counted_columns: dict[str, list[str]] = {}
+        keys = ((table, at) for table in self.tables.values() for at in table.header.keys)
+        dated_keys = {column_key(table.header.names[at]) for table, at in keys if table.kind_of(at)}
         for key, table in self.tables.items():
             before = remembered[key]["kinds"] if key in remembered else {}
             for at in sorted(table.wired.keys | table.wired.values):
-                kind, column = table.kind_of(at, a_time), table.header.names[at]
+                # 46085 may be an id. It is a date only where the time is such a number, or another table has dates.
+                column = table.header.names[at]
+                kind = table.kind_of(
+                    at, a_time if is_number(a_time or "") or column_key(column) in dated_keys else None
+                )
                 if kind and (kind != CLOCK or period.is_within_a_day):
                     table.kinds[at] = TIME if kind == DATE and before.get(column) == TIME else kind
                     if before.get(column) != table.kinds[at]:

@@ -212,9 +212,7 @@ def _time_and_period(tables: list[Glance], reading: Reading) -> tuple[str | None
     trial, found = TimeColumn(replace(reading, notices={})), {}
     for table in (table for table in tables if table.decision):
         for name in table.columns:
-            moments = [
-                dated(text, trial, None) for text in list(dict.fromkeys(filter(None, table.columns[name])))[:200]
-            ]
+            moments = [dated(text, trial) for text in list(dict.fromkeys(filter(None, table.columns[name])))[:200]]
             if moments and all(moments):
                 found[table.name, name] = (table, [one for one in moments if one])
     if not found:

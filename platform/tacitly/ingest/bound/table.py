@@ -47,12 +47,13 @@ class BoundTable:
     def _parsed(self, text: str) -> datetime:
         return self.styles.times.time(text).astimezone(self.styles.times.zone)
 
-    def kind_of(self, at: int, a_time: str | None) -> str | None:
-        """Goes by most of a column's first cells. `a_time` is a decision's time, as its table writes it."""
+    def kind_of(self, at: int, a_time: str | None = None) -> str | None:
+        """Goes by most of a column's first cells. A bare number can be a date only if it lies near `a_time`."""
         texts = self.spool.sample(at)
         minutes = [text for text in texts if _minutes(text) is not None]
         if 2 * len(minutes) > len(texts):
-            return CLOCK if all(map(_OF_THE_DAY.fullmatch, minutes)) else DURATION
+            # A key such as 8h names a kind of shift.
+            return CLOCK if all(map(_OF_THE_DAY.fullmatch, minutes)) else None if at in self.header.keys else DURATION
         # Reading a column by way of trial is nothing to tell the user of.
         trial = TimeColumn(replace(self.header.reading, notices={}), self.header.table.epoch)
         moments = [moment for text in texts if (moment := dated(text, trial, a_time))]
@@ -76,13 +77,12 @@ def _span(cell: Cell, what: str) -> timedelta:
     return timedelta(minutes=minutes or 0)
 
 
-def dated(text: str, column: TimeColumn, a_time: str | None) -> datetime | None:
-    """A bare number such as 46085 may be an id. It is a date only if the decision's time is written so, and is near."""
+def dated(text: str, column: TimeColumn, a_time: str | None = None) -> datetime | None:
     for order in ("dmy", "mdy"):
         column.reading.dates = order
         try:
             moment = column.time(text).astimezone(column.zone)
-            if not is_number(text) or (a_time and is_number(a_time) and abs(moment - column.time(a_time)) < _NEAR):
+            if not is_number(text) or (a_time and abs(moment - column.time(a_time)) < _NEAR):
                 return moment
         except InputError:
             continue

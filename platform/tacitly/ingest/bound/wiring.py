@@ -54,7 +54,7 @@ class Wired:
 
     def layout(self, context: list[str], dated: bool) -> Layout:
         header, claimed = self.header, self.header.claimed
-        header.keys = sorted(self.keys)
+        header.keys, header.values = sorted(self.keys), sorted(self.values)
         header.used |= self.keys
         return Layout(
             lambda rows: ({}, None),

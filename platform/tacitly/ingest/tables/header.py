@@ -34,7 +34,8 @@ class TableHeader:
         self.joined: list[int] = []
         """The columns that make a decision's id together. That id is a further column, behind the table's own."""
         self.keys: list[int] = []
-        """The columns that bindings take as keys."""
+        self.values: list[int] = []
+        """The columns that bindings take as keys, and as values."""
         self.time_role = "time"
         self.memory = reading.memory
         self._notices: dict[str, None] = {}

@@ -124,7 +124,8 @@ class Spool:
         header = self.header
         width, faults = len(header.cells), {}
         lead = header.joined[0] if header.joined else self.key or 0
-        last_needed = max((at for at in (*header.claimed.values(), *header.joined) if at < width), default=-1)
+        needed = (*header.claimed.values(), *header.joined, *header.keys, *header.values)
+        last_needed = max((at for at in needed if at < width), default=-1)
         rows = list(map(itemgetter(1), batch))
         if set(map(type, rows)) == {list} and set(map(len, rows)) == {width}:
             columns = list(zip(*rows, strict=True))
