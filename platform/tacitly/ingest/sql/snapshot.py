@@ -199,7 +199,7 @@ class Snapshot:
             return sa.quoted_name(name, always)
 
         # The columns have no types, so that each value comes as it is stored, and the reader judges it.
-        columns = (sa.column(quoted(name)) for name in self._columns[relation])
+        columns: list[sa.ColumnClause[Any]] = [sa.column(quoted(name)) for name in self._columns[relation]]
         return sa.table(quoted(relation.name), *columns, schema=relation.schema and quoted(relation.schema))
 
     def may_read(self, relation: Relation) -> bool:
