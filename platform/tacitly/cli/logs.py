@@ -11,7 +11,6 @@ from tacitly.cli import output
 from tacitly.cli.base import From, Name, Printed, Yes, command, confirm, installation, problem_named
 from tacitly.errors import counted
 from tacitly.options import by_family, every_option
-from tacitly.records import to_json
 
 _ENTRY = re.compile(r"""(?:"[^"]*"|\((?:"[^"]*"|[^()])*\)|\[[^\]]*\]|[^,])+""")
 _QUOTED_COLUMN = re.compile(r'^"([^"\[]*,[^"\[]*)"$')
@@ -84,6 +83,7 @@ def ingest(
     **options: Any,
 ) -> Printed:
     """Load decisions: all or nothing, and only those that are new."""
+    from tacitly.records import to_json
     from tacitly.usecases.options import files_or_database
 
     sources = files_or_database(files or [], url)
