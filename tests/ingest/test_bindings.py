@@ -231,6 +231,8 @@ def test_one_joined_table_loads_under_any_name_and_comes_back(create, write):
         ({"rota": ("W2,Ann", "W2,")}, "rota.csv, line 4: The column 'who' is empty. Fill it in"),
         ({"rota": ("W2,Ann", ",Ann")}, "rota.csv, line 4: The column 'week' is empty"),
         ({"staff": ("Bob,11", "Bob,n/a")}, "staff.csv, line 5: 'n/a' in the column 'pay' is no number"),
+        ({"staff": ("Bob,11", "Bob,-")}, "staff.csv, line 5: '-' in the column 'pay' is no number"),
+        ({"staff": ("Bob,11", "Bob,x")}, "staff.csv, line 5: 'x' in the column 'pay' is no number"),
         ({"staff": ("Bob,11", "Bob,#REF!")}, "staff.csv, line 5, column 'pay': '#REF!' is a spreadsheet's error"),
         ({"staff": ("Bob,11", "Bob")}, "staff.csv, line 5: The row has 2 cells and the header has 3"),
         ({"staff": ("Bob,11", "Bob,")}, "staff.csv, line 5: The column 'pay' is empty"),
@@ -273,6 +275,13 @@ def test_a_role_can_have_another_column_in_one_table(create):
     problem = create(map=ROLES | {"weeks.decision": "id"})
     problem.ingest(folder(weeks=("week,", "id,")))
     assert stored(problem) == LOG and list(problem.tables()["weeks"].columns) == ["id", "starts", "planner"]
+
+
+def test_a_table_whose_id_column_was_renamed_is_not_taken_to_hold_for_all(rota):
+    rota.ingest(folder())
+    with pytest.raises(InputError, match=r"which it had before.*--map cover.decision=COLUMN"):
+        rota.ingest(folder(cover=("week,", "week id,")), replace=True)
+    assert rota.ingest("in", map={"cover.decision": "week id"})["duplicates"] == 2
 
 
 def test_two_tables_that_disagree_on_the_time_are_refused_until_one_is_named(rota):

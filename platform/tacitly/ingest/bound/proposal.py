@@ -219,7 +219,9 @@ def _time_and_period(tables: list[Glance], reading: Reading) -> tuple[str | None
         return None, None
     varying = {place for place, (table, _) in found.items() if table.keys and place[1] != table.decision}
     place = min(found, key=lambda one: (one in varying, min(found[one][1]), bool(_OF_A_PLAN.search(one[0]))))
-    walls = [moment.replace(tzinfo=None) for one in varying for moment in found[one][1]]
+    # Only keys must be whole periods.
+    keys = [one for one in varying if one[1] in found[one][0].keys]
+    walls = [moment.replace(tzinfo=None) for one in keys or varying for moment in found[one][1]]
     minutes = math.gcd(*(round((wall - walls[0]).total_seconds() / 60) for wall in walls))
     steps = ((size, unit) for size, unit in ((10080, "w"), (1440, "d"), (60, "h"), (1, "min")) if minutes % size == 0)
     size, unit = next(steps)

@@ -16,7 +16,7 @@ from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.spool import Spool
-from tacitly.ingest.values.numbers import NumberColumn, is_number
+from tacitly.ingest.values.numbers import is_number
 from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period, midnight, plain_number
 from tacitly.ingest.values.times import TimeColumn
 from tacitly.measures import MINUTES, SHORT_CLOCK, measured
@@ -31,7 +31,7 @@ class BoundTable:
     def __init__(self, wired: Wired, spool: Spool, period: Period | None) -> None:
         self.wired, self.spool, self.period = wired, spool, period
         self.name, self.header, self.bindings, self.styles = wired.name, wired.header, wired.bindings, spool.styles
-        self.at = cache(wired.at)
+        self.at, self.has_marks = cache(wired.at), cache(self._has_marks)
         self.kinds: dict[int, str] = {}
         """The columns that reach the model in periods."""
         self.zeros: set[str] = set()
@@ -45,7 +45,7 @@ class BoundTable:
         return self._time(str(cell))
 
     def _parsed(self, text: str) -> datetime:
-        return self.styles.times.time(text).astimezone(self.styles.times.zone)
+        return self.styles.times.time(text, "with its day.").astimezone(self.styles.times.zone)
 
     def kind_of(self, at: int, a_time: str | None = None) -> str | None:
         """Goes by most of a column's first cells. A bare number can be a date only if it lies near `a_time`."""
@@ -60,6 +60,13 @@ class BoundTable:
         if 2 * len(moments) <= len(texts):
             return None
         return DATE if all(moment == midnight(moment) for moment in moments) else TIME
+
+    def _has_marks(self, at: int) -> bool:
+        """Whether a column says yes or no. One letter alone, such as N, may be a code, and a dash a missing amount."""
+        style = self.styles.numbers[at]
+        is_code = len(style.words) == 1 and len(word := min(style.words)) == 1 and word not in "x✓✔"
+        amounts = set(filter(is_number, self.spool.sample(at))) - {"0", "1"} if style.words else ()
+        return bool(style.words) and not (style.coded or is_code or amounts)
 
     def is_narrow(self, binding: Binding) -> bool:
         """Whether the table has further keys, so that a binding's value stands in several of its rows."""
@@ -136,7 +143,7 @@ class TableRows:
     def _period_key(self, kind: str, cell: Cell) -> str:
         if isinstance(count := self._periods(kind, cell), float):
             raise InputError(
-                f"{text_of(cell)!r} lies {count:.3g} periods from the decision's time, {self.origin:%Y-%m-%d %H:%M}, and "
+                f"{text_of(cell)!r} lies {count:.9g} periods from the decision's time, {self.origin:%Y-%m-%d %H:%M}, and "
                 "a key needs a whole number. Correct it, or --period, or the column that --map time= names."
             )
         return str(count)
@@ -189,7 +196,7 @@ class TableRows:
         elif (style := styles.numbers[at]).unit and style.unit != SHORT_CLOCK:
             styles.tell_unit(at)
             read = partial(_number, style.number)
-        elif _are_marks(style):
+        elif self.table.has_marks(at):
             read = partial(_number, style.amount)
         else:
             read = partial(styles.parameter, at)
@@ -238,12 +245,6 @@ class TableRows:
 
     def written(self, columns: Iterable[str], row: int) -> str:
         return ", ".join(f"{column} {self.texts(column)[row]!r}" for column in columns)
-
-
-def _are_marks(style: NumberColumn) -> bool:
-    """Whether a column says yes or no. One letter alone, such as N, may be a code."""
-    is_letter = len(style.words) == 1 and len(word := min(style.words)) == 1 and word.isalpha() and word != "x"
-    return bool(style.words) and not style.coded and not is_letter
 
 
 def _check_brackets(cell: Cell) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from tacitly.errors import InputError, listing
 from tacitly.families.layout import Layout, column_key
 from tacitly.families.model import ModelFamily
+from tacitly.families.spec import TableMemory
 from tacitly.families.user.bindings import Binding
 from tacitly.ingest.bound.offered import Offered
 from tacitly.ingest.logs.kept_columns import ALL
@@ -89,6 +90,22 @@ class Wiring:
             if not (table.bindings or table.kept or table.header.claimed.keys() - {"decision"}):
                 self.reading.notice(f"No binding names the table {table.name!r}, so it is not read.")
                 del self.tables[key]
+            elif self.has_ids and "decision" not in table.header.claimed:
+                self._tell_of_general(table, self.reading.memory.get("tables", {}).get(key))
+
+    def _tell_of_general(self, table: Wired, before: TableMemory | None) -> None:
+        """If only the decision's column was renamed, each decision would get the rows of all."""
+        if self._of_table(table.name, "decision") == "" or (before and "decision" not in before["roles"]):
+            return
+        spare = set(table.header.unclaimed()) - table.keys - table.values
+        said = f"{table.header.table.name} has no column {self._stated(table.name, 'decision')!r} for the decision"
+        remedy = f"If another column tells it, add {shlex.join(['--map', f'{table.name}.decision=COLUMN'])}"
+        if before and spare:
+            general = shlex.join(["--map", f"{table.name}.decision="])
+            raise InputError(f"{said}, which it had before. {remedy}. If it now holds for all decisions, add {general}")
+        self.reading.notice(
+            f"{said}, so it holds for all decisions. {remedy}" if spare else f"{said}, so it holds for all."
+        )
 
     @property
     def roles(self) -> list[str]:

@@ -92,15 +92,13 @@ class TimeColumn:
                 self.orders |= {"dmy"} if first > 12 >= second else {"mdy"} if second > 12 >= first else set()
                 self.year_last |= second > 12 or int(found[4]) > 31
 
-    def time(self, cell: object) -> datetime:
+    def time(self, cell: object, remedy: str = "or leave the column out with --map time=") -> datetime:
         text = " ".join(str(cell).replace("−", "-").split())
         try:
             moment = self._counted(text) or self._written(text)
             return (moment if moment.tzinfo else self._local(moment, self.zone)).astimezone(UTC)
         except (ValueError, OverflowError):
-            raise InputError(
-                f"{text!r} is not a date. Write it like 2026-03-04 14:30, or leave the column out with --map time="
-            ) from None
+            raise InputError(f"{text!r} is not a date. Write it like 2026-03-04 14:30, {remedy}") from None
 
     def _counted(self, text: str) -> datetime | None:
         """Days since a spreadsheet's first, or seconds and their fractions since 1970."""
