@@ -10,7 +10,7 @@ import streamlit as st
 
 from tacitly.decision import Decision, Json, Params
 from tacitly.families.user.indices import Times, Variable
-from tacitly.families.user.names import canonical
+from tacitly.families.user.names import Key, canonical
 from tacitly.usecases.plans import Plans
 from tacitly_ui import charts
 from tacitly_ui.grids import STYLE, Grid, differ, label, number
@@ -51,9 +51,11 @@ class _Side:
 def _bars(name: str, side: _Side, other: _Side) -> Iterator[Params]:
     variable, plan = side.variables[name], side.plan
     times = variable.times or Times()
-    ends = {key: plan.get(entry, 0) for entry, key in side.variables[times.end].entries.items()} if times.end else {}
+    ends: dict[Key, float] = (
+        {key: plan.get(entry, 0) for entry, key in side.variables[times.end].entries.items()} if times.end else {}
+    )
     for entry, key in sorted(variable.entries.items(), key=lambda one: plan.get(one[0], 0)):
-        start = plan.get(entry, 0)
+        start: float = plan.get(entry, 0)
         end = start + times.lengths[key] if times.lengths else max(start, ends.get(key, start))
         yield {
             "entry": ", ".join(map(label, variable.indices, key)),
