@@ -19,6 +19,18 @@ from tacitly.store.leases import Lease
 from tacitly.store.tables import REVISION
 from tacitly.usecases import installation
 
+ROTA = """\
+import pyomo.environ as pyo
+SENSE, BIND = "min", ["rate[who] = staff.pay", "a[who,day] = rota"]
+def build(p):
+    m = pyo.ConcreteModel()
+    m.a = pyo.Var(list(p["rate"]), [1], domain=pyo.Binary)
+    m.cover = pyo.Constraint(expr=sum(m.a.values()) == 1)
+    terms = {"pay": sum(p["rate"][w] * m.a[w, 1] for w in p["rate"]), "Bob": m.a["Bob", 1]}
+    m.features = pyo.Expression(list(terms), rule=lambda m, name: terms[name])
+    return m
+"""
+
 
 def contents(store):
     """Everything that a user can read, through the public library."""
@@ -29,6 +41,8 @@ def contents(store):
     found = {}
     for problem in store.problems():
         found[problem.name] = {"family": problem.family, "decisions": table(problem.decisions())}
+        if problem.name == "rota":
+            found["rota"]["tables"] = {name: table(frame) for name, frame in problem.tables().items()}
         for number, status in problem.runs()[["run", "status"]].values.tolist():
             run = problem.run(number)
             own = found[problem.name][f"run {number}"] = {
@@ -53,6 +67,13 @@ def fill(store, folder):
         problem = store.create(kind, simulation.family_name, **simulation.save(folder / kind)[0])
         problem.ingest(simulation.log, truth=simulation.truth)
         problem.learn()
+    (model := folder / "rota.py").write_text(ROTA)
+    rota = store.create("rota", "model", model=model, period="1d", timezone="Europe/Berlin", map={"time": "decision"})
+    days = {k: f"2026-03-{20 + k}" for k in range(10)}
+    staff = [{"decision": days[k], "who": who, "pay": pay} for k in days for who, pay in (("Ann", k), ("Bob", 2.5))]
+    plans = [{"decision": days[k], "who": "Ann" if k < 5 else "Bob", "day": f"2026-03-{21 + k}"} for k in days]
+    rota.ingest({"staff": staff, "rota": plans})
+    rota.learn()
     modes = store.create("choice", "choice", features=["cost"])
     for t in range(10):
         options = {"bus": {"cost": t}, "car": {"cost": 4.5}}
