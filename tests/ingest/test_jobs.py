@@ -2,28 +2,23 @@
 
 import csv
 import json
+import shlex
 from collections import defaultdict
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 
+from jobs_bound import JOBS
 from support import CASES
 
-FLAGS = {
-    "roster": """--map decision=roster_id --map time=week_start --period 1d --bind 'rate[employee] = staff.shift_rate'
-        --bind 'contract[employee] = staff.contract_shifts' --bind 'need[date,shift] = cover.required'
-        --bind 'off[employee,date] = requests' --bind 'a[employee,date,shift] = assignments'""",
-    "machine": """--map decision=plan_id --map time=material_ready --period 15min
-        --bind 'release[order_no] = orders.material_ready' --bind 'duration[order_no] = orders.run_minutes / 15'
-        --bind 'due[order_no] = orders.promised' --bind 'key[order_no] = customers.key_account'
-        --bind 'start[order_no] = schedule.planned_start'""",
-    "rolling": """--map decision=plan_id --bind 'demand[material,week] = forecast.qty' --bind 'onhand[material] = onhand.qty'
-        --bind 'price[material,week] = quotes.unit_price' --bind 'x[material,week] = plan.qty'""",
-    "dispatch": """--map decision=day_id --bind 'hours[ticket] = tickets.hours' --bind 'x[technician,ticket] = dispatch'
-        --bind 'minutes[technician,ticket] = travel.minutes' --bind 'gap[technician,ticket] = travel.skill_gap'""",
-}
 when = datetime.fromisoformat
+
+
+def flags(job):
+    roles, period, bindings = JOBS[job]
+    mapped = [f"--map={role}={column}" for role, column in roles.items()]
+    return shlex.join([*mapped, *[f"--period={period}"] * bool(period), *(f"--bind={one}" for one in bindings)])
 
 
 def rows(folder, table):
@@ -80,6 +75,7 @@ def by_script(job, plans=None):
     return log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "plan_table", "columns", "planned", "to_decide"),
     [
@@ -91,7 +87,7 @@ def by_script(job, plans=None):
 )
 def test_a_job_goes_from_its_files_to_recommended_tables(cli, write, job, plan_table, columns, planned, to_decide):
     folder = CASES / "jobs" / job.__name__
-    cli(f"create job --family model --model {folder}/model.py {FLAGS[job.__name__]}")
+    cli(f"create job --family model --model {folder}/model.py {flags(job.__name__)}")
     assert cli(f"ingest job {folder}")["added"] == planned
 
     expected = {id: entry for id, entry in by_script(job).items() if entry["chosen"]}
@@ -145,7 +141,7 @@ def test_bindings_are_proposed_and_nothing_is_loaded_on_a_guess(cli, job, propos
     cli(f"create job --family model --model {folder}/model.py")
     looked = cli(f"ingest job {folder} --dry-run")
     assert set(proposed) <= set(looked["bindings"])
-    assert FLAGS[job].split()[1] in looked["notices"][0]
+    assert f"--map decision={JOBS[job][0]['decision']}" in looked["notices"][0]
     refusal = cli(f"ingest job {folder} --skip-bad", expect=2)
     assert proposed[0] in refusal and "KeyError" not in refusal
     assert cli("problems")["problems"][0]["decisions"] == 0
