@@ -156,7 +156,7 @@ def a_folder_for_each_week():
 )
 def test_every_form_gives_the_same_log(rota, sources):
     loaded = rota.ingest(*sources())
-    assert stored(rota) == LOG
+    assert stored(rota) == LOG and {"rota", "staff"} <= rota.tables().keys()
     log = rota.decisions()
     assert list(log.expert) == ["Kim", "Lou"] and [time.day for time in log.time] == [2, 16]
     assert any("1 case has no plan in rota (W3)" in notice for notice in loaded["notices"])
@@ -308,6 +308,26 @@ def test_a_lookup_reaches_through_a_table_that_holds_for_all(create, link):
     assert problem.ingest(tables)["duplicates"] == 2
 
 
+def test_a_changed_table_that_holds_for_all_is_named_as_the_cause(create):
+    problem = create(bind="rate[who] = pay.pay")
+    problem.ingest(folder(pay="who,pay\nAnn,1\nBob,2\n"))
+    with pytest.raises(InputError, match=r"Each decision has the rows of in/pay.csv"):
+        problem.ingest(folder(pay="who,pay\nAnn,1\nBob,3\n"))
+
+
+def test_a_joined_table_gets_the_fewest_keys_for_each_column(create, write):
+    rows = [
+        f"W{week},2026-03-0{week},{who},2026-03-1{day},{week + pay},{day},{(day + pay) % 2}"
+        for week in (1, 2)
+        for who, pay in (("Ann", 10), ("Bob", 21))
+        for day in (1, 2)
+    ]
+    problem = create(model=MODEL.replace("BIND", "_"), period=None, map={})
+    looked = problem.ingest(write("log.csv", "\n".join(["week,made,who,day,rate,need,works", *rows])), dry_run=True)
+    assert looked["bindings"] == ["rate[who] = log.rate", "need[day] = log.need", "a[who,day] = log.works"]
+    assert "--map time=made" in looked["notices"][0]
+
+
 def test_a_lookups_link_can_be_kept(create):
     problem = create(bind="rate[who] = grades.pay", keep="grade")
     staff = "week,who,grade\nW1,Ann,a\nW1,Bob,b\nW2,Ann,b\nW2,Bob,a\n"
@@ -393,6 +413,11 @@ def test_recommendations_are_written_in_the_plans_own_columns(learned, cli, targ
     plan = read(target)
     assert [(week, who, str(day)[:10]) for week, who, day in plan[plan.week == "W3"].values] == DECIDED
     assert target.endswith(".csv") or not isinstance(plan.day[0], str)
+
+
+def test_a_row_with_only_the_id_leaves_a_case_open(learned):
+    with pytest.warns(UserWarning, match="2 cases have a plan"):
+        assert [one["decision"] for one in learned.recommend(folder(rota=TABLES["rota"] + "W3,,\n"))] == ["W3"]
 
 
 def test_a_recommendation_never_replaces_the_tables_that_it_read(learned, cli):

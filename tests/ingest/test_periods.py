@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tacitly import InputError
 from tacitly.ingest.values.periods import DATE, TIME, Period
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -45,6 +46,21 @@ def test_keys_count_from_the_decisions_time_and_come_back(store, cli, write, per
     assert problem.decisions().chosen[0] == {f"run[{key}]": k + 1 for k, key in enumerate(keys)}
     cli("export plant decisions --output back.csv")
     assert Path("back.csv").read_text() == text
+
+
+def test_times_with_offsets_and_no_zone_come_back_with_an_offset(store, cli, write):
+    problem = store.create("plant", "model", model=write("m.py", MODEL), period="1h", map={"time": "at"})
+    loaded = problem.ingest(write("log.csv", "decision,at,load,lasts,run\nd,2026-04-02T22:00:00+02:00,1,2,1\n"))
+    assert any("written in UTC" in notice for notice in loaded["notices"])
+    cli("export plant decisions --output back.csv")
+    assert "d,2026-04-02T20:00:00+00:00," in Path("back.csv").read_text()
+
+
+def test_an_hour_that_comes_twice_is_named_as_the_cause(store, write):
+    options = {"period": "1h", "timezone": "Europe/Berlin", "map": {"time": "at"}}
+    problem = store.create("plant", "model", model=write("m.py", MODEL), **options)
+    with pytest.raises(InputError, match="The clocks go back in that hour"):
+        problem.ingest(write("log.csv", "decision,at,load,lasts,run\n" + 2 * "d,2026-10-25 02:00,1,2,1\n"))
 
 
 def test_times_of_day_and_durations_are_periods_too(store, write):

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from tacitly.decision import Decision, Json
 from tacitly.errors import InputError
@@ -57,7 +57,8 @@ class FirmTables:
     def __init__(self, family: ModelFamily, memory: Memory, decisions: Callable[[], Iterable[Decision]]) -> None:
         self.family, self.memory, self.decisions = family, memory, decisions
         self.period = Period.of(length) if (length := family.spec.get("period")) else None
-        self.zone, self.variables = zone(memory.get("timezone")), set(memory.get("named", ()))
+        self.zone = UTC if memory.get("offsets") and not memory.get("timezone") else zone(memory.get("timezone"))
+        self.variables = set(memory.get("named", ()))
         self.tables: dict[str, _Table] = {}
         for binding in family.bindings:
             self._table(binding.table).bindings.append(binding)
@@ -142,7 +143,11 @@ class FirmTables:
     def _role_values(self, decision: Decision) -> dict[str, Json]:
         time = decision.time and decision.time.astimezone(self.zone)
         context = self.family.columns.context_of(decision.params).values()
-        values = (time.date() if time and time == midnight(time) else time, decision.expert, decision.sampling_weight)
+        values = (
+            time.date() if time and time == midnight(time) and self.zone is not UTC else time,
+            decision.expert,
+            decision.sampling_weight,
+        )
         return dict(zip(self._roles, (*values, decision.flag, *context), strict=True))
 
     def _records(

@@ -8,11 +8,13 @@ from contextlib import ExitStack
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
+from zoneinfo import ZoneInfo
 
 from tacitly.decision import Json
 from tacitly.errors import InputError, listing
 from tacitly.export.tables import TableRow, Tables, ending, replacing, write, write_csv, write_sheets
 from tacitly.ingest.files.folders import ENDINGS, is_table_file
+from tacitly.ingest.values.periods import comes_twice
 from tacitly.measures import duration_text
 
 if TYPE_CHECKING:
@@ -87,10 +89,10 @@ def _write_folder(tables: Tables, folder: Path, targets: list[Path]) -> int:
 
 
 def _on_the_clock(rows: Iterable[TableRow]) -> Iterator[TableRow]:
-    """Times as the firm's clocks show them. Only one in an hour that comes twice keeps its offset."""
+    """Times as the firm's clocks show them. One keeps its offset if its zone is unknown, or its hour comes twice."""
 
     def cell(value: Json) -> Json:
-        if isinstance(value, datetime) and value.utcoffset() == value.replace(fold=1 - value.fold).utcoffset():
+        if isinstance(value, datetime) and isinstance(value.tzinfo, ZoneInfo) and not comes_twice(value):
             return value.replace(tzinfo=None)
         return duration_text(value) if isinstance(value, timedelta) else value
 

@@ -115,5 +115,7 @@ class Memory(TypedDict, total=False):
     """Some decision has a sampling weight."""
     kept: list[str]
     """The columns that were kept so far."""
+    offsets: bool
+    """The tables' times had offsets, and no time zone was given."""
     tables: dict[str, TableMemory]
     """By the `column_key` of their names."""

@@ -66,7 +66,11 @@ def revise(
         earlier, stored = problems.family_of(connection, problem), LogView(problem, row.revision)
         spec = definition.spec(row.family, reading, earlier.spec)
         if spec == earlier.spec:
-            raise InputError(f"That is the definition that {row.name!r} has already. Give an option that changes it.")
+            remedy = " Flags such as --timezone and --map are no part of it: give those to `tacitly ingest`."
+            raise InputError(
+                f"That is the definition that {row.name!r} has already. Give an option that changes it."
+                + remedy * bool(reading.columns or reading.timezone or reading.dates or reading.decimal)
+            )
         _check_bindings(row, earlier.spec, spec, reading)
         later, reading.memory = load_family(row.family, spec), _still_true(row.memory, earlier.spec, spec)
         reading.memory["columns"] = reading.remembered()["columns"]
@@ -162,7 +166,10 @@ def _check_bindings(row: ProblemRow, before: Spec, after: Spec, reading: Reading
             "Write its tables with `tacitly export`, and load them into a new problem."
         )
     if row.size and (periods[0] != periods[1] or bindings_of(before) != bindings_of(after)):
-        reading.notice("The stored decisions stay as they were read. To read their tables anew, ingest with --replace.")
+        reading.notice(
+            "The stored decisions stay as they were read, and an export writes them by the new bindings. "
+            "To read their tables anew, ingest with --replace."
+        )
 
 
 def _check_names(family: Family, log: Log) -> None:

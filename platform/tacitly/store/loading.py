@@ -183,6 +183,8 @@ def load(
         sentences = [
             f"Nothing was loaded: {loaded.rejected:,} of {counted(count, 'decision')} cannot be used.",
             log.breaches.advice(with_hints=True),
+            f"Each decision has the rows of {listing(log.general)}, so a change there changes old ones too."
+            * bool(conflict and log.general),
             "Mend the input, or load the rest with --skip-bad." if loaded.rejected < count else "",
         ]
         error = refusal(loaded.faults, loaded.rejected, " ".join(filter(None, sentences)))

@@ -51,10 +51,9 @@ class BoundCase:
                 said = f"The decision {other!r} is spelled {self.id!r} in {here}. Spell it one way."
                 raise Ambiguous(str(group[0].fault(said)))
 
-    @property
-    def is_planned(self) -> bool:
-        every = ((binding, self.rows_of(binding)) for binding in self.plan)
-        return any(rows and (rows.faults or rows.fills(binding) or rows.says_nothing()) for binding, rows in every)
+    def is_planned(self, even_if_empty: bool) -> bool:
+        every = ((binding, rows) for binding in self.plan if (rows := self.rows_of(binding)))
+        return any(rows.faults or rows.fills(one) or (even_if_empty and rows.says_nothing()) for one, rows in every)
 
     def fill(self, decision: Decision, outcome: bool) -> None:
         for rows in self.rows.values():

@@ -1,5 +1,6 @@
 """A set of tables as one log."""
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 
@@ -18,6 +19,7 @@ from tacitly.ingest.tables.spool import spool_of
 from tacitly.ingest.values.numbers import is_number
 from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period
 
+_WITH_OFFSET = re.compile(r"\d[:.]\d\d+ ?([+-]\d\d(:?\d\d)?|Z|(?!AM|PM)[A-Z]{3,4})$")
 _COUNTED = {
     DATE: "from the decision's time",
     TIME: "from the decision's time",
@@ -49,6 +51,7 @@ class Joined:
         """The rows that are read once, since they are the same for all decisions."""
         if outcome:
             self._find_plan()
+        self._note_zone()
         self._remember()
 
     def _check_tables(self) -> None:
@@ -67,6 +70,19 @@ class Joined:
         if len(orders := set().union(*(column.orders for column in columns))) == 1:
             for column in columns:
                 column.orders = orders
+
+    def _note_zone(self) -> None:
+        """Times are written back in the problem's zone, so the user must know which that is."""
+        given, before = self.reading.timezone, self.reading.memory.get("timezone")
+        if given and before and given != before and self.outcome:
+            self.reading.notice(f"From now on, times are read and written in {given}, and no longer in {before}.")
+        role, texts = self.family.columns.time_role, list[str]()
+        for table in () if given or before else self.tables.values():
+            dated = {*table.kinds, table.header.claimed.get(role)}
+            texts += [text for at in dated if at is not None for text in table.spool.sample(at, 1)]
+        if any(map(_WITH_OFFSET.search, texts)):
+            self.reading.memory["offsets"] = True
+            self.reading.notice("Days are counted and times are written in UTC. For local ones, add --timezone.")
 
     def _settle_kinds(self, period: Period) -> None:
         role, remembered = self.family.columns.time_role, self.reading.memory.get("tables", {})
@@ -148,10 +164,12 @@ class Joined:
     def cases(self) -> Iterator[BoundCase]:
         """The decisions of a log are those with a plan. New cases are those without, unless all have one."""
         left_out: list[str] = []
-        count, wanted = 0, self.outcome or all(case.is_planned for case in self._cases(self.plan))
+        count, wanted = 0, self.outcome or all(case.is_planned(False) for case in self._cases(self.plan))
+        if wanted and not self.outcome:
+            self.reading.notice("Every case has a plan already. All are decided anew, without regard to it.")
         for case in self._cases(self.plan):
             case.check_ids()
-            if case.is_planned == wanted or not case.id and self.wiring.has_ids:
+            if case.is_planned(self.outcome) == wanted or (not case.id and self.wiring.has_ids):
                 yield case
             else:
                 count += 1
@@ -176,7 +194,7 @@ class Joined:
         for key, table in self.tables.items():
             header, before, read = table.header, tables.get(key), table.spool.coverage.read()
             now = TableMemory(
-                name=table.name,
+                name=table.bindings[0].table if table.bindings else table.name,
                 columns=[name for at, name in enumerate(header.names[: len(header.cells)]) if at in read],
                 roles={role: header.names[at] for role, at in header.claimed.items()},
                 kinds=(before["kinds"] if before else {})

@@ -69,6 +69,15 @@ class Glance:
         rows = list(zip(*(self.columns[name] for name in filter(None, (self.decision, *keys))), strict=True))
         return len(set(rows)) == len(rows) and (bool(rows) or len(next(iter(self.columns.values()))) <= 1)
 
+    def fewest_keys(self, column: str) -> tuple[str, ...]:
+        """Those of its keys on which a column depends. A joined table repeats a value along the others."""
+        ids = [self.columns[self.decision]] if self.decision else []
+        for keys in chain.from_iterable(combinations(self.keys, size) for size in range(len(self.keys))):
+            rows = set(zip(self.columns[column], *ids, *map(self.columns.__getitem__, keys), strict=True))
+            if len({row[1:] for row in rows}) == len(rows):
+                return keys
+        return tuple(self.keys)
+
     def has_numbers(self, column: str) -> bool:
         return all(map(is_number, filter(None, self.columns[column][:200])))
 
@@ -164,7 +173,9 @@ def _bindings(table: Glance, tables: list[Glance], time: str | None, model: Decl
         for more in [[name] for name in values] or [[]]:
             yield Binding("_".join(more) or table.name, _ordered([*table.keys, *more], tables), table.name, None)
     else:
-        yield from (Binding(name, tuple(table.keys), table.name, name) for name in values)
+        for name in values:
+            keys = table.fewest_keys(name) if len(tables) == 1 else tuple(table.keys)
+            yield from [Binding(name, keys, table.name, name)] if keys or name not in (time, "expert") else []
 
 
 def _ordered(keys: list[str], tables: list[Glance]) -> tuple[str, ...]:
@@ -217,7 +228,7 @@ def _time_and_period(tables: list[Glance], reading: Reading) -> tuple[str | None
                 found[table.name, name] = (table, [one for one in moments if one])
     if not found:
         return None, None
-    varying = {place for place, (table, _) in found.items() if table.keys and place[1] != table.decision}
+    varying = {place for place, (table, _) in found.items() if table.fewest_keys(place[1])}
     place = min(found, key=lambda one: (one in varying, min(found[one][1]), bool(_OF_A_PLAN.search(one[0]))))
     # Only keys must be whole periods.
     keys = [one for one in varying if one[1] in found[one][0].keys]

@@ -17,7 +17,7 @@ from tacitly.ingest.table import Cell, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.spool import Spool
 from tacitly.ingest.values.numbers import is_number
-from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period, midnight, plain_number
+from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period, comes_twice, midnight, plain_number
 from tacitly.ingest.values.times import TimeColumn
 from tacitly.measures import MINUTES, SHORT_CLOCK, measured
 from tacitly.spelling import likeness
@@ -238,6 +238,11 @@ class TableRows:
         else:
             said, remedy = f"The key {self.written(binding.keys, row)} stands in {line} too.", "Keep one row"
         remedy += f", or add the column that tells them apart to the keys of {binding.left}."
+        times = (self.texts(key)[row] for key in binding.keys if self.table.kinds.get(self.table.at(key)) == TIME)
+        if any(comes_twice(self.table.time(text)) for text in times):
+            remedy = (
+                "The clocks go back in that hour. If both are meant, write each with its offset, as in 02:00+01:00."
+            )
         if not self.table.is_fixed:
             return self.cells.fault(f"{said} {remedy}", row)
         remedy += " If they belong to different decisions, name the column of those with --map decision=COLUMN."

@@ -87,6 +87,8 @@ class Log:
         self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.parts: list[Part] = []
         self.understood: list[FileSummary] = []
+        self.general: list[str] = []
+        """The bound tables that hold for all decisions."""
         self.breaches = Breaches()
         self._price_list: PriceList | None = None
         self._unread: dict[str, dict[str, None]] = {}
@@ -114,6 +116,7 @@ class Log:
                 self.parts.append(partial(self._from_tables, joined))
                 self.understood += [_summary(table.spool, table.bindings) for table in joined.tables.values()]
                 self.checking.named |= joined.plan
+                self.general += [one.place for one in joined.tables.values() if one.is_fixed and joined.wiring.has_ids]
             # The rows are spooled, and the user's database need not wait for the checks.
             transaction.close()
             yield self

@@ -77,6 +77,11 @@ def midnight(moment: datetime) -> datetime:
     return moment.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
 
 
+def comes_twice(moment: datetime) -> bool:
+    """Whether the clocks show this time twice, as they go back."""
+    return moment.utcoffset() != moment.replace(fold=1 - moment.fold).utcoffset()
+
+
 def plain_number(value: float) -> int | float:
     """An integer where the value is one, but for rounding."""
     return int(rounded) if (rounded := float(f"{value:.12g}")).is_integer() and abs(value) < 2**53 else rounded
