@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tacitly.cli import demo
 from tacitly.oracles.base import Solver
 from tacitly.simulate import simulate
+from tacitly.usecases import installation
 
 
 def test_the_printed_commands_load_the_tables_as_the_planners_decisions(cli, store):
@@ -20,3 +22,13 @@ def test_the_printed_commands_load_the_tables_as_the_planners_decisions(cli, sto
         one, other = problem.family().case(ours, Solver()), flat.family.case(theirs, Solver())
         profits = -np.array([flat.truth[name] for name in one.features])
         assert profits @ one.best(profits).features == pytest.approx(profits @ other.best(profits).features)
+
+
+@pytest.mark.parametrize("from_an_earlier_release", [False, True])
+def test_the_demos_planner_has_tables_unless_it_was_made_without(store, tmp_path, monkeypatch, from_an_earlier_release):
+    monkeypatch.setitem(demo._LOGS, "demo-planner", ("plant", 3, {}, ""))
+    if from_an_earlier_release:
+        store.create("demo-planner", "model", **simulate("planner", 3, 1).save(tmp_path / "old")[0])
+    demo._start(installation.connect(), "demo-planner")
+    problem = store.problem("demo-planner")
+    assert len(problem.decisions()) == 3 and ("production" in problem.tables()) != from_an_earlier_release

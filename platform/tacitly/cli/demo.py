@@ -14,7 +14,7 @@ from tacitly.usecases.records import RunRow
 from tacitly.usecases.runs import StoredRun
 
 _LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
-    "demo-plant": ("plant", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
+    "demo-planner": ("plant", 80, {"within": 0.03}, "a production planner who stops within 3% of the best"),
     "demo-shoppers": ("knapsack", 300, {"size": 20}, "shoppers on a budget"),
     "demo-drivers": ("route", 600, {"size": 7, "noise": 0.1}, "drivers in a small city"),
 }
@@ -23,10 +23,12 @@ _LOGS: dict[str, tuple[str, int, dict[str, float], str]] = {
 def _start(held: Installation, name: str) -> StoredRun:
     """An earlier demo's run is taken as it is."""
     kind, rounds, options, _ = _LOGS[name]
-    simulation = simulate(kind, rounds, 1, **options)
+    known = name in (problem.name for problem in held.problems())
+    # Release 0.2 made this problem without bindings, from one file.
+    is_flat = kind == "plant" and known and "bindings" not in held.problem(name).family().spec
+    simulation = simulate("planner" if is_flat else kind, rounds, 1, **options)
     with tempfile.TemporaryDirectory() as folder:
         definition, log, truth = simulation.save(Path(folder))
-        known = name in (problem.name for problem in held.problems())
         problem = held.problem(name) if known else held.create(name, simulation.family_name, **definition)[0]
         problem.load([log], truth=truth, replace=True)
     settings = Settings(solver="cbc" if kind == "plant" and cbc.executable() else "auto", holdout=0.25)

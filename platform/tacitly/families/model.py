@@ -239,7 +239,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
             self._check_sense(instance, sense)
         if "included" in self.spec and self._is_file():
             raise InputError("An LP or MPS file reads no other files. Leave --include out.")
-        return {"sense": sense, "statements": list(source.statements), "bindings": list(source.bindings)}
+        return {"sense": sense, "statements": list(source.statements), "bindings": source.bindings()}
 
 
 FAMILY = ModelFamily

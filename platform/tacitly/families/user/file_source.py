@@ -23,7 +23,6 @@ _CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")
 
 class FileSource:
     statements: tuple[str, ...] = ()
-    bindings: tuple[str, ...] = ()
 
     def __init__(self, spec: Spec) -> None:
         name = spec["filename"]
@@ -45,6 +44,9 @@ class FileSource:
         for j, column in enumerate(program.columns):
             if (twin := base.position[canonical(column)]) != j:
                 raise ModelFault(f"{name}: A log cannot tell {column} from {program.columns[twin]}. Rename one.")
+
+    def bindings(self) -> list[str]:
+        return []
 
     def preview(self) -> Instance:
         if self.draft.ambiguities:

@@ -139,7 +139,9 @@ def by_variable_name(program: Program, costs: Vector, sense: str) -> Instance:
 class Source(Protocol):
     sense: str | None
     statements: tuple[str, ...]
-    bindings: tuple[str, ...]
+
+    def bindings(self) -> list[str]:
+        """The file's BIND. Only a new definition asks, so a stored file may use that name for something else."""
 
     def instance(self, params: Params) -> Instance: ...
 

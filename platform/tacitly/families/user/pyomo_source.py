@@ -35,7 +35,6 @@ class PyomoSource:
     def __init__(self, spec: Spec) -> None:
         self.code = code = UserCode(spec)
         self.statements = code.texts("KNOWN")
-        self.bindings = tuple(latest(code.texts("BIND")))
         self._tabled = [binding.name for binding in bindings_of(spec) if binding.keys]
         self.sense = code.sense()
         self.by_terms = spec.get("terms", False)
@@ -60,6 +59,9 @@ class PyomoSource:
                 path = Path(folder) / spec["data_filename"]
                 path.write_text(spec["data"], "utf-8")
                 self.data = dict(pyo.DataPortal(model=self.template, filename=str(path)).data())
+
+    def bindings(self) -> list[str]:
+        return latest(self.code.texts("BIND"))
 
     def _parameters(self) -> dict[str, Any]:
         # The blocks of an AbstractModel do not exist until it has its data.
