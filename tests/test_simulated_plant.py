@@ -10,6 +10,8 @@ from tacitly.oracles.base import Solver
 from tacitly.simulate import simulate
 from tacitly.usecases import installation
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_printed_commands_load_the_tables_as_the_planners_decisions(cli, store):
     printed = cli("simulate plant --rounds 5 --within 0.03 --output 'my plant'", text=True)

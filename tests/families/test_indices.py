@@ -19,6 +19,8 @@ from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
 from tacitly.ingest.roles import described
 
+pytestmark = pytest.mark.slow
+
 # The true role of each index of each variable, read from the models: e for an entity, and p for a period.
 OF_JOBS = {
     "roster": "a:epe e:e over:e",

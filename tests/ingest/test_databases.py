@@ -21,6 +21,8 @@ from tacitly.store import schedules
 from tacitly.store.database import locate
 from tacitly.store.leases import Lease
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
 import pyomo.environ as pyo
 def build(p):

@@ -12,6 +12,8 @@ import pytest
 from jobs_bound import JOBS
 from support import CASES
 
+pytestmark = pytest.mark.slow
+
 when = datetime.fromisoformat
 
 
@@ -75,7 +77,6 @@ def by_script(job, plans=None):
     return log
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "plan_table", "columns", "planned", "to_decide"),
     [

@@ -14,6 +14,8 @@ from tacitly.families.user.indices import variables_of
 from tacitly_ui import charts
 from tacitly_ui.grids import Grid
 
+pytestmark = pytest.mark.slow
+
 
 def first_cases(name, count=3):
     tables = {path.stem: pd.read_csv(path) for path in sorted((CASES / "jobs" / name).glob("*.csv"))}
