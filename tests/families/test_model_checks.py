@@ -226,6 +226,7 @@ DISJUNCTION = "m.either = gdp.Disjunction(expr=[[m.a <= 0], [m.b <= 0]])\n"
 
 
 @pytest.mark.parametrize("rule", [LOGIC, PORTS, DISJUNCTION], ids=["logic", "ports", "disjunction"])
+@pytest.mark.slow
 def test_a_model_loads_after_the_transformation_that_the_refusal_names(store, write, rule):
     with pytest.raises(InputError, match="TransformationFactory") as refusal:
         store.create("p", "model", model=write("m.py", EITHER + rule))

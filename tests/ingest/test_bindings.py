@@ -154,6 +154,7 @@ def a_folder_for_each_week():
         a_folder_for_each_week,
     ],
 )
+@pytest.mark.slow
 def test_every_form_gives_the_same_log(rota, sources):
     loaded = rota.ingest(*sources())
     assert stored(rota) == LOG and {"rota", "staff"} <= rota.tables().keys()
@@ -364,6 +365,7 @@ def test_any_key_names_its_variable_and_is_found_in_that_name_again(key):
 
 @pytest.mark.parametrize("name", ["Smith, Ann", "O'Neil (jr)", "=1+1", "007", "resin [bulk]", '5" nail, "zinc"'])
 @pytest.mark.parametrize("target", ["out", "out.xlsx"])
+@pytest.mark.slow
 def test_an_export_loads_back_to_the_same_decisions(create, cli, name, target):
     first, second = create("first"), create("second")
     first.ingest({table: frame.replace("Ann", name) for table, frame in frames().items()})
@@ -405,6 +407,7 @@ def learned(rota):
         ("out.parquet", pd.read_parquet),
     ],
 )
+@pytest.mark.slow
 def test_recommendations_are_written_in_the_plans_own_columns(learned, cli, target, read):
     answer = cli(
         f"recommend rota {folder('new', rota=None, weeks=TABLES['weeks'])} --output {target.partition('/')[0]}"
