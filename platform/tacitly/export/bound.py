@@ -56,6 +56,7 @@ class _Table:
 class FirmTables:
     def __init__(self, family: ModelFamily, memory: Memory, decisions: Callable[[], Iterable[Decision]]) -> None:
         self.family, self.memory, self.decisions = family, memory, decisions
+        self._roles = family.columns.decision_roles
         self.period = Period.of(length) if (length := family.spec.get("period")) else None
         self.zone = UTC if memory.get("offsets") and not memory.get("timezone") else zone(memory.get("timezone"))
         self.variables = set(memory.get("named", ()))
@@ -68,10 +69,6 @@ class FirmTables:
                 self._table(known["name"]).roles = roles
         for table in self.tables.values():
             table.links = dict(self._links(table))
-
-    @property
-    def _roles(self) -> list[str]:
-        return [self.family.columns.time_role, "expert", "sampling_weight", "broken_rule", *self.family.context]
 
     def _table(self, name: str) -> _Table:
         unknown = TableMemory(name=name, columns=[], roles={}, kinds={}, zeros=[], kept={})

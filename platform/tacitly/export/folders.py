@@ -65,13 +65,6 @@ def _spare(targets: list[Path], inputs: Sequence[object]) -> None:
 
 def _write_folder(tables: Tables, folder: Path, targets: list[Path]) -> int:
     is_new, count = not folder.exists(), 0
-
-    def counted(rows: Iterable[TableRow]) -> Iterator[TableRow]:
-        nonlocal count
-        for row in _on_the_clock(rows):
-            count += 1
-            yield row
-
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -80,7 +73,7 @@ def _write_folder(tables: Tables, folder: Path, targets: list[Path]) -> int:
         with ExitStack() as stack:
             for rows, target in zip(tables.values(), targets, strict=True):
                 with stack.enter_context(replacing(str(target))).open("w", encoding="utf-8", newline="") as file:
-                    write_csv(file, counted(rows))
+                    count += write_csv(file, _on_the_clock(rows))
     except BaseException:
         if is_new:
             folder.rmdir()

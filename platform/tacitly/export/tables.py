@@ -63,14 +63,16 @@ def flat(value: Json, safe: bool = True) -> Json:
     return defused(value) if safe and isinstance(value, str) else value
 
 
-def write_csv(file: TextIO, records: Iterable[TableRow], delimiter: str = ",") -> None:
-    writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-    for number, record in enumerate(records):
-        if not number:
+def write_csv(file: TextIO, records: Iterable[TableRow], delimiter: str = ",") -> int:
+    """Returns the number of rows."""
+    writer, count = csv.writer(file, delimiter=delimiter, lineterminator="\n"), 0
+    for count, record in enumerate(records, 1):
+        if count == 1:
             writer.writerow(map(defused, record))
         writer.writerow(
             [int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e15 else flat(v) for v in record.values()]
         )
+    return count
 
 
 @contextmanager
@@ -101,12 +103,11 @@ def write(records: Iterable[TableRow], output: str | os.PathLike[str] | None, st
             yield record
 
     if output is None or str(output) == "-":
-        write_csv(stdout or sys.stdout, counted())
-        return count
+        return write_csv(stdout or sys.stdout, records)
     kind = ending(output)
     with replacing(output) as path:
         if kind == ".xlsx":
-            return write_sheets(path, {"Sheet": counted()})
+            return write_sheets(path, {"Sheet": iter(records)})
         if kind == ".parquet":
             _write_parquet(path, counted())
             return count

@@ -27,6 +27,11 @@ class Columns:
         self.time_role = "timestamp" if "time" in (*self.in_log, *self.context) else "time"
         """The role of a decision's time, which makes way for a feature of that name."""
 
+    @property
+    def decision_roles(self) -> list[str]:
+        """The roles that have one value for a whole decision, beside its id."""
+        return [self.time_role, "expert", "sampling_weight", "broken_rule", *self.context]
+
     def context_of(self, params: Params) -> dict[str, float | str]:
         given, context = _holder_of_context(params), dict[str, float | str]()
         for name in self.context:

@@ -111,12 +111,13 @@ class StoredProblem:
         return (log.LogView.of(self.run(run).row()) if run else self._log()).decisions(self.database)
 
     def _as_seen(self, run: int | None) -> tuple[Family, Memory, log.LogView]:
-        row = self.run(run).row() if run else self.row()
+        seen = self.run(run).row() if run else None
+        row = seen or self.row()
         with self.database.begin() as connection:
             memory = (
                 problems.last_memory(connection, self.id, row.definition) or problems.get(connection, self.id).memory
             )
-        return self.family(row.definition), memory, log.LogView.of(self.run(run).row()) if run else self._log()
+        return self.family(row.definition), memory, log.LogView.of(seen) if seen else self._log()
 
     def decision_rows(self, nested: bool = False, run: int | None = None) -> "Iterator[TableRow]":
         from tacitly.export.tables import decision_records

@@ -83,7 +83,7 @@ class Wiring:
         self._claim("decision")
         for binding in family.bindings:
             self._wire(binding, binding.name in optional)
-        for role in dict.fromkeys(self.roles):
+        for role in dict.fromkeys(family.columns.decision_roles):
             self._claim(role)
         self._keep()
         for key, table in list(self.tables.items()):
@@ -106,10 +106,6 @@ class Wiring:
         self.reading.notice(
             f"{said}, so it holds for all decisions. {remedy}" if spare else f"{said}, so it holds for all."
         )
-
-    @property
-    def roles(self) -> list[str]:
-        return [self.family.columns.time_role, "expert", "sampling_weight", "broken_rule", *self.family.context]
 
     def _bound_to(self, offered: Offered) -> list[Binding]:
         return [binding for binding in self.family.bindings if column_key(binding.table) == offered.key]

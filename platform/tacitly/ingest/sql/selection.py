@@ -82,7 +82,7 @@ class BoundSelection:
         placed = self._add_mapped()
         self.ids = self._ids()
         time = family.columns.time_role
-        for role in dict.fromkeys([time, "expert", "sampling_weight", "broken_rule", *family.context]):
+        for role in dict.fromkeys(family.columns.decision_roles):
             if role not in placed and (column := reading.stated(role)) != "":
                 self._add_telling(column or role, role, is_time=role == time)
         for column in family.spec.get("keep", ()) if outcome else ():
