@@ -9,7 +9,7 @@ from support import ROOT, loaded, sql
 from tacitly import Decision
 from tacitly.families import load_family
 from tacitly.families.user.packed import packed, unpacked
-from tacitly.families.user.pyomo_source import PyomoSource
+from tacitly.families.user.python_source import PythonSource
 from tacitly.jobs import leased_storage, reviewing
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.simulate import simulate
@@ -32,7 +32,7 @@ def as_a_new_process(work):
 @pytest.mark.slow
 def test_a_model_is_built_once_until_its_definition_changes(store, tmp_path, monkeypatch):
     problem = loaded(store, "p", simulate("planner", 12, 0), tmp_path)
-    builds = counting(monkeypatch, PyomoSource, "_compile")
+    builds = counting(monkeypatch, PythonSource, "_compile")
     first = as_a_new_process(problem.learn)
     assert len(builds) >= 12 and len(sql(None, "select 1 from tacitly.compiled")) == 12
     builds.clear()

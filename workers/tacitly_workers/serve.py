@@ -26,7 +26,7 @@ _ROUNDS_SECONDS = 1.0
 _RESTART_SECONDS = 10
 """Ample time to replace a process that died."""
 _HEAVY = {
-    "model": ("tacitly.families.user.case", "tacitly.families.user.pyomo_source"),
+    "model": ("tacitly.families.user.case", "tacitly.families.user.python_source"),
     "knapsack": ("tacitly.oracles.knapsack_kernel",),
     "fleet": ("tacitly.families.fleets.day", "tacitly.oracles.fleet_search"),
     "route": ("tacitly.replay.trip_kernel",),

@@ -7,17 +7,18 @@ import pyomo.environ as pyo
 
 from tacitly.decision import Params
 from tacitly.families import shapes
+from tacitly.families.adapters.naming import Naming
 from tacitly.families.rules.amendments import Amendments
-from tacitly.families.user.pyomo_source import param_values, with_features
-from tacitly.oracles.from_pyomo import Compiler
+from tacitly.families.user.compiling import Compilation
+from tacitly.families.user.python_source import param_values
 from tacitly.vectors import Matrix
 
 
 def amend(model: Any, features: dict[str, Any], params: Params, rules: list[str], added: list[str]) -> dict[str, Any]:
     """Adds the block `learned_rules`, and returns an expression for each added cost."""
     model.del_component("learned_rules")
-    compiler = Compiler(model)
-    own = with_features(compiler, compiler.program(), features, None)
+    compilation = Compilation(model, Naming(), {})
+    compiler, own = compilation.adapter, compilation.with_features(features)
     numbers = {name: v for name, v in shapes.leaves(shapes.plain(params, "params")).items() if not isinstance(v, str)}
     whole = own.amended(Amendments(tuple(rules), tuple(added), own.amounts, param_values(model) | numbers))
     program, block = whole.program, pyo.Block(concrete=True)

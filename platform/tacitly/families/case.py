@@ -92,6 +92,8 @@ class Amounts:
     features: tuple[str, ...] = ()
     matrix: Matrix = None
     offsets: Vector = field(default_factory=lambda: np.zeros(0))
+    spellings: dict[str, str] = field(default_factory=dict)
+    """The variables by their names in the model, where those have no brackets: x[1] for x_1."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The user's own model: a Pyomo, LP or MPS file."""
+"""The user's own model: a Python, LP or MPS file."""
 
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,6 +24,7 @@ from tacitly.families.user.bindings import bindings_of, spelled_flat
 from tacitly.families.user.names import canonical, flattened, variable_of
 from tacitly.families.user.python_types import noted, restored
 from tacitly.families.user.tables import table_layout
+from tacitly.families.user.written import Written
 from tacitly.oracles.base import Solver
 
 if TYPE_CHECKING:
@@ -76,9 +77,13 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
             from tacitly.families.user.file_source import FileSource
 
             return FileSource(self.spec)
-        from tacitly.families.user.pyomo_source import PyomoSource
+        from tacitly.families.user.python_source import PythonSource
 
-        return PyomoSource(self.spec)
+        return PythonSource(self.spec)
+
+    @cached_property
+    def _written(self) -> Written:
+        return Written(self.spec)
 
     def _is_file(self) -> bool:
         return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
@@ -133,20 +138,34 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
 
     def labels(self, decision: Decision) -> Sequence[str]:
         """The same variables, as the model writes them."""
-        return self._instance(decision.params).program.columns
+        instance = self._instance(decision.params)
+        return instance.program.columns[: len(instance.amounts.variables)]
 
     def named(self, chosen: Json) -> Iterable[str]:
-        return map(variable_of, chosen)
+        return map(self._written.variable_of, chosen)
 
     def check(self, decision: Decision, checking: Checking) -> None:
         # One explicit zero for each variable named elsewhere lets the decision be read without the rest.
         instance = self._instance(decision.params)
+        if instance.aliases:
+            decision.chosen = self._respelled(decision.chosen, instance)
         absent = checking.named - set(self.named(decision.chosen))
         firsts = {v: name for name, v in reversed(list(zip(instance.position, instance.variables, strict=True)))}
         decision.chosen |= {firsts[variable]: 0.0 for variable in sorted(absent & firsts.keys())}
         if not decision.chosen:
             raise InputError("No variable is named in `chosen`. Log the values that the planner set.")
         self.prepare(decision, Solver()).plan.check(checking.tolerance)
+
+    def _respelled(self, chosen: dict[str, float], instance: "Instance") -> dict[str, float]:
+        """Each variable is stored under one of its names. A zero for one that this decision lacks says nothing."""
+        names, spelled = list(instance.position), dict[str, float]()
+        for name, value in chosen.items():
+            if (j := instance.find(name)) is not None:
+                if spelled.setdefault(names[j], value) != value:
+                    raise InputError(f"{names[j]} is logged twice, once as {name}, with two values. Keep one.")
+            elif value or self._written.variable_of(name) not in instance.variables:
+                spelled[name] = value
+        return spelled
 
     def passed_limits(self, decision: Decision) -> dict[str, float]:
         return self.prepare(decision, Solver()).plan.passed_limits()
@@ -179,6 +198,8 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         instance, known = self._instance(decision.params), memory.setdefault("prices", {})
         if instance.multipliers and instance.squares:
             memory.setdefault("terms", "The model's objective is quadratic")
+        if instance.multipliers and instance.entries is not None and not self.spec.get("terms"):
+            memory.setdefault("terms", "The objective has variables without names")
         for name in price_ratios(instance.prices, known):
             values = sorted((instance.prices[name], known[name]))
             memory.setdefault("terms", f"The price of {name} varies, as from {values[0]:.6g} to {values[1]:.6g}")
@@ -227,7 +248,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
             if name not in self.context:
                 yield (
                     f"Other values of the parameter {name!r} change no constraint, bound or feature, so it is ignored. "
-                    "If it is a cost, put it into m.features."
+                    "If it is a cost, put it into the features."
                 )
 
     def declared(self) -> Spec:

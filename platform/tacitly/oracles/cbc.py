@@ -21,6 +21,7 @@ from tacitly.oracles.program import Program
 from tacitly.vectors import Vector
 
 NAME = "CBC"
+INSTALL = "Install CBC, as with `pip install 'pulp[cbc]'`, or name it in TACITLY_CBC."
 _GRACE_SECONDS = 5.0
 _OPTIONS = shlex.split("-ratio 0 -allow 0 -increment 1e-7 -integerT 1e-9 -timeMode elapsed -log 0 -preprocess off")
 """CBC's preprocessing can cut off the optimum of a program with general integers."""
@@ -32,7 +33,7 @@ which stays at zero, keeps it from that."""
 
 
 def executable() -> str | None:
-    """TACITLY_CBC, else `cbc` on the PATH, else the binary that PuLP ships; None if none runs."""
+    """TACITLY_CBC, else `cbc` on the PATH, else the binary that PuLP 3 or cbcbox ships; None if none runs."""
     configured = os.environ.get("TACITLY_CBC")
     if not configured:
         return _installed()
@@ -48,6 +49,8 @@ def _installed() -> str | None:
         system = {"darwin": "osx", "win32": "win"}.get(sys.platform, "linux")
         chip = "arm64" if system == "linux" and platform.machine() == "aarch64" else "i64"
         candidates.append(shutil.which("cbc", path=Path(pulp.origin).parent / "solverdir/cbc" / system / chip))
+    if importlib.util.find_spec("cbcbox"):
+        candidates.append(importlib.import_module("cbcbox").cbc_bin_path())
     for path in filter(None, candidates):
         with contextlib.suppress(OSError, subprocess.SubprocessError):
             subprocess.run([path, "-quit"], capture_output=True, check=True, timeout=20)
@@ -58,7 +61,7 @@ def _installed() -> str | None:
 def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer:
     path = executable()
     if path is None:
-        raise InputError("No CBC runs here. Install it, name it in TACITLY_CBC, or use `tacitly learn --solver highs`.")
+        raise InputError(f"No CBC runs here. {INSTALL} Or use `tacitly learn --solver highs`.")
     # Always minimise, and name every column here so that CBC numbers them in our order.
     objective = "\n".join(f"{-profit + 0.0:+} x{j}" for j, profit in enumerate(profits.tolist()))
     with tempfile.TemporaryDirectory(prefix="tacitly-cbc-") as name:

@@ -72,6 +72,11 @@ class MilpOracle:
         if fixed.any() and np.abs(padded[~fixed]).max(initial=0.0) < 1:
             # A large constant would shrink the profits that matter below the solver's tolerances.
             padded = well_scaled(padded * ~fixed)
+        if program.global_constraints:
+            from tacitly.oracles import cpsat
+
+            solution = _verified(cpsat, program, padded, self.solver.seconds)
+            return Answer(solution.x[: len(profits)], solution.exact)
         big = None
         if not scaling.ordinary(program):
             program = scaling.rescaled(program)

@@ -1,4 +1,4 @@
-"""A mixed-integer program's feasible set as matrices: the one form that both solvers read."""
+"""A mixed-integer program's feasible set as matrices: the one form that all solvers read."""
 
 from dataclasses import dataclass, replace
 
@@ -7,6 +7,17 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class GlobalConstraints:
+    """Constraints that are no rows, such as no_overlap. Only CP-SAT solves a program that has them."""
+
+    names: tuple[str, ...]
+    texts: tuple[str, ...]
+    """Each is a ConstraintProto in the text format. Intervals come first."""
+    columns: tuple[int, ...]
+    """The program's column for each variable that the texts refer to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +30,15 @@ class Program:
     matrix: sparse.csr_array
     row_lower: Vector
     row_upper: Vector
+    global_constraints: GlobalConstraints | None = None
+
+    def reordered(self, order: NDArray[np.int64]) -> "Program":
+        """Column j of the result is column order[j]."""
+        if kept := self.global_constraints:
+            kept = replace(kept, columns=tuple(np.argsort(order)[list(kept.columns)].tolist()))
+        vectors = {name: getattr(self, name)[order] for name in ("lower", "upper", "integer")}
+        columns = tuple(self.columns[j] for j in order)
+        return replace(self, columns=columns, matrix=self.matrix[:, order], global_constraints=kept, **vectors)
 
     def fixing(self, which: NDArray[np.bool_], values: Vector) -> "Program":
         return replace(
@@ -41,7 +61,7 @@ class Program:
         )
 
     def relaxed(self) -> "Program":
-        return replace(self, integer=np.zeros_like(self.integer))
+        return replace(self, integer=np.zeros_like(self.integer), global_constraints=None)
 
     def excess(self, x: Vector) -> Vector:
         """The amount by which `x` breaks each row; zero where it holds."""

@@ -28,7 +28,7 @@ def _solvers() -> Health:
         return Health("broken", highs, str(error))
     if path:
         return Health("up", f"{highs} CBC at {path}.")
-    return Health("down", f"{highs} No CBC runs here.", "Install CBC, or set TACITLY_CBC.")
+    return Health("down", f"{highs} No CBC runs here.", cbc.INSTALL)
 
 
 def examine() -> dict[str, Health]:

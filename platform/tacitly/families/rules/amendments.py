@@ -34,7 +34,7 @@ class Amendments:
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self.amounts.names, tuple(self.numbers))
+        return Vocabulary(self.amounts.names, tuple(self.numbers), self.amounts.spellings)
 
     @cached_property
     def limits(self) -> list[tuple[str, Form]]:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -74,6 +74,8 @@ class Vocabulary:
     """What a solution sets: its variables, then its features."""
     numbers: Names
     """What the decision gives: its parameters and kept columns."""
+    spellings: dict[str, str] = field(default_factory=dict, hash=False)
+    """Other names of amounts."""
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -87,7 +89,7 @@ class Vocabulary:
         """The names that this one stands for, each with what fills its wildcards."""
         if wildcards(name):
             return matches(name, names) or matches(canonical(name), names)
-        spellings = (name, re.sub(r"'([*?])'", r"\1", name), canonical(name))
+        spellings = (name, re.sub(r"'([*?])'", r"\1", name), canonical(name), self.spellings.get(canonical(name), name))
         return next(({spelling: ()} for spelling in spellings if spelling in names), {})
 
     def is_amount(self, name: str) -> bool:

@@ -138,7 +138,8 @@ class ModelCase(LinearCase):
         """
         lean = np.ones(len(self.features))
         for k in np.flatnonzero(self.matrix[:, ~self.logged].any(axis=1) & (self.direction > 0)):
-            row, fixed = self.matrix[k], self.plan.solutions.relaxed()
+            row, fixed = self.matrix[k], self.plan.solutions
+            fixed = fixed if fixed.global_constraints else fixed.relaxed()
 
             def held(profits: Vector, fixed: Program = fixed) -> bool:
                 corner = np.where(profits > 0, fixed.upper, fixed.lower)[profits != 0] @ profits[profits != 0]
@@ -155,6 +156,7 @@ class ModelCase(LinearCase):
         instance, count = self.instance, len(self.features)
         start = np.full(count, np.nan)
         own = np.ones(instance.multipliers) if instance.coefficients is None else instance.coefficients
+        own = own if instance.start is None else instance.start
         start[: len(own)] = own
         needed = np.where(np.arange(count) < instance.multipliers, 1.0, -self.direction * instance.bends)
         lean = np.sign(start) if len(own) == count else np.where(np.isnan(start), self._leaning(), np.sign(start))

@@ -6,8 +6,9 @@ import sys
 import traceback
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from hashlib import sha256
+from threading import RLock
 from typing import Any
 
 from tacitly.errors import InputError, ModelFault
@@ -17,10 +18,20 @@ from tacitly.families.user.side_files import SideFiles
 from tacitly.oracles.base import quiet_pyomo
 
 _ALONE = "Only stored files can be used: name each with --include, and open it by its path from the model's folder."
+_printing = RLock()
+
+
+@contextmanager
+def _printing_aside() -> Iterator[None]:
+    """Two threads that redirected at once would restore each other's stream."""
+    with _printing, redirect_stdout(sys.stderr):
+        yield
 
 
 class UserCode:
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, quiet: bool = False) -> None:
+        """If `quiet`, what the code prints goes to the standard error, where a licence's banner cannot spoil JSON."""
+        self.quiet = _printing_aside if quiet else nullcontext
         self.filename, source = spec["filename"], spec["source"]
         self._included = spec.get("included", {})
         self._side_files = SideFiles(self._included) if self._included else None
@@ -63,7 +74,8 @@ class UserCode:
         """`decision` says whether a decision's data may be to blame for a failure."""
         watch = Watch(self._folder)
         try:
-            with quiet_pyomo(), self._side_files.entered() if self._side_files else nullcontext(), watching(watch):
+            entered = self._side_files.entered() if self._side_files else nullcontext()
+            with quiet_pyomo(), self.quiet(), entered, watching(watch):
                 yield
         except (Exception, SystemExit) as error:
             if watch.outside:

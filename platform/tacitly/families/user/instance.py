@@ -10,12 +10,15 @@ from scipy import sparse
 
 from tacitly.decision import Params
 from tacitly.errors import InputError
+from tacitly.families.adapters.naming import as_in_pulp
 from tacitly.families.case import Amounts
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.programs import amended
 from tacitly.families.user.names import canonical, variable_of
 from tacitly.oracles.program import Program
 from tacitly.vectors import Matrix, Vector
+
+NO_VARIABLE = "The objective has no variable. Give each variable to be weighed a starting coefficient."
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,13 @@ class Instance:
     unread: tuple[str, ...] = ()
     """The parameters that the model never asked for."""
     labels: tuple[str, ...] | None = None
-    """The columns as a recommendation names them, if not in their canonical spelling."""
+    """The columns as a recommendation names them, if not in their canonical spelling. Unnamed ones are left out."""
+    entries: tuple[str, ...] | None = None
+    """The same with their indices in brackets, as rules write them, unless those are the program's columns."""
+    aliases: dict[str, int] = field(default_factory=dict)
+    """The library's own names of columns, by which a log may know them too."""
+    start: Vector | None = None
+    """The weights that make up the model's own objective, where its named expressions are the features."""
     offsets: Vector | float = 0.0
     """The features' constant terms."""
     squares: dict[int, Matrix] = field(default_factory=dict)
@@ -61,6 +70,8 @@ class Instance:
     def bytes(self) -> int:
         """An estimate of what it takes in memory, with its names."""
         names = len(self.program.columns) + len(self.program.rows) + len(self.numbers)
+        kept = self.program.global_constraints
+        names += len(self.aliases) + (sum(map(len, kept.texts)) // 150 if kept else 0)
         return 5000 + self.key_bytes + 300 * names + 12 * (self.program.matrix.nnz + self.matrix.nnz)
 
     def same_as(self, other: "Instance") -> bool:
@@ -73,6 +84,7 @@ class Instance:
             all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in vectors)
             and not (ours.matrix != theirs.matrix).nnz
             and not (self.matrix != other.matrix).nnz
+            and ours.global_constraints == theirs.global_constraints
             and self.prices == other.prices
             and self.squares.keys() == other.squares.keys()
             and not any((square != other.squares[k]).nnz for k, square in self.squares.items())
@@ -84,7 +96,18 @@ class Instance:
 
     @cached_property
     def variables(self) -> list[str]:
-        return [variable_of(name) for name in self.program.columns]
+        entries = self.entries or ()
+        return [variable_of(name) for name in (*entries, *self.program.columns[len(entries) :])]
+
+    @cached_property
+    def _other_positions(self) -> dict[str, int]:
+        return self.aliases | {canonical(name): j for j, name in enumerate(self.entries or ())}
+
+    def find(self, name: str) -> int | None:
+        """The column that a `canonical` name stands for, in any of its spellings."""
+        if name in self.position or not self._other_positions:
+            return self.position.get(name)
+        return self._other_positions.get(name, self.aliases.get(as_in_pulp(name)))
 
     @cached_property
     def amounts(self) -> Amounts:
@@ -94,7 +117,9 @@ class Instance:
             k for k, name in enumerate(self.features) if k not in self.squares and canonical(name) not in self.position
         ]
         offsets = (np.zeros(len(self.features)) + self.offsets)[sums]
-        return Amounts(tuple(self.position), tuple(self.features[k] for k in sums), self.matrix[sums], offsets)
+        variables = tuple(self.position if self.entries is None else map(canonical, self.entries))
+        spellings = {own: entry for own, entry in zip(self.position, variables, strict=False) if own != entry}
+        return Amounts(variables, tuple(self.features[k] for k in sums), self.matrix[sums], offsets, spellings)
 
     def amended(self, amendments: Amendments) -> "Instance":
         more = amended(self.program, amendments)
@@ -122,7 +147,7 @@ class Instance:
 def from_objective(program: Program, costs: Vector, sense: str) -> Instance:
     priced = np.flatnonzero(costs)
     if not len(priced):
-        raise InputError("The objective has no variable. Give each variable to be weighed a starting coefficient.")
+        raise InputError(NO_VARIABLE)
     selection = sparse.eye_array(len(costs), format="csr")[priced]
     return Instance(program, tuple(program.columns[j] for j in priced), selection, costs[priced], sense)
 

@@ -1,5 +1,6 @@
 """A logged plan inside its model: whether it keeps the constraints, and which solutions it may stand for."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,12 +29,13 @@ class LoggedPlan:
         """`unit` is what the logged amounts are rounded to, if they are."""
         self.program, self.helper, self._helper_rows = instance.program, helper, instance.helper_rows
         self.chosen = np.zeros(len(self.program.columns))
+        named = set()
         for name, value in (chosen or {}).items():
-            if name in instance.position:
-                self.chosen[instance.position[name]] = value
+            if (j := instance.find(name)) is not None:
+                self.chosen[j] = value
             elif value or variable_of(name) not in instance.variables:
-                raise unknown("variable", name, instance.position)
-        named = set(map(variable_of, chosen or ()))
+                raise unknown("variable", name, list(instance.position)[: len(instance.amounts.variables)])
+            named.add(variable_of(name) if j is None else instance.variables[j])
         self.logged = np.array([variable in named for variable in instance.variables])
         # Switches are exact, and so are whole numbers unless the unit is larger.
         counts = self.program.integer & ((self.program.upper - self.program.lower <= 1) | ((unit or 0) <= 1))
@@ -51,18 +53,32 @@ class LoggedPlan:
         )
         return within.fixing(self.logged & ~loose, x)
 
+    @cached_property
+    def _mendable(self) -> tuple[Program, list[str]]:
+        """The solutions without the global constraints that the logged values break, which are named."""
+        if not self.program.global_constraints:
+            return self.solutions, []
+        from tacitly.oracles.cpsat import without_broken
+
+        return without_broken(self.solutions, self.helper.seconds)
+
     def completion(self, solve: Callable[[Program], Vector]) -> Vector:
         try:
             return solve(self.solutions)
         except Infeasible:
             # Rounded, or kept although it breaks a rule: complete it with the least breach.
-            return solve(self.solutions.widened(self._breach(self.solutions) * (1 + 1e-9) + 1e-9))
+            mendable = self._mendable[0]
+            return solve(mendable.widened(self._breach(mendable) * (1 + 1e-9) + 1e-9))
 
     def _breach(self, fixed: Program, cost: Vector | float = 1.0) -> Vector:
         """The amount by which each row must give for the logged values to be completed."""
         if self.logged.all() and not self.leeway.any():
             return fixed.excess(self.chosen)
         rows, columns = fixed.matrix.shape
+        if fixed.global_constraints:
+            # CP-SAT is slow on rows that can give.
+            with contextlib.suppress(Infeasible):
+                return fixed.excess(MilpOracle(fixed, self.helper).maximise(np.zeros(columns)).x)
         give = sparse.eye_array(rows)
         elastic = replace(
             fixed,
@@ -116,7 +132,7 @@ class LoggedPlan:
         x, size = self.chosen, abs(self.program.matrix)
         # Zeros are exact, or a big-M row would excuse anything.
         slack = size @ (self.error * (x != 0)) + (1e-6 + tolerance) * np.maximum(1, self._amounts)
-        return self._breach(self.solutions.widened(slack))
+        return self._breach(self._mendable[0].widened(slack))
 
     def _fault(self, tolerance: float) -> str | None:
         program, x = self.program, self.chosen
@@ -125,6 +141,8 @@ class LoggedPlan:
             return f"{program.columns[j]} = {x[j]:g} passes its bound {bound:g} by {abs(x[j] - bound):g}."
         if (j := next(iter(self._fractional()), None)) is not None:
             return f"{program.columns[j]} = {x[j]:g} is not whole."
+        if names := self._mendable[1]:
+            return f"The constraint {names[0]} is broken."
         if broken := self._broken_rows(tolerance):
             row, amount = broken[0]
             return f"The {_called(row)} is broken by {amount:.6g}."
@@ -135,7 +153,7 @@ class LoggedPlan:
         breach = self._breach_beyond(tolerance)
         if breach.max(initial=0.0) <= 1e-6:
             return []
-        amounts = self._breach(self.solutions, np.where(breach > 1e-6, 1.0, 1e3))
+        amounts = self._breach(self._mendable[0], np.where(breach > 1e-6, 1.0, 1e3))
         return [
             (self.program.rows[i], float(amounts[i])) for i in np.argsort(-breach, kind="stable") if breach[i] > 1e-6
         ]
@@ -158,7 +176,7 @@ class LoggedPlan:
             return not len(self._outside(tolerance)) and self._breach_beyond(tolerance).max(initial=0.0) <= 1e-6
 
         low, high = 1e-7, 0.99
-        if len(self._fractional()) or not loads(high):
+        if len(self._fractional()) or self._mendable[1] or not loads(high):
             return None
         for _ in range(20 if self.logged.all() else 10):
             middle = math.sqrt(low * high)

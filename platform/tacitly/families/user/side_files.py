@@ -54,3 +54,7 @@ class SideFiles:
                 sys.dont_write_bytecode = wrote_bytecode
                 sys.path.remove(str(self.folder))
                 self._modules = self._swap_modules(outer)
+
+
+def python_sources(included: dict[str, str]) -> Iterator[bytes]:
+    return (base64.b64decode(content) for name, content in included.items() if name.endswith(".py"))

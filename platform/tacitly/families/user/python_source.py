@@ -1,39 +1,38 @@
-"""Pyomo files: a `build(params)` function, an AbstractModel with its data, or a ConcreteModel."""
+"""Python files: a `build(params)` function in any library, or Pyomo's AbstractModel or ConcreteModel."""
 
-import ast
 import contextlib
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, ModelFault, unknown
+from tacitly.families.adapters import library_of
+from tacitly.families.adapters.pyomo import sense_of
 from tacitly.families.shapes import TYPES
 from tacitly.families.spec import Spec
 from tacitly.families.user.bindings import bindings_of, latest
 from tacitly.families.user.code import UserCode
-from tacitly.families.user.instance import Instance, from_objective
-from tacitly.families.user.names import Indexed, Keyed, canonical, faithful, gathered, index_of, index_text, variable_of
+from tacitly.families.user.compiling import Compilation, model_in
+from tacitly.families.user.instance import Instance
+from tacitly.families.user.names import Indexed, Keyed, canonical, gathered, index_of, index_text, variable_of
 from tacitly.families.user.python_types import first_that_works, restored, without_note
-from tacitly.families.user.terms import objective_terms
-from tacitly.oracles.from_pyomo import Compiler
-from tacitly.oracles.program import Program
-from tacitly.oracles.quadratic import curvature
-from tacitly.vectors import first_true
+from tacitly.families.user.written import Written
 
 T = TypeVar("T")
 
 
-class PyomoSource:
+class PythonSource:
     def __init__(self, spec: Spec) -> None:
-        self.code = code = UserCode(spec)
+        self.written = written = Written(spec)
+        written.check_installed()
+        self.code = code = UserCode(spec, quiet=bool(written.libraries - {"pyomo"}))
         self.statements = code.texts("KNOWN")
         self._tabled = [binding.name for binding in bindings_of(spec) if binding.keys]
         self.sense = code.sense()
@@ -45,15 +44,18 @@ class PyomoSource:
             code.check_arguments("build", "params")
             if "data" in spec:
                 raise InputError(f"{code.filename} has build(params), so --data would be ignored. Leave it out.")
-            self.sense = self.sense or _written_sense(spec["source"])
+            self.sense = self.sense or written.sense()
             return
         models = [value for value in vars(code.module).values() if isinstance(value, pyo.Model)]
         if not models:
-            raise ModelFault(f"{code.filename} has neither build(params) nor a Pyomo model. Add one.")
+            raise ModelFault(
+                f"{code.filename} has neither build(params) nor a Pyomo model. "
+                "Add def build(params), which returns the model."
+            )
         self.template = code.get("model") if isinstance(code.get("model"), pyo.Model) else models[0]
         if self.template.is_constructed():
-            self.sense = self.sense or _sense_of(self.template)
-        self.sense = self.sense or _written_sense(spec["source"])
+            self.sense = self.sense or sense_of(self.template)
+        self.sense = self.sense or written.sense()
         if "data" in spec:
             with tempfile.TemporaryDirectory() as folder, code.running(decision=False):
                 path = Path(folder) / spec["data_filename"]
@@ -75,8 +77,8 @@ class PyomoSource:
             model = self.code.get("build")(params) if self.template is None else self._from_template(params)
             if isinstance(model, pyo.AbstractModel) and not model.is_constructed():
                 model = model.create_instance()
-        if not isinstance(model, pyo.Model):
-            raise ModelFault(f"{self.code.filename}: build() returned {model!r}. Return the Pyomo model.")
+        with self._naming_the_file():
+            model_in(model)
         return model
 
     def _from_template(self, params: Params) -> Any:
@@ -101,11 +103,9 @@ class PyomoSource:
 
     def names(self, cells: Params) -> tuple[set[str], set[str] | None]:
         params = gathered({name: value for name, value in cells.items() if value is not None})
-        model, declared = self._build(params) if self.template is None else self.template, self.parameters()
-        if not model.is_constructed() and list(model.component_objects(pyo.Block, descend_into=False)):
-            model = self._build({name: value for name, value in params.items() if name in (declared or ())})
-        parts = model.component_objects(pyo.Var, descend_into=model.is_constructed())
-        variables = {variable_of(part.name) for part in parts}
+        declared = self.parameters()
+        variables = self._variables(params, declared)
+        variables |= {variable_of(name) for name in cells if self.written.variable_of(name) in variables}
         by_case = {name.casefold(): name for name in variables}
         for name in sorted(set(map(variable_of, cells)) - variables - (declared or params.asked)):
             # Its values would count as zeros, and slacks would hide that.
@@ -114,6 +114,19 @@ class PyomoSource:
                     f"The model uses no {name!r}, but has the variable {by_case[close[0]]!r}. Rename the column."
                 )
         return variables, declared
+
+    def _variables(self, params: Keyed, declared: set[str] | None) -> set[str]:
+        """Their names without indices, in each spelling that a log may use."""
+        model = self._build(params) if self.template is None else self.template
+        if library_of(model) != "pyomo":
+            with self._naming_the_file():
+                columns = Compilation(model, self.written.naming, params, self._tabled).columns
+            return {variable_of(name) for one in columns for name in (one.name, one.entry, one.in_library) if name}
+        if not model.is_constructed() and list(model.component_objects(pyo.Block, descend_into=False)):
+            model = self._build({name: value for name, value in params.items() if name in (declared or ())})
+        return {
+            variable_of(part.name) for part in model.component_objects(pyo.Var, descend_into=model.is_constructed())
+        }
 
     def preview(self) -> Instance | None:
         if self.template is not None and self.template.is_constructed() and self.data:
@@ -140,14 +153,9 @@ class PyomoSource:
         return first_that_works(lambda: make(gathered(given)), lambda: make(gathered(without_note(params))))
 
     def _instance(self, params: Keyed) -> Instance:
-        model = self._build(params)
-        try:
-            instance = self._compile(model)
-        except InputError as error:
-            raise type(error)(f"{self.code.filename}: {error}") from None
-        labels = tuple(map(faithful, instance.program.columns))
-        defaults = {} if self.template is None else param_values(model)
-        return replace(instance, unread=tuple(params.unread()), labels=labels, numbers=defaults)
+        built = self._build(params)
+        instance, defaults = self._compile(built, params), {} if self.template is None else param_values(built)
+        return replace(instance, unread=tuple(params.unread()), numbers=defaults)
 
     def idle(self, params: Params) -> Iterable[str]:
         """Finds them by building the model again with other values, once for each parameter."""
@@ -181,36 +189,26 @@ class PyomoSource:
         return True
 
     def _own_objective(self, params: Keyed) -> list[str]:
-        objectives = self._build(params).component_data_objects(pyo.Objective, active=True)
-        with self.code.running():
-            return [str(generate_standard_repn(one.expr).to_expression()) for one in objectives]
+        built = self._build(params)
+        if library_of(model := model_in(built)) == "pyomo":
+            with self.code.running():
+                objectives = model.component_data_objects(pyo.Objective, active=True)
+                return [str(generate_standard_repn(one.expr).to_expression()) for one in objectives]
+        with self._naming_the_file():
+            adapter = Compilation(built, self.written.naming, params).adapter
+            return [] if adapter.objective is None else list(map(str, adapter.expanded("", adapter.objective).items()))
 
-    def _compile(self, model: Any) -> Instance:
-        compiler = Compiler(model)
-        program, sense = compiler.program(), _sense_of(model)
-        if (features := getattr(model, "features", None)) is not None:
-            if self.by_terms:
-                raise ModelFault("It names m.features, so --terms does not apply. Use `tacitly revise --no-terms`.")
-            if not hasattr(features, "items") or list(features.keys()) == [None]:
-                raise ModelFault('m.features has no names. Index it: pyo.Expression(["overtime", …], rule=…).')
-            if not len(features):
-                raise InputError("m.features has no names. Check the parameters that index it.")
-            names = tuple(map(index_text, features.keys()))
-            return with_features(compiler, program, dict(zip(names, features.values(), strict=True)), sense)
-        if sense is None:
-            raise ModelFault("The model needs m.features, or exactly one objective whose coefficients are learned.")
-        [objective] = model.component_data_objects(pyo.Objective, active=True)
-        terms = [(f"The objective {objective.name}", objective.expr)]
-        linear, _, squares = compiler.polynomial(terms)
-        if self.by_terms or squares:
-            return _with_terms(compiler, program, objective, sense)
-        costs = linear.toarray()[0]
-        if not costs.any():
-            # A decision may fix every variable that has a cost.
-            for variable in compiler.variables:
-                variable.unfix()
-            costs = compiler.polynomial(terms)[0].toarray()[0]
-        return from_objective(program, costs, sense)
+    def _compile(self, built: Any, params: Keyed) -> Instance:
+        with self._naming_the_file():
+            return Compilation(built, self.written.naming, params, self._tabled).instance(self.by_terms)
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            with self.code.quiet():
+                yield
+        except InputError as error:
+            raise type(error)(f"{self.code.filename}: {error}") from None
 
     def parameters(self) -> set[str] | None:
         return None if self.template is None else set(self._parameters())
@@ -227,34 +225,6 @@ def param_values(model: Any) -> dict[str, float]:
     return values
 
 
-def with_features(compiler: Compiler, program: Program, features: dict[str, Any], sense: str | None) -> Instance:
-    places = [f"The feature {name!r}" for name in features]
-    matrix, offsets, squares = compiler.polynomial(zip(places, features.values(), strict=True))
-    bends = np.zeros(len(features))
-    for k, square in squares.items():
-        if (bend := curvature(square)) is None:
-            raise ModelFault(f"{places[k]} is neither convex nor concave. Linearise it, or supply your own oracle.")
-        if (whole := program.integer & (program.lower != program.upper)).any():
-            raise ModelFault(
-                f"{places[k]} is quadratic, and {program.columns[whole.argmax()]} is an integer. Quadratic features "
-                "need a continuous model: linearise it, or supply your own oracle."
-            )
-        bends[k] = bend
-    return Instance(program, tuple(features), matrix, None, sense, offsets=offsets, squares=squares, bends=bends)
-
-
-def _with_terms(compiler: Compiler, program: Program, objective: Any, sense: str) -> Instance:
-    if not (terms := objective_terms(objective)):
-        raise InputError("The objective has no variable. Give each variable to be weighed a starting coefficient.")
-    instance = with_features(compiler, program, terms, sense)
-    if (k := first_true(np.equal(instance.bends, 1 if sense == "max" else -1))) is not None:
-        raise ModelFault(
-            f"The term {instance.features[k]!r} bends the wrong way for a {sense}imisation, so the model is not convex. "
-            "Linearise it, or supply your own oracle."
-        )
-    return replace(instance, multipliers=len(terms))
-
-
 def _moved(value: Json, up: bool) -> Json:
     """The value with each number raised, or else switched between zero and not."""
     if isinstance(value, dict):
@@ -264,17 +234,6 @@ def _moved(value: Json, up: bool) -> Json:
     if isinstance(value, int | float):
         return value + 1 if up else type(value)(not value)
     return value
-
-
-def _sense_of(model: Any) -> str | None:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    return ("min" if objectives[0].is_minimizing() else "max") if len(objectives) == 1 else None
-
-
-def _written_sense(source: str) -> str | None:
-    """No model can be built before a decision gives parameters; each one built later is checked against this."""
-    words = {getattr(node, "attr", None) or getattr(node, "id", None) for node in ast.walk(ast.parse(source))}
-    return None if "Objective" not in words else "max" if "maximize" in words else "min"
 
 
 def _flat(value: Json, index: tuple[Any, ...] = ()) -> dict[Any, Any]:

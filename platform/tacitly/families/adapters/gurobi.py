@@ -1,0 +1,130 @@
+"""The models of gurobipy. Reading one needs no full licence, since Gurobi does not solve it."""
+
+from itertools import pairwise
+from typing import Any
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+
+from tacitly.families.adapters.base import Adapter, Monomials, prioritised, unsupported
+from tacitly.families.adapters.builder import Terms, limits
+
+
+class GurobiAdapter(Adapter):
+    def read(self) -> None:
+        model = self.model
+        model.update()
+        if model.NumQConstrs:
+            raise unsupported("a quadratic constraint", model.getQConstrs()[0].QCName)
+        if model.NumScenarios:
+            raise unsupported("several scenarios", "NumScenarios")
+        self._read_variables()
+        self._read_rows()
+        for k, ordered in enumerate(model.getSOSs(), 1):
+            kind, members, weights = model.getSOS(ordered)
+            self.builder.sos(f"number {k}", kind, [members[at].index for at in np.argsort(weights, kind="stable")])
+        for constraint in model.getGenConstrs():
+            self._read_general(constraint)
+        self._objectives = self._several_objectives()
+        if self._objectives:
+            self.objective = gp.quicksum(weight * expression for _, _, weight, expression in self._objectives)
+        else:
+            self.objective = model.getObjective()
+        if model.ModelSense == GRB.MAXIMIZE or any(columns for columns, _ in self.monomials(self.objective)):
+            self.sense = "max" if model.ModelSense == GRB.MAXIMIZE else "min"
+
+    def _read_variables(self) -> None:
+        variables = self.model.getVars()
+        names, lower, upper, kinds = (self.model.getAttr(fact, variables) for fact in ("VarName", "LB", "UB", "VType"))
+        ranges = {f"Rg{name}" for name in self.model.getAttr("ConstrName", self.model.getConstrs())}
+        for variable, name, low, high, kind in zip(variables, names, lower, upper, kinds, strict=True):
+            bounds = (max(low, 0), min(high, 1)) if kind == GRB.BINARY else (low, high)
+            is_made_up = name == f"C{variable.index}" or name in ranges
+            self.add(variable, None if is_made_up else name, *bounds, kind in (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT))
+        for j, kind in enumerate(kinds):
+            if kind in (GRB.SEMICONT, GRB.SEMIINT):
+                self.builder.semi_continuous(j)
+
+    def _read_rows(self) -> None:
+        if not (rows := self.model.getConstrs()):
+            return
+        matrix = self.model.getA().tocsr()
+        facts = (self.model.getAttr(fact, rows) for fact in ("ConstrName", "Sense", "RHS"))
+        for (begin, end), name, relation, side in zip(pairwise(matrix.indptr), *facts, strict=True):
+            terms = dict(zip(matrix.indices[begin:end].tolist(), matrix.data[begin:end].tolist(), strict=True))
+            self.builder.row(name, terms, *limits(relation, side))
+
+    def _read_general(self, constraint: Any) -> None:
+        model, builder, name, kind = self.model, self.builder, constraint.GenConstrName, constraint.GenConstrType
+        operands: list[tuple[Terms, float]]
+        if kind == GRB.GENCONSTR_INDICATOR:
+            switch, value, expression, relation, side = model.getGenConstrIndicator(constraint)
+            terms, constant = self.linear(name, expression)
+            builder.row(name, terms, *limits(relation, side - constant), [(self._binary(switch), bool(value))])
+        elif kind in (GRB.GENCONSTR_MAX, GRB.GENCONSTR_MIN):
+            is_max = kind == GRB.GENCONSTR_MAX
+            result, members, constant = (model.getGenConstrMax if is_max else model.getGenConstrMin)(constraint)
+            operands = [({one.index: 1.0}, 0.0) for one in members]
+            if abs(constant) < 1e20:
+                operands.append(({}, constant))
+            builder.extreme(name, result.index, operands, ">" if is_max else "<")
+        elif kind == GRB.GENCONSTR_ABS:
+            result, argument = model.getGenConstrAbs(constraint)
+            builder.extreme(name, result.index, [({argument.index: sign}, 0.0) for sign in (1.0, -1.0)], ">")
+        elif kind in (GRB.GENCONSTR_AND, GRB.GENCONSTR_OR):
+            is_or = kind == GRB.GENCONSTR_OR
+            result, members = (model.getGenConstrOr if is_or else model.getGenConstrAnd)(constraint)
+            operands = [({self._binary(one): 1.0}, 0.0) for one in members] or [({}, float(not is_or))]
+            builder.extreme(name, self._binary(result), operands, ">" if is_or else "<")
+        else:
+            kinds = (word for word in dir(GRB) if word.startswith("GENCONSTR_") and getattr(GRB, word) == kind)
+            raise unsupported(f"a general constraint of the kind {next(kinds).removeprefix('GENCONSTR_')}", name)
+
+    def _binary(self, variable: Any) -> int:
+        """Gurobi makes the variables of a logical constraint binary, whatever their type."""
+        builder, j = self.builder, int(variable.index)
+        builder.lower[j], builder.upper[j] = max(builder.lower[j], 0.0), min(builder.upper[j], 1.0)
+        builder.integer[j] = True
+        return j
+
+    def _several_objectives(self) -> list[tuple[str, int, float, Any]]:
+        """The name, priority, weight and expression of each that `setObjectiveN` has set."""
+        model, found = self.model, []
+        for k in range(model.NumObj if model.IsMultiObj else 0):
+            model.Params.ObjNumber = k
+            found.append(
+                (model.ObjNName or f"objective {k}", model.ObjNPriority, model.ObjNWeight, model.getObjective(k))
+            )
+        return found
+
+    def measures(self) -> dict[str, Any]:
+        return {name: expression for name, _, _, expression in self._objectives}
+
+    def check_objective(self) -> None:
+        if self.model.NumPWLObjVars:
+            priced = next(one for one in self.variables if self.model.getPWLObj(one))
+            raise unsupported("a piecewise-linear objective", priced.VarName)
+        if len({priority for _, priority, _, _ in self._objectives}) > 1:
+            raise prioritised(self.measures())
+
+    def entries(self, variables: Any) -> dict[tuple[Any, ...], int] | None:
+        if not isinstance(variables, gp.MVar):
+            return None
+        return {index: variables[index].item().index for index in np.ndindex(variables.shape)}
+
+    def monomials(self, expression: Any) -> Monomials:
+        if isinstance(expression, gp.MVar | gp.MLinExpr | gp.MQuadExpr) and expression.size == 1:
+            expression = expression.item()
+        if isinstance(expression, gp.Var):
+            expression = gp.LinExpr(expression)
+        if isinstance(expression, gp.QuadExpr):
+            for k in range(expression.size()):
+                yield (expression.getVar1(k).index, expression.getVar2(k).index), expression.getCoeff(k)
+            expression = expression.getLinExpr()
+        yield (), expression.getConstant()
+        for k in range(expression.size()):
+            yield (expression.getVar(k).index,), expression.getCoeff(k)
+
+
+ADAPTER = GurobiAdapter
