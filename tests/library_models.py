@@ -29,7 +29,7 @@ SPECIAL = {
         "equivalence",
         "different",
     ],
-    "in_linopy": ["sos1", "sos2", "semi"],
+    "in_linopy": ["sos1", "sos2", "semi", "indicator"],
 }
 """What each library can state beside plain rows."""
 SWITCHES, WHOLE, AMOUNTS = [0, 1, 2], [3, 4, 5], [6, 7, 8]
@@ -76,11 +76,14 @@ def in_pulp(p):
     m += dot(p["costs"], x) + 7
     for row in each_row(p, x):
         m += row
-    members = [x[7], x[6], x[8]]
-    (m.sos1 if "sos1" in p["special"] else m.sos2)["set"] = {one: k + 1 for k, one in enumerate(members)}
+    members, kind = {x[7]: 1, x[6]: 2, x[8]: 3}, next(iter(p["special"]))
+    if pulp.__version__ < "4":
+        getattr(m, kind)["set"] = members
+    else:
+        m.add_sos_group(getattr(pulp._rustcore.SosKind, kind.title()), "set", members)
 
     def solve():
-        # CBC drops an SOS in an MPS file, and misjudges one with negative members, so SCIP reads PuLP's LP file.
+        # PuLP leaves ordered sets out of what it gives to most solvers, but not out of its LP file.
         m.writeLP("random.lp")
         return by_scip("random.lp", [one.name for one in x])
 
@@ -263,7 +266,12 @@ def in_linopy(p):
 
     for row, relation, side in p["rows"]:
         m.add_constraints(total(row), relation, side)
-    if not semi:
+    if "indicator" in p["special"]:
+        switch = m.add_variables(binary=True, name="switch")
+        m.add_constraints(switch - whole.loc[0] == 0)
+        m.add_indicator_constraints(switch, 1, amounts.sum() <= 2)
+        m.add_indicator_constraints(switch, 0, amounts >= 1)
+    elif not semi:
         m.add_sos_constraints(amounts, 1 if "sos1" in p["special"] else 2, "k")
     m.add_objective(total(p["costs"]), sense="max" if p["max"] else "min")
 

@@ -1,6 +1,7 @@
 """A model has the same optimum through Tacitly as in its own library, and nothing in it is dropped unsaid."""
 
 import sys
+from datetime import UTC
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support import ROOT
 from tacitly import Decision, InputError
 from tacitly.families import load_family
 from tacitly.families.base import Checking
+from tacitly.ingest.roles import described
 from tacitly.oracles.base import Infeasible, Solver
 
 RANDOM = (ROOT / "tests/library_models.py").read_text()
@@ -32,9 +34,9 @@ def test_random_models_have_the_optimum_that_their_own_solver_finds(library):
     families = {sense: family_of(f"SENSE = {sense!r}\n{source}") for sense in ("min", "max")}
     kinds, solved = library_models.SPECIAL[library], set()
     for seed in range(max(3 * len(kinds), 6)):
-        described = library_models.described(library, seed)
-        family, costs = families["max" if described["max"] else "min"], np.array(described["costs"])
-        own = getattr(library_models, library)(described)[2]()
+        drawn = library_models.described(library, seed)
+        family, costs = families["max" if drawn["max"] else "min"], np.array(drawn["costs"])
+        own = getattr(library_models, library)(drawn)[2]()
         case = family.case(Decision("d", {"seed": seed}), Solver("cbc" if seed % 4 == 3 else "auto"))
         assert case.instance.coefficients == pytest.approx(costs[[int(name[2]) for name in case.features]])
         profits = case.direction * case.instance.coefficients
@@ -45,7 +47,7 @@ def test_random_models_have_the_optimum_that_their_own_solver_finds(library):
         ours = case.describe(case.best(profits))
         assert costs @ [ours.get(f"x[{j}]", 0) for j in range(9)] == pytest.approx(costs @ own, abs=1e-4), seed
         family.check(Decision("d", {"seed": seed}, {f"x[{j}]": round(own[j], 7) for j in range(9)}), Checking())
-        solved |= described["special"]
+        solved |= drawn["special"]
     assert solved == set(kinds)
 
 
@@ -73,7 +75,8 @@ CPSAT = "from ortools.sat.python import cp_model; m = cp_model.CpModel()"
         (GUROBI, "m.addConstr(x[0] * x[1] <= 3, 'area')", r"a quadratic constraint \(area\)"),
         (GUROBI, "m.addGenConstrPWL(x[0], x[1], [0, 1, 5], [0, 2, 3], 'tariff')", r"kind PWL \(tariff\)"),
         (GUROBI, "m.addGenConstrNorm(x[0], [x[1]], 2, 'length')", r"kind NORM \(length\)"),
-        (GUROBI, "m.addConstr(x[0] == gp.nlfunc.exp(x[1]), 'growth')", r"kind NL \(growth\)"),
+        (GUROBI, "m.addConstr(x[0] == gp.nlfunc.exp(x[1]), 'growth')", r"nonlinear constraint \(growth\)"),
+        (GUROBI, "m.setObjective(gp.nlfunc.exp(x[1]))", "a nonlinear objective"),
         (GUROBI, "m.setPWLObj(x[0], [0, 1, 5], [0, 2, 3])", r"piecewise-linear objective \(x\[0\]\)"),
         (GUROBI, "m.NumScenarios = 2", "several scenarios"),
         (GUROBI, "[m.setObjectiveN(x[k], k, k, name='ab'[k]) for k in x]", "The objectives a, b have priorities"),
@@ -85,7 +88,11 @@ CPSAT = "from ortools.sat.python import cp_model; m = cp_model.CpModel()"
         (MATHOPT, "m.add_auxiliary_objective(priority=1, name='b', expr=x[0])", "number 1, b have priorities"),
         (PULP, "m = m.add_variable('x')", "returned a pulp LpVariable. Return a model"),
         (PULP, "m = {'model': m, 'feature': {}}", "Did you mean 'features'"),
-        (PULP, "m = {'model': m, 'features': {'a': m.add_variable('x') <= 1}}", "The feature 'a' is a LpConstraint"),
+        (
+            PULP,
+            "m = {'model': m, 'features': {'a': m.add_variable('x') <= 1}}",
+            "The feature 'a' is a Lp.*, and no linear",
+        ),
         (PULP, "m.add_variable('x')", "The model has no objective"),
     ],
 )
@@ -120,6 +127,8 @@ def test_logs_and_rules_may_use_brackets_or_the_librarys_name(lines, own):
         family.tidy(decision)
         family.check(decision, Checking())
         assert family.case(decision, Solver()).completed(np.array([-1.0])).features == pytest.approx([6])
+        ship = described(family, {}, UTC, decision)["ship"]
+        assert [ship.entries[one] for one in decision.chosen] == [("New York", "3")]
     limited = case_of(source, params, rules=["sum(ship[?,*]) <= 2", "ship[Oslo,4] = 0"])
     assert limited.best(np.array([1.0])).features == pytest.approx([2 * 4 + 2 * 3])
 
@@ -130,6 +139,16 @@ def test_kpis_are_features_beside_the_rest_of_the_objective():
     case = case_of(source)
     assert dict(zip(case.features, case.traits().start, strict=True)) == pytest.approx({"fuel": 3, "wear": 0, "y": 1})
     assert case_of(source, terms=True).features == ("x", "y")
+
+
+def test_linopys_named_expressions_are_features_where_the_objective_adds_them_up():
+    lines = [
+        "import linopy; m = linopy.Model(); x, y = (m.add_variables(0, 5, [range(2)], name) for name in 'xy')",
+        "fuel = m.add_expressions(2 * x, 'fuel'); m.add_expressions(x.sum() - 2 * y.sum() + y.at[0], 'balance')",
+        "m.add_objective(3 * fuel.sum() - y.sum())",
+    ]
+    case = case_of(built_by(*lines))
+    assert dict(zip(case.features, case.traits().start, strict=True)) == pytest.approx({"fuel": 3, "y": 1})
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ class Plans:
         self.variables = tuple(dict.fromkeys(name for one in cases for name in _amounts(one).variables))
         self.sums = tuple(dict.fromkeys(name for one in cases for name in _amounts(one).features))
         """The features that a rule can limit."""
+        self._spellings = {own: entry for one in cases for own, entry in _amounts(one).spellings.items()}
         self.position = {name: j for j, name in enumerate(self.variables + self.sums)}
         self.values = [family.columns.values(decision) for decision in log]
         self.sampling_weights = effective_weights(map(counts, log))
@@ -128,7 +129,7 @@ class Plans:
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(tuple(self.position), tuple(self.numbers))
+        return Vocabulary(tuple(self.position), tuple(self.numbers), self._spellings)
 
     def evaluate(self, terms: Terms) -> Vector:
         """A row for each index that the terms go through, and a column for each solution."""

@@ -136,10 +136,11 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         """The position of each variable of a tidied decision's model, by its `canonical` name."""
         return self._instance(decision.params).position
 
-    def labels(self, decision: Decision) -> Sequence[str]:
-        """The same variables, as the model writes them."""
+    def labels(self, decision: Decision) -> dict[str, str]:
+        """The same variables, as the model writes them. Each comes with the spelling that shows its indices."""
         instance = self._instance(decision.params)
-        return instance.program.columns[: len(instance.amounts.variables)]
+        own = instance.program.columns[: len(instance.amounts.variables)]
+        return dict(zip(own, instance.entries or own, strict=True))
 
     def named(self, chosen: Json) -> Iterable[str]:
         return map(self._written.variable_of, chosen)

@@ -30,7 +30,7 @@ class Flaws:
     def _good_enough(self, case: Case, profits: Vector, best: Solution, rng: np.random.Generator) -> Solution:
         """The best plan for costs that are off at random, variable by variable, among those that are close enough."""
         if not isinstance(case, ModelCase) or case.instance.squares:
-            raise InputError("--within needs a Pyomo model. Use --noise instead.")
+            raise InputError("--within needs a model. Use --noise instead.")
         values = profits @ case.matrix
         most = float(values @ best.variables)
         least = most - self.within * abs(most + float(np.sum(profits * case.facts.offsets))) - 1e-7

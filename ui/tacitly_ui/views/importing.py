@@ -57,9 +57,7 @@ def _create(first: bool) -> None:
             options["features"] = [part.strip() for part in features.split(",") if part.strip()]
         if family in _FILES:
             options |= _defining_file(*_FILES[family], options.get("features", []))
-        st.caption(
-            "A problem with your own Pyomo model is created with `tacitly create`. Its logs can then be loaded here."
-        )
+        st.caption("A problem with your own model is created with `tacitly create`. Its logs can then be loaded here.")
         if st.button("Create"):
             with reporting():
                 problem, said = installation().create(name, family, **options)

@@ -64,6 +64,10 @@ class Adapter(ABC):
         """The expressions that the model names beside its objective. They are features unless others are listed."""
         return {}
 
+    def expressions(self) -> dict[str, Any]:
+        """Named expressions of any purpose. Those that the objective adds up are features."""
+        return {}
+
     def terms(self) -> dict[str, Any] | None:
         """The objective's terms, if the library keeps them apart."""
         return None

@@ -17,6 +17,9 @@ class GurobiAdapter(Adapter):
         model.update()
         if model.NumQConstrs:
             raise unsupported("a quadratic constraint", model.getQConstrs()[0].QCName)
+        # Versions before 14 count these among the general constraints.
+        if getattr(model, "NumNLConstrs", 0):
+            raise unsupported("a nonlinear constraint", model.getNLConstrs()[0].NLCName)
         if model.NumScenarios:
             raise unsupported("several scenarios", "NumScenarios")
         self._read_variables()
@@ -31,7 +34,12 @@ class GurobiAdapter(Adapter):
             self.objective = gp.quicksum(weight * expression for _, _, weight, expression in self._objectives)
         else:
             self.objective = model.getObjective()
-        if model.ModelSense == GRB.MAXIMIZE or any(columns for columns, _ in self.monomials(self.objective)):
+        self._is_nonlinear = type(self.objective).__name__ == "NLExpr"
+        if (
+            model.ModelSense == GRB.MAXIMIZE
+            or self._is_nonlinear
+            or any(self.expanded("The objective", self.objective))
+        ):
             self.sense = "max" if model.ModelSense == GRB.MAXIMIZE else "min"
 
     def _read_variables(self) -> None:
@@ -102,6 +110,8 @@ class GurobiAdapter(Adapter):
         return {name: expression for name, _, _, expression in self._objectives}
 
     def check_objective(self) -> None:
+        if self._is_nonlinear:
+            raise unsupported("a nonlinear objective", "")
         if self.model.NumPWLObjVars:
             priced = next(one for one in self.variables if self.model.getPWLObj(one))
             raise unsupported("a piecewise-linear objective", priced.VarName)

@@ -1,5 +1,6 @@
 """The models of linopy, whose variables and constraints are labelled arrays."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
@@ -57,6 +58,10 @@ class LinopyAdapter(Adapter):
             # linopy writes no row that has lost all its variables to masks.
             if terms:
                 self.builder.row(indexed(name, keys), terms, *limits(relation, side), only_if)
+
+    def expressions(self) -> dict[str, Any]:
+        named = getattr(self.model, "expressions", {})
+        return {name: named[name] for name in named if not re.fullmatch(r"expr\d+", name)}
 
     def entries(self, variables: Any) -> dict[tuple[Any, ...], int] | None:
         if not isinstance(variables, Variable):

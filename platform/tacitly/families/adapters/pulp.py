@@ -53,7 +53,8 @@ class PulpAdapter(Adapter):
     def monomials(self, expression: Any) -> Monomials:
         if isinstance(expression, pulp.LpVariable):
             return [((self._column(expression),), 1.0)]
-        if not isinstance(expression, pulp.LpAffineExpression):
+        # In version 4, a comparison is an expression with a sense.
+        if not isinstance(expression, pulp.LpAffineExpression) or getattr(expression, "sense", None) is not None:
             raise TypeError
         terms = [((self._column(one),), value) for one, value in expression.items() if one.name != "__dummy"]
         return [*terms, ((), expression.constant)]

@@ -1,1 +1,1 @@
-"""Running what users already own: Python files, Pyomo models, LP and MPS files."""
+"""Running what users already own: Python files with models, LP and MPS files."""

@@ -110,7 +110,7 @@ class Compilation:
             return self._of(tuple(self.features), self._polynomials(_placed(self.features)))
         adapter.check_objective()
         objective = self._polynomials([("The objective", 0 if adapter.objective is None else adapter.objective)])
-        if (measures := adapter.measures()) and not by_terms:
+        if not by_terms and (measures := adapter.measures() or self._summands(adapter.expressions(), objective)):
             return self._with_measures(measures, objective)
         if adapter.objective is None or adapter.sense is None:
             raise ModelFault('The model has no objective. Give it one, or return {"model": m, "features": {…}}.')
@@ -145,6 +145,14 @@ class Compilation:
         labels = tuple("*".join(names[k] for k in np.unique(name_of[own])) for own in members)
         squares = {k: sparse.csr_array(square * own) for k, own in enumerate(members) if own[first].any()}
         return labels, (sparse.csr_array(np.reshape(members, (-1, width)) * costs), np.zeros(len(labels)), squares)
+
+    def _summands(self, expressions: dict[str, Any], objective: Polynomials) -> dict[str, Any]:
+        """Those of the expressions that the objective adds up."""
+        if not expressions or self.adapter.objective is None:
+            return {}
+        with_all = self._with_measures(expressions, objective)
+        factors = {} if with_all.start is None else dict(zip(with_all.features, with_all.start, strict=True))
+        return {name: one for name, one in expressions.items() if factors.get(name)}
 
     def _with_measures(self, measures: dict[str, Any], objective: Polynomials) -> Instance:
         """The named expressions are features. So is each term of the objective that they do not account for."""

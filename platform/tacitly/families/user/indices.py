@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -62,8 +62,8 @@ def variables_of(
 ) -> dict[str, Variable]:
     """Describes the indexed variables of a tidied decision.
 
-    `labels` are the names of all the model's variables. Without them, only those of the plan are described, and an
-    index lacks the members that neither the plan nor a bound parameter has.
+    `labels` are the names of all the model's variables, and may map each to its spelling with brackets. Without them,
+    only those of the plan are described, and an index lacks the members that neither the plan nor a bound parameter has.
     """
     return _Describing(spec, memory, decision, labels, calendar).variables()
 
@@ -84,7 +84,7 @@ class _Describing:
         self, spec: Spec, memory: Memory, decision: Decision, labels: Iterable[str], calendar: Calendar | None
     ) -> None:
         self.declared, self.tables, self.calendar = declared_in(spec), memory.get("tables", {}), calendar
-        self.entries = _by_variable(list(labels) or decision.chosen or ())
+        self.entries = _by_variable(labels or list(decision.chosen or ()))
         self.bindings = {binding.name: binding for binding in bindings_of(spec)}
         self.values: dict[str, dict[Key, Json]] = defaultdict(dict)
         """The entries of the parameters and of the kept columns."""
@@ -262,8 +262,9 @@ def _by_variable(labels: Iterable[str]) -> dict[str, dict[str, Key]]:
     """An entry with another number of indices than its variable's usual one is left out."""
     found: dict[str, dict[str, Key]] = defaultdict(dict)
     for label in labels:
-        if key := _key(label):
-            found[variable_of(label)][canonical(label)] = key
+        entry = labels[label] if isinstance(labels, Mapping) else label
+        if key := _key(entry):
+            found[variable_of(entry)][canonical(label)] = key
     for name, entries in found.items():
         [(arity, _)] = Counter(map(len, entries.values())).most_common(1)
         found[name] = {entry: key for entry, key in entries.items() if len(key) == arity}

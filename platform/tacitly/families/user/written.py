@@ -39,13 +39,12 @@ class Written:
         return parts[0] if parts else variable_of(name)
 
     def check_installed(self) -> None:
-        """A Pyomo model may import a solver's package only to see whether it is there."""
-        for library in () if "pyomo" in self.libraries else sorted(self.libraries):
-            if find_spec(library) is None:
-                raise ModelFault(
-                    f"{self.filename} needs {library}, which is not installed. Run `pip install {library}` wherever "
-                    "Tacitly runs."
-                )
+        """A model may import a second library only to see whether its solver is there, so one is enough."""
+        if self.libraries and not any(map(find_spec, self.libraries)):
+            library = min(self.libraries)
+            raise ModelFault(
+                f"{self.filename} needs {library}, which is not installed. Run `pip install {library}` wherever Tacitly runs."
+            )
 
     def sense(self) -> str | None:
         """No model can be built before a decision gives parameters; each one built later is checked against this."""

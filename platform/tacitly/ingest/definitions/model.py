@@ -1,5 +1,7 @@
 """The user's own model, with its data."""
 
+import re
+
 from tacitly.decision import Params
 from tacitly.errors import InputError
 from tacitly.families.model import ModelFamily
@@ -14,7 +16,7 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
     changed = read_code(spec, given, reading)
     if "model" in given and "AbstractModel" not in spec["source"]:
         spec.pop("data", None), spec.pop("data_filename", None)
-    if "model" in given and ".features" in spec["source"]:
+    if "model" in given and re.search(r"""\.features|["']features["']""", spec["source"]):
         spec["terms"] = False
     if "data" in given:
         spec["data_filename"], spec["data"] = read_file(given["data"], reading)
