@@ -250,7 +250,7 @@ def export(
         ),
     ] = None,
 ) -> Printed:
-    """Write a table, or the objective as Pyomo code."""
+    """Write a table, or the objective as a Python file for your own model."""
     from tacitly.export import tables
     from tacitly.usecases import exporting
 

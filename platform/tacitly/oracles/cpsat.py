@@ -4,34 +4,27 @@ import math
 import time
 from bisect import bisect_left
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model
-from scipy import sparse
 
 from tacitly.oracles.base import Answer, Infeasible, OutOfTime, SolveFailed
 from tacitly.oracles.program import Program
+from tacitly.oracles.whole_numbers import scaled_gains, steps_of, whole_rows
 from tacitly.vectors import Vector
 
 NAME = "CP-SAT"
 _PARAMETERS = {"num_workers": 1, "random_seed": 1, "absolute_gap_limit": 0.0, "catch_sigint_signal": False}
 """With several workers, timing would decide between equally good solutions."""
-_ROOM = 2.0**53
-"""No sum may pass this. CP-SAT allows more, but reports its objective as a float."""
-_ENOUGH = 2.0**32
-"""Rounding then moves a profit by at most 1e-10 of the largest, which is far below the other solvers' tolerances."""
 _FAR = 1e9
 """It stands in for a bound that a helper column lacks."""
-_FINEST = 6
-"""A continuous helper column has at most so many decimals."""
 
 
 def solve(program: Program, profits: Vector, seconds: float, quick: bool = False) -> Answer:
     started, whole = time.monotonic(), _WholeNumbers(program)
     gains, sizes = profits / whole.steps * (whole.lower < whole.upper), np.maximum(-whole.lower, whole.upper)
-    scaled, is_fine = _scaled(gains, sizes)
+    scaled, is_fine = scaled_gains(gains, sizes)
     rounded = np.round(scaled)
     x, exact = whole.maximise(rounded, seconds)
     if exact and not is_fine:
@@ -39,26 +32,9 @@ def solve(program: Program, profits: Vector, seconds: float, quick: bool = False
         rest = scaled - rounded
         doubt = math.ceil(np.abs(rest) @ (whole.upper - whole.lower))
         whole.allow_loss(rounded, x, doubt)
-        finer, _ = _scaled(np.append(rest, -1.0), np.append(sizes, doubt))
+        finer, _ = scaled_gains(np.append(rest, -1.0), np.append(sizes, doubt))
         x, exact = whole.maximise(np.round(finer), max(seconds - (time.monotonic() - started), seconds / 2))
     return Answer(x[: len(profits)] / whole.steps, exact)
-
-
-def _scaled(gains: Vector, sizes: Vector) -> tuple[Vector, bool]:
-    """The gains times a power of two, and whether rounding them loses nothing that matters."""
-    if not gains.any():
-        return gains, True
-    wanted, allowed = _ENOUGH / np.abs(gains).max(), _ROOM / (np.abs(gains) @ sizes + np.abs(gains).max())
-    return gains * 2.0 ** math.floor(math.log2(min(wanted, allowed))), bool(wanted <= allowed)
-
-
-def _decimals(values: Vector, most: int) -> int:
-    """The fewest decimals that write all these values, or else the most that are allowed."""
-    for decimals in range(most):
-        shifted = values * 10.0**decimals
-        if (np.abs(shifted - np.round(shifted)) <= 1e-12 * np.maximum(np.abs(shifted), 1)).all():
-            return decimals
-    return most
 
 
 class _WholeNumbers:
@@ -70,10 +46,7 @@ class _WholeNumbers:
         self.model: Any = cp_model.CpModel()
         continuous = ~program.integer
         continuous[list(kept.columns)] = False
-        beside = abs(program.matrix) @ continuous.astype(float) > 0
-        numbers = np.concatenate([program.matrix[beside].data, program.row_lower[beside], program.row_upper[beside]])
-        self.steps = np.where(continuous, 10.0 ** _decimals(numbers[np.isfinite(numbers)], _FINEST), 1.0)
-        """The number of whole steps in one unit of each column."""
+        self.steps = steps_of(program, continuous)
         self.lower = np.ceil(np.where(np.isinf(program.lower), -_FAR, program.lower) * self.steps - 1e-6)
         self.upper = np.floor(np.where(np.isinf(program.upper), _FAR, program.upper) * self.steps + 1e-6)
         if (self.lower > self.upper).any():
@@ -83,18 +56,8 @@ class _WholeNumbers:
         made = [self.model.new_int_var(int(self.lower[j]), int(self.upper[j]), "") for j in order]
         self.variables = [made[at] for at in np.argsort(order)]
         self.model.proto.merge_text_format("".join(f"constraints {{ {text} }} " for text in kept.texts))
-        matrix = sparse.csr_array(program.matrix * (1 / self.steps))
-        for (begin, end), lower, upper in zip(
-            pairwise(matrix.indptr), program.row_lower, program.row_upper, strict=True
-        ):
-            self._add_row(matrix.indices[begin:end], matrix.data[begin:end], lower, upper)
-
-    def _add_row(self, columns: np.ndarray, values: Vector, lower: float, upper: float) -> None:
-        size = np.abs(values) @ np.maximum(-self.lower[columns], self.upper[columns])
-        factor = 10.0 ** _decimals(values, min(max(int(math.log10(2.0**61 / (size + 1))), 0), 12))
-        least = cp_model.INT_MIN if lower == -np.inf else math.ceil(lower * factor - 1e-6)
-        most = cp_model.INT_MAX if upper == np.inf else math.floor(upper * factor + 1e-6)
-        self.model.add_linear_constraint(self._sum(columns, np.round(values * factor)), least, most)
+        for columns, values, least, most in whole_rows(program, self.steps, np.maximum(-self.lower, self.upper)):
+            self.model.add_linear_constraint(self._sum(columns, values), least, most)
 
     def _sum(self, columns: np.ndarray, values: Vector) -> Any:
         return cp_model.LinearExpr.weighted_sum([self.variables[j] for j in columns], values.astype(np.int64).tolist())

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from tacitly.errors import InputError, unknown
 from tacitly.export.folders import is_folder, write_tables
-from tacitly.export.pyomo_file import pyomo_source
+from tacitly.export.python_file import python_source
 from tacitly.export.tables import TableRow, ending, is_json, replacing
 from tacitly.families.user.bindings import bindings_of
 from tacitly.usecases.problems import StoredProblem
@@ -41,10 +41,10 @@ def as_tables(problem: StoredProblem, run: int | None, target: str) -> int | Non
 
 
 def as_python(problem: StoredProblem, what: str, run: int | None, policy: str, target: str) -> int:
-    """Writes the objective as a file for the user's Pyomo model. Returns the number of weights."""
+    """Writes the objective as a file for the user's own model. Returns the number of weights."""
     if what != "weights":
         raise InputError(f"Only weights can be written as Python. Give {what} an ending such as .csv.")
     objective = problem.run(run).objective(policy)
     with replacing(target) as path:
-        path.write_text(pyomo_source(objective), "utf-8")
+        path.write_text(python_source(objective), "utf-8")
     return len(objective.vector)
