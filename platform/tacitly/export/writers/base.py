@@ -41,13 +41,16 @@ class Writer(ABC):
     def set_objective(self, sense: str, summands: Summands) -> None:
         """It takes the place of all objectives that the model has."""
 
-    def notes(self) -> dict[str, Any]:
-        """Where the model can be marked."""
-        return vars(self.model)
+    def mark(self) -> None:
+        """Notes in the model that it has a learned objective."""
+        setattr(self.model, MARK, True)
+
+    def is_marked(self) -> bool:
+        return hasattr(self.model, MARK)
 
     def prepare(self) -> None:
         """The model's own objective is gone after the first time, so a second would weigh the weights."""
-        if self.notes().get(MARK):
+        if self.is_marked():
             raise InputError("The model has a learned objective already. Build it anew, and call add_objective once.")
 
     def numbers(self) -> dict[str, float]:
@@ -57,7 +60,7 @@ class Writer(ABC):
     def write(self, compilation: Compilation, whole: Instance, sense: str, weights: Vector) -> None:
         self.amend(compilation, whole)
         self.set_objective(sense, self.weighted(whole, weights))
-        self.notes()[MARK] = 1
+        self.mark()
 
     def amend(self, compilation: Compilation, whole: Instance) -> None:
         own, program = compilation.adapter.variables, self.restated(_additions(whole), len(compilation.order))

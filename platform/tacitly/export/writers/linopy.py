@@ -9,14 +9,17 @@ import xarray as xr
 from linopy import LinearExpression, QuadraticExpression
 from linopy.variables import ScalarVariable
 
-from tacitly.export.writers.base import RULE, Row, Summands, Writer
+from tacitly.export.writers.base import MARK, RULE, Row, Summands, Writer
 
 _MASKED = -1
 
 
 class LinopyWriter(Writer):
-    def notes(self) -> dict[str, Any]:
-        return self.model.parameters.attrs
+    def mark(self) -> None:
+        self.model.parameters.attrs[MARK] = 1
+
+    def is_marked(self) -> bool:
+        return MARK in self.model.parameters.attrs
 
     def add_variable(self, name: str, lower: float, upper: float, integer: bool) -> Any:
         return ScalarVariable(

@@ -5,10 +5,17 @@ from typing import Any
 
 from ortools.math_opt.python import mathopt
 
-from tacitly.export.writers.base import RULE, Row, Summands, Writer, products
+from tacitly.export.writers.base import MARK, RULE, Row, Summands, Writer, products
 
 
 class MathOptWriter(Writer):
+    def mark(self) -> None:
+        """A model takes no attribute, so an empty constraint stands for one."""
+        self.model.add_linear_constraint(ub=0.0, name=MARK)
+
+    def is_marked(self) -> bool:
+        return any(row.name == MARK for row in self.model.linear_constraints())
+
     def add_variable(self, name: str, lower: float, upper: float, integer: bool) -> Any:
         return self.model.add_variable(lb=lower, ub=upper, is_integer=integer, name=name)
 

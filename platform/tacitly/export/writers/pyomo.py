@@ -14,8 +14,8 @@ from tacitly.families.user.terms import objective_terms
 
 
 class PyomoWriter(KeepsExpressions):
-    def notes(self) -> dict[str, Any]:
-        return {}
+    def mark(self) -> None:
+        """`set_objective` has noted which objectives it switched off."""
 
     def prepare(self) -> None:
         model = self.model
