@@ -127,10 +127,9 @@ def begun(customers, days):
     m, coords = linopy.Model(), [pd.Index(customers, name="customer"), pd.Index(days, name="day")]
     ship = m.add_variables(0, coords=coords, integer=True, name="ship")
     late = m.add_variables(0, coords=coords[:1], name="late")
-    cells = {(c, t): ship.sel(customer=c, day=t, drop=True) for c in customers for t in days}
-    return m, cells, {c: late.sel(customer=c, drop=True) for c in customers}
+    return m, {(c, t): ship.at[c, t] for c in customers for t in days}, {c: late.at[c] for c in customers}
 def add(m, row): m.add_constraints(row)
-def minimise(m, cost): m.add_objective(cost)
+def minimise(m, cost): m.add_objective(cost.to_linexpr())
 def solved(m):
     m.solve("highs", io_api="direct", mip_rel_gap=0, output_flag=False)
     return {f"{name}[{keys}]": value for name in ("ship", "late") for keys, value in m.solution[name].to_series().items()}
@@ -139,7 +138,9 @@ def solved(m):
 
 
 def source(library, ending):
-    return LIBRARIES[library] + _BUILD.format(ending=ENDINGS[ending])
+    # linopy's scalar expressions take no constant.
+    last = ENDINGS[ending].replace(" + 4", ".to_linexpr() + 4") if library == "linopy" else ENDINGS[ending]
+    return LIBRARIES[library] + _BUILD.format(ending=last)
 
 
 def main(jobs_file):

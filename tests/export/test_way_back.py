@@ -20,11 +20,11 @@ import tacitly
 from support import ROOT
 from tacitly import Decision
 from tacitly.export.pyomo_rules import amend
+from tacitly.export.python_file import python_source
 from tacitly.families import load_family
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Infeasible, Solver
 from tacitly.replay.space import Space
-from tacitly.export.python_file import python_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 LOGGED, NEW = ["Oslo", "New York", "Rome"], ["New York", "New Delhi", "San_Jose"]
@@ -52,7 +52,10 @@ def learned(library, ending, guess, rules=RULES, costs=COSTS, shipped="ship", **
     seasons = ["dry", "wet"] if "context" in options else ["dry"]
     log = [Decision(season, params | {"season": season}, {f"{shipped}[Oslo,0]": 0}) for season in seasons]
     (model := Path(f"{library} {ending}.py")).write_text(shipping.source(library, ending))
-    rules, costs = [rule.replace("ship", shipped) for rule in rules], {k.replace("ship", shipped): v for k, v in costs.items()}
+    rules, costs = (
+        [rule.replace("ship", shipped) for rule in rules],
+        {k.replace("ship", shipped): v for k, v in costs.items()},
+    )
     options |= {"learner": "fixed", "guess": guess | costs, "holdout": 0, "rule": rules, "features": list(costs)}
     return tacitly.learn(log, "model", model=model, **options), str(model)
 
@@ -132,7 +135,9 @@ def build(params):
         costs = np.array((described := library_models.described(library, seed))["costs"])
         weights = costs * np.random.default_rng(seed).uniform(0.2, 5, 9)
         names, prices = tuple(f"x[{j}]" for j in range(9)), {f"x[{j}]": 2 * cost for j, cost in enumerate(costs)}
-        space = Space(names, np.ones(9), weights, np.ones(9, bool), np.zeros((0, 9)), np.zeros(0), 1.0, 1.0, None, {}, prices)
+        space = Space(
+            names, np.ones(9), weights, np.ones(9, bool), np.zeros((0, 9)), np.zeros(0), 1.0, 1.0, None, {}, prices
+        )
         objective = Objective(family, space, weights, "last", Solver())
         Path("learned.py").write_text(python_source(objective), "utf-8")
         add_objective, (m, x, solve) = runpy.run_path("learned.py")["add_objective"], make(described)
@@ -160,11 +165,14 @@ SQUARES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("library", SQUARES)
 def test_a_quadratic_feature_keeps_its_products(library):
-    source = shipping.LIBRARIES[library].replace("GSCIP", "PDLP").replace('("ship", "late")', "()") + f"""
+    # MathOpt's PDLP takes no product of two different variables.
+    gap = "x * x + y * y" if library == "mathopt" else "x * x - 2 * (x * y) + y * y"
+    source = shipping.LIBRARIES[library].replace("GSCIP", "PDLP").replace('("ship", "late")', "()")
+    source += f"""
 SENSE = "min"
 def build(params):
     {SQUARES[library]}
-    return {{"model": m, "features": {{"gap": {"x * x + y * y" if library == "mathopt" else "x * x - 2 * (x * y) + y * y"}, "x": 1 * x}}}}
+    return {{"model": m, "features": {{"gap": {gap}, "x": 1 * x}}}}
 """
     result = fixed(source, {}, {"x": 0, "y": 1}, guess={"gap": 1, "x": -4}, rule="y <= 1", know="x free")
     model = runpy.run_path("m.py")
@@ -190,7 +198,9 @@ def test_cpsat_tells_close_weights_apart_and_keeps_thirds_exact():
     exec(shipping.LIBRARIES["cpsat"], solved)
     for better, other in (("first", "second"), ("second", "first")):
         guess = {better: 1 + 1e-8, other: 1, "size": 0.7133}
-        add_objective = exported(fixed(CPSAT, params, {"a": 1}, guess=guess, rule="share * wide <= 1000 * a + 1000 * b"))
+        add_objective = exported(
+            fixed(CPSAT, params, {"a": 1}, guess=guess, rule="share * wide <= 1000 * a + 1000 * b")
+        )
         build = runpy.run_path("m.py")["build"]
         plan = solved["solved"](add_objective(build(params), params=params)["model"])
         assert plan == {"a": better == "first", "b": better == "second", "wide": 1500}
@@ -223,6 +233,25 @@ def test_what_is_missing_is_asked_for_and_leaves_the_model_as_it_was(in_pulp):
         with pytest.raises(ValueError, match=message):
             add_objective(**{"m": built} | arguments)
     assert str(built["model"]) == before
+
+
+def test_a_model_that_is_not_the_learned_one_is_refused(in_pulp):
+    _, add_objective, build, _ = in_pulp("objective", {}, rules=[], costs={}, terms=True)
+    (m := build(case(NEW, 1))).sense = pulp.LpMaximize
+    with pytest.raises(ValueError, match="is a maximisation, but the weights are for a minimisation"):
+        add_objective(m)
+    source = (
+        shipping.LIBRARIES["pulp"]
+        + """
+def build(params):
+    m, ship, late = begun(["a"], [0])
+    m += ship["a", 0] + late["a"]
+    return {"model": m, "features": {"late[a]": late["a"], "freight": 3 * ship["a", 0]}, "variables": {"late": late}}
+"""
+    )
+    add_objective, built = exported(fixed(source, {}, {"late[a]": 0})), runpy.run_path("m.py")["build"]({})
+    with pytest.raises(ValueError, match="lacks the features freight. Pass all that build"):
+        add_objective(built["model"])
 
 
 def test_a_rule_that_a_case_cannot_keep_is_named(in_pulp):

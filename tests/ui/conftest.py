@@ -46,9 +46,13 @@ class Page:
     def click(self, label):
         return self.set("button", label, True)
 
+    def file(self, name):
+        """The text of a download, or None if the page does not offer it."""
+        data = self._files.get(name)
+        return data() if callable(data) else data
+
     def download(self, name):
-        data = self._files[f"{name}.csv"]
-        return pd.read_csv(io.StringIO(data() if callable(data) else data))
+        return pd.read_csv(io.StringIO(self.file(f"{name}.csv")))
 
 
 @pytest.fixture

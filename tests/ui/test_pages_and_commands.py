@@ -91,7 +91,10 @@ def test_weights_chances_and_notices_are_the_commands(family, store, cli, visit,
     problem = make(store)
     problem.learn(learner="likelihood")
     explained = pd.DataFrame(cli("explain it --worst 0")["ranges"]).set_index("feature").astype(float)
-    shown = visit("utilities").download("weights").set_index("feature")
+    cli("export it weights --output learned.py")
+    page = visit("utilities")
+    assert page.file("learned.py") == (Path("learned.py").read_text("utf-8") if family == "model" else None)
+    shown = page.download("weights").set_index("feature")
     assert shown["weight"].to_dict() == pytest.approx(cli("weights it")["weights"])
     pd.testing.assert_frame_equal(shown.loc[explained.index, explained.columns].astype(float), explained)
 

@@ -68,6 +68,20 @@ def download_tables(tables: Callable[[], Tables | None], name: str, label: str) 
             )
 
 
+def download_objective(source: Callable[[], str]) -> None:
+    st.download_button(
+        "Download the objective for your model",
+        source,
+        "learned.py",
+        "text/x-python",
+        key="download-objective",
+        help="A Python file. Its `add_objective(model)` puts these weights and the rules into your own model.",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+
+
 def table(data: pd.DataFrame, name: str, whole: Callable[[], pd.DataFrame] | None = None, **options: Any) -> None:
     """Where `data` is an excerpt, the download is the `whole`."""
     st.dataframe(data, hide_index=True, placeholder="", **options)

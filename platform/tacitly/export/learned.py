@@ -11,17 +11,19 @@ import numpy as np
 from tacitly.decision import Params
 from tacitly.errors import InputError, TacitlyError, listing
 from tacitly.export.writers import writer_for
-from tacitly.export.writers.base import KeepsExpressions, Writer
+from tacitly.export.writers.base import KeepsExpressions, Writer, check_sense
 from tacitly.families import shapes
 from tacitly.families.adapters.naming import Naming
 from tacitly.families.case import price_ratios
-from tacitly.families.features import in_context, of_expert
+from tacitly.families.features import features_of, in_context, of_expert
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.syntax import names_in, parse_cost, parse_rule
 from tacitly.families.user.bindings import parse, spelled_flat
 from tacitly.families.user.compiling import Compilation, model_in
 from tacitly.families.user.instance import Instance
-from tacitly.families.user.names import canonical, gathered, index_text, split_name
+from tacitly.families.user.names import canonical, gathered, index_text, split_name, variable_of
+
+_PASS_ALL = "Pass all that build() returns, or pass terms=."
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Learned:
     prices: dict[str, float]
     by_terms: bool
     is_python: bool
-    """Whether the weights were learned on a Python model, whose own objective therefore has the same features."""
+    """Whether the weights were learned on a Python model, and not on an LP file or a built-in family."""
     new_factor: float
     """A price or a term that the log never had gets its own weight times this."""
     default_sign: float | None
@@ -88,15 +90,16 @@ class Learned:
         """None if the model must be compiled: for other names of its variables, or to see if a new feature is bounded."""
         if parts.get("variables"):
             return None
-        expressions, own = writer.expressions(parts.get("features"), self.by_terms)
-        if not expressions or (own and not self.is_python and not self.by_terms):
-            expressions, own = writer.named_variables(self.weights), None
-        expressions = {index_text(name): expression for name, expression in expressions.items()}
-        if own:
-            return Features(own, None if self.by_terms else own), expressions
-        return (
-            (Features(dict.fromkeys(expressions)), expressions) if expressions.keys() <= self.weights.keys() else None
-        )
+        if (given := writer.features() if parts.get("features") is None else parts["features"]) is not None:
+            expressions = {index_text(name): expression for name, expression in given.items()}
+            is_known = expressions.keys() <= self.weights.keys()
+            return (Features(dict.fromkeys(expressions)), expressions) if is_known else None
+        if self.by_terms and (terms := writer.terms(self.sense)):
+            return Features(dict.fromkeys(terms, 1.0)), terms
+        if self.prices and (prices := writer.prices(self.sense)):
+            return Features(prices, prices), writer.named_variables(prices)
+        named = self._as_features(writer.named_variables(self.weights))
+        return Features(dict.fromkeys(named)), named
 
     def _flat(self, params: Params | None) -> Params:
         return spelled_flat(params or {}, map(parse, self.bindings))
@@ -113,22 +116,28 @@ class Learned:
         adapter = compilation.adapter
         if compilation.features is not None:
             return compilation.instance(by_terms=False)
-        if not (self.by_terms or (self.is_python and (adapter.sense or adapter.measures()))):
-            columns = zip(compilation.columns, compilation.order, strict=False)
-            named = {str(one.name): adapter.variables[j] for one, j in columns if one.name in self.weights}
-            self._refuse_strangers(named)
-            return compilation.with_features(named)
-        if adapter.sense not in (None, self.sense):
-            raise InputError(
-                f"The model is a {adapter.sense}imisation, but the weights are for a {self.sense}imisation."
-            )
-        return compilation.instance(self.by_terms)
+        if (adapter.sense and (self.by_terms or self.prices)) or (self.is_python and adapter.measures()):
+            check_sense(adapter.sense, self.sense)
+            return compilation.instance(self.by_terms)
+        columns = zip(compilation.columns, compilation.order, strict=False)
+        named = {str(one.name): adapter.variables[j] for one, j in columns if one.name in self.weights}
+        return compilation.with_features(self._as_features(named))
+
+    def _as_features(self, variables: Params) -> Params:
+        """Where a model offers no features, they are its variables of those names."""
+        if self.by_terms:
+            raise InputError("The model has no objective, and the weights are multipliers of its terms. Leave it in.")
+        self._refuse_strangers(variables)
+        if self.is_python and not self.prices:
+            found = {*map(variable_of, variables), *map(variable_of, self.added)}
+            wanted = (variable_of(feature.base) for feature in features_of(list(self.weights)))
+            if missing := [name for name in dict.fromkeys(wanted) if name not in found]:
+                raise InputError(f"The model lacks the features {listing(missing, 5)}. {_PASS_ALL}")
+        return variables
 
     def _refuse_strangers(self, names: Mapping[str, object]) -> None:
         if not names.keys() & self.weights.keys():
-            raise InputError(
-                f"The model has none of {listing(self.weights, 5)}. Pass all that build() returns, or pass terms=."
-            )
+            raise InputError(f"The model has none of {listing(self.weights, 5)}. {_PASS_ALL}")
 
     def _context(self, given: Params, params: Params) -> Params:
         known = {**params, **(params.get("context") or {}), **given} if self.context else {}

@@ -1,12 +1,15 @@
 """What `export` writes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 from tacitly.errors import InputError, unknown
 from tacitly.export.folders import is_folder, write_tables
 from tacitly.export.python_file import python_source
 from tacitly.export.tables import TableRow, ending, is_json, replacing
+from tacitly.families.model import ModelFamily
 from tacitly.families.user.bindings import bindings_of
+from tacitly.objectives.objective import Objective
 from tacitly.usecases.problems import StoredProblem
 
 _TABLES = ("decisions", "rejected", "rounds", "iterates", "weights", "comparison")
@@ -48,3 +51,8 @@ def as_python(problem: StoredProblem, what: str, run: int | None, policy: str, t
     with replacing(target) as path:
         path.write_text(python_source(objective), "utf-8")
     return len(objective.vector)
+
+
+def python_download(objective: Objective) -> Callable[[], str] | None:
+    """What makes the same file for a page, which offers it only where the user has a model."""
+    return partial(python_source, objective) if isinstance(objective.family, ModelFamily) else None

@@ -7,10 +7,11 @@ from tacitly.objectives.evidence import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly.objectives.shapes import tastes
+from tacitly.usecases.exporting import python_download
 from tacitly.usecases.weighing import ShownWeights
 from tacitly_ui import charts, fleets, maps
 from tacitly_ui.selection import ChosenRun, choose_run, explained, solving
-from tacitly_ui.widgets import chart, reporting, table, verdict
+from tacitly_ui.widgets import chart, download_objective, reporting, table, verdict
 
 _BARS = 25
 _ALIKE = 0.02
@@ -167,6 +168,8 @@ def show() -> None:
             )
         with st.expander("As a table"):
             st.dataframe(complete if len(data) == len(every) else data, hide_index=True, placeholder="")
+    if source := python_download(whole):
+        download_objective(source)
     with solving:
         sentences = shown.sentences()
     if sentences:

@@ -99,8 +99,16 @@ class KeepsExpressions(Writer):
     """Its library has parameters that may change later, so the objective is made of the model's own expressions."""
 
     @abstractmethod
-    def expressions(self, features: Any, by_terms: bool) -> tuple[dict[str, Any], dict[str, float] | None]:
-        """The features, with their weights in the model's own objective if they have such."""
+    def features(self) -> Any:
+        """Those that the model itself lists, or None."""
+
+    @abstractmethod
+    def terms(self, sense: str) -> dict[str, Any]:
+        """Those of the model's own objective, which must have this sense."""
+
+    @abstractmethod
+    def prices(self, sense: str) -> dict[str, float]:
+        """That objective's coefficient of each variable that can move."""
 
     @abstractmethod
     def named_variables(self, names: Iterable[str]) -> dict[str, Any]: ...
@@ -108,6 +116,11 @@ class KeepsExpressions(Writer):
     @abstractmethod
     def added_costs(self, whole: Instance) -> dict[str, Any]:
         """An expression for each, once the model is amended."""
+
+
+def check_sense(own: str | None, learned: str) -> None:
+    if own not in (None, learned):
+        raise InputError(f"The model is a {own}imisation, but the weights are for a {learned}imisation. Learn again.")
 
 
 def _additions(whole: Instance) -> Program:

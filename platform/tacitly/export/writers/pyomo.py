@@ -7,7 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from tacitly.export.writers.base import MARK, KeepsExpressions, Row, Summands, products
+from tacitly.errors import InputError
+from tacitly.export.writers.base import MARK, KeepsExpressions, Row, Summands, check_sense, products
+from tacitly.families.adapters.pyomo import sense_of
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.python_source import param_values
 from tacitly.families.user.terms import objective_terms
@@ -32,18 +34,23 @@ class PyomoWriter(KeepsExpressions):
     def numbers(self) -> dict[str, float]:
         return param_values(self.model)
 
-    def expressions(self, features: Any, by_terms: bool) -> tuple[dict[str, Any], dict[str, float] | None]:
-        if (features := getattr(self.model, "features", None) if features is None else features) is not None:
-            return dict(features.items()), None
-        if not (objectives := self._objectives(active=True)):
-            return {}, None
-        if by_terms:
-            terms = objective_terms(objectives[0])
-            return terms, dict.fromkeys(terms, 1.0)
-        own = generate_standard_repn(objectives[0].expr)
-        priced = [(one, float(price)) for one, price in zip(own.linear_vars, own.linear_coefs, strict=True) if price]
-        moving = [(one, price) for one, price in priced if one.lb is None or one.lb != one.ub]
-        return {one.name: one for one, _ in moving}, {one.name: price for one, price in moving}
+    def features(self) -> Any:
+        return getattr(self.model, "features", None)
+
+    def _own_objective(self, sense: str) -> Any:
+        check_sense(sense_of(self.model), sense)
+        return next(iter(self._objectives(active=True)), None)
+
+    def terms(self, sense: str) -> dict[str, Any]:
+        return {} if (objective := self._own_objective(sense)) is None else objective_terms(objective)
+
+    def prices(self, sense: str) -> dict[str, float]:
+        if (objective := self._own_objective(sense)) is None:
+            return {}
+        if not (own := generate_standard_repn(objective.expr)).is_linear():
+            raise InputError("The model's objective is not linear, and the weights are coefficients. Learn again.")
+        priced = zip(own.linear_vars, own.linear_coefs, strict=True)
+        return {one.name: float(price) for one, price in priced if price and (one.lb is None or one.lb != one.ub)}
 
     def named_variables(self, names: Iterable[str]) -> dict[str, Any]:
         wanted = set(names)
