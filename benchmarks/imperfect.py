@@ -25,7 +25,7 @@ from tacitly.simulate.flaws import Flaws, as_logged
 
 MODELS = sorted((Path(__file__).parent / "models").glob("*.py"))
 LARGE = "rostering"
-KINDS = ("within 3%", "varying weights", "wild plans", "exact", "rounded", "unlogged")
+KINDS = ("within 3%", "varying weights", "wild plans", "exact", "rounded", "unlogged", "misplaced entries")
 _DECISIONS = _UNSEEN = 100
 _WITH_RIVAL = """
 import json, sys, warnings, tacitly
@@ -55,7 +55,11 @@ def loaded(model: Path):
 def simulated_log(family, module: dict, kind: str, seed: int, count: int = _DECISIONS) -> list[Decision]:
     rng = np.random.default_rng(seed)
     situations = [(module["draw"](rng), module["TRUTH"]) for _ in range(count)]
-    flaws = Flaws(within=0.03 * (kind == "within 3%"), outliers=0.15 * (kind == "wild plans"))
+    flaws = Flaws(
+        within=0.03 * (kind == "within 3%"),
+        outliers=0.15 * (kind == "wild plans"),
+        misplaced=0.1 * (kind == "misplaced entries"),
+    )
     log = decide(family, situations, rng, noise=0.2 * (kind == "varying weights"), flaws=flaws)
     columns = list(family.case(log[0], Solver()).instance.position)
     variables = module["LOGGED"] if kind == "unlogged" else tuple(map(variable_of, columns))

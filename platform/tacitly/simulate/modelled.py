@@ -66,7 +66,7 @@ def planner(
     for decision in simulation.log:
         plan, decision.chosen = decision.chosen, {}
         for variable in logged:
-            amounts = as_logged(plan, variable, None if variable == "setup" else rounding)
+            amounts = as_logged(plan, [variable], None if variable == "setup" else rounding)
             decision.chosen |= amounts or {_FIRST_ENTRIES[variable]: 0.0}
     return simulation
 
