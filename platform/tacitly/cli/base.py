@@ -179,10 +179,14 @@ def narrowed_to(words: list[str]) -> typer.Typer:
 def installation() -> "Installation":
     from tacitly.usecases.installation import connect
 
-    if not gc.get_freeze_count():
-        # Or the collections at exit would walk all the libraries just imported.
-        gc.freeze()
+    _freeze_once()
     return connect()
+
+
+@functools.cache
+def _freeze_once() -> None:
+    """Or the collections at exit would walk all the libraries just imported."""
+    gc.freeze()
 
 
 def problem_named(name: str) -> "StoredProblem":
