@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 import tacitly
 from support import ROOT, commands, sql
 from tacitly.api import result as library
-from tacitly.cli.base import app
+from tacitly.cli.base import narrowed_to
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = [page for page in PAGES if page.name not in ("benchmarks.md", "methods.md")]
@@ -61,7 +61,7 @@ def run_command(command, shown):
     """What a terminal would show. The command may fail only where the page shows its error."""
     program, *arguments = shlex.split(command.replace("\\\n", " "))
     assert program == "tacitly"
-    result = CliRunner().invoke(app, arguments)
+    result = CliRunner().invoke(narrowed_to(arguments[:1]), arguments)
     assert bool(result.exit_code) == any(line.startswith("Error: ") for line in shown), f"{command}\n{result.output}"
     return [line.rstrip() for line in result.output.splitlines()]
 
