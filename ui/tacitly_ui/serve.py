@@ -3,7 +3,6 @@
 import contextlib
 import ipaddress
 import os
-import sys
 from pathlib import Path
 
 from tacitly.errors import InputError
@@ -28,7 +27,9 @@ def refuse_open_door(host: str) -> None:
 
 
 def serve(host: str, port: int, read_only: bool) -> None:
-    """Becomes the Streamlit process."""
+    """Runs Streamlit in this process, which has imported much of what the pages need, and exits when it ends."""
+    from streamlit.web import cli
+
     settings = {
         "server.address": host,
         "server.port": port,
@@ -48,5 +49,6 @@ def serve(host: str, port: int, read_only: bool) -> None:
         "theme.dark.primaryColor": "#3D9BD6",
     }
     flags = [f"--{name}={value}" for name, value in settings.items()]
-    command = [sys.executable, "-P", "-m", "streamlit", "run", str(Path(__file__).with_name("app.py")), *flags]
-    os.execve(sys.executable, command, os.environ | ({READ_ONLY: "1"} if read_only else {}))
+    if read_only:
+        os.environ[READ_ONLY] = "1"
+    cli.main(["run", str(Path(__file__).with_name("app.py")), *flags], prog_name="streamlit")
