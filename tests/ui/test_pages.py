@@ -24,6 +24,8 @@ from tacitly.simulate import simulate
 from tacitly.store.database import locate
 from tacitly.store.leases import Lease
 
+# The shell is Chromium without its own windows and menus, which take longer to draw than many a page.
+BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 PAGES = [
     "Learned utilities",
@@ -42,7 +44,7 @@ expect.set_options(timeout=60_000)
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        path = shutil.which("chromium") or shutil.which("chromium-browser") or playwright.chromium.executable_path
+        path = next(filter(None, map(shutil.which, BROWSERS)), playwright.chromium.executable_path)
         try:
             browser = playwright.chromium.launch(executable_path=path, args=QUIET)
         except Error:
