@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import library_models
+from library_sources import CPSAT, built_by, case_of, family_of
 from support import ROOT
 from tacitly import Decision, InputError
-from tacitly.families import load_family
 from tacitly.families.base import Checking
 from tacitly.ingest.roles import described
 from tacitly.oracles.base import Infeasible, Solver
@@ -20,11 +20,6 @@ def build(params):
     m, x, _ = {library}(described({library!r}, params["seed"]))
     return {{"model": m, "variables": {{"x": x}}}}
 """
-
-
-def family_of(source, **spec):
-    spec = {"filename": "m.py", "source": source, **spec}
-    return load_family("model", load_family("model", spec).declared() | spec)
 
 
 @pytest.mark.slow
@@ -51,14 +46,6 @@ def test_random_models_have_the_optimum_that_their_own_solver_finds(library):
     assert solved == set(kinds)
 
 
-def case_of(source, params=None, chosen=None, **spec):
-    return family_of(source, **spec).case(Decision("d", params or {}, chosen), Solver())
-
-
-def built_by(*lines):
-    return "def build(params):\n" + "".join(f"    {line}\n" for line in (*lines, "return m"))
-
-
 GUROBI = "import gurobipy as gp; m = gp.Model(); x = m.addVars(2, ub=5, name='x'); m.setObjective(x[0] - x[1])"
 DOCPLEX = "from docplex.mp.model import Model; m = Model(); x = m.continuous_var_list(2, ub=5, name='x'); m.minimize(x[0] - x[1])"
 MATHOPT = (
@@ -66,14 +53,13 @@ MATHOPT = (
     "x = [m.add_variable(lb=0, ub=5, name=f'x{k}') for k in range(2)]; m.minimize(x[0] - x[1])"
 )
 PULP = "import pulp; m = pulp.LpProblem('p')"
-CPSAT = "from ortools.sat.python import cp_model; m = cp_model.CpModel()"
 
 
 @pytest.mark.parametrize(
     ("start", "line", "message"),
     [
         (GUROBI, "m.addConstr(x[0] * x[1] <= 3, 'area')", r"a quadratic constraint \(area\)"),
-        (GUROBI, "m.addGenConstrPWL(x[0], x[1], [0, 1, 5], [0, 2, 3], 'tariff')", r"kind PWL \(tariff\)"),
+        (GUROBI, "m.addGenConstrPWL(x[0], x[1], [0, 1, 1, 5], [0, 2, 3, 3], 'tariff')", "tariff has no single"),
         (GUROBI, "m.addGenConstrNorm(x[0], [x[1]], 2, 'length')", r"kind NORM \(length\)"),
         (GUROBI, "m.addConstr(x[0] == gp.nlfunc.exp(x[1]), 'growth')", r"nonlinear constraint \(growth\)"),
         (GUROBI, "m.setObjective(gp.nlfunc.exp(x[1]))", "a nonlinear objective"),
@@ -82,7 +68,7 @@ CPSAT = "from ortools.sat.python import cp_model; m = cp_model.CpModel()"
         (GUROBI, "[m.setObjectiveN(x[k], k, k, name='ab'[k]) for k in x]", "The objectives a, b have priorities"),
         (GUROBI, "m.addSOS(1, [x[0], m.addVar(name='free')])", "Give free a lower and an upper bound"),
         (DOCPLEX, "m.add(x[0] * x[0] <= 3, 'area')", r"a quadratic constraint \(area\)"),
-        (DOCPLEX, "m.add(x[1] == m.piecewise(0, [(0, 0), (1, 2)], 1)(x[0]))", "a piecewise-linear constraint"),
+        (DOCPLEX, "m.add(x[1] == m.piecewise(0, [(1, 0), (1, 2)], 1)(x[0]))", r"piecewise\(x_0\) has no single"),
         (DOCPLEX, "m.set_multi_objective('min', x, [2, 1], names=['a', 'b'])", "The objectives a, b have priorities"),
         (MATHOPT, "m.add_quadratic_constraint(x[0] * x[1] <= 3, name='area')", r"a quadratic constraint \(area\)"),
         (MATHOPT, "m.add_auxiliary_objective(priority=1, name='b', expr=x[0])", "number 1, b have priorities"),

@@ -162,7 +162,8 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         names, spelled = list(instance.position), dict[str, float]()
         for name, value in chosen.items():
             if (j := instance.find(name)) is not None:
-                if spelled.setdefault(names[j], value) != value:
+                # A dump of all variables has the unnamed ones too, which the solver works out again.
+                if j < len(instance.amounts.variables) and spelled.setdefault(names[j], value) != value:
                     raise InputError(f"{names[j]} is logged twice, once as {name}, with two values. Keep one.")
             elif value or self._written.variable_of(name) not in instance.variables:
                 spelled[name] = value

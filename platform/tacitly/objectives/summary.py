@@ -38,10 +38,12 @@ def multiplier_sentences(objective: Objective, found: Explanation | None) -> lis
     """Says how the planner weighs the terms of the model's own objective, if those are what was learned."""
     objective = objective.common()
     multipliers, anchor = objective.multipliers(), objective.anchor()
+    if len(objective.vector) == 1 and "filename" in objective.family.spec:
+        return [
+            "The objective has a single term, so there is nothing to weigh. Name its parts, or other aims, as features."
+        ]
     if anchor is None or not multipliers:
         return []
-    if len(objective.vector) == 1:
-        return ["The objective has a single term, so there is nothing to weigh. Name its parts as Expressions."]
     known = set(multipliers) if found is None else {one.feature for one in found.ranges if one.determined}
     if anchor not in known:
         # A ratio to an undetermined weight is undetermined too.

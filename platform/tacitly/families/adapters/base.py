@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
@@ -31,6 +31,10 @@ class Adapter(ABC):
         self.model = model
         self.variables: list[Any] = []
         """The library's variable of each column."""
+        self.made_up: dict[int, str] = {}
+        """What the library calls each variable that the user gave no name, such as C7."""
+        self.generated: set[int] = set()
+        """Those of them that the library added itself, as for a range or a maximum."""
         self.builder = Builder()
 
     @abstractmethod
@@ -47,6 +51,9 @@ class Adapter(ABC):
 
     def include(self, expressions: Iterable[tuple[str, Any]]) -> None:  # noqa: B027
         """Gives columns to variables that only these expressions have, in a library that allows such."""
+
+    def keep_names(self, is_written: Callable[[str], bool]) -> None:  # noqa: B027
+        """Tells which names the source writes, for a library in which a given name can look like a made-up one."""
 
     def names(self) -> list[str | None]:
         """Each variable's name in the library, or None if the user gave it none."""
@@ -80,7 +87,13 @@ class Adapter(ABC):
         return None
 
     def column_of(self, place: str, variable: Any) -> int:
-        match [(columns, value) for columns, value in self.expanded(place, variable).items() if value]:
+        try:
+            summands = self.expanded(place, variable)
+        except ModelFault:
+            raise ModelFault(
+                f"{place} is a {type(variable).__name__}, and no variable of this model. List only variables."
+            ) from None
+        match [(columns, value) for columns, value in summands.items() if value]:
             case [((column,), 1.0)]:
                 return column
         raise ModelFault(f"{place} is no variable. Give it a variable of its own, with a constraint that defines it.")
@@ -130,6 +143,10 @@ def unsupported(kind: str, name: object) -> ModelFault:
     return ModelFault(
         f"The model has {kind}{named}, which Tacitly cannot solve. Restate it with linear constraints and integer variables."
     )
+
+
+def closed() -> ModelFault:
+    return ModelFault("The model was closed before build() returned. Make it without `with`, and leave it open.")
 
 
 def prioritised(names: Iterable[str]) -> ModelFault:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -99,6 +100,27 @@ class Builder:
             self.row(name, difference, *limits(relation, constant))
             self.row(name, difference, *limits(relation, constant)[::-1], [(switch, True)])
         self.within(result, operands)
+
+    def piecewise(
+        self, name: str, x: int, y: int, points: Sequence[tuple[float, float]], outer: tuple[float, float] | None = None
+    ) -> None:
+        """y lies on the line through the points. Beyond them it has the `outer` slopes, or else goes straight on."""
+        if any(left[0] == right[0] for left, right in pairwise(points)) or not (outer or points[1:]):
+            raise ModelFault(
+                f"The piecewise-linear function {name} has no single value at each point, as where it jumps. "
+                "State the jump with a binary variable."
+            )
+        slopes = [(right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(points)]
+        before, after = outer or (slopes[0], slopes[-1])
+        ends = pairwise([None, *(at for at, _ in points), None])
+        lines, switches = [], []
+        for (low, high), slope, (at, value) in zip(ends, [before, *slopes, after], [points[0], *points], strict=True):
+            switches.append(used := self.switch())
+            lines.append(({x: slope}, intercept := value - slope * at))
+            self.row(name, {x: 1.0}, low, high, [(used, True)])
+            self.row(name, {x: -slope} | {y: 1.0 - slope * (x == y)}, intercept, intercept, [(used, True)])
+        self.row(name, dict.fromkeys(switches, 1.0), 1, 1)
+        self.within(y, lines)
 
     def within(self, j: int, operands: list[tuple[Terms, float]]) -> None:
         """Tells that the constraints keep the column no larger in size than one of these. It can then be switched."""

@@ -1,5 +1,6 @@
 """The names under which logs, recommendations and rules know the variables of a library's model."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from tacitly.families.user.names import Key, canonical, indexed, variable_of
 
 UNNAMED = "unnamed"
 """The term of the variables that have no name."""
+MADE_UP = re.compile(r"(C|x|auto_v_)\d+")
+"""What gurobipy, docplex and pywraplp call such a variable."""
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,15 @@ def named_columns(
     """Returns a column for each variable, and the names that several share.
 
     A name stays as the library has it, unless `variables` gives another, or the variable is among those `tabled`
-    by a binding, or the library has rewritten its brackets.
+    by a binding, or the library has rewritten its brackets. If the user named nothing, the library's made-up names serve.
     """
     given, columns = _given_names(adapter, variables), []
+    is_nameless = not given and not any(adapter.names())
     for j, own in enumerate(adapter.names()):
         if j in given:
-            columns.append(Column(given[j], given[j], own))
+            columns.append(Column(given[j], given[j], own or adapter.made_up.get(j)))
+        elif is_nameless and j in adapter.made_up and j not in adapter.generated:
+            columns.append(Column(adapter.made_up[j], indexed(UNNAMED, [str(j)]), adapter.made_up[j]))
         elif own and (parts := naming.split(own, words)):
             variable, keys, has_brackets = parts
             entry = indexed(variable, keys)

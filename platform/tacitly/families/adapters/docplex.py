@@ -7,7 +7,7 @@ from docplex.mp import constr
 from docplex.mp.functional import AbsExpr, MaximumExpr, MinimumExpr
 from docplex.mp.kpi import DecisionKPI
 
-from tacitly.families.adapters.base import Adapter, Monomials, prioritised, unsupported
+from tacitly.families.adapters.base import Adapter, Monomials, closed, prioritised, unsupported
 from tacitly.families.adapters.builder import Condition, Terms, limits
 
 _RELATIONS = {"LE": "<", "GE": ">", "EQ": "="}
@@ -16,6 +16,8 @@ _RELATIONS = {"LE": "<", "GE": ">", "EQ": "="}
 class DocplexAdapter(Adapter):
     def read(self) -> None:
         model = self.model
+        if not model.number_of_variables and next(model.objective_expr.iter_variables(), None) is not None:
+            raise closed()
         self._objectives = list(model.iter_multi_objective_tuples()) if model.has_multi_objective() else []
         if self._objectives:
             self.objective = model.sum(weight * expression for expression, _, weight, *_ in self._objectives)
@@ -33,7 +35,11 @@ class DocplexAdapter(Adapter):
                 expression.resolve()
         for one in model.iter_variables():
             name, is_whole = None if one.is_generated() else one.name, one.vartype.cplex_typecode in "BIN"
-            self._columns[one.index] = self.add(one, name, one.lb, one.ub, is_whole)
+            j = self._columns[one.index] = self.add(one, name, one.lb, one.ub, is_whole)
+            if not name:
+                self.made_up[j] = one.name or one.lp_name
+            if one.is_generated():
+                self.generated.add(j)
         for j, one in enumerate(self.variables):
             if one.vartype.cplex_typecode in "SN":
                 self.builder.semi_continuous(j)
@@ -66,9 +72,13 @@ class DocplexAdapter(Adapter):
             self.builder.row(name, terms, *limits(relation, side), [(switch, active)])
             if isinstance(constraint, constr.EquivalenceConstraint):
                 self._forbid(name, terms, relation, side, (switch, not active))
+        elif isinstance(constraint, constr.PwlConstraint):
+            function = constraint.pwl_func.pwl_def_as_breaks
+            name = constraint.name or f"piecewise({constraint.expr})"
+            columns = self._column(constraint.expr), self._column(constraint.y)
+            self.builder.piecewise(name, *columns, function.breaksxy, (function.preslope, function.postslope))
         else:
-            kind = "piecewise-linear" if isinstance(constraint, constr.PwlConstraint) else "quadratic"
-            raise unsupported(f"a {kind} constraint", name)
+            raise unsupported("a quadratic constraint", name)
 
     def _parts(self, constraint: Any) -> tuple[Terms, str, float]:
         terms = {self._column(variable): value for variable, value in constraint.iter_net_linear_coefs()}

@@ -1,5 +1,6 @@
 """The models of gurobipy. Reading one needs no full licence, since Gurobi does not solve it."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -7,14 +8,18 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from tacitly.families.adapters.base import Adapter, Monomials, prioritised, unsupported
+from tacitly.errors import ModelFault
+from tacitly.families.adapters.base import Adapter, Monomials, closed, prioritised, unsupported
 from tacitly.families.adapters.builder import Terms, limits
 
 
 class GurobiAdapter(Adapter):
     def read(self) -> None:
         model = self.model
-        model.update()
+        try:
+            model.update()
+        except gp.GurobiError as error:
+            raise closed() if "freed" in str(error) else ModelFault(f"Gurobi refuses the model: {error}.") from None
         if model.NumQConstrs:
             raise unsupported("a quadratic constraint", model.getQConstrs()[0].QCName)
         # Versions before 14 count these among the general constraints.
@@ -49,10 +54,20 @@ class GurobiAdapter(Adapter):
         for variable, name, low, high, kind in zip(variables, names, lower, upper, kinds, strict=True):
             bounds = (max(low, 0), min(high, 1)) if kind == GRB.BINARY else (low, high)
             is_made_up = name == f"C{variable.index}" or name in ranges
-            self.add(variable, None if is_made_up else name, *bounds, kind in (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT))
+            is_whole = kind in (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT)
+            j = self.add(variable, None if is_made_up else name, *bounds, is_whole)
+            if is_made_up:
+                self.made_up[j] = name
+            if name in ranges:
+                self.generated.add(j)
         for j, kind in enumerate(kinds):
             if kind in (GRB.SEMICONT, GRB.SEMIINT):
                 self.builder.semi_continuous(j)
+
+    def keep_names(self, is_written: Callable[[str], bool]) -> None:
+        """Completion times, for one, are often called C0, C1 and so on."""
+        for j in [j for j, name in self.made_up.items() if is_written(name)]:
+            self.builder.names[j] = self.made_up.pop(j)
 
     def _read_rows(self) -> None:
         if not (rows := self.model.getConstrs()):
@@ -85,6 +100,9 @@ class GurobiAdapter(Adapter):
             result, members = (model.getGenConstrOr if is_or else model.getGenConstrAnd)(constraint)
             operands = [({self._binary(one): 1.0}, 0.0) for one in members] or [({}, float(not is_or))]
             builder.extreme(name, self._binary(result), operands, ">" if is_or else "<")
+        elif kind == GRB.GENCONSTR_PWL:
+            argument, result, xs, ys = model.getGenConstrPWL(constraint)
+            builder.piecewise(name, argument.index, result.index, list(zip(xs, ys, strict=True)))
         else:
             kinds = (word for word in dir(GRB) if word.startswith("GENCONSTR_") and getattr(GRB, word) == kind)
             raise unsupported(f"a general constraint of the kind {next(kinds).removeprefix('GENCONSTR_')}", name)

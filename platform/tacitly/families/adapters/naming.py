@@ -62,10 +62,18 @@ class Naming:
     def words(self) -> Words:
         return words_among((*self.texts, *self.names))
 
+    def writes(self, name: str) -> bool:
+        """Whether the source has this text, or makes it by appending a number."""
+        return name in self._whole or (name.rstrip("0123456789"), "") in self.formats
+
     def split(self, name: str, words: Words | None = None) -> tuple[str, Key, bool] | None:
         """The variable, the keys, and whether the source writes them in brackets. None for a name without such keys."""
-        if name in self._whole or name.endswith("]"):
+        if name in self._whole:
             return None
+        if name.endswith("]"):
+            variable, _, index = name[:-1].partition("[")
+            is_nested = "][" in index and self != Naming()
+            return (variable, tuple(index.split("][")), False) if is_nested else None
         for pattern, variable, brackets in self._patterns:
             if (found := pattern.fullmatch(name)) and (parts := _parts(" ".join(found.groups()))):
                 return variable, _joined(parts, words or {}), brackets
@@ -73,8 +81,9 @@ class Naming:
 
 
 def _variable(parts: tuple[str, ...]) -> str:
-    """In shift_n{n}_d{d}, each letter marks a key and is no part of the variable's name."""
-    has_marks = len(parts) > 2 and all(re.search(r"_[a-z]$", part) for part in parts[:-1])
+    """In shift_n{n}_d{d} or shift_n{n}d{d}, each letter marks a key and is no part of the variable's name."""
+    marked = [parts[0], *(f"_{part}" for part in parts[1:-1])]
+    has_marks = len(marked) > 1 and all(re.search(r"_[a-z]$", part) for part in marked)
     return re.split(r"[\[(]", parts[0][:-1] if has_marks else parts[0])[0].rstrip("_ #:=.-")
 
 

@@ -17,7 +17,9 @@ class PywraplpAdapter(Adapter):
         if exported.general_constraint:
             raise unsupported("a general constraint", exported.general_constraint[0].name)
         for variable, one in zip(self.model.variables(), exported.variable, strict=True):
-            self.add(variable, _given(one.name), one.lower_bound, one.upper_bound, one.is_integer)
+            j = self.add(variable, _given(one.name), one.lower_bound, one.upper_bound, one.is_integer)
+            if not _given(one.name):
+                self.made_up[j] = variable.name()
         for row in exported.constraint:
             terms = dict(zip(row.var_index, row.coefficient, strict=True))
             self.builder.row(_given(row.name), terms, row.lower_bound, row.upper_bound)

@@ -14,7 +14,7 @@ from tacitly.families.adapters import adapter_for, library_of
 from tacitly.families.adapters.base import Polynomials
 from tacitly.families.adapters.columns import UNNAMED, listed, named_columns
 from tacitly.families.adapters.naming import Naming, words_among
-from tacitly.families.user.instance import NO_VARIABLE, Instance, from_objective
+from tacitly.families.user.instance import LIST_THEM, NO_VARIABLE, Instance, from_objective
 from tacitly.families.user.names import canonical, faithful, index_text, variable_of
 from tacitly.oracles.quadratic import curvature
 from tacitly.vectors import Vector, first_true
@@ -30,10 +30,11 @@ def model_in(built: object) -> Any:
             raise ModelFault(str(unknown("key", str(strays[0]), _KEYS)))
         model = built.get("model")
     if library_of(model) is None:
-        what = "no model" if model is None else f"a {type(model).__module__.partition('.')[0]} {type(model).__name__}"
+        library = "model_builder" if "model_builder" in type(model).__module__ else type(model).__module__
+        what = "no model" if model is None else f"a {library.partition('.')[0]} {type(model).__name__}"
         raise ModelFault(
-            f"build() returned {what.replace('builtins ', '')}. Return a model of Pyomo, PuLP, OR-Tools, gurobipy, "
-            'docplex.mp or linopy, by itself or as {"model": m, "features": {…}}.'
+            f"build() returned {what.replace('builtins ', '')}. Return a model of Pyomo, PuLP, MathOpt, pywraplp, "
+            'CP-SAT, gurobipy, docplex.mp or linopy, by itself or as {"model": m, "features": {…}}.'
         )
     return model
 
@@ -53,6 +54,7 @@ class Compilation:
         self.adapter = adapter = adapter_for(model_in(built))
         parts = built if isinstance(built, Mapping) else {}
         adapter.read()
+        adapter.keep_names(naming.writes)
         self.features = adapter.features() if parts.get("features") is None else _features(parts["features"])
         variables = parts.get("variables") or {}
         mentioned = [(f'{name} in "variables"', one) for name, _, one in listed(variables)]
@@ -64,20 +66,27 @@ class Compilation:
         self.order = np.concatenate([named, np.setdiff1d(np.arange(len(program.lower)), named)]).astype(np.int64)
         """The adapter's column for each of the program's, in which those with names come first."""
         self.columns = [columns[j] for j in named]
+        self._unnamed = [j for j, own in enumerate(adapter.names()) if not own and not columns[j].name]
+        self._lists_variables = bool(variables)
         self.variables = [variable_of(columns[j].entry) if j < len(columns) else UNNAMED for j in self.order]
         self._is_in_order = bool((np.diff(self.order) == 1).all())
         names = (*(str(one.name) for one in self.columns), *(f"unnamed {j}" for j in self.order[len(named) :]))
         self.program = replace(program if self._is_in_order else program.reordered(self.order), columns=names)
 
     def instance(self, by_terms: bool) -> Instance:
-        return self._named(self._with_objective(by_terms))
+        instance = self._named(self._with_objective(by_terms))
+        if self.adapter.variables and not self.columns:
+            raise ModelFault(f"No variable has a name of its own, so no log can name any. {LIST_THEM}")
+        return instance
 
     def with_features(self, features: dict[str, Any]) -> Instance:
         return self._named(self._of(tuple(features), self._polynomials(_placed(features))))
 
     def _named(self, instance: Instance) -> Instance:
         names, entries = self.program.columns[: len(self.columns)], tuple(one.entry for one in self.columns)
-        aliases = {canonical(one.in_library): j for j, one in enumerate(self.columns) if one.in_library}
+        place = np.argsort(self.order).tolist()
+        aliases = {self.adapter.made_up.get(j, ""): place[j] for j in self._unnamed}
+        aliases |= {canonical(one.in_library): j for j, one in enumerate(self.columns) if one.in_library}
         return replace(
             instance,
             labels=tuple(name if name != entry else faithful(name) for name, entry in zip(names, entries, strict=True)),
@@ -88,9 +97,11 @@ class Compilation:
 
     def _notices(self) -> Iterator[str]:
         if self.shared:
-            yield f'Several variables are called {listing(self.shared, 3)}, so no log can name them. List them in "variables".'
-        if not self.columns:
-            yield 'No variable has a name. Return {"model": m, "variables": {"x": x}} from build().'
+            yield f"Several variables are called {listing(self.shared, 3)}, so no log can name them. {LIST_THEM}"
+        builder = self.adapter.builder
+        free = {j for j in self._unnamed if builder.lower[j] != builder.upper[j]} - self.adapter.generated
+        if free and not self._lists_variables:
+            yield f"Some variables have no name, so they count as unlogged, and recommendations leave them out. {LIST_THEM}"
         if kept := self.program.global_constraints:
             kinds = dict.fromkeys(name.partition(" ")[0] for name in kept.names)
             yield f"CP-SAT solves this model whatever --solver says, since it has constraints of the kind {listing(kinds)}."
@@ -166,10 +177,13 @@ class Compilation:
         for k in kept[len(measures) :]:
             if _combination(rows[[one for one in kept if one != k]], rows[-1]) is not None:
                 kept.remove(k)
+        start = _combination(rows[kept], rows[-1]) if labels else None
+        if start is not None and not np.allclose(start[len(measures) :], 1):
+            # The expressions are no parts of the objective, though algebra can swap them for terms, as nutrients for foods.
+            kept, start = list(range(len(rows) - 1)), np.repeat([0.0, 1.0], [len(measures), len(labels)])
         names = [*measures, *(f"{label} in the objective" if label in measures else label for label in labels)]
         constants = np.append(own[1], terms[1])
         chosen = matrix[kept], constants[kept], {at: squares[k] for at, k in enumerate(kept) if k in squares}
-        start = _combination(rows[kept], rows[-1]) if labels else None
         return replace(self._of(tuple(names[k] for k in kept), chosen), start=start)
 
     def _of(self, names: tuple[str, ...], features: Polynomials) -> Instance:

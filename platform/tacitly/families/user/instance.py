@@ -19,6 +19,8 @@ from tacitly.oracles.program import Program
 from tacitly.vectors import Matrix, Vector
 
 NO_VARIABLE = "The objective has no variable. Give each variable to be weighed a starting coefficient."
+LIST_THEM = 'List them in "variables", as in return {"model": m, "variables": {"x": x}}.'
+"""The end of each notice of variables that no log can name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Instance:
     entries: tuple[str, ...] | None = None
     """The same with their indices in brackets, as rules write them, unless those are the program's columns."""
     aliases: dict[str, int] = field(default_factory=dict)
-    """The library's own names of columns, by which a log may know them too."""
+    """The library's own names of columns, by which a log may know them too. Unnamed columns have some too."""
     start: Vector | None = None
     """The weights that make up the model's own objective, where its named expressions are the features."""
     offsets: Vector | float = 0.0

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from tacitly.errors import RuleBroken, unknown
+from tacitly.errors import InputError, RuleBroken, unknown
 from tacitly.families.case import half_units, rounding
 from tacitly.families.rules.amendments import RULE
-from tacitly.families.user.instance import Instance
+from tacitly.families.user.instance import LIST_THEM, Instance
 from tacitly.families.user.names import variable_of
 from tacitly.oracles.base import Infeasible, Solver
 from tacitly.oracles.milp import MilpOracle
@@ -34,7 +34,8 @@ class LoggedPlan:
             if (j := instance.find(name)) is not None:
                 self.chosen[j] = value
             elif value or variable_of(name) not in instance.variables:
-                raise unknown("variable", name, list(instance.position)[: len(instance.amounts.variables)])
+                error = unknown("variable", name, list(instance.position)[: len(instance.amounts.variables)])
+                raise InputError(" ".join([str(error), *(one for one in instance.notices if one.endswith(LIST_THEM))]))
             named.add(variable_of(name) if j is None else instance.variables[j])
         self.logged = np.array([variable in named for variable in instance.variables])
         # Switches are exact, and so are whole numbers unless the unit is larger.

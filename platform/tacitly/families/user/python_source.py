@@ -14,6 +14,7 @@ from pyomo.repn import generate_standard_repn
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, ModelFault, unknown
 from tacitly.families.adapters import library_of
+from tacitly.families.adapters.columns import MADE_UP, UNNAMED
 from tacitly.families.adapters.pyomo import sense_of
 from tacitly.families.shapes import TYPES
 from tacitly.families.spec import Spec
@@ -106,6 +107,8 @@ class PythonSource:
         declared = self.parameters()
         variables = self._variables(params, declared)
         variables |= {variable_of(name) for name in cells if self.written.variable_of(name) in variables}
+        if UNNAMED in variables:
+            variables |= set(filter(MADE_UP.fullmatch, cells)) - params.asked
         by_case = {name.casefold(): name for name in variables}
         for name in sorted(set(map(variable_of, cells)) - variables - (declared or params.asked)):
             # Its values would count as zeros, and slacks would hide that.
@@ -120,8 +123,9 @@ class PythonSource:
         model = self._build(params) if self.template is None else self.template
         if library_of(model) != "pyomo":
             with self._naming_the_file():
-                columns = Compilation(model, self.written.naming, params, self._tabled).columns
-            return {variable_of(name) for one in columns for name in (one.name, one.entry, one.in_library) if name}
+                compilation = Compilation(model, self.written.naming, params, self._tabled)
+            names = [name for one in compilation.columns for name in (one.name, one.entry, one.in_library) if name]
+            return set(map(variable_of, names)) | (set(compilation.adapter.made_up.values()) - params.asked)
         if not model.is_constructed() and list(model.component_objects(pyo.Block, descend_into=False)):
             model = self._build({name: value for name, value in params.items() if name in (declared or ())})
         return {

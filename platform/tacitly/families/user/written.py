@@ -69,6 +69,10 @@ def _sense_in(node: ast.AST) -> str | None:
         case ast.Call(func=called, args=arguments) if arguments:
             if _word(called) in ("set_objective", "set_multi_objective"):
                 return _sense_set("sense", arguments[0])
+            if _word(called) == "SetOptimizationDirection":
+                return _sense_set("is_maximize", arguments[0])
+            if _word(called) == "setAttr" and len(arguments) == 2:
+                return _sense_set(ast.unparse(arguments[0]).strip("'").rpartition(".")[2], arguments[1])
             if _word(called) in ("LpProblem", "setObjective") and len(arguments) == 2:
                 return _sense_set("sense", arguments[1])
     return next((sense for sense, words in _SENSES.items() if _word(node).lower() in words), None)
