@@ -63,7 +63,9 @@ def test_variables_without_names_are_pointed_out(write):
     assert any("recommendations leave them out" in str(one.message) for one in notices)
 
 
-@pytest.mark.parametrize(("written", "own"), [("shift_n%id%i", "shift_n1d0"), ("shift[%i][%i]", "shift[1][0]")])
+@pytest.mark.parametrize(
+    ("written", "own"), [("shift_n%id%i", "shift_n1d0"), ("shift[%i][%i]", "shift[1][0]"), ("%i shift %i", "1 shift 0")]
+)
 def test_rules_find_the_indices_in_a_name(written, own):
     variables = f"x = [m.new_bool_var({written!r} % (n, d)) for n in range(2) for d in range(2)]"
     source = built_by(CPSAT, variables, "m.maximize(sum(x))")

@@ -26,6 +26,8 @@ class Adapter(ABC):
     """It is None where the model does not say."""
     objective: Any = None
     """The library's own expression, or None."""
+    objective_place = "The objective"
+    """What errors call it."""
 
     def __init__(self, model: Any) -> None:
         self.model = model

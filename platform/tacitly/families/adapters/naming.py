@@ -13,6 +13,8 @@ _PULP = str.maketrans("-+[] >/", "_" * 7)
 _FIELD = re.compile(r"\{[^{}]*\}|%(?:\(\w+\))?[-0-9.]*[sdirfg]")
 _BETWEEN_KEYS = re.compile(r"""[\s_,()\[\]'"#]+""")
 _BEGINS_A_NAME = re.compile(r"[^\W\d_]")
+_LONGEST = 80
+"""A longer text is neither a key nor a name."""
 Words = dict[Key, str]
 """Keys with a separator in them, such as New York, by the parts into which a name would break them."""
 
@@ -26,7 +28,7 @@ def _parts(text: str) -> Key:
 
 
 def words_among(texts: Iterable[str]) -> Words:
-    split = ((_parts(spelled), text) for text in texts if len(text) < 80 for spelled in (text, as_in_pulp(text)))
+    split = ((_parts(spelled), text) for text in texts if len(text) < _LONGEST for spelled in (text, as_in_pulp(text)))
     return {parts: text for parts, text in split if parts and parts != (text,)}
 
 
@@ -50,7 +52,9 @@ class Naming:
                 found[rf"{re.escape(spelled)}((?:[_(#]|(?<!\d)\d).*)"] = len(name), _variable((spelled,)), False
         for parts in self.formats:
             for pieces in (parts, tuple(map(as_in_pulp, parts))):
-                found["(.+?)".join(map(re.escape, pieces))] = sum(map(len, parts)), _variable(parts), "[" in parts[0]
+                # One that begins with a key, as f"{job}_start" does, is the last resort.
+                rank = sum(map(len, parts)) - (0 if parts[0] else _LONGEST)
+                found["(.+?)".join(map(re.escape, pieces))] = rank, _variable(parts), "[" in parts[0]
         ranked = sorted(found.items(), key=lambda entry: -entry[1][0])
         return [(re.compile(pattern), variable, brackets) for pattern, (_, variable, brackets) in ranked]
 
@@ -82,6 +86,10 @@ class Naming:
 
 def _variable(parts: tuple[str, ...]) -> str:
     """In shift_n{n}_d{d} or shift_n{n}d{d}, each letter marks a key and is no part of the variable's name."""
+    if not parts[0]:
+        # Without a separator, f"{seconds}s" would claim every name that ends in s.
+        words = ("_".join(_parts(part)) for part in parts if _BETWEEN_KEYS.match(part))
+        return next(filter(_BEGINS_A_NAME.match, words), "")
     marked = [parts[0], *(f"_{part}" for part in parts[1:-1])]
     has_marks = len(marked) > 1 and all(re.search(r"_[a-z]$", part) for part in marked)
     return re.split(r"[\[(]", parts[0][:-1] if has_marks else parts[0])[0].rstrip("_ #:=.-")
@@ -122,7 +130,7 @@ def naming_in(nodes: list[ast.AST]) -> Naming:
                     if isinstance(value, ast.Dict) and list(_texts([key])) == ["variables"]:
                         names.update(_texts(value.keys))
     return Naming(
-        tuple(sorted(parts for parts in formats if len(parts) > 1 and _BEGINS_A_NAME.match(parts[0]))),
+        tuple(sorted(parts for parts in formats if len(parts) > 1 and _BEGINS_A_NAME.match(_variable(parts)))),
         tuple(sorted(name for name in names if _BEGINS_A_NAME.match(name) and not _FIELD.search(name))),
         tuple(text for text in texts if text not in names and words_among([text])),
     )

@@ -24,6 +24,7 @@ class PyomoAdapter(Adapter):
         self.variables, self._program = self.compiler.variables, self.compiler.program()
         if sense := sense_of(self.model):
             self.sense, [self.objective] = sense, self.model.component_data_objects(pyo.Objective, active=True)
+            self.objective_place = f"The objective {self.objective.name}"
 
     def names(self) -> list[str | None]:
         return list(self._program.columns)

@@ -120,7 +120,9 @@ class Compilation:
                 raise ModelFault(f"It names {own}, so --terms does not apply. Use `tacitly revise --no-terms`.")
             return self._of(tuple(self.features), self._polynomials(_placed(self.features)))
         adapter.check_objective()
-        objective = self._polynomials([("The objective", 0 if adapter.objective is None else adapter.objective)])
+        objective = self._polynomials(
+            [(adapter.objective_place, 0 if adapter.objective is None else adapter.objective)]
+        )
         if not by_terms and (measures := adapter.measures() or self._summands(adapter.expressions(), objective)):
             return self._with_measures(measures, objective)
         if adapter.objective is None or adapter.sense is None:
