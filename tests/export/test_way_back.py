@@ -28,7 +28,11 @@ from tacitly.replay.space import Space
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 LOGGED, NEW = ["Oslo", "New York", "Rome"], ["New York", "New Delhi", "San_Jose"]
-RULES = ["sum(ship[*,?]) <= room[?]", "count(ship[?,*]) <= 2", "changes(ship[?,*]) <= 0.75 * demand[?] + 1.5"]
+RULES = [
+    "sum(ship[*,?]) <= room[?]",
+    "count(ship[*,0], ship[*,1]) <= 3",
+    "changes(ship[?,*]) <= 0.75 * demand[?] + 1.5",
+]
 COSTS = {"max(ship[?,*])": 0.83, "count(ship[*])": 1.21}
 
 
@@ -252,6 +256,13 @@ def build(params):
     add_objective, built = exported(fixed(source, {}, {"late[a]": 0})), runpy.run_path("m.py")["build"]({})
     with pytest.raises(ValueError, match="lacks the features freight. Pass all that build"):
         add_objective(built["model"])
+
+
+def test_a_solver_of_linear_programs_is_not_given_switches():
+    result, model = learned("pywraplp", "objective", {}, terms=True)
+    Path(model).write_text(Path(model).read_text().replace("SCIP", "GLOP"))
+    with pytest.raises(ValueError, match="need integer variables, which Glop .* ignores"):
+        exported(result)(runpy.run_path(model)["build"](params := case(NEW, 1)), params=params)
 
 
 def test_a_rule_that_a_case_cannot_keep_is_named(in_pulp):

@@ -6,9 +6,11 @@ import runpy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from ortools.sat.python import cp_model
 
 import tacitly
 from tacitly import Decision, InputError
+from tacitly.export.learned import Learned
 from tacitly.families import load_family
 from tacitly.oracles.base import Solver
 
@@ -85,6 +87,21 @@ def test_an_added_cost_is_weighed_and_measured(cost):
         )
         assert case.observed(profits)[2] == pytest.approx(values[100 * seed + 77])
         assert set(case.describe(case.best(profits))) <= set(as_chosen(PLANS[0]))
+
+
+@pytest.mark.parametrize(("rule", "cost"), list(zip(RULES, itertools.cycle(COSTS))))
+def test_an_export_scales_each_rule_and_cost_to_whole_numbers_for_cpsat(rule, cost):
+    weights, allowed = {"gain": 1.0, "load": -0.1, cost: -0.7}, np.array(list(filter(RULES[rule], PLANS)))
+    learned = Learned("max", weights, [rule], [cost], [], {}, False, True, 1.0, None, (), [])
+    costs = 0.7 * np.array(list(map(COSTS[cost], allowed)))
+    for seed in range(3):
+        (gain, params), m, solver = situation(seed), cp_model.CpModel(), cp_model.CpSolver()
+        x = np.array([[m.new_int_var(0, 2, f"x[{i},{t}]") for t in range(3)] for i in "ab"])
+        learned.add_to(m, {"gain": (gain * x).sum(), "load": x.sum() + 1}, None, params, None)
+        solver.parameters.num_workers = 1
+        assert solver.solve(m) == cp_model.OPTIMAL
+        best = allowed[(((gain - 0.1) * allowed).sum(axis=(1, 2)) - costs).argmax()]
+        assert list(map(solver.value, x.ravel())) == best.ravel().tolist()
 
 
 def test_an_export_carries_the_rules_and_added_costs(store, cli, write):
