@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tacitly import InputError
-from tacitly.ingest.values.periods import DATE, TIME, Period
+from tacitly.families.user.periods import DATE, TIME, Period
 
 BERLIN = ZoneInfo("Europe/Berlin")
 MODEL = """\

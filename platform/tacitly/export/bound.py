@@ -15,8 +15,8 @@ from tacitly.families.shapes import TYPES
 from tacitly.families.spec import Memory, TableMemory
 from tacitly.families.user.bindings import Binding
 from tacitly.families.user.names import Key, entries_by_name, parts_of, typed_key
+from tacitly.families.user.periods import CLOCK, DURATION, Period, midnight, plain_number
 from tacitly.ingest.reading import zone
-from tacitly.ingest.values.periods import CLOCK, DURATION, Period, midnight, plain_number
 
 Entries = dict[str, dict[Key, Json]]
 _AS_JSON = "Export to a .jsonl file, which holds everything."

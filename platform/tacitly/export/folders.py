@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 from tacitly.decision import Json
 from tacitly.errors import InputError, listing
 from tacitly.export.tables import TableRow, Tables, ending, replacing, write, write_csv, write_sheets
+from tacitly.families.user.periods import comes_twice
 from tacitly.ingest.files.folders import ENDINGS, is_table_file
-from tacitly.ingest.values.periods import comes_twice
 from tacitly.measures import duration_text
 
 if TYPE_CHECKING:

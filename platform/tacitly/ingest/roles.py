@@ -9,7 +9,7 @@ from tacitly.families.base import Family
 from tacitly.families.model import ModelFamily
 from tacitly.families.spec import Memory
 from tacitly.families.user.indices import Index, Variable, variables_of
-from tacitly.ingest.values.periods import Period
+from tacitly.families.user.periods import Period
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.names import variable_of
+from tacitly.families.user.periods import Period
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.entries import refusal
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.values.periods import Period
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import SCALING_WINDOW, make_setup
 from tacitly.store import loading, problems

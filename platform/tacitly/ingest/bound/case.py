@@ -10,11 +10,11 @@ from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families.layout import column_key
 from tacitly.families.user.bindings import Binding
 from tacitly.families.user.names import Key, canonical, indexed, variable_of
+from tacitly.families.user.periods import DATE, TIME
 from tacitly.ingest.bound.table import BoundTable, TableRows
 from tacitly.ingest.bound.wiring import Lookup, Wiring
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.tables.cells import Cells, Placed, check_id
-from tacitly.ingest.values.periods import DATE, TIME
 from tacitly.spelling import likeness
 
 NOTHING_TO_LIST = "a row with only the id"

@@ -9,6 +9,7 @@ from tacitly.families.layout import column_key
 from tacitly.families.model import ModelFamily
 from tacitly.families.spec import TableMemory
 from tacitly.families.user.declared import declared_in
+from tacitly.families.user.periods import CLOCK, DATE, DURATION, TIME, Period
 from tacitly.ingest.bound.case import NOTHING_TO_LIST, BoundCase
 from tacitly.ingest.bound.offered import Offered
 from tacitly.ingest.bound.table import BoundTable, TableRows
@@ -17,7 +18,6 @@ from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.tables.cells import Placed
 from tacitly.ingest.tables.spool import spool_of
 from tacitly.ingest.values.numbers import is_number
-from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period
 
 _WITH_OFFSET = re.compile(r"\d[:.]\d\d+ ?([+-]\d\d(:?\d\d)?|Z|(?!AM|PM)[A-Z]{3,4})$")
 _COUNTED = {

@@ -11,13 +11,13 @@ from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.families.user.bindings import Binding
 from tacitly.families.user.names import Key
+from tacitly.families.user.periods import CLOCK, DATE, DURATION, TIME, Period, comes_twice, midnight, plain_number
 from tacitly.ingest.bound.wiring import Wired
 from tacitly.ingest.reading import Ambiguous
 from tacitly.ingest.table import Cell, text_of
 from tacitly.ingest.tables.cells import Cells
 from tacitly.ingest.tables.spool import Spool
 from tacitly.ingest.values.numbers import is_number
-from tacitly.ingest.values.periods import CLOCK, DATE, DURATION, TIME, Period, comes_twice, midnight, plain_number
 from tacitly.ingest.values.times import TimeColumn
 from tacitly.measures import MINUTES, SHORT_CLOCK, measured
 from tacitly.spelling import likeness

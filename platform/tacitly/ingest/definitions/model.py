@@ -7,9 +7,9 @@ from tacitly.errors import InputError
 from tacitly.families.model import ModelFamily
 from tacitly.families.spec import Spec
 from tacitly.families.user.bindings import bindings_of, latest
+from tacitly.families.user.periods import Period
 from tacitly.ingest.definitions.oracle import read_code, read_file
 from tacitly.ingest.reading import Reading
-from tacitly.ingest.values.periods import Period
 
 
 def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
