@@ -46,6 +46,13 @@ def test_a_dump_may_hold_the_variable_that_gurobi_adds_for_a_range(write):
     assert recommended(learned(write, lines, log)) == {"x[1]": 2}
 
 
+def test_a_dump_may_hold_a_variable_whose_name_is_none(write):
+    lines = DOCPLEX, "x = m.continuous_var(params['need'], 9, 'x')", "m.minimize(x + m.piecewise(0, [(5, 0)], 2)(x))"
+    log = write("log.jsonl", '{"params": {"need": 6}, "chosen": {"x": 6, "null": 2}}')
+    with pytest.warns(UserWarning, match="multiplier"):
+        assert recommended(learned(write, lines, log)) == {"x": 2}
+
+
 def test_a_name_of_the_users_may_look_like_one_of_gurobis():
     source = built_by(GUROBI, "[m.addVar(obj=1, name=f'C{j}') for j in range(2)]", "m.addVar(obj=1, name='late')")
     assert case_of(source).features == ("C0", "C1", "late")

@@ -20,6 +20,8 @@ from tacitly.oracles.quadratic import curvature
 from tacitly.vectors import Vector, first_true
 
 _KEYS = ("model", "features", "variables")
+_NO_NAME = ("", "None", "null")
+"""What a dump of all variables makes of a missing name."""
 
 
 def model_in(built: object) -> Any:
@@ -85,7 +87,7 @@ class Compilation:
     def _named(self, instance: Instance) -> Instance:
         names, entries = self.program.columns[: len(self.columns)], tuple(one.entry for one in self.columns)
         place = np.argsort(self.order).tolist()
-        aliases = {self.adapter.made_up.get(j, ""): place[j] for j in self._unnamed}
+        aliases = {name: place[j] for j in self._unnamed for name in (self.adapter.made_up.get(j, ""), *_NO_NAME)}
         aliases |= {canonical(one.in_library): j for j, one in enumerate(self.columns) if one.in_library}
         return replace(
             instance,
