@@ -34,7 +34,7 @@ class Hypothesis:
         self.costs = [part for part in parts if isinstance(part, Cost)]
         self.split = next((part for part in parts if isinstance(part, Split)), None)
         self.refitted = len(self.objective.vector) <= DIAGNOSIS.most_refitted
-        self.estimate = Estimate(Logit, self._first_point(start), 0.0)
+        self.estimate = self._first = Estimate(Logit, self._first_point(start), 0.0)
         self.loss, self.rows_seen, self.passes, self.settled = np.inf, 0, 0, False
 
     def plus(self, candidate: Candidate) -> "Hypothesis":
@@ -92,15 +92,16 @@ class Hypothesis:
         return Likelihood(pools, self._prior, plans.sampling_weights[among]), rows
 
     def fit(self) -> None:
-        likelihood = self._likelihood(self.suggesting)[0]
-        starts = [self.estimate]
-        if not self.estimate.slips:
-            # Two readings of the log: a loose planner who never slips, and a precise one who often does.
-            precise = Estimate(Logit, _PRECISE * self.estimate.point, 5 * PRIOR.slips)
-            starts = [replace(likelihood.fitted(self.estimate, 15), slips=PRIOR.slips), precise]
+        likelihood, earlier = self._likelihood(self.suggesting)[0], self.loss
+        self._fit_from([self.estimate] if self.estimate.slips else _readings(likelihood, self.estimate), likelihood)
+        # From the last fit, the decisions that new solutions speak against can pass for slips, and then stay so.
+        if self.loss > earlier + DIAGNOSIS.least_gain:
+            self._fit_from([self.estimate, *_readings(likelihood, self._first)], likelihood)
+        self.rows_seen = len(self.plans.owners)
+
+    def _fit_from(self, starts: list[Estimate], likelihood: Likelihood) -> None:
         self.estimate = min((likelihood.fitted(start, 25) for start in starts), key=likelihood.loss)
         self.loss = sum(part.penalty for part in self.parts) - float(self.log_chances(self.suggesting).sum())
-        self.rows_seen = len(self.plans.owners)
 
     def refine(self) -> None:
         """Makes one pass of solves, and a new fit. The hypothesis is settled once its own answers hardly change that."""
@@ -163,3 +164,9 @@ class Hypothesis:
             scores.append(plans.solve(k, scaled, mirrored(weights, spread, rng)[0])[1:])
         plans.settle()
         return np.array(scores, float).T
+
+
+def _readings(likelihood: Likelihood, start: Estimate) -> list[Estimate]:
+    """Two readings of the log: a loose planner who never slips, and a precise one who often does."""
+    precise = Estimate(Logit, _PRECISE * start.point, 5 * PRIOR.slips)
+    return [replace(likelihood.fitted(start, 15), slips=PRIOR.slips), precise]
