@@ -15,6 +15,7 @@ def main() -> None:
     import hidden
     import imperfect
     import large
+    import model_files
     import people
     import quality
     import service
@@ -24,7 +25,7 @@ def main() -> None:
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    modules = (quality, people, large, fleets, service, solves, speed, tables)
+    modules = (quality, people, large, fleets, service, solves, speed, tables, model_files)
     groups = {module.__name__: module.ALL for module in modules}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
@@ -32,7 +33,7 @@ def main() -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        default=["quality", "imperfect", "hidden", "people", "large", "fleets", "service", "solves", "speed", "tables"],
+        default=["imperfect", "hidden", *(module.__name__ for module in modules)],
         help=", ".join(groups),
     )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")

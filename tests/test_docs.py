@@ -89,6 +89,7 @@ def test_a_page_runs_from_top_to_bottom_and_shows_what_is_printed(page, store, m
     for block in blocks:
         language, name, text = block.groups()
         if name:
+            Path(name).parent.mkdir(exist_ok=True)
             Path(name).write_text(text)
         elif language == "console":
             pieces += [written[end : block.start(3)], run_transcript(text)]

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from solved_days import day, write_day
 from support import BASKETS, loaded, sql, until
 from tacitly import InputError
 from tacitly.jobs import runner
@@ -170,6 +171,23 @@ def test_a_folder_is_loaded_but_not_files_still_being_written(store, cli, tmp_pa
     (inbox / "bad.csv").unlink()
     fire(store)
     assert "open.csv" in set(problem.run().rounds()["decision"]) and cli("schedule")["schedules"][0]["error"] is None
+
+
+def test_a_model_file_is_loaded_once_its_solution_has_come(store, cli, tmp_path):
+    def deliver(seed, solved):
+        write_day("highs", day(seed), f"inbox/d{seed}.mps", f"inbox/d{seed}.sol" * solved)
+        for path in (tmp_path / "inbox").glob(f"d{seed}.*"):
+            os.utime(path, (moment := time.time() - 60, moment))
+
+    deliver(1, solved=True), deliver(2, solved=False)
+    cli("create bakery --family model --model inbox")
+    (problem := store.problem("bakery")).schedule(every="1h", folder=tmp_path / "inbox", learner="ogd")
+    fire(store)
+    assert list(problem.run().rounds()["decision"]) == ["d1"]
+    deliver(2, solved=True)
+    fire(store)
+    assert list(problem.run().rounds()["decision"]) == ["d1", "d2"]
+    assert cli("schedule")["schedules"][0]["error"] is None
 
 
 def test_two_real_beats_relearn_once_for_each_change(shop, processes):

@@ -18,6 +18,7 @@ from hypothesis_jsonschema import from_schema
 from prometheus_client.parser import text_string_to_metric_families
 
 from servers import installed
+from solved_days import day, write_day
 from support import BASKETS, ROOT, Service, dies, loaded, sql, until
 from tacitly.simulate import simulate
 
@@ -69,6 +70,21 @@ def test_logging_is_whole_repeatable_and_as_the_command_does_it(service, shop, c
     assert set(shop.decisions()["decision"]) == {"mon", "tue", "wed", "7", "8"}
     assert service.ask("POST", LOG + "?keep_broken=true", over)[1]["flagged"] == 1
     assert service.ask("POST", LOG + "?replace=true", basket(7, "tea"))[1]["replaced"] == 1
+
+
+def test_a_decision_brings_the_texts_of_its_model_and_solution(service, cli, tmp_path):
+    for seed in (1, 2):
+        write_day("scip", day(seed), f"d{seed}.lp", f"d{seed}.sol")
+    old, solution, new = ((tmp_path / name).read_text() for name in ("d1.lp", "d1.sol", "d2.lp"))
+    cli("create bakery --family model --model d1.lp")
+    logged = {"decision": "d1", "params": {"__model__": old}, "chosen": solution}
+    assert service.ask("POST", "/v1/problems/bakery/decisions", logged)[1]["added"] == 1
+    assert cli("ingest bakery d1.lp d1.sol")["duplicates"] == 1
+    cli("learn bakery --holdout 0 --learner ogd")
+    path, case = "/v1/problems/bakery/recommendations", {"decision": "d2", "params": {"__model__": new}}
+    assert service.ask("POST", path, case)[1]["recommendations"] == cli("recommend bakery d2.lp")["recommendations"]
+    # A path is no model's text, and no file is read on the server.
+    assert service.ask("POST", path, {"params": {"__model__": str(tmp_path / "d2.lp")}})[0] == 422
 
 
 def test_runs_weights_recommendations_and_metrics_are_the_commands(service, store, cli, write, processes):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from jobs_bound import JOBS
+from solved_days import day, write_day
 from support import CASES
 from tacitly.decision import Decision
 from tacitly.families.user.indices import variables_of
@@ -49,6 +50,20 @@ def test_a_workbook_is_loaded_with_the_commands_faults_and_notices(store, cli, v
     ours, theirs = (list(problem._problem.decisions()) for problem in problems)
     assert ours == theirs and len(ours) == 2 and "SO1" in printed["faults"][0]
     assert all(line in page.text for line in printed["faults"] + printed["notices"])
+
+
+def test_model_files_are_uploaded_and_their_right_hand_sides_changed(store, cli, visit):
+    for seed in range(3):
+        write_day("gurobi", day(seed, "{}_{}_{}"), f"days/d{seed}.lp", f"days/d{seed}.sol")
+    cli("create it --family model --model days")
+    files = [(path.name, path.read_bytes(), "application/octet-stream") for path in Path("days").iterdir()]
+    assert "Added 3 decisions" in visit("import").set("file_uploader", "A log", files).click("Load").text
+    assert cli("ingest it days")["duplicates"] == 3
+    store.problem("it").learn(learner="ogd", holdout=0).ranges()
+    assert "packed1" not in visit("decisions").set("selectbox", "Decision", 1).text
+    page = visit("what-if").set("multiselect", "Parameters", ["rhs[R1]"])
+    assert "stays the same" in page.text
+    assert "recommendation changes" in page.set("number_input", "Parameters", -20.0).text
 
 
 def test_proposed_bindings_load_nothing_until_they_are_saved(store, cli, visit):

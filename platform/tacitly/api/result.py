@@ -69,6 +69,7 @@ class Result:
         solver: str | None = None,
         alternatives: int | None = None,
         output: str | Path | None = None,
+        format: str | None = None,
         **reading: Unpack[CaseOptions],
     ) -> list[dict[str, Any]]:
         """Decide new cases: a file, a folder, a DataFrame, a dictionary of them or `Decision`s, without the outcome.
@@ -76,12 +77,13 @@ class Result:
         Returns the `decision` and what is `chosen` for each. Raises InputError if a case cannot be read or solved.
         With `alternatives`, each also has the `probability` that the expert would choose it, and up to so many others.
         In place of the cases, `url` reads those without a plan from an SQL database.
-        With `output`, the plans are also written to that folder or file, in the log's own tables.
+        With `output`, the plans are also written to that folder or file, in the log's own tables. Those of model
+        files are written as solution files, for the solver that `format` names or else for the log's.
         """
         decided = self._deciding().recommend(_cases(cases, url), policy, solver, alternatives, **reading)
         _warn(decided.notices)
         if output is not None:
-            decided.write(str(output))
+            decided.write(str(output), format)
         return to_json(decided.recommendations)
 
     @checked

@@ -70,7 +70,8 @@ def ingest(
     files: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="FILE...", help="CSV, TSV, xlsx, Parquet, JSON, JSON Lines, a folder of them; - for standard input."
+            metavar="FILE...",
+            help="CSV, TSV, xlsx, Parquet, JSON, JSON Lines, models with their solutions, or a folder; - for standard input.",
         ),
     ] = None,
     url: From = None,

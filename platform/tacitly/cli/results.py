@@ -209,7 +209,10 @@ def recommend(
         int | None, Option(min=0, metavar="K", help="Add the chance that the expert would choose so, and K others.")
     ] = None,
     target: Annotated[
-        str | None, Option("--output", "-o", metavar="FOLDER|FILE", help="Write the plans in the log's own tables.")
+        str | None, Option("--output", "-o", metavar="FOLDER|FILE", help="Write the plans as the log has them.")
+    ] = None,
+    format: Annotated[
+        str | None, Option(metavar="SOLVER", help="Write solution files for gurobi, cplex, highs, scip or cbc.")
     ] = None,
     **reading: Any,
 ) -> Printed:
@@ -220,7 +223,9 @@ def recommend(
         raise InputError("--json and --output - both need standard output. Give --output a file.")
     written = output.stdout if target == "-" else target
     cases = files_or_database(file or [], url)
-    answer = problem_named(name).recommend(cases, run, policy, solver, alternatives, written, prices=prices, **reading)
+    answer = problem_named(name).recommend(
+        cases, run, policy, solver, alternatives, written, format=format, prices=prices, **reading
+    )
     recommendations = answer.recommendations
     output.note(*answer.notices)
     if alternatives is None and not target:

@@ -135,7 +135,8 @@ class FirmTables:
         return min(counts, default=None) == 0
 
     def _entries(self, decision: Decision) -> Entries:
-        return entries_by_name(decision.params, decision.chosen or {})
+        plan = {self.family.keyed(name): value for name, value in (decision.chosen or {}).items()}
+        return entries_by_name(decision.params, plan)
 
     def _role_values(self, decision: Decision) -> dict[str, Json]:
         time = decision.time and decision.time.astimezone(self.zone)
@@ -181,7 +182,7 @@ class FirmTables:
     def _planned_rows(self, table: _Table, decision: Decision, entries: Entries) -> list[TableRow]:
         """A recommendation has no zeros, yet a time of zero is one like any other."""
         plan = [binding for binding in table.bindings if binding.name in self.variables]
-        every = entries_by_name(dict.fromkeys(self.family.labels(decision), 0), {})
+        every = entries_by_name(dict.fromkeys(map(self.family.keyed, self.family.labels(decision)), 0), {})
         for binding in plan:
             column, own = table.spelled(binding.column or ""), entries.get(binding.name, {})
             lists_zeros = column in table.known["zeros"] or column in table.known["kinds"]

@@ -9,7 +9,7 @@ from statistics import median_low
 import numpy as np
 import orjson
 
-from tacitly.decision import Decision, Json
+from tacitly.decision import Decision, Json, Params
 from tacitly.vectors import Vector
 
 _MOST_COMPARED = 1000
@@ -69,21 +69,22 @@ class SimilarDecision(Habit):
 
     name = "the most similar earlier decision that fits"
 
-    def __init__(self, earlier: Sequence[Decision]) -> None:
+    def __init__(self, earlier: Sequence[Decision], compared: Callable[[Params], Params] = dict) -> None:
         # Newest first, so that the newest wins a tie.
         super().__init__(earlier[: -_MOST_COMPARED - 1 : -1])
+        self._compared = compared
 
     @cached_property
     def _table(self) -> tuple[list[str], Vector, Vector]:
         """The parameters' names, their values by decision, and the weights of their squared differences."""
-        rows = [_leaves(decision.params, "", {}) for decision in self.earlier]
+        rows = [_leaves(self._compared(decision.params), "", {}) for decision in self.earlier]
         names = list(dict.fromkeys(name for row in rows for name in row))
         values = np.array([[row.get(name, 0.0) for name in names] for row in rows], order="F")
         return names, values, np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0) ** -2
 
     def guesses(self, decision: Decision) -> Iterator[Json]:
         names, values, weights = self._table
-        own = _leaves(decision.params, "", {})
+        own = _leaves(self._compared(decision.params), "", {})
         apart = values - np.array([own.get(name, 0.0) for name in names])
         distances = (np.square(apart, out=apart) @ weights).round(9)
         # The nearest usually fits, and then nothing need be sorted.

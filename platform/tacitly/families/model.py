@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import orjson
@@ -16,6 +16,7 @@ from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes, shelf
 from tacitly.families.base import Checking, Effort, NamesVariables, Rounded
 from tacitly.families.case import common_unit, price_ratios
+from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.layout import Header, Layout
 from tacitly.families.log_columns import FreeFormColumns
 from tacitly.families.rules.family import TakesRules
@@ -29,6 +30,7 @@ from tacitly.oracles.base import Solver
 
 if TYPE_CHECKING:
     from tacitly.families.user.case import ModelCase
+    from tacitly.families.user.file_source import FileSource
     from tacitly.families.user.instance import Instance, Source
 
 _LOOKED_AT = 10
@@ -49,6 +51,9 @@ class ModelColumns(FreeFormColumns):
     def __init__(self, family: "ModelFamily") -> None:
         super().__init__(family.spec)
         self.family = family
+
+    def values(self, decision: Decision) -> dict[str, float | str]:
+        return super().values(replace(decision, params=self.family.settable(decision.params)))
 
     def with_columns(self, params: Params, columns: dict[str, Params], kept: Params) -> tuple[Params, Params]:
         """A model that declares its parameters takes those from the kept columns too, and no others."""
@@ -85,6 +90,11 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
     def _written(self) -> Written:
         return Written(self.spec)
 
+    @property
+    def files(self) -> "FileSource | None":
+        """The source, if it is an LP or MPS file."""
+        return cast("FileSource", self.source) if self._is_file() else None
+
     def _is_file(self) -> bool:
         return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
 
@@ -95,7 +105,9 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
     def _built(self, params: bytes) -> "Instance":
         from tacitly.families.user.packed import packed, unpacked
 
-        if (kept := shelf.of(self.spec)) and (data := kept.get(params)):
+        # A decision that has its own model file holds its matrices already.
+        kept = None if shapes.MODEL.encode() in params else shelf.of(self.spec)
+        if kept and (data := kept.get(params)):
             return replace(unpacked(data), key_bytes=len(params))
         instance = self.source.instance(self.columns.named_params(orjson.loads(params)))
         self._check_sense(instance, self.sense)
@@ -130,11 +142,25 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
                 for index, value in flattened(entry).items()
             }
             chosen = shapes.numbers(flat, "The value")
+            chosen = self.files.as_logged(params, chosen) if self.files else chosen
         return noted(spelled_flat(restored(params)[0], self.bindings) if self.bindings else params)[0], chosen
 
     def variables(self, decision: Decision) -> Mapping[str, int]:
         """The position of each variable of a tidied decision's model, by its `canonical` name."""
         return self._instance(decision.params).position
+
+    def keyed(self, name: str) -> str:
+        """A variable's name with its indices as bindings write them."""
+        return self.files.keyed(name) if self.files else name
+
+    def settable(self, params: Params) -> Params:
+        """The parameters that a user may change. A decision's own model file offers its right-hand sides."""
+        if not self.files or shapes.MODEL not in params:
+            return params
+        return self.files.right_hand_sides(params) | {k: v for k, v in params.items() if k != shapes.MODEL}
+
+    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
+        return [SimilarDecision(earlier, self.settable), CommonestChoice(earlier)]
 
     def labels(self, decision: Decision) -> dict[str, str]:
         """The same variables, as the model writes them. Each comes with the spelling that shows its indices."""
@@ -150,7 +176,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         instance = self._instance(decision.params)
         if instance.aliases:
             decision.chosen = self._respelled(decision.chosen, instance)
-        absent = checking.named - set(self.named(decision.chosen))
+        absent = set() if shapes.MODEL in decision.params else checking.named - set(self.named(decision.chosen))
         firsts = {v: name for name, v in reversed(list(zip(instance.position, instance.variables, strict=True)))}
         decision.chosen |= {firsts[variable]: 0.0 for variable in sorted(absent & firsts.keys())}
         if not decision.chosen:
@@ -198,6 +224,8 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
 
     def admit(self, decision: Decision, memory: Memory) -> None:
         instance, known = self._instance(decision.params), memory.setdefault("prices", {})
+        if memory.get("model_files"):
+            memory.setdefault("terms", "Each decision has a model file of its own")
         if instance.multipliers and instance.squares:
             memory.setdefault("terms", "The model's objective is quadratic")
         if instance.multipliers and instance.entries is not None and not self.spec.get("terms"):

@@ -11,6 +11,8 @@ from tacitly.families.user.names import index_text
 
 TYPES = "__types__"
 """The parameter in which `user/python_types.py` notes the types that JSON lacks."""
+MODEL = "__model__"
+"""The parameter in which a decision keeps an LP or MPS model of its own."""
 
 
 def is_numeral(value: Json) -> bool:
@@ -111,6 +113,6 @@ def leaves(params: Params) -> dict[str, float | str]:
             found[leaf] = entry if isinstance(entry, str) else float(entry)
 
     for name, entry in params.items():
-        if name != TYPES:
+        if name not in (TYPES, MODEL):
             visit(name, (), entry)
     return found

@@ -107,6 +107,10 @@ class Memory(TypedDict, total=False):
     """The coefficients of the model's own objective."""
     terms: str
     """Why no one weight can stand for each of those, once a decision has shown that."""
+    model_files: bool
+    """The log began with a model file for each decision, so it writes every variable as stem[i,j]."""
+    solution_format: str
+    """The solver in whose format the last solution file was written."""
     turnover: int
     """How many more of the latest decisions brought new priced variables than did not."""
     tolerance: float

@@ -1,4 +1,4 @@
-"""A schedule's folder, sorted into what loads together: single files, and sets of tables."""
+"""A schedule's folder, sorted into what loads together: single files, sets of tables, and models with their solutions."""
 
 import zlib
 from collections.abc import Container, Iterator, Sequence
@@ -8,10 +8,12 @@ from pathlib import Path
 from tacitly.errors import InputError, readable
 from tacitly.families.base import Family
 from tacitly.families.layout import column_key
+from tacitly.families.spec import Memory
 from tacitly.families.user.bindings import bindings_of
 from tacitly.ingest.files.folders import is_table_file, named_sources
 from tacitly.ingest.files.formats import tables_in
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.solved.pairs import File, files_in, holds_models, paired, takes_files
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,26 @@ class Delivery:
         return stamp
 
 
-def deliveries(folder: Path, family: Family) -> Iterator[Delivery]:
+def deliveries(folder: Path, family: Family, memory: Memory) -> Iterator[Delivery]:
+    if takes_files(family) and holds_models(files := files_in(folder), family, memory.get("model_files", False)):
+        yield from _solved(files)
+        return
     bound = {column_key(binding.table) for binding in bindings_of(family.spec)}
     yield from _in_folder(folder, "", bound)
     for path in sorted(folder.iterdir()) if bound else ():
         if path.is_dir() and not path.name.startswith((".", "~")) and not path.name.endswith((".part", ".tmp")):
             yield from (one for one in _in_folder(path, f"{readable(path.name)}/", bound) if one.is_set)
+
+
+def _solved(files: list[File]) -> Iterator[Delivery]:
+    """Each archive, and each model with its solution. A file waits until the other of its pair has come."""
+    pairs, rest = paired(files)
+    table = [file for file in rest if file.describes]
+    groups = [[file, *table] for file in rest if file.is_archive]
+    groups += [[*pair.models, *pair.solutions, *table] for pair in pairs if pair.models and pair.solutions]
+    for group in groups:
+        paths = [Path(str(file.source)) for file in group]
+        yield Delivery(readable(paths[0].name), paths, paths, is_set=group[0].is_archive)
 
 
 def _in_folder(folder: Path, prefix: str, bound: set[str]) -> Iterator[Delivery]:

@@ -48,7 +48,8 @@ def _load_folder(database: Database, folder: str, schedule: ScheduleRow) -> tupl
 
     seen: dict[str, SeenFile] = {}
     added, busy = 0, None
-    for one in deliveries(Path(folder), database.transact(problems.family_of, schedule.problem_id)):
+    memory, _, family = problems.in_force(database, schedule.problem_id)
+    for one in deliveries(Path(folder), family, memory):
         stamp = one.stamp()
         if (known := schedule.seen.get(one.name)) and known["stamp"] == stamp:
             seen[one.name] = known

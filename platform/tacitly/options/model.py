@@ -2,7 +2,13 @@ from tacitly.options import FEATURES, ROUNDING, RULE, Option
 from tacitly.options.oracle import INCLUDE
 
 OPTIONS = (
-    Option("model", "text", "FILE", "A .py, .lp or .mps file. A .py file is run as code.", required=True),
+    Option(
+        "model",
+        "text",
+        "FILE",
+        "A .py file, which is run as code; an LP or MPS file, or a folder of them.",
+        required=True,
+    ),
     Option("data", "text", "FILE", "The .dat file of an AbstractModel."),
     Option("terms", "flag", None, "Learn a multiplier for each term of its objective."),
     Option("bind", "texts", "STATEMENT", 'Ties a name to a table, as in "need[date,shift] = cover.required".'),

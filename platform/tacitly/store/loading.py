@@ -9,8 +9,9 @@ import orjson
 import sqlalchemy as sa
 
 from tacitly.decision import Decision, Json, Params
-from tacitly.errors import Conflict, InputError, TacitlyError, counted, listing, readable
+from tacitly.errors import Conflict, InputError, TacitlyError, counted, listing, readable, shortened
 from tacitly.families.base import essence
+from tacitly.families.shapes import MODEL
 from tacitly.families.spec import Memory
 from tacitly.families.user.python_types import without_note
 from tacitly.ingest.logs.entries import MOST_LISTED, Entry, refusal
@@ -52,7 +53,8 @@ class Loaded:
     def take(self, decision: Decision) -> None:
         self.flagged += bool(decision.flag)
         if len(self.sample) < 3:
-            self.sample.append(Sample(decision.id, decision.params, decision.chosen))
+            params = {name: shortened(str(one)) if name == MODEL else one for name, one in decision.params.items()}
+            self.sample.append(Sample(decision.id, params, decision.chosen))
 
     def flag_notices(self) -> list[str]:
         broken = counted(self.flagged, "decision", "breaks a rule, and is", "break a rule, and are")

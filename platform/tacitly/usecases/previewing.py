@@ -15,6 +15,7 @@ from tacitly.ingest.definitions import distances
 from tacitly.ingest.files.formats import readings, tables_in
 from tacitly.ingest.files.source import opened
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.solved.pairs import file_of, is_solver_file
 from tacitly.ingest.table import Table, text_of
 from tacitly.ingest.tables.header import candidates
 from tacitly.ingest.values.numbers import is_number
@@ -55,6 +56,11 @@ def preview(problem: StoredProblem, file: object, **options: Unpack[ReadingOptio
     roles = ["decision", *family.roles, *family.columns.in_log, *family.context, family.columns.time_role, "expert"]
     with tables_in(file, reading) as tables:
         return _likeliest(tables, reading, roles)
+
+
+def are_solver_files(files: Sequence[object]) -> bool:
+    """Whether there are models, solutions or archives among them, which have no columns to look at."""
+    return any(is_solver_file(file_of(one)) for one in files)
 
 
 def preview_tables(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, Unpack
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, NotReady, counted, readable
+from tacitly.errors import InputError, NotReady, readable
 from tacitly.families.base import Family
 from tacitly.families.spec import Memory
 from tacitly.ingest.sql.url import DatabaseUrl
@@ -189,15 +189,18 @@ class StoredProblem:
         alternatives: int | None = None,
         output: str | TextIO | None = None,
         as_tables: bool = False,
+        format: str | None = None,
         **options: Unpack[CaseOptions],
     ) -> Recommended:
         """Decides new cases, by default with the current run. The plans' tables go to `output`, or into the answer."""
         from tacitly.export.folders import as_json
 
+        if format and not output:
+            raise InputError("--format says how to write solution files. Add --output.")
         found = in_use(self.database, self.id, run) or self.run(run)
         decided = found.recommend(cases, policy, solver, alternatives, **options)
-        count = decided.write(output) if output else 0
-        notices = decided.notices + [f"Wrote {counted(count, 'row')} to {output}."] * isinstance(output, str)
+        written = decided.write(output, format) if output else ""
+        notices = decided.notices + [f"Wrote {written} to {output}."] * isinstance(output, str)
         return Recommended(found.id, decided.recommendations, notices, as_json(decided.tables()) if as_tables else None)
 
     def prune(self, keep: int, dry_run: bool) -> list[int]:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, TextIO, Unpack
 from tacitly.decision import Decision
 from tacitly.diagnosis.driver import Diagnosis
 from tacitly.diagnosis.findings import Findings
-from tacitly.errors import InputError
+from tacitly.errors import InputError, counted
 from tacitly.evaluation.report import Report
 from tacitly.families.base import Family
 from tacitly.families.model import ModelFamily
+from tacitly.families.shapes import MODEL
 from tacitly.families.spec import Memory
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.experience import MOST_RECALLED, Experience, experience_of
@@ -22,6 +23,7 @@ from tacitly.usecases.options import CaseOptions, reading_from, sources_from
 
 if TYPE_CHECKING:
     from tacitly.export.tables import TableRow, Tables
+    from tacitly.families.user.file_source import FileSource
     from tacitly.usecases.plans import Plans
 
 
@@ -41,18 +43,39 @@ class Decided:
         from tacitly.export.bound import FirmTables
         from tacitly.export.tables import decision_records
 
-        pairs = zip(self.cases, self.recommendations, strict=True)
-        decisions = [replace(case, chosen=answer.chosen) for case, answer in pairs]
+        decisions = self._decisions()
         if isinstance(self.family, ModelFamily) and self.family.bindings:
             return FirmTables(self.family, self.memory, lambda: decisions).of_plans()
         return {"recommendations": decision_records(self.family, decisions, nested)}
 
-    def write(self, output: str | TextIO) -> int:
-        """Returns the number of rows."""
-        from tacitly.export.folders import write_tables
+    def write(self, output: str | TextIO, format: str | None = None) -> str:
+        """Returns what was written, such as "3 rows". `format` names the solver that is to read solution files."""
+        from tacitly.export.folders import is_folder, write_tables
+        from tacitly.export.solutions import is_solution_file, write_solutions
         from tacitly.export.tables import is_json
 
-        return write_tables(self.tables(isinstance(output, str) and is_json(output)), output, self.sources)
+        files = self.family.files if isinstance(self.family, ModelFamily) else None
+        wants_solutions = files and (format or all(MODEL in case.params for case in self.cases))
+        if files and isinstance(output, str) and (is_solution_file(output) or (wants_solutions and is_folder(output))):
+            usual = self.memory.get("solution_format", "gurobi")
+            return counted(write_solutions(files, self._decisions(), output, format, usual), "solution file")
+        if format:
+            raise InputError(
+                "--format is for the solutions of an LP or MPS model. Give --output a folder or a .sol file."
+            )
+        nested = isinstance(output, str) and is_json(output)
+        return counted(write_tables(self.tables(nested), output, self.sources), "row")
+
+    def _decisions(self) -> list[Decision]:
+        return [replace(case, chosen=one.chosen) for case, one in zip(self.cases, self.recommendations, strict=True)]
+
+
+def _as_written(files: "FileSource", case: Decision, answer: Recommendation) -> Recommendation:
+    """With the variables named as the case's LP or MPS file names them."""
+    others = answer.alternatives and [
+        replace(one, chosen=files.as_written(case.params, one.chosen)) for one in answer.alternatives
+    ]
+    return replace(answer, chosen=files.as_written(case.params, answer.chosen), alternatives=others)
 
 
 class Results(ABC):
@@ -127,6 +150,8 @@ class Results(ABC):
                 first, *others = objective.alternatives(case, calibration)
                 recommendations[k] = Recommendation(case.id, first.chosen, first.probability, others[:alternatives])
         unusual = self._experience().notices(objective.family, read, [one.chosen for one in recommendations])
+        if isinstance(objective.family, ModelFamily) and (files := objective.family.files):
+            recommendations = [_as_written(files, *pair) for pair in zip(read, recommendations, strict=True)]
         notices = [*reading.notices, *objective.notices, *unusual, *self._notices()]
         return Decided(recommendations, notices, objective.family, reading.remembered(), read, sources_from(cases))
 

@@ -6,14 +6,23 @@ import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from tacitly.errors import counted
+from tacitly.families.model import ModelFamily
 from tacitly.options import options_of
-from tacitly.usecases.previewing import Preview, TablesPreview, preview, preview_beside, preview_tables
+from tacitly.usecases.previewing import (
+    Preview,
+    TablesPreview,
+    are_solver_files,
+    preview,
+    preview_beside,
+    preview_tables,
+)
 from tacitly.usecases.rebinding import rebind
 from tacitly_ui.access import read_only
 from tacitly_ui.selection import ChosenProblem, choose_problem, installation, solving
 from tacitly_ui.widgets import notices, reporting, table
 
 _TABLES = ["csv", "tsv", "txt", "xlsx", "parquet", "json", "jsonl", "ndjson", "gz"]
+_SOLVED = ["lp", "mps", "sol", "solu", "soln", "mst", "xml", "bz2", "xz", "zip", "tar", "tgz"]
 # A model is code, so only the command line and the library can register one.
 _FAMILIES = {
     "knapsack": "baskets of whole items under a budget",
@@ -155,7 +164,9 @@ def _load(chosen: ChosenProblem, uploads: list[UploadedFile], prices: UploadedFi
     problem = chosen.problem
     key = f"{problem.id}-{uploads[0].file_id}"
     options = _reading(f"log-{key}")
-    if known := preview_tables(problem, list(map(_stream, uploads)), **options):
+    if are_solver_files(uploads):
+        st.caption("Each model is loaded with the solution file of the same stem.")
+    elif known := preview_tables(problem, list(map(_stream, uploads)), **options):
         _show_tables(known)
         options["map"] = _bind(chosen, known, "-".join([str(problem.id), *(upload.file_id for upload in uploads)]))
     elif first := preview(problem, _stream(uploads[0]), **options):
@@ -212,7 +223,10 @@ def show() -> None:
     st.text(f"Load decisions into {problem.name} ({problem.family_name}).")
     if problem.family_name == "model":
         label = "A log, or all of its tables at once: CSV, Excel, Parquet or JSON"
-        uploads = st.file_uploader(label, _TABLES, accept_multiple_files=True, key=f"log-{problem.id}")
+        endings = _TABLES
+        if isinstance(family := problem.family(), ModelFamily) and family.files:
+            label, endings = f"{label}. Or a model file and a solution file for each decision", _TABLES + _SOLVED
+        uploads = st.file_uploader(label, endings, accept_multiple_files=True, key=f"log-{problem.id}")
     else:
         upload = st.file_uploader("A log: CSV, Excel, Parquet or JSON", _TABLES, key=f"log-{problem.id}")
         uploads = [upload] if upload else []

@@ -11,7 +11,8 @@ from cachetools import LRUCache
 from tacitly.decision import Decision, Json, Params
 from tacitly.families.base import ListsSolutions
 from tacitly.families.fleet import FleetFamily
-from tacitly.families.shapes import TYPES
+from tacitly.families.model import ModelFamily
+from tacitly.families.shapes import MODEL, TYPES
 from tacitly.objectives.objective import Recommendation
 from tacitly.usecases.what_if import WhatIf
 from tacitly_ui import chances, fleets, maps
@@ -99,7 +100,9 @@ def show() -> None:
     logged = chosen.run.decision(number)
     st.text(f"Decision {logged.id}")
     objective = chosen.run.objective()
-    leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(logged.params) if path[0] != TYPES}
+    family = objective.family
+    settable = family.settable(logged.params) if isinstance(family, ModelFamily) else logged.params
+    leaves = {" › ".join(map(str, path)): (path, value) for path, value in _leaves(settable) if path[0] != TYPES}
     left, right = st.columns(2, gap="large")
     with left:
         changes = _editors(
@@ -126,9 +129,11 @@ def show() -> None:
                 f"The chance that the planner would choose it is **{second.probability:.1%}**"
                 + (f", against {first.probability:.1%} before." if changes or weights else ".")
             )
-        family = objective.family
         family.tidy(after)
         pair = replace(before, chosen=first.chosen), replace(after, chosen=second.chosen)
+        if isinstance(family, ModelFamily) and MODEL in logged.params:
+            for decision in pair:
+                family.tidy(decision)
         if isinstance(family, FleetFamily):
             fleets.show_rounds(family, _TITLES, pair)
         else:

@@ -26,15 +26,23 @@ _UNSUPPORTED = {
 
 
 def read_mps(filename: str, source: str) -> Draft:
-    free, fixed = _Reader(filename, str.split), _Reader(filename, _fixed_fields)
-    try:
-        return free.read(source)
-    except ModelFault as fault:
-        # In fixed columns a name may hold spaces. The reading that gets further is the file's.
+    # In fixed or aligned columns a name may hold spaces. The reading that gets furthest is the file's.
+    splits: list[Callable[[str], list[str]]] = [str.split, _fixed_fields]
+    if source.startswith("* ENCODING="):
+        splits.append(_aligned_fields)
+    faults = []
+    for split in splits:
+        reader = _Reader(filename, split)
         try:
-            return fixed.read(source)
-        except ModelFault as other:
-            raise other if fixed.draft.line > free.draft.line else fault from None
+            return reader.read(source)
+        except ModelFault as fault:
+            faults.append((reader.draft.line, fault))
+    raise max(faults, key=lambda pair: pair[0])[1]
+
+
+def _aligned_fields(line: str) -> list[str]:
+    """CPLEX, which states its encoding first, widens the columns for long names. It keeps two spaces between them."""
+    return re.split(r"\s{2,}", re.sub(r"^ (\w\w?) ", r"\1  ", line).strip())
 
 
 def _fixed_fields(line: str) -> list[str]:

@@ -218,7 +218,7 @@ class BoundCase:
     def check(self, decision: Decision) -> None:
         """Builds the tidied decision's model, and finds in it each row of the plan."""
         try:
-            variables = self.family.variables(decision)
+            variables = {canonical(self.family.keyed(name)): name for name in self.family.variables(decision)}
         except InputError as error:
             raise self.explained(error) from None
         for binding in self.plan if decision.chosen is not None else ():
@@ -228,7 +228,9 @@ class BoundCase:
             for key, value in entries.items():
                 if (value or (is_dated and value == 0)) and canonical(indexed(binding.name, key)) not in variables:
                     raise self._unknown(binding, key, [name for name in variables if variable_of(name) == binding.name])
-            if is_dated and any(variable_of(name) == binding.name for name in variables.keys() - decision.chosen):
+            if is_dated and any(
+                variable_of(name) == binding.name for name in {*variables.values()} - {*decision.chosen}
+            ):
                 self.reading.notice(
                     f"Some plans give no {binding.column} for a part of {binding.name}. That counts as 0, which is the "
                     "decision's time. If it is wrong, add the rows."

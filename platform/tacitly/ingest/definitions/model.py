@@ -1,6 +1,7 @@
 """The user's own model, with its data."""
 
 import re
+from contextlib import ExitStack
 
 from tacitly.decision import Params
 from tacitly.errors import InputError
@@ -10,10 +11,14 @@ from tacitly.families.user.bindings import bindings_of, latest
 from tacitly.families.user.periods import Period
 from tacitly.ingest.definitions.oracle import read_code, read_file
 from tacitly.ingest.reading import Reading
+from tacitly.ingest.solved.pairs import first_model
 
 
 def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
-    changed = read_code(spec, given, reading)
+    with ExitStack() as stack:
+        if "model" in given:
+            given = given | {"model": first_model(given["model"], reading, stack)}
+        changed = read_code(spec, given, reading)
     if "model" in given and "AbstractModel" not in spec["source"]:
         spec.pop("data", None), spec.pop("data_filename", None)
     if "model" in given and re.search(r"""\.features|["']features["']""", spec["source"]):

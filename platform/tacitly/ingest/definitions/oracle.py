@@ -6,7 +6,7 @@ from tacitly.decision import Params
 from tacitly.families.oracle import OracleFamily
 from tacitly.families.spec import Spec
 from tacitly.ingest.definitions.included import read_included
-from tacitly.ingest.files.source import read_text
+from tacitly.ingest.files.source import PACKING, read_text
 from tacitly.ingest.reading import Reading
 
 
@@ -30,4 +30,4 @@ def read_code(spec: Spec, given: Params, reading: Reading) -> bool:
 
 def read_file(given: object, reading: Reading) -> tuple[str, str]:
     name, text = read_text(given, reading)
-    return Path(name).name.removesuffix(".gz"), text
+    return PACKING.sub("", Path(name).name), text

@@ -49,12 +49,15 @@ def named_sources(given: object, reading: Reading) -> Iterator[Named]:
         yield Named("" if is_frame(given) else _stem(Path(str(getattr(given, "name", "")))), None, given)
 
 
-def _files_in(folder: Path) -> list[Path]:
+def listed(folder: Path) -> list[Path]:
     try:
-        files = sorted(filter(is_table_file, folder.iterdir()))
+        return sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{readable(str(folder))} cannot be read: {error.strerror}. Check the path.") from None
-    if not files:
+
+
+def _files_in(folder: Path) -> list[Path]:
+    if not (files := list(filter(is_table_file, listed(folder)))):
         raise InputError(f"The folder {readable(str(folder))} has no table. Give files that end in {' '.join(ENDINGS)}")
     return files
 

@@ -1,12 +1,15 @@
 """A file or standard input, unpacked and decoded within stated limits."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -23,6 +26,13 @@ MOST_WHOLE = 512 << 20
 """The limit for files that must be held in memory at once."""
 MOST_RATIO = 500
 """Logs pack to a tenth or a fiftieth; only a damaged or hostile file packs this well."""
+PACKING = re.compile(r"(?i)\.(gz|bz2|xz|zip)$")
+DAMAGED = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
+_PACKERS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+}
 _CHUNK = 1 << 20
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|\w[\x81\x84\x94\x8d\x8f\x90\x9d]\w")
 _MARKS = (
@@ -119,7 +129,7 @@ class Source:
 
 
 @contextmanager
-def opened(given: Any, reading: Reading) -> Iterator[Source]:
+def opened(given: Any, reading: Reading, unzip: bool = True) -> Iterator[Source]:
     """`given` is a path, "-" for standard input, or an open binary file."""
     with ExitStack() as stack:
 
@@ -136,6 +146,7 @@ def opened(given: Any, reading: Reading) -> Iterator[Source]:
         if not isinstance(given, str | os.PathLike) and not callable(getattr(given, "read", None)):
             raise InputError(f"A file is needed, and {shortened(repr(given))} is none. Give a path or an open file.")
         name = readable(os.fspath(given) if is_path else str(getattr(given, "name", "standard input")))
+        packer = None
         try:
             if not is_path:
                 path = copy(given if hasattr(given, "read") else sys.stdin.buffer, MOST_BYTES, "its size")
@@ -143,14 +154,30 @@ def opened(given: Any, reading: Reading) -> Iterator[Source]:
                 path = copy(stack.enter_context(path.open("rb")), MOST_BYTES, "its size")
             if (size := path.stat().st_size) > MOST_BYTES:
                 raise too_large(name, "its size", MOST_BYTES)
-            if Source(name, path, reading).head(2) == b"\x1f\x8b":
-                path = copy(stack.enter_context(gzip.open(path)), unpacked_limit(size), "its unpacked size")
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(f"{name} is a damaged or unfinished gzip file. Copy it again.") from None
-        except (OSError, ValueError) as error:
+            head = Source(name, path, reading).head(10)
+            packer, unpack = next(
+                ((kind, unpack) for kind, (magic, unpack) in _PACKERS.items() if re.match(magic, head)),
+                # A workbook is a zip file too, so here the name must say it.
+                ("zip", _only_member) if unzip and name.lower().endswith(".zip") else (None, None),
+            )
+            if unpack:
+                path = copy(stack.enter_context(unpack(path)), unpacked_limit(size), "its unpacked size")
+        except DAMAGED:
+            raise InputError(f"{name} is a damaged or unfinished {packer} file. Copy it again.") from None
+        except (OSError, ValueError, RuntimeError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{name} cannot be read: {reason}. Check the path.") from None
         yield Source(name, path, reading)
+
+
+@contextmanager
+def _only_member(path: Path) -> Iterator[Any]:
+    with zipfile.ZipFile(path) as archive:
+        members = [one for one in archive.infolist() if not one.is_dir() and not one.filename.startswith("__MACOSX")]
+        if len(members) != 1:
+            raise ValueError(f"it holds {len(members)} files, and one is needed")
+        with archive.open(members[0]) as member:
+            yield member
 
 
 def read_text(given: object, reading: Reading) -> tuple[str, str]:
