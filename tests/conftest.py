@@ -1,12 +1,16 @@
 import gc
 import json
 import os
+import shutil
+import tempfile
 import uuid
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import hypothesis
 import psycopg
 import pytest
+import sqlalchemy as sa
 from typer.testing import CliRunner
 
 import tacitly
@@ -60,8 +64,16 @@ def own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def new_database(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("server"))
+def server_folder():
+    """In memory if there is room, since each test's database is several hundred new files."""
+    has_room = os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 4 << 30
+    with tempfile.TemporaryDirectory(prefix="tacitly-tests-", dir="/dev/shm" if has_room else None) as folder:
+        yield Path(folder)
+
+
+@pytest.fixture(scope="session")
+def new_database(server_folder):
+    cluster = Cluster(server_folder)
     cluster.start()
     with psycopg.connect(cluster.url(), autocommit=True) as connection:
         # Dropping a database waits for the disk, and nothing here needs to outlive a power cut.
@@ -96,8 +108,24 @@ def url(new_database, monkeypatch, request):
         yield url
 
 
+class CompiledStatements(dict):
+    """SQLAlchemy's cache, without the first part of its keys: the dialect, of which each engine has an equal one."""
+
+    def get(self, key):
+        return super().get(key[1:])
+
+    def __setitem__(self, key, statement):
+        assert isinstance(key[0], sa.Dialect)
+        super().__setitem__(key[1:], statement)
+
+
+COMPILED = CompiledStatements()
+
+
 @pytest.fixture
 def store(url):
+    # Each database has its own engine, which would compile all of the store's statements anew.
+    locate(url).engine.update_execution_options(compiled_cache=COMPILED)
     return tacitly.connect()
 
 
