@@ -1,15 +1,18 @@
 """What a fleet's preferences cost in distance."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tacitly.decision import Decision
-from tacitly.families.fleets.day import Day
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.deliveries import Deliveries
 from tacitly.oracles.fleet import Dispatcher
 from tacitly.replay.scaled_case import ScaledCase
+
+if TYPE_CHECKING:
+    from tacitly.families.fleets.day import Day
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Distances:
 
 
 def distances(objective: Objective, decision: Decision) -> Distances:
+    # It brings SciPy, which most commands do without.
+    from tacitly.families.fleets.day import Day
+
     scaled = ScaledCase(objective.family, replace(decision, chosen=None), objective.solver, objective.space)
     day, logged = scaled.case, objective.family.case(decision, objective.solver)
     assert isinstance(day, Day) and isinstance(logged, Day)
@@ -32,7 +38,7 @@ def distances(objective: Objective, decision: Decision) -> Distances:
     return Distances(decision.id, *(float(lengths @ plan) for plan in plans))
 
 
-def _as_kept(day: Day) -> Deliveries:
+def _as_kept(day: "Day") -> Deliveries:
     """The day's limits, each loosened as far as the planner passed it."""
     limits, rounds, timing = day.deliveries, day.planned, day.deliveries.timing
     if timing:
