@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import runpy
 import shutil
 import tarfile
 import zipfile
@@ -366,6 +367,21 @@ def test_the_command_from_a_folder_to_solution_files_and_back(cli):
         cli(f"create copy{k} --family model --model days/day3.mps")
         assert cli(f"ingest bakery {name}")["duplicates"] == cli(f"ingest copy{k} {name}")["added"] == 7
         assert cli(f"ingest copy{k} days")["duplicates"] == 6
+
+
+@pytest.mark.parametrize("spelling", ["{}_{}_{}", "{}#{}#{}", "{}({},{})"])
+def test_the_exported_objective_gives_the_solvers_own_model_the_same_optimum(cli, spelling):
+    import gurobipy
+
+    stated = "--know 'set_up = 3 * make' --know 'in_stock = make' --rule 'in_stock[*,1] <= 9'"
+    cli(f"create bakery --family model --model {bakery(1, 1, spelling=spelling)} {stated}")
+    cli("ingest bakery days --keep-broken")
+    cli("learn bakery --learner ogd --holdout 0")
+    cli("export bakery weights --output learned.py")
+    with gurobipy.Env(params={"OutputFlag": 0, "MIPGap": 0}) as env, gurobipy.read("days/day1.mps", env) as m:
+        runpy.run_path("learned.py")["add_objective"](m).optimize()
+        plan = {x.VarName: x.X for x in m.getVars() if x.X > 1e-7}
+    assert plan == pytest.approx(cli("recommend bakery days")["recommendations"][0]["chosen"])
 
 
 def test_a_log_of_tables_keeps_its_names_when_model_files_join_it(cli, write):

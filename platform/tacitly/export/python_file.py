@@ -84,9 +84,11 @@ _MEANINGS = {
 _OWN_IMPORT = re.compile(r"^( *from )tacitly\b", re.MULTILINE)
 
 
-def python_source(objective: Objective) -> str:
+def python_source(objective: Objective, model_files: bool = False) -> str:
+    """`model_files` says that the log has one for each decision, and so knows ship_1_2 as an entry of ship."""
     family, space, spec = objective.family, objective.space, objective.family.spec
     is_python = isinstance(family, ModelFamily) and spec["filename"].lower().endswith(".py")
+    files = family.files if model_files and isinstance(family, ModelFamily) else None
     # As `recommend` weighs a price or a term that the log never had.
     growth = np.abs(objective.vector).sum() / (np.abs(space.start).sum() or 1.0)
     definition = {
@@ -94,7 +96,7 @@ def python_source(objective: Objective) -> str:
         "is_python": is_python,
         "new_factor": float(growth * space.stretch(objective.vector * space.factor / space.unit)),
         "default_sign": None if space.default_sign is None else float(space.default_sign),
-        "naming": astuple(Written(spec).naming) if is_python else (),
+        "naming": astuple(Written(spec).naming) if is_python else ((), tuple(files.stems if files else ())),
         "bindings": list(map(str, bindings_of(spec))),
     }
     head = _FILE.format(
