@@ -287,6 +287,27 @@ def test_bound_parameters_may_come_as_the_model_takes_them(in_pulp):
     assert chosen and not any(name.endswith(("_1", "_2")) for name in chosen)
 
 
+def test_weights_from_a_solvers_files_go_into_the_model_that_wrote_them():
+    Path("days").mkdir()
+    Path("m.py").write_text(shipping.source("pulp", "objective").replace("late[{c}]", "late_{c}"))
+    build, plan = map(runpy.run_path("m.py").get, ("build", "plan"))
+    customers = ["c1", "c2", "c3"]
+    (m := build(case(customers, 0))).writeLP("days/first.lp")
+    Path("days/first.sol").write_text("".join(f"{name} {value}\n" for name, value in plan(m).items()))
+    options = {"learner": "fixed", "guess": {"ship": 1, "late": 2.6}, "rule": "sum(ship[*,?]) <= 6", "holdout": 0}
+    result = tacitly.learn("days", "model", model="days/first.lp", keep_broken=True, **options)
+    (m := build(params := case(["c7", "c8", "c9", "c10"], 5))).writeLP("new.lp")
+    [recommended], add_objective = result.recommend("new.lp"), exported(result)
+    assert plainly(plan(m)) != plainly(plan(add_objective(m))) == plainly(recommended["chosen"])
+    in_pyomo = {}
+    exec(shipping.source("pyomo", "objective"), in_pyomo)
+    m = in_pyomo["build"](params)
+    m.everything = pyo.Expression(expr=m.cost.expr)
+    m.also = pyo.Expression(expr=m.cost.expr)
+    m.cost.expr = m.everything + m.also
+    assert plainly(in_pyomo["plan"](add_objective(m))) == plainly(recommended["chosen"])
+
+
 def test_an_expert_gets_their_own_weights():
     menu = {"budget": 1, "prices": {"tea": 1, "jam": 1}}
     log = [Decision(str(k), menu, {["tea", "jam"][k % 2]: 1}, expert=["ana", "bo"][k % 2]) for k in range(40)]

@@ -94,12 +94,19 @@ class Learned:
             expressions = {index_text(name): expression for name, expression in given.items()}
             is_known = expressions.keys() <= self.weights.keys()
             return (Features(dict.fromkeys(expressions)), expressions) if is_known else None
-        if self.by_terms and (terms := writer.terms(self.sense)):
+        if self.by_terms and (terms := writer.terms(self.sense) if self.is_python else self._by_variable(writer)):
             return Features(dict.fromkeys(terms, 1.0)), terms
         if self.prices and (prices := writer.prices(self.sense)):
             return Features(prices, prices), writer.named_variables(prices)
         named = self._as_features(writer.named_variables(self.weights))
         return Features(dict.fromkeys(named)), named
+
+    def _by_variable(self, writer: KeepsExpressions) -> Params:
+        """The terms that an LP file has of this objective: it shows no named expression."""
+        prices, terms = writer.prices(self.sense), Params()
+        for name, variable in writer.named_variables(prices).items():
+            terms.setdefault(variable_of(name), []).append(prices[name] * variable)
+        return {name: sum(parts) for name, parts in terms.items()}
 
     def _flat(self, params: Params | None) -> Params:
         return spelled_flat(params or {}, map(parse, self.bindings))

@@ -10,6 +10,7 @@ from pprint import pformat
 import numpy as np
 
 from tacitly.export.bundle import bundled
+from tacitly.families.adapters.naming import Naming
 from tacitly.families.model import ModelFamily
 from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.written import Written
@@ -88,7 +89,6 @@ def python_source(objective: Objective, model_files: bool = False) -> str:
     """`model_files` says that the log has one for each decision, and so knows ship_1_2 as an entry of ship."""
     family, space, spec = objective.family, objective.space, objective.family.spec
     is_python = isinstance(family, ModelFamily) and spec["filename"].lower().endswith(".py")
-    files = family.files if model_files and isinstance(family, ModelFamily) else None
     # As `recommend` weighs a price or a term that the log never had.
     growth = np.abs(objective.vector).sum() / (np.abs(space.start).sum() or 1.0)
     definition = {
@@ -96,7 +96,7 @@ def python_source(objective: Objective, model_files: bool = False) -> str:
         "is_python": is_python,
         "new_factor": float(growth * space.stretch(objective.vector * space.factor / space.unit)),
         "default_sign": None if space.default_sign is None else float(space.default_sign),
-        "naming": astuple(Written(spec).naming) if is_python else ((), tuple(files.stems if files else ())),
+        "naming": astuple(_naming(objective)),
         "bindings": list(map(str, bindings_of(spec))),
     }
     head = _FILE.format(
@@ -110,6 +110,16 @@ def python_source(objective: Objective, model_files: bool = False) -> str:
         definition=f"_DEFINITION = {pformat(definition, width=120, compact=True, sort_dicts=False)}",
     )
     return head + _modules() + _IMPORTER
+
+
+def _naming(objective: Objective) -> Naming:
+    """Of an LP or MPS file, the variables' names without indices are all that is known of the source."""
+    family = objective.family
+    if not isinstance(family, ModelFamily):
+        return Naming()
+    if family.files and family.spec.get("terms"):
+        return Naming(names=tuple(dict.fromkeys([*family.files.stems, *objective.multipliers()])))
+    return Written(family.spec).naming
 
 
 def _assigned(name: str, values: dict[str, float] | list[str]) -> str:
