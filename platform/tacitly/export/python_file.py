@@ -85,8 +85,7 @@ _MEANINGS = {
 _OWN_IMPORT = re.compile(r"^( *from )tacitly\b", re.MULTILINE)
 
 
-def python_source(objective: Objective, model_files: bool = False) -> str:
-    """`model_files` says that the log has one for each decision, and so knows ship_1_2 as an entry of ship."""
+def python_source(objective: Objective) -> str:
     family, space, spec = objective.family, objective.space, objective.family.spec
     is_python = isinstance(family, ModelFamily) and spec["filename"].lower().endswith(".py")
     # As `recommend` weighs a price or a term that the log never had.

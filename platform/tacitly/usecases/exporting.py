@@ -49,7 +49,7 @@ def as_python(problem: StoredProblem, what: str, run: int | None, policy: str, t
         raise InputError(f"Only weights can be written as Python. Give {what} an ending such as .csv.")
     objective = problem.run(run).objective(policy)
     with replacing(target) as path:
-        path.write_text(python_source(objective, problem.row().memory.get("model_files", False)), "utf-8")
+        path.write_text(python_source(objective), "utf-8")
     return len(objective.vector)
 
 
