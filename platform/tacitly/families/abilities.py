@@ -69,6 +69,20 @@ class Polyhedral(Protocol):
 
 
 @runtime_checkable
+class HasNeighbours(Protocol):
+    """A plan has many entries, and the case finds solutions that differ from it in a few.
+
+    Each comes as its features less the plan's, one a row.
+    """
+
+    def moves(self, rng: "np.random.Generator") -> Iterator[Vector]:
+        """For some entries of the logged plan, other places to which each could go alone. It needs no solve."""
+
+    def replanned(self, plan: Solution, profits: Vector, rng: "np.random.Generator") -> Iterator[Vector]:
+        """For some small parts of the plan, the best ways to plan each anew, under noise on each variable's profit."""
+
+
+@runtime_checkable
 class HasPreferences(Protocol):
     """The case gains a feature for each step that a planner has taken before."""
 

@@ -3,6 +3,7 @@
 `Case` has what every family's cases have. What only some can do is in the protocols of `abilities.py`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -41,6 +42,8 @@ class Solution:
     origin: Origin = Origin.ORACLE
     exact: bool = True
     """False if a limit stopped the search."""
+    overlap: float = math.nan
+    """In a model's pool, what an answer shares with the logged plan. The expert's has 1 if the oracle has given it too."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,10 @@ class Case(ABC):
         """The case without the features that a context or a curve adds. It has the same variables."""
         return self
 
+    def from_own(self, features: Vector) -> Vector:
+        """All features, from those of its `own` case."""
+        return features
+
     @abstractmethod
     def measure(self, variables: Any) -> Vector:
         """The features of a solution."""
@@ -177,6 +184,9 @@ class ExtendedCase(Case):
     @property
     def own(self) -> Case:
         return self.inner.own
+
+    def from_own(self, features: Vector) -> Vector:
+        return self.extend(self.inner.from_own(features))
 
     def measure(self, variables: Any) -> Vector:
         return self.extend(self.inner.measure(variables))

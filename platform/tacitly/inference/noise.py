@@ -1,4 +1,4 @@
-"""Noise models: three ways in which an expert may miss the best solution, and the slips that follow no objective.
+"""Noise models: ways in which an expert may miss the best solution, and the slips that follow no objective.
 
 Each model gives a solution x in a pool the chance exp(u(x)) / Σ exp(u), for a utility u of the weights w. The size of w
 stands for the expert's precision, and its direction for the objective. Below, d(x) is x's features less the expert's.
@@ -107,5 +107,22 @@ class Varying(NoiseModel):
         return [np.sum([wins(spread * part) for part in parts], axis=0) / _DRAWS for spread in _SPREADS]
 
 
+class Misplacing(Varying):
+    """The expert means the best plan, as for `Varying`, and some entries go astray. It is fitted on `Pools.as_meant`."""
+
+    sentence = "The expert seems to aim at the best plan, and to put some of its entries elsewhere."
+
+
+class ByEntry(Logit):
+    """A logit for each small part of a plan, given the rest: the pseudo-likelihood (Besag 1975), on `Neighbours`."""
+
+    sentence = "The expert's errors look like chance, entry by entry: the more a change loses, the rarer it is."
+
+    def utilities(self, menus: Menus, weights: Vector) -> Vector:
+        return menus.rows @ weights + menus.offsets
+
+
 NOISE_MODELS: tuple[type[NoiseModel], ...] = (Varying, Logit, Satisficing)
-"""The models stand in order of preference, for a log that cannot tell them apart. Runs store a position here."""
+"""The models of whole plans stand in order of preference, for a log that cannot tell them apart."""
+STORED_MODELS: tuple[type[NoiseModel], ...] = (*NOISE_MODELS, Misplacing)
+"""Runs store a position here."""

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tacitly.inference.listed import Estimate, Likelihood
-from tacitly.inference.noise import NOISE_MODELS, Logit, Varying, with_slips
+from tacitly.inference.noise import NOISE_MODELS, Logit, Misplacing, Varying, with_slips
 from tacitly.inference.tuning import FIT, PRIOR
 from tacitly.vectors import Vector, evenly
 
@@ -26,6 +26,30 @@ def best_estimate(likelihood: Likelihood, current: Estimate) -> Estimate:
     fits = [usual, *(fit for fit in others if alone.loss(fit) < to_beat)]
     winner = max(fits, key=lambda fit: _merit(alone, fit) + FIT.head_start * (fit.noise is Varying))
     return likelihood.fitted(winner) if likelihood.summary and winner.noise is current.noise else winner
+
+
+def or_misplacing(likelihood: Likelihood, winner: Estimate, current: Estimate) -> Estimate:
+    """The fit for an expert who misplaces entries, if it gives plans that are clearly more like the logged ones.
+
+    Its likelihood is of other plans than the winner's, so the two cannot be compared by that.
+    """
+    pools = likelihood.pools
+    if pools.overlaps is None or np.isnan(pools.overlaps[~pools.own]).any() or (pools.nearest() == 1).all():
+        return winner
+    meant = replace(likelihood, pools=pools.as_meant(current.point), summary=None)
+    plain = meant.fitted(Estimate(Logit, likelihood.prior.interior() * len(current.point), 0.0))
+    starts = [Estimate(Misplacing, plain.point), *([current] if current.noise is Misplacing else [])]
+    fit = min(map(meant.fitted, starts), key=meant.loss)
+    if lead(pools.predicted(fit.point) - pools.predicted(winner.point)) <= FIT.misplacing_lead * np.log(
+        len(pools.numbers) + 2
+    ):
+        return winner
+    return replace(meant, summary=likelihood.summary).fitted(fit) if current.noise is Misplacing else fit
+
+
+def lead(gains: Vector) -> float:
+    """The mean of paired gains, in standard errors."""
+    return float(gains.sum() / np.sqrt(((gains - gains.mean()) ** 2).sum() + 1e-6))
 
 
 def _thinned(likelihood: Likelihood, most: int) -> Likelihood:

@@ -36,6 +36,9 @@ class FitTuning:
     plan exactly, so varying weights lose a little with each decision even where they are right."""
     logit_lead: float = 0.1
     """The share of the logit's loss that another model must save on menus."""
+    misplacing_lead: float = 0.65
+    """Times the logarithm of the number of pools, the standard errors by which that model's plans must be more like the
+    log's. Early on a wrong switch costs little, and a late one leaves the pools filled under poor weights."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,23 @@ class PoolTuning:
     """The standard deviations, in turn, of the logarithms of the factors on the weights that find rivals."""
     most_ahead: int = 48
     """The most rounds by which queries are prefetched."""
+
+
+@dataclass(frozen=True)
+class NeighbourTuning:
+    most_values: int = 1_000_000
+    """Beyond so many, the oldest neighbours are dropped."""
+    far: float = 0.5
+    """Plans are far from any optimum if the nearest answer usually shares less with them. Parts are then solved too."""
+    explained: float = 0.6
+    """Where the fit on whole solutions gives this share of the plans, the one on neighbours is not tried."""
+    compared: int = 32
+    fewest_compared: int = 8
+    """The two fits are compared on the newest decisions: at most and at least so many."""
+    margin: float = 2.0
+    """The standard errors by which the fit that is not favoured must win."""
+    many: int = 8
+    """The fit on neighbours is favoured where plans are far, or have so many menus of neighbours each."""
 
 
 @dataclass(frozen=True)
@@ -80,3 +100,4 @@ class RangeTuning:
 
 
 PRIOR, FIT, POOLS, SIZES, RANGES = PriorTuning(), FitTuning(), PoolTuning(), SizeLimits(), RangeTuning()
+NEIGHBOURS = NeighbourTuning()

@@ -12,7 +12,7 @@ from tacitly.decision import Json
 from tacitly.errors import InputError
 from tacitly.families.abilities import Listing
 from tacitly.inference.method import Method
-from tacitly.inference.pools import Pool, Pools
+from tacitly.inference.pools import Pool, Pools, Sampled
 from tacitly.inference.sets import Prior
 from tacitly.inference.summed import SummedQuestion
 from tacitly.vectors import Matrix, Vector, total
@@ -45,6 +45,9 @@ class FindsRivals(Protocol):
 
     def menu(self) -> Pool:
         """Every solution, where the decision lists them all. Otherwise it is empty."""
+
+    def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
+        """Menus of solutions next to the expert's, where a plan has entries."""
 
 
 class Question(FindsRivals, SummedQuestion, Protocol):

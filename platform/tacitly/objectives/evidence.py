@@ -11,7 +11,7 @@ from tacitly.inference import draws
 from tacitly.inference.identification import identified_differences, unbounded, unidentified
 from tacitly.inference.listed import Estimate, Likelihood
 from tacitly.inference.method import Method
-from tacitly.inference.noise import Varying
+from tacitly.inference.noise import ByEntry, Varying
 from tacitly.inference.pools import Pools
 from tacitly.inference.selection import best_estimate
 from tacitly.inference.tuning import RANGES, SIZES
@@ -195,7 +195,8 @@ def _from_pools(sample: Sample) -> Evidence | None:
     if not isinstance(learner, MaximumLikelihood):
         learner = replayed(sample.objective.family, setup.using("likelihood", {}), sample.log).learner
         assert isinstance(learner, MaximumLikelihood)
-    return _from_fit(sample, learner.likelihood, learner.likelihood.fitted(learner.estimate))
+    likelihood, estimate = learner.played_fit
+    return _from_fit(sample, likelihood, likelihood.fitted(estimate))
 
 
 def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evidence:
@@ -217,7 +218,8 @@ def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evi
 
 def _precision(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Precision:
     log, gaps, slipped = sample.log, sample.gaps(), np.zeros(len(sample.log), bool)
-    slipped[likelihood.pools.numbers - 1] = likelihood.terms(estimate).kept < 0.5
+    if estimate.noise is not ByEntry:
+        slipped[likelihood.pools.numbers - 1] = likelihood.terms(estimate).kept < 0.5
     slipped &= gaps > 0
     typical, worst = float(gaps[~slipped].mean()) if not slipped.all() else 0.0, float(gaps.max())
     slips = [log[k].id for k in np.argsort(-gaps, kind="stable") if slipped[k]]

@@ -8,12 +8,14 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision
-from tacitly.families.abilities import HasListing, Listed, Listing, Summable, Summed
+from tacitly.families.abilities import HasListing, HasNeighbours, Listed, Listing, Summable, Summed
 from tacitly.families.case import Origin, Solution
-from tacitly.inference.pools import Pool, mirrored
+from tacitly.inference.pools import Pool, Sampled, mirrored
 from tacitly.oracles.base import SolveFailed, Unbounded
-from tacitly.replay.scaled_case import ScaledCase
+from tacitly.replay.scaled_case import ScaledCase, on_grid
 from tacitly.vectors import Vector
+
+_MOST_MOVED = 0.75
 
 
 class Question(ScaledCase):
@@ -52,7 +54,26 @@ class Question(ScaledCase):
         # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
         gain = weights @ (rival.features - expert.features) if self.case.facts.latent else 0.0
         differs = gain > 1e-6 * (np.abs(weights) @ np.abs(expert.features)) or not self.case.agreement(answer)[0]
+        if isinstance(self.case.own, HasNeighbours):
+            (rival if differs else expert).overlap = self.case.agreement(answer)[1]
         return [expert, rival] if differs else [expert]
+
+    def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
+        """Menus of solutions next to the expert's. Parts are solved only where moves leave many features as they are.
+
+        The size of the weights is the expert's precision.
+        """
+        if not isinstance(own := self.case.own, HasNeighbours):
+            return []
+        unit_rows = np.eye(len(own.features))
+        to_scaled = np.array([self.spread(self.case.from_own(row) * self.factor, len(weights)) for row in unit_rows])
+        moves = list(own.moves(rng))
+        found = [Sampled(on_grid(rows @ to_scaled), np.zeros(len(rows))) for rows in moves]
+        if by_solving and not (moves and np.vstack(moves).any(axis=0).sum() > _MOST_MOVED * len(own.features)):
+            for rows in own.replanned(self.completed(weights), to_scaled @ weights, rng):
+                progress.step_done()
+                found.append(Sampled(scaled := on_grid(rows @ to_scaled), -scaled @ weights))
+        return [one for one in found if one.rows.any()]
 
     def menu(self, size: int = 0) -> Pool:
         """The expert's solution and every other one, where the decision lists them. Otherwise it is empty."""

@@ -1,5 +1,7 @@
 """The answers to a learner's prefetched queries, from when they are solved until their round is played."""
 
+import math
+
 import sqlalchemy as sa
 
 from tacitly.families.case import Origin, Solution
@@ -18,16 +20,20 @@ def add(connection: sa.Connection, run: int, solved: list[tuple[Query, Pool]]) -
     rows: list[dict[str, object]] = []
     for query, (expert, *rivals) in solved:
         features = {"expert": expert.features, "rival": rivals[0].features if rivals else None}
-        rows.append({"run_id": run, "number": query.number, "due": query.due, **features})
+        overlap = (rivals or [expert])[0].overlap
+        rows.append({"run_id": run, "number": query.number, "due": query.due, "overlap": overlap, **features})
     arrays.insert(connection, sightings, rows)
 
 
 def read(connection: sa.Connection, run: int) -> dict[int, Pool]:
-    query = sa.select(sightings.c.number, *map(arrays.sent, _SIDES)).where(sightings.c.run_id == run)
+    query = sa.select(sightings.c.number, sightings.c.overlap, *map(arrays.sent, _SIDES)).where(
+        sightings.c.run_id == run
+    )
     pools = {}
-    for number, *sent in connection.execute(query):
+    for number, overlap, *sent in connection.execute(query):
         sides = zip(sent, _SIDES, (Origin.EXPERT, Origin.ORACLE), strict=True)
         pools[number] = [Solution(arrays.received(data, side), None, origin) for data, side, origin in sides if data]
+        pools[number][-1].overlap = math.nan if overlap is None else overlap
     return pools
 
 

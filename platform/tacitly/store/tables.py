@@ -211,6 +211,7 @@ sightings = sa.Table(
     _needed("due", sa.Integer),
     _needed("expert", _FLOATS),
     sa.Column("rival", _FLOATS),
+    sa.Column("overlap", sa.Double),
 )
 
 # A user's model as built for some parameters. It only saves time: see store/compiled.py.

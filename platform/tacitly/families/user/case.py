@@ -1,22 +1,30 @@
 """A user's model at one decision: solving it, and what can be said of its weights before any learning."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from tacitly.errors import InputError
 from tacitly.families.case import Amounts, Facts, LinearCase, Origin, Solution, Traits, similarity
+from tacitly.families.user import neighbours
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.logged_plan import LoggedPlan
 from tacitly.oracles import quadratic
-from tacitly.oracles.base import Answer, Infeasible, Solver, Unbounded
+from tacitly.oracles.base import Answer, Infeasible, SolveFailed, Solver, Unbounded
 from tacitly.oracles.milp import MilpOracle
 from tacitly.oracles.program import Program
 from tacitly.oracles.rays import endless
 from tacitly.oracles.scaling import rescaled
 from tacitly.vectors import Matrix, Vector, first_true
+
+_MOVED_ENTRIES, _PLACES = 40, 30
+"""A logit on a random sample of the alternatives has the same weights as one on all (McFadden 1978)."""
+_PARTS, _PART_ENTRIES, _DRAWS = 3, 12, 3
 
 
 class ModelCase(LinearCase):
@@ -53,7 +61,8 @@ class ModelCase(LinearCase):
     def amounts(self) -> Amounts:
         return self.instance.amounts
 
-    def _maximise(self, program: Program, profits: Vector, solver: Solver) -> Answer:
+    def _maximise(self, program: Program, profits: Vector, solver: Solver, noise: Vector | float = 0.0) -> Answer:
+        """`noise` is added to the profit of each variable."""
         bends = self.instance.bends * profits
         if (k := first_true(bends > 1e-9 * np.abs(profits).max())) is not None:
             raise InputError(
@@ -62,8 +71,8 @@ class ModelCase(LinearCase):
             )
         squares = [profits[k] * square for k, square in self.instance.squares.items() if bends[k] < 0]
         if not squares:
-            return MilpOracle(program, solver).maximise(np.where(bends > 0, 0.0, profits) @ self.matrix)
-        return quadratic.maximise(program.relaxed(), profits @ self.matrix, sum(squares), solver.seconds)
+            return MilpOracle(program, solver).maximise(np.where(bends > 0, 0.0, profits) @ self.matrix + noise)
+        return quadratic.maximise(program.relaxed(), profits @ self.matrix + noise, sum(squares), solver.seconds)
 
     def best(self, profits: Vector) -> Solution:
         try:
@@ -77,6 +86,25 @@ class ModelCase(LinearCase):
                     f"Give its variables bounds, or use `tacitly learn --know '\"{name}\" {relation} 0'`."
                 ) from None
             raise
+
+    def moves(self, rng: np.random.Generator) -> Iterator[Vector]:
+        found = (one for one in neighbours.moves(self.program, self.chosen, self.logged, rng) if len(one[1]))
+        for j, places in islice(found, _MOVED_ENTRIES):
+            yield (self.matrix[:, rng.permutation(places)[:_PLACES]] - self.matrix[:, [j]]).T
+
+    def replanned(self, plan: Solution, profits: Vector, rng: np.random.Generator) -> Iterator[Vector]:
+        x, own = plan.variables, self.measure(plan.variables)
+        whole = self.program.widened(self.program.excess(x) + 1e-9)
+        # Noise of one on a whole unit, or on a typical amount, is what a logit assumes.
+        amounts = np.abs(x[~whole.integer & (x != 0)])
+        sizes = self.logged / np.where(whole.integer, 1.0, amounts.mean() if len(amounts) else 1.0)
+        for free in islice(neighbours.parts(whole, x * self.logged, _PART_ENTRIES, rng), _PARTS):
+            part, rows = whole.fixing(self.logged & ~free, x), []
+            for _ in range(_DRAWS):
+                noise = sizes * rng.gumbel(-np.euler_gamma, size=len(x))
+                with contextlib.suppress(SolveFailed, Unbounded, Infeasible):
+                    rows.append(self.measure(self._maximise(part, profits, self.helper, noise).x) - own)
+            yield np.reshape(rows, (-1, len(own)))
 
     def agreement(self, answer: Solution) -> tuple[bool, float]:
         slack = self.plan.error + self.plan.leeway + 1e-6 * (1 + np.abs(self.chosen))

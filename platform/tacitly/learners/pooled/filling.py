@@ -15,7 +15,7 @@ from tacitly.vectors import Vector, extended
 PastAt = Callable[[int], FindsRivals]
 """Gives the latest decision for -1, the one before it for -2, and so on."""
 _MOST_SLIGHTED = 5
-_ARRAYS = ("features", "rounds", "own")
+_ARRAYS = ("features", "rounds", "own", "overlaps")
 
 
 def idle_options(options: Options) -> list[str]:
@@ -32,11 +32,11 @@ class KeepsPools(Learner):
     pools: Pools
 
     def state(self) -> dict[str, np.ndarray]:
-        return super().state() | {name: getattr(self.pools, name) for name in _ARRAYS}
+        return super().state() | {name: one for name in _ARRAYS if (one := getattr(self.pools, name)) is not None}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         super().restore(state)
-        self.pools = Pools(*(state[name] for name in _ARRAYS))
+        self.pools = Pools(**{name: state[name] for name in _ARRAYS if name in state})
 
 
 class FillsPools(KeepsPools):

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from tacitly.inference.listed import Estimate, Likelihood, Summary
-from tacitly.inference.noise import NOISE_MODELS
+from tacitly.inference.noise import STORED_MODELS, Misplacing
 from tacitly.inference.pools import Pools
-from tacitly.inference.selection import best_estimate
+from tacitly.inference.selection import best_estimate, or_misplacing
 from tacitly.inference.sets import Prior
-from tacitly.inference.tuning import FIT, POOLS, PRIOR
+from tacitly.inference.tuning import FIT, NEIGHBOURS, POOLS, PRIOR
 from tacitly.learners.base import Feedback, Learner, Options, check_size
+from tacitly.learners.pooled.by_entry import NeighbourFit, is_far
 from tacitly.learners.pooled.filling import FillsPools, PastAt
 from tacitly.vectors import extended
 
@@ -37,15 +38,23 @@ class MaximumLikelihood(FillsPools):
         self.counts, self.usual_count = np.zeros(0), 1.0
         """Each pool's sampling weight, and the mean of all so far."""
         self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
+        self.by_entry = NeighbourFit.empty(prior)
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(NOISE_MODELS[self.noise], self.point, self.slips)
+        return Estimate(STORED_MODELS[self.noise], self.point, self.slips)
 
     @property
     def likelihood(self) -> Likelihood:
         summary = Summary(self.slope, self.curvature) if len(self.slope) else None
-        return Likelihood(self.pools, self.prior, self.counts / (self.usual_count or 1.0), summary)
+        pools = self.pools.as_meant(self.point) if self.estimate.noise is Misplacing else self.pools
+        return Likelihood(pools, self.prior, self.counts / (self.usual_count or 1.0), summary)
+
+    @property
+    def played_fit(self) -> tuple[Likelihood, Estimate]:
+        """The likelihood and the estimate from which the iterate comes."""
+        fit = self.by_entry if self.by_entry.leads else self
+        return fit.likelihood, fit.estimate
 
     def learn(self, feedback: Feedback) -> None:
         self.learn_from(lambda k: feedback.past[k], feedback)
@@ -86,13 +95,34 @@ class MaximumLikelihood(FillsPools):
     def _learn_from_pools(self, past: PastAt, feedback: Feedback) -> None:
         check_size("likelihood", len(self.point), _MOST_WEIGHTS)
         round = feedback.round
+        if self.by_entry.leads:
+            # The pools follow their own fit, so that it loses nothing while the other leads.
+            self._take(self.estimate)
         self.fill_pools(feedback, past, self.weights / self.scale())
         self._count([feedback.counts], round)
         if is_due(round, 4, POOLS.most_pools // 2):
-            self._take(best_estimate(self.likelihood, self.estimate))
+            logged = replace(self.likelihood, pools=self.pools)
+            self._take(or_misplacing(logged, best_estimate(logged, self.estimate), self.estimate))
         elif round % self._rounds_between_steps() == 0:
             self._take(self.likelihood.fitted(self.estimate, steps=3))
+        if self.pools.overlaps is not None:
+            self._refit_by_entry(past, feedback)
+        if self.by_entry.leads:
+            self.weights = self.by_entry.weights
         self._sum_up_old_pools()
+
+    def _refit_by_entry(self, past: PastAt, feedback: Feedback) -> None:
+        round = feedback.round
+        recent = self.pools.between(round - NEIGHBOURS.compared + 1, round)
+        fit = self.by_entry.with_decision(past(-1), round, feedback.counts, is_far(recent))
+        if is_due(round, 4, POOLS.most_pools // 2):
+            fit = fit.fitted(FIT.steps)
+        elif fit.leads and round % self._rounds_between_steps() == 0:
+            fit = fit.fitted(3)
+        if is_due(round, 1 + fit.leads, POOLS.most_pools // 2):
+            questions = (past(about - round - 1) for about in recent.numbers.tolist())
+            fit = fit.compared_with(self.weights, recent, questions)
+        self.by_entry = fit
 
     def _rounds_between_steps(self) -> int:
         return 1 + len(self.pools.numbers) // 100 + self.pools.features.size // 20_000
@@ -100,7 +130,7 @@ class MaximumLikelihood(FillsPools):
     def _take(self, estimate: Estimate) -> None:
         if estimate.noise is not self.estimate.noise:
             self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
-        self.noise, self.point, self.slips = NOISE_MODELS.index(estimate.noise), estimate.point, estimate.slips
+        self.noise, self.point, self.slips = STORED_MODELS.index(estimate.noise), estimate.point, estimate.slips
         self.weights = self.prior.cone.project(self.point / np.abs(self.point).sum())
 
     def _sum_up_old_pools(self) -> None:
@@ -111,7 +141,7 @@ class MaximumLikelihood(FillsPools):
         excess = 1 - POOLS.most_values / self.pools.features.size
         leaving = min(int(len(numbers) * max(0.1, excess)) + 1, len(numbers) - 1)
         last_old, counts = int(numbers[leaving - 1]), self.counts[:leaving] / (self.usual_count or 1.0)
-        old = Likelihood(self.pools.between(0, last_old), self.prior, counts)
+        old = Likelihood(self.likelihood.pools.between(0, last_old), self.prior, counts)
         self.counts = self.counts[leaving:]
         _, scores, curvature, _ = old.terms(self.estimate)
         slope = -scores.sum(axis=0) - curvature @ self.point
@@ -120,10 +150,17 @@ class MaximumLikelihood(FillsPools):
         self.slope, self.curvature = slope, curvature
         self.pools = self.pools.between(last_old + 1, int(numbers[-1]))
 
+    def state(self) -> dict[str, np.ndarray]:
+        return super().state() | self.by_entry.state()
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        super().restore(state)
+        self.by_entry = self.by_entry.restored(state)
+
     def grow(self, prior: Prior) -> None:
         super().grow(prior)
         size = len(prior.start)
-        self.point = prior.padded(self.point)
+        self.point, self.by_entry = prior.padded(self.point), self.by_entry.grown(prior)
         if len(self.slope):
             self.slope, self.curvature = extended(self.slope, size), np.pad(self.curvature, (0, size - len(self.slope)))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tacitly.inference.hierarchical import Panel, Shrinkage
-from tacitly.inference.pools import Pool, Pools
+from tacitly.inference.pools import Pool, Pools, Sampled
 from tacitly.inference.sets import People, Prior
 from tacitly.learners.base import Feedback, Options, Question
 from tacitly.learners.pooled.filling import KeepsPools
@@ -32,6 +32,11 @@ class _Folded:
 
     def menu(self) -> Pool:
         return self.fold(self.question.menu())
+
+    def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
+        folding = np.eye(len(weights))[self.slots]
+        found = self.question.neighbours(weights[self.slots], by_solving, rng)
+        return [one._replace(rows=one.rows @ folding) for one in found]
 
 
 class ForEachExpert(Around, KeepsPools):
