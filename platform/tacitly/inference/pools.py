@@ -1,9 +1,9 @@
 """A pool is the solutions found so far for one decision. Likelihoods work on many pools' features as one array."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,18 +106,18 @@ class Pools:
     def _overlaps(self) -> Vector:
         return np.full(len(self.own), np.nan) if self.overlaps is None else self.overlaps
 
-    def _taken(self, rows: Mask | Indices | slice) -> "Pools":
-        overlaps = None if self.overlaps is None else self.overlaps[rows]
-        return Pools(self.features[rows], self.rounds[rows], self.own[rows], overlaps)
+    def _taken(self, rows: Mask | Indices | slice) -> Self:
+        arrays = {one.name: getattr(self, one.name) for one in fields(self)}
+        return type(self)(**{name: array[rows] for name, array in arrays.items() if array is not None})
 
-    def grown(self, size: int) -> "Pools":
+    def grown(self, size: int) -> Self:
         return replace(self, features=extended(self.features, size))
 
-    def only(self, kept: Mask) -> "Pools":
+    def only(self, kept: Mask) -> Self:
         """`kept` has one entry for each pool."""
         return self._taken(self._whole.spread(kept))
 
-    def between(self, first: int, last: int) -> "Pools":
+    def between(self, first: int, last: int) -> Self:
         return self._taken(slice(*np.searchsorted(self.rounds, [first, last + 1])))
 
     @classmethod
@@ -164,7 +164,9 @@ class Pools:
         """
         whole, overlaps = self._whole, np.nan_to_num(self._overlaps, nan=-1.0)
         nearest = overlaps == whole.spread(whole.maxima(overlaps))
-        stays = whole.spread(self.own[whole.best_rows(self.features @ weights)] | whole.maxima(nearest & self.own))
+        stays = whole.spread(
+            self.own[whole.best_rows(self.features @ weights)] | (whole.sums(1.0 * (nearest & self.own)) > 0)
+        )
         own = np.where(stays, self.own, nearest)
         order = np.lexsort((~own, self.rounds))
         return replace(self, own=own)._taken(order[(stays | ~self.own)[order]])
@@ -204,9 +206,6 @@ class Neighbours(Pools):
     """Pools of solutions next to the expert's. A round has several, each of which begins with the expert's row of zeros."""
 
     offsets: Vector = field(default_factory=lambda: np.zeros(0))
-
-    def _taken(self, rows: Mask | Indices | slice) -> "Neighbours":
-        return Neighbours(self.features[rows], self.rounds[rows], self.own[rows], None, self.offsets[rows])
 
     def with_round(self, round: int, found: list[Sampled]) -> "Neighbours":
         rows = [np.pad(one.rows, ((1, 0), (0, 0))) for one in found]
