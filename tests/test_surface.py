@@ -162,5 +162,6 @@ def test_help_and_learning_in_memory_load_only_what_they_need():
         )
 
     assert not loaded("import tacitly.cli") & {"numpy", "pyomo", "pandas", "celery", "sqlalchemy"}
+    assert not loaded("import tacitly.usecases.installation") & {"scipy", "pyomo", "pandas", "numba"}
     learning = loaded(f"tacitly.learn({str(ROOT / 'examples/purchases.csv')!r}, 'knapsack')")
     assert "numba" in learning and not learning & {"sqlalchemy", "celery", "streamlit"}

@@ -179,11 +179,13 @@ class Knowledge:
 
     def _conflict(self, texts: list[str]) -> bool:
         """No weights meet these statements, or inequalities leave a weight no value but zero."""
-        from scipy.optimize import linprog
-
         chosen = [statement for statement in self.statements if statement.text in texts]
         if not chosen:
             return False
+
+        # Only now, since most runs state nothing and the import is slow.
+        from scipy.optimize import linprog
+
         matrix, limits = self._arrays(chosen)
         bounds = [(0 if sign > 0 else None, 0 if sign < 0 else None) for sign in self.signs]
         if linprog(np.zeros(len(bounds)), matrix, limits, bounds=bounds).status == 2:
