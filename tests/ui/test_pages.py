@@ -27,6 +27,16 @@ from tacitly.store.leases import Lease
 # The shell is Chromium without its own windows and menus, which take longer to draw than many a page.
 BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+# Without a GPU, spinners and fades take much of the browser's time, and more the longer a page has to wait.
+NO_ANIMATION = """{
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync(`*, ::before, ::after {
+        animation-duration: 0s !important;
+        animation-iteration-count: 1 !important;
+        transition-duration: 0s !important;
+    }`);
+    document.adoptedStyleSheets = [sheet];
+}"""
 PAGES = [
     "Learned utilities",
     "Error curves",
@@ -59,6 +69,7 @@ def browser():
 def serve(browser, processes):
     context = browser.new_context(viewport={"width": 1400, "height": 1600})
     context.set_default_timeout(60_000)
+    context.add_init_script(NO_ANIMATION)
 
     def start(flags="", **environment):
         processes.start(f"ui --port {(port := free_port())} {flags}", **environment)
