@@ -11,6 +11,7 @@ from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.evaluation.scores import SCORES, agreement
 from tacitly.families.base import Family, ListsSolutions
+from tacitly.families.case import Solution
 from tacitly.families.habits import Habit, OfEachExpert
 from tacitly.oracles.base import Solver
 from tacitly.replay.scaled_case import ScaledCase
@@ -44,22 +45,25 @@ def best_habit(family: Family, space: Space, solver: Solver, earlier: Sequence[D
 
 def score_habit(family: Family, space: Space, solver: Solver, habit: Habit, decisions: Iterable[Decision]) -> Vector:
     """A row for each of SCORES. Where no guess is feasible, the starting weights decide."""
-    rows = [(*_agreement(family, space, solver, habit, decision), 0.0, np.nan) for decision in decisions]
+    rows = [(*try_habit(family, space, solver, habit, decision)[:2], 0.0, np.nan) for decision in decisions]
     return np.array(rows, float).reshape(-1, len(SCORES)).T
 
 
-def _agreement(family: Family, space: Space, solver: Solver, habit: Habit, decision: Decision) -> tuple[bool, float]:
+def try_habit(
+    family: Family, space: Space, solver: Solver, habit: Habit, decision: Decision
+) -> tuple[bool, float, Solution | None]:
+    """Whether it makes the same choice, the overlap, and its solution unless that is one of a list."""
     progress.step_done()
     guesses = islice(habit.guesses(decision), _MOST_GUESSES)
     guess = next((one for one in guesses if not habit.checked or family.fits(replace(decision, chosen=one))), None)
     if guess is not None and isinstance(family, ListsSolutions):
-        return guess == decision.chosen, guess == decision.chosen
+        return guess == decision.chosen, guess == decision.chosen, None
     scaled = ScaledCase(family, decision, solver, space)
     if guess is not None:
         guessed = ScaledCase(family, replace(decision, chosen=guess), solver, space)
         match, overlap = scaled.case.agreement(guessed.case.as_logged())
         if scaled.case.facts.symmetric and not match:
             match = scaled.agreement(guessed.completed(start := scaled.space.start), start)[0]
-        return match, overlap
+        return match, overlap, guessed.case.as_logged()
     outcome = scaled.ask(scaled.space.start)
-    return outcome.match, outcome.overlap
+    return outcome.match, outcome.overlap, outcome.answer

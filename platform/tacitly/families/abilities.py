@@ -83,6 +83,12 @@ class HasNeighbours(Protocol):
 
 
 @runtime_checkable
+class HasVariables(Protocol):
+    def errors(self, answer: Solution) -> dict[str, float]:
+        """Each logged variable's mean absolute difference from the expert's, over its entries and in its own unit."""
+
+
+@runtime_checkable
 class HasPreferences(Protocol):
     """The case gains a feature for each step that a planner has taken before."""
 

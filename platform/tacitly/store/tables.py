@@ -202,6 +202,15 @@ evaluations = sa.Table(
     sa.Column("solution_error", _FLOATS),
 )
 
+# How the iterate and its rivals did in each round of the progressive test.
+round_scores = sa.Table(
+    "round_scores",
+    metadata,
+    _part_of("run", primary_key=True),
+    sa.Column("round", sa.Integer, primary_key=True, autoincrement=False),
+    _needed("scores", _JSON),
+)
+
 # Answers to a learner's prefetched queries, solved ahead of their round. They are deleted once it is played.
 sightings = sa.Table(
     "sightings",

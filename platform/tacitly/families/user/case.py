@@ -106,9 +106,17 @@ class ModelCase(LinearCase):
                     rows.append(self.measure(self._maximise(part, profits, self.helper, noise).x) - own)
             yield np.reshape(rows, (-1, len(own)))
 
+    @property
+    def _slack(self) -> Vector:
+        return self.plan.error + self.plan.leeway + 1e-6 * (1 + np.abs(self.chosen))
+
     def agreement(self, answer: Solution) -> tuple[bool, float]:
-        slack = self.plan.error + self.plan.leeway + 1e-6 * (1 + np.abs(self.chosen))
-        return similarity(answer.variables[self.logged], self.chosen[self.logged], slack[self.logged])
+        return similarity(answer.variables[self.logged], self.chosen[self.logged], self._slack[self.logged])
+
+    def errors(self, answer: Solution) -> dict[str, float]:
+        apart, names = np.abs(answer.variables - self.chosen), np.array(self.instance.variables)
+        apart[apart <= self._slack] = 0.0
+        return {name: float(apart[names == name].mean()) for name in dict.fromkeys(names[self.logged].tolist())}
 
     def describe(self, answer: Solution) -> dict[str, float]:
         names = self.instance.labels or self.instance.amounts.variables
