@@ -11,6 +11,7 @@ from library_sources import CPSAT, built_by, case_of, family_of
 from support import ROOT
 from tacitly import Decision, InputError
 from tacitly.families.base import Checking
+from tacitly.families.user.written import Written
 from tacitly.ingest.roles import described
 from tacitly.oracles.base import Infeasible, Solver
 
@@ -115,8 +116,24 @@ def test_logs_and_rules_may_use_brackets_or_the_librarys_name(lines, own):
         assert family.case(decision, Solver()).completed(np.array([-1.0])).features == pytest.approx([6])
         ship = described(family, {}, UTC, decision)["ship"]
         assert [ship.entries[one] for one in decision.chosen] == [("New York", "3")]
-    limited = case_of(source, params, rules=["sum(ship[?,*]) <= 2", "ship[Oslo,4] = 0"])
+    limited = case_of(source, params, rules=["sum(ship[?,*]) <= 2", "ship[Oslo,4] = 0", f'"{own}" = 0'])
     assert limited.best(np.array([1.0])).features == pytest.approx([2 * 4 + 2 * 3])
+
+
+def test_listed_features_start_from_the_objective_that_they_add_up_to():
+    listed = "m = {'model': m, 'features': {'fuel': 2 * x[0], 'wear': x[0] + 4 * x[1]}}"
+    assert case_of(built_by(GUROBI, listed)).traits().start == pytest.approx([0.625, -0.25])
+    assert np.isnan(case_of(built_by(GUROBI, listed.replace("4 * x[1]", "1"))).traits().start).all()
+
+
+def test_an_export_carries_no_credentials_of_the_source():
+    lines = [
+        "import gurobipy",
+        "env.setParam('WLSSECRET', 'hush-1'); DB_PASSWORD = 'hush 2'; connect('dbname=x password=hush3', pwd='hush4')",
+        "read(f'postgresql://me:hush5@{host}/x', {'api_key': 'hush_6'}); m.addVars(['New York'], name='ship')",
+    ]
+    naming = Written({"filename": "m.py", "source": built_by(*lines)}).naming
+    assert "hush" not in repr(naming) and naming.split("ship_New_York", naming.words)[:2] == ("ship", ("New York",))
 
 
 def test_kpis_are_features_beside_the_rest_of_the_objective():

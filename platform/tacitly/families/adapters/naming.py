@@ -13,6 +13,7 @@ _PULP = str.maketrans("-+[] >/", "_" * 7)
 _FIELD = re.compile(r"\{[^{}]*\}|%(?:\(\w+\))?[-0-9.]*[sdirfg]")
 _BETWEEN_KEYS = re.compile(r"""[\s_,()\[\]'"#]+""")
 _BEGINS_A_NAME = re.compile(r"[^\W\d_]")
+_SECRET = re.compile(r"passw|pwd|secret|token|api_?key|access_?id", re.IGNORECASE)
 _LONGEST = 80
 """A longer text is neither a key nor a name."""
 Words = dict[Key, str]
@@ -113,6 +114,8 @@ def naming_in(nodes: list[ast.AST]) -> Naming:
     """Pyomo and linopy keep a variable's indices themselves."""
     if libraries_in(nodes) <= {"linopy"} or "pyomo" in libraries_in(nodes):
         return Naming()
+    secrets = {part for node in nodes for value in _credentials(node) for part in ast.walk(value)}
+    nodes = [node for node in nodes if node not in secrets]
     texts = sorted(set(_texts(nodes)))
     formats = {tuple(_FIELD.split(text)) for text in texts if _FIELD.search(text)}
     names = set[str]()
@@ -131,9 +134,25 @@ def naming_in(nodes: list[ast.AST]) -> Naming:
                         names.update(_texts(value.keys))
     return Naming(
         tuple(sorted(parts for parts in formats if len(parts) > 1 and _BEGINS_A_NAME.match(_variable(parts)))),
-        tuple(sorted(name for name in names if _BEGINS_A_NAME.match(name) and not _FIELD.search(name))),
+        tuple(sorted(name for name in names & set(texts) if _BEGINS_A_NAME.match(name) and not _FIELD.search(name))),
         tuple(text for text in texts if text not in names and words_among([text])),
     )
+
+
+def _credentials(node: ast.AST) -> list[ast.AST]:
+    """The parts of this node that look like a password or an address. An exported objective must not carry them."""
+    labelled: Iterable[tuple[ast.AST | str | None, ast.AST]] = ()
+    match node:
+        case ast.Assign(targets=[label, *_], value=value) | ast.Call(args=[label, value]):
+            labelled = [(label, value)]
+        case ast.keyword(arg=name, value=value):
+            labelled = [(name, value)]
+        case ast.Dict(keys=keys, values=values):
+            labelled = zip(keys, values, strict=True)
+        case ast.Constant(value=str()) | ast.JoinedStr():
+            return [node] if "://" in (text := ast.unparse(node)) or ("=" in text and _SECRET.search(text)) else []
+    texts = ((ast.unparse(label) if isinstance(label, ast.AST) else label or "", value) for label, value in labelled)
+    return [value for text, value in texts if _SECRET.search(text) and isinstance(value, ast.Constant)]
 
 
 def _texts(nodes: Iterable[ast.AST | None]) -> Iterator[str]:

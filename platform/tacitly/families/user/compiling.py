@@ -33,7 +33,11 @@ def model_in(built: object) -> Any:
         model = built.get("model")
     if library_of(model) is None:
         library = "model_builder" if "model_builder" in type(model).__module__ else type(model).__module__
-        what = "no model" if model is None else f"a {library.partition('.')[0]} {type(model).__name__}"
+        what = (
+            ('no "model"' if built else "None")
+            if model is None
+            else f"a {library.partition('.')[0]} {type(model).__name__}"
+        )
         raise ModelFault(
             f"build() returned {what.replace('builtins ', '')}. Return a model of Pyomo, PuLP, MathOpt, pywraplp, "
             'CP-SAT, gurobipy, docplex.mp or linopy, by itself or as {"model": m, "features": {…}}.'
@@ -120,7 +124,9 @@ class Compilation:
             if by_terms:
                 own = "m.features" if adapter.features() else "its features"
                 raise ModelFault(f"It names {own}, so --terms does not apply. Use `tacitly revise --no-terms`.")
-            return self._of(tuple(self.features), self._polynomials(_placed(self.features)))
+            features = self._polynomials(_placed(self.features))
+            instance = self._of(tuple(self.features), features)
+            return instance if adapter.features() else replace(instance, start=self._own_weights(features))
         adapter.check_objective()
         objective = self._polynomials(
             [(adapter.objective_place, 0 if adapter.objective is None else adapter.objective)]
@@ -146,6 +152,21 @@ class Compilation:
                 "Linearise it, or supply your own oracle."
             )
         return replace(instance, multipliers=len(names))
+
+    def _own_weights(self, features: Polynomials) -> Vector | None:
+        """The weights under which the features add up to the model's own objective, if just one set does."""
+        if self.adapter.objective is None or features[2]:
+            return None
+        try:
+            self.adapter.check_objective()
+            costs, _, squares = self._polynomials([(self.adapter.objective_place, self.adapter.objective)])
+        except InputError:
+            return None
+        products, target = (features[0] @ features[0].T).toarray(), costs.toarray()[0]
+        weights, _, rank, _ = np.linalg.lstsq(products, features[0] @ target)
+        fits = np.allclose(weights @ features[0], target, 1e-6, 1e-9 * np.abs(target).max())
+        has_all = np.abs(weights).min() > 1e-9 * np.abs(weights).max()
+        return weights if fits and has_all and rank == len(weights) and not squares else None
 
     def _terms(self, objective: Polynomials) -> tuple[tuple[str, ...], Polynomials]:
         """One term for each variable's name. Those that the objective multiplies with each other share one."""

@@ -121,6 +121,7 @@ class Instance:
         offsets = (np.zeros(len(self.features)) + self.offsets)[sums]
         variables = tuple(self.position if self.entries is None else map(canonical, self.entries))
         spellings = {own: entry for own, entry in zip(self.position, variables, strict=False) if own != entry}
+        spellings |= {alias: variables[j] for alias, j in self.aliases.items() if j < len(variables)}
         return Amounts(variables, tuple(self.features[k] for k in sums), self.matrix[sums], offsets, spellings)
 
     def amended(self, amendments: Amendments) -> "Instance":

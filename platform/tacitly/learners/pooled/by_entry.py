@@ -57,7 +57,8 @@ class NeighbourFit:
             return self
         neighbours, counts = self.neighbours.with_round(round, found), np.append(self.counts, [count] * len(found))
         if neighbours.features.size > NEIGHBOURS.most_values:
-            neighbours = neighbours.between(neighbours.numbers[len(counts) // 10], round)
+            last_dropped = neighbours.rounds[-NEIGHBOURS.most_values // neighbours.features.shape[1]]
+            neighbours = neighbours.between(min(last_dropped + 1, round), round)
         return replace(self, neighbours=neighbours, counts=counts[-len(neighbours.numbers) :])
 
     def fitted(self, steps: int) -> "NeighbourFit":
