@@ -66,9 +66,9 @@ class NeighbourTuning:
     fewest_compared: int = 8
     """The two fits are compared on the newest decisions: at most and at least so many."""
     margin: float = 2.0
-    """The standard errors by which the fit that is not favoured must win."""
+    """The standard errors by which the fit on whole solutions must then win."""
     many: int = 8
-    """The fit on neighbours is favoured where plans are far, or have so many menus of neighbours each."""
+    """The fit on neighbours is tried where plans are far, or have so many menus of neighbours each."""
 
 
 @dataclass(frozen=True)

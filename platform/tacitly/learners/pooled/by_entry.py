@@ -66,14 +66,16 @@ class NeighbourFit:
 
     def compared_with(self, others: Vector, recent: Pools, questions: Iterable[FindsRivals]) -> "NeighbourFit":
         """Settles which fit leads, by the oracle's answers to the recent decisions. `others` are the other fit's weights."""
-        tried = len(self.counts) and len(recent.numbers) >= NEIGHBOURS.fewest_compared
-        if not tried or np.mean(recent.predicted(others) == 1) >= NEIGHBOURS.explained:
+        has_many = len(self.counts) >= NEIGHBOURS.many * len(np.unique(self.neighbours.numbers))
+        is_tried = (
+            len(self.counts) and len(recent.numbers) >= NEIGHBOURS.fewest_compared and (has_many or is_far(recent))
+        )
+        if not is_tried or np.mean(recent.predicted(others) == 1) >= NEIGHBOURS.explained:
             return replace(self, leads=False)
         weights = self.weights
         ours, theirs = np.nan_to_num([[one.pool(own)[-1].overlap for own in (weights, others)] for one in questions]).T
-        # So few plans seldom decide. Where each has many neighbours, their fit is the steadier one.
-        is_favoured = is_far(recent) or len(self.counts) >= NEIGHBOURS.many * len(np.unique(self.neighbours.numbers))
-        return replace(self, leads=lead(ours - theirs) > (-NEIGHBOURS.margin if is_favoured else NEIGHBOURS.margin))
+        # So few plans seldom decide, and this fit is the steadier one.
+        return replace(self, leads=lead(ours - theirs) > -NEIGHBOURS.margin)
 
     def grown(self, prior: Prior) -> "NeighbourFit":
         estimate = replace(self.estimate, point=prior.padded(self.estimate.point))
