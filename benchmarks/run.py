@@ -17,6 +17,7 @@ def main() -> None:
     import large
     import model_files
     import people
+    import plans
     import quality
     import service
     import solves
@@ -25,7 +26,7 @@ def main() -> None:
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    modules = (quality, people, large, fleets, service, solves, speed, tables, model_files)
+    modules = (quality, people, plans, large, fleets, service, solves, speed, tables, model_files)
     groups = {module.__name__: module.ALL for module in modules}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}

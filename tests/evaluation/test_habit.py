@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import desks
 import tacitly
+from tacitly.evaluation.habit import _prediction
+from tacitly.families.base import recalling
+from tacitly.families.history.log import ListedHistory
+from tacitly.families.model import ModelFamily
+from tacitly.oracles.base import Solver
 
 
 def test_weights_that_only_repeat_the_commonest_option_are_not_called_better_than_habit():
@@ -53,3 +59,29 @@ def test_weights_that_only_repeat_each_experts_favourite_are_not_called_better_t
     habit = tacitly.learn(log, "choice", features=["cost"], personal=True).report["heldout"]["habit"]
     assert (habit["name"], habit["verdict"]) == ("for each expert, the commonest option", "not distinguishable")
     assert habit["match"] == pytest.approx(np.mean([log[t].chosen == "abcd"[t % 4] for t in range(320, 400)]))
+
+
+def predictions(log, case):
+    family = ModelFamily({"filename": "m.py", "source": desks.MODEL, "sense": "min"})
+    family = recalling(family, ListedHistory([*log, case]))
+    found = {habit.name: _prediction(family, Solver(), habit, case) for habit in family.habits(log)}
+    return {name: {entry for entry, value in plan.items() if value > 0.5} for name, plan in found.items()}
+
+
+def test_a_models_habits_keep_each_entitys_place_where_no_earlier_plan_fits_whole():
+    log = [desks.seated(t, {"ann": "d4", "bob": "d5", f"guest{t}": "d1"}) for t in range(5)]
+    log += [desks.seated(5, {"ann": "d2", "bob": "d5", "guest5": "d1"})]
+    found = predictions(log, desks.seated(6, {"ann": "d3", "bob": "d2", "guest6": "d1"}))
+    assert found["the previous plan, made feasible"] == {"sits[ann,d2]", "sits[bob,d5]", "sits[guest6,d1]"}
+    assert found["each variable's usual value, made feasible"] == {"sits[ann,d4]", "sits[bob,d5]", "sits[guest6,d1]"}
+    assert all("sits[bob,d5]" in plan and len(plan) == 3 for plan in found.values())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_verdict_on_a_model_has_a_habit_that_does_not_depend_on_the_weights():
+    log = desks.simulated(25, moving=9)
+    habits = [
+        tacitly.learn(log, "model", model=desks.model(), learner="fixed", guess=guess).report["heldout"]["habit"]
+        for guess in ({"walk": 1, "noise": 1}, {"walk": -1, "noise": 5})
+    ]
+    assert habits[0]["overlap"] == habits[1]["overlap"] > 0.7

@@ -146,9 +146,24 @@ def diagnosis(job):
     assert findings["decisions"] == len(job.log) and not any("too short" in notice for notice in findings["notices"])
 
 
+def history(job):
+    assert job.learn(history=True).weights()["buy: departure from the usual"] > 0
+
+
 CHECKS = {
     check.__name__.replace("_", " "): check
-    for check in (context, experts, curves, rules, added_costs, sampling_weights, flagged_decisions, chances, diagnosis)
+    for check in (
+        context,
+        experts,
+        curves,
+        rules,
+        added_costs,
+        sampling_weights,
+        flagged_decisions,
+        chances,
+        diagnosis,
+        history,
+    )
 }
 
 
@@ -159,6 +174,7 @@ def test_an_option_works_or_is_refused_at_create(family, option, tmp_path, reque
     job, cell = Job(family, tmp_path, 20 if option == "diagnosis" else 8), TABLE[family, option]
     if cell == "no":
         flags = {"experts": {"personal": True}, "curves": {"curved": "cost"}, "rules": {"rule": "chosen[a] <= 0"}}
+        flags["history"] = {"history": True}
         given = job.options | flags.get(option, {"features": [job.added]})
         with pytest.raises(InputError, match="does not apply|takes no|is a formula"):
             request.getfixturevalue("store").create("p", family, **given)

@@ -12,8 +12,10 @@ from tacitly.diagnosis.flags import FlagJudge
 from tacitly.diagnosis.fleet_limits import LimitJudge
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.diagnosis.refitting import RefittingJudge
+from tacitly.diagnosis.repetition import HistoryJudge
 from tacitly.errors import InputError, counted, unknown
 from tacitly.families.base import Family
+from tacitly.families.model import ModelFamily
 from tacitly.families.rules.family import TakesRules, amended
 from tacitly.families.rules.syntax import parse_rule
 from tacitly.inference.method import Method
@@ -44,7 +46,9 @@ class Diagnosis:
         return RefittingJudge(self.objective, self.sample, self.newest)
 
     def _judges(self) -> Iterator[Judge]:
-        yield self._judge_of_rules()
+        yield (judge := self._judge_of_rules())
+        if isinstance(judge, RefittingJudge) and isinstance(family := judge.base.family, ModelFamily):
+            yield from [HistoryJudge(judge.base, family)] if family.history and not family.uses_history else []
         if method_of(self.family, self.objective.space, self.sample[0]) is Method.MENUS:
             # The newest decisions, since a sample that is spread out would hold few of each expert's.
             newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))

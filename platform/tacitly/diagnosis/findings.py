@@ -25,7 +25,7 @@ class Gain:
 @dataclass(frozen=True)
 class Finding:
     rank: int
-    """Its place among the findings of all kinds. But for a flag, its gain is measured with those before it adopted."""
+    """Its place among the findings of all kinds. But for a menu's flags, its gain is measured with those before it adopted."""
     sentence: str
     gain: Gain
 
@@ -52,7 +52,7 @@ class SplitFinding(Finding):
 @dataclass(frozen=True)
 class FlagFinding(Finding):
     flag: str
-    """`personal` or `curved`."""
+    """`personal`, `curved` or `history`."""
     column: str | None
 
 

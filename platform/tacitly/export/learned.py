@@ -10,12 +10,14 @@ import numpy as np
 
 from tacitly.decision import Params
 from tacitly.errors import InputError, TacitlyError, listing
+from tacitly.export.history import Recall
 from tacitly.export.writers import writer_for
 from tacitly.export.writers.base import KeepsExpressions, Writer, check_sense
 from tacitly.families import shapes
 from tacitly.families.adapters.naming import Naming
 from tacitly.families.case import price_ratios
-from tacitly.families.features import features_of, in_context, of_expert
+from tacitly.families.features import features_of, in_context, is_departure, of_expert
+from tacitly.families.history.departures import Departure, with_departures
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.syntax import names_in, parse_cost, parse_rule
 from tacitly.families.user.bindings import parse, spelled_flat
@@ -55,20 +57,33 @@ class Learned:
     """The sign that was stated for all weights; 0 if they were stated to be free."""
     naming: tuple[Any, ...]
     bindings: Sequence[str]
+    recall: dict[str, Any] | None = None
+    """What it takes to read earlier plans, if the weights were learned with `--history`."""
 
-    def add_to(self, built: Any, terms: Any, context: Params | None, params: Params | None, expert: str | None) -> None:
+    def add_to(
+        self,
+        built: Any,
+        terms: Any,
+        context: Params | None,
+        params: Params | None,
+        expert: str | None,
+        history: Any = None,
+        time: Any = None,
+    ) -> None:
         try:
             writer = writer_for(model_in(built))
             parts = dict(built) if isinstance(built, Mapping) else {"model": built}
             if terms is not None:
                 parts["features"] = terms
-            self._write(writer, parts, self._context(context or {}, params or {}), params, expert)
+            case = {"params": params, "expert": expert, "time": time}
+            self._write(writer, parts, self._context(context or {}, params or {}), case, history)
         except TacitlyError as error:
             raise ValueError(str(error)) from None
 
-    def _write(self, writer: Writer, parts: Params, context: Params, params: Params | None, expert: str | None) -> None:
+    def _write(self, writer: Writer, parts: Params, context: Params, case: Params, history: Any) -> None:
+        params, expert = case["params"], case["expert"]
         writer.prepare()
-        if isinstance(writer, KeepsExpressions) and (kept := self._kept_expressions(writer, parts)):
+        if not self.recall and isinstance(writer, KeepsExpressions) and (kept := self._kept_expressions(writer, parts)):
             features, expressions = kept
             weights = self._weights(features, context, expert)
             if self.rules or self.added:
@@ -80,11 +95,15 @@ class Learned:
             return
         compilation = self._compiled(parts, params)
         own = self._instance(compilation)
-        weights = self._weights(_features_of(own), context, expert)
+        departures = self._departures(own, case, history)
+        weights = self._weights(_features_of(own), context, expert, [one.name for one in departures])
         if params is None:
             self._refuse_unclear_keys(compilation, parts.get("variables") or {})
-        whole = self._amended(writer, own, context, params)
+        whole = with_departures(self._amended(writer, own, context, params), departures)
         writer.write(compilation, whole, self.sense, np.array([weights[name] for name in whole.features]))
+
+    def _departures(self, own: Instance, case: Params, history: Any) -> list[Departure]:
+        return Recall(**self.recall).departures(own, Naming(*self.naming), case, history) if self.recall else []
 
     def _kept_expressions(self, writer: KeepsExpressions, parts: Params) -> tuple[Features, Params] | None:
         """None if the model must be compiled: for other names of its variables, or to see if a new feature is bounded."""
@@ -138,7 +157,7 @@ class Learned:
         if self.is_python and not self.prices:
             found = {*map(variable_of, variables), *map(variable_of, self.added)}
             wanted = (variable_of(feature.base) for feature in features_of(list(self.weights)))
-            if missing := [name for name in dict.fromkeys(wanted) if name not in found]:
+            if missing := [name for name in dict.fromkeys(wanted) if name not in found and not is_departure(name)]:
                 raise InputError(f"The model lacks the features {listing(missing, 5)}. {_PASS_ALL}")
         return variables
 
@@ -153,7 +172,9 @@ class Learned:
                 raise InputError(f"The weights depend on {name}. Pass it, as in context={{{name!r}: …}}.")
         return {name: known[name] for name in self.context}
 
-    def _weights(self, features: Features, context: Params, expert: str | None) -> dict[str, float]:
+    def _weights(
+        self, features: Features, context: Params, expert: str | None, departures: Sequence[str] = ()
+    ) -> dict[str, float]:
         """The weight of each feature and added cost in this case."""
         if features.prices is None:
             self._refuse_strangers(features.own)
@@ -165,7 +186,7 @@ class Learned:
             stated |= own
         factors = self._context_factors(context)
         weights = {}
-        for name in (*features.own, *self.added):
+        for name in (*features.own, *self.added, *departures):
             weights[name] = stated[name] if name in stated else self._new_weight(name, features)
             weights[name] += sum(stated.get(in_context(name, level), 0.0) * size for level, size in factors.items())
         prices = {name: price for name, price in (features.prices or {}).items() if price}
@@ -176,7 +197,7 @@ class Learned:
                     "Use `tacitly revise --terms`, then learn and export again."
                 )
             weights[name] *= ratio
-        if new := [name for name in features.own if name not in stated]:
+        if new := [name for name in (*features.own, *departures) if name not in stated]:
             _warn(
                 f"Never seen in the log: {listing(new)}. Each gets its price in the model if it has one, or else zero."
             )
@@ -201,6 +222,8 @@ class Learned:
 
     def _new_weight(self, name: str, features: Features) -> float:
         """The weight that `recommend` would take. For a named feature with a sign, that depends on solving the case."""
+        if is_departure(name):
+            return 0.0
         if (own := features.own.get(name)) is None:
             if name in features.own and (
                 self.default_sign == 0 or (not self.default_sign and name in features.bounded)

@@ -9,8 +9,10 @@ from pprint import pformat
 
 import numpy as np
 
+from tacitly.errors import InputError
 from tacitly.export.bundle import bundled
 from tacitly.families.adapters.naming import Naming
+from tacitly.families.history.matching import Vocabulary
 from tacitly.families.model import ModelFamily
 from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.written import Written
@@ -35,7 +37,7 @@ SENSE = {sense!r}
 {added}
 
 
-def add_objective(m, terms=None, context=None, params=None, expert=None):
+def add_objective(m, terms=None, context=None, params=None, expert=None, history=None, time=None):
     """Replaces the objective by the sum of weight times feature, adds the rules, and returns `m`.
 
     m: what build(params) returns: the model, or the dictionary with its features and variables.
@@ -43,10 +45,13 @@ def add_objective(m, terms=None, context=None, params=None, expert=None):
     context: a value for each name in CONTEXT, unless `params` has it.
     params: what the model was built from. Rules may name its values, and its ids tell how to read variables' names.
     expert: whose weights to take, if they were learned for each expert.
+    history: the earlier decisions, oldest first, if the weights include departures from them. Each is a dictionary
+        with params, chosen and time, as in the JSON of `tacitly export NAME decisions`.
+    time: this case's. Decisions at or after it are left out of the history.
     """
     learned = importlib.import_module(_PACKAGE + ".export.learned")
     objective = learned.Learned(SENSE, WEIGHTS, RULES, ADDED, CONTEXT, PRICES, **_DEFINITION)
-    objective.add_to(m, terms, context, params, expert)
+    objective.add_to(m, terms, context, params, expert, history, time)
     return m
 
 
@@ -90,7 +95,7 @@ def python_source(objective: Objective) -> str:
     is_python = isinstance(family, ModelFamily) and spec["filename"].lower().endswith(".py")
     # As `recommend` weighs a price or a term that the log never had.
     growth = np.abs(objective.vector).sum() / (np.abs(space.start).sum() or 1.0)
-    definition = {
+    definition: dict[str, object] = {
         "by_terms": bool(spec.get("terms")),
         "is_python": is_python,
         "new_factor": float(growth * space.stretch(objective.vector * space.factor / space.unit)),
@@ -98,6 +103,8 @@ def python_source(objective: Objective) -> str:
         "naming": astuple(_naming(objective)),
         "bindings": list(map(str, bindings_of(spec))),
     }
+    if isinstance(family, ModelFamily) and family.uses_history and family.history:
+        definition["recall"] = _recall(family.vocabulary(family.history.memory))
     head = _FILE.format(
         sense=family.sense,
         meaning=_MEANINGS[bool(spec.get("terms"))],
@@ -119,6 +126,21 @@ def _naming(objective: Objective) -> Naming:
     if family.files and family.spec.get("terms"):
         return Naming(names=tuple(dict.fromkeys([*family.files.stems, *objective.multipliers()])))
     return Written(family.spec).naming
+
+
+def _recall(vocabulary: Vocabulary) -> dict[str, object]:
+    """Of the tables, it has only which columns are dates."""
+    spec, memory = vocabulary.spec, vocabulary.memory
+    if memory.get("model_files"):
+        raise InputError(
+            "With --history, cases are compared by their model files, which an exported objective cannot read. "
+            "Use `tacitly recommend`, or export the weights as a table."
+        )
+    kept: dict[str, object] = {"timezone": memory.get("timezone")}
+    if "tables" in memory:
+        kept["tables"] = {key: {"kinds": table["kinds"], "kept": {}} for key, table in memory["tables"].items()}
+    own = {"bind": list(map(str, bindings_of(spec))), "period": spec.get("period")}
+    return {"spec": own, "declared": astuple(vocabulary.declared), "memory": kept}
 
 
 def _assigned(name: str, values: dict[str, float] | list[str]) -> str:

@@ -1,9 +1,10 @@
 """What every family provides, and the abilities that only some have."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from tacitly import progress
 from tacitly.decision import Decision, Json, Params
@@ -17,6 +18,9 @@ from tacitly.families.menu_table import MenuTable
 from tacitly.families.spec import Memory, Spec
 from tacitly.oracles.base import Solver
 from tacitly.vectors import Matrix
+
+if TYPE_CHECKING:
+    from tacitly.families.history.log import History
 
 
 @dataclass
@@ -108,7 +112,9 @@ class Family(ABC):
 
     def case(self, decision: Decision, solver: Solver) -> Case:
         progress.step_done()
-        case = self.prepare(decision, solver)
+        return self._in_context(self.prepare(decision, solver), decision)
+
+    def _in_context(self, case: Case, decision: Decision) -> Case:
         return ContextCase(case, self.columns.context_of(decision.params)) if self.context else case
 
 
@@ -164,6 +170,29 @@ class NamesVariables(Family):
     @abstractmethod
     def adapted(self, memory: Memory) -> tuple[Spec, str] | None:
         """What the definition must gain for the log that `admit` has seen, and what to tell the user."""
+
+
+class Recalls(Family):
+    """It looks up the decisions before a case, for its habits and for the costs of `--history`."""
+
+    history: "History | None" = None
+    """The log to look in. Only the copies that `recalling` makes have one."""
+
+    @abstractmethod
+    def mended(self, decision: Decision, guess: Json, solver: Solver) -> Json:
+        """The feasible choice that is nearest to a habit's guess."""
+
+
+def recalling(family: Family, history: "History") -> Family:
+    """The family with this log to look in. It shares all that is costly to set up."""
+    if isinstance(family, Recalls):
+        family = copy.copy(family)
+        family.history = history
+    return family
+
+
+def history_of(family: Family) -> "History | None":
+    return family.history if isinstance(family, Recalls) else None
 
 
 def essence(family: Family, chosen: Json) -> Json:

@@ -14,6 +14,9 @@ TO = " → "
 """Joins the two places of a fleet's preference."""
 _IN_CONTEXT, _OF_EXPERT = " | ", " | expert="
 _BEND = re.compile(r"bend: (.+) above (-?[\d.]+(?:e[-+]\d+)?) for (.+)", re.DOTALL)
+PREVIOUS, USUAL, SIMILAR = "the previous plan", "the usual", "similar cases"
+"""What a plan can depart from, with `--history`."""
+_DEPARTURE = re.compile(f": departure from ({PREVIOUS}|{USUAL}|{SIMILAR})")
 
 
 class Feature(NamedTuple):
@@ -50,6 +53,15 @@ def in_context(name: str, context: str) -> str:
 
 def of_expert(name: str, expert: str) -> str:
     return name + _OF_EXPERT + expert
+
+
+def departure(variable: str, source: str) -> str:
+    return f"{variable}: departure from {source}"
+
+
+def is_departure(name: str) -> bool:
+    """Whether it is a cost of `--history`, for all or for a context or an expert."""
+    return bool(_DEPARTURE.search(name))
 
 
 def features_of(names: Sequence[str], preferences: bool = False) -> tuple[Feature, ...]:

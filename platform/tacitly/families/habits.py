@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from tacitly.decision import Decision, Json, Params
+from tacitly.oracles.base import Solver
 from tacitly.vectors import Vector
 
 _MOST_COMPARED = 1000
@@ -19,6 +20,8 @@ class Habit(ABC):
     name: str
     checked = True
     """False if its guess counts even where it breaks a limit."""
+    solves = False
+    """True if the solver makes its prediction, from the case's own history."""
 
     def __init__(self, earlier: Sequence[Decision]) -> None:
         self.earlier = earlier
@@ -26,6 +29,10 @@ class Habit(ABC):
     @abstractmethod
     def guesses(self, decision: Decision) -> Iterator[Json]:
         """Choices, likeliest first. The first that is feasible is the prediction."""
+
+    def solved(self, decision: Decision, solver: Solver) -> Json:
+        """The prediction of a habit that `solves`."""
+        raise NotImplementedError
 
 
 class CommonestChoice(Habit):

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from threading import Lock
 from typing import TYPE_CHECKING, cast
 
@@ -11,24 +11,28 @@ import numpy as np
 import orjson
 from cachetools import LRUCache, cached
 
+from tacitly import progress
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes, shelf
-from tacitly.families.base import Checking, Effort, NamesVariables, Rounded
-from tacitly.families.case import common_unit, price_ratios
+from tacitly.families.base import Checking, Effort, NamesVariables, Recalls, Rounded
+from tacitly.families.case import Case, common_unit, price_ratios
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
+from tacitly.families.history.log import History, logged
 from tacitly.families.layout import Header, Layout
 from tacitly.families.log_columns import FreeFormColumns
 from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.bindings import bindings_of, spelled_flat
-from tacitly.families.user.names import canonical, flattened, variable_of
+from tacitly.families.user.declared import Declared, declared_in
+from tacitly.families.user.names import canonical, variable_of
 from tacitly.families.user.python_types import noted, restored
 from tacitly.families.user.tables import table_layout
 from tacitly.families.user.written import Written
 from tacitly.oracles.base import Solver
 
 if TYPE_CHECKING:
+    from tacitly.families.history.matching import Recalled, Vocabulary
     from tacitly.families.user.case import ModelCase
     from tacitly.families.user.file_source import FileSource
     from tacitly.families.user.instance import Instance, Source
@@ -64,21 +68,19 @@ class ModelColumns(FreeFormColumns):
         return own, {name: value for name, value in params.items() if name not in own}
 
 
-class ModelFamily(TakesRules, NamesVariables, Rounded):
-    roles = ("params", "chosen", "name", "value")
-    effort, added_costs = Effort(200, 200, costly=True), "any"
+class _File:
+    """The model's file is loaded on first use, so that reading results never runs the user's code."""
 
     def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        self.sense, self.columns = spec.get("sense", "min"), ModelColumns(self)
-        self.bindings = bindings_of(spec)
-        self._identity = object()
-        """The family's amended copies share this, and so share its compiled models."""
+        self.spec = spec
+
+    @property
+    def is_python(self) -> bool:
+        return not self.spec["filename"].lower().endswith((".lp", ".mps"))
 
     @cached_property
     def source(self) -> "Source":
-        """The file is loaded on first use, so that reading results never runs the user's code."""
-        if self._is_file():
+        if not self.is_python:
             from tacitly.families.user.file_source import FileSource
 
             return FileSource(self.spec)
@@ -87,8 +89,33 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         return PythonSource(self.spec)
 
     @cached_property
-    def _written(self) -> Written:
+    def written(self) -> Written:
         return Written(self.spec)
+
+    @cached_property
+    def declared(self) -> Declared:
+        return declared_in(self.spec)
+
+
+class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
+    roles = ("params", "chosen", "name", "value")
+    effort, added_costs = Effort(200, 200, costly=True), "any"
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self.sense, self.columns = spec.get("sense", "min"), ModelColumns(self)
+        self.bindings = bindings_of(spec)
+        self.uses_history = bool(spec.get("history"))
+        self._file, self._identity = _File(spec), object()
+        """The family's copies share these, and so share its loaded file and its compiled models."""
+
+    @property
+    def source(self) -> "Source":
+        return self._file.source
+
+    @property
+    def _written(self) -> Written:
+        return self._file.written
 
     @property
     def files(self) -> "FileSource | None":
@@ -96,7 +123,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         return cast("FileSource", self.source) if self._is_file() else None
 
     def _is_file(self) -> bool:
-        return bool(self.spec["filename"].lower().endswith((".lp", ".mps")))
+        return not self._file.is_python
 
     def _instance(self, params: Params) -> "Instance":
         return self._built(_as_key(params))
@@ -136,12 +163,7 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
 
     def shape(self, params: Params, chosen: Json) -> tuple[Params, Json]:
         if chosen is not None:
-            flat = {
-                canonical(f"{name}[{index}]" if index else name): value
-                for name, entry in shapes.mapping(shapes.plain(chosen, "chosen"), "chosen").items()
-                for index, value in flattened(entry).items()
-            }
-            chosen = shapes.numbers(flat, "The value")
+            chosen = shapes.flat_plan(chosen)
             chosen = self.files.as_logged(params, chosen) if self.files else chosen
         return noted(spelled_flat(restored(params)[0], self.bindings) if self.bindings else params)[0], chosen
 
@@ -158,9 +180,6 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         if not self.files or shapes.MODEL not in params:
             return params
         return self.files.right_hand_sides(params) | {k: v for k, v in params.items() if k != shapes.MODEL}
-
-    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
-        return [SimilarDecision(earlier, self.settable), CommonestChoice(earlier)]
 
     def labels(self, decision: Decision) -> dict[str, str]:
         """The same variables, as the model writes them. Each comes with the spelling that shows its indices."""
@@ -202,11 +221,62 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
         given = {canonical(name): value for name, value in super().numbers(decision).items()}
         return self._instance(decision.params).numbers | given
 
+    def ruled(self, decision: Decision) -> "Instance":
+        """The model with its rules and added costs."""
+        return self._amended_instance(decision) if self.rules or self.added else self._instance(decision.params)
+
     def prepare(self, decision: Decision, solver: Solver) -> "ModelCase":
+        """The costs of `--history` limit no plan, so a check does without them."""
+        return self._case(self.ruled(decision), decision, solver)
+
+    def _case(self, instance: "Instance", decision: Decision, solver: Solver) -> "ModelCase":
         from tacitly.families.user.case import ModelCase
 
-        instance = self._amended_instance(decision) if self.rules or self.added else self._instance(decision.params)
         return ModelCase(instance, decision.chosen, self.sense, solver, self.spec.get("rounding"))
+
+    def case(self, decision: Decision, solver: Solver) -> Case:
+        if not self.uses_history:
+            return super().case(decision, solver)
+        progress.step_done()
+        return self._in_context(self._case(self._with_departures(decision), decision, solver), decision)
+
+    @property
+    def _history(self) -> History:
+        assert self.history, "No log was given to `recalling`."
+        return self.history
+
+    def recalled(self, decision: Decision) -> "Recalled":
+        from tacitly.families.history.matching import Recalled
+
+        before = partial(self._history.before, self._history.place(decision))
+        return Recalled(
+            self.vocabulary(self._history.memory), self._instance(decision.params), logged(decision), before
+        )
+
+    def vocabulary(self, memory: Memory) -> "Vocabulary":
+        from tacitly.families.history.matching import Vocabulary
+
+        return Vocabulary(self.spec, self._file.declared, self._written.naming, memory)
+
+    def _key_in_history(self, decision: Decision) -> object:
+        return self._key_of(decision), self._history.key, self._history.place(decision), decision.time, decision.expert
+
+    @cached(_instances, key=_key_in_history, lock=_caching)
+    def _with_departures(self, decision: Decision) -> "Instance":
+        from tacitly.families.history.departures import departures_of, with_departures
+
+        return with_departures(self.ruled(decision), list(departures_of(self.recalled(decision))))
+
+    def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
+        from tacitly.families.history.habits import NAMES, NearestPlan
+
+        whole = [SimilarDecision(earlier, self.settable), CommonestChoice(earlier)]
+        return [*whole, *(NearestPlan(earlier, self, source) for source in NAMES if self.history)]
+
+    def mended(self, decision: Decision, guess: Json, solver: Solver) -> Json:
+        from tacitly.families.history.habits import nearest_to
+
+        return nearest_to(guess, set(self.named(guess)), self.ruled(decision), solver)
 
     def fits(self, decision: Decision) -> bool:
         try:
@@ -273,7 +343,8 @@ class ModelFamily(TakesRules, NamesVariables, Rounded):
             if binding := bound.get(variable_of(name)):
                 yield f"The model does not read {'all rows of ' * (name not in bound)}{binding}. They are stored all the same."
             elif name not in self.context:
-                yield f"The model did not read the parameter {name!r}, so it changed nothing. Check its spelling."
+                use = "it serves only to compare cases" if self.uses_history else "it changed nothing"
+                yield f"The model did not read the parameter {name!r}, so {use}. Check its spelling."
         for name in self.source.idle(self.columns.named_params(decision.params)):
             if name not in self.context:
                 yield (

@@ -7,7 +7,7 @@ from numbers import Real
 
 from tacitly.decision import Json, Params
 from tacitly.errors import InputError, listing, shortened
-from tacitly.families.user.names import index_text
+from tacitly.families.user.names import canonical, flattened, index_text
 
 TYPES = "__types__"
 """The parameter in which `user/python_types.py` notes the types that JSON lacks."""
@@ -116,3 +116,13 @@ def leaves(params: Params) -> dict[str, float | str]:
         if name not in (TYPES, MODEL):
             visit(name, (), entry)
     return found
+
+
+def flat_plan(chosen: Json) -> dict[str, float]:
+    """A plan's values by their `canonical` names, however they were nested."""
+    flat = {
+        canonical(f"{name}[{index}]" if index else name): value
+        for name, entry in mapping(plain(chosen, "chosen"), "chosen").items()
+        for index, value in flattened(entry).items()
+    }
+    return numbers(flat, "The value")

@@ -67,6 +67,8 @@ class Spec(TypedDict, total=False):
     bind: list[str]
     """Those of `--bind`."""
     period: str
+    history: bool
+    """Departures from earlier plans are features."""
 
 
 class TableMemory(TypedDict):

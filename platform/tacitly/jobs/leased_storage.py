@@ -1,6 +1,7 @@
 """A run kept in PostgreSQL, for one slice of one of its jobs."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
@@ -10,6 +11,7 @@ from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
+from tacitly.families.base import recalling
 from tacitly.inference.pools import Pool
 from tacitly.jobs import relearning, scheduled
 from tacitly.jobs.reviewing import review
@@ -25,6 +27,7 @@ from tacitly.runs.stages import Done, Stage
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.store import charts, leases, log, prefetched, problems, rounds, runs
 from tacitly.store.compiled import StoredShelf
+from tacitly.store.history import StoredHistory
 from tacitly.store.leases import Lease
 from tacitly.vectors import Vector
 
@@ -38,8 +41,9 @@ class LeasedStorage(RunStorage):
         self.lease, self.database, self.slice_seconds = lease, lease.database, SLICE_SECONDS
         with self.database.begin() as connection:
             self.run = runs.get(connection, run)
-            self.family = problems.family_of(connection, self.run.problem_id, self.run.definition)
+            family = problems.family_of(connection, self.run.problem_id, self.run.definition)
             self.truth = runs.truth(connection, run)
+        self.family = recalling(family, StoredHistory(self.database, self.run))
         self.settings, self.total, self._log = self.run.settings, self.run.total, log.LogView.of(self.run)
         self.shelf = StoredShelf(self.database, self.run.problem_id, self.run.definition)
         self._writes: list[Callable[[sa.Connection], None]] = [self.shelf.save]
@@ -169,7 +173,7 @@ class LeasedStorage(RunStorage):
         self._writes.append(write)
 
     def objective(self) -> Objective:
-        return self.database.transact(runs.objective, self.run)
+        return replace(self.database.transact(runs.objective, self.run), family=self.family)
 
     def save_explanation(self, explanation: Explanation) -> None:
         self._writes.append(lambda connection: runs.change(connection, self.run.id, evidence=explanation))

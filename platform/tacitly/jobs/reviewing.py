@@ -15,6 +15,7 @@ from tacitly.families.spec import Memory
 from tacitly.objectives.objective import Objective
 from tacitly.store import rounds, runs
 from tacitly.store.database import Database
+from tacitly.store.history import StoredHistory
 from tacitly.store.log import played
 from tacitly.store.rows import RunRow
 from tacitly.vectors import Vector
@@ -36,7 +37,8 @@ def review(database: Database, run: RunRow, ours: Objective, truth: dict[str, fl
         if (current := runs.current(connection, run.problem_id)) is None:
             return Review()
         other = runs.get(connection, current)
-        theirs = replace(runs.objective(connection, other), solver=ours.solver)
+        history = StoredHistory(database, other, run.revision)
+        theirs = replace(runs.objective(connection, other), solver=ours.solver).recalling(history)
         heldout = rounds.read_scores(connection, current, "heldout")
         usual = heldout or rounds.read_scores(connection, current, "validation")
         known = rounds.read_scores(connection, current, "final" if other.explained else "review")

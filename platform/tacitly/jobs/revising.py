@@ -9,7 +9,8 @@ from itertools import islice
 from tacitly.decision import Decision
 from tacitly.errors import InputError, counted, listing, unknown
 from tacitly.families import load_family
-from tacitly.families.base import Family, NamesVariables
+from tacitly.families.base import Family, NamesVariables, recalling
+from tacitly.families.history.log import ListedHistory
 from tacitly.families.kept import Restating
 from tacitly.families.rules.family import TakesRules
 from tacitly.families.spec import Memory, Spec
@@ -143,7 +144,7 @@ def _check_statements(family: Family, log: Log) -> None:
         first := [one for one in islice(log.readable(), SCALING_WINDOW) if family.fits(one)]
     ):
         try:
-            make_setup(family, first, Settings(), len(first))
+            make_setup(recalling(family, ListedHistory(first, log.reading.memory)), first, Settings(), len(first))
         except InputError as error:
             raise InputError(f"{error} Nothing was changed. `tacitly revise --know` replaces the statements.") from None
 

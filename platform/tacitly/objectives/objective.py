@@ -12,7 +12,9 @@ from tacitly.decision import Decision, Json
 from tacitly.errors import listing, unknown
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.abilities import HasPreferences
-from tacitly.families.base import Family, HasInvariances, NamesVariables, essence
+from tacitly.families.base import Family, HasInvariances, NamesVariables, essence, recalling
+from tacitly.families.features import is_departure
+from tacitly.families.history.log import History
 from tacitly.families.rules.family import TakesRules
 from tacitly.families.user.names import variable_of
 from tacitly.inference.calibration import Calibration
@@ -91,7 +93,10 @@ class Objective:
         """The weights of the terms of the model's own objective, if those are what is learned."""
         if not self.family.spec.get("terms"):
             return {}
-        plain = [not (one.context or one.expert or one.base in self.family.added) for one in self.space.features]
+        plain = [
+            not (one.context or one.expert or one.base in self.family.added or is_departure(one.base))
+            for one in self.space.features
+        ]
         return dict(compress(self.weights().items(), plain))
 
     def anchor(self) -> str | None:
@@ -130,6 +135,9 @@ class Objective:
         """The objective without the experts' own weights."""
         return replace(self, space=self.space.without_experts(), vector=self.vector[self.space.common])
 
+    def recalling(self, history: History) -> "Objective":
+        return replace(self, family=recalling(self.family, history))
+
     def forgiving(self) -> "Objective":
         return replace(self, solver=Forgiving.of(self.solver))
 
@@ -139,7 +147,7 @@ class Objective:
 
     def recommend(self, decisions: Iterable[Decision], expects_new_ids: bool = False) -> list[Recommendation]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
-        results, early, raised, repriced = [], [], [], []
+        results, early, raised, repriced, first = [], [], [], [], []
         unseen: dict[str, None] = {}
         strangers: list[str | None] = []
         for decision in decisions:
@@ -157,6 +165,7 @@ class Objective:
             usual = columns.elements(decision.params) if expects_new_ids and columns.features else ()
             unseen |= {name: None for name in scaled.space.names[len(self.vector) :] if name not in usual}
             repriced += [decision.id] if scaled.repriced else []
+            first += [decision.id] if self._lacks_history(scaled) else []
             early += [] if answer.exact else [decision.id]
             if self.space.preferences and isinstance(scaled.case, HasPreferences):
                 self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]
@@ -182,9 +191,17 @@ class Objective:
             self.notices.append(
                 f"In {listing(repriced)} the model's prices are not those of the log. Each weight was scaled with its price."
             )
+        if first:
+            self.notices.append(
+                f"No logged decision lies before {listing(first)}, so history played no part. "
+                "A decision without a time counts from when it was loaded."
+            )
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
+
+    def _lacks_history(self, scaled: Question) -> bool:
+        return bool(self.family.spec.get("history")) and not any(map(is_departure, scaled.case.features))
 
     def _lacks_weights_of(self, scaled: Question) -> bool:
         people = scaled.space.people
@@ -217,7 +234,9 @@ class Objective:
         contrast = Contrast(decision.id, decision.expert, outcome.error, outcome.overlap, chosen)
         if outcome.answer is None:
             return contrast
-        ours, theirs = outcome.answer.features, scaled.observed(vector)
+        # Without its constant, a departure could be negative.
+        constants = np.where(list(map(is_departure, scaled.case.features)), scaled.case.facts.offsets, 0.0)
+        ours, theirs = outcome.answer.features + constants, scaled.observed(vector) + constants
         weights = dict(zip(scaled.space.names, scaled.space.to_user(vector).tolist(), strict=True))
         differences = [
             Difference(name, expert, model, weights[name] * (expert - model))

@@ -13,6 +13,7 @@ OPTIONS = (
     Option("terms", "flag", None, "Learn a multiplier for each term of its objective."),
     Option("bind", "texts", "STATEMENT", 'Ties a name to a table, as in "need[date,shift] = cover.required".'),
     Option("period", "text", "LENGTH", "Dates and times reach the model as periods of this length: 1d, 15min."),
+    Option("history", "flag", None, "Learn costs for departing from earlier plans.", stored=True),
     INCLUDE,
     ROUNDING,
     FEATURES,

@@ -7,9 +7,10 @@ import numpy as np
 
 from tacitly.errors import InputError, unknown
 from tacitly.families.case import Case, Traits
+from tacitly.families.features import is_departure
 from tacitly.replay.knowledge import EVERY, Knowledge
 from tacitly.replay.space import Space
-from tacitly.statements import matches, wildcards
+from tacitly.statements import matches, spelled, wildcards
 from tacitly.vectors import Vector, extended
 
 
@@ -19,7 +20,7 @@ def scaled_space(
     """Scale the features from the first decisions of a log, and apply what the user stated."""
     first_cases = _FirstCases()
     names, traits = _pooled(cases, first_cases)
-    knowledge = Knowledge(statements, names, traits.sign)
+    knowledge = Knowledge([*statements, *_departure_signs(names, traits.sign)], names, traits.sign)
     knowledge.check_guess(guess)
     unit, free = np.where(knowledge.signs < 0, -1.0, 1.0) * traits.size, knowledge.signs == 0
     given = traits.start * unit
@@ -58,6 +59,12 @@ def scaled_space(
     kept = np.abs(start).sum() or 1.0
     factor = total * kept if guessed.any() else 1 / (np.abs(start / kept / unit).sum() or 1.0)
     return replace(space, start=start / kept, factor=float(factor), level=float(level / total / kept))
+
+
+def _departure_signs(names: list[str], signs: Vector) -> list[str]:
+    """The costs of `--history` stay costs, whatever the user has stated of `all`."""
+    pairs = zip(names, signs, strict=True)
+    return [f"{spelled(name)} {'>=' if sign > 0 else '<='} 0" for name, sign in pairs if sign and is_departure(name)]
 
 
 class _FirstCases:

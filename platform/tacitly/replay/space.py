@@ -12,7 +12,7 @@ from tacitly.decision import Decision, Json, counts
 from tacitly.errors import InputError
 from tacitly.families.case import Case, price_ratios
 from tacitly.families.curves import Knots
-from tacitly.families.features import Feature, features_of, of_expert
+from tacitly.families.features import Feature, features_of, is_departure, of_expert
 from tacitly.inference.sets import OracleLimits, People, Prior
 from tacitly.inference.tuning import PRIOR
 from tacitly.replay.knowledge import directions
@@ -132,7 +132,9 @@ class Space:
         except KeyError:
             new = [k for k, name in enumerate(case.features) if name not in self.position]
             names, traits = [case.features[k] for k in new], case.traits()
-            signs = traits.sign[new] if self.default_sign is None else np.full(len(new), self.default_sign)
+            signs = traits.sign[new]
+            if self.default_sign is not None:
+                signs = np.where(list(map(is_departure, names)), signs, self.default_sign)
             unit = np.where(signs < 0, -1.0, 1.0) * np.where(traits.size[new] != 0, np.abs(traits.size[new]), 1.0)
             given = np.array([self.guess.get(name, own) for name, own in zip(names, traits.start[new], strict=True)])
             start = np.where(np.isnan(given), traits.level[new] * self.level, given * unit / self.factor)

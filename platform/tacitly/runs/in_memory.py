@@ -10,7 +10,8 @@ from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
-from tacitly.families.base import Family
+from tacitly.families.base import Family, history_of, recalling
+from tacitly.families.history.log import ListedHistory
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
@@ -33,7 +34,8 @@ class MemoryStorage(RunStorage):
     chances: Chances
 
     def __init__(self, family: Family, log: list[Decision], settings: Settings, truth: dict[str, float] | None) -> None:
-        self.family, self.log, self.settings, self.truth = family, log, settings, truth
+        self.family = family if history_of(family) else recalling(family, ListedHistory(log))
+        self.log, self.settings, self.truth = log, settings, truth
         self.total = len(log)
         self.blocks: list[Block] = []
         self._scores: dict[Purpose, list[Scores]] = defaultdict(list)

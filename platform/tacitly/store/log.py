@@ -95,6 +95,19 @@ class LogView:
     def decisions(self, database: Database) -> Iterator[Decision]:
         return (decision for _, decision in self.stream(database))
 
+    def find(self, connection: sa.Connection, key: str) -> tuple[tuple[datetime, int], Decision] | None:
+        """The decision with this id, after its place in the log. One with a time stands before all others of that time."""
+        row = connection.execute(self._select(*_ORDER, *_COLUMNS).where(d.c.key == key)).first()
+        return ((row.placed_at, 0 if row.time else row.arrival), _decision(row[2:])) if row else None
+
+    def newest_before(
+        self, connection: sa.Connection, place: tuple[datetime, int] | None, most: int
+    ) -> list[tuple[int, object]]:
+        """Row ids and digests, the newest first. Without a place, they are the log's last."""
+        query = self._select(d.c.id, d.c.digest).order_by(*(column.desc() for column in _ORDER)).limit(most)
+        rows = connection.execute(query.where(sa.tuple_(*_ORDER) < place) if place else query)
+        return [(row.id, row.digest) for row in rows]
+
     def unchanged_since(self, connection: sa.Connection, earlier: int, total: int) -> int:
         """How many of its `total` decisions, from the first on, were the same at an earlier revision."""
         changed = (

@@ -26,6 +26,10 @@ def adoption(family: Family, finding: Finding) -> Adoption:
         case FlagFinding(column=str(column)):
             curved = family.spec.get("curved", [])
             return Adoption("A curve", column, {"curved": [*curved, column]}, column in curved)
+        case FlagFinding(flag="history"):
+            return Adoption(
+                "History", "costs for departing from earlier plans", {"history": True}, "history" in family.spec
+            )
         case SplitFinding(by="time"):
             return Adoption("A split", "by time", None, False)
         case SplitFinding(by=column) if column != "expert":

@@ -10,7 +10,8 @@ from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError
 from tacitly.evaluation.report import Report
 from tacitly.families import load_family
-from tacitly.families.base import NamesVariables
+from tacitly.families.base import NamesVariables, recalling
+from tacitly.families.history.log import ListedHistory
 from tacitly.families.spec import Memory
 from tacitly.ingest.definitions.definition import Definition
 from tacitly.ingest.logs.log import Log
@@ -86,4 +87,5 @@ def learn_in_memory(
     now = datetime.now(UTC)
     decisions.sort(key=lambda decision: decision.time or now)
     memory = reading.remembered() | {"named": sorted(read.checking.named)}
+    made = recalling(made, ListedHistory(every, memory))
     return MemoryResults(run(made, decisions, settings, truth), memory, list(reading.notices))

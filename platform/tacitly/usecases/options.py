@@ -58,6 +58,7 @@ class CreateOptions(ReadingOptions, total=False):
     terms: bool | None
     bind: str | list[str] | None
     period: str | None
+    history: bool | None
     options: dict[Json, Json] | list[Json] | None
     max_quantity: float | None
     rounding: float | None

@@ -11,7 +11,7 @@ from tacitly.diagnosis.driver import Diagnosis
 from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError, counted
 from tacitly.evaluation.report import Report
-from tacitly.families.base import Family
+from tacitly.families.base import Family, history_of
 from tacitly.families.model import ModelFamily
 from tacitly.families.shapes import MODEL
 from tacitly.families.spec import Memory
@@ -79,6 +79,9 @@ def _as_written(files: "FileSource", case: Decision, answer: Recommendation) -> 
 
 
 class Results(ABC):
+    _revisits = False
+    """True if the cases to decide are logged ones, with changes."""
+
     @abstractmethod
     def report(self) -> Report: ...
 
@@ -138,6 +141,8 @@ class Results(ABC):
             raise InputError(f"--alternatives is {alternatives}. Give 0 or more.")
         objective, reading = self.objective(policy, solver), reading_from(options, CaseOptions)
         reading.memory = self._memory()
+        if objective.family.spec.get("history") and (history := history_of(objective.family)):
+            objective = objective.recalling(history.latest(self._revisits))
         if not objective.space.prices and reading.memory.get("prices"):
             objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))

@@ -26,6 +26,7 @@ from tacitly.replay.block import Block
 from tacitly.runs.stages import ASIDE, MOST_RANKED, Calibrating, Diagnosing, Stage, explaining
 from tacitly.store import charts, leases, log, problems, rounds, runs
 from tacitly.store.database import Database
+from tacitly.store.history import StoredHistory
 from tacitly.store.rows import Curves, RankedDecision, RunRow
 from tacitly.usecases.results import Results
 from tacitly.vectors import Vector, evenly
@@ -94,7 +95,8 @@ class StoredRun(Results):
 
     def objective(self, policy: str = "auto", solver: str | None = None) -> Objective:
         with self.database.begin() as connection:
-            return runs.objective(connection, runs.get(connection, self.id), policy, solver)
+            row = runs.get(connection, self.id)
+            return runs.objective(connection, row, policy, solver).recalling(StoredHistory(self.database, row))
 
     def early_objective(self) -> tuple[int, Objective]:
         """The last round that is stored so far, and its iterate."""

@@ -11,6 +11,8 @@ _SECONDS = 10.0
 
 
 class WhatIf(StoredRun):
+    _revisits = True
+
     def __init__(self, run: StoredRun, weights: dict[str, float]) -> None:
         super().__init__(run.database, run.id)
         self._run, self._weights = run, weights

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from tacitly.errors import InputError
 from tacitly.families.case import Amounts, Facts, LinearCase, Origin, Solution, Traits, similarity
+from tacitly.families.features import is_departure
 from tacitly.families.user import neighbours
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.logged_plan import LoggedPlan
@@ -25,6 +26,7 @@ from tacitly.vectors import Matrix, Vector, first_true
 _MOVED_ENTRIES, _PLACES = 40, 30
 """A logit on a random sample of the alternatives has the same weights as one on all (McFadden 1978)."""
 _PARTS, _PART_ENTRIES, _DRAWS = 3, 12, 3
+_HEAD_START = 0.1
 
 
 class ModelCase(LinearCase):
@@ -202,12 +204,15 @@ class ModelCase(LinearCase):
         largest = np.abs(self.matrix).max(axis=1)
         for k, square in instance.squares.items():
             largest[k] = max(largest[k], abs(square).max())
+        # A departure is as large as it is with its constant. It starts small, so that the untrained model is the user's.
+        departs = np.array(list(map(is_departure, self.features)), bool)
         try:
-            size = np.abs(self.observed(self.direction * lean / np.maximum(largest, 1e-300)))
+            observed = self.observed(self.direction * lean / np.maximum(largest, 1e-300))
+            size = np.abs(observed + departs * instance.offsets)
         except Unbounded:
             size = np.zeros(count)
         size = np.where(size > 1e-9 * largest, size, -largest)
-        return Traits.of(count, start=start, level=lean, sign=sign, size=size)
+        return Traits.of(count, start=start, level=np.where(departs, _HEAD_START * lean, lean), sign=sign, size=size)
 
     def polyhedron(self) -> "tuple[Program, Matrix] | None":
         return None if self.program.integer.any() or self.instance.squares else (self.program, self.matrix)

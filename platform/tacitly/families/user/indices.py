@@ -10,7 +10,7 @@ from tacitly.decision import Decision, Json
 from tacitly.families.layout import column_key
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.bindings import Binding, bindings_of
-from tacitly.families.user.declared import declared_in
+from tacitly.families.user.declared import Declared, declared_in
 from tacitly.families.user.index_roles import Role, iso_dates, names_periods, role_of, words_of
 from tacitly.families.user.names import Key, canonical, parts_of, split_name, typed_key, variable_of
 from tacitly.families.user.python_types import without_note
@@ -58,14 +58,19 @@ class Variable:
 
 
 def variables_of(
-    spec: Spec, memory: Memory, decision: Decision, labels: Iterable[str] = (), calendar: Calendar | None = None
+    spec: Spec,
+    memory: Memory,
+    decision: Decision,
+    labels: Iterable[str] = (),
+    calendar: Calendar | None = None,
+    declared: Declared | None = None,
 ) -> dict[str, Variable]:
     """Describes the indexed variables of a tidied decision.
 
     `labels` are the names of all the model's variables, and may map each to its spelling with brackets. Without them,
     only those of the plan are described, and an index lacks the members that neither the plan nor a bound parameter has.
     """
-    return _Describing(spec, memory, decision, labels, calendar).variables()
+    return _Describing(spec, memory, decision, labels, calendar, declared or declared_in(spec)).variables()
 
 
 @dataclass(eq=False)
@@ -81,16 +86,22 @@ class _Draft:
 
 class _Describing:
     def __init__(
-        self, spec: Spec, memory: Memory, decision: Decision, labels: Iterable[str], calendar: Calendar | None
+        self,
+        spec: Spec,
+        memory: Memory,
+        decision: Decision,
+        labels: Iterable[str],
+        calendar: Calendar | None,
+        declared: Declared,
     ) -> None:
-        self.declared, self.tables, self.calendar = declared_in(spec), memory.get("tables", {}), calendar
+        self.declared, self.tables, self.calendar = declared, memory.get("tables", {}), calendar
         self.entries = _by_variable(labels or list(decision.chosen or ()))
         self.bindings = {binding.name: binding for binding in bindings_of(spec)}
         self.values: dict[str, dict[Key, Json]] = defaultdict(dict)
         """The entries of the parameters and of the kept columns."""
         for name, value in ((decision.kept or {}) | without_note(decision.params)).items():
             base, key = split_name(name)
-            self.values[base].update(_leaves(value, key) if name != "context" else ())
+            self.values[base].update(leaves(value, key) if name != "context" else ())
         for table in self.tables.values():
             for name, (column, *keys) in table["kept"].items():
                 self.bindings.setdefault(name, Binding(name, tuple(keys), table["name"], column))
@@ -263,7 +274,7 @@ def _by_variable(labels: Iterable[str]) -> dict[str, dict[str, Key]]:
     found: dict[str, dict[str, Key]] = defaultdict(dict)
     for label in labels:
         entry = labels[label] if isinstance(labels, Mapping) else label
-        if key := _key(entry):
+        if key := key_of(entry):
             found[variable_of(entry)][canonical(label)] = key
     for name, entries in found.items():
         [(arity, _)] = Counter(map(len, entries.values())).most_common(1)
@@ -271,7 +282,7 @@ def _by_variable(labels: Iterable[str]) -> dict[str, dict[str, Key]]:
     return dict(found)
 
 
-def _key(label: str) -> Key:
+def key_of(label: str) -> Key:
     """Blocks have indices too, as in plant[1].make[A], and an LP file writes make(A)."""
     if label.endswith("]") and "]." not in label:
         return split_name(label)[1]
@@ -279,10 +290,10 @@ def _key(label: str) -> Key:
     return tuple(part for index in inside for part in parts_of(index))
 
 
-def _leaves(value: Json, key: Key) -> Iterator[tuple[Key, Json]]:
+def leaves(value: Json, key: Key) -> Iterator[tuple[Key, Json]]:
     if isinstance(value, dict | list):
         for inner, part in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _leaves(part, key + parts_of(str(inner)))
+            yield from leaves(part, key + parts_of(str(inner)))
     elif value is not None:
         yield key, value
 

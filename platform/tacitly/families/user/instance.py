@@ -1,6 +1,6 @@
 """A user's model at one decision's parameters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -13,7 +13,7 @@ from tacitly.errors import InputError
 from tacitly.families.adapters.naming import as_in_pulp
 from tacitly.families.case import Amounts
 from tacitly.families.rules.amendments import Amendments
-from tacitly.families.rules.programs import amended
+from tacitly.families.rules.programs import Amended, amended
 from tacitly.families.user.names import canonical, variable_of
 from tacitly.oracles.program import Program
 from tacitly.vectors import Matrix, Vector
@@ -126,9 +126,13 @@ class Instance:
 
     def amended(self, amendments: Amendments) -> "Instance":
         more = amended(self.program, amendments)
-        width, count = len(more.program.lower), len(self.features)
         if self.squares and more.program.integer[len(self.program.lower) :].any():
             raise InputError("count() needs switches, which a model with quadratic features cannot have. Use sum().")
+        return self.joined(amendments.added, more, {})
+
+    def joined(self, names: Sequence[str], more: Amended, squares: dict[int, Matrix]) -> "Instance":
+        """The model with further rows, helpers and costs. `squares` are by the number of the added cost."""
+        width, count = len(more.program.lower), len(self.features)
 
         def widened(matrix: Matrix, rows: int) -> Matrix:
             (copy := matrix.copy()).resize((rows, width))
@@ -137,13 +141,14 @@ class Instance:
         return replace(
             self,
             program=more.program,
-            features=(*self.features, *amendments.added),
+            features=(*self.features, *names),
             matrix=sparse.vstack([widened(self.matrix, count), more.costs], format="csr"),
             offsets=np.append(np.zeros(count) + self.offsets, more.offsets),
-            squares={k: widened(square, width) for k, square in self.squares.items()},
+            squares={k: widened(square, width) for k, square in self.squares.items()}
+            | {count + k: square for k, square in squares.items()},
             bends=np.append(np.zeros(count) + self.bends, more.convex),
-            unamended=self,
-            helper_rows=more.helper_rows,
+            unamended=self.unamended or self,
+            helper_rows=self.helper_rows + more.helper_rows,
         )
 
 

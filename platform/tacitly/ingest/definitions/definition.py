@@ -24,7 +24,7 @@ from tacitly.statements import tokens
 
 _LISTS = ("features", "categorical", "context", "curved", "keep", "know", "rule", "drop_rule", "bind")
 _OPTIONAL = {"features", "added", "categorical", "context", "curved", "personal", "keep", "rules"}
-_OPTIONAL |= {"bind", "bindings", "period", "terms", "turns", "ends", "columns"}
+_OPTIONAL |= {"bind", "bindings", "period", "history", "terms", "turns", "ends", "columns"}
 
 
 class Definition:
