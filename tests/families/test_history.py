@@ -266,7 +266,7 @@ def test_each_library_keeps_the_plan_of_the_customers_who_return(library):
         }
 
     Path("m.py").write_text(shipping.source(library, "objective"))
-    name = "ship[{},{}]" if library in ("pyomo", "linopy") else "ship_{}_{}"
+    name = "ship[{},{}]" if library in ("pyomo", "linopy", "gurobipy") else "ship_{}_{}"
     log = [
         Decision(
             str(t), params(["Oslo", "Bern", "Rome"]), {name.format(c, t): 4 for c in ("Oslo", "Bern", "Rome")}, day(t)

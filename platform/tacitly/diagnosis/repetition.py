@@ -61,7 +61,7 @@ class HistoryJudge(Judge):
             recalled, rows = self.family.recalled(plans.log[k]), np.flatnonzero(plans.owners == k)
             columns = [plans.position[name] for name in recalled.instance.amounts.variables]
             for departure in departures_of(recalled):
-                costs = departure.measure(plans.amounts[np.ix_(rows, columns)])
+                costs = departure.measure(plans.amounts[rows][:, columns])
                 leads[departure.name].append(plans.sampling_weights[k] * chances[rows] @ (costs - costs[0]))
         return [np.round(own, 6) for own in leads.values()]
 
@@ -71,6 +71,6 @@ class HistoryJudge(Judge):
         learned = [log[k] for k in self.suggesting]
         settings = Settings(learner="likelihood", solver=solver.name, time_limit=solver.seconds)
         replay = replayed(self.family, make_setup(self.family, learned, settings, len(learned)), learned)
-        tested, weights = [log[k] for k in np.flatnonzero(testing)], {"": replay.totals.policies()[0]}
+        tested, weights = [log[k] for k in np.flatnonzero(testing).tolist()], {"": replay.totals.policies()[0]}
         after = score(self.family, replay.space, Forgiving.of(solver), weights, tested)[""][:2]
         return HistoryTest(self.base.ask(testing), after, self.plans.sampling_weights[testing])

@@ -104,6 +104,11 @@ def python_source(objective: Objective) -> str:
         "bindings": list(map(str, bindings_of(spec))),
     }
     if isinstance(family, ModelFamily) and family.uses_history and family.history:
+        if not can_export(family):
+            raise InputError(
+                "With --history, cases are compared by their model files, which an exported objective cannot read. "
+                "Use `tacitly recommend`, or export the weights as a table."
+            )
         definition["recall"] = _recall(family.vocabulary(family.history.memory))
     head = _FILE.format(
         sense=family.sense,
@@ -128,14 +133,13 @@ def _naming(objective: Objective) -> Naming:
     return Written(family.spec).naming
 
 
+def can_export(family: ModelFamily) -> bool:
+    return not (family.uses_history and family.history and family.history.memory.get("model_files"))
+
+
 def _recall(vocabulary: Vocabulary) -> dict[str, object]:
     """Of the tables, it has only which columns are dates."""
     spec, memory = vocabulary.spec, vocabulary.memory
-    if memory.get("model_files"):
-        raise InputError(
-            "With --history, cases are compared by their model files, which an exported objective cannot read. "
-            "Use `tacitly recommend`, or export the weights as a table."
-        )
     kept: dict[str, object] = {"timezone": memory.get("timezone")}
     if "tables" in memory:
         kept["tables"] = {key: {"kinds": table["kinds"], "kept": {}} for key, table in memory["tables"].items()}

@@ -5,7 +5,7 @@ from functools import partial
 
 from tacitly.errors import InputError, unknown
 from tacitly.export.folders import is_folder, write_tables
-from tacitly.export.python_file import python_source
+from tacitly.export.python_file import can_export, python_source
 from tacitly.export.tables import TableRow, ending, is_json, replacing
 from tacitly.families.model import ModelFamily
 from tacitly.families.user.bindings import bindings_of
@@ -55,4 +55,5 @@ def as_python(problem: StoredProblem, what: str, run: int | None, policy: str, t
 
 def python_download(objective: Objective) -> Callable[[], str] | None:
     """What makes the same file for a page, which offers it only where the user has a model."""
-    return partial(python_source, objective) if isinstance(objective.family, ModelFamily) else None
+    family = objective.family
+    return partial(python_source, objective) if isinstance(family, ModelFamily) and can_export(family) else None

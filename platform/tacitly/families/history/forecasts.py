@@ -73,7 +73,7 @@ class Forecasts:
         return self._usual(self._own)
 
     def _usual(self, table: Aligned) -> Vector:
-        has_past = table.counts.any(axis=0)
+        has_past = table.counts.sum(axis=0) > 0
         prior = np.full(len(has_past), self._share if self.is_switch else np.nan)
         return self._typical(
             table, self._weights, prior if has_past.all() else np.where(has_past, prior, self._of_peers)

@@ -1,7 +1,7 @@
 """A model's habits: a forecast of each variable, which the solver moves to the nearest feasible plan."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -10,12 +10,10 @@ from tacitly.families.features import PREVIOUS, SIMILAR, USUAL
 from tacitly.families.habits import Habit
 from tacitly.families.history.departures import Departure, with_departures
 from tacitly.families.history.forecasts import Forecasts, similarity_order
+from tacitly.families.history.matching import Recalled
 from tacitly.families.user.case import ModelCase
 from tacitly.families.user.instance import Instance
 from tacitly.oracles.base import Solver
-
-if TYPE_CHECKING:
-    from tacitly.families.model import ModelFamily
 
 NAMES = {
     PREVIOUS: "the previous plan, made feasible",
@@ -24,12 +22,18 @@ NAMES = {
 }
 
 
+class Model(Protocol):
+    def recalled(self, decision: Decision) -> Recalled: ...
+
+    def ruled(self, decision: Decision) -> Instance: ...
+
+
 class NearestPlan(Habit):
     """It reads the case's own history, as `--history` does, and so knows all that was logged before it."""
 
     solves = True
 
-    def __init__(self, earlier: Sequence[Decision], family: "ModelFamily", source: str) -> None:
+    def __init__(self, earlier: Sequence[Decision], family: Model, source: str) -> None:
         super().__init__(earlier)
         self.family, self.source, self.name = family, source, NAMES[source]
 
