@@ -134,7 +134,7 @@ def test_plans_that_share_no_date_are_matched_by_position_and_the_usual_by_weekd
     assert list(targets(family, case, "buy: departure from the previous plan").values()) == [7, 1, 2]
     assert list(targets(family, case, "buy: departure from the usual").values()) == [3, 4, 5]
     with pytest.raises(InputError, match="has no time, so its periods cannot be matched"):
-        family.case(replace(case, time=None), Solver())
+        family.case(replace(case, time=None, chosen=None), Solver())
 
 
 def test_a_firms_tables_are_matched_by_date_across_a_change_of_the_clocks():

@@ -14,7 +14,6 @@ from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
 from tacitly.errors import InputError
 from tacitly.evaluation.scores import score
-from tacitly.families.history.departures import departures_of
 from tacitly.families.model import ModelFamily
 from tacitly.oracles.base import Forgiving
 from tacitly.replay.loop import replayed
@@ -55,6 +54,9 @@ class HistoryJudge(Judge):
 
     def _leads(self) -> list[Vector]:
         """For each cost of `--history`, by how much the planner's is below the expected one. This takes no solve."""
+        # Here, so that commands start without SciPy.
+        from tacitly.families.history.departures import departures_of
+
         plans, chances, leads = self.plans, self.base.chances(self.base.suggesting), defaultdict(list)
         for k in self.suggesting:
             progress.step_done()

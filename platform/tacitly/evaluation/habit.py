@@ -13,7 +13,7 @@ from tacitly.evaluation.scores import SCORES, agreement
 from tacitly.families.base import Family, ListsSolutions, Recalls
 from tacitly.families.case import Solution
 from tacitly.families.habits import Habit, OfEachExpert
-from tacitly.oracles.base import Solver
+from tacitly.oracles.base import SolveFailed, Solver
 from tacitly.replay.scaled_case import ScaledCase, blaming
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
@@ -68,8 +68,12 @@ def try_habit(
 ) -> tuple[bool, float, Solution | None]:
     """Whether it makes the same choice, the overlap, and its solution unless that is one of a list."""
     progress.step_done()
-    with blaming(decision):
-        guess = _prediction(family, solver, habit, decision)
+    try:
+        with blaming(decision):
+            guess = _prediction(family, solver, habit, decision)
+    except SolveFailed:
+        # A rival that finds no plan in time has missed, which is no reason to lose the run.
+        return False, 0.0, None
     if guess is not None and isinstance(family, ListsSolutions):
         return guess == decision.chosen, guess == decision.chosen, None
     scaled = ScaledCase(family, decision, solver, space)

@@ -55,8 +55,9 @@ class Recall:
 
     def _decision(self, given: Mapping[str, Any]) -> Decision:
         params = shapes.plain(spelled_flat(given["params"], bindings_of(self.spec)), "params")
+        chosen = shapes.flat_plan(given["chosen"]) if "chosen" in given else None
         expert = None if given.get("expert") is None else str(given["expert"])
-        return Decision("", params, shapes.flat_plan(given.get("chosen") or {}), self._time(given.get("time")), expert)
+        return Decision("", params, chosen, self._time(given.get("time")), expert)
 
     def _time(self, given: object) -> datetime | None:
         if given is None:

@@ -12,8 +12,8 @@ import numpy as np
 from tacitly.errors import InputError
 from tacitly.export.bundle import bundled
 from tacitly.families.adapters.naming import Naming
-from tacitly.families.history.matching import Vocabulary
 from tacitly.families.model import ModelFamily
+from tacitly.families.spec import Memory
 from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.written import Written
 from tacitly.objectives.objective import Objective
@@ -109,7 +109,7 @@ def python_source(objective: Objective) -> str:
                 "With --history, cases are compared by their model files, which an exported objective cannot read. "
                 "Use `tacitly recommend`, or export the weights as a table."
             )
-        definition["recall"] = _recall(family.vocabulary(family.history.memory))
+        definition["recall"] = _recall(family, family.history.memory)
     head = _FILE.format(
         sense=family.sense,
         meaning=_MEANINGS[bool(spec.get("terms"))],
@@ -137,9 +137,9 @@ def can_export(family: ModelFamily) -> bool:
     return not (family.uses_history and family.history and family.history.memory.get("model_files"))
 
 
-def _recall(vocabulary: Vocabulary) -> dict[str, object]:
+def _recall(family: ModelFamily, memory: Memory) -> dict[str, object]:
     """Of the tables, it has only which columns are dates."""
-    spec, memory = vocabulary.spec, vocabulary.memory
+    spec, vocabulary = family.spec, family.vocabulary(memory)
     kept: dict[str, object] = {"timezone": memory.get("timezone")}
     if "tables" in memory:
         kept["tables"] = {key: {"kinds": table["kinds"], "kept": {}} for key, table in memory["tables"].items()}

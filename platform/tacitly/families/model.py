@@ -276,7 +276,7 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
     def mended(self, decision: Decision, guess: Json, solver: Solver) -> Json:
         from tacitly.families.history.habits import nearest_to
 
-        return nearest_to(guess, set(self.named(guess)), self.ruled(decision), solver)
+        return nearest_to(guess, set(self.named(decision.chosen)), self.ruled(decision), solver)
 
     def fits(self, decision: Decision) -> bool:
         try:

@@ -1,6 +1,6 @@
 """A model's habits: a forecast of each variable, which the solver moves to the nearest feasible plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from tacitly.families.history.matching import Recalled
 from tacitly.families.user.case import ModelCase
 from tacitly.families.user.instance import Instance
 from tacitly.oracles.base import Solver
+from tacitly.vectors import Vector
 
 NAMES = {
     PREVIOUS: "the previous plan, made feasible",
@@ -26,6 +27,8 @@ class Model(Protocol):
     def recalled(self, decision: Decision) -> Recalled: ...
 
     def ruled(self, decision: Decision) -> Instance: ...
+
+    def named(self, chosen: Json) -> Iterable[str]: ...
 
 
 class NearestPlan(Habit):
@@ -47,33 +50,33 @@ class NearestPlan(Habit):
             order = similarity_order(recalled, every)
             targets = [one.similar(order) for one in every]
         else:
-            targets = [one.usual() for one in every]
-        if self.source == PREVIOUS:
-            # The usual fills the gaps, and settles what an entity gets whose previous place is taken.
-            pairs = zip((one.previous() for one in every), targets, strict=True)
-            targets = [
-                np.where(np.isnan(last), usual, 0.9 * last + 0.1 * usual if one.is_switch else last)
-                for one, (last, usual) in zip(every, pairs, strict=True)
-            ]
+            targets = [_previous(one) if self.source == PREVIOUS else one.usual() for one in every]
         departures = [
             Departure.of(self.source, one, own, as_chances=False) for one, own in zip(every, targets, strict=True)
         ]
-        return nearest(self.family.ruled(decision), departures, solver)
+        return nearest(self.family.ruled(decision), departures, set(self.family.named(decision.chosen)), solver)
 
 
-def nearest(instance: Instance, departures: list[Departure], solver: Solver) -> dict[str, float]:
-    """The plan with the least departures. Amounts count in units of their variable's mean."""
+def _previous(forecasts: Forecasts) -> Vector:
+    """The usual fills the gaps, and settles what an entity gets whose previous place is taken."""
+    last, usual = forecasts.previous(), forecasts.usual()
+    return np.where(np.isnan(last), usual, 0.9 * last + 0.1 * usual if forecasts.is_switch else last)
+
+
+def nearest(instance: Instance, departures: list[Departure], named: set[str], solver: Solver) -> dict[str, float]:
+    """The `named` variables of the plan that departs least. Amounts count in units of their variable's mean."""
     profits = np.zeros(len(instance.features) + len(departures))
     for k, one in enumerate(departures, len(instance.features)):
         size = float(np.abs(one.targets).mean()) if one.targets.any() else 1.0
         profits[k] = -{"changes": 1.0, "absolute": 1 / size, "squared": 1 / size**2}[one.form]
     values = ModelCase(with_departures(instance, departures), None, "max", solver).best(profits).variables
-    names = list(instance.position)[: len(instance.amounts.variables)]
-    return dict(zip(names, values.tolist(), strict=False))
+    columns = zip(instance.position, instance.variables, values.tolist(), strict=False)
+    return {name: value for name, variable, value in columns if variable in named}
 
 
 def nearest_to(plan: dict[str, float], named: set[str], instance: Instance, solver: Solver) -> dict[str, float]:
-    """The feasible plan that is nearest to another decision's, in the variables that it has `named`."""
+    """The feasible plan that is nearest to another decision's, entry by entry."""
     targets, variables = np.array([plan.get(name, 0.0) for name in instance.position]), np.array(instance.variables)
     groups = {name: np.flatnonzero(variables == name) for name in dict.fromkeys(instance.variables) if name in named}
-    return nearest(instance, [Departure(name, at, targets[at], "absolute") for name, at in groups.items()], solver)
+    departures = [Departure(name, at, targets[at], "absolute") for name, at in groups.items()]
+    return nearest(instance, departures, named, solver)

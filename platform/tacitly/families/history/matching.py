@@ -184,7 +184,7 @@ class Recalled:
             return None
         if self.case.time:
             return Clock(Period.of(spec["period"]), self.case.time, ZoneInfo(memory.get("timezone") or "UTC"))
-        if any(one.time for one in self.earlier):
+        if self.case.chosen is None and any(one.time for one in self.earlier):
             raise InputError("It has no time, so its periods cannot be matched with those of earlier plans. Give one.")
         return None
 
