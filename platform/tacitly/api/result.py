@@ -110,7 +110,8 @@ class Result:
 
         With `rule`, only the given rules are tried, all together.
         """
-        return to_json(self._results.findings() if rule is None else self._results.try_rule(rule))
+        findings = self._results.findings() if rule is None else self._results.try_rule(rule)
+        return to_json(findings.without_examples())
 
     def comparison(self) -> "DataFrame":
         """Each policy on the held-out decisions, with 99% intervals and its gain over the untrained weights."""

@@ -20,6 +20,7 @@ def diagnose(
     ] = None,
 ) -> Printed:
     """Search for rules and costs that the model lacks, and for parts of the log that follow other weights."""
+    from tacitly.records import to_json
     from tacitly.usecases.adopting import adoption
 
     problem = problem_named(name)
@@ -35,7 +36,7 @@ def diagnose(
     for limit in findings.passed:
         output.say(limit.sentence)
     output.note(*findings.notices)
-    return {"run": found.id, **vars(findings)}
+    return {"run": found.id, **to_json(findings.without_examples())}
 
 
 def _flags(options: Mapping[str, Any]) -> list[str]:

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from tacitly import progress
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.candidates import Rule
-from tacitly.diagnosis.findings import Findings, PassedLimit
+from tacitly.diagnosis.findings import Finding, Findings, PassedLimit
 from tacitly.diagnosis.flags import FlagJudge
 from tacitly.diagnosis.fleet_limits import LimitJudge
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
@@ -54,7 +56,8 @@ class Diagnosis:
             newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))
             yield from [FlagJudge(self.objective, newest)] if len(newest) >= DIAGNOSIS.fewest else []
 
-    def findings(self) -> Findings:
+    def findings(self, is_enough: Callable[[Finding], bool] = lambda _: False) -> Findings:
+        """The search stops early at a finding that `is_enough`."""
         passed = _passed_limits(self.family, self.sample, self.newest())
         findings = Findings(len(self.sample), passed=passed, notices=self.notices)
         if len(self.sample) < DIAGNOSIS.fewest:
@@ -68,7 +71,9 @@ class Diagnosis:
             self.notices.append("This family takes no rules and no added costs, so only splits were searched.")
         with one_thread():
             for rank, test in enumerate((test for judge in self._judges() for test in _search(judge)), 1):
-                findings.add(test.finding(rank))
+                findings.add(finding := _finding(test, rank))
+                if is_enough(finding):
+                    return replace(findings, partial=True)
         return findings
 
     def of_rules(self, statements: Sequence[str]) -> Findings:
@@ -90,12 +95,17 @@ class Diagnosis:
         notices = [idle] * (not tests[0].passed) + [together] * (len(tests) > 1) + self.notices
         findings = Findings(len(self.sample), notices=notices)
         for rank, test in enumerate(tests, 1):
-            findings.add(test.finding(rank))
+            findings.add(_finding(test, rank))
         return findings
+
+
+def _finding(test: Test, rank: int) -> Finding:
+    return replace(test.finding(rank), example=test.example())
 
 
 def _search(judge: Judge) -> Iterator[Test]:
     for _ in range(judge.most_findings):
+        progress.expect(judge.solves_in_round)
         candidates = [candidate for generate in judge.generators for candidate in generate(judge.base)]
         if (test := next((test for test in judge.tests(candidates) if test.passed), None)) is None:
             return

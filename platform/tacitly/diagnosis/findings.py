@@ -1,7 +1,8 @@
 """What `diagnose` reports: each finding with what speaks for it and its gain, in words and in numbers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from tacitly.decision import Json
 from tacitly.records import sparse
 
 
@@ -23,11 +24,23 @@ class Gain:
 
 
 @dataclass(frozen=True)
+class Example:
+    """One decision that shows a finding. Both plans have the form of a log's `chosen`."""
+
+    decision: str
+    planners: Json
+    """The planner's plan, with the variables that the log leaves out."""
+    models: Json
+    """A plan of the model that breaks the rule, or differs most in the cost."""
+
+
+@dataclass(frozen=True)
 class Finding:
     rank: int
     """Its place among the findings of all kinds. But for a menu's flags, its gain is measured with those before it adopted."""
     sentence: str
     gain: Gain
+    example: Example | None = field(default=None, kw_only=True, metadata={"sparse": True})
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,15 @@ class Findings:
     flags: list[FlagFinding] = field(default_factory=list)
     passed: list[PassedLimit] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    partial: bool | None = sparse()
+    """True if the search stopped at the first finding that a definition can hold."""
+
+    def without_examples(self) -> "Findings":
+        """As programs get them. The examples are whole plans, which only the pages show."""
+        bare = replace(self, rules=[], features=[], splits=[], flags=[])
+        for finding in self.ranked():
+            bare.add(replace(finding, example=None))
+        return bare
 
     def add(self, finding: Finding) -> None:
         lists: dict[type, list] = {RuleFinding: self.rules, FeatureFinding: self.features, SplitFinding: self.splits}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tacitly.diagnosis.findings import Finding, Gain
+from tacitly.diagnosis.findings import Example, Finding, Gain
 from tacitly.evaluation.scores import agreement
 from tacitly.inference.pools import Mask
 from tacitly.vectors import Vector
@@ -65,6 +65,10 @@ class Test(ABC):
     @abstractmethod
     def finding(self, rank: int) -> Finding: ...
 
+    def example(self) -> Example | None:
+        """A model's plan that shows the finding. `examples.py` makes one."""
+        return None
+
 
 class Judge(ABC):
     base: Any
@@ -72,6 +76,8 @@ class Judge(ABC):
     generators: Sequence[Callable[[Any], Iterable[Any]]]
     """Each takes the base, and yields candidates."""
     most_findings = 3
+    solves_in_round = 0.0
+    """About how many solves it takes to find one more finding, or that there is none. It tells the time left."""
 
     @abstractmethod
     def tests(self, candidates: list[Any]) -> Iterator[Test]:

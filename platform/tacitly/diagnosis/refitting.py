@@ -19,7 +19,8 @@ from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
 from tacitly.diagnosis.cost_search import likely_costs
-from tacitly.diagnosis.findings import FeatureFinding, Finding, RuleFinding, SplitFinding
+from tacitly.diagnosis.examples import by_solving, telling
+from tacitly.diagnosis.findings import Example, FeatureFinding, Finding, RuleFinding, SplitFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
 from tacitly.diagnosis.plans import Plans
@@ -33,6 +34,8 @@ from tacitly.statements import unquoted
 from tacitly.vectors import Vector
 
 Log = Callable[[], Iterable[Decision]]
+_SOLVES_AT_START, _SOLVES_IN_ROUND = 7, 10
+"""The usual solves of each decision: for the first table and fit, and for each round of the search."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,15 @@ class RefittedTest(Test):
         if isinstance(self.candidate, Cost):
             return self._of_cost(rank, self.candidate)
         return self._of_split(rank, self.candidate)
+
+    def example(self) -> Example | None:
+        plans, candidate = self.hypothesis.plans, self.candidate
+        if isinstance(candidate, Rule):
+            return telling(plans, _breaches(plans, candidate))
+        if isinstance(candidate, Cost):
+            return telling(plans, -np.sign(candidate.unit) * candidate.values(plans))
+        tested = np.flatnonzero(~self.hypothesis.suggesting)
+        return by_solving(plans.objective, plans.log[tested[np.argmax(self.gains)]])
 
     def _of_rule(self, rank: int, rule: Rule) -> RuleFinding:
         plans, family = self.hypothesis.plans, self.hypothesis.objective.family
@@ -103,10 +115,18 @@ class RefittedTest(Test):
         return SplitFinding(rank, sentence, self.gain, split.by, split.categorical or None)
 
 
+def _breaches(plans: Plans, rule: Rule) -> Vector:
+    """By how much each solution breaks the rule. Decisions in which the planner breaks it too show nothing."""
+    broken = rule.broken(plans)
+    return np.where(broken & ~broken[plans.owners], rule.excess(plans), 0.0)
+
+
 class RefittingJudge(Judge):
     generators = (likely_rules, likely_costs, possible_splits)
 
     def __init__(self, objective: Objective, sample: Sequence[Decision], log: Log) -> None:
+        self.solves_in_round = _SOLVES_IN_ROUND * len(sample)
+        progress.expect(_SOLVES_AT_START * len(sample) + self.solves_in_round)
         self.plans, self.log = Plans(objective, sample), log
         self.base = self._settled(Hypothesis(self.plans))
         self.base.fit()

@@ -126,7 +126,7 @@ class ScaledCase:
 
     def best(self, weights: Vector) -> Solution:
         self.calls += 1
-        progress.step_done()
+        progress.solving()
         try:
             return self.case.best(self.profits(weights))
         except TacitlyError as error:
