@@ -202,7 +202,10 @@ def hydro(bench: Bench, learned: range = _HYDRO_LEARNED, tested: range = _HYDRO_
     log, path = list(map(decision, range(learned[0], tested[-1] + 1))), _model(bench, "plans_hydro", "curved")[0]
     cases = log[-len(tested) :]
     result = _learn(log, path, history=True, until=cases[0].time)
-    habit = result._results.objective().family.habits(log)[-1]
+    family = result._results.objective().family
+    for case in cases:
+        family.tidy(case)
+    habit = family.habits(log)[-1]
     shapes = (price - price.mean(axis=1, keepdims=True)) / price.std(axis=1, keepdims=True)
     nearest = [np.linalg.norm(shapes[:k] - shapes[k], axis=1).argsort()[:10] for k in tested]
     trees = _trees(np.vstack(list(map(hours, learned))), net[learned].ravel(), "l1")

@@ -18,11 +18,11 @@ from tacitly.vectors import Vector
 class HistoryTuning:
     recent: int = 60
     """So many decisions show what is usual, and are searched for an entity's previous plan."""
-    half_life: float = 20.0
+    half_life: float = 30.0
     """A decision that lies so far back counts half toward the usual."""
     similar: int = 10
     """The most cases that count as similar. They are at most a quarter of the earlier ones."""
-    pseudocount: float = 0.5
+    pseudocount: float = 0.25
     """A switch's share is smoothed as if it had been seen so often more, in its rarer state, at the variable's overall share."""
     most_attributes: int = 2
     """So many text attributes of an index lend habits."""
@@ -104,11 +104,11 @@ class Forecasts:
         kinds = {member: numbers.setdefault(frozenset(own), len(numbers)) for member, own in terms.items()}
         return kinds if _are_shared(len(numbers), len(kinds)) else {}
 
-    def similar(self, order: np.ndarray) -> Vector:
+    def similar(self, order: np.ndarray, as_mean: bool = False) -> Vector:
         """`order` has the earlier decisions from the most similar on."""
         weights = np.zeros(len(order))
         weights[order[: min(HISTORY.similar, len(order) // 4 + 1)]] = 1.0
-        return self._typical(self.by_position, weights, self.usual())
+        return self._typical(self.by_position, weights, self.usual(), as_mean)
 
     @cached_property
     def by_position(self) -> Aligned:
@@ -148,13 +148,13 @@ class Forecasts:
             guess = self._typical(table, self._weights, guess)
         return guess
 
-    def _typical(self, table: Aligned, weights: Vector, prior: Vector) -> Vector:
+    def _typical(self, table: Aligned, weights: Vector, prior: Vector, as_mean: bool = False) -> Vector:
         """A smoothed share for a switch. For amounts, the value with the least departure: their mean or their median."""
         total, count = weights @ table.totals, weights @ table.counts
         if self.is_switch:
             strength = HISTORY.pseudocount / min(self._share, 1 - self._share)
             return np.clip((total + strength * prior) / (count + strength), 1e-6, 1 - 1e-6)
-        if self.is_squared:
+        if self.is_squared or as_mean:
             return np.where(count > 0, total / np.maximum(count, 1e-300), prior)
         values = table.totals / np.maximum(table.counts, 1)
         order = np.argsort(values, axis=0, kind="stable")

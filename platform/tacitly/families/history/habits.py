@@ -19,7 +19,7 @@ from tacitly.vectors import Vector
 NAMES = {
     PREVIOUS: "the previous plan, made feasible",
     USUAL: "each variable's usual value, made feasible",
-    SIMILAR: "each variable's value in similar cases, made feasible",
+    SIMILAR: "each variable's mean in similar cases, made feasible",
 }
 
 
@@ -48,7 +48,8 @@ class NearestPlan(Habit):
         every = [Forecasts(recalled, entries) for entries in recalled.variables]
         if self.source == SIMILAR:
             order = similarity_order(recalled, every)
-            targets = [one.similar(order) for one in every]
+            # The median of lumpy amounts is mostly zero, and the usual value offers that already.
+            targets = [one.similar(order, as_mean=True) for one in every]
         else:
             targets = [_previous(one) if self.source == PREVIOUS else one.usual() for one in every]
         departures = [

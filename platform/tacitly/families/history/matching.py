@@ -17,6 +17,7 @@ from tacitly.families.history.periods import Clock, Match, Timeline
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.declared import Declared
+from tacitly.families.user.index_roles import iso_dates
 from tacitly.families.user.indices import Index, Variable, key_of, variables_of
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.names import Key, variable_of
@@ -173,17 +174,18 @@ class Recalled:
         self.instance, self.case, self._vocabulary = instance, case, vocabulary
         size = sum(map(len, self.case.values.values())) + len(instance.position) // 10
         self.earlier = before(min(max(_MOST_VALUES // (size + 1), _FEWEST_RECALLED), MOST_RECALLED))
+        self.zone = ZoneInfo(vocabulary.memory.get("timezone") or "UTC")
         self.clock = self._clock()
         self.indices: dict[int, Members] = {}
         self.variables: list[Entries] = self._variables() if self.earlier else []
         """Those that the earlier plans name."""
 
     def _clock(self) -> Clock | None:
-        spec, memory = self._vocabulary.spec, self._vocabulary.memory
+        spec = self._vocabulary.spec
         if not spec.get("period"):
             return None
         if self.case.time:
-            return Clock(Period.of(spec["period"]), self.case.time, ZoneInfo(memory.get("timezone") or "UTC"))
+            return Clock(Period.of(spec["period"]), self.case.time, self.zone)
         if self.case.chosen is None and any(one.time for one in self.earlier):
             raise InputError("It has no time, so its periods cannot be matched with those of earlier plans. Give one.")
         return None
@@ -213,9 +215,7 @@ class Recalled:
     def _members(self, index: Index) -> Members:
         if id(index) not in self.indices:
             # Without tables, nothing shows which periods were dates, and --period is taken at its word.
-            is_counted = (
-                bool(index.dates and "-" not in index.members[0][1:]) or "tables" not in self._vocabulary.memory
-            )
+            is_counted = (index.dates or "tables" not in self._vocabulary.memory) and not iso_dates(index.members)
             self.indices[id(index)] = Members(index, self.case, self.earlier, self.clock if is_counted else None)
         return self.indices[id(index)]
 

@@ -1,11 +1,13 @@
 """Which earlier cases resemble this one. Each parameter counts as far as its differences went with those of the plans."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import nnls
 
 from tacitly.decision import Json
+from tacitly.families.history.log import in_utc
 from tacitly.families.history.matching import Aligned, Recalled
 from tacitly.families.history.periods import Match
 from tacitly.families.user.names import Key
@@ -13,31 +15,40 @@ from tacitly.vectors import Vector
 
 _COMPARED = 20
 """So many of the newest decisions are each compared with all others, to see which parameters matter."""
+_PRECEDING = 7
+"""Cases are also compared by the mean of so many plans before each."""
+_LARGEST = 1e100
+"""A larger number stands for no limit, and its square would overflow."""
 _MOST_APART = 12
 """If there are more parameters with one number than these, they count as one."""
 
 
 def by_similarity(recalled: Recalled, plans: Sequence[Aligned]) -> np.ndarray:
     """The earlier decisions from the most similar on, each as how far back it lies. `plans` are matched by position."""
-    distances = np.array(list(_distances(recalled)))
+    distances = np.array([*_distances(recalled), *map(_between_preceding, plans)])
     between, apart = distances[:, 1:, 1:], sum(map(_plan_distances, plans), np.zeros(1))
     pairs = np.isfinite(apart) & (np.eye(len(apart), len(recalled.earlier)) == 0)
     weights = np.zeros(len(distances))
     if pairs.sum() > 2 * len(distances):
         table = between[:, pairs].T
-        weights = nnls(table - table.mean(axis=0), apart[pairs] - apart[pairs].mean(), maxiter=50 * len(weights))[0]
+        with suppress(RuntimeError):
+            weights = nnls(table - table.mean(axis=0), apart[pairs] - apart[pairs].mean(), maxiter=50 * len(weights))[0]
     if not weights.any():
         weights = np.ones(len(distances))
-    return np.argsort((weights @ distances[:, 0, 1:]).round(9), kind="stable")
+    return np.argsort((weights @ distances[:, 0, 1:]).round(6), kind="stable")
 
 
 def _plan_distances(plan: Aligned) -> Vector:
-    """Root mean squares over the entries that both plans have, in units of their mean."""
-    (values, known), newest = plan, slice(_COMPARED)
-    squares = values[newest] ** 2 @ known.T + known[newest] @ (values**2).T - 2 * values[newest] @ values.T
-    shared = known[newest] @ known.T
-    roots = np.sqrt(np.maximum(squares, 0.0) / np.maximum(shared, 1))
-    return np.where(shared > 0, roots / (roots.mean() or 1.0), np.nan if shared.any() else 0.0)
+    table = np.where(plan.counts > 0, plan.totals, np.nan)
+    return _between(table, unknown=np.nan if plan.counts.any() else 0.0)[:_COMPARED]
+
+
+def _between_preceding(plan: Aligned) -> Vector:
+    """How far apart the plans before two cases were. The oldest has none before it."""
+    sums = [np.cumsum(one[::-1], axis=0)[::-1] for one in plan]
+    totals, counts = (one - np.vstack([one[_PRECEDING:], np.zeros_like(one[:_PRECEDING])]) for one in sums)
+    means = np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
+    return _between(np.vstack([means, means[-1:] * np.nan]))
 
 
 def _distances(recalled: Recalled) -> Iterator[Vector]:
@@ -45,6 +56,9 @@ def _distances(recalled: Recalled) -> Iterator[Vector]:
     every = [recalled.case, *recalled.earlier]
     yield _between(np.arange(len(every), dtype=float)[:, None])
     yield _between(_coded([[one.expert or ""] for one in every]), is_text=True)
+    if len(times := [in_utc(one.time).astimezone(recalled.zone) for one in every if one.time]) == len(every):
+        for parts in zip(*((time.weekday(), time.weekday() > 4, time.hour) for time in times), strict=True):
+            yield _between(np.array(parts, float)[:, None], is_text=True)
     singles = []
     for name, own in recalled.case.values.items():
         keys = sorted(own)
@@ -52,7 +66,7 @@ def _distances(recalled: Recalled) -> Iterator[Vector]:
         if all(row == rows[0] for row in rows) or not any(value is not None for row in rows[1:] for value in row):
             continue
         is_text = not {type(value) for row in rows for value in row} <= {int, float, bool, type(None)}
-        table = _coded(rows) if is_text else np.array(rows, float)
+        table = _coded(rows) if is_text else np.clip(np.array(rows, float), -_LARGEST, _LARGEST)
         if np.isnan(table).any():
             yield _between(np.isnan(table) * 1.0)
         if len(keys) == 1 and not is_text:
@@ -95,12 +109,16 @@ def _shapes(table: Vector) -> Vector:
     return centred / np.where(spread > 1e-9 * np.nanmax(np.abs(table)), spread, np.inf)
 
 
-def _between(table: Vector, is_text: bool = False) -> Vector:
-    """Root mean squares over the values that both rows have, in units of their mean. Rows with none are that far apart."""
-    squares, shared = [], []
-    for row in table[: _COMPARED + 1]:
-        apart = np.sign(table - row) if is_text else table - row
-        squares.append(np.nansum(apart**2, axis=1))
-        shared.append(np.isfinite(apart).sum(axis=1))
-    roots, known = np.sqrt(np.array(squares) / np.maximum(shared, 1)), np.array(shared) > 0
-    return np.where(known, roots / (roots[known].mean() or 1.0), 1.0)
+def _between(table: Vector, is_text: bool = False, unknown: float = 1.0) -> Vector:
+    """Root mean squares over the values that both rows have, in units of their mean. Rows with none are `unknown`."""
+    newest, has = slice(_COMPARED + 1), np.isfinite(table) * 1.0
+    if is_text:
+        squares = np.array([np.nansum(np.sign(table - row) ** 2, axis=1) for row in table[newest]])
+    else:
+        values = np.nan_to_num(table - np.nansum(table, axis=0) / np.maximum(has.sum(axis=0), 1))
+        sizes = values[newest] ** 2 @ has.T + has[newest] @ (values**2).T
+        squares = sizes - 2 * values[newest] @ values.T
+        squares[squares < 1e-10 * sizes] = 0.0
+    shared = has[newest] @ has.T
+    roots = np.sqrt(squares / np.maximum(shared, 1))
+    return np.where(shared > 0, roots / (roots.sum() / max(np.count_nonzero(shared), 1) or 1.0), unknown)
