@@ -151,7 +151,10 @@ def main(jobs_file):
         jobs = json.load(file)
     for job in jobs:
         model, add_objective = runpy.run_path(job["model"]), runpy.run_path(job["export"])["add_objective"]
-        job["plans"] = [model["plan"](add_objective(model["build"](case), params=case)) for case in job["cases"]]
+        amended = (
+            add_objective(model["build"](case), params=case, history=job.get("history")) for case in job["cases"]
+        )
+        job["plans"] = list(map(model["plan"], amended))
     with open(jobs_file, "w") as file:
         json.dump(jobs, file)
 

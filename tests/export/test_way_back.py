@@ -70,6 +70,21 @@ def job(name, result, model, cases):
     return {"name": name, "model": model, "export": export, "cases": cases, "recommended": recommended}
 
 
+def job_with_history(library, new):
+    """New York returns, and its earlier amounts lie between their bounds."""
+    (model := Path(f"{library} history.py")).write_text(shipping.source(library, "objective"))
+    name = "ship[New York,{}]"
+    params = case(LOGGED, 0) | {"demand": {"Oslo": 0, "New York": 3, "Rome": 0}}
+    log = [Decision(str(t), params, {name.format(t): 1, name.format(2): 2}) for t in range(2)]
+    guess = {"ship: departure from the previous plan": 9.3, "ship: departure from the usual": 0.37}
+    options = {"terms": True, "history": True, "learner": "fixed", "holdout": 0, "guess": guess, "rule": RULES[0]}
+    result = tacitly.learn(log, "model", model=model, **options)
+    history = [{"params": one.params, "chosen": one.chosen} for one in result._results._storage.log]
+    done = job(f"{library} history", result, str(model), [new]) | {"history": history}
+    assert plainly(done["recommended"][0])["shipNewYork2"] == 2
+    return done
+
+
 def jobs_in(library):
     cases = [case(NEW, 1), case(NEW[::-1], 2)]
     in_context = {"freight": 1, "fines": 1.4, "freight | rain": 0.6, "fines | season=wet": 1.1}
@@ -77,6 +92,7 @@ def jobs_in(library):
     yield job(f"{library} terms", *learned(library, "objective", {"ship": 1.7, "late": 1}, terms=True), cases)
     guess = {f"send[New York,{t}]": weight for t, weight in enumerate([7.3, 0.4, 2.1])}
     yield job(f"{library} prices", *learned(library, "renamed", guess, shipped="send"), cases)
+    yield job_with_history(library, cases[0])
     if library == "gurobipy":
         yield job("named objectives", *learned(library, "named objectives", {"freight": 1.7, "fines": 1}), cases)
     if library == "docplex":

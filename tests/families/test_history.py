@@ -288,3 +288,32 @@ def test_an_lp_file_takes_history_with_or_without_indices(names):
     ]
     result = tacitly.learn(log, "model", model="m.lp", history=True, learner="fixed", holdout=0)
     assert stays(result, Decision("new", {"rhs[need]": 5}, time=day(3))) == {names[0]: 2, names[1]: 3}
+
+
+@pytest.mark.slow
+def test_it_goes_with_contexts_experts_rules_and_chances():
+    log = [
+        replace(one, params=one.params | {"wet": t % 2}, expert="ab"[t // 2 % 2])
+        for t, one in enumerate(desks.simulated(12))
+    ]
+    options = {"context": "wet", "personal": True, "rule": "sits[ann,d1] <= 0", "keep_broken": True}
+    result = tacitly.learn(log, "model", model=desks.model(), history=True, features="max(sum(sits[*,?]))", **options)
+    assert result.weights()[f"{PREVIOUS} | wet | expert=b"] >= 0
+    [answer] = result.recommend(replace(seated(12, {"ann": "d2"}, wet=1), chosen=None, expert="a"), alternatives=9)
+    assert all("sits[ann,d1]" not in one["chosen"] for one in (answer, *answer["alternatives"]))
+
+
+@pytest.mark.slow
+def test_a_model_with_global_constraints_takes_the_helpers():
+    Path("m.py").write_text("""
+from ortools.sat.python import cp_model
+def build(p):
+    m = cp_model.CpModel()
+    start = {job: m.new_int_var(0, 20, f"start[{job}]") for job in p["hours"]}
+    m.add_no_overlap([m.new_fixed_size_interval_var(start[job], p["hours"][job], "") for job in start])
+    m.minimize(sum(start.values()))
+    return m
+""")
+    log = [Decision(str(t), {"hours": {"a": 2, "b": 3}}, {"start[a]": 7 + t, "start[b]": 1}, day(t)) for t in range(2)]
+    result = tacitly.learn(log, "model", model="m.py", terms=True, history=True, learner="fixed", holdout=0)
+    assert stays(result, Decision("new", {"hours": {"a": 2, "b": 8}}, time=day(2))) == {"start[a]": 8}

@@ -48,6 +48,8 @@ def test_any_run_recommends_from_the_log_as_it_is_now(store):
     assert [desk(day(1)), desk(day(2)), desk(day(9)), desk(None)] == ["d1", "d2", "d3", "d3"]
     problem.ingest(moves(5)[3:])
     assert [desk(day(2)), desk(day(9))] == ["d2", "d5"]
+    with pytest.warns(UserWarning, match="The history of 2 cases ends with day4"):
+        run.recommend([case(day(9)), replace(case(day(10)), id="next")])
     problem.withdraw("day4")
     assert desk(day(9)) == "d4"
     problem.revise(history=False)

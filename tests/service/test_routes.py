@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from hypothesis_jsonschema import from_schema
 from prometheus_client.parser import text_string_to_metric_families
 
+import desks
 from servers import installed
 from solved_days import day, write_day
 from support import BASKETS, ROOT, Service, dies, loaded, sql, until
@@ -85,6 +86,21 @@ def test_a_decision_brings_the_texts_of_its_model_and_solution(service, cli, tmp
     assert service.ask("POST", path, case)[1]["recommendations"] == cli("recommend bakery d2.lp")["recommendations"]
     # A path is no model's text, and no file is read on the server.
     assert service.ask("POST", path, {"params": {"__model__": str(tmp_path / "d2.lp")}})[0] == 422
+
+
+def test_a_logged_plan_is_history_for_the_next_recommendation(service, store):
+    def as_sent(number, desk):
+        one = desks.seated(number, {"ann": desk})
+        return {"decision": one.id, "time": one.time.isoformat(), "params": one.params, "chosen": one.chosen}
+
+    problem = store.create("office", "model", model=desks.model(), history=True)
+    problem.ingest([desks.seated(t, {"ann": "d1"}) for t in range(2)])
+    problem.learn(learner="fixed", holdout=0, guess={"all": 1e-3, desks.PREVIOUS: 1})
+    case = {key: value for key, value in as_sent(9, "d1").items() if key != "chosen"}
+    for logged in (as_sent(2, "d3"), as_sent(3, "d5")):
+        assert service.ask("POST", "/v1/problems/office/decisions", logged)[1]["added"] == 1
+        [answer] = service.ask("POST", "/v1/problems/office/recommendations", case)[1]["recommendations"]
+        assert answer["chosen"] == logged["chosen"]
 
 
 def test_runs_weights_recommendations_and_metrics_are_the_commands(service, store, cli, write, processes):

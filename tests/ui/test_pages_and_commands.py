@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import desks
 from support import data, loaded, troubled_problem
 from tacitly import Decision
 from tacitly.simulate import simulate
@@ -206,3 +207,14 @@ def test_untrained_weights_that_rate_all_options_alike_have_no_objective_error(s
     assert page.download("objective_error")["policy"].tolist() == ["last", "average", "best"]
     assert set(page.download("held-out-curves")["series"]) == {"last", "average", "best"}
     assert page.download("comparison").set_index("policy")["objective error"].isna().tolist() == [False] * 3 + [True]
+
+
+@pytest.mark.slow
+def test_with_history_what_if_follows_the_log(store, visit):
+    problem = store.create("office", "model", model=desks.model(), history=True)
+    problem.ingest([desks.seated(t, {"ann": "d1"}) for t in (0, 1, 3)])
+    problem.learn(learner="fixed", holdout=0, guess={"all": 1e-3, desks.PREVIOUS: 1})
+    page = visit("what-if")
+    assert "sits[ann,d1]" in str(page.app.session_state["recommended"])
+    problem.ingest(desks.seated(2, {"ann": "d4"}))
+    assert "sits[ann,d4]" in str(page.run().app.session_state["recommended"])

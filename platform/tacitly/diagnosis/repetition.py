@@ -28,7 +28,8 @@ _MOST_LEARNED = 60
 class HistoryTest(Test):
     @property
     def passed(self) -> bool:
-        return self.gains.sum() > 0 and p_value(self.gains) <= DIAGNOSIS.level
+        # The suggesting decisions have passed a test of their own, so these need only bear it out.
+        return self.gains.sum() > 0 and p_value(self.gains) <= DIAGNOSIS.level_if_sure
 
     def finding(self, rank: int) -> FlagFinding:
         claim = "The planner stays nearer to earlier plans than the learned objective does."

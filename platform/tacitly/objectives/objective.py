@@ -147,7 +147,7 @@ class Objective:
 
     def recommend(self, decisions: Iterable[Decision], expects_new_ids: bool = False) -> list[Recommendation]:
         """What these weights choose in each decision. Leaves what the user should know in `notices`."""
-        results, early, raised, repriced, first = [], [], [], [], []
+        results, early, raised, repriced = [], [], [], []
         unseen: dict[str, None] = {}
         strangers: list[str | None] = []
         for decision in decisions:
@@ -165,7 +165,6 @@ class Objective:
             usual = columns.elements(decision.params) if expects_new_ids and columns.features else ()
             unseen |= {name: None for name in scaled.space.names[len(self.vector) :] if name not in usual}
             repriced += [decision.id] if scaled.repriced else []
-            first += [decision.id] if self._lacks_history(scaled) else []
             early += [] if answer.exact else [decision.id]
             if self.space.preferences and isinstance(scaled.case, HasPreferences):
                 self.notices += [f"In {decision.id}, {remark}" for remark in scaled.case.remarks(answer)]
@@ -191,17 +190,9 @@ class Objective:
             self.notices.append(
                 f"In {listing(repriced)} the model's prices are not those of the log. Each weight was scaled with its price."
             )
-        if first:
-            self.notices.append(
-                f"No logged decision lies before {listing(first)}, so history played no part. "
-                "A decision without a time counts from when it was loaded."
-            )
         if early:
             self.notices.append(f"A limit stopped the search for {listing(early)}: better solutions may exist.")
         return results
-
-    def _lacks_history(self, scaled: Question) -> bool:
-        return bool(self.family.spec.get("history")) and not any(map(is_departure, scaled.case.features))
 
     def _lacks_weights_of(self, scaled: Question) -> bool:
         people = scaled.space.people

@@ -51,12 +51,12 @@ class StoredHistory(History):
 
     def before(self, place: Hashable, most: int) -> list[Logged]:
         assert place is None or isinstance(place, tuple)
-        # A restored or a new database uses the same row ids again, so a key has the content's digest too.
+        # A restored or a new database uses the same row ids again, so a key has the content's digest and the id too.
         keys = self.database.transact(self._log.newest_before, place, most)
         with _reading:
             found = {key: _read[key][0] for key in keys if key in _read}
         missing = [key for key in keys if key not in found]
-        for key, decision in zip(missing, log.by_ids(self.database, [row for row, _ in missing]), strict=True):
+        for key, decision in zip(missing, log.by_ids(self.database, [key[0] for key in missing]), strict=True):
             found[key] = logged(decision)
             with _reading:
                 _read[key] = found[key], 2000 + 30 * len(orjson.dumps((found[key].params, decision.chosen)))

@@ -102,11 +102,11 @@ class LogView:
 
     def newest_before(
         self, connection: sa.Connection, place: tuple[datetime, int] | None, most: int
-    ) -> list[tuple[int, object]]:
-        """Row ids and digests, the newest first. Without a place, they are the log's last."""
-        query = self._select(d.c.id, d.c.digest).order_by(*(column.desc() for column in _ORDER)).limit(most)
+    ) -> list[tuple[int, str, object]]:
+        """Row ids, ids and digests, the newest first. Without a place, they are the log's last."""
+        query = self._select(d.c.id, d.c.key, d.c.digest).order_by(*(column.desc() for column in _ORDER)).limit(most)
         rows = connection.execute(query.where(sa.tuple_(*_ORDER) < place) if place else query)
-        return [(row.id, row.digest) for row in rows]
+        return [(row.id, row.key, row.digest) for row in rows]
 
     def unchanged_since(self, connection: sa.Connection, earlier: int, total: int) -> int:
         """How many of its `total` decisions, from the first on, were the same at an earlier revision."""

@@ -141,8 +141,9 @@ class Results(ABC):
             raise InputError(f"--alternatives is {alternatives}. Give 0 or more.")
         objective, reading = self.objective(policy, solver), reading_from(options, CaseOptions)
         reading.memory = self._memory()
-        if objective.family.spec.get("history") and (history := history_of(objective.family)):
-            objective = objective.recalling(history.latest(self._revisits))
+        history = history_of(objective.family) if objective.family.spec.get("history") else None
+        if history:
+            objective = objective.recalling(history := history.latest(self._revisits))
         if not objective.space.prices and reading.memory.get("prices"):
             objective.space = replace(objective.space, prices=dict(reading.memory["prices"]))
         log = Log(objective.family, reading, outcome=False, prices=options.get("prices"))
@@ -157,7 +158,13 @@ class Results(ABC):
         unusual = self._experience().notices(objective.family, read, [one.chosen for one in recommendations])
         if isinstance(objective.family, ModelFamily) and (files := objective.family.files):
             recommendations = [_as_written(files, *pair) for pair in zip(read, recommendations, strict=True)]
-        notices = [*reading.notices, *objective.notices, *unusual, *self._notices()]
+        notices = [
+            *reading.notices,
+            *objective.notices,
+            *(history.notices(read) if history else ()),
+            *unusual,
+            *self._notices(),
+        ]
         return Decided(recommendations, notices, objective.family, reading.remembered(), read, sources_from(cases))
 
     def comparison_rows(self) -> "Iterator[TableRow]":

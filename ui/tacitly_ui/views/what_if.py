@@ -67,7 +67,9 @@ def _recommended(
 ) -> tuple[Recommendation, list[str]]:
     """Returns what `tacitly recommend` would, with its notices. The last few are kept, since each may take 13 solves."""
     kept = st.session_state.setdefault("recommended", LRUCache(4))
-    if (key := repr((chosen.row.id, chosen.row.created_at, case, weights, alternatives))) not in kept:
+    # With --history, a change of the log can change the answer.
+    revision = chosen.problem.row().revision
+    if (key := repr((chosen.row.id, chosen.row.created_at, revision, case, weights, alternatives))) not in kept:
         decided = WhatIf(chosen.run, weights).recommend([copy.deepcopy(case)], alternatives=alternatives)
         kept[key] = decided.recommendations[0], decided.notices
     return kept[key]

@@ -4,12 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 
 from tacitly.decision import Decision, Json
+from tacitly.errors import counted, listing
 from tacitly.families.shapes import MODEL
 from tacitly.families.spec import Memory
 from tacitly.families.user.indices import key_of, leaves
@@ -26,7 +27,7 @@ class Logged:
     """A decision, with its parameters taken apart when they are first needed."""
 
     def __init__(self, decision: Decision) -> None:
-        self.time, self.expert = decision.time, decision.expert
+        self.id, self.time, self.expert = decision.id, decision.time, decision.expert
         self.params, self.chosen = decision.params, decision.chosen
 
     @cached_property
@@ -94,6 +95,24 @@ class History(ABC):
     def latest(self, revisits: bool) -> "History":
         """The log as it is now."""
         return self
+
+    def notices(self, cases: Sequence[Decision]) -> Iterator[str]:
+        """What the user should know of these cases' histories."""
+        following: dict[str | None, list[Decision]] = defaultdict(list)
+        for case in cases:
+            following[next((one.id for one in self.before(self.place(case), 1)), None)].append(case)
+        if first := following.pop(None, None):
+            yield (
+                f"No logged decision lies before {listing([case.id for case in first])}, so history played no part. "
+                "A decision without a time counts from when it was loaded."
+            )
+        for newest, own in following.items():
+            if len({case.time or case.id for case in own}) > 1:
+                yield (
+                    f"The history of {counted(len(own), 'case')} ends with {newest}. A recommendation is no part of it, "
+                    "so where one plan builds on another, log each before you ask for the next."
+                )
+                return
 
     def stands_for(self, case: Decision, twin: Decision) -> bool:
         """Whether a case is the logged decision of its id. Cases without an id are numbered, so that alone is no proof."""
