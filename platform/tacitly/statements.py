@@ -8,7 +8,7 @@ from typing import NamedTuple
 _TOKEN = re.compile(
     r"""\s*(?: "(?P<quoted>(?:[^"]|"{2})+)" | '(?P<single>[^']+)' | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
     | (?P<name>[^\W\d][\w.]*(?:\[[^\]]*\](?:\.[\w.]+)?)*) | (?P<relation>[<>=]=?|≤|≥) | (?P<sign>[-+−])
-    | (?P<times>[*×]) | (?P<mark>[(),]) )""",
+    | (?P<times>[*×]) | (?P<mark>[(),/]|!=) )""",
     re.VERBOSE,
 )
 _WILDCARD = re.compile(r"(?<=[\[,])\s*([*?])\s*(?=[\],])")
@@ -19,7 +19,7 @@ Indices = tuple[str, ...]
 
 class Token(NamedTuple):
     kind: str
-    """`name`, `number`, `relation`, `sign`, `times`, or the bracket or comma itself."""
+    """`name`, `number`, `relation`, `sign`, `times`, or the bracket, comma, slash or != itself."""
     word: str
 
 

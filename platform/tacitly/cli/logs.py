@@ -12,12 +12,14 @@ from tacitly.cli.base import From, Name, Printed, Yes, command, confirm, install
 from tacitly.errors import counted
 from tacitly.options import by_family, every_option
 
-_ENTRY = re.compile(r"""(?:"[^"]*"|\((?:"[^"]*"|[^()])*\)|\[[^\]]*\]|[^,])+""")
+_QUOTED, _BRACKETS = r'"[^"]*"', r"\[[^\]]*\]"
+_CALL = rf"\((?:{_QUOTED}|\((?:{_QUOTED}|\([^()]*\)|[^()])*\)|[^()])*\)"
+_ENTRY = re.compile(rf"(?:{_QUOTED}|{_CALL}|{_BRACKETS}|(?<=[\])]) +for .*|[^,])+")
 _QUOTED_COLUMN = re.compile(r'^"([^"\[]*,[^"\[]*)"$')
 
 
 def _names(texts: list[str]) -> list[str]:
-    """Splits at the commas that stand outside brackets and quotes."""
+    """Splits at the commas that stand outside brackets and quotes, and before a formula's `for`."""
     parts = (part for text in texts for part in _ENTRY.findall(text))
     return [_QUOTED_COLUMN.sub(r"\1", part.strip()) for part in parts if part.strip()]
 
@@ -56,7 +58,9 @@ def revise(
     """Change a problem's model, features or rules. The log stays, and earlier runs keep their definition."""
     revised = problem_named(name).revise(drop_rule=drop_rule, dry_run=dry_run, **_with_lists(options))
     output.note(*revised.faults, *revised.notices)
-    output.say(revised.sentence(dry_run), *(f"Rule: {rule}" for rule in revised.rules))
+    from tacitly.families.rules.sentences import rule_sentence
+
+    output.say(revised.sentence(dry_run), *(f"Rule: {rule}\n  {rule_sentence(rule)}" for rule in revised.rules))
     if not dry_run:
         step = "ingest {} FILE, to add the columns" if "keep" in options else "learn {}"
         step = step if revised.decisions else "ingest {} FILE"

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tacitly.diagnosis.plans import Plans
 from tacitly.families.rules.syntax import parse_cost, parse_rule
 from tacitly.inference.pools import Mask
@@ -21,7 +19,7 @@ class Rule:
     """If its limit is rounded to a number that some decisions pass a little: the rule with the limit as it was found."""
 
     def excess(self, plans: Plans) -> Vector:
-        return np.vstack([plans.evaluate(terms) for terms in parse_rule(self.statement)]).max(axis=0)
+        return plans.evaluate(parse_rule(self.statement))
 
     def broken(self, plans: Plans) -> Mask:
         return self.excess(plans) > 1e-5
@@ -35,7 +33,7 @@ class Cost:
     penalty: float = 1.0
 
     def values(self, plans: Plans) -> Vector:
-        return plans.evaluate(parse_cost(self.formula)).sum(axis=0)
+        return plans.evaluate(parse_cost(self.formula))
 
 
 @dataclass(frozen=True)

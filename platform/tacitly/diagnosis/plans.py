@@ -8,8 +8,13 @@ import numpy as np
 
 from tacitly.decision import Decision, counts
 from tacitly.families.case import Amounts, LinearCase, Solution
-from tacitly.families.rules.forms import Vocabulary, forms, value
-from tacitly.families.rules.syntax import Terms
+from tacitly.families.model import ModelFamily
+from tacitly.families.rules.amendments import Amendments
+from tacitly.families.rules.family import TakesRules
+from tacitly.families.rules.forms import Form, value
+from tacitly.families.rules.spelling import by_wildcards
+from tacitly.families.rules.statement import Statement
+from tacitly.families.rules.vocabulary import Vocabulary
 from tacitly.inference.pools import Indices, damped
 from tacitly.inference.weighting import effective_weights
 from tacitly.objectives.objective import Objective
@@ -52,7 +57,9 @@ class Plans:
         self.amounts = np.zeros((0, len(self.position)))
         self._waiting: list[tuple[int, Vector, Vector]] = []
         self._seen: dict[tuple[int, bytes], int] = {}
-        self._evaluated: dict[Terms, Vector] = {}
+        self._evaluated: dict[Statement, Vector] = {}
+        self._forms: dict[tuple[Statement, int], list[Form]] = {}
+        self._own_amounts = list(map(_amounts, cases))
         for k, question in enumerate(cases):
             self._add_planners(k, question)
         self.learned = np.array([self._fill(k, question) for k, question in enumerate(cases)])
@@ -131,12 +138,48 @@ class Plans:
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(tuple(self.position), tuple(self.numbers), self._spellings)
 
-    def evaluate(self, terms: Terms) -> Vector:
-        """A row for each index that the terms go through, and a column for each solution."""
-        spelled = forms(terms, self.vocabulary).values()
-        known = self._evaluated.get(terms, np.zeros((len(spelled), 0)))
-        if known.shape[1] < len(self.owners):
-            owners, amounts = self.owners[known.shape[1] :], self.amounts[known.shape[1] :]
-            new = [value(form, amounts, lambda name: np.nan_to_num(self.numbers[name][owners])) for form in spelled]
-            known = self._evaluated[terms] = np.hstack([known, new])
+    def evaluate(self, statement: Statement) -> Vector:
+        """For each solution, by how much it breaks a rule at worst, or the value of a cost."""
+        known = self._evaluated.get(statement, np.zeros(0))
+        if len(known) < len(self.owners):
+            rows = np.arange(len(known), len(self.owners))
+            # The table has a zero for each member that a decision lacks, which only sums and limits can bear.
+            is_plain = not statement.named_indices and all(
+                one.function != "spread" for side in statement.sides for one in side
+            )
+            new = self._all_at_once(statement, rows) if is_plain else self._by_decision(statement, rows)
+            known = self._evaluated[statement] = np.append(known, new)
         return known
+
+    def _all_at_once(self, statement: Statement, rows: Indices) -> Vector:
+        owners, amounts = self.owners[rows], self.amounts[rows[0] :]
+        forms = (form for terms in statement.sums for form in by_wildcards(terms, self.vocabulary).values())
+        return _joined(
+            statement, [value(form, amounts, lambda name: np.nan_to_num(self.numbers[name][owners])) for form in forms]
+        )
+
+    def _by_decision(self, statement: Statement, rows: Indices) -> Vector:
+        found = np.zeros(len(rows))
+        for k in np.unique(self.owners[rows]).tolist():
+            own, amendments = self.owners[rows] == k, self.amendments[k]
+            if (statement, k) not in self._forms:
+                self._forms[statement, k] = [form for _, form in amendments.forms(statement)]
+            amounts = self.amounts[np.ix_(rows[own], [self.position[name] for name in amendments.amounts.names])]
+            if forms := self._forms[statement, k]:
+                found[own] = _joined(
+                    statement, [value(form, amounts, amendments.numbers.__getitem__) for form in forms]
+                )
+        return found
+
+    @cached_property
+    def amendments(self) -> list[Amendments]:
+        """For each decision, all that a statement may name there."""
+        family = self.objective.family
+        assert isinstance(family, TakesRules)
+        if isinstance(family, ModelFamily):
+            return [family.all_names(decision) for decision in self.log]
+        return list(map(family.amendments, self.log, self._own_amounts))
+
+
+def _joined(statement: Statement, values: list[Vector]) -> Vector:
+    return np.max(values, axis=0) if statement.relations and not statement.is_soft else np.sum(values, axis=0)

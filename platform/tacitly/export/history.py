@@ -10,7 +10,6 @@ from tacitly.decision import Decision, Params
 from tacitly.errors import InputError, shortened
 from tacitly.families import shapes
 from tacitly.families.adapters.naming import Naming
-from tacitly.families.history.departures import Departure, departures_of
 from tacitly.families.history.log import Logged
 from tacitly.families.history.matching import Recalled, Vocabulary
 from tacitly.families.spec import Memory, Spec
@@ -32,9 +31,7 @@ class Recall:
     declared: tuple[Any, ...]
     memory: Memory
 
-    def departures(
-        self, instance: Instance, naming: Naming, case: Params, history: Iterable[Params] | None
-    ) -> list[Departure]:
+    def recalled(self, instance: Instance, naming: Naming, case: Params, history: Iterable[Params] | None) -> Recalled:
         """`case` is written as the decisions of `history` are. Those at or after its time are left out."""
         if history is None or case["params"] is None:
             raise InputError(_PASS)
@@ -43,8 +40,8 @@ class Recall:
             earlier.sort(key=lambda one: one.time or datetime.min)
         newest = [Logged(one) for one in reversed(earlier) if not (own.time and one.time and one.time >= own.time)]
         vocabulary = Vocabulary(self.spec, Declared(*self.declared), naming, self.memory)
-        found = list(departures_of(Recalled(vocabulary, instance, Logged(own), lambda most: newest[:most])))
-        if newest and not found:
+        found = Recalled(vocabulary, instance, Logged(own), lambda most: newest[:most])
+        if newest and not found.variables:
             raise InputError("No plan in `history` names a variable of this model. Spell them as the log does.")
         return found
 

@@ -17,9 +17,11 @@ from tacitly.families import shapes
 from tacitly.families.adapters.naming import Naming
 from tacitly.families.case import price_ratios
 from tacitly.families.features import features_of, in_context, is_departure, of_expert
-from tacitly.families.history.departures import Departure, with_departures
+from tacitly.families.history.departures import departures_of, with_departures
+from tacitly.families.history.forecasts import previous_values
 from tacitly.families.rules.amendments import Amendments
-from tacitly.families.rules.syntax import names_in, parse_cost, parse_rule
+from tacitly.families.rules.calendar import WEEKDAY, weekdays
+from tacitly.families.rules.syntax import parse_cost, parse_rule
 from tacitly.families.user.bindings import parse, spelled_flat
 from tacitly.families.user.compiling import Compilation, model_in
 from tacitly.families.user.instance import Instance
@@ -95,15 +97,13 @@ class Learned:
             return
         compilation = self._compiled(parts, params)
         own = self._instance(compilation)
-        departures = self._departures(own, case, history)
+        recalled = Recall(**self.recall).recalled(own, Naming(*self.naming), case, history) if self.recall else None
+        departures, previous = (list(departures_of(recalled)), previous_values(recalled)) if recalled else ([], {})
         weights = self._weights(_features_of(own), context, expert, [one.name for one in departures])
         if params is None:
             self._refuse_unclear_keys(compilation, parts.get("variables") or {})
-        whole = with_departures(self._amended(writer, own, context, params), departures)
+        whole = with_departures(self._amended(writer, own, context | previous, params), departures)
         writer.write(compilation, whole, self.sense, np.array([weights[name] for name in whole.features]))
-
-    def _departures(self, own: Instance, case: Params, history: Any) -> list[Departure]:
-        return Recall(**self.recall).departures(own, Naming(*self.naming), case, history) if self.recall else []
 
     def _kept_expressions(self, writer: KeepsExpressions, parts: Params) -> tuple[Features, Params] | None:
         """None if the model must be compiled: for other names of its variables, or to see if a new feature is bounded."""
@@ -235,18 +235,32 @@ class Learned:
         return self.new_factor * (self.default_sign * abs(own) if self.default_sign else own)
 
     def _names_in_formulas(self) -> list[str]:
-        sums = [*(terms for text in self.rules for terms in parse_rule(text)), *map(parse_cost, self.added)]
-        return [name for terms in sums for name in names_in(terms)]
+        statements = (*map(parse_rule, self.rules), *map(parse_cost, self.added))
+        return [name for statement in statements for name in statement.names()]
 
     def _amended(self, writer: Writer, own: Instance, context: Params, params: Params | None) -> Instance:
         if not (self.rules or self.added):
             return own
-        numbers = writer.numbers() | numbers_in(self._flat(params) | context)
+        given = self._flat(params) | context
+        values = {canonical(name): one for name, one in shapes.leaves(shapes.plain(given, "params")).items()}
+        texts = weekdays(own.amounts.variables, None, None) | {k: v for k, v in values.items() if isinstance(v, str)}
+        numbers = writer.numbers() | numbers_in(given)
+        self._refuse_unknown_conditions({*map(variable_of, [*given, *numbers, *texts])}, params is not None)
         try:
-            return own.amended(Amendments(tuple(self.rules), tuple(self.added), own.amounts, numbers))
+            return own.amended(Amendments(tuple(self.rules), tuple(self.added), own.amounts, numbers, texts))
         except InputError as error:
             hint = " If it is a parameter, pass it in params=." if "There is no " in str(error) else ""
             raise InputError(f"{error}{hint}") from None
+
+    def _refuse_unknown_conditions(self, known: set[str], has_params: bool) -> None:
+        """A parameter without entries counts as zero. That is right for a table without rows, not for one that is missing."""
+        for statement in (*map(parse_rule, self.rules), *map(parse_cost, self.added)):
+            operands = (word for left, _, right in statement.conditions for word in (left, right) if "[" in word)
+            for name in set(map(variable_of, operands)) - known:
+                if name == WEEKDAY:
+                    raise InputError('A rule needs the weekdays. Pass them in params=, as "weekday": {0: "Mon", …}.')
+                if not has_params:
+                    raise InputError(f"A rule depends on {name}. Pass params=, with what the model was built from.")
 
     def _refuse_unclear_keys(self, compilation: Compilation, listed: Collection[str]) -> None:
         """A rule would take ship_New_York_3 for three indices, and so hold for the wrong variables."""

@@ -1,11 +1,15 @@
 """The user's own model: a Python, LP or MPS file."""
 
 import contextlib
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime, tzinfo
 from functools import cached_property, partial
+from itertools import filterfalse
 from threading import Lock
 from typing import TYPE_CHECKING, cast
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import orjson
@@ -18,10 +22,13 @@ from tacitly.families import shapes, shelf
 from tacitly.families.base import Checking, Effort, NamesVariables, Recalls, Rounded
 from tacitly.families.case import Case, common_unit, price_ratios
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
-from tacitly.families.history.log import History, logged
+from tacitly.families.history.log import History, in_utc, logged
 from tacitly.families.layout import Header, Layout
 from tacitly.families.log_columns import FreeFormColumns
+from tacitly.families.rules.amendments import Amendments
+from tacitly.families.rules.calendar import WEEKDAY, weekdays
 from tacitly.families.rules.family import TakesRules
+from tacitly.families.rules.statement import PREVIOUS
 from tacitly.families.spec import Memory, Spec
 from tacitly.families.user.bindings import bindings_of, spelled_flat
 from tacitly.families.user.declared import Declared, declared_in
@@ -106,6 +113,8 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
         self.sense, self.columns = spec.get("sense", "min"), ModelColumns(self)
         self.bindings = bindings_of(spec)
         self.uses_history = bool(spec.get("history"))
+        self.zone: tzinfo | None = None
+        """The log's, while it is being read. Afterwards the history knows it."""
         self._file, self._identity = _File(spec), object()
         """The family's copies share these, and so share its loaded file and its compiled models."""
 
@@ -143,7 +152,32 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
         return replace(instance, key_bytes=len(params))
 
     def _key_of(self, decision: Decision) -> object:
-        return self._identity, self.rules, self.added, _as_key((decision.params, decision.kept))
+        origin = self._origin(decision) if self._names(WEEKDAY) else None
+        return self._identity, self.rules, self.added, _as_key((decision.params, decision.kept)), str(origin)
+
+    def _names(self, word: str) -> bool:
+        """Whether a rule or an added cost has this word."""
+        return any(re.search(rf"(?<![\w.]){re.escape(word)}(?!\w)", text) for text in (*self.rules, *self.added))
+
+    def _origin(self, decision: Decision) -> datetime | None:
+        """The time from which its periods count, on the log's clock."""
+        zone = self.zone or ZoneInfo((self.history and self.history.memory.get("timezone")) or "UTC")
+        return decision.time and in_utc(decision.time).astimezone(zone)
+
+    def weekdays(self, decision: Decision) -> dict[str, str]:
+        variables = self._instance(decision.params).amounts.variables
+        return weekdays(variables, self.spec.get("period"), self._origin(decision))
+
+    def all_names(self, decision: Decision) -> Amendments:
+        """What any rule could name in this decision, the weekdays and the previous plan too."""
+        from tacitly.families.history.forecasts import previous_values
+
+        own = self.amendments(decision, self._instance(decision.params).amounts)
+        own = replace(own, texts=self.weekdays(decision) | own.texts)
+        return own.knowing(previous_values(self.recalled(decision))) if self.uses_history else own
+
+    def texts(self, decision: Decision) -> dict[str, str]:
+        return (self.weekdays(decision) if self._names(WEEKDAY) else {}) | super().texts(decision)
 
     @cached(_instances, key=_key_of, lock=_caching)
     def _amended_instance(self, decision: Decision) -> "Instance":
@@ -264,8 +298,14 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
     @cached(_instances, key=_key_in_history, lock=_caching)
     def _with_departures(self, decision: Decision) -> "Instance":
         from tacitly.families.history.departures import departures_of, with_departures
+        from tacitly.families.history.forecasts import previous_values
 
-        return with_departures(self.ruled(decision), list(departures_of(self.recalled(decision))))
+        recalled, instance = self.recalled(decision), self._instance(decision.params)
+        if self._names(PREVIOUS.rstrip(".")):
+            instance = instance.amended(self.amendments(decision, instance.amounts).knowing(previous_values(recalled)))
+        else:
+            instance = self.ruled(decision)
+        return with_departures(instance, list(departures_of(recalled)))
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         from tacitly.families.history.habits import NAMES, NearestPlan
@@ -339,13 +379,13 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
                 "solver call a wrong plan optimal. Use the smallest big-M that holds, or other units."
             )
         bound = {binding.name: binding for binding in self.bindings}
-        for name in instance.unread:
+        for name in filterfalse(self._names, instance.unread):
             if binding := bound.get(variable_of(name)):
                 yield f"The model does not read {'all rows of ' * (name not in bound)}{binding}. They are stored all the same."
             elif name not in self.context:
                 use = "it serves only to compare cases" if self.uses_history else "it changed nothing"
                 yield f"The model did not read the parameter {name!r}, so {use}. Check its spelling."
-        for name in self.source.idle(self.columns.named_params(decision.params)):
+        for name in filterfalse(self._names, self.source.idle(self.columns.named_params(decision.params))):
             if name not in self.context:
                 yield (
                     f"Other values of the parameter {name!r} change no constraint, bound or feature, so it is ignored. "

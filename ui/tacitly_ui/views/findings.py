@@ -3,6 +3,7 @@ import streamlit as st
 from tacitly.diagnosis.findings import Finding, Findings
 from tacitly.errors import counted
 from tacitly.families.rules.family import TakesRules
+from tacitly.families.rules.sentences import cost_sentence, rule_sentence
 from tacitly.usecases.adopting import adoption
 from tacitly.usecases.options import ReviseOptions
 from tacitly_ui.access import action, read_only
@@ -90,6 +91,13 @@ def show() -> None:
     family = chosen.problem.family()
     if family.rules:
         st.subheader("Rules in force")
-        st.code("\n".join(family.rules), language=None)
+        for rule in family.rules:
+            st.code(rule, language=None, wrap_lines=True)
+            st.text(rule_sentence(rule))
+    if family.added:
+        st.subheader("Added costs")
+        for cost in family.added:
+            st.code(cost, language=None, wrap_lines=True)
+            st.text(cost_sentence(cost))
     if isinstance(family, TakesRules):
         _own_rule(chosen)

@@ -39,7 +39,9 @@ def _limit(text: str) -> Limit:
         f"The rule {text!r} is none that a fleet takes. Write it like 'load <= 1.25 * capacity', 'load <= 16', "
         "'stops <= 8', 'rounds <= 5' or 'rounds = vehicles'."
     )
-    sums, factors = parse_rule(text), dict[str, float]()
+    sums, factors = parse_rule(text).sums, dict[str, float]()
+    if parse_rule(text).named_indices:
+        raise unfit
     for term in sums[0]:
         if term.function or len(term.names) > 1 or not set(term.names) <= {*_QUANTITIES, *_PARAMETERS}:
             raise unfit

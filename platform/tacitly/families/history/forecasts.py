@@ -1,5 +1,6 @@
 """What each entry of a plan is expected to be, by the previous plan, by the usual, and by similar cases."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from tacitly.families.history.log import Logged
 from tacitly.families.history.matching import Aligned, Axis, Entries, Members, Recalled
 from tacitly.families.history.periods import Match
 from tacitly.families.history.similarity import by_similarity
+from tacitly.families.rules.statement import PREVIOUS
 from tacitly.vectors import Vector
 
 
@@ -43,13 +45,16 @@ class Forecasts:
         self._recent = min(HISTORY.recent, len(recalled.earlier))
         self._weights = 0.5 ** (np.arange(self._recent) / HISTORY.half_life)
 
-    def previous(self) -> Vector:
+    def planned(self) -> Vector:
         """From the newest plan that has the entry. Where plans never share a date, periods go by their positions."""
-        indices = self.entries.indices
-        axes = [index.axis(Match.DATE if index.overlap else Match.POSITION) for index in indices]
+        axes = [index.axis(Match.DATE if index.overlap else Match.POSITION) for index in self.entries.indices]
         totals, counts = self.entries.aligned(axes, self._recent)
-        back, known = (counts > 0).argmax(axis=0), counts.any(axis=0)
-        values = np.where(known, self._on_this_clock(totals[back, np.arange(len(back))], back), np.nan)
+        back = (counts > 0).argmax(axis=0)
+        return np.where(counts.any(axis=0), self._on_this_clock(totals[back, np.arange(len(back))], back), np.nan)
+
+    def previous(self) -> Vector:
+        indices, values = self.entries.indices, self.planned()
+        known = np.isfinite(values)
         if not self.is_switch or known.all() or not known.any():
             return values
         # A new entity is taken for an average one. A new period has no plan to depart from.
@@ -162,6 +167,15 @@ class Forecasts:
         middle = (below >= count / 2 * (1 - 1e-9)).argmax(axis=0)
         medians = np.take_along_axis(values, order, 0)[middle, np.arange(len(middle))]
         return np.where(count > 0, medians, prior)
+
+
+def previous_values(recalled: Recalled) -> dict[str, float]:
+    """What rules call previous.x[…], for each entry that an earlier plan has."""
+    names, found = recalled.instance.amounts.variables, dict[str, float]()
+    for entries in recalled.variables:
+        planned = zip(entries.columns.tolist(), Forecasts(recalled, entries).planned().tolist(), strict=True)
+        found |= {PREVIOUS + names[j]: value for j, value in planned if not math.isnan(value)}
+    return found
 
 
 def similarity_order(recalled: Recalled, every: list[Forecasts]) -> np.ndarray:

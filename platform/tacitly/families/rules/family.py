@@ -15,6 +15,7 @@ from tacitly.families.case import Amounts, LinearCase
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.case import AmendedCase
 from tacitly.families.rules.syntax import parse_cost
+from tacitly.families.user.names import canonical
 from tacitly.oracles.base import Solver
 from tacitly.statements import spelled
 
@@ -33,7 +34,7 @@ def added_signs(family: Family) -> list[str]:
     statements = []
     for text in family.added:
         statements.append(f"{spelled(text)} free")
-        if any(term.function not in ("sum", None) for term in parse_cost(text)):
+        if not parse_cost(text).is_linear:
             statements.append(f"{spelled(text)} {'>=' if family.sense == 'min' else '<='} 0")
     return statements
 
@@ -49,15 +50,23 @@ class TakesRules(Family):
         values = self.columns.values(decision).items()
         return {name: float(value) for name, value in values if not isinstance(value, str) or shapes.is_numeral(value)}
 
+    def texts(self, decision: Decision) -> dict[str, str]:
+        """What the conditions of a rule may name beside the numbers."""
+        return {
+            canonical(name): value for name, value in self.columns.values(decision).items() if isinstance(value, str)
+        }
+
     def amendments(self, decision: Decision, amounts: Amounts) -> Amendments:
-        return Amendments(self.rules, self.added, amounts, self.numbers(decision))
+        return Amendments(self.rules, self.added, amounts, self.numbers(decision), self.texts(decision))
 
     def unmatched(self, decisions: Iterable[Decision]) -> dict[str, tuple[str, ...]]:
         """The names in rules and added costs that stand for nothing in any of these, each with those that would."""
         left: dict[str, tuple[str, ...]] | None = None
         for decision in decisions if self.rules or self.added else ():
             amendments = self.amendments(decision, self.prepare(decision, Solver()).amounts())
-            own = dict.fromkeys(amendments.unmatched(), (*amendments.vocabulary.amounts, *amendments.numbers))
+            own = dict.fromkeys(
+                amendments.unmatched(), (*amendments.vocabulary.amounts, *amendments.numbers, *amendments.texts)
+            )
             if not (left := own if left is None else {name: left[name] for name in left.keys() & own.keys()}):
                 break
         return left or {}

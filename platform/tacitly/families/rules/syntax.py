@@ -1,31 +1,16 @@
 """Reading a rule such as "count(buy[*]) <= 2", or an added cost such as "changes(running[?,*])"."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 
 from tacitly.errors import InputError
+from tacitly.families.rules.statement import MULTIPLE, OVER, RUNS, Condition, Names, Statement, Term, Terms
 from tacitly.statements import Token, tokens, wildcards
 
-FUNCTIONS = ("sum", "count", "max", "changes")
-Names = tuple[str, ...]
-_END = Token("end", "")
-
-
-@dataclass(frozen=True)
-class Term:
-    """factor × names × function(arguments). Each argument is a product of names too."""
-
-    factor: float
-    names: Names = ()
-    function: str | None = None
-    arguments: tuple[Names, ...] = ()
-    of_sums: bool = False
-    """True if the function takes one sum for each index at the ?, as in max(sum(make[*,?]))."""
-
-
-Terms = tuple[Term, ...]
+FUNCTIONS = ("sum", "count", "max", "changes", "spread", "abs", "breaches", *RUNS)
+_END, _OPEN = Token("end", ""), Token("(", "(")
+_RELATIONS = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "=": "=", "==": "="}
 
 
 class _Unreadable(Exception):
@@ -34,7 +19,7 @@ class _Unreadable(Exception):
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        self.left = [_END, *reversed(tokens(text) or [])]
+        self.text, self.left = text, [_END, _END, *reversed(tokens(text) or [])]
 
     def take(self, kind: str) -> str | None:
         return self.left.pop().word if self.left[-1].kind == kind else None
@@ -44,6 +29,48 @@ class _Reader:
             raise _Unreadable
         return word
 
+    def keyword(self, word: str) -> bool:
+        """A variable may have a keyword's name. Only the keyword has a name or a number after it."""
+        is_next = self.left[-1] == Token("name", word) and self.left[-2].kind in ("name", "number", "sign")
+        return bool(is_next and self.left.pop())
+
+    def rule(self) -> Statement:
+        premise, is_negated = None, False
+        if self.left[-2].kind == "name" and self.keyword("if"):
+            is_negated, premise = self.keyword("not"), self.need("name")
+            if not self.keyword("then"):
+                raise _Unreadable
+        sides, relations = [self.terms()], []
+        if self.keyword("multiple") and self.keyword("of"):
+            sides, relations = [*sides, self.terms()], [MULTIPLE]
+        while MULTIPLE not in relations and (relation := self.take("relation")):
+            if relation not in _RELATIONS:
+                raise InputError(f"The rule {self.text!r} has {relation}, which no solver can keep. Write {relation}=.")
+            sides, relations = [*sides, self.terms()], [*relations, _RELATIONS[relation]]
+        if not relations:
+            raise _Unreadable
+        return self.scoped(Statement(tuple(sides), tuple(relations), premise, is_negated))
+
+    def cost(self) -> Statement:
+        if self.left[-2:] != [_OPEN, Token("name", "breaches")]:
+            return self.scoped(Statement((self.terms(),)))
+        del self.left[-2:]
+        rule = self.rule()
+        self.need(")")
+        return replace(rule, is_soft=True)
+
+    def scoped(self, statement: Statement) -> Statement:
+        indices, conditions = list[str](), list[Condition]()
+        if self.keyword("for"):
+            while not indices or self.take(","):
+                indices.append(self.need("name"))
+        while self.keyword("and" if conditions else "where"):
+            conditions.append(Condition(self._operand(), self.take("!=") or self.need("relation"), self._operand()))
+        return replace(statement, indices=tuple(indices), conditions=tuple(conditions))
+
+    def _operand(self) -> str:
+        return self.take("name") or ("-" if self.take("sign") in ("-", "−") else "") + self.need("number")
+
     def terms(self) -> Terms:
         found = [self._term(self.take("sign") or "+")]
         while sign := self.take("sign"):
@@ -52,11 +79,16 @@ class _Reader:
 
     def _term(self, sign: str) -> Term:
         term = self._times(Term(1.0 if sign == "+" else -1.0))
-        while self.take("times"):
-            term = self._times(term)
+        while self.left[-1].kind in ("times", "/"):
+            term = self._times(term) if self.left.pop().kind == "times" else self._over(term)
         if not math.isfinite(term.factor):
             raise _Unreadable
         return term
+
+    def _over(self, term: Term) -> Term:
+        if number := self.take("number"):
+            return replace(term, factor=term.factor / float(number) if float(number) else math.inf)
+        return replace(term, names=(*term.names, OVER + self.need("name")))
 
     def _times(self, term: Term) -> Term:
         if number := self.take("number"):
@@ -64,73 +96,63 @@ class _Reader:
         name = self.need("name")
         if not self.take("("):
             return replace(term, names=(*term.names, name))
-        if name not in FUNCTIONS or term.function:
+        if name not in FUNCTIONS or name == "breaches" or term.function:
             raise _Unreadable
-        if name != "sum" and self.left[-2:] == [Token("(", "("), Token("name", "sum")]:
-            inner = self._times(Term(1.0))
-            self.need(")")
-            return replace(term, function=name, arguments=inner.arguments, of_sums=True)
-        arguments = [self._argument(name)]
-        while self.take(","):
-            arguments.append(self._argument(name))
+        term = self._call(replace(term, function=name))
         self.need(")")
-        return replace(term, function=name, arguments=tuple(arguments))
+        return term
 
-    def _argument(self, function: str) -> Names:
+    def _call(self, term: Term) -> Term:
+        if term.function == "abs":
+            return replace(term, inner=(self.terms(),))
+        if term.function != "sum" and self.left[-2:] == [_OPEN, Token("name", "sum")]:
+            return replace(term, arguments=self._times(Term(1.0)).arguments, of_sums=True)
+        arguments = [self._argument(term.function == "sum")]
+        while self.take(","):
+            arguments.append(self._argument(term.function == "sum"))
+        return replace(term, arguments=tuple(arguments))
+
+    def _argument(self, is_weighted: bool) -> Names:
         first = self.need("name")
-        return (first, self.need("name")) if function == "sum" and self.take("times") else (first,)
+        if is_weighted and self.take("/"):
+            return first, OVER + self.need("name")
+        return (first, self.need("name")) if is_weighted and self.take("times") else (first,)
 
-
-def _minus(left: Terms, right: Terms) -> Terms:
-    return (*left, *(replace(term, factor=-term.factor) for term in right))
-
-
-@lru_cache(maxsize=4096)
-def parse_rule(text: str) -> tuple[Terms, ...]:
-    """Reads a rule as sums that must each be zero or less."""
-    reader, relations = _Reader(text), []
-    try:
-        sides = [reader.terms()]
-        while relation := reader.take("relation"):
-            if relation in "<>":
-                raise InputError(f"The rule {text!r} has {relation}, which no solver can keep. Write {relation}=.")
-            relations.append(relation[0])
-            sides.append(reader.terms())
-        reader.need("end")
-        if not relations or not any(names_in(side) for side in sides):
-            raise _Unreadable
-    except _Unreadable:
-        raise InputError(
-            f"The rule {text!r} cannot be read. Write it like 'buy[spot] <= 6', 'sum(make[*,?]) <= 0.9 * hours[?]' or "
-            "'count(open[*]) <= 2', with double quotes around names that are not plain words."
-        ) from None
-    sums = []
-    for relation, (left, right) in zip(relations, pairwise(sides), strict=True):
-        sums += [_minus(left, right)] if relation in "<≤=" else []
-        sums += [_minus(right, left)] if relation in ">≥=" else []
-    return tuple(sums)
+    def whole(self, statement: Statement) -> Statement:
+        self.need("end")
+        try:
+            if not statement.names():
+                raise _Unreadable
+            statement.check()
+        except InputError as error:
+            raise InputError(f"{self.text!r} cannot be used. {error}") from None
+        return statement
 
 
 @lru_cache(maxsize=4096)
-def parse_cost(text: str) -> Terms:
+def parse_rule(text: str) -> Statement:
     reader = _Reader(text)
     try:
-        terms = reader.terms()
-        reader.need("end")
-        if not names_in(terms):
-            raise _Unreadable
+        return reader.whole(reader.rule())
     except _Unreadable:
         raise InputError(
-            f"The feature {text!r} cannot be read. Write it like 'count(buy[*])', 'changes(running[?,*])' or "
-            "'sum(risk[*] * buy[*])'."
+            f"The rule {text!r} cannot be read. Write it like 'buy[spot] <= 6', 'count(open[*]) <= 2' or "
+            "'sum(make[p,t..t+2]) <= 90 for p, t', with double quotes around names that are not plain words."
         ) from None
-    return terms
+
+
+@lru_cache(maxsize=4096)
+def parse_cost(text: str) -> Statement:
+    reader = _Reader(text)
+    try:
+        return reader.whole(reader.cost())
+    except _Unreadable:
+        raise InputError(
+            f"The feature {text!r} cannot be read. Write it like 'count(buy[*])', 'sum(risk[*] * buy[*])' or "
+            "'breaches(buy[*] <= 6)'."
+        ) from None
 
 
 def is_cost(text: str) -> bool:
     """Whether an entry of --features is a formula, and not the name of a column."""
     return bool(wildcards(text)) or text.startswith((*(f"{name}(" for name in FUNCTIONS), "chosen["))
-
-
-def names_in(terms: Terms) -> list[str]:
-    return [name for term in terms for names in (term.names, *term.arguments) for name in names]

@@ -100,6 +100,26 @@ def role_of(name: str, members: Sequence[str], is_lagged: bool) -> tuple[Role, l
     return "entity" if is_entity or (is_id and not is_doubtful) else "unknown", list(members)
 
 
+def places_in_time(members: Sequence[str]) -> dict[str, int]:
+    """The members in their order as periods, each with its place. A day that is left out leaves a place empty."""
+    numbers = [key for key in map(typed_key, members) if isinstance(key, int)]
+    if members and len(numbers) == len(members):
+        ordered = _around_the_turn(sorted(numbers), "week")
+        counts = dict(
+            zip(map(str, ordered), ordered if ordered == sorted(numbers) else range(len(ordered)), strict=True)
+        )
+    elif (dates := iso_dates(members)) and len(members[0]) == 10:
+        counts = {member: dates[member].toordinal() for member in sorted(dates)}
+        counts = counts if len({day.day for day in dates.values()}) > 1 else {one: k for k, one in enumerate(counts)}
+    elif members and all(re.fullmatch(r"-?\d+(\.\d+)?", member) for member in members):
+        counts = {member: round(float(member) * 10_000) for member in sorted(members, key=float)}
+    else:
+        return {member: k for k, member in enumerate(members and _in_time_order(members, True) or members)}
+    first, step = min(counts.values()), min((b - a for a, b in pairwise(counts.values())), default=1) or 1
+    places = {member: round((count - first) / step) for member, count in counts.items()}
+    return places if len(set(places.values())) == len(places) else {one: k for k, one in enumerate(counts)}
+
+
 def _look_like_ids(numbers: list[int]) -> bool:
     """They are large and unevenly spaced, and neither times of day, dates without dashes nor seconds since 1970."""
     are_large = all(2400 < number < 10**9 and not re.fullmatch(r"2\d(\d\d){1,3}", str(number)) for number in numbers)

@@ -12,6 +12,7 @@ from tacitly.errors import InputError, refuse_unknown, unknown
 from tacitly.families import family_type
 from tacitly.families.base import Family
 from tacitly.families.rules.family import TakesRules
+from tacitly.families.rules.statement import PREVIOUS
 from tacitly.families.rules.syntax import is_cost, parse_cost, parse_rule
 from tacitly.families.spec import Spec
 from tacitly.ingest.logs.entries import check_storable
@@ -77,7 +78,7 @@ class Definition:
             for text in spec["added"]:
                 if costs == "none":
                     raise InputError(f"Here the features are columns of the table of arcs, and {text!r} is a formula.")
-                if any(term.function not in ("sum", None) for term in parse_cost(text)) and costs == "sums":
+                if not parse_cost(text).is_linear and costs == "sums":
                     raise InputError(f"The feature {text!r} is no sum, which only a model can have. Use sum().")
         spec["context"] = given.get("context", spec.get("context", []))
         columns = [*spec.get("features", ()), *spec["context"]]
@@ -99,6 +100,13 @@ class Definition:
         for text in self.given.get("rule", ()):
             parse_rule(text)
         spec["rules"] = list(dict.fromkeys([*rules, *self.given.get("rule", ())]))
+        parsed = {text: parse_rule(text) for text in spec["rules"]} | {
+            text: parse_cost(text) for text in spec.get("added", ())
+        }
+        for text, statement in parsed.items():
+            looks_back = statement.named_indices and any(name.startswith(PREVIOUS) for name in statement.names())
+            if looks_back and not self.given.get("history", spec.get("history")):
+                raise InputError(f"{text!r} looks at the previous plan. Add --history.")
 
     def _rounding(self, spec: Spec) -> None:
         if (unit := self.given.get("rounding")) == 0 and "rounding" in spec:

@@ -1,5 +1,6 @@
 """Bringing each decision into its stored form and checking it, whatever source it came from."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -30,6 +31,9 @@ class Checks:
     def __init__(self, family: Family, reading: Reading, outcome: bool, tolerance: float, keep_broken: bool) -> None:
         if not 0 <= tolerance < 1:
             raise InputError(f"--tolerance is {tolerance}. Give a share from 0 up to 1, such as 0.01.")
+        if isinstance(family, ModelFamily):
+            family = copy.copy(family)
+            family.zone = reading.zone
         self.family, self.reading, self.outcome, self.keep_broken = family, reading, outcome, keep_broken
         self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.breaches = Breaches()
