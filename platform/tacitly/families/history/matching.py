@@ -131,7 +131,7 @@ class Entries:
 
     def __init__(self, name: str, keys: dict[int, Key], indices: Sequence[Members], variable: Variable | None) -> None:
         """`keys` are by the model's columns."""
-        self.name, self.indices, self.times = name, indices, variable and variable.times
+        self.name, self.indices, self.times = name, indices, variable.times if variable else None
         self.columns, self.keys = np.array(list(keys)), list(keys.values())
         self.plans: dict[int, tuple[list[Key], list[float]]] = defaultdict(lambda: ([], []))
         """The entries that are not zero, for each earlier decision that names the variable."""
