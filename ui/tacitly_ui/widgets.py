@@ -9,11 +9,12 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.errors import TacitlyError
-from tacitly.evaluation.comparison import HeldOut
+from tacitly.evaluation.conclusion import Conclusion
 from tacitly.export.tables import Tables, write_csv
 from tacitly.usecases.plans import as_file, file_ending
 from tacitly_ui.charts import Figure
 
+_DOUBTS = {"changed": "Weights changed since the test", "unsettled": "Not settled", "unexplained": "Log unexplained"}
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
 _FEW_CELLS = 200
 """A file this small is written with the page. Others wait for a click, which is lost if the page refreshes just then."""
@@ -98,6 +99,9 @@ def notices(lines: Sequence[str], headline: str = "Please note:") -> None:
         trouble(headline, "\n".join(lines), fatal=False)
 
 
-def verdict(heldout: HeldOut) -> None:
-    st.badge(f"Verdict: {heldout.harder_verdict}", color=VERDICTS[heldout.harder_verdict])
-    st.text(heldout.sentence)
+def verdict(conclusion: Conclusion) -> None:
+    with st.container(horizontal=True):
+        st.badge(f"Verdict: {conclusion.verdict}", color=VERDICTS[conclusion.verdict])
+        for doubt in conclusion.doubts:
+            st.badge(_DOUBTS[doubt], color="orange")
+    st.text(conclusion.sentence)

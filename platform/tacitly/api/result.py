@@ -46,7 +46,7 @@ class Result:
 
     @property
     def report(self) -> dict[str, Any]:
-        """The learner, the policy, the reasons for both, mean errors, bounds and the held-out verdict."""
+        """The learner, the policy, the reasons for both, mean errors, bounds, both tests and the conclusion."""
         return to_json(self._results.report())
 
     @property

@@ -97,13 +97,12 @@ def runs(
     """List runs, newest first. A star marks the current one."""
     problems = [problem_named(name)] if name else installation().problems()
     found = [(problem.name, run) for problem in problems for run in problem.run_summaries()]
-    verdicts = {row.id: row.harder_verdict for problem in problems for row in problem.run_rows()}
     rows = []
     for problem, run in found:
         number, rounds = f"{run.run}{'*' * run.current}", f"{run.rounds}/{run.total}"
         note = run.error or (run.held_back and "held back") or (run.drift and "drift") or ""
         rows.append(
-            [number, problem, run.status, rounds, run.learner, run.policy, verdicts.get(run.run), run.created, note]
+            [number, problem, run.status, rounds, run.learner, run.policy, run.harder_verdict, run.created, note]
         )
     output.table(["run", "problem", "status", "rounds", "learner", "policy", "verdict", "started", "note"], rows)
     return {"runs": [{"problem": problem, **vars(run)} for problem, run in found]}

@@ -10,9 +10,11 @@ from tacitly.errors import readable, shortened
 
 if TYPE_CHECKING:
     from tacitly.evaluation.comparison import HeldOut
+    from tacitly.evaluation.progressive import Progressive
     from tacitly.evaluation.report import Report
     from tacitly.usecases.records import RunRow, Watch
 
+_MOST_ERRORS = 6
 as_json = False
 stdout = sys.stdout
 
@@ -93,7 +95,10 @@ def report(run: "Report") -> None:
     if run.heldout.policies:
         say("")
         _policies(run.heldout)
-    say("", run.heldout.sentence)
+    if run.progressive:
+        say("")
+        _later_rounds(run.progressive)
+    say("", run.conclusion.sentence)
     if run.heldout.log_loss is not None:
         say(f"Held-out log loss: {run.heldout.log_loss:.4f}.")
     if run.bounds.regret is not None and run.solution_error is not None:
@@ -114,6 +119,15 @@ def _policies(heldout: "HeldOut") -> None:
         means = (None if void and name == "objective_error" else heldout.mean(policy, name) for name in errors)
         rows.append([policy, match, overlap, *(None if mean is None else f"{mean:.2e}" for mean in means)])
     table(["policy", "same choice (99% interval)", "overlap", *(name.replace("_", " ") for name in errors)], rows)
+
+
+def _later_rounds(test: "Progressive") -> None:
+    names = list(test.errors)[:_MOST_ERRORS]
+    rows = (
+        [label, f"{match:.1%}", f"{overlap:.1%}", *(errors[name] for name in names)]
+        for label, match, overlap, errors in test.rows()
+    )
+    table([f"from round {test.first:,} on", "same choice", "overlap", *(f"error in {name}" for name in names)], rows)
 
 
 @contextmanager

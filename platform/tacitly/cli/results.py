@@ -90,9 +90,9 @@ def explain(
     with output.progress() as watch:
         trades = [] if unit is None else found.trade_offs(unit, True, watch)
         explanation = found.explanation(watch)
-    heldout, surprises = found.report().heldout, found.surprises(worst)
+    report, surprises = found.report(), found.surprises(worst)
 
-    output.say(heldout.sentence, "")
+    output.say(report.conclusion.sentence, "")
     objective = found.objective()
     ranges = sorted(explanation.ranges, key=lambda one: objective.prominence(one.feature, one.weight))
     ranges += explanation.differences
@@ -117,7 +117,8 @@ def explain(
     features = {entry.feature for entry in explanation.ranges}
     return {
         "run": found.id,
-        "verdict": heldout.verdict,
+        "verdict": report.heldout.verdict,
+        "conclusion": report.conclusion,
         "method": explanation.method,
         "ranges": explanation.ranges,
         "trade_offs": [trade for trade in trades if trade.feature in features],
@@ -175,8 +176,8 @@ def compare(
     for label, run in done.items():
         report = run.report()
         facts = {"decisions": report.rounds, "verdict": report.heldout.verdict, "distance": distances[label]}
-        parts.append({"part": label, "run": run.id, **facts})
-        shown.append([label, run.id, report.rounds, report.heldout.harder_verdict, distances[label]])
+        parts.append({"part": label, "run": run.id, **facts, "conclusion": report.conclusion})
+        shown.append([label, run.id, report.rounds, report.conclusion.verdict, distances[label]])
     output.table(["part", "run", "decisions", "verdict", "distance from the first (0 to 1)"], shown)
     output.say("", "The weights that differ most:")
     output.table(["feature", *done], ([row.feature, *row.weights.values()] for row in rows[:top]))

@@ -9,14 +9,15 @@ import numpy as np
 
 from tacitly.errors import InputError, counted
 from tacitly.evaluation.scores import SCORES, UNTRAINED, Scores, agreement
+from tacitly.records import sparse
 from tacitly.replay.totals import POLICIES
 from tacitly.vectors import Vector
 
 CONFIDENCE = 0.99
 """High, because the verdict looks at two measures and a schedule asks again and again."""
-_FEWEST = 5
-_RANKS = ("worse", "not distinguishable", "untested", "better")
-_OPENINGS = {"better": "Better than", "worse": "Worse than", "not distinguishable": "Not distinguishable from"}
+FEWEST = 5
+RANKS = ("worse", "not distinguishable", "untested", "better")
+OPENINGS = {"better": "Better than", "worse": "Worse than", "not distinguishable": "Not distinguishable from"}
 
 
 class Interval(NamedTuple):
@@ -27,12 +28,14 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Rival:
-    """How a habit, or the untrained weights, did on the held-out decisions, and the chosen policy's verdict against it."""
+    """How a habit, or the untrained weights, did in a test, and the verdict against it."""
 
     name: str
     match: float
     overlap: float
     verdict: str
+    errors: dict[str, float] | None = sparse()
+    """The mean absolute error of each logged variable. Only the progressive test has them."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class HeldOut:
     @property
     def harder_verdict(self) -> str:
         """The less flattering of the two."""
-        return min([self.verdict, *([self.habit.verdict] if self.habit else [])], key=_RANKS.index)
+        return min([self.verdict, *([self.habit.verdict] if self.habit else [])], key=RANKS.index)
 
     def mean(self, policy: str, measure: str) -> float | None:
         found = self.policies[policy][measure]
@@ -78,7 +81,7 @@ def interval(values: Vector, bounded: bool = True, confidence: float = CONFIDENC
 def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     """The learner's usual policy, unless another did better by more than chance."""
     count = validation[usual].shape[1] if validation else 0
-    if count < _FEWEST:
+    if count < FEWEST:
         return usual, "it is this learner's usual one, and the log is too short to compare"
     gains = {
         name: interval(agreement(validation[name]) - agreement(validation[usual]), confidence=0.9) for name in POLICIES
@@ -99,19 +102,19 @@ def compare(heldout: Scores, policy: str, habits: Scores) -> HeldOut:
     ours = heldout[policy][:2]
     untrained = _against("the untrained weights", ours, heldout[UNTRAINED][:2])
     habit = next((_against(name, ours, rows[:2]) for name, rows in habits.items()), None)
-    if count < _FEWEST:
+    if count < FEWEST:
         return HeldOut(count, table, "untested", _untested(count), habit)
 
     rivals = [(untrained.name, untrained), *([(f"habit ({habit.name})", habit)] if habit else [])]
     # The harder comparison comes first: the less flattering verdict, or else the stronger rival.
-    rivals.sort(key=lambda pair: (_RANKS.index(pair[1].verdict), -pair[1].match - pair[1].overlap))
+    rivals.sort(key=lambda pair: (RANKS.index(pair[1].verdict), -pair[1].match - pair[1].overlap))
     (label, rival), (match, overlap) = rivals[0], ours.mean(axis=1)
     sentence = (
-        f"{_OPENINGS[rival.verdict]} {label}: on {count:,} held-out decisions the {policy} policy makes the expert's "
+        f"{OPENINGS[rival.verdict]} {label}: on {count:,} held-out decisions the {policy} policy makes the expert's "
         f"choice in {match:.1%} against {rival.match:.1%}, with {overlap:.1%} overlap against {rival.overlap:.1%}."
     )
     for label, rival in rivals[1:]:
-        sentence += f" {_OPENINGS[rival.verdict]} {label}, with {rival.match:.1%} and {rival.overlap:.1%}."
+        sentence += f" {OPENINGS[rival.verdict]} {label}, with {rival.match:.1%} and {rival.overlap:.1%}."
     return HeldOut(count, table, untrained.verdict, sentence, habit)
 
 
@@ -137,7 +140,7 @@ def duel(runs: tuple[int, int], first: dict[str, Vector], second: dict[str, Vect
     sentence = _untested(len(shared))
     if rival.verdict != "untested":
         sentence = (
-            f"Run {runs[0]} is {_OPENINGS[rival.verdict].lower()} {rival.name}: on the {len(shared):,} decisions that both "
+            f"Run {runs[0]} is {OPENINGS[rival.verdict].lower()} {rival.name}: on the {len(shared):,} decisions that both "
             f"held out it makes the expert's choice in {match:.1%} against {rival.match:.1%}, "
             f"with {overlap:.1%} overlap against {rival.overlap:.1%}."
         )
@@ -145,14 +148,11 @@ def duel(runs: tuple[int, int], first: dict[str, Vector], second: dict[str, Vect
 
 
 def _untested(count: int) -> str:
-    return (
-        f"Not tested: {counted(count, 'decision', 'was', 'were')} held out, and a comparison needs {_FEWEST} or more."
-    )
+    return f"Not tested: {counted(count, 'decision', 'was', 'were')} held out, and a comparison needs {FEWEST} or more."
 
 
 def _against(name: str, ours: Vector, theirs: Vector) -> Rival:
-    verdict = _verdict(ours, theirs) if ours.shape[1] >= _FEWEST else "untested"
-    return Rival(name, float(theirs[0].mean()), float(theirs[1].mean()), verdict)
+    return Rival(name, float(theirs[0].mean()), float(theirs[1].mean()), verdict_from(ours - theirs))
 
 
 def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:
@@ -167,9 +167,11 @@ def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:
     return measures
 
 
-def _verdict(ours: Vector, theirs: Vector) -> str:
-    """Judges by the rows for match and overlap."""
-    gains = [interval(row) for row in ours - theirs]
+def verdict_from(paired: Vector, bounded: bool = True, confidence: float = CONFIDENCE) -> str:
+    """`paired` has our gains over a rival, with a row for each measure and a column for each decision."""
+    if paired.shape[1] < FEWEST:
+        return "untested"
+    gains = [interval(row, bounded, confidence) for row in paired]
     better, worse = any(gain.low > 0 for gain in gains), any(gain.high < 0 for gain in gains)
     if better == worse:
         return "not distinguishable"
@@ -178,12 +180,12 @@ def _verdict(ours: Vector, theirs: Vector) -> str:
 
 def clearly_lower(ours: Vector, theirs: Vector) -> bool:
     """Whether our shares are lower than the paired ones beyond chance."""
-    return len(ours) >= _FEWEST and interval(ours - theirs, confidence=0.95).high < 0
+    return len(ours) >= FEWEST and interval(ours - theirs, confidence=0.95).high < 0
 
 
 def drifted(earlier: Vector, recent: Vector) -> bool:
     """Whether agreement fell from one stretch of the log to the next, by five points and beyond chance."""
-    if min(len(earlier), len(recent)) < 2 * _FEWEST:
+    if min(len(earlier), len(recent)) < 2 * FEWEST:
         return False
     before, after = interval(earlier), interval(recent)
     return before.mean - after.mean > max(0.05, math.hypot(before.mean - before.low, after.mean - after.low))

@@ -1,13 +1,15 @@
 """What a finished run says of itself."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tacitly.errors import counted, listing
 from tacitly.evaluation.bounds import Bounds, guarantees
 from tacitly.evaluation.comparison import HeldOut, choose_policy, compare
+from tacitly.evaluation.conclusion import Conclusion, concluded
+from tacitly.evaluation.progressive import Progressive
 from tacitly.evaluation.scores import Scores, named_policies
 from tacitly.learners.base import GivenOptions
 from tacitly.replay.loop import Replay
@@ -33,6 +35,13 @@ class Report:
     bounds: Bounds
     heldout: HeldOut
     notices: list[str]
+    progressive: Progressive | None = field(default=None, kw_only=True)
+    conclusion: Conclusion = field(default=Conclusion("", ""), kw_only=True)
+    """If none is given, as in what an earlier release stored, it follows from the held-out test."""
+
+    def __post_init__(self) -> None:
+        if not self.conclusion.verdict:
+            object.__setattr__(self, "conclusion", concluded(self.heldout, self.policy, None, {}))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
+from tacitly.evaluation.progressive import RoundScores
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import recalling
@@ -153,6 +154,12 @@ class LeasedStorage(RunStorage):
 
     def scores(self, purpose: Purpose) -> Scores:
         return self.database.transact(rounds.read_scores, self.run.id, purpose)
+
+    def save_round_scores(self, scores: list[RoundScores]) -> None:
+        self._writes.append(lambda connection: rounds.add_round_scores(connection, self.run.id, scores))
+
+    def round_scores(self) -> dict[int, RoundScores]:
+        return self.database.transact(rounds.read_round_scores, self.run.id)
 
     def save_conclusion(self, report: Report, final: FinalWeights) -> None:
         curves = self.database.transact(charts.curves, self.run.id, self.total, report.cut)

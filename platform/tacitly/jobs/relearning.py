@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
+from tacitly.evaluation.progressive import later_rounds
 from tacitly.records import to_json
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import Setup
@@ -81,13 +82,14 @@ class Lineage:
         The caller holds the problem's lock, so the parent is either whole or gone.
         """
         old = self.old
-        aside = {"cut": setup.cut, "reason": setup.reason, "notices": setup.notices, "method": setup.method}
+        aside = {name: vars(setup)[name] for name in ("cut", "reason", "notices", "method", "candidates")}
         if not old or to_json(old) | to_json(aside) != to_json(setup):
             return 0
+        if setup.cut != old.cut and setup.needs_horizon:
+            return 0
+        rounds.share_round_scores(connection, self.parent, run.id, range(later_rounds(run.total).start, self.same + 1))
         if setup.cut == old.cut:
             rounds.share_scores(connection, self.parent, run.id, self.same)
             return rounds.share(connection, self.parent, run.id, self.same)
-        if setup.needs_horizon:
-            return 0
         # The policies must be frozen again at the new cuts.
         return rounds.share(connection, self.parent, run.id, min(self.same, setup.inner_cut - 1))

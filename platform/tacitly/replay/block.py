@@ -3,12 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from tacitly.vectors import Vector
 
 MEASURES = ("objective_error", "solution_error", "match", "overlap", "early", "moved", "truth_distance")
+
+
+class Played(NamedTuple):
+    """One round, with its iterate as the learner held it, at the size one."""
+
+    round: int
+    weights: Vector
+    match: bool
+    overlap: float
+    error: float
 
 
 @dataclass

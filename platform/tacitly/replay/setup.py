@@ -44,6 +44,8 @@ class Setup:
     """What the family says of the first decisions. They change no iterate."""
     method: Method | None = None
     """None in what an earlier release stored, until `with_method` has filled it in."""
+    candidates: int = 1
+    """How many learners `auto` chose from by trials on the log."""
 
     def with_method(self, family: Family, first: Callable[[int], Sequence[Decision]]) -> "Setup":
         """`first` reads so many decisions from the start of the log."""

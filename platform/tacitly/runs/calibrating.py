@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from itertools import repeat
 
-from tacitly.evaluation.scores import named_policies
 from tacitly.inference.method import Method
 from tacitly.inference.summed import log_loss
 from tacitly.objectives import sums
@@ -12,7 +11,7 @@ from tacitly.replay.loop import one_thread
 from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.setup import method_of
 from tacitly.replay.space import Space
-from tacitly.runs.storage import RunStorage
+from tacitly.runs.storage import RunStorage, frozen_policy, played_rounds
 from tacitly.vectors import Vector
 
 _MOST_LATER = 3
@@ -23,7 +22,7 @@ _UNSETTLED = 3
 
 def calibrated(storage: RunStorage, space: Space, final: Vector, policy: str) -> Chances:
     family, cut = storage.family, storage.setup().cut
-    frozen = _frozen(storage, policy)[1]
+    frozen = frozen_policy(storage, policy, cut)[1]
     # Weights look surer on the decisions that taught them. A round's iterate had not yet seen that round's decision.
     by_iterates = policy == "last" and not is_listed(family, space)
     earlier = range(1 + by_iterates * cut // _UNSETTLED, cut + 1)[-family.effort.calibrated :]
@@ -31,7 +30,7 @@ def calibrated(storage: RunStorage, space: Space, final: Vector, policy: str) ->
 
     def judged() -> Iterator[Judged]:
         for rounds in filter(None, (earlier, later)):
-            played = _iterates(storage, space, rounds) if by_iterates else repeat(final)
+            played = (one.weights for one in played_rounds(storage, space, rounds)) if by_iterates else repeat(final)
             for decision, weights in zip(storage.played(rounds), played, strict=False):
                 yield decision, weights if by_iterates and rounds is earlier else frozen, weights
 
@@ -39,7 +38,8 @@ def calibrated(storage: RunStorage, space: Space, final: Vector, policy: str) ->
 
 
 def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
-    family, setup, (space, frozen) = storage.family, storage.setup(), _frozen(storage, policy)
+    family, setup = storage.family, storage.setup()
+    space, frozen = frozen_policy(storage, policy, setup.cut)
     # With the experts' own weights, a small network has enough of them for sums too.
     cut, method = setup.cut, method_of(family, space, next(storage.played([1]))) if space.personal else setup.method
     if method is not Method.SUMS:
@@ -48,17 +48,3 @@ def summed_log_loss(storage: RunStorage, policy: str) -> float | None:
     with one_thread():
         point = sums.at_likeliest_size(family, space, frozen, storage.played(earlier))
         return log_loss(sums.batches(family, space, storage.played(later)), point)
-
-
-def _frozen(storage: RunStorage, policy: str) -> tuple[Space, Vector]:
-    space, rows = storage.frozen(storage.setup().cut)
-    return space, named_policies(rows, space)[policy]
-
-
-def _iterates(storage: RunStorage, space: Space, rounds: range) -> Iterator[Vector]:
-    """Yields the iterates as the learner held them, up to their size."""
-    for block in storage.blocks_from(rounds[0]):
-        for round, iterate in enumerate(block.iterates(), block.first):
-            if round in rounds:
-                weights = iterate * space.unit[: len(iterate)]
-                yield weights / space.size(weights)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
+from tacitly.evaluation.progressive import RoundScores
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.evaluation.scores import Scores
 from tacitly.families.base import Family, history_of, recalling
@@ -39,6 +40,7 @@ class MemoryStorage(RunStorage):
         self.total = len(log)
         self.blocks: list[Block] = []
         self._scores: dict[Purpose, list[Scores]] = defaultdict(list)
+        self._round_scores: dict[int, RoundScores] = {}
 
     def carry_out(self, stages: list[Stage]) -> None:
         """These stages, one after another, and all that follow from them."""
@@ -90,6 +92,12 @@ class MemoryStorage(RunStorage):
     def scores(self, purpose: Purpose) -> Scores:
         parts = self._scores[purpose]
         return {policy: np.hstack([part[policy] for part in parts]) for policy in (parts[0] if parts else ())}
+
+    def save_round_scores(self, scores: list[RoundScores]) -> None:
+        self._round_scores |= {one.round: one for one in scores}
+
+    def round_scores(self) -> dict[int, RoundScores]:
+        return self._round_scores
 
     def save_conclusion(self, report: Report, final: FinalWeights) -> None:
         self.report, self.final = report, final

@@ -11,11 +11,12 @@ from itertools import islice
 from typing import ClassVar, TypeVar
 
 import numpy as np
-import orjson
 
 from tacitly.decision import Decision
 from tacitly.diagnosis.driver import Diagnosis
-from tacitly.evaluation.habit import MOST_EARLIER, best_habit, habits_of, score_habit
+from tacitly.evaluation.conclusion import concluded
+from tacitly.evaluation.habit import best_habit, habits_of, score_habit
+from tacitly.evaluation.progressive import validate
 from tacitly.evaluation.report import conclude
 from tacitly.evaluation.scores import SCORES, UNTRAINED, named_policies, score
 from tacitly.inference.tuning import RANGES
@@ -29,17 +30,15 @@ from tacitly.replay.loop import Replay, one_thread
 from tacitly.replay.scaled_case import is_listed
 from tacitly.replay.setup import Setup, make_setup
 from tacitly.replay.totals import POLICIES
-from tacitly.runs import auto, sharing
+from tacitly.runs import auto, concluding, sharing
 from tacitly.runs.calibrating import calibrated, summed_log_loss
-from tacitly.runs.storage import Purpose, RunStorage, solves_left, untested
+from tacitly.runs.storage import Purpose, RunStorage, known_to_habit, solves_left, untested
 from tacitly.vectors import Vector
 
 T = TypeVar("T")
 MOST_RANKED = 25_000
 """The newest decisions that are ranked by how badly they are explained."""
 _MOST_IN_SLICE = 20_000
-_MOST_HELD = 1_500_000
-"""A habit keeps decisions of so many bytes of JSON in memory, where they take ten times as much."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class SettingUp(Stage):
                     trials = [*trials, auto.next_trial(storage.family, setup, first, trials)]
                 if (settled := auto.settled(setup, trials)) is None:
                     return SettingUp(setup, trials)
-                setup = settled
+                setup = replace(settled, candidates=len(auto.candidates(setup)))
             setup = replace(setup, notices=(*setup.notices, *_on_sampling_weights(setup.learner, first)))
         storage.save_setup(setup.with_method(storage.family, storage.first_decisions))
         return Done([Replaying()])
@@ -210,9 +209,7 @@ class TryingHabit(Stage):
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         family, setup = storage.family, storage.setup()
-        sizes = [len(orjson.dumps((one.params, one.chosen))) for one in storage.played(range(1, setup.cut + 1)[-10:])]
-        most = min(MOST_EARLIER, max(100, _MOST_HELD * len(sizes) // sum(sizes)))
-        earlier = list(storage.played(range(1, setup.cut + 1)[-most:]))
+        earlier = list(storage.played(range(1, setup.cut + 1)[-known_to_habit(storage) :]))
         name = next(iter(storage.scores("habit")), None) or best_habit(family, setup.space, setup.solver, earlier)
         habit = next(one for one in habits_of(family, earlier) if one.name == name)
         decisions = storage.played(range(self.first, storage.total + 1)[:_MOST_IN_SLICE])
@@ -223,14 +220,46 @@ class TryingHabit(Stage):
 
 
 @dataclass(frozen=True)
+class ScoringRounds(Stage):
+    """Tries the iterates' rivals on these rounds, for the progressive test. The first slice shows if that is worth sharing."""
+
+    name = "progressive"
+    rounds: list[int]
+    habit: str
+    may_split: bool = True
+
+    def advance(self, storage: RunStorage) -> Stage | Done:
+        started = time.monotonic()
+        with one_thread():
+            scores = list(_within(storage.slice_seconds, concluding.round_scores(storage, self.rounds, self.habit)))
+        storage.save_round_scores(scores)
+        if not (left := self.rounds[len(scores) :]):
+            return Done([Concluding()])
+        if not self.may_split:
+            return replace(self, rounds=left)
+        spans = sharing.split(len(left), (time.monotonic() - started) / len(scores), storage.has_company)
+        return Done([ScoringRounds([left[k] for k in span], self.habit, may_split=False) for span in spans])
+
+
+@dataclass(frozen=True)
 class Concluding(Stage):
-    """Chooses the policy and writes the report."""
+    """Chooses the policy and writes the report. It first has the later rounds scored, if it needs them."""
 
     name = "conclude"
 
     def advance(self, storage: RunStorage) -> Stage | Done:
         scores = (storage.scores("validation"), storage.scores("heldout"), storage.scores("habit"))
         report, final = conclude(storage.replay(), *scores)
+        progressive = None
+        if rounds := concluding.progressive_rounds(storage, report):
+            known, [habit] = storage.round_scores(), scores[2]
+            if left := [round for round in rounds if round not in known or known[round].habit_name != habit]:
+                return Done([ScoringRounds(left, habit)])
+            progressive = validate([known[round] for round in rounds], storage.setup().candidates)
+        with one_thread():
+            doubts = concluding.doubts(storage, report, final)
+        conclusion = concluded(report.heldout, report.policy, progressive, doubts)
+        report = replace(report, progressive=progressive, conclusion=conclusion)
         if is_listed(storage.family, final.space):
             chances = calibrated(storage, final.space, final.policies[report.policy], report.policy)
             storage.save_chances(chances)

@@ -4,17 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
+import orjson
+
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
+from tacitly.evaluation.habit import MOST_EARLIER
+from tacitly.evaluation.progressive import RoundScores
 from tacitly.evaluation.report import FinalWeights, Report
-from tacitly.evaluation.scores import Scores
+from tacitly.evaluation.scores import Scores, named_policies
 from tacitly.families.base import Family
 from tacitly.inference.pools import Pool
 from tacitly.learners.base import Query
 from tacitly.objectives.chances import Chances
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation
-from tacitly.replay.block import Block
+from tacitly.replay.block import Block, Played
 from tacitly.replay.loop import Replay
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import Setup
@@ -24,6 +28,8 @@ from tacitly.vectors import Vector
 
 Purpose = Literal["validation", "heldout", "habit", "review", "final"]
 """Why decisions are scored: to choose the policy, to test it, to test its rival, to let it take over, or to rank them."""
+_MOST_HELD = 1_500_000
+"""A habit keeps decisions of so many bytes of JSON in memory, where they take ten times as much."""
 
 
 class RunStorage(ABC):
@@ -93,6 +99,13 @@ class RunStorage(ABC):
     def scores(self, purpose: Purpose) -> Scores: ...
 
     @abstractmethod
+    def save_round_scores(self, scores: list[RoundScores]) -> None:
+        """They replace any of the same rounds."""
+
+    @abstractmethod
+    def round_scores(self) -> dict[int, RoundScores]: ...
+
+    @abstractmethod
     def save_conclusion(self, report: Report, final: FinalWeights) -> None: ...
 
     @abstractmethod
@@ -118,6 +131,31 @@ def untested(storage: RunStorage) -> dict[Purpose, range]:
     return {
         purpose: range(max(cut, storage.scored_until(purpose)) + 1, last + 1) for purpose, (cut, last) in spans.items()
     }
+
+
+def frozen_policy(storage: RunStorage, policy: str, cut: int) -> tuple[Space, Vector]:
+    space, rows = storage.frozen(cut)
+    return space, named_policies(rows, space)[policy]
+
+
+def played_rounds(storage: RunStorage, space: Space, rounds: Sequence[int]) -> Iterator[Played]:
+    for block in storage.blocks_from(rounds[0]):
+        if block.first > rounds[-1]:
+            return
+        measures = zip(
+            *(block.measures[name].tolist() for name in ("match", "overlap", "objective_error")), strict=True
+        )
+        for round, (iterate, own) in enumerate(zip(block.iterates(), measures, strict=True), block.first):
+            if round in rounds:
+                weights = iterate * space.unit[: len(iterate)]
+                yield Played(round, weights / space.size(weights), *own)
+
+
+def known_to_habit(storage: RunStorage) -> int:
+    """How many earlier decisions a habit is formed from."""
+    before_cut = range(1, storage.setup().cut + 1)
+    sizes = [len(orjson.dumps((one.params, one.chosen))) for one in storage.played(before_cut[-10:])]
+    return min(MOST_EARLIER, max(100, _MOST_HELD * len(sizes) // sum(sizes)))
 
 
 def solves_left(storage: RunStorage, totals: RunTotals) -> int:

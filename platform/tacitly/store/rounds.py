@@ -6,12 +6,14 @@ import numpy as np
 import sqlalchemy as sa
 
 from tacitly.errors import TacitlyError
+from tacitly.evaluation.progressive import RoundScores
 from tacitly.evaluation.scores import SCORES, Scores
+from tacitly.records import from_json, to_json
 from tacitly.replay.block import MEASURES, Block
 from tacitly.store import arrays
 from tacitly.store.database import Database
 from tacitly.store.rows import RunRow
-from tacitly.store.tables import blocks, checkpoints, evaluations, snapshots
+from tacitly.store.tables import blocks, checkpoints, evaluations, round_scores, snapshots
 from tacitly.store.tables import run_blocks as links
 
 _SMALL_STATE = 64 << 10
@@ -145,6 +147,26 @@ def read_scores(connection: sa.Connection, run: int, purpose: str) -> Scores:
         parts.setdefault(policy, []).append(np.array(table))
     order = ("last", "average", "best", "untrained")
     return {policy: np.hstack(parts[policy]) for policy in (*order, *parts) if policy in parts}
+
+
+def add_round_scores(connection: sa.Connection, run: int, scores: list[RoundScores]) -> None:
+    r = round_scores.c
+    connection.execute(round_scores.delete().where(r.run_id == run, r.round.in_([one.round for one in scores])))
+    rows = [{"run_id": run, "round": one.round, "scores": to_json(one)} for one in scores]
+    connection.execute(round_scores.insert(), rows)
+
+
+def read_round_scores(connection: sa.Connection, run: int) -> dict[int, RoundScores]:
+    r = round_scores.c
+    rows = connection.execute(sa.select(r.round, r.scores).where(r.run_id == run))
+    return {round: from_json(RoundScores, scores) for round, scores in rows}
+
+
+def share_round_scores(connection: sa.Connection, parent: int, run: int, rounds: range) -> None:
+    r = round_scores.c
+    wanted = r.round >= rounds.start, r.round < rounds.stop
+    copies = sa.select(sa.literal(run), r.round, r.scores).where(r.run_id == parent, *wanted)
+    connection.execute(round_scores.insert().from_select(list(r), copies))
 
 
 def drop_unused_blocks(connection: sa.Connection, problem: int) -> None:

@@ -87,7 +87,7 @@ class RunRow:
 
     @property
     def harder_verdict(self) -> str | None:
-        return self.report.heldout.harder_verdict if self.report else None
+        return self.report.conclusion.verdict if self.report else None
 
     @property
     def has_company(self) -> bool:

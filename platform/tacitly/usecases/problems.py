@@ -54,12 +54,15 @@ class RunSummary:
     held_back: str | None
     drift: str | None
     error: str | None
+    harder_verdict: str | None
+    """The verdict from both tests and both rivals."""
 
     @classmethod
     def of(cls, row: RunRow, current: int | None) -> "RunSummary":
         policy, verdict = (row.report.policy, row.report.heldout.verdict) if row.report else (None, None)
         progress = (row.id, row.status, row.id == current, row.rounds, row.total)
-        return cls(*progress, row.learner, policy, verdict, row.created_at, row.held_back, row.drift, row.error)
+        troubles = (row.held_back, row.drift, row.error)
+        return cls(*progress, row.learner, policy, verdict, row.created_at, *troubles, row.harder_verdict)
 
 
 class StoredProblem:

@@ -17,7 +17,7 @@ def _time(moment: datetime | None) -> str:
 
 def _objective(problem: StoredProblem, current: int) -> None:
     run = problem.run(current)
-    verdict(run.report().heldout)
+    verdict(run.report().conclusion)
     explained(ChosenRun(problem, [], current, len(installation().alive("worker")), run, run.row()), "ranges")
     with solving:
         st.text(ShownWeights.of(run).summary())

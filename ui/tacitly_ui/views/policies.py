@@ -2,6 +2,7 @@ import pandas as pd
 import streamlit as st
 
 from tacitly.errors import counted
+from tacitly.evaluation.progressive import Progressive
 from tacitly_ui import charts
 from tacitly_ui.chances import show_how_they_held
 from tacitly_ui.selection import choose_run
@@ -21,14 +22,34 @@ _MEASURES = {
 }
 
 
+def _later_rounds(test: Progressive) -> None:
+    st.subheader("The later rounds")
+    st.caption(
+        f"From round {test.first:,} on, each decision was predicted from those before it: "
+        "by that round's weights, the **iterates**, by the **untrained** weights, and by **habit**."
+        + " An error is the mean absolute difference from the plan, in the variable's own unit."
+        * bool(test.errors)
+    )
+    rows = [
+        {"predicted by": label, "same choice": match, "overlap": overlap}
+        | {f"error in {name}": error for name, error in errors.items()}
+        for label, match, overlap, errors in test.rows()
+    ]
+    shares = dict.fromkeys(("same choice", "overlap"), st.column_config.NumberColumn(format="percent"))
+    table(pd.DataFrame(rows), "later-rounds", column_config=shares)
+
+
 def show() -> None:
     chosen = choose_run()
     report = chosen.run.report()
     heldout = report.heldout
-    verdict(heldout)
+    verdict(report.conclusion)
     if not heldout.decisions:
         st.info("This run held no decision out. Start one with a held-out share above zero on the **Runs** page.")
         return
+    if report.progressive:
+        _later_rounds(report.progressive)
+        st.subheader("Held-out decisions")
     st.caption(
         f"Each policy was frozen after round {report.cut:,} and then tried on "
         f"the {counted(heldout.decisions, 'later decision')}. "

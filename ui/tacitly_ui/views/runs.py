@@ -34,7 +34,7 @@ def _retry(run: StoredRun) -> None:
 
 def _summaries(chosen: ChosenProblem, most: int | None) -> pd.DataFrame:
     data = pd.DataFrame(chosen.problem.run_summaries(most))
-    data["verdict"] = data["run"].map({row.id: row.harder_verdict for row in chosen.problem.run_rows(most)})
+    data["verdict"] = data.pop("harder_verdict")
     return data.rename(columns={"current": "in use", "held_back": "held back"}).dropna(axis=1, how="all")
 
 
@@ -137,7 +137,7 @@ def _compare(chosen: ChosenProblem) -> None:
         own = facts[label] = done[label].settings.to_json()
         own |= {"learner": report.learner, "options": report.options, "policy": report.policy, "rounds": report.rounds}
         own["definition"] = done[label].definition
-        own["verdict"] = report.heldout.harder_verdict
+        own["verdict"] = report.conclusion.verdict
         if report.heldout.policies:
             own["same choice"] = f"{report.heldout.mean(report.policy, 'match'):.1%}"
             own["overlap"] = f"{report.heldout.mean(report.policy, 'overlap'):.1%}"

@@ -119,7 +119,7 @@ def _paths(chosen: ChosenRun, objective: Objective, names: list[str]) -> None:
 def show() -> None:
     chosen = choose_run()
     report = chosen.run.report()
-    verdict(report.heldout)
+    verdict(report.conclusion)
     left, right = st.columns(2)
     policies = ["last", "average", "best"]
     policy = left.radio(
