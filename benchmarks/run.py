@@ -23,18 +23,19 @@ def main() -> None:
     import solves
     import speed
     import tables
+    import verdicts
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
     modules = (quality, people, plans, large, fleets, service, solves, speed, tables, model_files)
     groups = {module.__name__: module.ALL for module in modules}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
-    groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden]}
+    groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden], "verdicts": [verdicts.verdicts]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "names",
         nargs="*",
-        default=["imperfect", "hidden", *(module.__name__ for module in modules)],
+        default=["imperfect", "hidden", "verdicts", *(module.__name__ for module in modules)],
         help=", ".join(groups),
     )
     parser.add_argument("--data", type=Path, help="the folder of public data; see docs/benchmarks.md")

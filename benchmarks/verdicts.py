@@ -22,7 +22,7 @@ _PLANS = _RANDOM_LOGS = 50
 
 
 def random_log(family, module: dict, kind: str, seed: int, count: int = _PLANS) -> list[Decision]:
-    """Feasible plans that are best for a new random price on every variable: of either sign, or always a cost."""
+    """Feasible plans that are best for a new random price on every variable: of either sign, or of the usual one."""
     rng, log = np.random.default_rng(seed), []
     for t in range(count):
         decision = Decision(str(t), module["draw"](rng))
@@ -33,7 +33,7 @@ def random_log(family, module: dict, kind: str, seed: int, count: int = _PLANS) 
             case.program, lower=np.maximum(case.program.lower, -most), upper=np.minimum(case.program.upper, most)
         )
         prices = rng.standard_normal(len(best))
-        x = MilpOracle(box, Solver()).maximise(prices if kind == "random gains" else -np.exp(2 * prices)).x
+        x = MilpOracle(box, Solver()).maximise(prices if kind == "random gains" else case.direction * np.exp(2 * prices)).x
         log.append(replace(decision, chosen=dict.fromkeys(case.instance.position, 0.0) | case.describe(Solution(x, x))))
     return log
 
