@@ -13,6 +13,8 @@ from tacitly.vectors import Vector
 
 _T_90 = 1.8
 """Student's t for 90% and a dozen samples."""
+_OWN_SETS = 2
+"""So many sets of draws lie around the likeliest weights. Any others were moved to another learner's."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class RangeEstimator(ABC):
     @abstractmethod
     def ratio_ends(self, unit: int) -> Vector:
         """The ranges of the ratios to this weight."""
+
+    def stretched(self, unit: int | None = None) -> Mask:
+        """Marks the ranges, or those of the ratios to `unit`, that were widened to take in the reported value."""
+        return np.zeros(len(self.weights) + len(self.differences), bool)
 
 
 @dataclass(frozen=True)
@@ -104,27 +110,42 @@ def _solved(model: Any) -> Vector | None:
 
 @dataclass(frozen=True)
 class FromDraws(RangeEstimator):
-    """A range spans the 5% and 95% quantiles of each set of draws, and the reported value."""
+    """A range spans the 5% and 95% quantiles of each set of draws, the ends of the profiles, and the reported value."""
 
     draws: Vector
     """Sets by draws by weights, at the size of the reported weights."""
     unbounded: Vector
     """1 or -1 for a weight whose range is open on that side."""
+    profile: Vector
+    """Weights at that size too, one set a row. There may be none."""
 
     def ends(self) -> Vector:
-        return self._spanned(self.values(self.draws), self.values(self.weights), 1.0)
+        return self._spanned(None)
 
     def ratio_ends(self, unit: int) -> Vector:
-        draws, reported = self.values(self.draws) / self.draws[..., [unit]], self.weights[unit]
-        low, high = self._spanned(draws, self.values(self.weights) / reported, np.sign(reported))
+        low, high = self._spanned(unit)
         # Beside a unit that may be any size, every other weight may be next to nothing.
         return np.array([np.minimum(low, 0.0), np.maximum(high, 0.0)] if self.unbounded[unit] else [low, high])
 
-    def _spanned(self, draws: Vector, reported: Vector, sign: float) -> Vector:
-        lows, highs = np.quantile(draws, [0.05, 0.95], axis=1)
-        low, high = np.minimum(lows.min(axis=0), reported), np.maximum(highs.max(axis=0), reported)
+    def stretched(self, unit: int | None = None) -> Mask:
+        (low, high), reported = self._supported(self.draws[:_OWN_SETS], unit), self._in_units(self.weights, unit)
+        unseen = 1e-3 * np.maximum(np.abs(reported), 1e-3 * np.abs(reported).max())
+        return (reported < low - unseen) | (reported > high + unseen)
+
+    def _in_units(self, weights: Vector, unit: int | None) -> Vector:
+        return self.values(weights) if unit is None else self.values(weights) / weights[..., [unit]]
+
+    def _supported(self, draws: Vector, unit: int | None) -> Vector:
+        """The ends that the log itself gives."""
+        quantiles = np.quantile(self._in_units(draws, unit), [0.05, 0.95], axis=1)
+        every = np.vstack([*quantiles, self._in_units(self.profile, unit)])
+        sign = 1.0 if unit is None else np.sign(self.weights[unit])
         sides = sign * np.append(self.unbounded, np.zeros(len(self.differences)))
-        return np.array([np.where(sides < 0, -np.inf, low), np.where(sides > 0, np.inf, high)])
+        return np.array([np.where(sides < 0, -np.inf, every.min(axis=0)), np.where(sides > 0, np.inf, every.max(axis=0))])
+
+    def _spanned(self, unit: int | None) -> Vector:
+        (low, high), reported = self._supported(self.draws, unit), self._in_units(self.weights, unit)
+        return np.array([np.minimum(low, reported), np.maximum(high, reported)])
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,19 @@ class SizeLimits:
 
 
 @dataclass(frozen=True)
+class ProfileTuning:
+    margin: float = 1.35
+    """The rise in the loss at which a range ends: half the 90% quantile of χ² with one degree of freedom."""
+    highest: float = 5.0
+    """The walk goes on over a rise of up to this much, since another valley may lie behind it."""
+    growth: float = 1.5
+    longest_step: float = 0.1
+    """Steps begin at one standard error, and grow up to this part of the weight's share plus the mean share."""
+    most_steps: int = 30
+    fit_steps: int = 6
+
+
+@dataclass(frozen=True)
 class RangeTuning:
     refits: int = 100
     refit_steps: int = 12
@@ -101,3 +114,4 @@ class RangeTuning:
 
 PRIOR, FIT, POOLS, SIZES, RANGES = PriorTuning(), FitTuning(), PoolTuning(), SizeLimits(), RangeTuning()
 NEIGHBOURS = NeighbourTuning()
+PROFILE = ProfileTuning()

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from tacitly.decision import Decision, counts
+from tacitly.evaluation.doubts import is_unexplained
 from tacitly.inference import draws
 from tacitly.inference.identification import identified_differences, unbounded, unidentified
 from tacitly.inference.listed import Estimate, Likelihood
 from tacitly.inference.method import Method
 from tacitly.inference.noise import ByEntry, Varying
 from tacitly.inference.pools import Pools
+from tacitly.inference.profile import profile_ends
 from tacitly.inference.selection import best_estimate
 from tacitly.inference.tuning import RANGES, SIZES
 from tacitly.learners import learner_type
@@ -107,6 +109,8 @@ class Precision:
     slips: list[str]
     """The decisions that the fit set aside, worst first."""
     sentence: str
+    unexplained: bool = False
+    """True if the gaps are too many and too large for the weights to explain the log."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,8 @@ class Evidence:
     """The weights of each replay so far, or draws from the curvature, where the weights are many."""
     draws: Vector | None = sparse()
     """Sets of plausible weights from the pools, where the weights are few."""
+    profile: Vector | None = sparse()
+    """The weights at both ends of each weight's profile likelihood."""
     unbounded: list[int] | None = sparse("runaways")
     precision: Precision | None = sparse()
     pairs: list[list[int]] | None = sparse()
@@ -205,11 +211,14 @@ def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evi
     drawn = draws.from_listed(likelihood, estimate, draws.groups_of(sample.log)[likelihood.pools.numbers - 1])
     if sample.setup.learner != "likelihood" and objective.vector.any():
         drawn = draws.also_around(drawn, estimate.point, objective.vector, objective.space.free)
+    # A logit without slips has one valley, and one on neighbours is smoothed by its many menus.
+    has_valleys = estimate.slips and estimate.noise is not ByEntry and 1 < len(estimate.point) <= SIZES.pooled
     return Evidence(
         (rare | _unidentified(objective, menus.rows)).tolist(),
         "resampling",
         len(sample.log),
         draws=drawn,
+        profile=profile_ends(likelihood, estimate) if has_valleys else None,
         unbounded=unbounded(likelihood, estimate),
         precision=_precision(sample, likelihood, estimate),
         pairs=identified_differences(menus.rows, objective.space.unit),
@@ -226,9 +235,11 @@ def _precision(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Pr
     sentence = f"Under these weights the expert is {typical:.2%} from the best on average, and {worst:.2%} at worst."
     if slips:
         sentence += f" That average leaves out {len(slips):,} of {len(log):,} decisions, which look like slips."
-    if typical:
+    if unexplained := is_unexplained(sample.objective.family, gaps):
+        sentence += f" With a mean gap of {gaps.mean():.0%} over all decisions, the log stays unexplained."
+    elif typical:
         sentence += f" {estimate.noise.sentence}"
-    return Precision(typical, worst, slips, sentence)
+    return Precision(typical, worst, slips, sentence, unexplained)
 
 
 def _before_replays(sample: Sample) -> Evidence:

@@ -21,6 +21,8 @@ class WeightRange:
     low: float | None
     high: float | None
     determined: bool
+    stretched: bool = False
+    """True if the weight lies outside what the log supports, and the range was widened to take it in."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class TradeOff:
     low: float | None
     high: float | None
     sentence: str
+    stretched: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,10 @@ def explain(objective: Objective, evidence: Evidence) -> Explanation:
     scale = space.factor * space.stretch(vector * space.factor / space.unit) / units
     low, high = np.sort(np.where(unidentified, estimator.open_ends, ends) * scale, axis=0)
     weights = [*objective.weights().values(), *(values * scale)[len(vector) :].tolist()]
+    marks = np.column_stack([~(unidentified | vague), estimator.stretched() & ~unidentified]).tolist()
     ranges = [
-        WeightRange(name, weight, _finite(a), _finite(b), not unsure)
-        for name, weight, a, b, unsure in zip(names, weights, low, high, (unidentified | vague).tolist(), strict=True)
+        WeightRange(name, weight, _finite(a), _finite(b), *own)
+        for name, weight, a, b, own in zip(names, weights, low, high, marks, strict=True)
     ]
     return Explanation(**vars(evidence), ranges=ranges[: len(vector)], differences=ranges[len(vector) :])
 
@@ -77,7 +81,10 @@ def _estimator(objective: Objective, evidence: Evidence) -> RangeEstimator:
         return FromCuts(*common, evidence.cuts, space.prior(), held, _stated_row(space), identified)
     if evidence.draws is not None:
         unbounded = np.array(evidence.unbounded or [0] * len(space.names))
-        return FromDraws(*common, on_scale(objective, evidence.draws), unbounded)
+        profile = np.zeros((0, len(space.names)))
+        if evidence.profile is not None:
+            profile = on_scale(objective, evidence.draws, evidence.profile)
+        return FromDraws(*common, on_scale(objective, evidence.draws), unbounded, profile)
     return FromSamples(*common, np.asarray(evidence.samples))
 
 
@@ -88,11 +95,15 @@ def _stated_row(space: Space) -> Vector | None:
     return None
 
 
-def on_scale(objective: Objective, draws: Vector) -> Vector:
-    """Each draw at the size of the objective's weights. The steadiest count most, so that a loose one drags no other."""
+def on_scale(objective: Objective, draws: Vector, instead: Vector | None = None) -> Vector:
+    """Each draw at the size of the objective's weights. The steadiest count most, so that a loose one drags no other.
+
+    Other weights can be given `instead`, to be scaled as the draws would be.
+    """
     space, sizes = objective.space, np.abs(objective.vector)
     shares = np.abs(draws) / np.abs(draws).sum(axis=-1, keepdims=True)
     steadiness = shares.mean(axis=(0, 1)) / (shares.std(axis=(0, 1)) + 1e-9)
+    draws = draws if instead is None else instead
     draws = draws * (steadiness @ sizes) / (np.abs(draws) @ steadiness)[..., None]
     if not len(space.limits):
         return draws
@@ -113,11 +124,12 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
     if not vector[u := space.position[unit]]:
         raise InputError(f"The weight of {unit!r} is zero, so it cannot be the unit. Choose another feature.")
     names, units, ratios = list(space.names), space.unit, vector / vector[u]
-    ends = np.array([[-np.inf], [np.inf]])
+    ends, stretched = np.array([[-np.inf], [np.inf]]), np.zeros(len(names), bool)
     if evidence:
         (names, units, unidentified), estimator = _quantities(space, evidence), _estimator(objective, evidence)
         ratios = estimator.values(vector) / vector[u]
         ends = ends if unidentified[u] else np.where(unidentified, ends, estimator.ratio_ends(u))
+        stretched = estimator.stretched(u) & ~unidentified & ~unidentified[u]
     scale = space.unit[u] / units
     low, high = np.sort(ends * scale, axis=0)
     verb = "costs" if (objective.family.sense == "min") == (vector[u] / space.unit[u] > 0) else "is worth"
@@ -129,8 +141,9 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
             _finite(b),
             f"{'One unit of' if name in space.position else 'The difference'} {name} {verb} "
             f"{_amount(ratio, a, b)} units of {unit}.",
+            is_stretched,
         )
-        for name, ratio, a, b in zip(names, ratios * scale, low, high, strict=True)
+        for name, ratio, a, b, is_stretched in zip(names, ratios * scale, low, high, stretched.tolist(), strict=True)
         if name != unit and (differences or name in space.position)
     ]
 
