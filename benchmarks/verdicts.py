@@ -33,7 +33,11 @@ def random_log(family, module: dict, kind: str, seed: int, count: int = _PLANS) 
             case.program, lower=np.maximum(case.program.lower, -most), upper=np.minimum(case.program.upper, most)
         )
         prices = rng.standard_normal(len(best))
-        x = MilpOracle(box, Solver()).maximise(prices if kind == "random gains" else case.direction * np.exp(2 * prices)).x
+        x = (
+            MilpOracle(box, Solver())
+            .maximise(prices if kind == "random gains" else case.direction * np.exp(2 * prices))
+            .x
+        )
         log.append(replace(decision, chosen=dict.fromkeys(case.instance.position, 0.0) | case.describe(Solution(x, x))))
     return log
 

@@ -33,6 +33,8 @@ def diagnose(
         output.say(f"{finding.rank}. {finding.sentence}", f"   tacitly {shlex.join(words)}")
     if not findings.ranked():
         output.say(f"No missing rule, cost or split was found in {counted(findings.decisions, 'decision')}.")
+    if findings.unexplained and not findings.ranked():
+        output.say(findings.unexplained)
     for limit in findings.passed:
         output.say(limit.sentence)
     output.note(*findings.notices)

@@ -84,7 +84,7 @@ def explain(
     top: Top = 50,
 ) -> Printed:
     """Say how far to trust a run: ranges, trade-offs, and the decisions that it explains worst."""
-    from tacitly.objectives.summary import span
+    from tacitly.objectives.summary import on_stretching, range_of
 
     found = problem_named(name).run(run)
     with output.progress() as watch:
@@ -99,19 +99,21 @@ def explain(
     output.table(
         ["feature", "weight", "range", ""],
         (
-            [r.feature, r.weight, span(r.low, r.high, output.shown), "" if r.determined else "not determined"]
+            [r.feature, r.weight, range_of(r, output.shown), "" if r.determined else "not determined"]
             for r in ranges[:top]
         ),
     )
     _more(len(ranges), top)
     output.say("", _METHODS[explanation.method or ""].format(counted(explanation.decisions, "decision")))
+    for sentence in on_stretching(ranges) or on_stretching(trades):
+        output.say(sentence)
     if explanation.method == "cuts" and any(entry.objective_error > 1e-9 for entry in surprises):
         output.say("This run's weights are not yet one of those. `tacitly fit --save` finds one.")
     if precision := explanation.precision:
         output.say("", precision.sentence, *([f"Slips: {listing(precision.slips)}."] if precision.slips else []))
     if trades:
         shown = sorted(trades, key=lambda trade: trade.feature in objective.many_constants)[:top]
-        output.say("", *(f"{trade.sentence} Range: {span(trade.low, trade.high, output.shown)}." for trade in shown))
+        output.say("", *(f"{trade.sentence} Range: {range_of(trade, output.shown)}." for trade in shown))
     for entry in surprises:
         _show_contrast(entry)
     features = {entry.feature for entry in explanation.ranges}

@@ -16,6 +16,7 @@ from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.diagnosis.refitting import RefittingJudge
 from tacitly.diagnosis.repetition import HistoryJudge
 from tacitly.errors import InputError, counted, unknown
+from tacitly.evaluation.doubts import InUse, examined
 from tacitly.families.base import Family
 from tacitly.families.model import ModelFamily
 from tacitly.families.rules.family import TakesRules, amended
@@ -56,10 +57,15 @@ class Diagnosis:
             newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))
             yield from [FlagJudge(self.objective, newest)] if len(newest) >= DIAGNOSIS.fewest else []
 
+    def _unexplained(self) -> str | None:
+        objective, newest = self.objective, list(self.newest(examined(self.family)))
+        with one_thread():
+            return InUse(self.family, objective.space, objective.solver, objective.vector, newest).unexplained()
+
     def findings(self, is_enough: Callable[[Finding], bool] = lambda _: False) -> Findings:
         """The search stops early at a finding that `is_enough`."""
         passed = _passed_limits(self.family, self.sample, self.newest())
-        findings = Findings(len(self.sample), passed=passed, notices=self.notices)
+        findings = Findings(len(self.sample), passed=passed, notices=self.notices, unexplained=self._unexplained())
         if len(self.sample) < DIAGNOSIS.fewest:
             self.notices.append(
                 f"The log is too short to tell a finding from chance. That takes {DIAGNOSIS.fewest} decisions."

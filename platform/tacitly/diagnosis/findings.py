@@ -87,6 +87,8 @@ class Findings:
     flags: list[FlagFinding] = field(default_factory=list)
     passed: list[PassedLimit] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    unexplained: str | None = None
+    """Says so if the run's own weights do not explain the log."""
     partial: bool | None = sparse()
     """True if the search stopped at the first finding that a definition can hold."""
 

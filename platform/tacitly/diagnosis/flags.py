@@ -9,8 +9,9 @@ import numpy as np
 
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.findings import FlagFinding
-from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value, suggesting_decisions
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, suggesting_decisions
 from tacitly.errors import InputError
+from tacitly.evaluation.comparison import p_value
 from tacitly.families.curves import knots_of
 from tacitly.inference.hierarchical import Panel
 from tacitly.inference.listed import Estimate, Likelihood

@@ -11,8 +11,9 @@ import numpy as np
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.candidates import Rule
 from tacitly.diagnosis.findings import RuleFinding
-from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.errors import InputError
+from tacitly.evaluation.comparison import p_value
 from tacitly.evaluation.scores import score
 from tacitly.families.fleet import FleetFamily
 from tacitly.families.fleets.limits import limits_of

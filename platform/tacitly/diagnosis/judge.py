@@ -90,9 +90,3 @@ class Judge(ABC):
 def suggesting_decisions(count: int) -> Mask:
     """They are drawn at random, since experts or periods may take turns."""
     return np.random.default_rng(0).permutation(count) < DIAGNOSIS.suggesting * count
-
-
-def p_value(gains: Vector) -> float:
-    """Fisher's randomisation test: the chance of a sum as large, if each gain might as well have been a loss."""
-    signs = np.random.default_rng(0).choice((-1.0, 1.0), (4000, len(gains)))
-    return float(np.mean(signs @ gains >= gains.sum() - 1e-9))

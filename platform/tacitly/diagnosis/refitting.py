@@ -22,11 +22,12 @@ from tacitly.diagnosis.cost_search import likely_costs
 from tacitly.diagnosis.examples import by_solving, telling
 from tacitly.diagnosis.findings import Example, FeatureFinding, Finding, RuleFinding, SplitFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
-from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.rule_search import likely_rules
 from tacitly.diagnosis.split_search import possible_splits
 from tacitly.errors import InputError
+from tacitly.evaluation.comparison import p_value
 from tacitly.families.base import ListsSolutions
 from tacitly.families.rules.family import amended
 from tacitly.objectives.objective import Objective

@@ -11,8 +11,9 @@ import numpy as np
 from tacitly import progress
 from tacitly.diagnosis.findings import FlagFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
-from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, p_value
+from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.errors import InputError
+from tacitly.evaluation.comparison import p_value
 from tacitly.evaluation.scores import score
 from tacitly.families.model import ModelFamily
 from tacitly.oracles.base import Forgiving

@@ -78,6 +78,12 @@ def interval(values: Vector, bounded: bool = True, confidence: float = CONFIDENC
     return Interval(mean, mean - half, mean + half)
 
 
+def p_value(gains: Vector) -> float:
+    """Fisher's randomisation test: the chance of a sum as large, if each gain might as well have been a loss."""
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), (4000, len(gains)))
+    return float(np.mean(signs @ gains >= gains.sum() - 1e-9))
+
+
 def choose_policy(validation: Scores, usual: str) -> tuple[str, str]:
     """The learner's usual policy, unless another did better by more than chance."""
     count = validation[usual].shape[1] if validation else 0
@@ -152,7 +158,8 @@ def _untested(count: int) -> str:
 
 
 def _against(name: str, ours: Vector, theirs: Vector) -> Rival:
-    return Rival(name, float(theirs[0].mean()), float(theirs[1].mean()), verdict_from(ours - theirs))
+    verdict = _verdict(ours, theirs) if ours.shape[1] >= FEWEST else "untested"
+    return Rival(name, float(theirs[0].mean()), float(theirs[1].mean()), verdict)
 
 
 def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:
@@ -167,11 +174,9 @@ def _measures(rows: Vector, untrained: Vector) -> dict[str, Interval | None]:
     return measures
 
 
-def verdict_from(paired: Vector, bounded: bool = True, confidence: float = CONFIDENCE) -> str:
-    """`paired` has our gains over a rival, with a row for each measure and a column for each decision."""
-    if paired.shape[1] < FEWEST:
-        return "untested"
-    gains = [interval(row, bounded, confidence) for row in paired]
+def _verdict(ours: Vector, theirs: Vector) -> str:
+    """Judges by the rows for match and overlap."""
+    gains = [interval(row) for row in ours - theirs]
     better, worse = any(gain.low > 0 for gain in gains), any(gain.high < 0 for gain in gains)
     if better == worse:
         return "not distinguishable"

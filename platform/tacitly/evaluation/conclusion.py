@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from tacitly.errors import listing
 from tacitly.evaluation.comparison import OPENINGS, RANKS, HeldOut, Rival
-from tacitly.evaluation.progressive import Progressive
+from tacitly.evaluation.progressive import Progressive, error_gains
 from tacitly.evaluation.scores import UNTRAINED
 
 _MOST_VARIABLES = 3
@@ -36,10 +38,19 @@ class _Result:
     errors: dict[str, float]
     """Empty unless they decide."""
 
+    @property
+    def errs_more(self) -> bool:
+        if not (theirs := self.errors and self.rival.errors):
+            return False
+        return bool(error_gains(*(np.array(list(own.values()))[:, None] for own in (self.errors, theirs))) < 0)
+
     def figures(self) -> str:
         if theirs := self.errors and self.rival.errors:
             pairs = (f"{_amount(own)} against {_amount(theirs[name])} in {name}" for name, own in self.errors.items())
-            return f"{self.subject} have a mean absolute error of {listing(pairs, _MOST_VARIABLES)}"
+            return (
+                f"{self.subject} have {self.overlap:.1%} overlap against {self.rival.overlap:.1%}, "
+                f"and a mean absolute error of {listing(pairs, _MOST_VARIABLES)}"
+            )
         return (
             f"{self.subject} the expert's choice in {self.match:.1%} against {self.rival.match:.1%}, "
             f"with {self.overlap:.1%} overlap against {self.rival.overlap:.1%}"
@@ -47,7 +58,7 @@ class _Result:
 
     def rivals_figures(self) -> str:
         if theirs := self.errors and self.rival.errors:
-            return listing((_amount(theirs[name]) for name in self.errors), _MOST_VARIABLES)
+            return f"{self.rival.overlap:.1%} and {listing(map(_amount, theirs.values()), _MOST_VARIABLES)}"
         return f"{self.rival.match:.1%} and {self.rival.overlap:.1%}"
 
 
@@ -90,7 +101,7 @@ def _judged(heldout: _Result, later: _Result) -> tuple[str, list[_Result]]:
     """The verdict against one rival, and the results that it rests on. Either test decides unless the other objects."""
     first, second = heldout.rival.verdict, later.rival.verdict
     # Where errors decide, a gain in overlap alone does not make up for them.
-    if first not in ("better", "worse") or first == second or (first == "better" and later.errors):
+    if first not in ("better", "worse") or first == second or (first == "better" and later.errs_more):
         return second, [later]
     return (first, [heldout]) if second not in ("better", "worse") else ("not distinguishable", [later, heldout])
 

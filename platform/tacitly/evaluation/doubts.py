@@ -18,13 +18,16 @@ from tacitly.replay.scaled_case import Outcome, ScaledCase
 from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
-EXAMINED = 20
-"""The newest decisions on which the weights in use are tried."""
 _NEAR = 0.05
 """Weights within this distance, from 0 to 1, are taken to decide alike without a solve."""
 _ALIKE = 0.75
 """Weights differ if their answers overlap by less."""
 _MISSED, _OFTEN, _FAR = 0.01, 1 / 3, 0.05
+
+
+def examined(family: Family) -> int:
+    """On how many of the newest decisions the weights in use are tried."""
+    return min(20, family.effort.diagnosed // 6)
 
 
 def is_unexplained(family: Family, gaps: Vector) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tacitly.decision import Decision
-from tacitly.evaluation.comparison import CONFIDENCE, Rival, verdict_from
+from tacitly.evaluation.comparison import Rival, p_value
 from tacitly.evaluation.habit import habits_of, try_habit
 from tacitly.families.abilities import HasVariables
 from tacitly.families.base import Family
@@ -20,6 +20,8 @@ from tacitly.replay.space import Space
 from tacitly.vectors import Vector
 
 MOST_ROUNDS = 100
+_LEVEL = 0.02
+"""The chance of beating one rival by luck."""
 _RARE = 0.1
 """If no one makes the same choice this often, errors in the variables' units decide."""
 
@@ -51,7 +53,7 @@ class Progressive:
     errors: dict[str, float]
     """The mean absolute error of each logged variable, where the family has variables."""
     by_errors: bool
-    """True if these decide, and not same choice and overlap."""
+    """True if the same choice is too rare to mean anything, so that the errors must be lower too."""
     untrained: Rival
     habit: Rival
 
@@ -102,19 +104,28 @@ def validate(rounds: Sequence[RoundScores], candidates: int) -> Progressive:
     shares = np.array([[(one.match, one.overlap) for one in row] for row in scores], float).transpose(1, 2, 0)
     names, errors = _errors(scores)
     by_errors = bool(names) and bool(shares[:, 0].mean(axis=1).max() < _RARE)
-    confidence = 1 - (1 - CONFIDENCE) / candidates
+    # A plan with the same features is the same choice, whatever its overlap.
+    alike = shares.max(axis=1)
 
     def figures(k: int) -> tuple[float, float, dict[str, float]]:
         match, overlap = shares[k].mean(axis=1).tolist()
         return match, overlap, {name: float(own.mean()) for name, own in zip(names, errors[k], strict=True)}
 
     def rival(k: int, name: str) -> Rival:
-        gains = _error_gains(errors[0], errors[k]) if by_errors else shares[0] - shares[k]
+        gains = [alike[0] - alike[k], *([error_gains(errors[0], errors[k])] if by_errors else [])]
         match, overlap, own = figures(k)
-        return Rival(name, match, overlap, verdict_from(gains, not by_errors, confidence), own)
+        return Rival(name, match, overlap, _verdict(gains, _LEVEL / candidates), own)
 
     rivals = rival(1, "the untrained weights"), rival(2, rounds[0].habit_name)
     return Progressive(rounds[0].round, len(rounds), *figures(0), by_errors, *rivals)
+
+
+def _verdict(gains: list[Vector], level: float) -> str:
+    """Every measure must gain, since errors alone reward an empty plan, and overlap alone a full one."""
+    wins, losses = ([p_value(side * one) < level for one in gains] for side in (1, -1))
+    if all(wins):
+        return "better"
+    return "worse" if any(losses) and not any(wins) else "not distinguishable"
 
 
 def _errors(scores: list[list[Score]]) -> tuple[list[str], Vector]:
@@ -125,7 +136,7 @@ def _errors(scores: list[list[Score]]) -> tuple[list[str], Vector]:
     return names, np.array(table)
 
 
-def _error_gains(ours: Vector, theirs: Vector) -> Vector:
-    """One row. Each variable counts in units of its own mean error, so that megawatts do not drown switches."""
+def error_gains(ours: Vector, theirs: Vector) -> Vector:
+    """Each round's gain. A variable counts in units of its own mean error, so that megawatts do not drown switches."""
     usual = (ours + theirs).mean(axis=1, keepdims=True)
-    return ((theirs - ours) / np.where(usual > 0, usual, 1.0)).sum(axis=0, keepdims=True)
+    return ((theirs - ours) / np.where(usual > 0, usual, 1.0)).sum(axis=0)

@@ -141,7 +141,9 @@ class FromDraws(RangeEstimator):
         every = np.vstack([*quantiles, self._in_units(self.profile, unit)])
         sign = 1.0 if unit is None else np.sign(self.weights[unit])
         sides = sign * np.append(self.unbounded, np.zeros(len(self.differences)))
-        return np.array([np.where(sides < 0, -np.inf, every.min(axis=0)), np.where(sides > 0, np.inf, every.max(axis=0))])
+        return np.array(
+            [np.where(sides < 0, -np.inf, every.min(axis=0)), np.where(sides > 0, np.inf, every.max(axis=0))]
+        )
 
     def _spanned(self, unit: int | None) -> Vector:
         (low, high), reported = self._supported(self.draws, unit), self._in_units(self.weights, unit)

@@ -1,13 +1,13 @@
 """An objective in a sentence or two, which claim no more than the weights' ranges allow."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from tacitly.errors import counted, listing
 from tacitly.objectives.objective import Objective
-from tacitly.objectives.ranges import Explanation, WeightRange, trade_offs
+from tacitly.objectives.ranges import Explanation, TradeOff, WeightRange, trade_offs
 
 _MOST_TERMS = 4
 _MOST_NAMED = 3
@@ -34,6 +34,20 @@ def span(low: float | None, high: float | None, shown: Callable[[float], str] = 
     return f"at least {shown(low)}" if high is None else f"{shown(low)} to {shown(high)}"
 
 
+def range_of(one: WeightRange | TradeOff, shown: Callable[[float], str] = "{:.3g}".format) -> str:
+    return span(one.low, one.high, shown) + ", stretched" * one.stretched
+
+
+def on_stretching(ranges: Iterable[WeightRange | TradeOff]) -> list[str]:
+    """What "stretched" means, if it stands beside any of these."""
+    if not (names := [one.feature for one in ranges if one.stretched]):
+        return []
+    return [
+        f"The learned weights lie outside what the log supports for {listing(names, _MOST_TERMS)}, "
+        "so each such range is stretched to take the learned value in."
+    ]
+
+
 def multiplier_sentences(objective: Objective, found: Explanation | None) -> list[str]:
     """Says how the planner weighs the terms of the model's own objective, if those are what was learned."""
     objective = objective.common()
@@ -50,19 +64,18 @@ def multiplier_sentences(objective: Objective, found: Explanation | None) -> lis
         usable = (name for name in multipliers if name in known and multipliers[name] > 0)
         anchor = min(usable, key=lambda name: abs(math.log(multipliers[name])), default=anchor)
     sentences, open_ended = [], []
-    for one in trade_offs(objective, found, anchor):
-        if one.feature not in multipliers:
-            continue
+    trades = [one for one in trade_offs(objective, found, anchor) if one.feature in multipliers]
+    for one in trades:
         claim = f"acts as if {one.feature} were {one.ratio:.2g} times what the model says"
         if found is None:
             sentences.append(f"{_UNCHECKED} the planner {claim}.")
         elif {one.feature, anchor} <= known and None not in (one.low, one.high):
-            sentences.append(f"The planner {claim} (range: {span(one.low, one.high)}).")
+            sentences.append(f"The planner {claim} (range: {range_of(one)}).")
         else:
-            open_ended.append(f"{one.feature} (range: {span(one.low, one.high)})")
+            open_ended.append(f"{one.feature} (range: {range_of(one)})")
     if open_ended:
         sentences.append(f"The log does not determine the multiplier of {listing(open_ended)}.")
-    return [*sentences, f"That takes {anchor} at face value."]
+    return [*sentences, f"That takes {anchor} at face value.", *on_stretching(trades)]
 
 
 def _undetermined(ranges: list[WeightRange], noun: str) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from tacitly.evaluation.comparison import FEWEST
-from tacitly.evaluation.doubts import EXAMINED, InUse
+from tacitly.evaluation.doubts import InUse, examined
 from tacitly.evaluation.progressive import MOST_ROUNDS, RoundScores, later_rounds, score_round
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.base import NamesVariables
@@ -35,7 +35,7 @@ def doubts(storage: RunStorage, report: Report, final: FinalWeights) -> dict[str
         return {}
     setup, rounds = storage.setup(), range(1, storage.total + 1)
     last_third = rounds[2 * storage.total // 3 :][-MOST_ROUNDS:]
-    newest = rounds[-min(EXAMINED, storage.family.effort.diagnosed // 6) :]
+    newest = rounds[-examined(storage.family) :]
     played = list(played_rounds(storage, final.space, rounds[-max(len(last_third), len(newest)) :]))
     decisions = list(storage.played(newest))
     in_use = InUse(storage.family, final.space, setup.solver, final.policies[report.policy], decisions)

@@ -18,6 +18,10 @@ _OF_A_PROBLEM: dict[str, tuple[str, Callable[[ProblemVitals], float | None]]] = 
     ),
     "drift": ("1 if the newest finished run found drift.", lambda own: own.drift),
     "held_back": ("1 if the newest finished run was held back.", lambda own: own.held_back),
+    "verdict_better": (
+        "1 if the run in use has the verdict better.",
+        lambda own: own.verdict == "better" if own.verdict else None,
+    ),
     "schedule_failed": ("1 if the schedule's last firing met a fault.", lambda own: own.schedule_failed),
 }
 

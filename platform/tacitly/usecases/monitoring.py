@@ -19,6 +19,8 @@ class ProblemVitals:
     held_back: bool
     """These three are of the newest finished run that is no part of a comparison."""
     schedule_failed: bool
+    verdict: str | None
+    """That of the run in use."""
 
 
 @dataclass(frozen=True)
@@ -36,5 +38,7 @@ def vitals(database: Database, only: int | None) -> Vitals:
         for row in (row for row in problems.every(connection) if only in (None, row.id)):
             ended, drift, held_back = newest.get(row.id, (None, False, False))
             own = counts.get(row.id, Counter())
-            found.append(ProblemVitals(row.name, row.size, own, ended, drift, held_back, row.id in failing))
+            current = runs.current(connection, row.id)
+            verdict = runs.get(connection, current).harder_verdict if current else None
+            found.append(ProblemVitals(row.name, row.size, own, ended, drift, held_back, row.id in failing, verdict))
         return Vitals(leases.longest_wait(connection, only), len(schedules.alive(connection, "worker")), found)

@@ -42,7 +42,11 @@ def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
     for finding in findings.ranked():
         _card(chosen, finding, f"{key}-{finding.rank}")
     if not findings.ranked():
-        st.success(f"No missing rule, cost or split was found in {counted(findings.decisions, 'decision')}.")
+        nothing = f"No missing rule, cost or split was found in {counted(findings.decisions, 'decision')}."
+        if findings.unexplained:
+            st.warning(f"{nothing} {findings.unexplained}")
+        else:
+            st.success(nothing)
     for notice in findings.notices:
         st.text(notice)
     if findings.passed:

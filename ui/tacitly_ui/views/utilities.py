@@ -7,6 +7,7 @@ from tacitly.objectives.evidence import Precision
 from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import Explanation, trade_offs
 from tacitly.objectives.shapes import tastes
+from tacitly.objectives.summary import on_stretching
 from tacitly.usecases.exporting import python_download
 from tacitly.usecases.weighing import ShownWeights
 from tacitly_ui import charts, fleets, maps
@@ -50,8 +51,9 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
     usual = names.index(objective.space.names[0]) if objective.space.preferences else usual
     unit = st.selectbox("Measure everything in units of", names, usual, width=360)
     with reporting("That feature cannot be the unit."), solving:
+        trades = trade_offs(objective, found, unit, differences=True)
         rows = (
-            pd.DataFrame(trade_offs(objective, found, unit, differences=True))
+            pd.DataFrame(trades)
             .set_index("feature")
             .loc[[n for n in names if n != unit] + [one.feature for one in (found.differences if found else [])]]
             .reset_index()
@@ -64,11 +66,13 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
         )
         if found:
             st.caption("Low and high are the ratio's range. An empty end is one that the log leaves open.")
+        for sentence in on_stretching(trades):
+            st.text(sentence)
 
 
 def _precision(precision: Precision) -> None:
     st.subheader("How precise the planner is")
-    st.write(precision.sentence)
+    (st.warning if precision.unexplained else st.write)(precision.sentence)
     if precision.slips:
         st.text(f"Slips, worst first: {listing(precision.slips)}.")
 
@@ -166,6 +170,8 @@ def show() -> None:
             st.caption(
                 f"The log does not determine {unsure:,} of the {len(common):,} weights: it holds too few choices that turn on them."
             )
+        for sentence in on_stretching(shown.ranges().values()):
+            st.text(sentence)
         with st.expander("As a table"):
             st.dataframe(complete if len(data) == len(every) else data, hide_index=True, placeholder="")
     if source := python_download(whole):
