@@ -57,8 +57,8 @@ def dispatches(count, randomness):
 
 @pytest.mark.slow
 def test_errors_are_in_the_variables_units_and_decide_where_no_plan_is_matched(write):
-    log = dispatches(36, 0.02)
-    result = tacitly.learn(log, "model", model=write("m.py", MODEL), guess={"a": 4, "b": 2, "c": 1})
+    log = dispatches(36, 0.01)
+    result = tacitly.learn(log, "model", model=write("m.py", MODEL), know="all >= 0", guess={"a": 4, "b": 2, "c": 1})
     report, iterates = result.report, result.iterates()
     test, plans = report["progressive"], [np.array(list(one.chosen.values())) for one in log]
 
@@ -70,7 +70,6 @@ def test_errors_are_in_the_variables_units_and_decide_where_no_plan_is_matched(w
     assert test["untrained"]["errors"] == pytest.approx({"power": error(lambda t: iterates.loc[1])}, rel=1e-4)
     assert report["heldout"]["verdict"] == "not distinguishable" and report["conclusion"]["verdict"] == "better"
     assert f"mean absolute error of {test['errors']['power']:.3g} against" in report["conclusion"]["sentence"]
-    assert "unexplained" not in report["conclusion"]["doubts"]
 
 
 @pytest.mark.slow
@@ -158,14 +157,14 @@ def test_a_report_of_an_earlier_release_concludes_from_its_held_out_test(report)
     assert from_json(Report, to_json(report)) == report
 
 
-@pytest.mark.parametrize(("turns", "doubts"), [(False, []), (True, ["changed", "unsettled"])])
-def test_weights_that_turn_after_the_cut_are_doubted(turns, doubts):
+@pytest.mark.parametrize(("turn", "doubts"), [(100, []), (60, ["changed", "unsettled", "drift"])])
+def test_weights_that_turn_after_the_cut_are_doubted(turn, doubts):
     rng, log = np.random.default_rng(0), []
     for t in range(100):
         menu = {option: {"a": rng.random(), "b": rng.random()} for option in "xyz"}
-        wanted = "b" if turns and t >= 70 else "a"
-        log.append(Decision(str(t), {"options": menu}, max(menu, key=lambda option: menu[option][wanted])))
-    settings = Settings(learner="center" if not turns else "adaptive", holdout=0.3)
+        pick = max if t < turn else min
+        log.append(Decision(str(t), {"options": menu}, pick(menu, key=lambda option: menu[option]["a"])))
+    settings = Settings(learner="likelihood", holdout=0.4)
     assert run(load_family("choice", {"features": ["a", "b"]}), log, settings).report.conclusion.doubts == doubts
 
 

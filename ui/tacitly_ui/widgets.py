@@ -14,7 +14,12 @@ from tacitly.export.tables import Tables, write_csv
 from tacitly.usecases.plans import as_file, file_ending
 from tacitly_ui.charts import Figure
 
-_DOUBTS = {"changed": "Weights changed since the test", "unsettled": "Not settled", "unexplained": "Log unexplained"}
+_DOUBTS = {
+    "changed": "Weights changed since the test",
+    "unsettled": "Not settled",
+    "drift": "Drift",
+    "unexplained": "Log unexplained",
+}
 VERDICTS: dict[str, Any] = {"better": "green", "worse": "red", "not distinguishable": "orange", "untested": "gray"}
 _FEW_CELLS = 200
 """A file this small is written with the page. Others wait for a click, which is lost if the page refreshes just then."""

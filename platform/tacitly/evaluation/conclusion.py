@@ -23,7 +23,7 @@ class Conclusion:
     sentence: str
     """The verdict with its figures, and then each doubt."""
     doubts: list[str] = field(default_factory=list)
-    """Those that apply of `unsettled`, `changed` and `unexplained`."""
+    """Those that apply of `changed`, `unsettled`, `drift` and `unexplained`."""
 
 
 @dataclass(frozen=True)

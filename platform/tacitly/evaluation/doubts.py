@@ -9,7 +9,7 @@ import numpy as np
 
 from tacitly.decision import Decision
 from tacitly.errors import counted
-from tacitly.evaluation.comparison import FEWEST
+from tacitly.evaluation.comparison import FEWEST, drifted
 from tacitly.evaluation.scores import score
 from tacitly.families.base import Family, ListsSolutions
 from tacitly.oracles.base import Forgiving, SolveFailed, Solver
@@ -35,6 +35,20 @@ def is_unexplained(family: Family, gaps: Vector) -> bool:
     if isinstance(family, ListsSolutions) or len(gaps) < FEWEST:
         return False
     return bool(np.mean(gaps > _MISSED) > _OFTEN and gaps.mean() > _FAR)
+
+
+def drift(played: Sequence[Played], cut: int) -> str | None:
+    """A mean over many rounds hides a fall in the last of them."""
+    alike, is_late = (
+        np.array([max(one.match, one.overlap) for one in played]),
+        np.array([one.round > cut for one in played]),
+    )
+    if not drifted(before := alike[~is_late], after := alike[is_late]):
+        return None
+    return (
+        f"The planner seems to have changed: the rounds' overlap fell from {before.mean():.0%} "
+        f"to {after.mean():.0%} after round {cut:,}."
+    )
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from tacitly.evaluation.comparison import FEWEST
-from tacitly.evaluation.doubts import InUse, examined
+from tacitly.evaluation.doubts import InUse, drift, examined
 from tacitly.evaluation.progressive import MOST_ROUNDS, RoundScores, later_rounds, score_round
 from tacitly.evaluation.report import FinalWeights, Report
 from tacitly.families.base import NamesVariables
@@ -34,9 +34,10 @@ def doubts(storage: RunStorage, report: Report, final: FinalWeights) -> dict[str
     if not report.heldout.decisions or storage.total < FEWEST:
         return {}
     setup, rounds = storage.setup(), range(1, storage.total + 1)
-    last_third = rounds[2 * storage.total // 3 :][-MOST_ROUNDS:]
+    last_third = rounds[2 * storage.total // 3 :]
     newest = rounds[-examined(storage.family) :]
-    played = list(played_rounds(storage, final.space, rounds[-max(len(last_third), len(newest)) :]))
+    later = later_rounds(storage.total)
+    played = list(played_rounds(storage, final.space, max(later, newest, key=len)))
     decisions = list(storage.played(newest))
     in_use = InUse(storage.family, final.space, setup.solver, final.policies[report.policy], decisions)
     recent = {setup.inner_cut: frozen_policy(storage, report.policy, setup.inner_cut)[1]}
@@ -45,6 +46,7 @@ def doubts(storage: RunStorage, report: Report, final: FinalWeights) -> dict[str
     found = {
         "changed": in_use.changed(frozen_policy(storage, report.policy, setup.cut)[1], setup.cut),
         "unsettled": in_use.unsettled(recent),
+        "drift": drift(played[-len(later) :], setup.cut),
         "unexplained": in_use.unexplained(played[-len(newest) :]),
     }
     return {name: sentence for name, sentence in found.items() if sentence}
