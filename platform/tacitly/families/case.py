@@ -56,6 +56,8 @@ class Facts:
     """True if the logged solution breaks a limit, and is to teach all the same."""
     latent: bool = False
     """True if the log leaves the expert's features open: it omits variables, or rounds them."""
+    smooth: bool = False
+    """True if squares make every entry of the optimum move with the weights."""
     unlogged: np.ndarray | bool = True
     """If so, the features to complete with the sign that they started with: those that rest on omitted variables."""
     offsets: Vector | float = 0.0
@@ -121,10 +123,6 @@ class Case(ABC):
         """The case without the features that a context or a curve adds. It has the same variables."""
         return self
 
-    def from_own(self, features: Vector) -> Vector:
-        """All features, from those of its `own` case."""
-        return features
-
     @abstractmethod
     def measure(self, variables: Any) -> Vector:
         """The features of a solution."""
@@ -185,9 +183,6 @@ class ExtendedCase(Case):
     def own(self) -> Case:
         return self.inner.own
 
-    def from_own(self, features: Vector) -> Vector:
-        return self.extend(self.inner.from_own(features))
-
     def measure(self, variables: Any) -> Vector:
         return self.extend(self.inner.measure(variables))
 
@@ -202,6 +197,11 @@ class ExtendedCase(Case):
 
     def describe(self, answer: Solution) -> Json:
         return self.inner.describe(answer)
+
+
+def from_own(case: Case, features: Vector) -> Vector:
+    """All features of a case, from those of its `own` case."""
+    return case.extend(from_own(case.inner, features)) if isinstance(case, ExtendedCase) else features
 
 
 class LinearCase(Case):

@@ -9,7 +9,7 @@ import numpy as np
 from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.families.abilities import HasListing, HasNeighbours, Listed, Listing, Summable, Summed
-from tacitly.families.case import Origin, Solution
+from tacitly.families.case import Origin, Solution, from_own
 from tacitly.inference.pools import Pool, Sampled, mirrored
 from tacitly.oracles.base import SolveFailed, Unbounded
 from tacitly.replay.scaled_case import ScaledCase, on_grid
@@ -54,7 +54,8 @@ class Question(ScaledCase):
         # A match that gains on the expert's completion has a slack running the wrong way, which must be unlearned.
         gain = weights @ (rival.features - expert.features) if self.case.facts.latent else 0.0
         differs = gain > 1e-6 * (np.abs(weights) @ np.abs(expert.features)) or not self.case.agreement(answer)[0]
-        if isinstance(self.case.own, HasNeighbours):
+        # With a smooth optimum, the nearest answer is only the luckiest, and no plan that the expert meant.
+        if isinstance(self.case.own, HasNeighbours) and not self.case.facts.smooth:
             (rival if differs else expert).overlap = self.case.agreement(answer)[1]
         return [expert, rival] if differs else [expert]
 
@@ -66,7 +67,7 @@ class Question(ScaledCase):
         if not isinstance(own := self.case.own, HasNeighbours):
             return []
         unit_rows = np.eye(len(own.features))
-        to_scaled = np.array([self.spread(self.case.from_own(row) * self.factor, len(weights)) for row in unit_rows])
+        to_scaled = np.array([self.spread(from_own(self.case, row) * self.factor, len(weights)) for row in unit_rows])
         moves = list(own.moves(rng))
         found = [Sampled(on_grid(rows @ to_scaled), np.zeros(len(rows))) for rows in moves]
         if by_solving and not (moves and np.vstack(moves).any(axis=0).sum() > _MOST_MOVED * len(own.features)):

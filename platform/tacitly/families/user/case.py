@@ -48,6 +48,7 @@ class ModelCase(LinearCase):
             self.rests_on[k] |= abs(square).sum(axis=1) > 0
         self.facts = Facts(
             symmetric=True,
+            smooth=bool(instance.squares),
             latent=bool(self.rests_on[:, ~self.logged | (plan.leeway > 0)].any()),
             unlogged=self.rests_on[:, ~self.logged].any(axis=1) if plan.leeway.any() else True,
             offsets=instance.offsets,
@@ -64,7 +65,7 @@ class ModelCase(LinearCase):
         return self.instance.amounts
 
     def _maximise(self, program: Program, profits: Vector, solver: Solver, noise: Vector | float = 0.0) -> Answer:
-        """`noise` is added to the profit of each variable."""
+        """`noise` is added to the profit of each variable, in a model without squares."""
         bends = self.instance.bends * profits
         if (k := first_true(bends > 1e-9 * np.abs(profits).max())) is not None:
             raise InputError(
@@ -74,7 +75,7 @@ class ModelCase(LinearCase):
         squares = [profits[k] * square for k, square in self.instance.squares.items() if bends[k] < 0]
         if not squares:
             return MilpOracle(program, solver).maximise(np.where(bends > 0, 0.0, profits) @ self.matrix + noise)
-        return quadratic.maximise(program.relaxed(), profits @ self.matrix + noise, sum(squares), solver.seconds)
+        return quadratic.maximise(program.relaxed(), profits @ self.matrix, sum(squares), solver.seconds)
 
     def best(self, profits: Vector) -> Solution:
         try:
