@@ -288,6 +288,11 @@ def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serv
     page = visit("findings?problem=buy")
     click(page, "Search")
     expect(page.get_by_text("buy[spot] is never above 6 in 60 decisions")).to_be_visible()
+    expect(page.get_by_text("the planner keeps the rule, and the model's plan breaks it")).to_be_visible()
+    spot = page.locator(".grid tr", has=page.get_by_role("rowheader", name="spot")).locator("td.differs")
+    expect(spot).to_have_count(2)
+    planner, model = (float(re.search(r"[\d.]+", text)[0]) for text in spot.all_inner_texts())
+    assert planner <= 6 < model
     for rule, shown in (("__import__('os')", "cannot be read"), ("buy[own] <= 99", "No gain beyond chance")):
         page.get_by_role("textbox", name="Rule").fill(rule)
         click(page, "Try")

@@ -31,14 +31,16 @@ def _legs(family: FleetFamily, day: Decision, other: Decision) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["round", "from", "to", "leg", "x", "y", "x2", "y2"])
 
 
-def show_rounds(family: FleetFamily, titles: tuple[str, str], days: tuple[Decision, Decision]) -> None:
+def show_rounds(
+    family: FleetFamily, titles: tuple[str, str], days: tuple[Decision, Decision], name: str = "rounds"
+) -> None:
     if None in family.territory.points(family.territory.facts(days[0].params)):
         st.caption("The stops have no coordinates, so they are laid out from their distances, and not to scale.")
     for column, title, day, other in zip(st.columns(2), titles, days, days[::-1], strict=True):
         with column:
             st.markdown(f"**{title}**")
             legs, limits = _legs(family, day, other), family.deliveries(day.params)
-            chart(charts.rounds_map(legs, family.territory.depot), legs, f"rounds-{title}", stretch=False)
+            chart(charts.rounds_map(legs, family.territory.depot), legs, f"{name}-{title}", stretch=False)
             room = f" of {limits.capacity:g}" if math.isfinite(limits.capacity) else ""
             loads = zip(day.chosen, limits.loads(family.planned(day)), strict=True)
             st.text("\n".join(f"{' → '.join(round)}  (load {load:g}{room})" for round, load in loads))

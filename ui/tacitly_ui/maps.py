@@ -58,11 +58,11 @@ def show_flows(chosen: ChosenRun, objective: Objective) -> None:
         chart(charts.flow_map(data), data, "flows", stretch=False)
 
 
-def show_routes(family: Family, titles: tuple[str, str], first: Json, second: Json) -> None:
+def show_routes(family: Family, titles: tuple[str, str], first: Json, second: Json, name: str = "routes") -> None:
     if not isinstance(family, Drawn) or (data := _lines(family)).empty:
         return
     one, other = (data["feature"].isin(family.traced(chosen)) for chosen in (first, second))
     data = data.assign(used=np.select([one & other, one, other], ["both", *titles], "neither"))
     if family.sense == "max":
         data = data[one | other | ((data["x"] == data["x2"]) & (data["y"] == data["y2"]))]
-    chart(charts.route_map(data, titles), data, "routes", stretch=False)
+    chart(charts.route_map(data, titles), data, name, stretch=False)

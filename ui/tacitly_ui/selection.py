@@ -175,4 +175,7 @@ def explained(chosen: ChosenRun, stage: str) -> bool:
 def await_worker(chosen: ChosenRun, stage: str, work: str) -> None:
     if stage not in chosen.run.pending():
         st.rerun()
-    st.info(f"A worker is {work}. The results will appear here. {chosen.run.row().time_left}")
+    row = chosen.run.row()
+    st.info(f"A worker is {work}. The results will appear here. {row.time_left}")
+    if row.seconds_left:
+        st.progress(row.share_solved)

@@ -9,6 +9,7 @@ from tacitly.records import to_json
 from tacitly.usecases.identity import Held
 from tacitly.usecases.in_use import in_use
 from tacitly.usecases.runs import StoredRun
+from tacitly.usecases.stored_loop import StoredLoop
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -71,6 +72,19 @@ class Run(Result):
     def delete(self) -> None:
         """Delete it with its rounds. This cannot be undone."""
         self._run.delete()
+
+    @checked
+    def diagnose(self, rule: str | list[str] | None = None, *, adopt: bool = False) -> dict[str, Any]:
+        """What the model seems to lack, as `tacitly diagnose --json` prints it.
+
+        With `rule`, only the given rules are tried, all together. With `adopt`, the top finding becomes a new
+        definition, which is learned and searched again, until nothing more is found. `run` is then the last run's id.
+        """
+        if not adopt:
+            return super().diagnose(rule)
+        if rule is not None:
+            raise InputError("`adopt` takes what the search finds. To add a rule of your own, use `Problem.revise`.")
+        return (loop := StoredLoop(self._run)).printed(loop.go())
 
     def ranges(self) -> "DataFrame":
         """Each weight with its range, and whether the log determines it. Computed on first use, then kept."""

@@ -1,20 +1,27 @@
 """Results go to standard output, as text or one JSON object. Everything else goes to standard error."""
 
 import sys
+import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 from tacitly.errors import readable, shortened
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from tacitly.evaluation.comparison import HeldOut
     from tacitly.evaluation.progressive import Progressive
     from tacitly.evaluation.report import Report
     from tacitly.usecases.records import RunRow, Watch
 
 _MOST_ERRORS = 6
+QUIET_SECONDS = 30.0
+"""Without a terminal, so long passes between two lines on the progress."""
+_bars: list["Progress"] = []
 as_json = False
 stdout = sys.stdout
 
@@ -131,8 +138,8 @@ def _later_rounds(test: "Progressive") -> None:
 
 
 @contextmanager
-def progress() -> Iterator["Watch"]:
-    """A bar that follows a run."""
+def progress(lines: bool = False) -> Iterator["Watch"]:
+    """A bar that follows a run. Without a terminal there is none, but `lines` can be printed now and then."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -158,6 +165,41 @@ def progress() -> Iterator["Watch"]:
                 stage = f"Round {row.rounds:,} of {row.total:,}"
             solves = max(row.solves_done + row.solves_left, 1)
             # A full bar would stop the clock.
-            bar.update(task, description=stage, completed=row.solves_done, total=solves + 1, left=row.time_left)
+            left = row.time_left if pending else ""
+            bar.update(task, description=stage, completed=row.solves_done, total=solves + 1, left=left)
 
-        yield watch
+        _bars.append(bar)
+        try:
+            with _lines_on(bar) if lines and bar.disable else nullcontext():
+                yield watch
+        finally:
+            _bars.pop()
+
+
+@contextmanager
+def _lines_on(bar: "Progress") -> Iterator[None]:
+    """A thread prints them, since one solve may take minutes."""
+    done, started, [task] = threading.Event(), time.monotonic(), bar.tasks
+
+    def tell() -> None:
+        while not done.wait(QUIET_SECONDS):
+            state = f"{task.description}: {task.percentage:.0f}% after {time.monotonic() - started:.0f} s."
+            note(f"{state} {task.fields['left']}".strip())
+
+    (thread := threading.Thread(target=tell, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+@contextmanager
+def above_progress() -> Iterator[None]:
+    """The bar makes way for what is printed meanwhile."""
+    shown = [bar for bar in _bars if not bar.disable]
+    for bar in shown:
+        bar.stop()
+    yield
+    for bar in shown:
+        bar.start()

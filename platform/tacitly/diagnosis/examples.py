@@ -1,13 +1,28 @@
 """The plans that show a finding: one of the model's, beside the planner's."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from tacitly.decision import Decision, Json
 from tacitly.diagnosis.findings import Example
+from tacitly.diagnosis.judge import Test
 from tacitly.diagnosis.plans import Plans
 from tacitly.families.case import LinearCase, Solution
 from tacitly.objectives.objective import Objective
 from tacitly.vectors import Vector
+
+
+@dataclass(frozen=True)
+class ShownBySolving(Test):
+    """The test of a judge that keeps no table of solutions."""
+
+    objective: Objective
+    tested: Sequence[Decision]
+
+    def example(self) -> Example | None:
+        return most_gained(self.objective, self.tested, self.gains)
 
 
 def telling(plans: Plans, excess: Vector) -> Example | None:
@@ -36,7 +51,12 @@ def from_table(plans: Plans, row: int) -> Example | None:
     return Example(plans.log[owner].id, described(owner), described(row))
 
 
-def by_solving(objective: Objective, decision: Decision) -> Example | None:
+def most_gained(objective: Objective, tested: Sequence[Decision], gains: Vector) -> Example | None:
+    """The objective's answer to the tested decision in which a finding gains most. It takes one solve."""
+    return _by_solving(objective, tested[int(np.argmax(gains))])
+
+
+def _by_solving(objective: Objective, decision: Decision) -> Example | None:
     """The objective's answer to this decision. None if that is the planner's plan, or the solve fails."""
     contrast = objective.forgiving().contrast(decision, most=0)
     if contrast.alternative is None or contrast.overlap == 1:

@@ -42,6 +42,10 @@ class Finding:
     gain: Gain
     example: Example | None = field(default=None, kw_only=True, metadata={"sparse": True})
 
+    @property
+    def fits_a_definition(self) -> bool:
+        return not (isinstance(self, SplitFinding) and self.by == "time")
+
 
 @dataclass(frozen=True)
 class RuleFinding(Finding):

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from tacitly.decision import Decision, counts
+from tacitly.diagnosis.examples import ShownBySolving
 from tacitly.diagnosis.findings import FlagFinding
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test, suggesting_decisions
 from tacitly.errors import InputError
@@ -25,7 +26,7 @@ from tacitly.vectors import Vector
 
 
 @dataclass(frozen=True)
-class FlagTest(Test):
+class FlagTest(ShownBySolving):
     column: str | None
     """The one to curve; None for personal weights."""
     log_chances: Vector
@@ -104,4 +105,5 @@ class FlagJudge(Judge):
         matches = [one.menus.best_rows(one.chances(own)) == one.menus.starts for one, own in both]
         before, after = (np.array([same[testing]] * 2, float) for same in matches)
         log_chances = np.array([one.log_chances(own, 0.01)[testing] for one, own in both])
-        return FlagTest(before, after, self.weights[testing], column, log_chances)
+        tested = list(compress(self.log, testing))
+        return FlagTest(before, after, self.weights[testing], self.base, tested, column, log_chances)

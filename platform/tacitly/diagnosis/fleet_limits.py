@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacitly import progress
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.candidates import Rule
+from tacitly.diagnosis.examples import ShownBySolving
 from tacitly.diagnosis.findings import RuleFinding
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.errors import InputError
@@ -54,7 +56,7 @@ def _kept(values: Vector) -> float:
 
 
 @dataclass(frozen=True)
-class LimitTest(Test):
+class LimitTest(ShownBySolving):
     statement: str
     days: int
     beyond_stated: int
@@ -87,6 +89,8 @@ class LimitJudge(Judge):
         assert isinstance(objective.family, FleetFamily)
         self.objective, self.base, self.tried = objective, Days(objective.family, log), set[str]()
         self.newest = log[-objective.family.effort.diagnosed // 2 :]
+        self.solves_in_round = len(self.newest)
+        progress.expect((1 + len(_PASSED)) * self.solves_in_round)
         self.scores = self._scored(objective.family)
 
     def _scored(self, family: FleetFamily) -> Vector:
@@ -110,5 +114,6 @@ class LimitJudge(Judge):
         for rule in rules:
             [quantity], both = limits_of([rule.statement]), (family, amended(family, [rule.statement]))
             breaking = (sum(_PASSED[quantity] in one.passed_limits(day) for day in log) for one in both)
-            tests.append(LimitTest(self.scores, after, weights, rule.statement, len(log), *breaking))
+            scored = self.scores, after, weights, self.objective, self.newest
+            tests.append(LimitTest(*scored, rule.statement, len(log), *breaking))
         return tests

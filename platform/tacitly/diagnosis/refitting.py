@@ -19,7 +19,7 @@ from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
 from tacitly.diagnosis.cost_search import likely_costs
-from tacitly.diagnosis.examples import by_solving, telling
+from tacitly.diagnosis.examples import most_gained, telling
 from tacitly.diagnosis.findings import Example, FeatureFinding, Finding, RuleFinding, SplitFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
@@ -70,8 +70,7 @@ class RefittedTest(Test):
             return telling(plans, _breaches(plans, candidate))
         if isinstance(candidate, Cost):
             return telling(plans, -np.sign(candidate.unit) * candidate.values(plans))
-        tested = np.flatnonzero(~self.hypothesis.suggesting)
-        return by_solving(plans.objective, plans.log[tested[np.argmax(self.gains)]])
+        return most_gained(plans.objective, list(compress(plans.log, ~self.hypothesis.suggesting)), self.gains)
 
     def _of_rule(self, rank: int, rule: Rule) -> RuleFinding:
         plans, family = self.hypothesis.plans, self.hypothesis.objective.family

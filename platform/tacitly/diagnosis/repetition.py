@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tacitly import progress
+from tacitly.diagnosis.examples import ShownBySolving
 from tacitly.diagnosis.findings import FlagFinding
 from tacitly.diagnosis.hypothesis import Hypothesis
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
@@ -23,10 +24,11 @@ from tacitly.replay.setup import make_setup
 from tacitly.vectors import Vector
 
 _MOST_LEARNED = 60
+_SOLVES_TO_LEARN = 4
 
 
 @dataclass(frozen=True)
-class HistoryTest(Test):
+class HistoryTest(ShownBySolving):
     @property
     def passed(self) -> bool:
         # The suggesting decisions have passed a test of their own, so these need only bear it out.
@@ -73,8 +75,11 @@ class HistoryJudge(Judge):
         """Learns with the flag from the suggesting decisions, and tries that on the others."""
         log, testing, solver = self.plans.log, ~self.base.suggesting, self.plans.objective.solver
         learned = [log[k] for k in self.suggesting]
+        progress.expect(_SOLVES_TO_LEARN * len(learned) + 2 * testing.sum())
         settings = Settings(learner="likelihood", solver=solver.name, time_limit=solver.seconds)
         replay = replayed(self.family, make_setup(self.family, learned, settings, len(learned)), learned)
         tested, weights = [log[k] for k in np.flatnonzero(testing).tolist()], {"": replay.totals.policies()[0]}
         after = score(self.family, replay.space, Forgiving.of(solver), weights, tested)[""][:2]
-        return HistoryTest(self.base.ask(testing), after, self.plans.sampling_weights[testing])
+        return HistoryTest(
+            self.base.ask(testing), after, self.plans.sampling_weights[testing], self.plans.objective, tested
+        )

@@ -1,5 +1,6 @@
 """A run kept in PostgreSQL, for one slice of one of its jobs."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -28,6 +29,7 @@ from tacitly.runs.stages import Done, Stage
 from tacitly.runs.storage import Purpose, RunStorage
 from tacitly.store import charts, leases, log, prefetched, problems, rounds, runs
 from tacitly.store.compiled import StoredShelf
+from tacitly.store.database import DatabaseLost
 from tacitly.store.history import StoredHistory
 from tacitly.store.leases import Lease
 from tacitly.vectors import Vector
@@ -38,8 +40,9 @@ SLICE_SECONDS = 2.0
 class LeasedStorage(RunStorage):
     """Rounds are written at once, with their checkpoint. All else waits for `commit`, so that no result is stored twice."""
 
-    def __init__(self, lease: Lease, run: int) -> None:
-        self.lease, self.database, self.slice_seconds = lease, lease.database, SLICE_SECONDS
+    def __init__(self, lease: Lease, run: int, noted: Callable[[], object] = tuple) -> None:
+        """`noted` is called whenever the pace is stored in the middle of the slice."""
+        self.lease, self.database, self.slice_seconds, self.noted = lease, lease.database, SLICE_SECONDS, noted
         with self.database.begin() as connection:
             self.run = runs.get(connection, run)
             family = problems.family_of(connection, self.run.problem_id, self.run.definition)
@@ -89,8 +92,18 @@ class LeasedStorage(RunStorage):
         setup = self.database.transact(runs.setup, self.run.id)
         return setup.with_method(self.family, self.first_decisions)
 
-    def advanced(self, solves: int, left: int | None = None) -> None:
-        self._writes.append(lambda connection: runs.note_pace(connection, self.run.id, solves, left))
+    def advanced(self, solves: int, left: int | None = None, at_once: bool = False) -> None:
+        def write(connection: sa.Connection) -> None:
+            runs.note_pace(connection, self.run.id, solves, left)
+
+        if not at_once:
+            self._writes.append(write)
+            return
+        # Minutes of work are not given up for a note. If the database stays away, the commit says so.
+        with contextlib.suppress(DatabaseLost):
+            with self.lease.writing(is_result=False) as connection:
+                write(connection)
+            self.noted()
 
     def solved(self) -> dict[int, Pool]:
         return self.database.transact(prefetched.read, self.run.id)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
+import sqlalchemy as sa
+
 from tacitly.decision import Decision
 from tacitly.errors import InputError, counted, listing, unknown
 from tacitly.families import load_family
@@ -18,6 +20,7 @@ from tacitly.families.user.bindings import bindings_of
 from tacitly.families.user.names import variable_of
 from tacitly.families.user.periods import Period
 from tacitly.ingest.definitions.definition import Definition
+from tacitly.ingest.definitions.undoing import undone
 from tacitly.ingest.logs.entries import refusal
 from tacitly.ingest.logs.log import Log
 from tacitly.ingest.reading import Reading
@@ -61,11 +64,16 @@ def revise(
     keep_broken: bool = False,
     skip_bad: bool = False,
     dry_run: bool = False,
+    undo: int | None = None,
 ) -> Revised:
+    """With `undo`, what that definition changed is taken back first."""
+    # What an undone definition let pass was flagged before it, or it could not have been in the log.
+    keep_broken = keep_broken or undo is not None
     with database.begin() as connection:
         row = problems.get(connection, problem, lock=True)
         earlier, stored = problems.family_of(connection, problem), LogView(problem, row.revision)
-        spec = definition.spec(row.family, reading, earlier.spec)
+        start = earlier.spec if undo is None else _undone(connection, row, undo)
+        spec = definition.spec(row.family, reading, start)
         if spec == earlier.spec:
             remedy = " Flags such as --timezone and --map are no part of it: give those to `tacitly ingest`."
             raise InputError(
@@ -107,6 +115,13 @@ def revise(
             connection.rollback()
     notices, rules = list(reading.notices), spec.get("rules", [])
     return Revised(number, row.size - len(gone), loaded.flagged, gone, loaded.faults, notices, rules)
+
+
+def _undone(connection: sa.Connection, row: ProblemRow, number: int) -> Spec:
+    if not 1 < number <= row.definition:
+        revisions = {1: "It was never revised.", 2: "Give 2."}.get(row.definition, f"Give 2 to {row.definition}.")
+        raise InputError(f"--undo is {number}, and {row.name!r} has no such revision. {revisions}")
+    return undone(number, *(problems.spec_of(connection, row.id, one) for one in (number - 1, number, row.definition)))
 
 
 def _what_is_unknown(restating: Restating) -> Iterator[str]:

@@ -35,7 +35,7 @@ Watch = Callable[[RunRow, list[str]], None]
 logger = logging.getLogger("tacitly")
 
 
-def do_slice(lease: Lease, worker: bool) -> int:
+def do_slice(lease: Lease, worker: bool, watch: Watch | None = None) -> int:
     """Returns the number of new jobs. A worker may end its own process to get rid of one that hangs."""
     job = lease.job
     try:
@@ -48,7 +48,7 @@ def do_slice(lease: Lease, worker: bool) -> int:
             if job.run_id is None:
                 with watched(lease, 3600, last_resort):
                     return scheduled.fire(lease)
-            return _advance(lease, job.run_id, last_resort)
+            return _advance(lease, job.run_id, last_resort, watch)
         except (LeaseLost, DatabaseLost):
             raise
         except Exception as error:
@@ -62,8 +62,14 @@ def do_slice(lease: Lease, worker: bool) -> int:
     return 0
 
 
-def _advance(lease: Lease, run: int, last_resort: Callable[[Exception], None] | None = None) -> int:
-    stage, storage = from_json(STAGES[lease.job.stage], lease.job.state), LeasedStorage(lease, run)
+def _advance(
+    lease: Lease, run: int, last_resort: Callable[[Exception], None] | None = None, watch: Watch | None = None
+) -> int:
+    def show() -> None:
+        if watch:
+            watch(lease.database.transact(runs.get, run), [lease.job.stage])
+
+    stage, storage = from_json(STAGES[lease.job.stage], lease.job.state), LeasedStorage(lease, run, show)
     patience = 3 * storage.settings.time_limit + config.lease_seconds()
     with watched(lease, patience, last_resort), shelf.using(storage.shelf, storage.family.spec):
         return storage.commit(stage.advance(storage))
@@ -140,7 +146,7 @@ def follow(
                 if help and (waited > _ALONE_SECONDS or len(pending) > _ALONE_JOBS):
                     keep_at_least(min(cores, len(pending)) - 1)
                 if help and (lease := Lease.take(database, run)):
-                    do_slice(lease, worker=False)
+                    do_slice(lease, worker=False, watch=watch)
                     cause = lease.error
                 else:
                     # Each look costs a few milliseconds, which a long wait should not take from the workers.

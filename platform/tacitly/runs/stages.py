@@ -7,11 +7,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.diagnosis.driver import Diagnosis
 from tacitly.evaluation.conclusion import concluded
@@ -317,9 +319,18 @@ class Diagnosing(Stage):
     """Searches for what the model lacks, in one slice."""
 
     name = "diagnose"
+    stops_early: bool | None = sparse()
+    """True if the first finding that a definition can hold is enough."""
+
+    @classmethod
+    def of(cls, whole: bool) -> "Diagnosing":
+        return cls(None if whole else True)
 
     def advance(self, storage: RunStorage) -> Stage | Done:
-        storage.save_findings(Diagnosis(storage.objective().common(), storage.total, storage.played).findings())
+        diagnosis = Diagnosis(storage.objective().common(), storage.total, storage.played)
+        with progress.reported(partial(storage.advanced, at_once=True)):
+            findings = diagnosis.findings(lambda finding: bool(self.stops_early) and finding.fits_a_definition)
+        storage.save_findings(findings)
         return Done()
 
 

@@ -43,8 +43,11 @@ class RunStorage(ABC):
     has_company = False
     """True if other processes may take the run's jobs too."""
 
-    def advanced(self, solves: int, left: int | None = None) -> None:  # noqa: B027
-        """Notes this slice's solves, and how many remain if that is known, for the estimate of the time left."""
+    def advanced(self, solves: int, left: int | None = None, at_once: bool = False) -> None:  # noqa: B027
+        """Notes this slice's solves, and how many remain if that is known, for the estimate of the time left.
+
+        A long slice notes them `at_once`, time and again.
+        """
 
     def solved(self) -> dict[int, Pool]:
         """The answers to prefetched queries that are not yet due. There are some only if it `has_company`."""

@@ -68,10 +68,11 @@ class Lease:
                 raise LeaseLost
 
     @contextmanager
-    def writing(self, lock_problem: bool = False) -> Iterator[sa.Connection]:
+    def writing(self, lock_problem: bool = False, is_result: bool = True) -> Iterator[sa.Connection]:
         """A transaction that exists only while the lease is ours. It holds the run's row, so jobs end one by one.
 
-        With `lock_problem`, no run of the problem is deleted or pruned meanwhile.
+        With `lock_problem`, no run of the problem is deleted or pruned meanwhile. Only what `is_result` ends a
+        row of deaths, since a job that notes its pace may still die at the same place each time.
         """
         with _brief(self.database) as connection:
             # The problem first, as deleting it does; the other order could deadlock.
@@ -82,7 +83,8 @@ class Lease:
                 connection.execute(
                     runs.update().where(runs.c.id == self.job.run_id).values(touched_at=_NOW, status=status)
                 )
-            if not connection.execute(jobs.update().where(self._mine).values(lease_until=_UNTIL, attempts=0)).rowcount:
+            values = {"lease_until": _UNTIL, "attempts": 0 if is_result else jobs.c.attempts}
+            if not connection.execute(jobs.update().where(self._mine).values(values)).rowcount:
                 raise LeaseLost
             yield connection
 

@@ -90,6 +90,10 @@ def redefine(connection: sa.Connection, before: ProblemRow, spec: Spec) -> int:
     return before.definition + 1
 
 
+def spec_of(connection: sa.Connection, problem: int, number: int) -> Spec:
+    return connection.execute(sa.select(definitions.c.spec).where(_definition(problem, number))).scalar_one()
+
+
 def complete_definition(connection: sa.Connection, problem: ProblemRow, spec: Spec) -> None:
     """Changes the definition in place at the first load, before which no run can have used it."""
     own = _definition(problem.id, problem.definition)
@@ -112,8 +116,9 @@ def family_of(connection: sa.Connection, problem: int, number: int | None = None
     row = get(connection, problem)
     own = _definition(problem, number or row.definition)
     created = connection.execute(sa.select(definitions.c.created_at).where(own)).scalar_one()
-    spec = sa.select(definitions.c.spec).where(own)
-    return _kept(problem, created, lambda: load_family(row.family, connection.execute(spec).scalar_one()))
+    return _kept(
+        problem, created, lambda: load_family(row.family, spec_of(connection, problem, number or row.definition))
+    )
 
 
 def in_force(database: Database, problem: int) -> tuple[Memory, int, Family]:

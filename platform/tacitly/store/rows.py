@@ -72,6 +72,11 @@ class RunRow:
     """The time that the work in hand still needs, at its pace so far. It is None until that is known."""
 
     @property
+    def share_solved(self) -> float:
+        """How far the work in hand has come."""
+        return self.solves_done / max(self.solves_done + self.solves_left, 1)
+
+    @property
     def time_left(self) -> str:
         """The time left in words, or an empty text."""
         if not (seconds := self.seconds_left):

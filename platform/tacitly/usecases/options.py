@@ -76,6 +76,7 @@ class ReviseOptions(CreateOptions, total=False):
     """The flags of `tacitly revise`."""
 
     drop_rule: str | list[str] | None
+    undo: int | None
     skip_bad: bool
     keep_broken: bool
     dry_run: bool

@@ -98,7 +98,7 @@ class StoredProblem:
         from tacitly.jobs.revising import revise
 
         definition, reading = Definition(**among(options, DEFINITION)), reading_from(options, ReviseOptions)
-        flags = among(options, ("skip_bad", "keep_broken", "dry_run", "tolerance"))
+        flags = among(options, ("skip_bad", "keep_broken", "dry_run", "tolerance", "undo"))
         return revise(self.database, self.id, definition, reading, **flags)
 
     def withdraw(self, ids: list[str]) -> int:

@@ -1,12 +1,14 @@
 """A stored run: steering it, and reading what it found."""
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import sqlalchemy as sa
 
+from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.diagnosis.findings import Findings
 from tacitly.errors import InputError, TacitlyError
@@ -146,10 +148,19 @@ class StoredRun(Results):
         if jobs:
             self.carry_out(background, watch, jobs)
 
-    def _once(self, stage: Stage, result: type, background: bool, watch: Watch | None = None) -> None:
+    def _once(
+        self,
+        stage: Stage,
+        result: type[T],
+        background: bool,
+        watch: Watch | None = None,
+        serves: Callable[[T], bool] = bool,
+    ) -> None:
         with self._asking(background, watch) as (connection, row, pending):
-            if stage.name not in pending and not runs.result(connection, self.id, result):
-                runs.change(connection, self.id, error=None, timed_since=None)
+            if stage.name not in pending and not (
+                (found := runs.result(connection, self.id, result)) and serves(found)
+            ):
+                runs.change(connection, self.id, error=None, timed_since=None, solves_done=0, solves_left=0)
                 leases.add(connection, row, [stage])
 
     def if_ready(self, kind: type[T]) -> T | None:
@@ -161,14 +172,38 @@ class StoredRun(Results):
             raise TacitlyError(f"The {what} of run {self.id} were not stored. Give the command again.")
         return found
 
-    def diagnose(self, background: bool = False, watch: Watch | None = None) -> None:
+    def diagnose(self, background: bool = False, watch: Watch | None = None, whole: bool = True) -> None:
         """Searches for what the model lacks, unless that is done already."""
-        self._once(Diagnosing(), Findings, background, watch)
+        self._once(Diagnosing.of(whole), Findings, background, watch, lambda found: not (whole and found.partial))
 
-    def findings(self, watch: Watch | None = None) -> Findings:
+    def findings(self, watch: Watch | None = None, whole: bool = True) -> Findings:
+        """Unless it is to be `whole`, the search may stop at the first finding that a definition can hold."""
         if self.if_ready(Findings) is None:
+            self.diagnose(watch=watch, whole=whole)
+        # The job that was waited for may be one that stops early, too.
+        if whole and self._stored(Findings, "findings").partial:
             self.diagnose(watch=watch)
         return self._stored(Findings, "findings")
+
+    def try_rule(self, given: str | Sequence[str], watch: Watch | None = None) -> Findings:
+        """This is no job, so its pace is shown but not stored."""
+        row, done, started = self.row(), 0, time.monotonic()
+
+        def show(solves: int, left: int) -> None:
+            nonlocal done
+            done += solves
+            seconds = (time.monotonic() - started) * left / done if done else None
+            if watch:
+                watch(replace(row, solves_done=done, solves_left=left, seconds_left=seconds), [Diagnosing.name])
+
+        with progress.reported(show):
+            return super().try_rule(given)
+
+    def decision_named(self, id: str) -> Decision:
+        """As this run saw it."""
+        if (found := self.database.transact(log.LogView.of(self.row()).find, id)) is None:
+            raise InputError(f"Run {self.id} has no decision {id!r}.")
+        return found[1]
 
     def calibrate(self, background: bool = False) -> None:
         """Fits and tests the chances of its recommendations, unless that is done already."""
@@ -218,9 +253,9 @@ class StoredRun(Results):
         other = StoredRun(self.database, run)
         if self.row().problem_id != other.row().problem_id:
             raise InputError(f"Runs {self.id} and {other.id} belong to two problems. Compare runs of one.")
-        return duel((self.id, other.id), self._heldout(), other._heldout())
+        return duel((self.id, other.id), self.heldout(), other.heldout())
 
-    def _heldout(self) -> dict[str, Vector]:
+    def heldout(self) -> dict[str, Vector]:
         """The chosen policy's scores, by decision."""
         report = self.report()
         if not report.heldout.decisions:

@@ -1,16 +1,24 @@
+from dataclasses import replace
+
 import streamlit as st
 
-from tacitly.diagnosis.findings import Finding, Findings
+from tacitly.diagnosis.findings import Example, FeatureFinding, Finding, Findings, RuleFinding
 from tacitly.errors import counted
+from tacitly.families.fleet import FleetFamily
 from tacitly.families.rules.family import TakesRules
 from tacitly.families.rules.sentences import cost_sentence, rule_sentence
 from tacitly.usecases.adopting import adoption
 from tacitly.usecases.options import ReviseOptions
+from tacitly.usecases.records import RunRow
+from tacitly_ui import fleets, maps
 from tacitly_ui.access import action, read_only
+from tacitly_ui.plans import two_choices
 from tacitly_ui.selection import ChosenRun, await_worker, choose_run, solving
 from tacitly_ui.widgets import reporting, trouble
 
 _EXAMPLES = {"model": "sum(make[*,?]) <= 60", "fleet": "load <= 1.25 * capacity"}
+_FITTING = "Fitting the weights under this rule."
+_TITLES = ("planner", "model")
 
 
 def _adopt(chosen: ChosenRun, revision: ReviseOptions) -> None:
@@ -19,6 +27,23 @@ def _adopt(chosen: ChosenRun, revision: ReviseOptions) -> None:
         with st.spinner("Checking every decision"), solving:
             chosen.problem.revise(**revision)
         chosen.carry_out_and_open(chosen.problem.start(chosen.row.settings, background=True))
+
+
+def _example(chosen: ChosenRun, finding: Finding, example: Example, key: str) -> None:
+    firm, logged = chosen.run.plans(), chosen.run.decision_named(example.decision)
+    family, pair = firm.family, (replace(logged, chosen=example.planners), replace(logged, chosen=example.models))
+    point = "it gains most here"
+    if isinstance(finding, FeatureFinding):
+        point = "the model's plan differs most in this cost"
+    elif isinstance(finding, RuleFinding) and not isinstance(family, FleetFamily):
+        point = "the planner keeps the rule, and the model's plan breaks it"
+    st.text(f"Decision {example.decision}: {point}.")
+    with solving:
+        if isinstance(family, FleetFamily):
+            fleets.show_rounds(family, _TITLES, pair, f"{key}-rounds")
+        else:
+            maps.show_routes(family, _TITLES, example.planners, example.models, f"{key}-routes")
+            two_choices(_TITLES, pair, f"{key}-plans", firm)
 
 
 def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:
@@ -36,6 +61,8 @@ def _card(chosen: ChosenRun, finding: Finding, key: str) -> None:
             words.caption("It is adopted already.")
         elif words.button("Adopt and learn again", key=key, disabled=read_only()) and not read_only():
             _adopt(chosen, change.revision)
+        if finding.example and st.toggle("Show an example", True, key=f"{key}-example"):
+            _example(chosen, finding, finding.example, key)
 
 
 def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
@@ -57,13 +84,18 @@ def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
 def _search(chosen: ChosenRun) -> None:
     if findings := chosen.run.if_ready(Findings):
         _show(chosen, findings, "found")
-    elif "diagnose" in chosen.run.pending():
+        if not findings.partial:
+            return
+    if "diagnose" in chosen.run.pending():
         await_worker(chosen, "diagnose", "searching")
         chosen.warn_if_idle()
     else:
         if chosen.row.error:
             trouble("The last attempt failed.", chosen.row.error, fatal=False)
-        st.info("This run has not been searched yet. A worker does that, or `tacitly diagnose`.")
+        if findings:
+            st.info("The search stopped here, to adopt what it had found. There may be more.")
+        else:
+            st.info("This run has not been searched yet. A worker does that, or `tacitly diagnose`.")
         if action("Search", type="primary"):
             with reporting():
                 chosen.run.diagnose(background=True)
@@ -79,8 +111,14 @@ def _own_rule(chosen: ChosenRun) -> None:
         tried = st.form_submit_button("Try")
     if tried and statement:
         st.session_state.pop(key, None)
-        with reporting("This rule cannot be tried."), st.spinner("Fitting the weights under this rule"), solving:
-            st.session_state[key] = chosen.run.try_rule(statement)
+        bar = st.progress(0.0, _FITTING)
+
+        def watch(row: RunRow, _: list[str]) -> None:
+            bar.progress(row.share_solved, f"{_FITTING} {row.time_left}")
+
+        with reporting("This rule cannot be tried."), solving:
+            st.session_state[key] = chosen.run.try_rule(statement, watch)
+        bar.empty()
     if key in st.session_state:
         _show(chosen, st.session_state[key], "tried")
 
