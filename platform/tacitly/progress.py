@@ -8,7 +8,7 @@ from contextvars import ContextVar
 Report = Callable[[int, int], None]
 """A function that is told the solves since it was last called, and about how many remain."""
 REPORT_SECONDS = 1.0
-_OVERRUN = 0.1
+_OVERRUN = 0.2
 """Work that outlasts its estimate is taken to need this share more."""
 steps = 0
 

@@ -35,7 +35,7 @@ from tacitly.statements import unquoted
 from tacitly.vectors import Vector
 
 Log = Callable[[], Iterable[Decision]]
-_SOLVES_AT_START, _SOLVES_IN_ROUND = 7, 10
+_SOLVES_AT_START, _SOLVES_IN_ROUND = 7, 4
 """The usual solves of each decision: for the first table and fit, and for each round of the search."""
 
 
