@@ -9,10 +9,14 @@ import pytest
 import tacitly
 from support import CASES, ROOT
 from tacitly import Decision
+from tacitly.diagnosis.findings import Findings
 from tacitly.families import load_family
+from tacitly.records import from_json, to_json
 from tacitly.simulate import simulate
 from tacitly.simulate.experts import decide
 from tacitly.simulate.flaws import Flaws
+from tacitly.usecases.in_memory import learn_in_memory
+from tacitly.usecases.memory_loop import MemoryLoop
 
 SPOT = CASES / "missing-rule"
 BLENDING = ROOT / "benchmarks/models/blending.py"
@@ -63,7 +67,12 @@ def blends(seed, within=0.0, truth=None, **amendments):
 @pytest.mark.slow
 def test_two_missing_things_are_found_one_after_the_other():
     log = blends(0, truth={"count(use[*])": 500}, rules=["use[2] <= 40"], added=["count(use[*])"])
-    assert sorted(found(tacitly.learn(log, "model", model=BLENDING).diagnose())) == ["count(use[*])", "use[2] <= 40"]
+    result = learn_in_memory(log, "model", None, model=BLENDING).findings()
+    assert sorted(found(to_json(result))) == ["count(use[*])", "use[2] <= 40"]
+    rule, cost = result.rules[0].example, result.features[0].example
+    assert rule.planners.get("use[2]", 0) <= 40 + 1e-6 < rule.models["use[2]"]
+    planner, model = (sum(name.startswith("use[") for name in plan) for plan in (cost.planners, cost.models))
+    assert planner < model
 
 
 @pytest.mark.slow
@@ -144,7 +153,42 @@ def test_drivers_who_never_take_one_street(tmp_path):
     log = [
         Decision(str(t), {}, trip["chosen"]) for t, trip in enumerate(closed.recommend([Decision("", e) for e in ends]))
     ]
-    assert found(tacitly.learn(log, "route", **options).diagnose()) == ["chosen[11>12] <= 0"]
+    result = learn_in_memory(log, "route", None, **options).findings()
+    assert found(to_json(result)) == ["chosen[11>12] <= 0"]
+    example = result.rules[0].example
+    assert "11>12" in example.models and example.planners == log[int(example.decision)].chosen
+    assert (example.models[0][:2], example.models[-1][3:]) == (example.planners[0][:2], example.planners[-1][3:])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("loss", "spec"),
+    [
+        (lambda t: t["cost"] + t["minutes"] + t["walk"], {"features": ["cost", "minutes", "walk"]}),
+        (lambda t: t["cost"] + t["minutes"] * np.where(t["expert"] == "y", 4, 0.4), {"personal": True}),
+        (lambda t: t["cost"] + t["minutes"] * np.where(t["weather"] == "wet", 4, 0.4), {"context": ["weather"]}),
+    ],
+)
+def test_a_column_a_flag_and_a_split_are_adopted_in_memory(loss, spec):
+    read = learn_in_memory(choices(loss), "choice", None, features=["cost", "minutes"], keep="all")
+    adopted = (loop := MemoryLoop(read._storage, read._memory())).go()
+    assert len(adopted.steps) == 1 and adopted.gain.match > adopted.gain.match_before
+    assert spec.items() <= loop.storage.family.spec.items()
+
+
+def test_findings_of_earlier_releases_have_no_example():
+    gain = {"decisions": 9, "match_before": 0.1, "match": 0.9, "overlap_before": 0.5, "overlap": 0.9}
+    rule = {"rank": 1, "sentence": "", "gain": gain, "statement": "a <= 1", "exceptions": 0}
+    released = {
+        "decisions": 20,
+        "rules": [rule],
+        "features": [],
+        "splits": [],
+        "flags": [],
+        "passed": [],
+        "notices": [],
+    }
+    assert to_json(read := from_json(Findings, released)) == released and read.rules[0].example is None
 
 
 def test_stated_limits_that_the_planner_passes_are_measured(write):

@@ -139,6 +139,8 @@ def test_the_real_capacity_is_found_and_adopted(store, cli, tmp_path):
     assert problem.learn().rounds()["overlap"][10:].mean() > before.rounds()["overlap"][10:].mean() + 0.05
     assert cli("diagnose rounds")["rules"] == []
     assert cli("explain rounds --worst 1")["ranges"][0]["feature"] == "distance"
+    # The days that the real capacity let pass are flagged again.
+    assert cli("revise rounds --undo 2")["flagged"] == sum(load > 5 for load in loads) > 0
 
 
 def test_the_habit_is_the_weekdays_last_plan_with_new_stops_put_in(store):
