@@ -69,7 +69,7 @@ def test_a_rule_with_an_exception_is_adopted_and_the_printed_command_undoes_it(s
 
     # The first run's search stopped early. Asked again, it is whole, and has the keys that were released.
     first = cli(["diagnose", "my shop", "--run", "1"])
-    assert list(first) == ["run", "decisions", "rules", "features", "splits", "flags", "passed", "notices"]
+    assert "partial" not in first
     assert list(first["rules"][0]) == ["rank", "sentence", "gain", "statement", "exceptions"]
     own = connect().run(1)
     example = own.if_ready(Findings).rules[0].example

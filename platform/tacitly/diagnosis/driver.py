@@ -29,6 +29,8 @@ from tacitly.replay.setup import method_of
 from tacitly.vectors import evenly
 
 _MOST_CHECKED, _MOST_DAYS = 25_000, 1000
+_FEWEST_SOLVES = 3
+"""Those of each decision, for the time left until a judge says more."""
 
 
 class Diagnosis:
@@ -64,6 +66,7 @@ class Diagnosis:
 
     def findings(self, is_enough: Callable[[Finding], bool] = lambda _: False) -> Findings:
         """The search stops early at a finding that `is_enough`."""
+        progress.expect(examined(self.family) + _FEWEST_SOLVES * len(self.sample))
         passed = _passed_limits(self.family, self.sample, self.newest())
         findings = Findings(len(self.sample), passed=passed, notices=self.notices, unexplained=self._unexplained())
         if len(self.sample) < DIAGNOSIS.fewest:
