@@ -15,6 +15,7 @@ def main() -> None:
     import hidden
     import imperfect
     import large
+    import members
     import model_files
     import people
     import plans
@@ -27,7 +28,7 @@ def main() -> None:
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    modules = (quality, people, plans, large, fleets, service, solves, speed, tables, model_files)
+    modules = (quality, people, plans, large, fleets, service, solves, speed, tables, model_files, members)
     groups = {module.__name__: module.ALL for module in modules}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden], "verdicts": [verdicts.verdicts]}

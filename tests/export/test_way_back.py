@@ -93,6 +93,10 @@ def jobs_in(library):
     guess = {f"send[New York,{t}]": weight for t, weight in enumerate([7.3, 0.4, 2.1])}
     yield job(f"{library} prices", *learned(library, "renamed", guess, shipped="send"), cases)
     yield job_with_history(library, cases[0])
+    own = in_context | {"freight | for index_1=New York": 0.2, "freight | for index_1=New York | rain": 0.01}
+    result, model = learned(library, "features", own, context=["rain", "season"], per="freight=1")
+    assert result.weights()["freight | for index_1=New York"] == pytest.approx(0.2 * result.weights()["freight"])
+    yield job(f"{library} members", result, model, cases)
     if library == "gurobipy":
         yield job("named objectives", *learned(library, "named objectives", {"freight": 1.7, "fines": 1}), cases)
     if library == "docplex":
@@ -199,6 +203,23 @@ def build(params):
     values = model["solved"](m := exported(result)(model["build"]({}))["model"])
     x = values["x"] if values else float(m.solution["x"])
     assert x == pytest.approx(2 if library == "mathopt" else 3, abs=1e-3)
+
+
+def test_added_squares_reach_the_model():
+    source = (
+        shipping.LIBRARIES["pyomo"]
+        + """
+SENSE = "min"
+def build(params):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(0, 9))
+    m.features = pyo.Expression(["gain"], rule=lambda m, _: -m.x[0] - 2 * m.x[1])
+    return m
+"""
+    )
+    result = fixed(source, {}, {"x[0]": 1}, features="squares(x[*])", guess={"gain": 4, "squares(x[*])": 1})
+    model = runpy.run_path("m.py")
+    assert model["solved"](exported(result)(model["build"]({}))) == pytest.approx({"x[0]": 2, "x[1]": 4}, abs=1e-3)
 
 
 CPSAT = """

@@ -150,6 +150,10 @@ def history(job):
     assert job.learn(history=True).weights()["buy: departure from the usual"] > 0
 
 
+def members(job):
+    assert "cost | for S=spot" in job.learn(per="cost=S").weights()
+
+
 CHECKS = {
     check.__name__.replace("_", " "): check
     for check in (
@@ -163,6 +167,7 @@ CHECKS = {
         chances,
         diagnosis,
         history,
+        members,
     )
 }
 
@@ -174,7 +179,7 @@ def test_an_option_works_or_is_refused_at_create(family, option, tmp_path, reque
     job, cell = Job(family, tmp_path, 20 if option == "diagnosis" else 8), TABLE[family, option]
     if cell == "no":
         flags = {"experts": {"personal": True}, "curves": {"curved": "cost"}, "rules": {"rule": "chosen[a] <= 0"}}
-        flags["history"] = {"history": True}
+        flags |= {"history": {"history": True}, "members": {"per": "cost=1"}}
         given = job.options | flags.get(option, {"features": [job.added]})
         with pytest.raises(InputError, match="does not apply|takes no|is a formula"):
             request.getfixturevalue("store").create("p", family, **given)

@@ -134,3 +134,29 @@ def test_an_answer_that_was_solved_ahead_keeps_its_overlap(shop):
         prefetched.add(connection, run, [(Query(0, 1, 1, space.start), pool)])
         expert, rival = prefetched.read(connection, run)[0]
     assert np.isnan(expert.overlap) and rival.overlap == pool[1].overlap < 1
+
+
+@pytest.mark.slow
+def test_personal_weights_rest_on_the_neighbours_too():
+    family, log = seatings(48)
+    for decision in log[1::2]:
+        # This planner has the opposite taste for the second trait.
+        decision.expert, decision.params["traits"][1] = "b", (-np.array(decision.params["traits"][1])).tolist()
+    for decision in log[::2]:
+        decision.expert = "a"
+    replay = replayed(family := family_of(DESKS, personal=True), setup_of(family, log), log)
+    assert replay.learner.inner.played_fit[1].noise is ByEntry
+    for expert, tastes in (("a", TASTES), ("b", TASTES * [1, -1, 1])):
+        weights = replay.space.to_user(replay.learner.weights)[replay.space.of_expert(tuple("abc"), expert)]
+        assert weights @ tastes / np.linalg.norm(weights) / np.linalg.norm(tastes) > 0.97
+
+
+@pytest.mark.slow
+def test_experts_who_misplace_alike_keep_the_weights_as_meant():
+    plain, log, truth = portfolios(60)
+    log = [replace(one, expert="ab"[k % 2]) for k, one in enumerate(log)]
+    replay = replayed(family := family_of(plain.spec["source"], personal=True), setup_of(family, log), log)
+    weights, names = replay.space.to_user(replay.learner.weights), tuple(truth)
+    ratios = np.array([weights[replay.space.of_expert(names, expert)] for expert in "ab"]) / [*truth.values()]
+    assert replay.learner.inner.played_fit[1].noise is Misplacing
+    assert ratios / ratios[:, :1] == pytest.approx(1, abs=0.25)

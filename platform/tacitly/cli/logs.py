@@ -52,12 +52,15 @@ def create(
 def revise(
     name: Name,
     drop_rule: Annotated[list[str] | None, Option(metavar="STATEMENT", help="Take a rule away again.")] = None,
+    drop_per: Annotated[list[str] | None, Option(metavar="TERM[=INDEX]", help="Take a --per away again.")] = None,
     undo: Annotated[int | None, Option(metavar="DEFINITION", help="Take back what this definition changed.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check the log, and change nothing.")] = False,
     **options: Any,
 ) -> Printed:
     """Change a problem's model, features or rules. The log stays, and earlier runs keep their definition."""
-    revised = problem_named(name).revise(drop_rule=drop_rule, undo=undo, dry_run=dry_run, **_with_lists(options))
+    revised = problem_named(name).revise(
+        drop_rule=drop_rule, drop_per=drop_per, undo=undo, dry_run=dry_run, **_with_lists(options)
+    )
     output.note(*revised.faults, *revised.notices)
     from tacitly.families.rules.sentences import rule_sentence
 

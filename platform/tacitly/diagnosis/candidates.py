@@ -31,6 +31,8 @@ class Cost:
     unit: float
     """Its typical size; negative if the planner avoids it."""
     penalty: float = 1.0
+    claim: str = ""
+    """What speaks for it, if its mean does not."""
 
     def values(self, plans: Plans) -> Vector:
         return plans.evaluate(parse_cost(self.formula))

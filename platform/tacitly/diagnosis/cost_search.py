@@ -27,7 +27,7 @@ class Formula(NamedTuple):
     terms: Terms | None = None
 
 
-class _ScoreTest:
+class ScoreTest:
     """How far the planner is from what `chances` expect, in what the `features` do not cover."""
 
     def __init__(self, plans: Plans, chances: Vector, features: Vector) -> None:
@@ -70,7 +70,7 @@ def likely_costs(base: Hypothesis) -> list[Cost]:
     formulas = [one for quantity in quantities(plans) for one in _formulas(plans, quantity)]
     if not formulas:
         return []
-    test = _ScoreTest(plans, base.chances(base.suggesting), base.features())
+    test = ScoreTest(plans, base.chances(base.suggesting), base.features())
     values = np.array([formula.values for formula in formulas]).T
     apart, (lead, new) = test.apart(values), test.beyond_features(values)
     spread, new_spread = np.linalg.norm(apart, axis=0), np.linalg.norm(new, axis=0)

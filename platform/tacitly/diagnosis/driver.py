@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision, counts
+from tacitly.diagnosis.by_member import MemberJudge
 from tacitly.diagnosis.candidates import Rule
 from tacitly.diagnosis.findings import Finding, Findings, PassedLimit
 from tacitly.diagnosis.flags import FlagJudge
@@ -15,6 +17,7 @@ from tacitly.diagnosis.fleet_limits import LimitJudge
 from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.diagnosis.refitting import RefittingJudge
 from tacitly.diagnosis.repetition import HistoryJudge
+from tacitly.diagnosis.squares import advice_for_integers
 from tacitly.errors import InputError, counted, unknown
 from tacitly.evaluation.doubts import InUse, examined
 from tacitly.families.base import Family
@@ -54,6 +57,8 @@ class Diagnosis:
         yield (judge := self._judge_of_rules())
         if isinstance(judge, RefittingJudge) and isinstance(family := judge.base.family, ModelFamily):
             yield from [HistoryJudge(judge.base, family)] if family.history and not family.uses_history else []
+            yield MemberJudge(judge.base, cast(ModelFamily, self.family))
+            self.notices += advice_for_integers(judge.base)
         if method_of(self.family, self.objective.space, self.sample[0]) is Method.MENUS:
             # The newest decisions, since a sample that is spread out would hold few of each expert's.
             newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))
@@ -74,8 +79,10 @@ class Diagnosis:
                 f"The log is too short to tell a finding from chance. That takes {DIAGNOSIS.fewest} decisions."
             )
             return findings
-        if len(self.objective.vector) > DIAGNOSIS.most_refitted and not self.objective.space.preferences:
-            self.notices.append("With so many weights, splits are not searched. `tacitly compare` learns parts apart.")
+        space = self.objective.space
+        if space.per or (len(space.names) > DIAGNOSIS.most_refitted and not space.preferences):
+            cause = "--per" if space.per else "so many weights"
+            self.notices.append(f"With {cause}, splits are not searched. `tacitly compare` learns parts apart.")
         if not isinstance(self.family, TakesRules):
             self.notices.append("This family takes no rules and no added costs, so only splits were searched.")
         with one_thread():

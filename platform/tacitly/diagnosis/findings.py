@@ -69,8 +69,9 @@ class SplitFinding(Finding):
 @dataclass(frozen=True)
 class FlagFinding(Finding):
     flag: str
-    """`personal`, `curved` or `history`."""
+    """`personal`, `curved`, `history` or `per`."""
     column: str | None
+    """The one to curve, or the TERM=INDEX of `per`."""
 
 
 @dataclass(frozen=True)

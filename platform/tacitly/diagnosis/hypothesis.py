@@ -33,7 +33,7 @@ class Hypothesis:
         self.rules = [part for part in parts if isinstance(part, Rule)]
         self.costs = [part for part in parts if isinstance(part, Cost)]
         self.split = next((part for part in parts if isinstance(part, Split)), None)
-        self.refitted = len(self.objective.vector) <= DIAGNOSIS.most_refitted
+        self.refitted = len(self.objective.vector) <= DIAGNOSIS.most_refitted and not self.objective.space.per
         self.estimate = self._first = Estimate(Logit, self._first_point(start), 0.0)
         self.loss, self.rows_seen, self.passes, self.settled = np.inf, 0, 0, False
 

@@ -26,8 +26,10 @@ from tacitly.diagnosis.judge import DIAGNOSIS, Judge, Test
 from tacitly.diagnosis.plans import Plans
 from tacitly.diagnosis.rule_search import likely_rules
 from tacitly.diagnosis.split_search import possible_splits
+from tacitly.diagnosis.squares import likely_squares
 from tacitly.errors import InputError
 from tacitly.evaluation.comparison import p_value
+from tacitly.evaluation.scores import agreement
 from tacitly.families.base import ListsSolutions
 from tacitly.families.rules.family import amended
 from tacitly.objectives.objective import Objective
@@ -88,6 +90,8 @@ class RefittedTest(Test):
     def _of_cost(self, rank: int, cost: Cost) -> FeatureFinding:
         plans, family = self.hypothesis.plans, self.hypothesis.objective.family
         values, feature = cost.values(plans), cost.formula
+        if cost.claim:
+            return FeatureFinding(rank, f"{cost.claim} {self.gain.sentence()}", self.gain, feature)
         column = (unquoted(feature.removeprefix("sum(").removesuffix(" * chosen[*])")) or "").removesuffix("[*]")
         # A basket without features has a weight for each item, and naming a column would replace those.
         takes_columns = family.columns.features or isinstance(family, ListsSolutions)
@@ -133,8 +137,14 @@ class RefittingJudge(Judge):
 
     def tests(self, candidates: list[Candidate]) -> Iterator[Test]:
         # A split doubles the weights, and nothing more is searched beside it.
-        if not self.base.split:
-            yield from map(self._tested, islice(self._leaders(candidates), DIAGNOSIS.most_tested))
+        if self.base.split:
+            return
+        # Squares have a turn of their own. Where they are missing, any lower limit that the log keeps seems to gain more.
+        leading = islice(self._leaders([*likely_squares(self.base)]), 1)
+        squares = [test for test in map(self._tested, leading) if test.passed]
+        for test in map(self._tested, islice(self._leaders(candidates), DIAGNOSIS.most_tested)):
+            yield max([test, *squares], key=lambda one: agreement(one.after).sum()) if test.passed else test
+        yield from squares
 
     def adopt(self, test: RefittedTest) -> None:
         self.base = test.hypothesis

@@ -70,8 +70,9 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores)
             "rest on less. If they matter, compare a run with a higher --time-limit."
         )
     if (late := len(space.names) - replay.frozen[setup.cut].shape[1]) and not space.preferences:
+        stand_in = "the common weight for a member, and else an average one" if space.per else "an average weight"
         appear = counted(late, "feature", "first appears", "first appear")
-        notices.append(f"{appear} after the cut, where the comparison used an average weight.")
+        notices.append(f"{appear} after the cut, where the comparison used {stand_in}.")
     if heldout and (tied := int(np.sum((heldout[policy][0] == 1) & (heldout[policy][1] < 1)))):
         notices.append(
             f"In {counted(tied, 'held-out decision')}, the same choice is another plan with the same features, which "

@@ -25,6 +25,7 @@ from tacitly.families.rules.syntax import parse_cost, parse_rule
 from tacitly.families.user.bindings import parse, spelled_flat
 from tacitly.families.user.compiling import Compilation, model_in
 from tacitly.families.user.instance import Instance
+from tacitly.families.user.members import by_member
 from tacitly.families.user.names import canonical, gathered, index_text, split_name, variable_of
 
 _PASS_ALL = "Pass all that build() returns, or pass terms=."
@@ -61,6 +62,8 @@ class Learned:
     bindings: Sequence[str]
     recall: dict[str, Any] | None = None
     """What it takes to read earlier plans, if the weights were learned with `--history`."""
+    per: dict[str, Any] | None = None
+    """The terms that have a weight for each member of some indices, with where those stand in each variable."""
 
     def add_to(
         self,
@@ -85,7 +88,8 @@ class Learned:
     def _write(self, writer: Writer, parts: Params, context: Params, case: Params, history: Any) -> None:
         params, expert = case["params"], case["expert"]
         writer.prepare()
-        if not self.recall and isinstance(writer, KeepsExpressions) and (kept := self._kept_expressions(writer, parts)):
+        is_plain = not (self.recall or self.per)
+        if is_plain and isinstance(writer, KeepsExpressions) and (kept := self._kept_expressions(writer, parts)):
             features, expressions = kept
             weights = self._weights(features, context, expert)
             if self.rules or self.added:
@@ -103,7 +107,14 @@ class Learned:
         if params is None:
             self._refuse_unclear_keys(compilation, parts.get("variables") or {})
         whole = with_departures(self._amended(writer, own, context | previous, params), departures)
+        whole = self._by_member(whole, weights) if self.per else whole
         writer.write(compilation, whole, self.sense, np.array([weights[name] for name in whole.features]))
+
+    def _by_member(self, whole: Instance, weights: Mapping[str, float]) -> Instance:
+        every = by_member(whole, self.per or {}, lambda name: True).features
+        if new := [one.member for one in features_of(every) if one.member and one.name not in weights]:
+            _warn(f"Never seen in the log: {listing(dict.fromkeys(new))}. Each gets the common weight.")
+        return by_member(whole, self.per or {}, weights.__contains__)
 
     def _kept_expressions(self, writer: KeepsExpressions, parts: Params) -> tuple[Features, Params] | None:
         """None if the model must be compiled: for other names of its variables, or to see if a new feature is bounded."""
@@ -189,6 +200,13 @@ class Learned:
         for name in (*features.own, *self.added, *departures):
             weights[name] = stated[name] if name in stated else self._new_weight(name, features)
             weights[name] += sum(stated.get(in_context(name, level), 0.0) * size for level, size in factors.items())
+        for one in features_of(list(stated)) if self.per else ():
+            if one.member and not one.context:
+                shared = {level: stated.get(in_context(one.base, level), 0.0) for level in factors}
+                extra = (
+                    stated.get(in_context(one.name, level), shared[level]) * size for level, size in factors.items()
+                )
+                weights[one.name] = stated[one.name] + sum(extra)
         prices = {name: price for name, price in (features.prices or {}).items() if price}
         for name, ratio in price_ratios(prices, self.prices).items():
             if math.isinf(ratio):

@@ -103,6 +103,8 @@ def python_source(objective: Objective) -> str:
         "naming": astuple(_naming(objective)),
         "bindings": list(map(str, bindings_of(spec))),
     }
+    if space.per:
+        definition["per"] = space.per
     if isinstance(family, ModelFamily) and family.uses_history and family.history:
         if not can_export(family):
             raise InputError(

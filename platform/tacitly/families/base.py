@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -21,6 +21,7 @@ from tacitly.vectors import Matrix
 
 if TYPE_CHECKING:
     from tacitly.families.history.log import History
+    from tacitly.families.user.per import Per
 
 
 @dataclass
@@ -181,6 +182,18 @@ class Recalls(Family):
     @abstractmethod
     def mended(self, decision: Decision, guess: Json, solver: Solver) -> Json:
         """The feasible choice that is nearest to a habit's guess."""
+
+
+class HasIndices(Family):
+    """Its terms can be taken apart by the members of an index, for `--per`."""
+
+    @abstractmethod
+    def per(self, first: Sequence[Decision]) -> "Per":
+        """Where the indices that the definition names stand in the variables of these decisions."""
+
+    @abstractmethod
+    def by_member(self, case: Case, decision: Decision, per: "Per", wanted: Callable[[str], bool]) -> Case:
+        """The case with a further feature for each member whose name is `wanted`."""
 
 
 def recalling(family: Family, history: "History") -> Family:

@@ -12,7 +12,7 @@ from tacitly.vectors import Vector
 
 TO = " → "
 """Joins the two places of a fleet's preference."""
-_IN_CONTEXT, _OF_EXPERT = " | ", " | expert="
+_IN_CONTEXT, _OF_EXPERT, _OF_MEMBER = " | ", " | expert=", " | for "
 _BEND = re.compile(r"bend: (.+) above (-?[\d.]+(?:e[-+]\d+)?) for (.+)", re.DOTALL)
 PREVIOUS, USUAL, SIMILAR = "the previous plan", "the usual", "similar cases"
 """What a plan can depart from, with `--history`."""
@@ -29,6 +29,8 @@ class Feature(NamedTuple):
     expert: str | None = None
     knot: float | None = None
     """A bend is how far the column `base` lies above this value."""
+    member: str | None = None
+    """The member whose part of the term `base` it is, as in `product=bolts` or `product=bolts, week=2`."""
 
     @property
     def is_bend(self) -> bool:
@@ -43,6 +45,7 @@ class Feature(NamedTuple):
         name = self.base or TO.join(self.entity)
         if self.is_bend:
             name = f"bend: {name} above {self.knot:g} for {self.entity[0]}"
+        name = name if self.member is None else of_member(name, self.member)
         name = name if self.context is None else in_context(name, self.context)
         return name if self.expert is None else of_expert(name, self.expert)
 
@@ -53,6 +56,10 @@ def in_context(name: str, context: str) -> str:
 
 def of_expert(name: str, expert: str) -> str:
     return name + _OF_EXPERT + expert
+
+
+def of_member(name: str, member: str) -> str:
+    return name + _OF_MEMBER + member
 
 
 def departure(variable: str, source: str) -> str:
@@ -74,15 +81,19 @@ def _parsed(name: str, known: Container[str], preferences: bool) -> Feature:
     name, expert = _split(name, _OF_EXPERT, known)
     if bend := _BEND.fullmatch(name):
         return Feature(bend[1], (bend[3],), None, expert, float(bend[2]))
+    term, member = _split(name, _OF_MEMBER, known)
+    if member is not None:
+        name, context = _split(name, _IN_CONTEXT, known, len(term) + 1)
+        return Feature(term, (), context, expert, member=name.removeprefix(term + _OF_MEMBER))
     name, context = _split(name, _IN_CONTEXT, known)
     if preferences and TO in name:
         return Feature("", tuple(name.split(TO, 1)), context, expert)
     return Feature(name, (), context, expert)
 
 
-def _split(name: str, mark: str, known: Container[str]) -> tuple[str, str | None]:
+def _split(name: str, mark: str, known: Container[str], first: int = 0) -> tuple[str, str | None]:
     """A mark divides a name only after another feature's name, since the user's own names may hold it too."""
-    at = name.find(mark)
+    at = name.find(mark, first)
     while at >= 0 and name[:at] not in known:
         at = name.find(mark, at + 1)
     return (name, None) if at < 0 else (name[:at], name[at + len(mark) :])

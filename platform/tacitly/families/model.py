@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from functools import cached_property, partial
@@ -19,7 +19,7 @@ from tacitly import progress
 from tacitly.decision import Decision, Json, Params
 from tacitly.errors import InputError, ModelFault, listing
 from tacitly.families import shapes, shelf
-from tacitly.families.base import Checking, Effort, NamesVariables, Recalls, Rounded
+from tacitly.families.base import Checking, Effort, HasIndices, NamesVariables, Recalls, Rounded
 from tacitly.families.case import Case, common_unit, price_ratios
 from tacitly.families.habits import CommonestChoice, Habit, SimilarDecision
 from tacitly.families.history.log import History, in_utc, logged
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from tacitly.families.user.case import ModelCase
     from tacitly.families.user.file_source import FileSource
     from tacitly.families.user.instance import Instance, Source
+    from tacitly.families.user.per import Per
 
 _LOOKED_AT = 10
 _TURNOVER = 3
@@ -104,7 +105,7 @@ class _File:
         return declared_in(self.spec)
 
 
-class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
+class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
     roles = ("params", "chosen", "name", "value")
     effort, added_costs = Effort(200, 200, costly=True), "any"
 
@@ -274,6 +275,17 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
         progress.step_done()
         return self._in_context(self._case(self._with_departures(decision), decision, solver), decision)
 
+    def per(self, first: Sequence[Decision]) -> "Per":
+        from tacitly.families.user.per import resolved
+
+        return resolved(self, self.spec.get("per", ()), first)
+
+    def by_member(self, case: Case, decision: Decision, per: "Per", wanted: Callable[[str], bool]) -> Case:
+        from tacitly.families.user.members import by_member
+
+        own = cast("ModelCase", case.own)
+        return self._in_context(self._case(by_member(own.instance, per, wanted), decision, own.solver), decision)
+
     @property
     def _history(self) -> History:
         assert self.history, "No log was given to `recalling`."
@@ -353,6 +365,8 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, Rounded):
         reason = memory.get("terms")
         if not reason and memory.get("prices") and memory.get("turnover", 0) >= _TURNOVER:
             reason = f"The decisions keep bringing new variables, such as {list(memory['prices'])[-1]}"
+        if not reason and memory.get("prices") and self.spec.get("per"):
+            reason = "--per weighs terms"
         if self.spec.get("terms") or not reason:
             return None
         return {"terms": True}, f"{reason}, so a multiplier is learned for each of the objective's terms."

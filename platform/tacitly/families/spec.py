@@ -67,6 +67,8 @@ class Spec(TypedDict, total=False):
     bind: list[str]
     """Those of `--bind`."""
     period: str
+    per: list[str]
+    """Each is TERM=INDEX."""
     history: bool
     """Departures from earlier plans are features."""
 

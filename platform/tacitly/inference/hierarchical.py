@@ -1,10 +1,14 @@
-"""A logit for each of many experts at once, each drawn toward the common weights c.
+"""Weights for each expert, or for each member of an index, drawn toward the common weights c by a normal prior.
 
 An expert's weights w minimise the logit's loss plus Σ (w − centre)² / (2 · variance). The centre is sharpness · c, and a
 weight's variance is spread² · (centre² + the mean of centre²) / 2. That is the posterior mode of a hierarchical logit
 with a normal prior, whose two parameters are chosen by validation.
+
+A decision has one expert, so each is fitted alone, in a `Panel`. It has many members, so these are fitted together with
+c, by the usual likelihood with the prior `AroundCommon`.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -12,6 +16,8 @@ import numpy as np
 
 from tacitly.inference.noise import with_slips
 from tacitly.inference.pools import Indices, Menus
+from tacitly.inference.sets import Members, Prior
+from tacitly.inference.tuning import MEMBERS, PRIOR
 from tacitly.vectors import Vector
 
 _SHARPNESSES = (1.0, 2.0, 4.0)
@@ -29,6 +35,11 @@ class Shrinkage:
     """How far an expert's weights stray, as a share of their size."""
 
 
+def _variances(centre: Vector) -> Vector:
+    """Those of the weights around a centre, at a spread of one."""
+    return (centre**2 + np.mean(centre**2)) / 2
+
+
 @dataclass(frozen=True)
 class Panel:
     menus: Menus
@@ -38,7 +49,8 @@ class Panel:
 
     def chances(self, points: Vector) -> Vector:
         """The chance of every row under its expert's weights."""
-        return self.menus.softmax(np.einsum("rk,rk->r", self.menus.rows, self.menus.spread(points[self.whose])))
+        menus = self.menus
+        return menus.softmax(np.einsum("rk,rk->r", menus.rows, menus.spread(points[self.whose])) + menus.offsets)
 
     def log_chances(self, points: Vector, slips: float = 0.0) -> Vector:
         """The log chance of each expert's choice."""
@@ -52,7 +64,7 @@ class Panel:
         points = np.tile(centre, (people, 1))
         if not shrinkage.spread:
             return points
-        prior_strength = 1 / (shrinkage.spread**2 * (centre**2 + np.mean(centre**2)) / 2 + 1e-12)
+        prior_strength = 1 / (shrinkage.spread**2 * _variances(centre) + 1e-12)
         by_person = sparse.csr_array((self.counts, (self.whose, np.arange(len(self.whose)))), (people, len(self.whose)))
 
         def losses(trial: Vector) -> Vector:
@@ -90,3 +102,73 @@ class Panel:
         alike = max((Shrinkage(sharpness) for sharpness in _SHARPNESSES), key=score)
         apart = max((Shrinkage(*pair) for pair in product(_SHARPNESSES, _SPREADS)), key=score)
         return apart if score(apart) > score(alike) + _LEAD else Shrinkage()
+
+
+@dataclass(frozen=True)
+class AroundCommon:
+    """Minus the log prior of the members' weights: Σ z · precision · z / (2 · spread²) over the terms.
+
+    Here z is (w − c) / √variance, or ln(w / c) for a weight with a sign, which so keeps it. Each member also has the
+    cost of precision that a common weight has.
+    """
+
+    prior: Prior
+
+    def _strays(self, point: Vector) -> Iterator[tuple[Members, float, Vector, Vector]]:
+        """Yields each term with its spread, its z, and the derivatives of z by all weights."""
+        people, spreads = self.prior.people, self.prior.spreads
+        assert people and spreads is not None
+        centre = point[people.common]
+        for term in people.terms:
+            own, parent, each = point[term.places], point[term.parent], np.arange(len(term.places))
+            slopes = np.zeros((len(own), len(point)))
+            if self.prior.free[term.parent]:
+                size = np.sqrt(_variances(centre)[people.slots[term.parent]]) + 1e-12
+                z = (own - parent) / size
+                slopes[:, people.common] = -np.outer(z, centre) / (2 * len(centre) * size**2)
+                slopes[:, term.parent] -= 1 / size + z * parent / (2 * size**2)
+                slopes[each, term.places] = 1 / size
+            else:
+                z = np.log(own / parent)
+                slopes[:, term.parent], slopes[each, term.places] = -1 / parent, 1 / own
+            yield term, spreads[term.parent], z, slopes
+
+    def _precision(self, point: Vector) -> tuple[float, float, Vector]:
+        """The members' cost of precision, the size of the common weights, and the derivatives of that size."""
+        assert self.prior.people
+        is_common = self.prior.people.owners < 0
+        return PRIOR.precision_cost * (~is_common).sum(), np.abs(point[is_common]).sum(), np.sign(point) * is_common
+
+    def value(self, point: Vector) -> float:
+        cost, size, _ = self._precision(point)
+        strays = sum(z @ term.precision @ z / spread**2 for term, spread, z, _ in self._strays(point))
+        return float(strays / 2 + cost * np.log(size + 1 / size))
+
+    def derivatives(self, point: Vector) -> tuple[Vector, Vector]:
+        """The slope, and the curvature of Gauss and Newton."""
+        cost, size, signs = self._precision(point)
+        slope, curvature = cost * (size**2 - 1) / (size**2 + 1) / size * signs, cost * np.outer(signs, signs) / size**2
+        for term, spread, z, slopes in self._strays(point):
+            pulls = slopes.T @ term.precision / spread**2
+            slope, curvature = slope + pulls @ z, curvature + pulls @ slopes
+        return slope, curvature
+
+    def likelier_spreads(self, point: Vector, curvature: Vector) -> Vector:
+        """One step toward the spreads with the greatest marginal likelihood (MacKay 1992), from a fit and its curvature.
+
+        The squares of z are divided by the number of members that the log, and not the prior, determines.
+        """
+        assert self.prior.spreads is not None
+        spreads, covariance, strength = self.prior.spreads.copy(), np.linalg.inv(curvature), MEMBERS.spread_strength
+        for term, spread, z, slopes in self._strays(point):
+            determined = max(len(z) - np.sum(term.precision * (slopes @ covariance @ slopes.T)) / spread**2, 0.0)
+            variance = (z @ term.precision @ z + strength * MEMBERS.spread**2) / (determined + strength)
+            spreads[term.parent] = min(float(np.sqrt(variance)), MEMBERS.widest)
+        return spreads
+
+
+def members_of(parent: int, places: Sequence[int], names: Sequence[str]) -> Members:
+    """A name such as `product=a, week=2` has an effect for each index, and one of its own."""
+    effects = [{name, *name.split(", ")} for name in names]
+    shared = np.array([[len(one & other) / np.sqrt(len(one) * len(other)) for other in effects] for one in effects])
+    return Members(parent, np.array(places), np.linalg.inv(shared))

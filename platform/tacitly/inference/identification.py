@@ -33,6 +33,7 @@ def unbounded(likelihood: Likelihood, estimate: Estimate) -> list[int]:
     """1 or -1 for a weight that no decision keeps from growing in that direction, else 0."""
     menus = likelihood.pools.menus(estimate.point)
     rows = menus.rows[menus.spread(likelihood.terms(estimate).kept > 0.5)]
+    rows = people.totalled(rows) if (people := likelihood.prior.people) else rows
     capped, floored = (rows > 1e-9).any(axis=0), (rows < -1e-9).any(axis=0)
     return np.where(estimate.point > 0, ~capped, -1 * ~floored).tolist()
 

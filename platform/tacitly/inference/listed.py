@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacitly.inference.hierarchical import AroundCommon
 from tacitly.inference.noise import NoiseModel, with_slips
 from tacitly.inference.pools import Pools
 from tacitly.inference.sets import Prior, positive
@@ -67,6 +68,27 @@ class Penalty:
         slope = by_share - (by_share @ shares) * signs + precision * (size**2 - 1) / (size**2 + 1) * signs
         slope, curvature = slope / size + prior.ridge * point, curvature / size**2
         curvature.flat[:: len(point) + 1] += prior.ridge
+        return slope, curvature
+
+
+class WithMembers(Penalty):
+    """The common weights have the usual prior, and the members of `--per` one around them."""
+
+    @cached_property
+    def _parts(self) -> tuple[np.ndarray, Penalty, AroundCommon]:
+        assert self.prior.people
+        common = self.prior.people.common
+        return common, Penalty(self.prior.narrowed(common)), AroundCommon(self.prior)
+
+    def value(self, point: Vector) -> float:
+        common, usual, around = self._parts
+        return usual.value(point[common]) + around.value(point)
+
+    def derivatives(self, point: Vector) -> tuple[Vector, Vector]:
+        common, usual, around = self._parts
+        (slope, curvature), (own_slope, own_curvature) = around.derivatives(point), usual.derivatives(point[common])
+        slope[common] += own_slope
+        curvature[np.ix_(common, common)] += own_curvature
         return slope, curvature
 
 
@@ -170,7 +192,7 @@ class Likelihood:
 
     @cached_property
     def _penalty(self) -> Penalty:
-        return Penalty(self.prior)
+        return Penalty(self.prior) if self.prior.spreads is None else WithMembers(self.prior)
 
     def _beside_pools(self, point: Vector) -> float:
         summed = float((self.summary.slope + self.summary.curvature @ point / 2) @ point) if self.summary else 0.0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -158,12 +158,40 @@ class Limited(Polyhedron):
 
 @dataclass(frozen=True)
 class People:
-    """Which weights belong to which expert."""
+    """Which weights belong to which expert, or with `--per` to which member of an index."""
 
     parents: np.ndarray
     """The position of the common weight that each weight stands in for. A common weight has its own."""
     owners: np.ndarray
-    """The number of each weight's expert; -1 for a common one."""
+    """The number of each weight's expert or member; -1 for a common one."""
+    terms: tuple["Members", ...] = ()
+    """With `--per`, the common weights that have members."""
+
+    @cached_property
+    def common(self) -> np.ndarray:
+        return np.flatnonzero(self.owners < 0)
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        """The place among the common weights of each weight's common one."""
+        return np.searchsorted(self.common, self.parents)
+
+    def folded(self, rows: Vector) -> Vector:
+        """The features of the common weights alone, one solution a row."""
+        return rows @ np.eye(len(self.common))[self.slots]
+
+    def totalled(self, rows: Vector) -> Vector:
+        """The same rows, with each common feature's total over its members in its place."""
+        return np.where(self.owners < 0, self.folded(rows)[..., self.slots], rows)
+
+
+class Members(NamedTuple):
+    """The weights that stand in for one common weight."""
+
+    parent: int
+    places: np.ndarray
+    precision: Vector
+    """The inverse of their correlations a priori. With several indices, those who share a product or a week are alike."""
 
 
 @dataclass(frozen=True)
@@ -181,6 +209,8 @@ class Prior:
     people: People | None = None
     ridge: Vector | float = 0.0
     """How firmly a likelihood holds each weight near zero."""
+    spreads: Vector | None = None
+    """With `--per`, how far the members stray from each common weight, as a share of its size."""
 
     def narrowed(self, kept: np.ndarray) -> "Prior":
         """The prior of some weights, which include all that the stated relations name."""
@@ -244,7 +274,7 @@ class Prior:
             return weights
         ratio = np.abs(weights).sum() / (np.abs(self.start[:known]).sum() or 1.0)
         longer = np.concatenate([weights, self.start[known:] * ~self.free[known:] * ratio])
-        # A new expert starts from the common weights.
+        # A new expert or member starts from the common weights.
         return np.append(weights, longer[self.people.parents[known:]]) if self.people else longer
 
 

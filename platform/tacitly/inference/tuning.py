@@ -72,6 +72,22 @@ class NeighbourTuning:
 
 
 @dataclass(frozen=True)
+class MemberTuning:
+    most: int = 200
+    """Members beyond so many keep the common weight."""
+    spread: float = 0.3
+    """How far a member's weight is expected to stray, as a share of the common one, until the log shows more."""
+    spread_strength: float = 0.5
+    """That expectation counts as so many members."""
+    widest: float = 2.0
+    compared: int = 200
+    """The members' own weights are compared with the common ones on the newer half of the log, up to so many decisions."""
+    lead: float = 1.0
+    """The standard errors by which their plans must be more like the log's. A wrong switch costs little, since a log
+    without differences also gives a small spread."""
+
+
+@dataclass(frozen=True)
 class SizeLimits:
     """The numbers of weights, and of options, at which a run changes its way of working."""
 
@@ -113,5 +129,5 @@ class RangeTuning:
 
 
 PRIOR, FIT, POOLS, SIZES, RANGES = PriorTuning(), FitTuning(), PoolTuning(), SizeLimits(), RangeTuning()
-NEIGHBOURS = NeighbourTuning()
 PROFILE = ProfileTuning()
+NEIGHBOURS, MEMBERS = NeighbourTuning(), MemberTuning()

@@ -155,13 +155,14 @@ def _restated(restating: Restating, reading: Reading, kept: set[str], decision: 
 
 def _check_statements(family: Family, log: Log) -> None:
     """A statement that names a feature which is gone would stop every run."""
-    if family.spec.get("statements", []) and (
+    if (family.spec.get("statements") or family.spec.get("per")) and (
         first := [one for one in islice(log.readable(), SCALING_WINDOW) if family.fits(one)]
     ):
         try:
             make_setup(recalling(family, ListedHistory(first, log.reading.memory)), first, Settings(), len(first))
         except InputError as error:
-            raise InputError(f"{error} Nothing was changed. `tacitly revise --know` replaces the statements.") from None
+            remedy = " `tacitly revise --know` replaces the statements." * ("--per" not in str(error))
+            raise InputError(f"{error} Nothing was changed.{remedy}") from None
 
 
 def _still_true(memory: Memory, before: Spec, after: Spec) -> Memory:

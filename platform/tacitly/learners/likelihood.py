@@ -9,6 +9,7 @@ from tacitly.learners.base import Learner
 from tacitly.learners.pooled.forgetting import Forgetting
 from tacitly.learners.pooled.large_menus import ForLargeMenus
 from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
+from tacitly.learners.pooled.members import ForEachMember
 from tacitly.learners.pooled.personal import ForEachExpert
 from tacitly.learners.pooled.sums import OnSums
 
@@ -22,6 +23,8 @@ _BY_METHOD: dict[Method | None, type[Learner]] = {
 class ByMethod(MaximumLikelihood):
     @classmethod
     def suited_to(cls, prior: Prior, method: Method | None) -> type[Learner]:
+        if prior.spreads is not None:
+            return ForEachMember
         return ForEachExpert if prior.people else _BY_METHOD.get(method, MaximumLikelihood)
 
 

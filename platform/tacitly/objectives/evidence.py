@@ -21,6 +21,7 @@ from tacitly.learners import learner_type
 from tacitly.learners.base import Learner
 from tacitly.learners.center import Center
 from tacitly.learners.pooled.maximum_likelihood import MaximumLikelihood
+from tacitly.learners.pooled.members import ForEachMember
 from tacitly.objectives import sums
 from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Forgiving
@@ -73,7 +74,8 @@ class Sample:
 
     @property
     def has_few_weights(self) -> bool:
-        return len(self.objective.vector) <= SIZES.newton and not self.by_popularity
+        is_few = len(self.objective.vector) <= SIZES.newton and not self.by_popularity
+        return is_few or bool(self.objective.space.per)
 
     @cached_property
     def is_open_ended(self) -> bool:
@@ -166,7 +168,7 @@ def _from_sums(sample: Sample) -> Evidence | None:
 def _from_cuts(sample: Sample) -> Evidence | None:
     """Cuts serve where one objective explains every decision."""
     objective, setup, learned = sample.objective, sample.setup, sample.learned
-    if setup.space.knots or not sample.has_few_weights or sample.is_open_ended:
+    if setup.space.knots or setup.space.per or not sample.has_few_weights or sample.is_open_ended:
         return None
     log = [sample.log[k - 1] for k in evenly(len(sample.log), _MOST_SOLVED)]
     if isinstance(learned, Center) and not setup.options:
@@ -196,20 +198,24 @@ def _from_pools(sample: Sample) -> Evidence | None:
     setup, learner = sample.setup, sample.learned
     if not sample.has_few_weights:
         return None
-    if not (sample.is_open_ended or len(setup.space.names) <= SIZES.pooled or setup.learner == "likelihood"):
+    is_pooled = len(setup.space.names) <= SIZES.pooled or setup.learner == "likelihood" or setup.space.per
+    if not (sample.is_open_ended or is_pooled):
         return None
-    if not isinstance(learner, MaximumLikelihood):
+    if not isinstance(learner, MaximumLikelihood | ForEachMember):
         learner = replayed(sample.objective.family, setup.using("likelihood", {}), sample.log).learner
-        assert isinstance(learner, MaximumLikelihood)
+    # Even where all members have the common weight, their ranges say how far they might differ.
+    learner = learner.apart if isinstance(learner, ForEachMember) else learner
+    assert isinstance(learner, MaximumLikelihood)
     likelihood, estimate = learner.played_fit
     return _from_fit(sample, likelihood, likelihood.fitted(estimate))
 
 
 def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evidence:
     objective, menus = sample.objective, likelihood.pools.menus(estimate.point)
-    rare = menus.maxima(np.abs(menus.rows)).astype(bool).sum(axis=0) < RANGES.fewest_informative
+    rows = people.totalled(menus.rows) if (people := objective.space.people) else menus.rows
+    rare = menus.maxima(np.abs(rows)).astype(bool).sum(axis=0) < RANGES.fewest_informative
     drawn = draws.from_listed(likelihood, estimate, draws.groups_of(sample.log)[likelihood.pools.numbers - 1])
-    if sample.setup.learner != "likelihood" and objective.vector.any():
+    if (sample.setup.learner != "likelihood" or people) and objective.vector.any():
         drawn = draws.also_around(drawn, estimate.point, objective.vector, objective.space.free)
     # A logit without slips has one valley, and one on neighbours is smoothed by its many menus.
     has_valleys = estimate.slips and estimate.noise is not ByEntry and 1 < len(estimate.point) <= SIZES.pooled
@@ -283,4 +289,8 @@ def _unidentified(objective: Objective, rows: Vector) -> np.ndarray:
     if constants := objective.many_constants:
         # A large menu's constants follow from popularity, and so cannot stand in for a feature.
         held.append(np.diag([name in constants for name in objective.space.names]))
-    return unidentified(rows, np.vstack(held))
+    found = unidentified(rows, np.vstack(held))
+    if people := objective.space.people:
+        # A common weight shows in its members' parts.
+        found[people.common] = unidentified(people.folded(rows), objective.vector[None, people.common])
+    return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,9 @@ from tacitly.replay.scaled_case import is_open_ended
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import make_setup
 from tacitly.vectors import Vector
+
+if TYPE_CHECKING:
+    from tacitly.families.user.case import ModelCase
 
 METHODS = ("lp", "subgradient")
 _LARGEST_DUAL = 50_000
@@ -64,6 +68,7 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
             weights, ties = _separate(prior, cases)
             if 2 * ties >= len(log):
                 weights = _least_error(prior, cases)
+        weights = _with_common(prior, cases, weights) if space.per and not open_ended else weights
         weights = weights / (np.abs(weights).sum() or 1.0)
         outcomes = [scaled.ask(weights) for scaled in cases]
     matched = sum(outcome.match for outcome in outcomes)
@@ -95,6 +100,17 @@ def fit(family: Family, log: Sequence[Decision], settings: Settings, method: str
         sense=family.sense,
         weights=dict(zip(space.names, space.to_user(weights).tolist(), strict=True)),
     )
+
+
+def _with_common(prior: Prior, cases: list[Question], weights: Vector) -> Vector:
+    """A common weight that no decision uses could be anything, so it becomes its members' mean if the statements allow."""
+    used = np.zeros(len(weights), bool)
+    for scaled in cases:
+        used[scaled.places] |= scaled.case.from_own(cast("ModelCase", scaled.case.own).rests_on.any(axis=1) * 1.0) != 0
+    for term in prior.people.terms if prior.people else ():
+        if not used[term.parent] and not prior.rows[:, term.parent].any():
+            weights[term.parent] = weights[term.places].mean()
+    return weights
 
 
 def _descend(prior: Prior, cases: list[Question], passes: int) -> Vector:

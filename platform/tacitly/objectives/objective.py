@@ -84,6 +84,9 @@ class Objective:
     @classmethod
     def anchored(cls, family: Family, space: Space, vector: Vector, policy: str, solver: Solver) -> "Objective":
         """Scales the objective so that its anchor has the weight one, unless a stated bound sets the scale."""
+        if space.per:
+            # The members must not make the common weights look smaller.
+            space = replace(space, factor=space.factor * np.abs(vector).sum() / space.size(vector))
         objective = cls(family, space, vector, policy, solver)
         if (anchor := objective.anchor()) and not space.limits.any():
             objective.space = replace(space, factor=space.factor / objective.weights()[anchor])
@@ -94,7 +97,7 @@ class Objective:
         if not self.family.spec.get("terms"):
             return {}
         plain = [
-            not (one.context or one.expert or one.base in self.family.added or is_departure(one.base))
+            not (one.context or one.expert or one.member or one.base in self.family.added or is_departure(one.base))
             for one in self.space.features
         ]
         return dict(compress(self.weights().items(), plain))
@@ -111,9 +114,9 @@ class Objective:
         return dict(zip(self.space.names, self.space.to_user(self.vector).tolist(), strict=True))
 
     def prominence(self, feature: str, weight: float) -> tuple[bool, float]:
-        """Sorts the largest weights first, but preferences and a large menu's constants after the few others."""
-        is_preference = self.space.features[self.space.position[feature]].is_preference
-        return is_preference or feature in self.many_constants, -abs(weight)
+        """Sorts the largest weights first, but preferences, members or a large menu's constants after the few others."""
+        own = self.space.features[self.space.position[feature]]
+        return own.is_preference or bool(own.member) or feature in self.many_constants, -abs(weight)
 
     @cached_property
     def many_constants(self) -> set[str]:
@@ -128,7 +131,12 @@ class Objective:
         return self.family.invariances(names) if isinstance(self.family, HasInvariances) else np.zeros((0, len(names)))
 
     def changed(self, weights: dict[str, float]) -> "Objective":
-        """The objective with some weights set by hand."""
+        """The objective with some weights set by hand. Members move in proportion with their common weight."""
+        if self.space.per and self.space.people and weights:
+            old, names = self.weights(), self.space.names
+            for name, parent in zip(names, (names[j] for j in self.space.people.parents), strict=True):
+                if parent in weights and name not in weights:
+                    weights = weights | {name: weights[parent] * (old[name] / old[parent] if old[parent] else 1.0)}
         return replace(self, vector=self.space.from_user(self.weights() | weights)) if weights else self
 
     def common(self) -> "Objective":
@@ -150,6 +158,7 @@ class Objective:
         results, early, raised, repriced = [], [], [], []
         unseen: dict[str, None] = {}
         strangers: list[str | None] = []
+        members: dict[str, None] = {}
         for decision in decisions:
             scaled, vector = self._scaled(decision)
             try:
@@ -163,6 +172,9 @@ class Objective:
             # Where ids keep changing and features describe them, a new one is no news.
             columns = self.family.columns
             usual = columns.elements(decision.params) if expects_new_ids and columns.features else ()
+            new = scaled.space.features[len(self.vector) :] if self.space.per else ()
+            members |= {one.member: None for one in new if one.member and not one.context}
+            usual = [*usual, *(one.name for one in new if one.member)] if new else usual
             unseen |= {name: None for name in scaled.space.names[len(self.vector) :] if name not in usual}
             repriced += [decision.id] if scaled.repriced else []
             early += [] if answer.exact else [decision.id]
@@ -182,6 +194,8 @@ class Objective:
                 f"In {listing(raised)} the context would make an arc's cost negative. "
                 "The nearest weights under which none is were used."
             )
+        if members:
+            self.notices.append(f"Never seen in the log: {listing(members)}. Each gets the common weight.")
         if strangers:
             self.notices.append(
                 f"No personal weights for {listing(dict.fromkeys(strangers))}: the common ones were used."
@@ -195,7 +209,7 @@ class Objective:
         return results
 
     def _lacks_weights_of(self, scaled: Question) -> bool:
-        people = scaled.space.people
+        people = scaled.space.people if scaled.space.personal else None
         return bool(people and scaled.decision.expert and people.owners[scaled.places].max() < 0)
 
     def alternatives(self, decision: Decision, calibration: Calibration) -> list[Alternative]:

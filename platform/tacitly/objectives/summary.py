@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _UNCHECKED = "Unchecked estimate:"
 def summary(objective: Objective, found: Explanation | None) -> str:
     """Without ranges it is empty for arcs and preferences, where the largest weights are mostly those least known."""
     objective = objective.common()
+    if objective.space.per and len(objective.multipliers()) <= 1:
+        return " ".join([_of_terms(objective, found), *member_sentences(objective, found).values()])
     if 1 < len(objective.multipliers()) <= _MOST_TERMS + 1 and (sentences := multiplier_sentences(objective, found)):
         return " ".join(sentences)
     if objective.space.preferences and objective.anchor():
@@ -48,15 +51,40 @@ def on_stretching(ranges: Iterable[WeightRange | TradeOff]) -> list[str]:
     ]
 
 
+def member_sentences(objective: Objective, found: Explanation | None = None) -> dict[str, str]:
+    """For each term of `--per`, its members with the least and the greatest weight."""
+    space, weights, sentences = objective.space, objective.weights(), {}
+    ranges = {one.feature: one for one in found.ranges} if found else {}
+    for term in space.people.terms if space.people else ():
+        if (parent := space.features[term.parent]).context:
+            continue
+        ends = sorted((space.features[j] for j in term.places), key=lambda one: weights[one.name])
+        shown = []
+        for one in (ends[0], ends[-1]):
+            own = ranges.get(one.name)
+            shown.append(f"{weights[one.name]:.3g} for {one.member}" + (f" (range: {range_of(own)})" if own else ""))
+        sentences[parent.name] = f"The weight of `{parent.name}` seems to run from {shown[0]} to {shown[1]}."
+        if math.isclose(weights[ends[0].name], weights[ends[-1].name]):
+            sentences[parent.name] = (
+                f"The log shows no difference by {listing(space.per[parent.base])} in `{parent.name}`."
+            )
+    return sentences
+
+
 def multiplier_sentences(objective: Objective, found: Explanation | None) -> list[str]:
     """Says how the planner weighs the terms of the model's own objective, if those are what was learned."""
     objective = objective.common()
+    return [*_of_multipliers(objective, found), *member_sentences(objective, found).values()]
+
+
+def _of_multipliers(objective: Objective, found: Explanation | None) -> list[str]:
     multipliers, anchor = objective.multipliers(), objective.anchor()
     if len(objective.vector) == 1 and "filename" in objective.family.spec:
         return [
             "The objective has a single term, so there is nothing to weigh. Name its parts, or other aims, as features."
+            " Or give each product, person or period a weight, with `tacitly revise --per TERM=INDEX`."
         ]
-    if anchor is None or not multipliers:
+    if anchor is None or len(multipliers) < 1 + bool(objective.space.per):
         return []
     known = set(multipliers) if found is None else {one.feature for one in found.ranges if one.determined}
     if anchor not in known:
@@ -97,8 +125,9 @@ def _of_preferences(objective: Objective, found: Explanation) -> str:
 
 
 def _of_terms(objective: Objective, found: Explanation | None) -> str:
-    weights, space = objective.weights(), objective.space
-    unsure = [one.feature for one in found.ranges if not one.determined] if found else []
+    space = objective.space
+    weights = dict(compress(objective.weights().items(), (not one.member for one in space.features)))
+    unsure = [one.feature for one in found.ranges if not one.determined and one.feature in weights] if found else []
     # These weights can shift together unseen, as the options' constants can, so each says little by itself.
     shifting = np.asarray(abs(objective.invariances()).sum(axis=0)).ravel() > 0
 

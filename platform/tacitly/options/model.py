@@ -14,6 +14,7 @@ OPTIONS = (
     Option("bind", "texts", "STATEMENT", 'Ties a name to a table, as in "need[date,shift] = cover.required".'),
     Option("period", "text", "LENGTH", "Dates and times reach the model as periods of this length: 1d, 15min."),
     Option("history", "flag", None, "Learn costs for departing from earlier plans.", stored=True),
+    Option("per", "texts", "TERM=INDEX", "Give a term a weight for each member of an index, as in stock=product."),
     INCLUDE,
     ROUNDING,
     FEATURES,

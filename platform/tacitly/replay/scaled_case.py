@@ -11,7 +11,7 @@ from tacitly import progress
 from tacitly.decision import Decision
 from tacitly.errors import InputError, TacitlyError, listing
 from tacitly.families.abilities import HasPreferences, Polyhedral
-from tacitly.families.base import Family, ListsSolutions
+from tacitly.families.base import Family, HasIndices, ListsSolutions
 from tacitly.families.case import Solution
 from tacitly.families.curves import CurvedCase
 from tacitly.oracles.base import Forgiving, NegativeCost, SolveFailed, Solver, Unbounded
@@ -84,6 +84,9 @@ class ScaledCase:
                 self.case = CurvedCase(self.case, family, decision, space.knots)
             repricing = space.repricing(self.case) if self.case.facts.prices else None
             self.space = space = space.covering(self.case)
+            if space.per and isinstance(family, HasIndices):
+                self.case = family.by_member(self.case, decision, space.per, space.takes_members())
+                self.space = space = space.with_members(self.case.features)
         except TacitlyError as error:
             raise blamed(error, decision) from None
         self.decision, self.calls = decision, 0
@@ -169,7 +172,7 @@ class ScaledCase:
         try:
             return weights, self.best(weights)
         except (NegativeCost, Unbounded):
-            if self.space.oracle_limits is None:
+            if self.space.oracle_limits is None and not self.space.per:
                 raise
             # A learner's trial of nearby weights, or a decision unlike those that set the oracle's limits.
             taken = self.playable(weights)
@@ -262,5 +265,6 @@ class Truth:
                     f"The true weights name none of the features ({listing(scaled.space.names)}). "
                     "Load them again with `tacitly ingest --truth`."
                 )
-            self._last = (weights, scaled.space, vector / np.abs(vector).sum())
+            size = scaled.space.size(vector) if scaled.space.per else np.abs(vector).sum()
+            self._last = (weights, scaled.space, vector / size)
         return self._last[2]

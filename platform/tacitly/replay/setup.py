@@ -8,18 +8,18 @@ import numpy as np
 from tacitly.decision import Decision, Json, counts
 from tacitly.errors import InputError
 from tacitly.families.abilities import HasPreferences, Summable
-from tacitly.families.base import Family, ListsSolutions
+from tacitly.families.base import Family, HasIndices, ListsSolutions
 from tacitly.families.case import Case
 from tacitly.families.curves import CurvedCase, curve_statements, knots_of
 from tacitly.families.notices import log_notices
 from tacitly.families.rules.family import added_signs
 from tacitly.families.spec import Spec
 from tacitly.inference.method import Method
-from tacitly.inference.tuning import SIZES
+from tacitly.inference.tuning import MEMBERS, SIZES
 from tacitly.learners import checked_options
 from tacitly.learners.base import GivenOptions
 from tacitly.oracles.base import Solver
-from tacitly.replay.scaled_case import blaming
+from tacitly.replay.scaled_case import ScaledCase, blaming
 from tacitly.replay.scaling import scaled_space
 from tacitly.replay.settings import Settings
 from tacitly.replay.space import Space
@@ -104,6 +104,8 @@ def make_setup(family: Family, first: Sequence[Decision], settings: Settings, cu
     mean_weight = float(np.mean([counts(decision) for decision in window])) or 1.0
     space = replace(space, mean_sampling_weight=mean_weight)
     space = replace(space, knots=knots, **_many_weights(family, space, window, settings))
+    if family.spec.get("per") and isinstance(family, HasIndices):
+        space = _with_members(family, space, window, settings)
     remarks, method = tuple(notices)[:_MOST_NOTICES], method_of(family, space, first[0])
     return Setup(space, settings.learner, settings.options, settings.oracle(), cut, notices=remarks, method=method)
 
@@ -113,6 +115,20 @@ def check_personal(spec: Spec, weights: int) -> None:
         raise InputError(
             f"--personal takes up to {_MOST_PERSONAL} weights, not {weights:,}. Name fewer features, or give --no-personal."
         )
+
+
+def _with_members(family: HasIndices, space: Space, first: Sequence[Decision], settings: Settings) -> Space:
+    if settings.learner not in ("auto", "likelihood", "fixed"):
+        raise InputError(f"The learner {settings.learner} has no weights for --per. Use likelihood, or auto.")
+    space = replace(space, per=family.per(first))
+    for decision in first:
+        space = ScaledCase(family, decision, Solver(), space).space
+    if len(members := [one for one in space.features if one.member and not one.context]) == MEMBERS.most:
+        raise InputError(
+            f"--per takes fewer than {MEMBERS.most} members, and the first decisions have more, such as "
+            f"{members[-1].name!r}. Name an index whose members come again, or use `tacitly revise --drop-per`."
+        )
+    return space
 
 
 def _many_weights(family: Family, space: Space, first: Sequence[Decision], settings: Settings) -> dict[str, Json]:

@@ -1,7 +1,8 @@
 """The features of a run, in order of first appearance, and the scaling between users and learners."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,8 +14,9 @@ from tacitly.errors import InputError
 from tacitly.families.case import Case, price_ratios
 from tacitly.families.curves import Knots
 from tacitly.families.features import Feature, features_of, is_departure, of_expert
+from tacitly.inference.hierarchical import members_of
 from tacitly.inference.sets import OracleLimits, People, Prior
-from tacitly.inference.tuning import PRIOR
+from tacitly.inference.tuning import MEMBERS, PRIOR
 from tacitly.replay.knowledge import directions
 from tacitly.vectors import Matrix, Vector, extended, total
 
@@ -49,6 +51,8 @@ class Space:
     """If so, a case has a feature for each preference that is known here."""
     mean_sampling_weight: float = 1.0
     """The mean over the first decisions. Learners see each sampling weight as a multiple of it."""
+    per: dict[str, dict[str, dict[str, int]]] = field(default_factory=dict)
+    """The terms that have a weight for each member of some indices, with where those stand in each variable."""
     _found: dict[str, Json] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -80,14 +84,17 @@ class Space:
 
     @cached_property
     def people(self) -> People | None:
-        if not self.personal:
+        if not (self.personal or self.per):
             return None
-        parents = {
-            (one.base, one.entity, one.context, one.knot): j for j, one in enumerate(self.features) if not one.expert
-        }
-        number = {expert: k for k, expert in enumerate((None, *self.experts), -1)}
-        pairs = [(parents[one.base, one.entity, one.context, one.knot], number[one.expert]) for one in self.features]
-        return People(*np.array(pairs).T)
+        owners = [one.member if self.per else one.expert for one in self.features]
+        keys = [(one.base, one.entity, one.context, one.knot) for one in self.features]
+        position = {key: j for j, key in enumerate(keys) if not owners[j]}
+        number = {owner: k for k, owner in enumerate(dict.fromkeys((None, *owners)), -1)}
+        parents, places = [position[key] for key in keys], defaultdict(list)
+        for j in (j for j, owner in enumerate(owners) if owner and self.per):
+            places[parents[j]].append(j)
+        terms = (members_of(parent, own, [str(owners[j]) for j in own]) for parent, own in places.items())
+        return People(np.array(parents), np.array([number[owner] for owner in owners]), tuple(terms))
 
     @property
     def experts(self) -> list[str]:
@@ -97,10 +104,10 @@ class Space:
     @cached_property
     def common(self) -> np.ndarray | slice:
         """The weights that belong to no one expert."""
-        return slice(None) if self.people is None else np.flatnonzero(self.people.owners < 0)
+        return self.people.common if self.personal and self.people else slice(None)
 
     def size(self, weights: Vector) -> float:
-        """The 1-norm, without the experts' own weights, which would add to it with each new expert. One if it is zero."""
+        """The 1-norm, without the weights of experts and members, since each new one would add to it. One if it is zero."""
         own = weights if self.people is None else weights[self.people.owners[: len(weights)] < 0]
         return total(np.abs(own)) or 1.0
 
@@ -111,12 +118,37 @@ class Space:
         if not (new := [name for name in features if of_expert(name, expert) not in self.position]):
             return self
         at = [self.position[name] for name in new]
-        taken = [*range(len(self.names)), *at]
-        unit, start, free = self.unit[taken], self.start[taken], self.free[taken]
-        names = (*self.names, *(of_expert(name, expert) for name in new))
-        longer = replace(self, names=names, matrix=extended(self.matrix, len(names)), unit=unit, start=start, free=free)
+        longer = self._with_copies(at, [of_expert(name, expert) for name in new])
         # With thousands of experts, reading all names again for each would be most of a run's work.
         longer._found["parsed"] = (*self.features, *(self.features[j]._replace(expert=expert) for j in at))
+        return longer
+
+    def _with_copies(self, at: list[int], new: list[str]) -> "Space":
+        taken, names = [*range(len(self.names)), *at], (*self.names, *new)
+        unit, start, free = self.unit[taken], self.start[taken], self.free[taken]
+        return replace(self, names=names, matrix=extended(self.matrix, len(names)), unit=unit, start=start, free=free)
+
+    def takes_members(self) -> Callable[[str], bool]:
+        """Tells of one member after another whether it has a weight here, or there is room for one."""
+        taken = {one.name for one in self.features if one.member and not one.context}
+
+        def takes(name: str) -> bool:
+            if len(taken) < MEMBERS.most:
+                taken.add(name)
+            return name in taken
+
+        return takes
+
+    def with_members(self, features: tuple[str, ...]) -> "Space":
+        """A new member is scaled as its term is, which this space must have."""
+        if not (new := [k for k, name in enumerate(features) if name not in self.position]):
+            return self
+        parsed = features_of(features)
+        at = [self.position[parsed[k]._replace(member=None).name] for k in new]
+        longer = self._with_copies(at, [features[k] for k in new])
+        for j, name in enumerate(longer.names):
+            if j >= len(self.names) and name in self.guess:
+                longer.start[j] = self.guess[name] * longer.unit[j] / self.factor
         return longer
 
     def without_experts(self) -> "Space":
@@ -178,7 +210,8 @@ class Space:
         oracle_limits = self.oracle_limits and self.oracle_limits.resized(len(self.names))
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         ridge = PRIOR.bend_ridge * np.array([feature.is_bend for feature in self.features]) if self.knots else 0.0
-        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, ridge)
+        spreads = np.full(len(self.names), MEMBERS.spread) if self.per else None
+        return Prior(self.start, self.free, rows, horizon, oracle_limits, self.people, ridge, spreads)
 
     def oracle_limits_for(self, cases: Iterable[Case]) -> OracleLimits | None:
         """The limits around the weights that the oracles of these cases take."""
@@ -218,7 +251,7 @@ class Space:
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_found"}
         values["habits"] = values.pop("preferences")
         values["oracle_limits"] = self.oracle_limits and self.oracle_limits.to_json()
-        for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots", "habits"):
+        for name in ("prices", "oracle_limits", "personal", "widest_menu", "knots", "habits", "per"):
             if not values[name]:
                 del values[name]
         if self.mean_sampling_weight == 1:

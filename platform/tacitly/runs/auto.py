@@ -68,6 +68,8 @@ def settled_by_log(family: Family, setup: Setup, first: Sequence[Decision]) -> S
     size, window = len(setup.space.names), min(setup.cut, WINDOW)
     if setup.method is Method.PREFERENCES:
         reason = "it follows preferences as they change"
+    elif setup.space.per:
+        reason = "it alone draws the members' weights toward the common ones"
     elif setup.space.personal or setup.space.knots or setup.method is Method.LARGE_MENUS:
         reason = "it alone keeps personal weights, bends or many constants from swamping the other weights"
     elif size <= SIZES.newton and is_open_ended(family, first, setup.solver, setup.space):

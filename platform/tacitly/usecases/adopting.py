@@ -23,6 +23,8 @@ def adoption(family: Family, finding: Finding) -> Adoption:
         case FeatureFinding(feature=feature):
             features = [*family.columns.features, *family.added]
             return Adoption("A cost", feature, {"features": [*features, feature]}, feature in features)
+        case FlagFinding(flag="per", column=str(per)):
+            return Adoption("A weight for each member", per, {"per": per}, per in family.spec.get("per", ()))
         case FlagFinding(column=str(column)):
             curved = family.spec.get("curved", [])
             return Adoption("A curve", column, {"curved": [*curved, column]}, column in curved)

@@ -58,6 +58,7 @@ class CreateOptions(ReadingOptions, total=False):
     terms: bool | None
     bind: str | list[str] | None
     period: str | None
+    per: str | list[str] | None
     history: bool | None
     options: dict[Json, Json] | list[Json] | None
     max_quantity: float | None
@@ -76,6 +77,7 @@ class ReviseOptions(CreateOptions, total=False):
     """The flags of `tacitly revise`."""
 
     drop_rule: str | list[str] | None
+    drop_per: str | list[str] | None
     undo: int | None
     skip_bad: bool
     keep_broken: bool
@@ -109,7 +111,7 @@ class LearnOptions(CreateOptions, _ReplayOptions, total=False):
     keep_broken: bool
 
 
-DEFINITION = [*every_option(), "drop_rule"]
+DEFINITION = [*every_option(), "drop_rule", "drop_per"]
 """The options that make a `Definition`."""
 
 

@@ -60,6 +60,8 @@ class Piece:
             own = (np.abs(own) > USED).astype(float)
         elif self.function == "changes":
             own = np.abs(np.diff(own, axis=1))
+        elif self.function == "squares":
+            own = own**2
         return own.sum(axis=1) * self.scale(number)
 
     def _of_inner(self, premise: Vector, inner: Vector, pack: Vector | float = 0.0) -> Vector:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +34,8 @@ class Amended:
     offsets: Vector
     convex: Vector
     """1 for a cost whose helpers are right only while it is a penalty, else 0."""
+    squares: dict[int, Matrix] = field(default_factory=dict)
+    """The Q of each quadratic cost's part x · Q · x, by the cost's number."""
 
 
 def _combined(*parts: tuple[float, Row]) -> Row:
@@ -63,12 +65,14 @@ class _Builder:
         """Each is zero or less."""
         self.bent = False
         """Whether the last form has a helper that is held from below only."""
+        self.squared: list[Row] = []
+        """The sums whose squares the last form adds, without their constants."""
         self._switches: dict[tuple[int, ...], Row] = {}
         self._covered: dict[int, list[Row]] = {}
         self._reaches: dict[tuple[int, float], float] = {}
 
     def row(self, form: Form) -> Row:
-        self.bent = False
+        self.bent, self.squared = False, []
         return self._sum(form)
 
     def _sum(self, form: Form, side: float = 1.0) -> Row:
@@ -97,6 +101,9 @@ class _Builder:
         if piece.function == "count":
             return _total(self._switch(piece.amounts[begin:end]) for begin, end in edges), self._whole(piece.amounts)
         rows = [_combined(*entries[begin:end]) for begin, end in edges]
+        if piece.function == "squares":
+            scale = abs(float(piece.scale(self.numbers.__getitem__)))
+            return _total([self._square(row, scale) for row in rows]), False
         if piece.function == "max":
             return self._at_least(rows), False
         if piece.function == "spread":
@@ -119,6 +126,12 @@ class _Builder:
         used = self._switch(piece.amounts) if piece.amounts else {}
         is_waived = used if piece.function == "unless" else _combined((1, {_CONSTANT: 1.0}), (-1, used))
         return _combined((1, inner), (-max(self._most(inner), 0.0), is_waived))
+
+    def _square(self, row: Row, scale: float) -> Row:
+        """Returns what is linear in (a · x + c)², and notes the rest."""
+        constant = row.pop(_CONSTANT, 0.0)
+        self.squared.append(_combined((scale**0.5, row)))
+        return _combined((2 * constant, row), (constant**2, {_CONSTANT: 1.0}))
 
     def _size(self, row: Row) -> Row:
         return self._at_least([row, _combined((-1, row))])
@@ -191,12 +204,14 @@ class _Builder:
 def amended(program: Program, amendments: Amendments) -> Amended:
     """The first columns of `program` are the variables that the amendments name."""
     builder, limits, costs, convex = _Builder(program, amendments), list[Row](), list[Row](), list[float]()
+    squared: dict[int, list[Row]] = {}
     labels, helper_labels = [label for label, _ in amendments.limits], list[str]()
     features = zip((f"feature {text!r}" for text in amendments.added), amendments.costs, strict=True)
     for k, (label, form) in enumerate([*amendments.limits, *features]):
         with blaming(label):
             (limits if k < len(labels) else costs).append(builder.row(form))
         convex.append(float(builder.bent))
+        squared |= {len(costs) - 1: builder.squared} if builder.squared else {}
         helper_labels += [label] * (len(builder.rows) - len(helper_labels))
     lower, upper, integer = np.array(builder.columns).reshape(-1, 3).T
     wider = replace(
@@ -210,4 +225,8 @@ def amended(program: Program, amendments: Amendments) -> Amended:
     rows, constants = _stacked([*limits, *builder.rows], len(wider.lower))
     whole = wider.with_rows(rows, np.full(len(constants), -np.inf), -constants)
     named = replace(whole, rows=(*program.rows, *labels, *helper_labels))
-    return Amended(named, len(builder.rows), *_stacked(costs, len(wider.lower)), np.array(convex[len(labels) :]))
+    roots = {k: _stacked(own, len(wider.lower))[0] for k, own in squared.items()}
+    squares = {k: sparse.csr_array(root.T @ root) for k, root in roots.items() if root.nnz}
+    return Amended(
+        named, len(builder.rows), *_stacked(costs, len(wider.lower)), np.array(convex[len(labels) :]), squares
+    )

@@ -13,6 +13,7 @@ _FUNCTIONS = {
     "count": "the number in use among {}",
     "max": "the largest of {}",
     "spread": "the gap between the largest and the least of {}",
+    "squares": "the sum of the squares of {}",
     "changes": "the sum of the steps from each to the next of {}",
     "run": "each run of periods with {}",
     "rest": "each run of periods without {}",

@@ -122,6 +122,8 @@ class Statement:
             raise InputError("`where` picks among indices. Name them first, as in `for i where size[i] > 5`.")
         if not indices and any(name.startswith(PREVIOUS) for name in self.names()):
             raise InputError("The previous plan is matched entry by entry. Name the indices, as in `for i, t`.")
+        if self.relations and any(term.function == "squares" for side in self.sides for term in _all_terms(side)):
+            raise InputError("squares() can only be a cost by itself. Give it to --features.")
         if any(term.function in RUNS for terms in self.sums for term in _all_terms(terms)):
             raise _no_run()
 

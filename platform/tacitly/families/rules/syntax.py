@@ -8,7 +8,7 @@ from tacitly.errors import InputError
 from tacitly.families.rules.statement import MULTIPLE, OVER, RUNS, Condition, Names, Statement, Term, Terms
 from tacitly.statements import Token, tokens, wildcards
 
-FUNCTIONS = ("sum", "count", "max", "changes", "spread", "abs", "breaches", *RUNS)
+FUNCTIONS = ("sum", "count", "max", "changes", "spread", "squares", "abs", "breaches", *RUNS)
 _END, _OPEN = Token("end", ""), Token("(", "(")
 _RELATIONS = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "=": "=", "==": "="}
 

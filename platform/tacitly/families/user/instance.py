@@ -128,7 +128,14 @@ class Instance:
         more = amended(self.program, amendments)
         if self.squares and more.program.integer[len(self.program.lower) :].any():
             raise InputError("count() needs switches, which a model with quadratic features cannot have. Use sum().")
-        return self.joined(amendments.added, more, {})
+        program = more.program
+        if more.squares and (whole := program.integer & (program.lower != program.upper)).any():
+            is_own = whole.argmax() < len(self.program.lower)
+            raise InputError(
+                f"squares() needs a continuous model, and {program.columns[whole.argmax()] if is_own else 'count()'} "
+                "is an integer. Use max(), or write each amount as segments that have a feature each."
+            )
+        return self.joined(amendments.added, more, more.squares)
 
     def joined(self, names: Sequence[str], more: Amended, squares: dict[int, Matrix]) -> "Instance":
         """The model with further rows, helpers and costs. `squares` are by the number of the added cost."""

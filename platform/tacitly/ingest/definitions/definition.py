@@ -23,9 +23,21 @@ from tacitly.options import options_of
 from tacitly.replay.knowledge import check_syntax
 from tacitly.statements import tokens
 
-_LISTS = ("features", "categorical", "context", "curved", "keep", "know", "rule", "drop_rule", "bind")
+_LISTS = (
+    "features",
+    "categorical",
+    "context",
+    "curved",
+    "keep",
+    "know",
+    "rule",
+    "drop_rule",
+    "bind",
+    "per",
+    "drop_per",
+)
 _OPTIONAL = {"features", "added", "categorical", "context", "curved", "personal", "keep", "rules"}
-_OPTIONAL |= {"bind", "bindings", "period", "history", "terms", "turns", "ends", "columns"}
+_OPTIONAL |= {"bind", "bindings", "period", "history", "per", "terms", "turns", "ends", "columns"}
 
 
 class Definition:
@@ -61,7 +73,7 @@ class Definition:
         options = options_of(family)
         for name, value in self.given.items():
             is_empty = isinstance(value, bool | list | tuple | dict) and not value
-            if name not in (*options, "drop_rule") and not is_empty:
+            if name not in (*options, "drop_rule", *["drop_per"] * ("per" in options)) and not is_empty:
                 raise InputError(f"--{name.replace('_', '-')} does not apply to a {family} problem. Leave it out.")
         for name, option in options.items():
             if option.required and name not in self.given and not revising:

@@ -8,6 +8,7 @@ from tacitly.errors import InputError
 from tacitly.families.model import ModelFamily
 from tacitly.families.spec import Spec
 from tacitly.families.user.bindings import bindings_of, latest
+from tacitly.families.user.per import revised
 from tacitly.families.user.periods import Period
 from tacitly.ingest.definitions.oracle import read_code, read_file
 from tacitly.ingest.reading import Reading
@@ -30,6 +31,12 @@ def define(spec: Spec, given: Params, reading: Reading, earlier: Spec) -> None:
     if changed or given.keys() & {"data", "terms"}:
         spec |= ModelFamily(spec).declared()
     spec["bind"] = latest(spec.get("bind", ()), given.get("bind", ()))
+    spec["per"] = revised(spec.get("per", ()), given.get("per", ()), given.get("drop_per", ()))
+    if spec["per"] and spec.get("personal"):
+        raise InputError(
+            "--per and --personal cannot be combined. Keep one, and for each planner's weights beside --per, "
+            "name the planners' column in --context."
+        )
     if "period" in given:
         spec["period"] = given["period"].strip()
     if spec.get("period"):
