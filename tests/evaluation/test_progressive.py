@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import tacitly
+from dispatching import DISPATCH, dispatches, merit_order
 from support import loaded
 from tacitly import Decision
 from tacitly.evaluation.comparison import Rival
@@ -21,44 +22,11 @@ from tacitly.runs import concluding
 from tacitly.runs.in_memory import run
 from tacitly.simulate import simulate
 
-MODEL = """
-import pyomo.environ as pyo
-SENSE = "min"
-
-def build(params):
-    m = pyo.ConcreteModel()
-    m.power = pyo.Var(["a", "b", "c"], bounds=(0, 1000))
-    m.demand = pyo.Constraint(expr=sum(m.power.values()) == params["demand"])
-    m.features = pyo.Expression(["a", "b", "c"], rule=lambda m, name: params[name] * m.power[name])
-    return m
-"""
-TRUTH = {"a": 1.0, "b": 2.0, "c": 4.0}
-
-
-def merit_order(params, weights):
-    left, plan = params["demand"], {}
-    for name in sorted("abc", key=lambda name: weights[name] * params[name]):
-        plan[name] = min(left, 1000)
-        left -= plan[name]
-    return np.array([plan[name] for name in "abc"])
-
-
-def dispatches(count, randomness):
-    """Each plan is the best one, mixed with so much of a random one."""
-    rng, log = np.random.default_rng(0), []
-    for t in range(count):
-        params = dict(zip("abc", rng.lognormal(0, 1, 3).round(2).tolist(), strict=True)) | {"demand": 900.0 + t}
-        plan = (1 - randomness) * merit_order(params, TRUTH) + randomness * params["demand"] * rng.dirichlet([2] * 3)
-        log.append(
-            Decision(str(t), params, {f"power[{name}]": x for name, x in zip("abc", plan.tolist(), strict=True)})
-        )
-    return log
-
 
 @pytest.mark.slow
 def test_errors_are_in_the_variables_units_and_decide_where_no_plan_is_matched(write):
     log = dispatches(36, 0.01)
-    result = tacitly.learn(log, "model", model=write("m.py", MODEL), know="all >= 0", guess={"a": 4, "b": 2, "c": 1})
+    result = tacitly.learn(log, "model", model=write("m.py", DISPATCH), know="all >= 0", guess={"a": 4, "b": 2, "c": 1})
     report, iterates = result.report, result.iterates()
     test, plans = report["progressive"], [np.array(list(one.chosen.values())) for one in log]
 
@@ -74,7 +42,7 @@ def test_errors_are_in_the_variables_units_and_decide_where_no_plan_is_matched(w
 
 @pytest.mark.slow
 def test_a_log_that_follows_no_objective_is_called_unexplained_everywhere(store, cli, write):
-    store.create("p", "model", model=write("m.py", MODEL)).ingest(dispatches(24, 1.0))
+    store.create("p", "model", model=write("m.py", DISPATCH)).ingest(dispatches(24, 1.0))
     conclusion = cli("learn p")["conclusion"]
     assert conclusion["verdict"] == "worse" and "unexplained" in conclusion["doubts"]
     assert "A simple forecast predicts the planner better" in conclusion["sentence"]

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 from support import ROOT, loaded
+from tacitly import Decision
+from tacitly.families import load_family
 from tacitly.inference.ranges import FromDraws
+from tacitly.objectives.ranges import trade_offs
+from tacitly.replay.settings import Settings
+from tacitly.runs.in_memory import run
+from tacitly.runs.stages import FindingRanges
 from tacitly.simulate import simulate
 
 
@@ -35,3 +41,21 @@ def test_a_guess_that_the_log_contradicts_has_stretched_ranges(store, cli, tmp_p
     ranges = cli("explain p")["ranges"]
     assert all(one["low"] <= one["weight"] <= (one["high"] or np.inf) for one in ranges)
     assert sum(one["stretched"] for one in ranges) >= 2
+
+
+def test_a_unit_of_unknown_sign_gives_no_range():
+    rng, log = np.random.default_rng(0), []
+    for t in range(40):
+        menu = {option: {"price": rng.random(), "time": rng.random(), "idle": rng.random()} for option in "xyz"}
+        chosen = min(menu, key=lambda option: menu[option]["price"] + menu[option]["time"] + 0.1 * rng.gumbel())
+        # Each decision comes again with `idle` mirrored, so that this cannot have mattered.
+        mirrored = {option: own | {"idle": 1 - own["idle"]} for option, own in menu.items()}
+        log += [Decision(f"{t}a", {"options": menu}, chosen), Decision(f"{t}b", {"options": mirrored}, chosen)]
+    learned = run(load_family("choice", {"features": ["price", "time", "idle"]}), log, Settings(holdout=0))
+    learned.carry_out([FindingRanges()])
+    by_idle, by_time = (
+        next(one for one in trade_offs(learned.objective(), learned.explanation, unit) if one.feature == "price")
+        for unit in ("idle", "time")
+    )
+    assert (by_idle.low, by_idle.high) == (None, None) and "even the sign of idle" in by_idle.sentence
+    assert 0.5 < by_time.low < by_time.high < 2 and "sign" not in by_time.sentence

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import desks
+from dispatching import DISPATCH, arbitrary_dispatches
 from support import data, loaded, troubled_problem
 from tacitly import Decision
 from tacitly.simulate import simulate
@@ -218,3 +219,14 @@ def test_with_history_what_if_follows_the_log(store, visit):
     assert "sits[ann,d1]" in str(page.app.session_state["recommended"])
     problem.ingest(desks.seated(2, {"ann": "d4"}))
     assert "sits[ann,d4]" in str(page.run().app.session_state["recommended"])
+
+
+@pytest.mark.slow
+def test_the_pages_give_the_commands_verdict_errors_and_doubts(store, cli, visit, write):
+    store.create("p", "model", model=write("m.py", DISPATCH)).ingest(arbitrary_dispatches(24))
+    report = cli("learn p")
+    sentence, errors = report["conclusion"]["sentence"], report["progressive"]["habit"]["errors"]
+    page = visit("policies")
+    assert sentence in page.text and "Log unexplained" in page.text and sentence in cli("explain p", text=True)
+    assert page.download("later-rounds")["error in power"].iloc[-1] == pytest.approx(errors["power"])
+    assert "stays unexplained" in cli("diagnose p", text=True) and "stays unexplained" in visit("findings").text

@@ -24,6 +24,11 @@ class WeightRange:
     stretched: bool = False
     """True if the weight lies outside what the log supports, and the range was widened to take it in."""
 
+    @property
+    def spans_zero(self) -> bool:
+        unseen = 1e-6 * abs(self.weight)
+        return (self.low is None or self.low < -unseen) and (self.high is None or self.high > unseen)
+
 
 @dataclass(frozen=True)
 class TradeOff:
@@ -124,12 +129,17 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
     if not vector[u := space.position[unit]]:
         raise InputError(f"The weight of {unit!r} is zero, so it cannot be the unit. Choose another feature.")
     names, units, ratios = list(space.names), space.unit, vector / vector[u]
-    ends, stretched = np.array([[-np.inf], [np.inf]]), np.zeros(len(names), bool)
+    ends, stretched, caveat = np.array([[-np.inf], [np.inf]]), np.zeros(len(names), bool), ""
     if evidence:
         (names, units, unidentified), estimator = _quantities(space, evidence), _estimator(objective, evidence)
-        ratios = estimator.values(vector) / vector[u]
-        ends = ends if unidentified[u] else np.where(unidentified, ends, estimator.ratio_ends(u))
-        stretched = estimator.stretched(u) & ~unidentified & ~unidentified[u]
+        ratios, stretched = estimator.values(vector) / vector[u], np.zeros(len(names), bool)
+        explanation = evidence if isinstance(evidence, Explanation) else explain(objective, evidence)
+        # A ratio to a weight that may be zero, from either side, has no limit.
+        if explanation.ranges[u].spans_zero:
+            caveat = f" The log does not determine even the sign of {unit}, so choose another unit."
+        elif not unidentified[u]:
+            ends = np.where(unidentified, ends, estimator.ratio_ends(u))
+            stretched = estimator.stretched(u) & ~unidentified
     scale = space.unit[u] / units
     low, high = np.sort(ends * scale, axis=0)
     verb = "costs" if (objective.family.sense == "min") == (vector[u] / space.unit[u] > 0) else "is worth"
@@ -140,7 +150,7 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
             _finite(a),
             _finite(b),
             f"{'One unit of' if name in space.position else 'The difference'} {name} {verb} "
-            f"{_amount(ratio, a, b)} units of {unit}.",
+            f"{_amount(ratio, a, b)} units of {unit}.{caveat}",
             is_stretched,
         )
         for name, ratio, a, b, is_stretched in zip(names, ratios * scale, low, high, stretched.tolist(), strict=True)

@@ -46,7 +46,8 @@ def _trade_offs(objective: Objective, found: Explanation | None, data: pd.DataFr
     st.subheader("Trade-offs")
     names = list(data["feature"])
     # A middling weight that the log pins down gives the most readable ratios.
-    usable = np.flatnonzero((data["weight"] != 0) & data.get("determined", True))
+    signless = data["feature"].isin([one.feature for one in (found.ranges if found else []) if one.spans_zero])
+    usable = np.flatnonzero((data["weight"] != 0) & data.get("determined", True) & ~signless)
     usual = int(usable[len(usable) // 2]) if len(usable) else 0
     usual = names.index(objective.space.names[0]) if objective.space.preferences else usual
     unit = st.selectbox("Measure everything in units of", names, usual, width=360)
