@@ -10,6 +10,7 @@ from scipy import sparse
 from tacitly.decision import Decision
 from tacitly.errors import TacitlyError, counted, unknown
 from tacitly.families.base import Family
+from tacitly.families.case import from_own
 from tacitly.inference.sets import Prior
 from tacitly.inference.tuning import SIZES
 from tacitly.inference.weighting import has_sampling_weights
@@ -106,7 +107,8 @@ def _with_common(prior: Prior, cases: list[Question], weights: Vector) -> Vector
     """A common weight that no decision uses could be anything, so it becomes its members' mean if the statements allow."""
     used = np.zeros(len(weights), bool)
     for scaled in cases:
-        used[scaled.places] |= scaled.case.from_own(cast("ModelCase", scaled.case.own).rests_on.any(axis=1) * 1.0) != 0
+        has_variables = cast("ModelCase", scaled.case.own).rests_on.any(axis=1)
+        used[scaled.places] |= from_own(scaled.case, has_variables * 1.0) != 0
     for term in prior.people.terms if prior.people else ():
         if not used[term.parent] and not prior.rows[:, term.parent].any():
             weights[term.parent] = weights[term.places].mean()
