@@ -69,7 +69,10 @@ class Trial:
             one.feature: one for one in trade_offs(learned.objective(), learned.explanation, self.as_learned(unit))
         }
         ratios = [(self.truth[name] / self.truth[unit], found[self.as_learned(name)]) for name in others]
-        return [(one.low or -np.inf) - 1e-9 <= ratio <= (one.high or np.inf) + 1e-9 for ratio, one in ratios]
+        return [
+            (one.low is None or one.low - 1e-9 <= ratio) and (one.high is None or ratio <= one.high + 1e-9)
+            for ratio, one in ratios
+        ]
 
 
 def members(bench: Bench) -> None:
