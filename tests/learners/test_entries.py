@@ -1,5 +1,6 @@
 """Planners who err entry by entry: the solutions next to a plan, and the answers that stand in for it."""
 
+import json
 import runpy
 from dataclasses import replace
 
@@ -124,6 +125,20 @@ def test_both_resume_exactly(logged, noise, monkeypatch):
         resumed.play([decision])
         assert np.array_equal(whole.learner.weights, resumed.learner.weights)
     assert resumed.learner.played_fit[1].noise is noise and resumed.learner.by_entry.neighbours.features.size <= 2500
+
+
+def test_a_plan_that_ties_with_the_answer_is_not_far_from_it():
+    """Two nurses can swap their shifts on any day, which changes no feature."""
+    folder = ROOT / "tests/cases/ties-hide-rule"
+    family = family_of((folder / "model.py").read_text(), terms=True)
+    lines = map(json.loads, (folder / "log.jsonl").read_text().splitlines()[:8])
+    log = [Decision(one["decision"], one["params"], one["chosen"]) for one in lines]
+    for decision in log:
+        family.tidy(decision)
+    space = setup_of(family, log).space
+    questions = [Question(family, decision, Solver(), space) for decision in log]
+    tied = [one for one in questions if (outcome := one.ask(space.start)).match and outcome.overlap < 1]
+    assert {one.pool(space.start)[-1].overlap for one in tied} == {1}
 
 
 def test_an_answer_that_was_solved_ahead_keeps_its_overlap(shop):

@@ -56,7 +56,9 @@ class Question(ScaledCase):
         differs = gain > 1e-6 * (np.abs(weights) @ np.abs(expert.features)) or not self.case.agreement(answer)[0]
         # With a smooth optimum, the nearest answer is only the luckiest, and no plan that the expert meant.
         if isinstance(self.case.own, HasNeighbours) and not self.case.facts.smooth:
-            (rival if differs else expert).overlap = self.case.agreement(answer)[1]
+            # No weights can part plans with the same features, so their differences are no errors of the expert's.
+            match, overlap = self.agreement(answer, weights)
+            (rival if differs else expert).overlap = 1.0 if match else overlap
         return [expert, rival] if differs else [expert]
 
     def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
