@@ -92,6 +92,22 @@ def test_a_weight_that_runs_away_is_given_as_at_least(store):
 
 
 @pytest.mark.slow
+def test_a_trade_off_whose_range_crosses_zero_says_so(store):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"decision": np.repeat(range(100), 3), "option": ["a", "b", "c"] * 100})
+    table[["minutes", "fare"]] = rng.uniform(10, 40, (300, 2))
+    cost = table["minutes"] + 2 * table["fare"] + 5 * rng.gumbel(size=300)
+    table["chosen"], table["view"] = cost == cost.groupby(table["decision"]).transform("min"), rng.uniform(0, 9, 300)
+    # Each choice comes again with the view reversed, so the log speaks equally for both signs.
+    mirrored = table.assign(decision=table["decision"] + 100, view=9 - table["view"])
+    problem = store.create("trips", "choice", features=["minutes", "fare", "view"])
+    problem.ingest(pd.concat([table, mirrored]))
+    trades = problem.learn(holdout=0).trade_offs("minutes").set_index("feature")
+    assert trades.loc["view", "low"] < 0 < trades.loc["view", "high"]
+    assert trades.loc[["fare", "view"], "sentence"].str.contains("sign is not determined").tolist() == [False, True]
+
+
+@pytest.mark.slow
 def test_planted_slips_are_set_aside_and_named(store, cli, tmp_path):
     simulation = simulate("knapsack", 120, 5, size=8)
     planted = [decision for decision in simulation.log if len(decision.chosen) > 2][10:40:10]

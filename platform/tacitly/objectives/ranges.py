@@ -150,7 +150,7 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
             _finite(a),
             _finite(b),
             f"{'One unit of' if name in space.position else 'The difference'} {name} {verb} "
-            f"{_amount(ratio, a, b)} units of {unit}.{caveat}",
+            f"{_amount(ratio, a, b)} units of {unit}.{caveat or (_on_its_sign(ratio, a, b) if evidence else '')}",
             is_stretched,
         )
         for name, ratio, a, b, is_stretched in zip(names, ratios * scale, low, high, stretched.tolist(), strict=True)
@@ -165,3 +165,7 @@ def _amount(ratio: float, low: float, high: float) -> str:
     if low == -np.inf and high < -1e-6 * abs(ratio):
         return f"at most as much as {high:.3g}"
     return f"as much as {ratio + 0.0:.3g}"
+
+
+def _on_its_sign(ratio: float, low: float, high: float) -> str:
+    return " Its sign is not determined." if min(-low, high) > 1e-6 * abs(ratio) else ""
