@@ -11,7 +11,9 @@ from tacitly.decision import Decision
 from tacitly.errors import counted
 from tacitly.evaluation.comparison import FEWEST, drifted
 from tacitly.evaluation.scores import score
+from tacitly.evaluation.sense import seems_reversed
 from tacitly.families.base import Family, ListsSolutions
+from tacitly.families.model import ModelFamily
 from tacitly.oracles.base import Forgiving, SolveFailed, Solver
 from tacitly.replay.block import Played
 from tacitly.replay.scaled_case import Outcome, ScaledCase
@@ -80,8 +82,13 @@ class InUse:
         return (
             f"The log stays unexplained: by the learned weights, {np.sum(gaps > _MISSED)} of the newest "
             f"{counted(len(gaps), 'decision')} fall short of the best, and the mean gap is {gaps.mean():.0%}. "
-            "Either the model lacks a rule or a cost, or the planner is that far from any optimum."
+            f"{self._cause()}"
         )
+
+    def _cause(self) -> str:
+        if isinstance(self.family, ModelFamily) and seems_reversed(self._cases):
+            return f"The model {self.family.sense}imises, and the plans are near its worst. Check the model's sense."
+        return "Either the model lacks a rule or a cost, or the planner is that far from any optimum."
 
     def _gaps(self, errors: list[tuple[Vector, float]]) -> Vector:
         gaps = np.zeros(len(errors))
