@@ -1,10 +1,12 @@
 """Failures that reach the user as one message, without a traceback."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
 
+_RAISED = re.compile(r": ([^:]+, line \d+ raised .*)", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?(?:[.,:]?\d){1,30}(?:[eE][-+]?\d{1,3})?")
 
 
@@ -64,6 +66,17 @@ def shortened(text: str, most: int = 60) -> str:
         return text
     split = (number.start() for number in _NUMBER.finditer(text, 0, most + 3) if number.start() < most < number.end())
     return text[: next(split, most)] + "…"
+
+
+def without_repeats(faults: Iterable[str]) -> list[str]:
+    """What the user's code raises for several decisions is said once, since the place to look at is that code."""
+    alike = defaultdict(list)
+    for fault in faults:
+        alike[found[1] if (found := _RAISED.search(fault)) else fault].append(fault)
+    return [
+        f"{first} The same goes for {counted(len(others), 'more decision')}." if others else first
+        for first, *others in alike.values()
+    ]
 
 
 def refuse_unknown(kind: str, names: Iterable[str], known: Collection[str]) -> None:

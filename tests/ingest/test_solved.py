@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 import runpy
 import shutil
 import tarfile
@@ -134,7 +135,9 @@ def test_gurobi_makes_up_names_if_one_has_a_space():
     values = write_day("gurobi", spaced, "days/a.lp", "a.json")
     with pytest.raises(InputError, match="made up names.*as .json"):
         read("days")
-    assert used(read("days/a.lp", "a.json")[0][0]) == expected(1, values)
+    # The space has become an underscore, which parts no indices within square brackets.
+    plan = used(read("days/a.lp", "a.json")[0][0])
+    assert {re.sub(r"_(?=\d)", ",", name): value for name, value in plan.items()} == expected(1, values)
 
 
 @pytest.mark.parametrize("members", [(1, 2), ("Oslo", "New_York"), ("ana", "bob", "cy")])
@@ -348,6 +351,7 @@ def test_a_solver_reads_back_the_recommendation_in_the_format_of_its_log(solver,
 @pytest.mark.slow
 def test_the_command_from_a_folder_to_solution_files_and_back(cli):
     cli(f"create bakery --family model --model {bakery(6)} --rule 'sum(set_up[*]) <= 9'")
+    assert "its own model file" in cli("ingest bakery days --dry-run", text=True)
     assert cli("ingest bakery days")["added"] == cli("ingest bakery days")["duplicates"] == 6
     cli("learn bakery --learner ogd --holdout 0")
     assert set(cli("weights bakery")["weights"]) == {"make", "set_up", "in_stock"}

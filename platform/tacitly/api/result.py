@@ -84,6 +84,7 @@ class Result:
         _warn(decided.notices)
         if output is not None:
             decided.write(str(output), format)
+            _warn(decided.notices_of(str(output)))
         return to_json(decided.recommendations)
 
     @checked

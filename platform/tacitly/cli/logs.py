@@ -9,7 +9,7 @@ from typer import Option
 
 from tacitly.cli import output
 from tacitly.cli.base import From, Name, Printed, Yes, command, confirm, installation, problem_named
-from tacitly.errors import counted
+from tacitly.errors import counted, without_repeats
 from tacitly.options import by_family, every_option
 
 _QUOTED, _BRACKETS = r'"[^"]*"', r"\[[^\]]*\]"
@@ -61,7 +61,7 @@ def revise(
     revised = problem_named(name).revise(
         drop_rule=drop_rule, drop_per=drop_per, undo=undo, dry_run=dry_run, **_with_lists(options)
     )
-    output.note(*revised.faults, *revised.notices)
+    output.note(*without_repeats(revised.faults), *revised.notices)
     from tacitly.families.rules.sentences import rule_sentence
 
     output.say(revised.sentence(dry_run), *(f"Rule: {rule}\n  {rule_sentence(rule)}" for rule in revised.rules))
@@ -100,11 +100,12 @@ def ingest(
     if dry_run:
         for file in map(vars, loaded.understood):
             output.say(*(f"{key.replace('_', ' ')}: {output.shown(value)}" for key, value in file.items() if value), "")
-        for entry in map(vars, loaded.sample):
+        # Decisions that could be read would bury the faults of the others.
+        for entry in map(vars, loaded.sample[: 1 if loaded.faults else None]):
             output.say(*(f"{key}: {output.brief(value, 300)}" for key, value in entry.items() if value != ""), "")
-        for variable in loaded.indices or ():
+        for variable in () if loaded.faults else loaded.indices or ():
             output.say(*variable.lines(), "")
-    output.note(*loaded.faults, *loaded.notices)
+    output.note(*loaded.notices, *without_repeats(loaded.faults))
     output.say(loaded.sentence(dry_run))
     if loaded.rejected and not dry_run:
         output.note(f"To see them all: tacitly export {shlex.quote(name)} rejected")

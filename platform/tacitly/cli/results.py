@@ -52,6 +52,7 @@ def weights(
             output.note(f"These are the untested weights of round {round:,} of {row.total:,}.")
     else:
         raise InputError("--early gives the last iterate. Leave --policy out.")
+    output.note(*found.outdated())
     objective = shown.objective
     sense = objective.family.sense
     output.say(
@@ -263,10 +264,12 @@ def export(
     from tacitly.usecases import exporting
 
     problem = problem_named(name)
+    notices = problem.run(run).outdated() if what == "weights" else []
+    output.note(*notices)
     if target and tables.ending(target) == ".py":
         count = exporting.as_python(problem, what, run, policy, target)
         output.note(f"Wrote {target}. Import it, and call add_objective(model).")
-        return {"rows": count, "output": target}
+        return {"rows": count, "output": target, "notices": notices}
     if (
         what == "decisions"
         and target
@@ -280,4 +283,4 @@ def export(
         return {"rows": len(rows := list(records)), "records": rows}
     count = tables.write(records, target, output.stdout)
     output.note(*([f"Wrote {counted(count, 'row')} to {target}."] if target else [] if count else ["There is no row."]))
-    return {"rows": count, "output": target}
+    return {"rows": count, "output": target, "notices": notices}

@@ -21,6 +21,7 @@ from tacitly.families.history.departures import departures_of, with_departures
 from tacitly.families.history.forecasts import previous_values
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.calendar import WEEKDAY, weekdays
+from tacitly.families.rules.misses import near_misses
 from tacitly.families.rules.syntax import parse_cost, parse_rule
 from tacitly.families.user.bindings import parse, spelled_flat
 from tacitly.families.user.compiling import Compilation, model_in
@@ -104,7 +105,7 @@ class Learned:
         recalled = Recall(**self.recall).recalled(own, Naming(*self.naming), case, history) if self.recall else None
         departures, previous = (list(departures_of(recalled)), previous_values(recalled)) if recalled else ([], {})
         weights = self._weights(_features_of(own), context, expert, [one.name for one in departures])
-        if params is None:
+        if params is None and not Naming(*self.naming).stems:
             self._refuse_unclear_keys(compilation, parts.get("variables") or {})
         whole = with_departures(self._amended(writer, own, context | previous, params), departures)
         whole = self._by_member(whole, weights) if self.per else whole
@@ -264,11 +265,19 @@ class Learned:
         texts = weekdays(own.amounts.variables, None, None) | {k: v for k, v in values.items() if isinstance(v, str)}
         numbers = writer.numbers() | numbers_in(given)
         self._refuse_unknown_conditions({*map(variable_of, [*given, *numbers, *texts])}, params is not None)
+        amendments = Amendments(tuple(self.rules), tuple(self.added), own.amounts, numbers, texts)
         try:
-            return own.amended(Amendments(tuple(self.rules), tuple(self.added), own.amounts, numbers, texts))
+            whole = own.amended(amendments)
         except InputError as error:
             hint = " If it is a parameter, pass it in params=." if "There is no " in str(error) else ""
             raise InputError(f"{error}{hint}") from None
+        idle = {
+            name: f"In a rule or added cost, {name} stands for nothing in this model. Check its spelling."
+            for name in sorted(amendments.unmatched())
+        }
+        for notice in (idle | near_misses(amendments)).values():
+            _warn(notice)
+        return whole
 
     def _refuse_unknown_conditions(self, known: set[str], has_params: bool) -> None:
         """A parameter without entries counts as zero. That is right for a table without rows, not for one that is missing."""

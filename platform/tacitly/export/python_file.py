@@ -131,7 +131,8 @@ def _naming(objective: Objective) -> Naming:
     if not isinstance(family, ModelFamily):
         return Naming()
     if family.files and family.spec.get("terms"):
-        return Naming(names=tuple(dict.fromkeys([*family.files.stems, *objective.multipliers()])))
+        stems = dict.fromkeys(objective.multipliers(), 0) | family.files.stems
+        return Naming(names=tuple(stems), stems=tuple(stems.items()))
     return Written(family.spec).naming
 
 

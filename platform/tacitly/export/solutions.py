@@ -11,7 +11,7 @@ from tacitly.decision import Decision
 from tacitly.errors import InputError, counted, refuse_unknown
 from tacitly.export.tables import replacing
 from tacitly.families.user.file_source import FileSource
-from tacitly.ingest.solved.pairs import MODELS, file_of, files_in
+from tacitly.ingest.solved.pairs import file_of, files_in, paired
 
 FORMATS = ("gurobi", "cplex", "highs", "scip", "cbc")
 ENDINGS = (".sol", ".mst", ".xml")
@@ -61,10 +61,17 @@ def write_solutions(
 
 def _spare(targets: list[Path]) -> None:
     """A solution beside its model is a planner's decision."""
-    if existing := [target for target in targets if target.exists()]:
-        models = {file.unpacked.stem for file in files_in(existing[0].parent) if file.ending in MODELS}
-        if clash := next((one for one in existing if file_of(one).unpacked.stem in models), None):
-            raise InputError(f"{clash} stands beside its model, and would be lost. Choose another output.")
+    if not targets or not (folder := targets[0].parent).is_dir():
+        return
+    pairs = {pair.stem: pair for pair in paired(files_in(folder))[0] if pair.models}
+    beside = [target for target in targets if file_of(target).unpacked.stem in pairs]
+    if clash := next(filter(Path.exists, beside), None):
+        raise InputError(f"{clash} stands beside its model, and would be lost. Choose another output.")
+    if beside and any(pair.solutions for pair in pairs.values()):
+        raise InputError(
+            f"{folder} holds a log, so `ingest` would take {beside[0].name} for the planner's decision. "
+            "Choose another output."
+        )
 
 
 def _lines(format: str, values: dict[str, float], cost: float) -> Iterator[str]:

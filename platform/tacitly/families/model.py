@@ -387,6 +387,7 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
 
         instance = self._instance(decision.params)
         yield from instance.notices
+        yield from filter(None, [self._written.solving])
         if rows := badly_scaled(instance.program):
             yield (
                 f"Badly scaled: {listing(rows, 4)}. Coefficients a million times apart, or that far from 1, can make a "

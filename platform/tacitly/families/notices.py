@@ -1,10 +1,22 @@
-"""What the user should know of a log as a whole."""
+"""What the user should know of a log as a whole, and of how the rules fit its decisions."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from tacitly.decision import Decision
+from tacitly.errors import InputError
 from tacitly.families.base import Family, Rounded
 from tacitly.families.rules.family import TakesRules
+from tacitly.families.rules.misses import near_misses
+from tacitly.oracles.base import Solver
+
+
+def missed_by_rules(family: Family, decision: Decision) -> dict[str, str]:
+    """The `near_misses` in one decision. If its rules cannot be used at all, checking or solving it will say so."""
+    if isinstance(family, TakesRules) and (family.rules or family.added):
+        with suppress(InputError):
+            return near_misses(family.amendments(decision, family.prepare(decision, Solver()).amounts()))
+    return {}
 
 
 def log_notices(family: Family, first: Sequence[Decision]) -> list[str]:

@@ -9,7 +9,7 @@ import orjson
 import sqlalchemy as sa
 
 from tacitly.decision import Decision, Json, Params
-from tacitly.errors import Conflict, InputError, TacitlyError, counted, listing, readable, shortened
+from tacitly.errors import Conflict, InputError, TacitlyError, counted, listing, readable
 from tacitly.families.base import essence
 from tacitly.families.shapes import MODEL
 from tacitly.families.spec import Memory
@@ -53,7 +53,7 @@ class Loaded:
     def take(self, decision: Decision) -> None:
         self.flagged += bool(decision.flag)
         if len(self.sample) < 3:
-            params = {name: shortened(str(one)) if name == MODEL else one for name, one in decision.params.items()}
+            params = {name: "its own model file" if name == MODEL else one for name, one in decision.params.items()}
             self.sample.append(Sample(decision.id, params, decision.chosen))
 
     def flag_notices(self) -> list[str]:

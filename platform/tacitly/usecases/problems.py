@@ -203,7 +203,9 @@ class StoredProblem:
         found = in_use(self.database, self.id, run) or self.run(run)
         decided = found.recommend(cases, policy, solver, alternatives, **options)
         written = decided.write(output, format) if output else ""
-        notices = decided.notices + [f"Wrote {written} to {output}."] * isinstance(output, str)
+        notices = decided.notices
+        if isinstance(output, str):
+            notices = [*notices, *decided.notices_of(output), f"Wrote {written} to {output}."]
         return Recommended(found.id, decided.recommendations, notices, as_json(decided.tables()) if as_tables else None)
 
     def prune(self, keep: int, dry_run: bool) -> list[int]:

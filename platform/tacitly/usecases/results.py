@@ -1,9 +1,11 @@
 """What was learned, whether in memory or in the store."""
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, Unpack
 
 from tacitly.decision import Decision
@@ -66,6 +68,17 @@ class Decided:
         nested = isinstance(output, str) and is_json(output)
         return counted(write_tables(self.tables(nested), output, self.sources), "row")
 
+    def notices_of(self, output: str) -> list[str]:
+        """What to know of plans that were written there."""
+        folder = Path(output) if os.path.isdir(output) else Path(output).parent
+        read = [one for one in self.sources if isinstance(one, str | os.PathLike) and os.path.isdir(one)]
+        if not any(map(folder.samefile, read)):
+            return []
+        return [
+            f"The plans now lie among the cases in {folder}. Move them before you ingest that folder, "
+            "or they will pass for the planner's decisions."
+        ]
+
     def _decisions(self) -> list[Decision]:
         return [replace(case, chosen=one.chosen) for case, one in zip(self.cases, self.recommendations, strict=True)]
 
@@ -122,7 +135,8 @@ class Results(ABC):
         newest = range(1, self.report().rounds + 1)[-MOST_RECALLED:]
         return experience_of(self.objective().family, self._played(newest))
 
-    def _notices(self) -> list[str]:
+    def outdated(self) -> list[str]:
+        """The notice that the problem was revised after this run, if it was."""
         return []
 
     def recommend(
@@ -163,7 +177,7 @@ class Results(ABC):
             *objective.notices,
             *(history.notices(read) if history else ()),
             *unusual,
-            *self._notices(),
+            *self.outdated(),
         ]
         return Decided(recommendations, notices, objective.family, reading.remembered(), read, sources_from(cases))
 

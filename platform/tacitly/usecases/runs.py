@@ -242,7 +242,7 @@ class StoredRun(Results):
             row = runs.get(connection, self.id)
             return row.definition, problems.get(connection, row.problem_id).definition
 
-    def _notices(self) -> list[str]:
+    def outdated(self) -> list[str]:
         own, newest = self._definitions()
         if own == newest:
             return []

@@ -177,6 +177,8 @@ def show() -> None:
             st.dataframe(complete if len(data) == len(every) else data, hide_index=True, placeholder="")
     if source := python_download(whole):
         download_objective(source)
+        for notice in chosen.run.outdated():
+            st.warning(notice)
     with solving:
         sentences = shown.sentences()
     if sentences:

@@ -57,6 +57,9 @@ class Adapter(ABC):
     def keep_names(self, is_written: Callable[[str], bool]) -> None:  # noqa: B027
         """Tells which names the source writes, for a library in which a given name can look like a made-up one."""
 
+    def restore_names(self, texts: Iterable[str]) -> None:  # noqa: B027
+        """Tells which texts may be keys, for a library that garbles them in names."""
+
     def names(self) -> list[str | None]:
         """Each variable's name in the library, or None if the user gave it none."""
         return self.builder.names[: len(self.variables)]

@@ -126,6 +126,9 @@ class Builder:
         """Tells that the constraints keep the column no larger in size than one of these. It can then be switched."""
         self._within.append((j, operands))
 
+    def row_names(self) -> list[str]:
+        return [row.name for row in self._rows]
+
     def program(self) -> Program:
         rows = [row for row in self._rows if not row.conditions]
         if conditional := [row for row in self._rows if row.conditions]:

@@ -12,6 +12,7 @@ from tacitly.errors import ModelFault, listing
 from tacitly.families.adapters.base import Adapter
 from tacitly.families.adapters.naming import Naming, Words
 from tacitly.families.user.names import Key, canonical, indexed, variable_of
+from tacitly.families.user.stems import Stems, respelled, stems_of
 
 UNNAMED = "unnamed"
 """The term of the variables that have no name."""
@@ -79,11 +80,14 @@ def named_columns(
     """
     given, columns = _given_names(adapter, variables), []
     is_nameless = not given and not any(adapter.names())
+    entries = _as_in_files(adapter, dict(naming.stems))
     for j, own in enumerate(adapter.names()):
         if j in given:
             columns.append(Column(given[j], given[j], own or adapter.made_up.get(j)))
         elif is_nameless and j in adapter.made_up and j not in adapter.generated:
             columns.append(Column(adapter.made_up[j], indexed(UNNAMED, [str(j)]), adapter.made_up[j]))
+        elif own in entries:
+            columns.append(Column(own, entries[own], own))
         elif own and (parts := naming.split(own, words)):
             variable, keys, has_brackets = parts
             entry = indexed(variable, keys)
@@ -93,6 +97,13 @@ def named_columns(
     if not given and not naming.names and not naming.formats and len(set(adapter.names())) == len(columns):
         return columns, []
     return _told_apart(columns, given)
+
+
+def _as_in_files(adapter: Adapter, known: Stems) -> dict[str, str]:
+    if not known:
+        return {}
+    names = list(dict.fromkeys(filter(None, adapter.names())))
+    return dict(zip(names, respelled(names, stems_of(names, adapter.builder.row_names(), known)), strict=True))
 
 
 def _told_apart(columns: list[Column], given: Collection[int]) -> tuple[list[Column], list[str]]:

@@ -1,6 +1,7 @@
 """The models of gurobipy. Reading one needs no full licence, since Gurobi does not solve it."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,16 @@ from gurobipy import GRB
 from tacitly.errors import ModelFault
 from tacitly.families.adapters.base import Adapter, Monomials, closed, prioritised, unsupported
 from tacitly.families.adapters.builder import Terms, limits
+
+_PART = re.compile(r"[^\[\],]+")
+
+
+def _name_of(variable: Any) -> str:
+    """`addVars` writes names in Latin-1, and gurobipy reads them as UTF-8."""
+    try:
+        return str(variable.VarName)
+    except UnicodeDecodeError as error:
+        return error.object.decode("latin-1")
 
 
 class GurobiAdapter(Adapter):
@@ -49,7 +60,11 @@ class GurobiAdapter(Adapter):
 
     def _read_variables(self) -> None:
         variables = self.model.getVars()
-        names, lower, upper, kinds = (self.model.getAttr(fact, variables) for fact in ("VarName", "LB", "UB", "VType"))
+        lower, upper, kinds = (self.model.getAttr(fact, variables) for fact in ("LB", "UB", "VType"))
+        try:
+            names = self.model.getAttr("VarName", variables)
+        except UnicodeDecodeError:
+            names = list(map(_name_of, variables))
         ranges = {f"Rg{name}" for name in self.model.getAttr("ConstrName", self.model.getConstrs())}
         for variable, name, low, high, kind in zip(variables, names, lower, upper, kinds, strict=True):
             bounds = (max(low, 0), min(high, 1)) if kind == GRB.BINARY else (low, high)
@@ -68,6 +83,14 @@ class GurobiAdapter(Adapter):
         """Completion times, for one, are often called C0, C1 and so on."""
         for j in [j for j, name in self.made_up.items() if is_written(name)]:
             self.builder.names[j] = self.made_up.pop(j)
+
+    def restore_names(self, texts: Iterable[str]) -> None:
+        """`addVars` keeps only the low byte of each character, so Łódź becomes Aódz."""
+        keys = set(texts)
+        garbled = {"".join(chr(ord(char) & 255) for char in key): key for key in sorted(keys) if not key.isascii()}
+        if whole := {short: key for short, key in garbled.items() if short not in keys}:
+            names = self.builder.names
+            names[:] = [name and _PART.sub(lambda part: whole.get(part[0], part[0]), name) for name in names]
 
     def _read_rows(self) -> None:
         if not (rows := self.model.getConstrs()):
@@ -132,7 +155,7 @@ class GurobiAdapter(Adapter):
             raise unsupported("a nonlinear objective", "")
         if self.model.NumPWLObjVars:
             priced = next(one for one in self.variables if self.model.getPWLObj(one))
-            raise unsupported("a piecewise-linear objective", priced.VarName)
+            raise unsupported("a piecewise-linear objective", _name_of(priced))
         if len({priority for _, priority, _, _ in self._objectives}) > 1:
             raise prioritised(self.measures())
 

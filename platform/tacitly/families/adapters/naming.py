@@ -43,6 +43,8 @@ class Naming:
     """Texts that the source passes to a function. Each names one variable, or several with their keys appended."""
     texts: tuple[str, ...] = ()
     """All other texts of the source, which may be keys."""
+    stems: tuple[tuple[str, int], ...] = ()
+    """If the source is an LP or MPS file, its `Stems`. All names are then split together, as that file's were."""
 
     @cached_property
     def _patterns(self) -> list[tuple[re.Pattern[str], str, bool]]:
@@ -135,8 +137,13 @@ def naming_in(nodes: list[ast.AST]) -> Naming:
     return Naming(
         tuple(sorted(parts for parts in formats if len(parts) > 1 and _BEGINS_A_NAME.match(_variable(parts)))),
         tuple(sorted(name for name in names & set(texts) if _BEGINS_A_NAME.match(name) and not _FIELD.search(name))),
-        tuple(text for text in texts if text not in names and words_among([text])),
+        tuple(text for text in texts if text not in names and _may_be_garbled(text)),
     )
+
+
+def _may_be_garbled(text: str) -> bool:
+    """Whether a name that has it as a key may not show it as it is."""
+    return bool(words_among([text])) or (not text.isascii() and len(text) < _LONGEST)
 
 
 def _credentials(node: ast.AST) -> list[ast.AST]:

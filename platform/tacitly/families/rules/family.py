@@ -14,6 +14,7 @@ from tacitly.families.base import Checking, Family
 from tacitly.families.case import Amounts, LinearCase
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.case import AmendedCase
+from tacitly.families.rules.misses import written_like
 from tacitly.families.rules.syntax import parse_cost
 from tacitly.families.user.names import canonical
 from tacitly.oracles.base import Solver
@@ -69,7 +70,7 @@ class TakesRules(Family):
             )
             if not (left := own if left is None else {name: left[name] for name in left.keys() & own.keys()}):
                 break
-        return left or {}
+        return {name: written_like(name, known) for name, known in (left or {}).items()}
 
 
 class AmendsCases(TakesRules):

@@ -6,32 +6,25 @@ import sys
 import traceback
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext
 from hashlib import sha256
-from threading import RLock
 from typing import Any
 
 from tacitly.errors import InputError, ModelFault
 from tacitly.families.spec import Spec
 from tacitly.families.user.isolation import Watch, checked_import, watching
+from tacitly.families.user.names import MissingKey
+from tacitly.families.user.printing import printing_aside, solvers_aside
 from tacitly.families.user.side_files import SideFiles
 from tacitly.oracles.base import quiet_pyomo
 
 _ALONE = "Only stored files can be used: name each with --include, and open it by its path from the model's folder."
-_printing = RLock()
-
-
-@contextmanager
-def _printing_aside() -> Iterator[None]:
-    """Two threads that redirected at once would restore each other's stream."""
-    with _printing, redirect_stdout(sys.stderr):
-        yield
 
 
 class UserCode:
     def __init__(self, spec: Spec, quiet: bool = False) -> None:
         """If `quiet`, what the code prints goes to the standard error, where a licence's banner cannot spoil JSON."""
-        self.quiet = _printing_aside if quiet else nullcontext
+        self.quiet = printing_aside if quiet else nullcontext
         self.filename, source = spec["filename"], spec["source"]
         self._included = spec.get("included", {})
         self._side_files = SideFiles(self._included) if self._included else None
@@ -75,14 +68,15 @@ class UserCode:
         watch = Watch(self._folder)
         try:
             entered = self._side_files.entered() if self._side_files else nullcontext()
-            with quiet_pyomo(), self.quiet(), entered, watching(watch):
+            with quiet_pyomo(), self.quiet(), solvers_aside(), entered, watching(watch):
                 yield
         except (Exception, SystemExit) as error:
             if watch.outside:
                 raise ModelFault(f"{self._place(error)} {watch.outside}. {_ALONE}") from None
             if isinstance(error, InputError):
                 raise
-            said = f"{self._place(error)} raised {type(error).__name__}: {str(error).rstrip('.')}."
+            kind, hint = ("KeyError", error.hint()) if isinstance(error, MissingKey) else (type(error).__name__, "")
+            said = f"{self._place(error)} raised {kind}: {str(error).rstrip('.')}.{hint}"
             if decision and not _in_the_code(error):
                 if isinstance(error, KeyError):
                     raise InputError(f"{said} Check that the decision's parameters have this key.") from None

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,7 @@ class Compilation:
         parts = built if isinstance(built, Mapping) else {}
         adapter.read()
         adapter.keep_names(naming.writes)
+        adapter.restore_names(chain(naming.names, naming.texts, _texts(params)))
         self.features = adapter.features() if parts.get("features") is None else _features(parts["features"])
         variables = parts.get("variables") or {}
         mentioned = [(f'{name} in "variables"', one) for name, _, one in listed(variables)]

@@ -1,11 +1,16 @@
 """What a model's file shows of its names, without being run."""
 
 import ast
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import permutations
 
 from tacitly.families.spec import Spec
+
+_MAKES_VARIABLES = re.compile(
+    r"(Vars?|_var(_dict|_list|_matrix|_cube)?|Variable(\.dicts?|\.matrix)?|_variable(s|_dicts?)?)$"
+)
 
 
 @dataclass
@@ -45,6 +50,42 @@ def declared_in(spec: Spec) -> Declared:
         found.lags.update(_lags(formula, found))
         found.sums.update(_sums(formula, found))
     return found
+
+
+def variables_in(spec: Spec) -> dict[str, int]:
+    """The model's variables in any library, each with the number of indices that the source suggests."""
+    if found := {name: len(sets) for name, sets in declared_in(spec).variables.items()}:
+        return found
+    nodes = list(ast.walk(ast.parse(spec["source"]))) if spec["filename"].lower().endswith(".py") else []
+    listed: dict[str, str] = {}
+    for node in (node for node in nodes if isinstance(node, ast.Dict)):
+        for key, value in zip(node.keys, node.values, strict=True):
+            if key and ast.unparse(key) == "'variables'" and isinstance(value, ast.Dict):
+                pairs = zip(value.keys, value.values, strict=True)
+                listed |= {ast.unparse(one): str(name.value) for name, one in pairs if isinstance(name, ast.Constant)}
+    for line in sorted((node for node in nodes if isinstance(node, ast.Assign)), key=_position):
+        for call in (one for one in ast.walk(line.value) if isinstance(one, ast.Call)):
+            if _MAKES_VARIABLES.search(ast.unparse(call.func)):
+                name, count = _made_by(call)
+                if name := listed.get(ast.unparse(line.targets[0]).partition("[")[0], name):
+                    found[name] = count
+    return found
+
+
+def _made_by(call: ast.Call) -> tuple[str, int]:
+    """As in addVars(orders, carriers, name="x"), LpVariable.dicts("x", (orders, carriers)) or f"x_{o}_{c}"."""
+    named = [one.value for one in call.keywords if one.arg == "name"]
+    for given in (*named, *call.args):
+        match given:
+            case ast.JoinedStr(values=[ast.Constant(value=str(start)), *rest]):
+                fields = [one for one in rest if isinstance(one, ast.FormattedValue)]
+                return re.split(r"[\[(]", start)[0].rstrip("_"), len(fields)
+            case ast.Constant(value=str(name)):
+                sets = [one for one in call.args if not isinstance(one, ast.Constant)]
+                if not named:
+                    sets = sets[0].elts if sets and isinstance(sets[0], ast.Tuple | ast.List) else sets[:1]
+                return name, len(sets)
+    return "", sum(not isinstance(one, ast.Constant) for one in call.args)
 
 
 def _entry(node: ast.AST) -> tuple[str, list[ast.expr]]:

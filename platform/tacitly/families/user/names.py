@@ -4,6 +4,7 @@ import ast
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
@@ -136,6 +137,19 @@ def flattened(entry: Json, prefix: str = "") -> Params:
     return {k: v for key in entry for k, v in flattened(entry[key], f"{prefix},{key}" if prefix else str(key)).items()}
 
 
+class MissingKey(KeyError):
+    def __init__(self, key: Any, known: Iterable[Any] = ()) -> None:
+        super().__init__(key)
+        self.known = known
+
+    def hint(self) -> str:
+        """Ids that differ in a number are no misspellings of each other."""
+        asked = index_text(self.args[0])
+        known = [text for text in map(index_text, self.known) if re.findall(r"\d+", text) == re.findall(r"\d+", asked)]
+        close = get_close_matches(asked, known[:5000], 1, 0.8)
+        return f" Did you mean {close[0]!r}?" if close else ""
+
+
 class _Lenient(dict[Any, Any]):
     """Notes which keys the user's code asks for. Going through its values asks for all."""
 
@@ -146,6 +160,9 @@ class _Lenient(dict[Any, Any]):
     def __getitem__(self, key: Any) -> Any:
         self.asked.add(key)
         return super().__getitem__(key)
+
+    def __missing__(self, key: Any) -> Any:
+        raise MissingKey(key, self.keys())
 
     def __iter__(self) -> Iterator[Any]:
         self.asked.update(self.keys())
@@ -183,7 +200,7 @@ class Indexed(_Lenient):
             return self[typed]
         below = {k[1:] if len(k) > 2 else k[1]: v for k, v in self.items() if isinstance(k, tuple) and k[0] == typed}
         if not below:
-            raise KeyError(key)
+            raise MissingKey(key, self.keys())
         return Indexed(below)
 
     def __contains__(self, key: Any) -> bool:

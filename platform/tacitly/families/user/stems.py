@@ -3,11 +3,14 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
+from tacitly.errors import listing
 from tacitly.families.user.names import canonical, variable_of
+from tacitly.families.user.underscores import Splitting
 
 Stems = dict[str, int]
-"""The variables' names without indices. Each has its number of indices, or 0 if underscores do not tell that."""
+"""The variables' names without indices. Each has the number of indices that its underscores part, or 0 if that is open."""
 _MARK = re.compile(r"[\[({#$]")
 _SERIAL = re.compile(r"(.+)#(\d+)")
 _MADE_UP = re.compile(r"[CcXx]\d+|[A-Z]\d+\(\d+\)")
@@ -15,7 +18,7 @@ _OTHERWISE_PARTED = re.compile(r"((?:[^\W_]|_(?!\d))+)([.:-])([^\[({#$]+)")
 _IN_A_BLOCK = re.compile(r"[)\]]\.\w|^[^(]*[^_(]\([^)]*\)_[^\W\d]")
 """Pyomo's plant[1].make[A], which its LP files have as plant(1)_make(A)."""
 _NUMBERED = re.compile(r"(.*\D)(\d+)")
-_BESIDE_A_NUMBER = re.compile(r"(?<=\d)_|_(?=\d)")
+_PLAINLY_PARTED = re.compile(r"[,#$\[\]]|\)\(")
 _MOST_NAMESAKES = 5
 """More words than this after one prefix, as in buy_oats_1 and buy_rye_1, are the members of an index."""
 
@@ -53,21 +56,16 @@ def stems_of(columns: Sequence[str], rows: Iterable[str], known: Stems) -> Stems
         else:
             plain.append(name)
     stems = dict.fromkeys(sorted(found | _Words(plain, rows).stems() if plain else found), 0)
-    widths = defaultdict(set)
-    for name in names:
-        stem, index = _parted(name, stems)
-        widths[stem].add(index.count("_") + 1)
-    return {stem: known.get(stem, min(widths[stem]) if len(widths[stem]) == 1 else 0) for stem in stems}
+    widths = _splitting([_parted(name, stems) for name in names], known).widths
+    return {stem: known.get(stem) or widths.get(stem, 1) for stem in stems}
 
 
 def respelled(columns: Sequence[str], stems: Stems) -> tuple[str, ...]:
     """Each as stem[i,j]. Of names that would then be alike, the later ones get a further index."""
-    names: dict[str, None] = {}
-    for column in _cleaned(columns):
-        stem, index = _parted(column, stems)
-        if not re.search(r"[,#$]|[)\]][(\[]", index):
-            is_usual = index.count("_") + 1 == stems.get(stem)
-            index = index.replace("_", ",") if is_usual else _BESIDE_A_NUMBER.sub(",", index)
+    parted = [_parted(column, stems) for column in _cleaned(columns)]
+    keys, names = _splitting(parted, stems).keys, dict[str, None]()
+    for stem, index in parted:
+        index = ",".join(keys.get((stem, _underscored(index)), [index]))
         parts = [part for text in re.split(r"[\[\](){},#$]", index) if (part := text.strip("_'\" "))]
         name = f"{stem}[{','.join(parts)}]" if parts else canonical(stem)
         while name in names:
@@ -75,6 +73,39 @@ def respelled(columns: Sequence[str], stems: Stems) -> tuple[str, ...]:
             name = f"{stem}[{','.join(parts)}]"
         names[name] = None
     return tuple(names)
+
+
+def unclear_names(columns: Sequence[str], stems: Stems) -> str | None:
+    """The notice of columns whose indices the other names do not settle."""
+    parted = [_parted(column, stems) for column in _cleaned(columns)]
+    if not (unclear := _splitting(parted, stems).unclear):
+        return None
+    every = zip(columns, respelled(columns, stems), parted, strict=True)
+    read = (f"{column} as {name}" for column, name, (stem, index) in every if (stem, _underscored(index)) in unclear)
+    return (
+        f"Some names do not show where their indices part, so rules may miss them. Tacitly reads {listing(read, 3)}. "
+        "Give the ids one form, or write the names with brackets and commas."
+    )
+
+
+def _splitting(parted: list[tuple[str, str]], widths: Stems) -> Splitting:
+    indices = defaultdict(set)
+    for stem, index in parted:
+        if bare := _underscored(index):
+            indices[stem].add(bare)
+    return _kept_splitting(frozenset((stem, frozenset(own), widths.get(stem, 0)) for stem, own in indices.items()))
+
+
+@lru_cache(maxsize=2)
+def _kept_splitting(variables: frozenset[tuple[str, frozenset[str], int]]) -> Splitting:
+    """Reading one file asks several times, and the next file often has the same names."""
+    return Splitting({stem: own for stem, own, _ in variables}, {stem: width for stem, _, width in variables})
+
+
+def _underscored(index: str) -> str:
+    """The index without its brackets, if nothing but underscores can part it, as in x_A_1 and Pyomo's x(A_1)."""
+    bare = index.strip("(){}_'\" ")
+    return "" if _PLAINLY_PARTED.search(bare) else bare
 
 
 def _cleaned(columns: Sequence[str]) -> list[str]:

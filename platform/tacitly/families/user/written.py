@@ -46,6 +46,25 @@ class Written:
                 f"{self.filename} needs {library}, which is not installed. Run `pip install {library}` wherever Tacitly runs."
             )
 
+    @cached_property
+    def solving(self) -> str | None:
+        """The notice that `build`, or a function that it calls, solves a model."""
+        functions = {node.name: node for node in self._nodes if isinstance(node, ast.FunctionDef)}
+        pending = ["build"]
+        while pending:
+            function = functions.pop(pending.pop(), None)
+            for node in ast.walk(function) if function else ():
+                match node:
+                    case ast.Call(func=ast.Name(id=name)):
+                        pending.append(name)
+                    case ast.Call(func=ast.Attribute(attr=name) as called) if name.lower() in ("solve", "optimize"):
+                        if "linalg" not in (call := ast.unparse(called)):
+                            return (
+                                f"{self.filename}: build seems to solve the model, with {call}(). "
+                                "Tacitly does the solving, so that only costs time. Return the model unsolved."
+                            )
+        return None
+
     def sense(self) -> str | None:
         """No model can be built before a decision gives parameters; each one built later is checked against this."""
         if not self.libraries or "pyomo" in self.libraries:

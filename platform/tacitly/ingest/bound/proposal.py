@@ -13,7 +13,7 @@ from tacitly.errors import InputError, listing
 from tacitly.families.layout import column_key
 from tacitly.families.spec import Spec
 from tacitly.families.user.bindings import Binding
-from tacitly.families.user.declared import Declared, declared_in
+from tacitly.families.user.declared import declared_in, variables_in
 from tacitly.ingest.bound.offered import Offered
 from tacitly.ingest.bound.table import dated
 from tacitly.ingest.reading import Reading
@@ -107,7 +107,8 @@ def look_related(files: list[Offered]) -> bool:
 
 
 def proposal(files: list[Offered], spec: Spec, reading: Reading, cause: str = "") -> Unbound:
-    tables, model = glances([file for file in files if not file.is_flat]), declared_in(spec)
+    tables = glances([file for file in files if not file.is_flat])
+    parameters, variables = declared_in(spec).parameters, variables_in(spec)
     decision = reading.stated("decision") or _decision_column(tables)
     for table in tables:
         table.decision = table.named(decision) if decision else None
@@ -115,7 +116,8 @@ def proposal(files: list[Offered], spec: Spec, reading: Reading, cause: str = ""
     mapped = {} if reading.stated("decision") or not decision or decision == "decision" else {"decision": decision}
     time, period = _time_and_period(tables, reading)
     mapped |= {"time": time} if time and not reading.stated("time") and column_key(time) != "time" else {}
-    bindings = _named_as_in(model, [one for table in tables for one in _bindings(table, tables, time, model)], tables)
+    bindings = [one for table in tables for one in _bindings(table, tables, time, variables)]
+    bindings = _named_as_in(parameters, variables, bindings, tables)
     flags = [
         *(["--map", f"{role}={column}"] for role, column in mapped.items()),
         *([["--period", period]] if period else []),
@@ -128,10 +130,10 @@ def proposal(files: list[Offered], spec: Spec, reading: Reading, cause: str = ""
         *(f"  {shlex.join(flag)}" for flag in flags),
         "Check them, drop those that the model does not need, and give them to `tacitly revise`.",
     ]
-    if unbound := [name for name in model.parameters if name not in names]:
+    if unbound := [name for name in parameters if name not in names]:
         lines.append(f"The model also reads {listing(unbound)}.")
-    if model.variables and not names & model.variables.keys():
-        lines.append(f"The plan must be bound to one of its variables: {listing(model.variables)}.")
+    if variables and not names & variables.keys():
+        lines.append(f"The plan must be bound to one of its variables: {listing(variables)}.")
     return Unbound("\n".join([*lines, *filter(None, [cause])]), list(map(str, bindings)), period, mapped)
 
 
@@ -161,13 +163,13 @@ def _keys(table: Glance) -> list[str]:
     return words
 
 
-def _bindings(table: Glance, tables: list[Glance], time: str | None, model: Declared) -> Iterator[Binding]:
+def _bindings(table: Glance, tables: list[Glance], time: str | None, variables: dict[str, int]) -> Iterator[Binding]:
     values = [name for name in table.values if table.keys or name not in (time, "expert")]
     members = [set(other.columns[key]) for other in tables for key in other.keys if not other.has_numbers(key)]
     are_entities = all(any(set(table.columns[name]) <= known for known in members) for name in values)
     # A variable holds no text, so the text in a plan is one more index.
     is_index = len(values) == 1 and table in _plan_tables(tables) and table.columns[values[0]][0][:1].isalpha()
-    is_index &= any(len(sets) == len(table.keys) + 1 for sets in model.variables.values())
+    is_index &= len(table.keys) + 1 in variables.values()
     if table.keys and (are_entities or is_index):
         # A row then says "this one goes with that one".
         for more in [[name] for name in values] or [[]]:
@@ -183,21 +185,23 @@ def _ordered(keys: list[str], tables: list[Glance]) -> tuple[str, ...]:
     return tuple(next((table.keys for table in tables if set(table.keys) == set(keys)), keys))
 
 
-def _named_as_in(model: Declared, bindings: list[Binding], tables: list[Glance]) -> list[Binding]:
+def _named_as_in(
+    parameters: list[str], variables: dict[str, int], bindings: list[Binding], tables: list[Glance]
+) -> list[Binding]:
     """Gives each binding the model's name that is most like its column's or its table's, and else a name of its own."""
     names: dict[int, str] = {}
-    pairs = [(_likeness(name, one), -at, name) for at, one in enumerate(bindings) for name in model.parameters]
+    pairs = [(_likeness(name, one), -at, name) for at, one in enumerate(bindings) for name in parameters]
     for likeness, at, name in sorted(pairs, reverse=True):
         if likeness >= 0.8 and -at not in names and name not in names.values():
             names[-at] = name
     for table in _plan_tables(tables):
         own = [at for at, one in enumerate(bindings) if one.table == table.name and at not in names]
         for at in own[-1:]:
-            fitting = [name for name, sets in model.variables.items() if len(sets) == len(bindings[at].keys)]
+            fitting = [name for name, count in variables.items() if count == len(bindings[at].keys)]
             free = [name for name in fitting if name not in names.values()]
             names |= {at: max(free, key=lambda name: _likeness(name, bindings[at]) >= 0.8)} if free else {}
     for at, one in enumerate(bindings):
-        taken = {*names.values(), *model.variables}
+        taken = {*names.values(), *variables}
         ways = (re.sub(r"\W+|^(?=\d)", "_", way) for way in (one.name, f"{one.table}_{one.name}", f"{one.name}_{at}"))
         names.setdefault(at, next(way for way in ways if way not in taken))
     return [replace(one, name=names[at]) for at, one in enumerate(bindings)]

@@ -12,7 +12,7 @@ from tacitly.families.fleet import FleetFamily
 from tacitly.families.fleets.shape import reloads_in
 from tacitly.families.knapsack import KnapsackFamily, stated_limits
 from tacitly.families.model import ModelFamily
-from tacitly.families.notices import log_notices
+from tacitly.families.notices import log_notices, missed_by_rules
 from tacitly.families.readings import RELOADS, STATED_LIMITS
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable
 from tacitly.ingest.logs.inner_columns import InnerColumns
@@ -37,6 +37,7 @@ class Checks:
         self.family, self.reading, self.outcome, self.keep_broken = family, reading, outcome, keep_broken
         self.checking = Checking(tolerance, set(reading.memory.get("named", ())))
         self.breaches = Breaches()
+        self._missed: set[str] = set()
         self.kinds = FeatureKinds(family, reading)
         self.own_models = OwnModels(family, reading) if isinstance(family, ModelFamily) and family.files else None
         self._unread: dict[str, dict[str, None]] = {}
@@ -124,3 +125,9 @@ class Checks:
             known += [name for name in decision.kept if name not in known]
         for notice in self.family.notices(decision):
             self.reading.notice(notice)
+        # Logs of the built-in families may have millions of decisions, and this would slow their loading.
+        if not self.outcome or isinstance(self.family, ModelFamily):
+            for name, notice in missed_by_rules(self.family, decision).items():
+                if name not in self._missed:
+                    self._missed.add(name)
+                    self.reading.notice(f"In {decision.id or 'a decision'}: {notice}")

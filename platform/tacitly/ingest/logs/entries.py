@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import orjson
 
 from tacitly.decision import Decision
-from tacitly.errors import InputError, RuleBroken, counted
+from tacitly.errors import InputError, RuleBroken, counted, without_repeats
 from tacitly.ingest.table import text_of
 from tacitly.ingest.tables.cells import Cells
 
@@ -66,7 +66,7 @@ class Breaches:
 
 def refusal(faults: Sequence[str], count: int, advice: str) -> InputError:
     more = [f"… and {count - MOST_LISTED:,} more."] if count > MOST_LISTED else []
-    return InputError("\n".join([*faults[:MOST_LISTED], *more, advice]))
+    return InputError("\n".join([*without_repeats(faults[:MOST_LISTED]), *more, advice]))
 
 
 def check_storable(value: object) -> None:

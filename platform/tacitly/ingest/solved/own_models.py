@@ -14,7 +14,7 @@ from tacitly.families.model import ModelFamily
 from tacitly.families.shapes import MODEL
 from tacitly.families.user.model_file import PACKED, ModelFile, as_text, read_model
 from tacitly.families.user.names import variable_of
-from tacitly.families.user.stems import is_made_up, stems_of
+from tacitly.families.user.stems import is_made_up, stems_of, unclear_names
 from tacitly.ingest.files.source import PACKING, read_text
 from tacitly.ingest.reading import Ambiguous, Reading
 from tacitly.ingest.solved.pairs import File, Pair
@@ -163,9 +163,11 @@ class OwnModels:
     def _named(self, file: ModelFile) -> ModelFile:
         if not self._respells():
             return replace(file, stems=None)
-        file = replace(file, stems=stems_of(file.program.columns, file.program.rows, self.files.stems))
-        examples = {variable_of(file.names[j]): j for j in np.flatnonzero(file.costs)[::-1]}
         columns = file.program.columns
+        file = replace(file, stems=(stems := stems_of(columns, file.program.rows, self.files.stems)))
+        if "unclear" not in self._said and (notice := unclear_names(columns, stems)):
+            self._once("unclear", notice)
+        examples = {variable_of(file.names[j]): j for j in np.flatnonzero(file.costs)[::-1]}
         if not self.reading.memory.get("named"):
             if changed := [
                 f"{columns[j]} as {file.names[j]}" for j in examples.values() if columns[j] != file.names[j]
