@@ -82,6 +82,23 @@ class HasNeighbours(Protocol):
         """For some small parts of the plan, the best ways to plan each anew, under noise on each variable's profit."""
 
 
+@dataclass(frozen=True)
+class Linearised:
+    """How far an answer is from the logged plan, and how it moves. Each variable counts in units of its mean amount."""
+
+    misses: Vector
+    """Each logged entry less the answer's."""
+    slopes: Vector
+    """The answer's derivatives: those entries by profits."""
+    overlap: float
+
+
+@runtime_checkable
+class HasSlopes(Protocol):
+    def linearised(self, answer: Solution, profits: Vector) -> Linearised:
+        """`answer` is the best for these profits, and the optimum is smooth."""
+
+
 @runtime_checkable
 class HasVariables(Protocol):
     def errors(self, answer: Solution) -> dict[str, float]:

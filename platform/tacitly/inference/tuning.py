@@ -1,4 +1,4 @@
-"""The values by which inference is tuned. They were chosen on simulated logs, and changing one changes iterates."""
+"""The values by which inference is tuned. Most were chosen on simulated logs, and changing one changes iterates."""
 
 from dataclasses import dataclass
 
@@ -72,6 +72,24 @@ class NeighbourTuning:
 
 
 @dataclass(frozen=True)
+class AmountTuning:
+    ridge: float = 1.0
+    longest_step: float = 0.5
+    """The most by which one decision moves a weight, as a share of its size."""
+    least_size: float = 0.02
+    """A weight counts as larger by this share of the mean one, so that it can come back from zero."""
+    small_miss: float = 0.3
+    """Up to about this share of the usual miss, errors count by their squares."""
+    recent: int = 20
+    """So many decisions show the usual miss."""
+    compared: int = 200
+    fewest_compared: int = 8
+    """The two fits are compared on the newer half of the log: on at most and at least so many decisions."""
+    lead: float = 1.0
+    """The standard errors by which this fit's answers must be more like the plans."""
+
+
+@dataclass(frozen=True)
 class MemberTuning:
     most: int = 200
     """Members beyond so many keep the common weight."""
@@ -130,4 +148,4 @@ class RangeTuning:
 
 PRIOR, FIT, POOLS, SIZES, RANGES = PriorTuning(), FitTuning(), PoolTuning(), SizeLimits(), RangeTuning()
 PROFILE = ProfileTuning()
-NEIGHBOURS, MEMBERS = NeighbourTuning(), MemberTuning()
+NEIGHBOURS, AMOUNTS, MEMBERS = NeighbourTuning(), AmountTuning(), MemberTuning()

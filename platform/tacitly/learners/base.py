@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tacitly.decision import Json
 from tacitly.errors import InputError
-from tacitly.families.abilities import Listing
+from tacitly.families.abilities import Linearised, Listing
 from tacitly.inference.method import Method
 from tacitly.inference.pools import Pool, Pools, Sampled
 from tacitly.inference.sets import Prior
@@ -48,6 +48,12 @@ class FindsRivals(Protocol):
 
     def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
         """Menus of solutions next to the expert's, where a plan has entries."""
+
+    def overlap(self, weights: Vector) -> float:
+        """What the oracle's answer shares with the expert's solution; zero if the solve fails."""
+
+    def linearised(self, weights: Vector) -> Linearised | None:
+        """How the oracle's answer moves with the weights, where the optimum is smooth."""
 
 
 class Question(FindsRivals, SummedQuestion, Protocol):

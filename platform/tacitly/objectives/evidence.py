@@ -207,15 +207,15 @@ def _from_pools(sample: Sample) -> Evidence | None:
     learner = learner.apart if isinstance(learner, ForEachMember) else learner
     assert isinstance(learner, MaximumLikelihood)
     likelihood, estimate = learner.played_fit
-    return _from_fit(sample, likelihood, likelihood.fitted(estimate))
+    return _from_fit(sample, likelihood, likelihood.fitted(estimate), learner.by_amounts.leads)
 
 
-def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate) -> Evidence:
+def _from_fit(sample: Sample, likelihood: Likelihood, estimate: Estimate, by_amounts: bool = False) -> Evidence:
     objective, menus = sample.objective, likelihood.pools.menus(estimate.point)
     rows = people.totalled(menus.rows) if (people := objective.space.people) else menus.rows
     rare = menus.maxima(np.abs(rows)).astype(bool).sum(axis=0) < RANGES.fewest_informative
     drawn = draws.from_listed(likelihood, estimate, draws.groups_of(sample.log)[likelihood.pools.numbers - 1])
-    if (sample.setup.learner != "likelihood" or people) and objective.vector.any():
+    if (sample.setup.learner != "likelihood" or people or by_amounts) and objective.vector.any():
         drawn = draws.also_around(drawn, estimate.point, objective.vector, objective.space.free)
     # A logit without slips has one valley, and one on neighbours is smoothed by its many menus.
     has_valleys = estimate.slips and estimate.noise is not ByEntry and 1 < len(estimate.point) <= SIZES.pooled

@@ -3,6 +3,7 @@
 import highspy
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from tacitly.oracles import highs, scaling
 from tacitly.oracles.base import RESCALE, Answer, SolveFailed
@@ -12,6 +13,7 @@ from tacitly.vectors import Matrix, Vector
 _SIZES = (1e3, 1.0, 1e5)
 """Sizes for the objective's largest coefficient. The active-set method can fail at one and succeed at another."""
 _MOST_STEPS = 100_000
+_TOUCHING, _RIDGE = 1e-6, 1e-9
 
 
 def curvature(square: Matrix) -> float | None:
@@ -46,3 +48,21 @@ def maximise(program: Program, profits: Vector, square: Matrix, seconds: float) 
         if program.holds(found.x) and (found.exact or size == _SIZES[-1]):
             return Answer(np.clip(found.x, program.lower, program.upper) + 0.0, found.exact)
     raise failure
+
+
+def slopes(program: Program, x: Vector, square: Matrix, changes: Vector) -> Vector:
+    """How the optimum x moves for each column of `changes` to the profits, while the same bounds and rows hold it."""
+    room, activity = _TOUCHING * (1 + np.abs(x)), program.matrix @ x
+    free = np.flatnonzero((x > program.lower + room) & (x < program.upper - room))
+    slack = np.minimum(activity - program.row_lower, program.row_upper - activity)
+    moves, largest = np.zeros(changes.shape), float(abs(square).max())
+    if not (len(free) and largest):
+        return moves
+    held = sparse.csr_array(program.matrix)[np.flatnonzero(slack <= abs(program.matrix) @ room)][:, free]
+    held = sparse.diags_array(1 / np.maximum(abs(held).sum(axis=1), 1e-300)) @ held
+    bend = -(square + square.T)[free][:, free] / largest
+    # These are the optimality conditions. The ridge allows for rows that repeat others, and for ties.
+    ridge = sparse.diags_array(np.repeat([_RIDGE, -_RIDGE], [len(free), held.shape[0]]))
+    system = sparse.csc_array(sparse.block_array([[bend, held.T], [held, None]]) + ridge)
+    moves[free] = splu(system).solve(np.pad(changes[free] / largest, ((0, held.shape[0]), (0, 0))))[: len(free)]
+    return moves

@@ -8,7 +8,16 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision
-from tacitly.families.abilities import HasListing, HasNeighbours, Listed, Listing, Summable, Summed
+from tacitly.families.abilities import (
+    HasListing,
+    HasNeighbours,
+    HasSlopes,
+    Linearised,
+    Listed,
+    Listing,
+    Summable,
+    Summed,
+)
 from tacitly.families.case import Origin, Solution, from_own
 from tacitly.inference.pools import Pool, Sampled, mirrored
 from tacitly.oracles.base import SolveFailed, Unbounded
@@ -42,12 +51,14 @@ class Question(ScaledCase):
                 found.append(self.pooled(self.answer(nearby)[1]))
         return found
 
+    def _answered(self, weights: Vector) -> tuple[Vector, Solution]:
+        # The round itself has just asked under the iterate.
+        return self.last[1:] if self.last and np.array_equal(self.last[0], weights) else self.answer(weights)
+
     def pool(self, weights: Vector) -> Pool:
         """The expert's solution, and the best one for these weights unless that is the same."""
         try:
-            # The round itself has just asked under the iterate.
-            known = self.last is not None and np.array_equal(self.last[0], weights)
-            weights, answer = self.last[1:] if self.last and known else self.answer(weights)
+            weights, answer = self._answered(weights)
         except (SolveFailed, Unbounded):
             return [self.expert(weights)]
         expert, rival = self.expert(weights), self.pooled(answer, len(weights))
@@ -61,6 +72,28 @@ class Question(ScaledCase):
             (rival if differs else expert).overlap = 1.0 if match else overlap
         return [expert, rival] if differs else [expert]
 
+    def overlap(self, weights: Vector) -> float:
+        try:
+            return self.case.agreement(self._answered(weights)[1])[1]
+        except (SolveFailed, Unbounded):
+            return 0.0
+
+    def linearised(self, weights: Vector) -> Linearised | None:
+        if not (self.case.facts.smooth and isinstance(own := self.case.own, HasSlopes)):
+            return None
+        try:
+            weights, answer = self._answered(weights)
+        except (SolveFailed, Unbounded):
+            return None
+        to_scaled = self._to_scaled(len(weights))
+        found = own.linearised(answer, to_scaled @ weights)
+        return replace(found, slopes=found.slopes @ to_scaled)
+
+    def _to_scaled(self, size: int) -> Vector:
+        """The matrix from the `own` case's features to those that learners see."""
+        unit_rows = np.eye(len(self.case.own.features))
+        return np.array([self.spread(from_own(self.case, row) * self.factor, size) for row in unit_rows])
+
     def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
         """Menus of solutions next to the expert's. Parts are solved only where moves leave many features as they are.
 
@@ -68,8 +101,7 @@ class Question(ScaledCase):
         """
         if not isinstance(own := self.case.own, HasNeighbours):
             return []
-        unit_rows = np.eye(len(own.features))
-        to_scaled = np.array([self.spread(from_own(self.case, row) * self.factor, len(weights)) for row in unit_rows])
+        to_scaled = self._to_scaled(len(weights))
         moves = list(own.moves(rng))
         found = [Sampled(on_grid(rows @ to_scaled), np.zeros(len(rows))) for rows in moves]
         if by_solving and not (moves and np.vstack(moves).any(axis=0).sum() > _MOST_MOVED * len(own.features)):

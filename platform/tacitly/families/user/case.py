@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from tacitly.errors import InputError
+from tacitly.families.abilities import Linearised
 from tacitly.families.case import Amounts, Facts, LinearCase, Origin, Solution, Traits, similarity
 from tacitly.families.features import is_departure
 from tacitly.families.user import neighbours
@@ -108,6 +109,17 @@ class ModelCase(LinearCase):
                 with contextlib.suppress(SolveFailed, Unbounded, Infeasible):
                     rows.append(self.measure(self._maximise(part, profits, self.helper, noise).x) - own)
             yield np.reshape(rows, (-1, len(own)))
+
+    def linearised(self, answer: Solution, profits: Vector) -> Linearised:
+        x, gradients, squares = answer.variables, self.matrix.copy(), self.instance.squares
+        for k, square in squares.items():
+            gradients[k] += (square + square.T) @ x
+        slopes = quadratic.slopes(self.program, x, sum(profits[k] * one for k, one in squares.items()), gradients.T)
+        variables = np.unique(np.array(self.instance.variables)[self.logged], return_inverse=True)[1]
+        amounts = (np.abs(x) + np.abs(self.chosen))[self.logged] / 2
+        units = (np.bincount(variables, amounts) / np.bincount(variables))[variables] + 1e-6 * amounts.max(initial=1e-9)
+        misses = (self.chosen - x)[self.logged]
+        return Linearised(misses / units, slopes[self.logged] / units[:, None], self.agreement(answer)[1])
 
     @property
     def _slack(self) -> Vector:

@@ -15,6 +15,7 @@ from tacitly.inference.selection import best_estimate, or_misplacing
 from tacitly.inference.sets import Prior
 from tacitly.inference.tuning import FIT, NEIGHBOURS, POOLS, PRIOR
 from tacitly.learners.base import Feedback, Learner, Options, check_size
+from tacitly.learners.pooled.by_amounts import AmountFit
 from tacitly.learners.pooled.by_entry import NeighbourFit, is_far
 from tacitly.learners.pooled.filling import FillsPools, PastAt
 from tacitly.vectors import extended
@@ -38,7 +39,7 @@ class MaximumLikelihood(FillsPools):
         self.counts, self.usual_count = np.zeros(0), 1.0
         """Each pool's sampling weight, and the mean of all so far."""
         self.slope, self.curvature = np.zeros(0), np.zeros((0, 0))
-        self.by_entry = NeighbourFit.empty(prior)
+        self.by_entry, self.by_amounts = NeighbourFit.empty(prior), AmountFit.empty(prior)
 
     @property
     def estimate(self) -> Estimate:
@@ -52,7 +53,7 @@ class MaximumLikelihood(FillsPools):
 
     @property
     def played_fit(self) -> tuple[Likelihood, Estimate]:
-        """The likelihood and the estimate from which the iterate comes."""
+        """The likelihood and the estimate from which the iterate comes, unless the fit on amounts leads."""
         fit = self.by_entry if self.by_entry.leads else self
         return fit.likelihood, fit.estimate
 
@@ -95,11 +96,12 @@ class MaximumLikelihood(FillsPools):
     def _learn_from_pools(self, past: PastAt, feedback: Feedback) -> None:
         check_size("likelihood", len(self.point), _MOST_WEIGHTS)
         round = feedback.round
-        if self.by_entry.leads:
+        if self.by_entry.leads or self.by_amounts.leads:
             # The pools follow their own fit, so that it loses nothing while the other leads.
             self._take(self.estimate)
-        self.fill_pools(feedback, past, self.weights / self.scale())
+        self.fill_pools(feedback, past, own := self.weights / self.scale())
         self._count([feedback.counts], round)
+        self.by_amounts = self.by_amounts.with_decision(past(-1), own, feedback.counts / (self.usual_count or 1.0))
         if is_due(round, 4, POOLS.most_pools // 2):
             logged = replace(self.likelihood, pools=self.pools)
             self._take(or_misplacing(logged, best_estimate(logged, self.estimate), self.estimate))
@@ -109,6 +111,8 @@ class MaximumLikelihood(FillsPools):
             self._refit_by_entry(past, feedback)
         if self.by_entry.leads:
             self.weights = self.by_entry.weights
+        elif self.by_amounts.leads:
+            self.weights = self.by_amounts.weights
         self._sum_up_old_pools()
 
     def _refit_by_entry(self, past: PastAt, feedback: Feedback) -> None:
@@ -150,17 +154,24 @@ class MaximumLikelihood(FillsPools):
         self.slope, self.curvature = slope, curvature
         self.pools = self.pools.between(last_old + 1, int(numbers[-1]))
 
+    def remarks(self) -> list[str]:
+        nearest = (
+            "The weights are fitted to the plans' amounts, since that foresaw the plans better than the likelihood."
+        )
+        return super().remarks() + [nearest] * self.by_amounts.leads
+
     def state(self) -> dict[str, np.ndarray]:
-        return super().state() | self.by_entry.state()
+        return super().state() | self.by_entry.state() | self.by_amounts.state()
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         super().restore(state)
-        self.by_entry = self.by_entry.restored(state)
+        self.by_entry, self.by_amounts = self.by_entry.restored(state), self.by_amounts.restored(state)
 
     def grow(self, prior: Prior) -> None:
         super().grow(prior)
         size = len(prior.start)
         self.point, self.by_entry = prior.padded(self.point), self.by_entry.grown(prior)
+        self.by_amounts = self.by_amounts.grown(prior)
         if len(self.slope):
             self.slope, self.curvature = extended(self.slope, size), np.pad(self.curvature, (0, size - len(self.slope)))
 

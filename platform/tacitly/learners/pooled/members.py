@@ -49,10 +49,8 @@ class ForEachMember(Hierarchical):
 
     def learn(self, feedback: Feedback) -> None:
         round, apart = feedback.round, self.apart
-        pools = [
-            feedback.question.pool(weights / (np.abs(weights[self.common]).sum() or 1.0)) for weights in self.iterates()
-        ]
-        common, own = (overlap + (overlap == 1) for overlap in np.nan_to_num([pool[-1].overlap for pool in pools]))
+        tried = (weights / (np.abs(weights[self.common]).sum() or 1.0) for weights in self.iterates())
+        common, own = (overlap + (overlap == 1) for overlap in map(feedback.question.overlap, tried))
         self.gains = np.append(self.gains, feedback.counts * (own - common))[-min(round // 2 + 8, MEMBERS.compared) :]
         # The common learner's rivals differ in whole terms, which weights that stray one by one seldom bring about.
         for about, found in self.learn_common(feedback).items():

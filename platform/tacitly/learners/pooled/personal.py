@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tacitly.families.abilities import Linearised
 from tacitly.inference.hierarchical import Panel, Shrinkage
 from tacitly.inference.noise import ByEntry, Misplacing
 from tacitly.inference.pools import Pool, Pools, Sampled
@@ -43,6 +44,13 @@ class Folded:
     def neighbours(self, weights: Vector, by_solving: bool, rng: "np.random.Generator") -> list[Sampled]:
         found = self.question.neighbours(weights[self.slots], by_solving, rng)
         return [one._replace(rows=self.people.folded(one.rows)) for one in found]
+
+    def overlap(self, weights: Vector) -> float:
+        return self.question.overlap(weights[self.slots])
+
+    def linearised(self, weights: Vector) -> Linearised | None:
+        found = self.question.linearised(weights[self.slots])
+        return found and replace(found, slopes=self.people.folded(found.slopes))
 
 
 class Hierarchical(Around):
@@ -138,7 +146,7 @@ class ForEachExpert(Hierarchical, KeepsPools):
         """Writes the weights of these pools' experts, on the scale of the common ones."""
         theirs = np.isin(self.people.owners, self.whose[among])
         weights[theirs] = self.inner.weights[self.slots[theirs]]
-        if not (found := self._panel(among)):
+        if (self.inner.by_amounts.leads and not self.spread) or not (found := self._panel(among)):
             return
         (panel, experts), common, prior = found, self.inner.played_fit[1].point, self.inner.prior
         points = panel.fitted(common, Shrinkage(self.sharpness, self.spread))
