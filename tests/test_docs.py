@@ -82,6 +82,8 @@ def test_a_page_runs_from_top_to_bottom_and_shows_what_is_printed(page, store, m
     """A block with a file name is saved. `sh` blocks are not run: they serve, or need Docker or the public data."""
     Path("examples").symlink_to(ROOT / "examples")
     monkeypatch.setattr(sys, "path", [str(Path.cwd()), *sys.path])
+    # Lines on the progress come only on a slow machine.
+    monkeypatch.setattr("tacitly.cli.output.QUIET_SECONDS", 3600)
     written = page.read_text()
     blocks = list(BLOCK.finditer(written))
     assert any(not block[2] and block[1] in ("console", "python", "sql") for block in blocks)

@@ -188,7 +188,8 @@ def test_findings_of_earlier_releases_have_no_example():
         "passed": [],
         "notices": [],
     }
-    assert to_json(read := from_json(Findings, released)) == released and read.rules[0].example is None
+    read = from_json(Findings, released)
+    assert to_json(read) == released | {"unexplained": None} and read.rules[0].example is None
 
 
 def test_stated_limits_that_the_planner_passes_are_measured(write):

@@ -139,7 +139,7 @@ def test_import_learn_results_download(store, serve, processes, tmp_path):
     expect(page.get_by_text("They are unknown here, not zero.")).to_be_visible()
     expect(page.locator("svg").get_by_text("1/√T")).to_be_visible()
     page.get_by_role("link", name="Policy comparison").click()
-    expect(page.get_by_text("habit (the most popular items that fit): on 24 held-out decisions")).to_be_visible()
+    expect(page.get_by_text("habit (the most popular items that fit): in the last 80 rounds")).to_be_visible()
     expect(page.locator("svg").get_by_text("untrained", exact=True).first).to_be_visible()
     assert "problem=shop" in page.url and "run=1" in page.url
     assert [url for url in page.requested if not url.startswith(("http://127.0.0.1:", "blob:", "data:"))] == []
@@ -289,9 +289,9 @@ def test_a_finding_is_searched_tried_and_adopted_and_plans_are_grids(store, serv
     click(page, "Search")
     expect(page.get_by_text("buy[spot] is never above 6 in 60 decisions")).to_be_visible()
     expect(page.get_by_text("the planner keeps the rule, and the model's plan breaks it")).to_be_visible()
-    spot = page.locator(".grid tr", has=page.get_by_role("rowheader", name="spot")).locator("td.differs")
-    expect(spot).to_have_count(2)
-    planner, model = (float(re.search(r"[\d.]+", text)[0]) for text in spot.all_inner_texts())
+    with page.expect_download() as saved:
+        settled(page).get_by_role("button", name="Download CSV").first.click()
+    planner, model = pd.read_csv(saved.value.path(), index_col=0).loc["buy[spot]", ["planner", "model"]]
     assert planner <= 6 < model
     for rule, shown in (("__import__('os')", "cannot be read"), ("buy[own] <= 99", "No gain beyond chance")):
         page.get_by_role("textbox", name="Rule").fill(rule)
