@@ -225,7 +225,7 @@ def hydro(bench: Bench, learned: range = _HYDRO_LEARNED, tested: range = _HYDRO_
 
 def rolling(bench: Bench) -> None:
     """Each later week is recommended once the weeks before it are logged. The weights stay those of the past weeks."""
-    folder = bench.data("rolling")
+    folder = Path(__file__).parents[1] / "tests/cases/jobs/rolling"
     tables = {name: pd.read_csv(folder / f"{name}.csv") for name in ("onhand", "forecast", "quotes", "plan")}
     runs = pd.read_csv(folder / "runs.csv")
     bind = ["onhand[material] = onhand.qty", "demand[material,week] = forecast.qty"]
