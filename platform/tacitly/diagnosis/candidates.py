@@ -1,8 +1,14 @@
 """The three kinds of thing that a model may lack."""
 
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
+from tacitly.decision import Decision
 from tacitly.diagnosis.plans import Plans
+from tacitly.errors import InputError
 from tacitly.families.rules.syntax import parse_cost, parse_rule
 from tacitly.inference.pools import Mask
 from tacitly.vectors import Vector
@@ -51,3 +57,22 @@ class Split:
 
 
 Candidate = Rule | Cost | Split
+Log = Callable[[], Iterable[Decision]]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Statements that another search could not settle."""
+
+    rules: tuple[Rule, ...] = ()
+    costs: tuple[str, ...] = ()
+
+    def candidates(self, plans: Plans) -> Iterator[Candidate]:
+        # It may not be possible to state one for every decision.
+        for rule in self.rules:
+            with suppress(InputError):
+                yield from [rule] if rule.broken(plans).any() else []
+        for formula in self.costs:
+            with suppress(InputError):
+                if size := float(np.sqrt(np.mean(plans.evaluate(parse_cost(formula)) ** 2))):
+                    yield Cost(formula, -size, 2.0 if formula.startswith("breaches") else 1.5)

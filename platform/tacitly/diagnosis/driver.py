@@ -11,6 +11,7 @@ from tacitly import progress
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.by_member import MemberJudge
 from tacitly.diagnosis.candidates import Rule
+from tacitly.diagnosis.contrast.judge import ContrastJudge
 from tacitly.diagnosis.findings import Finding, Findings, PassedLimit
 from tacitly.diagnosis.flags import FlagJudge
 from tacitly.diagnosis.fleet_limits import LimitJudge
@@ -54,7 +55,20 @@ class Diagnosis:
         return RefittingJudge(self.objective, self.sample, self.newest)
 
     def _judges(self) -> Iterator[Judge]:
-        yield (judge := self._judge_of_rules())
+        judge: Judge
+        if isinstance(self.family, ModelFamily):
+            yield (contrast := ContrastJudge(self.objective, self.family, self.sample, self.newest))
+            if contrast.found and contrast.is_large:
+                self.notices.append(
+                    "The model is large, so the search for costs and for other limits, which takes many solves, waits "
+                    "until these rules are adopted."
+                )
+                return
+            ruled = replace(self.objective, family=amended(self.family, contrast.found))
+            judge = RefittingJudge(ruled, self.sample, self.newest, contrast.hints)
+        else:
+            judge = self._judge_of_rules()
+        yield judge
         if isinstance(judge, RefittingJudge) and isinstance(family := judge.base.family, ModelFamily):
             yield from [HistoryJudge(judge.base, family)] if family.history and not family.uses_history else []
             yield MemberJudge(judge.base, cast(ModelFamily, self.family))

@@ -8,7 +8,7 @@ to the oracle, its answers join the table, and all are judged again, until the l
 import contextlib
 import heapq
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import compress, islice
@@ -17,7 +17,7 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision
-from tacitly.diagnosis.candidates import Candidate, Cost, Rule, Split
+from tacitly.diagnosis.candidates import Candidate, Cost, Hints, Log, Rule, Split
 from tacitly.diagnosis.cost_search import likely_costs
 from tacitly.diagnosis.examples import most_gained, telling
 from tacitly.diagnosis.findings import Example, FeatureFinding, Finding, RuleFinding, SplitFinding
@@ -36,7 +36,6 @@ from tacitly.objectives.objective import Objective
 from tacitly.statements import unquoted
 from tacitly.vectors import Vector
 
-Log = Callable[[], Iterable[Decision]]
 _SOLVES_AT_START, _SOLVES_IN_ROUND = 7, 4
 """The usual solves of each decision: for the first table and fit, and for each round of the search."""
 
@@ -126,14 +125,16 @@ def _breaches(plans: Plans, rule: Rule) -> Vector:
 
 
 class RefittingJudge(Judge):
-    generators = (likely_rules, likely_costs, possible_splits)
-
-    def __init__(self, objective: Objective, sample: Sequence[Decision], log: Log) -> None:
+    def __init__(self, objective: Objective, sample: Sequence[Decision], log: Log, hints: Hints | None = None) -> None:
+        self.generators, self._hints = (likely_rules, likely_costs, possible_splits, self._hinted), hints or Hints()
         self.solves_in_round = _SOLVES_IN_ROUND * len(sample)
         progress.expect(_SOLVES_AT_START * len(sample) + self.solves_in_round)
         self.plans, self.log = Plans(objective, sample), log
         self.base = self._settled(Hypothesis(self.plans))
         self.base.fit()
+
+    def _hinted(self, base: Hypothesis) -> Iterator[Candidate]:
+        return (one for one in self._hints.candidates(self.plans) if one not in base.parts)
 
     def tests(self, candidates: list[Candidate]) -> Iterator[Test]:
         # A split doubles the weights, and nothing more is searched beside it.

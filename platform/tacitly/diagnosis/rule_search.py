@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
 from tacitly.diagnosis.candidates import Rule
 from tacitly.diagnosis.hypothesis import Hypothesis
-from tacitly.diagnosis.judge import DIAGNOSIS
+from tacitly.diagnosis.limits import as_fraction, kept_limit, rare_count
 from tacitly.diagnosis.plans import Plans, is_whole
 from tacitly.diagnosis.quantities import Quantity, indexed_numbers, quantities, single_numbers
 from tacitly.families.case import rounding
@@ -20,7 +19,6 @@ from tacitly.vectors import Vector
 
 _MOST_RULES = 60
 _MOST_IN_PAIRS = 300
-_LARGEST_DENOMINATOR = 60
 _NEAR = 0.1
 """An amount within this share of its limit reaches it."""
 
@@ -85,9 +83,9 @@ def _limits(plans: Plans, quantity: Quantity, chances: Vector) -> Iterator[tuple
             each = [(key, slice(j, j + 1)) for j, key in enumerate(quantity.keys) if len(quantity.keys) > 1]
             for key, columns in [(None, slice(None)), *each]:
                 own = ratios[:, columns].max(axis=1)
-                if not chances[own > np.sort(own[:count])[-1 - _exceptions(count)]].sum() > 0.5:
+                if not chances[own > np.sort(own[:count])[-1 - rare_count(count)]].sum() > 0.5:
                     continue
-                limit, found = _limit(own[:count], error / float(base.max()))
+                limit, found = kept_limit(own[:count], error / float(base.max()))
                 if not math.isfinite(limit):
                     continue
                 amounts, bases = signed[:, columns], base[:, columns]
@@ -116,50 +114,12 @@ def _follows_parameter(amounts: Vector, bases: Vector, limit: float, count: int,
     return ruled_out[~beyond_number].sum() > 0.5 and len(np.unique(bases[:count][near & given])) > 1
 
 
-def _exceptions(count: int) -> int:
-    return round(DIAGNOSIS.rare * count)
-
-
-def _limit(kept: Vector, error: float) -> tuple[float, float]:
-    """The roundest number that the planner's values stay under, but for rare ones beyond a value where many stop.
-
-    Also the largest of the values that keep it, which may pass it by the `error` of their digits.
-    """
-    ordered = np.sort(kept[kept > -np.inf])[::-1]
-    if len(ordered) < 2 or ordered[0] == np.inf:
-        return math.inf, math.inf
-    for value in ordered[: _exceptions(len(kept)) + 1].tolist():
-        stopping = ordered[np.abs(ordered - value) <= 1e-4 * abs(value) + min(error, 1e-6)]
-        if len(stopping) >= max(5, 0.1 * len(kept)):
-            if np.ptp(stopping) <= 1e-12 * abs(value) and _as_fraction(value):
-                return value, value
-            return _roundest(value - error, value + max(error, 1e-4 * abs(value))), float(stopping[0])
-    room = 0.0 if is_whole(ordered) else ordered[0] - ordered[1]
-    if not (room or error) and _as_fraction(ordered[0]):
-        return float(ordered[0]), float(ordered[0])
-    return _roundest(ordered[0] - error, ordered[0] + error + room), float(ordered[0])
-
-
-def _roundest(low: float, high: float) -> float:
-    for digits in range(-9, 12):
-        step = 10.0**-digits
-        if (candidate := round(math.ceil(low / step - 1e-9 * abs(low / step)) * step, max(digits, 0))) <= high:
-            return candidate
-    return high
-
-
-def _as_fraction(value: float) -> Fraction | None:
-    """A simple one, such as 1/3, that no short decimal number can stand for."""
-    fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-    return fraction if abs(fraction - value) <= 1e-12 * abs(value) and 1000 % fraction.denominator else None
-
-
 def _rule(quantity: Quantity, key: str | None, side: int, limit: float, reference: _Reference) -> Rule:
     """It says that `side` times the quantity is at most `limit` times the reference."""
     text, other, limit = quantity.text(key), reference.text(key), side * limit + 0.0
     if quantity.function == "max" and key is not None:
         text = text.removeprefix("max(").removesuffix(")")
-    if fraction := _as_fraction(limit):
+    if fraction := as_fraction(limit):
         text, limit = f"{fraction.denominator} * {text}", fraction.numerator
     amount = f"{limit:.12g}" if not other else other if limit == 1 else f"{limit:.12g} * {other}"
     claim = f"`{text}` is never {'above' if side > 0 else 'below'} {f'`{amount}`' if other else amount}"
