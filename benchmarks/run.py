@@ -23,12 +23,13 @@ def main() -> None:
     import service
     import solves
     import speed
+    import structure
     import tables
     import verdicts
     from harness import Bench, NoData
     from tacitly.store.embedded import Cluster
 
-    modules = (quality, people, plans, large, fleets, service, solves, speed, tables, model_files, members)
+    modules = (quality, people, plans, large, fleets, service, solves, speed, tables, model_files, members, structure)
     groups = {module.__name__: module.ALL for module in modules}
     groups |= {one.__name__: [one] for own in groups.values() for one in own}
     groups |= {"imperfect": [imperfect.imperfect], "hidden": [hidden.hidden], "verdicts": [verdicts.verdicts]}
