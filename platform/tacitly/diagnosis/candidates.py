@@ -66,6 +66,8 @@ class Hints:
 
     rules: tuple[Rule, ...] = ()
     costs: tuple[str, ...] = ()
+    is_significant: bool = False
+    """Whether one of them stands out from chance, among all that were tried."""
 
     def candidates(self, plans: Plans) -> Iterator[Candidate]:
         # It may not be possible to state one for every decision.

@@ -35,6 +35,11 @@ from tacitly.vectors import evenly
 _MOST_CHECKED, _MOST_DAYS = 25_000, 1000
 _FEWEST_SOLVES = 3
 """Those of each decision, for the time left until a judge says more."""
+_WAITS = "The model is large, so the search for costs and splits waits until these rules are adopted."
+_LEFT_OUT = (
+    "The model is large and explains its log, so costs, splits and options were not tried one by one. "
+    "To test an idea, revise the problem, learn again, and use `tacitly compare --runs`."
+)
 
 
 class Diagnosis:
@@ -54,15 +59,12 @@ class Diagnosis:
             return LimitJudge(self.objective, list(filter(counts, self.newest(_MOST_DAYS))))
         return RefittingJudge(self.objective, self.sample, self.newest)
 
-    def _judges(self) -> Iterator[Judge]:
+    def _judges(self, is_explained: bool) -> Iterator[Judge]:
         judge: Judge
         if isinstance(self.family, ModelFamily):
             yield (contrast := ContrastJudge(self.objective, self.family, self.sample, self.newest))
-            if contrast.found and contrast.is_large:
-                self.notices.append(
-                    "The model is large, so the search for costs and for other limits, which takes many solves, waits "
-                    "until these rules are adopted."
-                )
+            if contrast.is_large and (contrast.found or (is_explained and not contrast.hints.is_significant)):
+                self.notices.append(_WAITS if contrast.found else _LEFT_OUT)
                 return
             ruled = replace(self.objective, family=amended(self.family, contrast.found))
             judge = RefittingJudge(ruled, self.sample, self.newest, contrast.hints)
@@ -100,7 +102,9 @@ class Diagnosis:
         if not isinstance(self.family, TakesRules):
             self.notices.append("This family takes no rules and no added costs, so only splits were searched.")
         with one_thread():
-            for rank, test in enumerate((test for judge in self._judges() for test in _search(judge)), 1):
+            for rank, test in enumerate(
+                (test for judge in self._judges(not findings.unexplained) for test in _search(judge)), 1
+            ):
                 findings.add(finding := _finding(test, rank))
                 if is_enough(finding):
                     return replace(findings, partial=True)

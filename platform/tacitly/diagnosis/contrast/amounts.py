@@ -1,19 +1,18 @@
 """Patterns in the amounts: least lots, packs, totals, loads and their spread."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from tacitly.diagnosis.contrast.arrays import ALL, EACH, Arrays, Slice
 from tacitly.diagnosis.contrast.patterns import CONTRAST, Pattern
-from tacitly.diagnosis.plans import is_whole
 from tacitly.vectors import Vector
 
+_SIDES = {1: "<=", -1: ">="}
 _FEWEST_AMOUNTS = 10
-_ODD_AMOUNTS = 0.03
-"""The share of the amounts that may be no multiple of a pack."""
+_ODD_AMOUNTS = 0.2
+"""The share of the planner's amounts that may be below a parameter's lot, or no multiple of a pack."""
 
 
 def _written(quantity: str, scope: str, limit: str) -> str:
@@ -30,21 +29,19 @@ def of_amounts(variable: Arrays) -> Iterator[Pattern]:
 
 
 def _totals(part: Slice) -> Iterator[Pattern]:
-    for side in (1, -1):
-        limited = partial(_written, f"{part.total()} {'<=' if side > 0 else '>='}", part.scope())
-        yield replace(Pattern.of(part, limited, part.values, side=side, penalty=0.5), is_plain=True)
+    for side, relation in _SIDES.items():
+        limited = partial(_written, f"{part.total()} {relation}", part.scope())
+        yield Pattern.of(part, limited, part.values, side=side, penalty=0.5, is_plain=True)
     if ALL in part.keys and not part.variable.is_binary:
         used = (part.taken(1.0 * (own != 0)) for own in part.variable.values)
-        yield replace(
-            Pattern.of(part, partial(_written, f"count({part.name()}) <=", part.scope()), used), is_plain=True
-        )
+        yield Pattern.of(part, partial(_written, f"count({part.name()}) <=", part.scope()), used, is_plain=True)
 
 
 def _attributes(part: Slice, key: str) -> Iterator[tuple[int, str, list[Vector]]]:
-    """The positive numbers of each index that is taken in this way, shaped to go with the arrays."""
+    """The numbers of each index that is taken in this way, shaped to go with the arrays. Only a sum can bear zeros."""
     for at, axis in enumerate(part.variable.axes):
         for name, values in axis.numbers.items() if part.keys[at] == key else ():
-            if all(own.min() > 0 for own in values):
+            if all(own.min() >= 0 if key == ALL else own.min() > 0 for own in values):
                 yield at, name, [part.along(at, own) for own in values]
 
 
@@ -53,11 +50,10 @@ def _lots(part: Slice) -> Iterator[Pattern]:
     yield Pattern.of(part, partial(_written, start, part.scope()), used, side=-1, penalty=-0.5)
     for at, name, least in _attributes(part, EACH):
         short = [one - own for one, own in zip(least, used, strict=True)]
+        planners = np.concatenate([(own[0] / one[0]).ravel() for own, one in zip(short, least, strict=True)])
+        planners = planners[~np.isnan(planners)]
         # A parameter that no amount comes near only happens to be below them.
-        if (
-            sum(np.any(np.abs(own[0]) <= 0.05 * one[0]) for own, one in zip(short, least, strict=True))
-            > CONTRAST.fewest_reaching
-        ):
+        if np.sum(np.abs(planners) <= 0.05) > CONTRAST.fewest_reaching and np.mean(planners > 0.05) <= _ODD_AMOUNTS:
             yield Pattern.of(part, f"{start} {name}[{part.variable.axes[at].name}]{part.scope()}", short, penalty=-0.4)
 
 
@@ -72,14 +68,15 @@ def _packs(part: Slice) -> Iterator[Pattern]:
         return
     # A pack is one of the smaller amounts, or a step between two. Whole units may only be the log's rounding.
     for pack in np.unique(np.append(levels[:5], np.diff(levels[:10])).round(2))[::-1].tolist():
-        if pack > 1 and np.mean(_remainders(amounts, pack) > 0.006) <= _ODD_AMOUNTS:
+        if pack > 1 and np.mean(_remainders(amounts, pack) > 0.006) <= _ODD_AMOUNTS / 2:
             off = (_remainders(own, pack) for own in part.values)
             yield Pattern.of(part, f"{part.total()} multiple of {pack:g}{part.scope()}", off, penalty=-0.5)
             break
     for at, name, packs in _attributes(part, EACH):
-        if is_whole(np.concatenate([one.ravel() for one in packs])):
+        off = list(map(_remainders, part.values, packs))
+        if sum(np.sum(own[0] > 0.006) for own in off) <= _ODD_AMOUNTS * len(amounts):
             statement = f"{part.total()} multiple of {name}[{part.variable.axes[at].name}]{part.scope()}"
-            yield Pattern.of(part, statement, map(_remainders, part.values, packs), penalty=-0.4)
+            yield Pattern.of(part, statement, off, penalty=-0.4)
 
 
 def _loads(part: Slice) -> Iterator[Pattern]:
@@ -94,9 +91,9 @@ def _loads(part: Slice) -> Iterator[Pattern]:
             yield from _shares(part, f"{name} / {size}[?]", list(map(np.divide, part.values, sizes)), has_peak=False)
     for _, size, sizes in _attributes(part, ALL):
         loads = [part.taken(own * one) for own, one in zip(part.variable.values, sizes, strict=True)]
-        if part.each:
-            limited = partial(_written, f"sum({size}[*] * {part.name()}) <=", part.scope())
-            yield Pattern.of(part, limited, loads, penalty=1.0)
+        for side, relation in _SIDES.items():
+            limited = partial(_written, f"sum({size}[*] * {part.name()}) {relation}", part.scope())
+            yield Pattern.of(part, limited, loads, side=side, penalty=1.0, is_plain=not part.each)
         if is_one_index:
             yield from _shares(part, f"{size}[*] * {name}", loads, has_peak=True)
 

@@ -23,9 +23,12 @@ from tacitly.vectors import Vector
 
 EACH, ALL = "?", "*"
 Role = Literal["period", "option", "entity"]
+Condition = tuple[str, list[np.ndarray]]
+"""Its text, and where it holds in each decision."""
 _MOST_OPTIONS = 12
+_MOST_LEVELS = 7
 _PLAIN = re.compile(r"\w[\w :-]*")
-_KEYWORDS = {"if", "then", "not", "for", "where", "and", "first", "last", "multiple", "of", "other"}
+_KEYWORDS = {"if", "then", "not", "for", "where", "and", "first", "last", "multiple", "of", "other", "earlier"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,27 @@ class Axis:
     numbers: dict[str, list[Vector]]
     texts: dict[str, list[np.ndarray]]
     """Each attribute's values for the members of each decision."""
+
+    @cached_property
+    def categories(self) -> dict[str, dict[str, list[np.ndarray]]]:
+        """The attributes that have few values: each value as a rule writes it, and the members that have it."""
+        found = {}
+        for name, values in (self.texts | self.numbers).items():
+            levels = np.unique(np.concatenate(values)).tolist()
+            if len(levels) <= (2 if name in self.numbers else _MOST_LEVELS):
+                found[name] = {_word(level): [own == level for own in values] for level in filter(str, levels)}
+        return found
+
+    def levels(self) -> Iterator[Condition]:
+        for name, levels in self.categories.items():
+            for word, holds in levels.items():
+                yield f"{name}[{self.name}] = {word}", holds
+                if len(levels) > 2:
+                    yield f"{name}[{self.name}] != {word}", [~own for own in holds]
+
+
+def _word(level: float | str) -> str:
+    return spelled(level) if isinstance(level, str) else f"{level:g}"
 
 
 class Arrays:

@@ -1,4 +1,4 @@
-"""Patterns that rest on attributes: who may do what, which members go in turn or together, and what implies what."""
+"""Patterns that rest on attributes: who may do what, and what implies what."""
 
 import operator
 from collections.abc import Iterator
@@ -7,41 +7,31 @@ from itertools import permutations, product
 
 import numpy as np
 
-from tacitly.diagnosis.contrast.arrays import ALL, EACH, Arrays, Axis, Slice
+from tacitly.diagnosis.contrast.arrays import ALL, EACH, Arrays, Condition, Slice
 from tacitly.diagnosis.contrast.patterns import Pattern
-from tacitly.diagnosis.plans import is_whole
 from tacitly.families.user.names import parts_of
 from tacitly.statements import spelled
 from tacitly.vectors import Vector
 
-_MOST_LEVELS = 6
-_MOST_IN_PAIRS = 300
 _TESTS = {"=": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt}
-Condition = tuple[str, list[np.ndarray]]
-"""Its text, and where it holds in each decision's array."""
 
 
 def in_groups(variable: Arrays) -> Iterator[Pattern]:
     for part in variable.slices():
         yield from _eligibility(part)
         yield from _implications(part)
-        for at in part.each:
-            if variable.axes[at].role != "period" and max(map(len, variable.axes[at].members)) <= _MOST_IN_PAIRS:
-                yield from _pairs(part, at)
+
+
+def for_some(pattern: Pattern) -> Iterator[Pattern]:
+    """The same rule for the members with one value of an attribute."""
+    if pattern.at is not None and " where " not in pattern.statement("0"):
+        for text, holds in pattern.part.variable.axes[pattern.at].levels():
+            yield pattern.where(text, np.concatenate(holds))
 
 
 def _levels(part: Slice, at: int) -> Iterator[Condition]:
-    """Each value of an attribute that has few."""
-    axis = part.variable.axes[at]
-    for name, values in (axis.texts | axis.numbers).items():
-        levels = np.unique(np.concatenate(values)).tolist()
-        if len(levels) <= (2 if name in axis.numbers else _MOST_LEVELS + 1):
-            for level, relation in product(filter(str, levels), ["=", "!="][: 1 + (len(levels) > 2)]):
-                word = spelled(level) if isinstance(level, str) else f"{level:g}"
-                yield (
-                    f"{name}[{axis.name}] {relation} {word}",
-                    [part.along(at, _TESTS[relation](one, level)) for one in values],
-                )
+    for text, holds in part.variable.axes[at].levels():
+        yield text, [part.along(at, own) for own in holds]
 
 
 def _comparisons(part: Slice, first: int, second: int) -> Iterator[Condition]:
@@ -114,39 +104,3 @@ def _implications(part: Slice) -> Iterator[Pattern]:
             if key < other and part.each:
                 statement = f"if {part.name()} then {second.total()} <= 0{part.scope()}"
                 yield Pattern.of(part, statement, (1.0 * (a & b) for a, b in pairs), penalty=0.3)
-
-
-def _groupings(axis: Axis) -> dict[str, list[np.ndarray]]:
-    """The attributes that members often share."""
-    codes = {name: values for name, values in axis.numbers.items() if is_whole(np.concatenate(values))}
-    every = (axis.texts | codes).items()
-    return {name: values for name, values in every if np.mean([len(set(own)) < len(own) for own in values]) > 0.3}
-
-
-def _pairs(part: Slice, at: int) -> Iterator[Pattern]:
-    axis = part.variable.axes[at]
-    i, j = axis.name, "other"
-    ours, theirs, scope = part.total(), part.total({at: j}), part.scope(also=j)
-    in_order = [np.arange(len(own)) for own in axis.members]
-    orders = {f"{i} < {j}": in_order} | {f"{name}[{i}] < {name}[{j}]": own for name, own in axis.numbers.items()}
-    groups = {f"{name}[{i}] = {name}[{j}] and ": own for name, own in _groupings(axis).items()}
-
-    def worst(group: list[np.ndarray], order: list[np.ndarray], measure: np.ufunc) -> Iterator[Vector]:
-        for values, same, rank in zip(part.values, group, order, strict=True):
-            own, paired = np.moveaxis(values, at + 1, -1), (same[:, None] == same) & (rank[:, None] < rank)
-            paired &= same.astype(str) != ""
-            found = np.where(paired, measure(own[..., None], own[..., None, :]), -np.inf)
-            yield np.moveaxis(found.max(axis=-1), -1, at + 1)
-
-    if len(part.each) == 1 and not part.is_binary:
-        everyone = {"": [np.zeros(len(own)) for own in axis.members]}
-        for (group, same), (order, rank) in product((everyone | groups).items(), orders.items()):
-            statement = f"{ours} <= {theirs}{scope} where {group}{order}"
-            yield Pattern.of(part, statement, worst(same, rank, np.subtract), penalty=0.2 * (rank is not in_order))
-    for group, same in groups.items() if part.is_binary and len(part.each) <= 2 else ():
-        where = f"{scope} where {group}{i} < {j}"
-        apart = map(
-            np.maximum, worst(same, in_order, np.subtract), worst(same, [-own for own in in_order], np.subtract)
-        )
-        yield Pattern.of(part, f"{ours} = {theirs}{where}", apart)
-        yield Pattern.of(part, f"{ours} + {theirs} <= 1{where}", (own - 1 for own in worst(same, in_order, np.add)))

@@ -1,5 +1,6 @@
 """Judging patterns by contrast. It needs no refit, and one solve of each plan for each pass."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +12,8 @@ from tacitly.decision import Decision, counts
 from tacitly.diagnosis.candidates import Hints, Log, Rule
 from tacitly.diagnosis.contrast.amounts import of_amounts
 from tacitly.diagnosis.contrast.arrays import Arrays, Side, arrays_of
-from tacitly.diagnosis.contrast.groups import in_groups
+from tacitly.diagnosis.contrast.groups import for_some, in_groups
+from tacitly.diagnosis.contrast.pairs import in_pairs
 from tacitly.diagnosis.contrast.patterns import CONTRAST, Contrast, Pattern, corrected_level
 from tacitly.diagnosis.contrast.sequences import in_sequence
 from tacitly.diagnosis.findings import Example, RuleFinding
@@ -29,7 +31,7 @@ from tacitly.objectives.objective import Objective
 from tacitly.oracles.base import Infeasible, SolveFailed, Unbounded
 from tacitly.replay.rivals import Question
 
-_PATTERNS = (in_sequence, of_amounts, in_groups)
+_PATTERNS = (in_sequence, of_amounts, in_groups, in_pairs)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def patterns(answers: Answers) -> Iterator[Pattern]:
         for generate in _PATTERNS:
             for pattern in generate(variable):
                 progress.step_done()
-                yield pattern
+                yield from (pattern, *for_some(pattern))
 
 
 class ContrastJudge(Judge):
@@ -94,7 +96,7 @@ class ContrastJudge(Judge):
 
     @property
     def is_large(self) -> bool:
-        return self.base.sides[0].plans.shape[1] > CONTRAST.large
+        return bool(self._cases[-1].program.integer.sum() > CONTRAST.large)
 
     def _unless_waiting(self, base: Answers) -> Iterator[Pattern]:
         return iter(()) if self._waiting else patterns(base)
@@ -129,7 +131,7 @@ class ContrastJudge(Judge):
     def tests(self, candidates: list[Pattern]) -> Iterator[Test]:
         if not self._waiting:
             contrasts = list({one.statement: one for pattern in candidates for one in pattern.contrasts()}.values())
-            if self._passes < CONTRAST.passes:
+            if self._passes < (1 if self.is_large else CONTRAST.passes):
                 self._passes += 1
                 self._waiting = self._tried(self._picked(contrasts))
             self.hints = _hints(candidates, contrasts)
@@ -146,10 +148,12 @@ class ContrastJudge(Judge):
     def _picked(self, contrasts: list[Contrast]) -> list[Contrast]:
         """The strongest hard rule, and then those that stand out even where the model keeps the ones before."""
         level, picked = corrected_level(contrasts), list[Contrast]()
-        left = [one for one in contrasts if one.is_hard]
-        while left := [one for one in left if one.p_value <= level]:
-            left.remove(best := max(left, key=lambda one: one.strength))
-            if (is_left := best.pattern.is_plain and not self.is_large) or self._can_be_stated(best):
+        left = contrasts
+        while hard := [one for one in left if one.is_hard and one.p_value <= level]:
+            best = max(hard, key=lambda one: one.strength)
+            left = [one for one in left if one.p_value <= level and one is not best]
+            is_left = not self.is_large and (best.pattern.is_plain or _may_be_side_effect(best, left, level))
+            if is_left or self._can_be_stated(best):
                 picked += [] if is_left else [best]
                 left = [one.beside(best) for one in left]
         return picked
@@ -199,29 +203,32 @@ class ContrastJudge(Judge):
         return sum(breaks), len(breaks)
 
     def _example(self, contrast: Contrast, answers: Answers) -> Example:
-        k = int(np.argmax(contrast.counts[1] * ~contrast.plans[0]))
+        k = int(np.argmax(contrast.totals[1] * ~contrast.plans[0]))
         planners, models = (self._cases[k].describe(Solution(np.zeros(0), plan)) for plan in answers.sides[k].plans)
         logged = set(self.family.named(self.sample[k].chosen))
         kept = zip(models.items(), self.family.named(models), strict=True)
         return Example(self.sample[k].id, planners, dict(entry for entry, variable in kept if variable in logged))
 
 
+def _may_be_side_effect(contrast: Contrast, others: list[Contrast], level: float) -> bool:
+    """Whether a soft rule stands out more, and accounts for this one. Only a refit can tell them apart."""
+    soft = (one for one in others if not one.is_hard and one.p_value < contrast.p_value / 2)
+    return any(contrast.beside(one).p_value > level for one in soft)
+
+
 def _hints(found: list[Pattern], contrasts: list[Contrast]) -> Hints:
     likely = sorted(
         (one for one in contrasts if one.p_value <= CONTRAST.hint_level),
-        key=lambda one: (one.p_value, one.pattern.penalty),
+        key=lambda one: math.log2(one.p_value) + 2 * one.pattern.penalty,
     )
     distinct: dict[bytes, Contrast] = {}
     for one in likely:
-        distinct.setdefault(one.broken.tobytes(), one)
+        distinct.setdefault(one.excess.tobytes(), one)
     hard = sorted((one for one in distinct.values() if one.is_hard), key=lambda one: -one.strength)
-    rules = [
-        Rule(one.statement, f"`{one.statement}` is never broken", 1.0 + one.pattern.penalty)
-        for one in hard
-        if not one.pattern.is_plain
-    ]
+    rules = [Rule(one.statement, f"`{one.statement}` is never broken", 1.0 + one.pattern.penalty) for one in hard]
     costs = sorted((one.p_of_cost(), one.cost) for one in found if one.cost)
     formulas = [formula for p_value, formula in costs if p_value <= 5 * CONTRAST.hint_level]
     soft = [f"breaches({one.statement})" for one in distinct.values()]
     most = CONTRAST.most_hints
-    return Hints(tuple(rules[:most]), (*formulas[:most], *soft[: 2 * most]))
+    least = min([1.0, *(one.p_value for one in likely), *(p_value for p_value, _ in costs)])
+    return Hints(tuple(rules[:most]), (*formulas[:most], *soft[: 2 * most]), least <= corrected_level(contrasts))

@@ -92,7 +92,7 @@ class _Series:
             yield Pattern.of(self.part, statement, (own * self.part.along(self.at, days[:-1]) for own, days in apart))
 
     def successions(self) -> Iterator[Pattern]:
-        """This option, and some periods later another, or any."""
+        """This option, and some periods later not another, or none. Or else this option, and then always another."""
         axes = self.part.variable.axes
         for at, key in enumerate(self.part.keys):
             others = [one for one in (*axes[at].members[0], ALL) if one != key] if key not in (EACH, ALL) else []
@@ -101,6 +101,9 @@ class _Series:
                     both = self._each(lambda x, y, gap=gap: x[..., :-gap] + y[..., gap:] - 1, other)
                     statement = f"{self.part.total()} + {other.total(self._later(gap))} <= 1{self.scope}"
                     yield Pattern.of(self.part, statement, both, penalty=0.1 * (gap - 1) - 0.05)
+                    alone = self._each(lambda x, y, gap=gap: x[..., :-gap] - y[..., gap:], other)
+                    statement = f"{self.part.total()} <= {other.total(self._later(gap))}{self.scope}"
+                    yield Pattern.of(self.part, statement, alone, penalty=0.5)
 
     def frozen(self) -> Iterator[Pattern]:
         variable, changes = self.part.variable, []
