@@ -80,9 +80,8 @@ def _eligibility(part: Slice) -> Iterator[Pattern]:
         conditions = _comparisons(part, *part.each)
         sizes = [one for pair in permutations(part.each) for one in _of_pairs(part, *pair)]
     for text, holds in conditions:
-        yield Pattern.of(
-            part, f"{start} {text}", map(np.multiply, part.values, holds), penalty=0.5 * text.count(" and ")
-        )
+        used, cost = map(np.multiply, part.values, holds), f"{part.total()}{part.scope()} where {text}"
+        yield Pattern.of(part, f"{start} {text}", used, penalty=0.5 * text.count(" and "), cost=cost)
     for (name, values), side in product(sizes, (1, -1)):
         used = (np.where(own > 0, size, np.nan) for own, size in zip(part.values, values, strict=True))
         yield Pattern.of(

@@ -226,9 +226,9 @@ def _hints(found: list[Pattern], contrasts: list[Contrast]) -> Hints:
         distinct.setdefault(one.excess.tobytes(), one)
     hard = sorted((one for one in distinct.values() if one.is_hard), key=lambda one: -one.strength)
     rules = [Rule(one.statement, f"`{one.statement}` is never broken", 1.0 + one.pattern.penalty) for one in hard]
-    costs = sorted((one.p_of_cost(), one.cost) for one in found if one.cost)
+    costs = sorted((one.p_of_cost(), one.cost) for one in found if one.cost and one.limit is None)
     formulas = [formula for p_value, formula in costs if p_value <= 5 * CONTRAST.hint_level]
-    soft = [f"breaches({one.statement})" for one in distinct.values()]
+    soft = [one.as_cost for one in distinct.values()]
     most = CONTRAST.most_hints
     least = min([1.0, *(one.p_value for one in likely), *(p_value for p_value, _ in costs)])
     return Hints(tuple(rules[:most]), (*formulas[:most], *soft[: 2 * most]), least <= corrected_level(contrasts))

@@ -183,6 +183,11 @@ class Contrast:
         plans = -math.log2(self.p_value) - 2 * np.sum(self.totals[0] > 0)
         return float(plans + 2 * math.log2(1 + np.sum(self.broken[1] & self.unexplained)) - self.pattern.penalty)
 
+    @property
+    def as_cost(self) -> str:
+        """What is never to be used costs just its amount."""
+        return self.pattern.cost if self.pattern.cost and self.pattern.limit == 0 else f"breaches({self.statement})"
+
     def beside(self, found: "Contrast") -> "Contrast":
         """What is left of the evidence where the model keeps that rule."""
         same = found.pattern.part.variable is self.pattern.part.variable and found.pattern.at == self.pattern.at
