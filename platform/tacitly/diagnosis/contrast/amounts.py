@@ -29,9 +29,10 @@ def of_amounts(variable: Arrays) -> Iterator[Pattern]:
 
 
 def _totals(part: Slice) -> Iterator[Pattern]:
+    """A plain limit also limits steps and windows, so it comes before all that are broken just as often."""
     for side, relation in _SIDES.items():
         limited = partial(_written, f"{part.total()} {relation}", part.scope())
-        yield Pattern.of(part, limited, part.values, side=side, penalty=0.5, is_plain=True)
+        yield Pattern.of(part, limited, part.values, side=side, penalty=-0.6, is_plain=True)
     if ALL in part.keys and not part.variable.is_binary:
         used = (part.taken(1.0 * (own != 0)) for own in part.variable.values)
         yield Pattern.of(part, partial(_written, f"count({part.name()}) <=", part.scope()), used, is_plain=True)
