@@ -31,7 +31,7 @@ from tacitly.usecases.in_memory import MemoryResults, learn_in_memory
 from tacitly.usecases.memory_loop import MemoryLoop
 
 EARLY = ("ward", "purchasing", "production", "press")
-LATE = ()
+LATE = ("heating", "service")
 """These were written after the search was finished."""
 _LOGGED, _PROBED, _UNSEEN, _IDLE = 50, 40, 20, 20
 _TESTS = Path(__file__).parents[1] / "tests"
