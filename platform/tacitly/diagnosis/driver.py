@@ -74,7 +74,9 @@ class Diagnosis:
         if isinstance(judge, RefittingJudge) and isinstance(family := judge.base.family, ModelFamily):
             yield from [HistoryJudge(judge.base, family)] if family.history and not family.uses_history else []
             yield MemberJudge(judge.base, cast(ModelFamily, self.family))
-            self.notices += [] if family.rules != self.family.rules or judge.base.parts else advice_for_integers(judge.base)
+            self.notices += (
+                [] if family.rules != self.family.rules or judge.base.parts else advice_for_integers(judge.base)
+            )
         if method_of(self.family, self.objective.space, self.sample[0]) is Method.MENUS:
             # The newest decisions, since a sample that is spread out would hold few of each expert's.
             newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))

@@ -225,7 +225,10 @@ def _hints(found: list[Pattern], contrasts: list[Contrast]) -> Hints:
     for one in likely:
         distinct.setdefault(one.excess.tobytes(), one)
     hard = sorted((one for one in distinct.values() if one.is_hard), key=lambda one: -one.strength)
-    rules = [Rule(one.statement, f"`{one.statement}` is never broken", 2.0 + one.pattern.penalty + one.pattern.is_plain) for one in hard]
+    rules = [
+        Rule(one.statement, f"`{one.statement}` is never broken", 2.0 + one.pattern.penalty + one.pattern.is_plain)
+        for one in hard
+    ]
     costs = sorted((one.p_of_cost(), one.cost) for one in found if one.cost and one.limit is None)
     formulas = [formula for p_value, formula in costs if p_value <= 5 * CONTRAST.hint_level]
     soft = [one.as_cost for one in distinct.values()]

@@ -80,7 +80,7 @@ class ByIndices(Spelling):
         self.statement, self.vocabulary, self.values = statement, vocabulary, values
         self.amounts, self._names, self.turn = set(), dict[str, _Name](), Turn()
         for name in dict.fromkeys(name for terms in statement.sums for name, _ in names_in(terms)):
-            entries = vocabulary.entries.get(base := split_name(name)[0], {})
+            base, entries = split_name(name)[0], vocabulary.entries_of(name)
             if not entries and base.removeprefix(PREVIOUS) not in vocabulary.entries:
                 raise unknown("variable, linear feature or parameter", base, vocabulary.entries)
             self.amounts |= {name} if next(iter(entries.values()), "") in vocabulary.position else set()
@@ -92,16 +92,10 @@ class ByIndices(Spelling):
     def _members(self, index: str) -> list[str]:
         """Those of the amounts that have this index, or else of the parameters."""
         for are_amounts in (True, False):
-            names = [
-                (split_name(name)[0], one) for name, one in self._names.items() if (name in self.amounts) == are_amounts
-            ]
-            places = {
-                (base, at): None for base, one in names for at, own in one.windows.items() if own.index_name == index
-            }
+            names = [(name, one) for name, one in self._names.items() if (name in self.amounts) == are_amounts]
+            places = [(name, at) for name, one in names for at, own in one.windows.items() if own.index_name == index]
             if places:
-                return list(
-                    dict.fromkeys(key[at] for base, at in places for key in self.vocabulary.entries.get(base, ()))
-                )
+                return list(dict.fromkeys(key[at] for name, at in places for key in self.vocabulary.entries_of(name)))
         return []
 
     def forms(self) -> Iterator[tuple[str, Form]]:
@@ -177,10 +171,7 @@ class ByIndices(Spelling):
         base, keys = split_name(operand)
         if not keys:
             return turn.get(operand, self.values.get(operand, operand))
-        if (
-            base in self.vocabulary.entries
-            and next(iter(self.vocabulary.entries[base].values())) in self.vocabulary.position
-        ):
+        if next(iter(self.vocabulary.entries_of(operand).values()), "") in self.vocabulary.position:
             raise InputError(f"`where` takes parameters, and {base} is a variable. Write `if {operand} then …`.")
         if any(one.first or one.last for one in windows_of(operand, self.statement.named_indices)):
             raise InputError(f"{operand} has an offset, which `where` does not take. Shift the rule's other indices.")

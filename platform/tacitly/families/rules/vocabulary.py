@@ -31,9 +31,23 @@ class Vocabulary:
         return set(map(variable_of, self.amounts))
 
     @cached_property
+    def _given(self) -> dict[str, dict[Key, str]]:
+        return by_keys(self.numbers)
+
+    @cached_property
     def entries(self) -> dict[str, dict[Key, str]]:
         """Each name without its indices, with its entries by their keys. An amount hides a number of its name."""
-        return by_keys(self.numbers) | by_keys(self.amounts)
+        return self._given | by_keys(self.amounts)
+
+    def entries_of(self, name: str) -> dict[Key, str]:
+        """A feature has no indices, so with some its name means the variable or parameter, as in `distance[i,j]`."""
+        base, keys = split_name(name)
+        entries = self.entries.get(base, {})
+        if () not in entries:
+            return entries
+        if not keys:
+            return {(): entries[()]}
+        return {own: entry for own, entry in entries.items() if own} or self._given.get(base, entries)
 
     def among(self, name: str, names: Names) -> dict[str, tuple[str, ...]]:
         """The names that this one stands for, each with what fills its wildcards."""
