@@ -8,7 +8,10 @@ from tacitly.records import sparse
 
 @dataclass(frozen=True)
 class Gain:
-    """A finding's gain on the decisions that did not suggest it, with weights fitted on the others."""
+    """A finding's gain on the decisions that did not suggest it, with weights fitted on the others.
+
+    For a rule that was found by contrast, it is on all decisions and with the run's own weights.
+    """
 
     decisions: int
     match_before: float
