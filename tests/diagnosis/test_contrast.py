@@ -13,6 +13,7 @@ from support import CASES
 from tacitly import Decision
 from tacitly.diagnosis.contrast import judge
 from tacitly.diagnosis.contrast.patterns import CONTRAST, sign_test
+from tacitly.diagnosis.driver import Diagnosis
 from tacitly.families import load_family
 from tacitly.oracles.milp import MilpOracle
 from tacitly.simulate.experts import decide
@@ -70,7 +71,7 @@ def test_each_pattern_is_broken_just_where_its_statement_is(write):
     patterns, outcomes = list(judge.patterns(contrast.base)), []
     for pattern in patterns[:: len(patterns) // 600]:
         finite = pattern.by_plan[0][np.isfinite(pattern.by_plan[0])]
-        limit = pattern.limit if pattern.limit is not None else round(float(np.median([*finite, 1.0])), 3)
+        limit = pattern.limit if pattern.limit is not None else float(np.ceil(np.median([*finite, 1.0])))
         # Every run has at least one period, so that limit is refused.
         limit = min(limit, -2) if pattern.statement("").startswith(("run", "rest")) and pattern.side < 0 else limit
         statement = pattern.statement(f"{pattern.side * limit + 0.0:g}")
@@ -115,12 +116,14 @@ def test_a_large_model_takes_three_solves_of_each_plan_at_most(write, monkeypatc
 
 
 @pytest.mark.slow
-def test_a_roster_gets_its_three_rules_from_its_tables(monkeypatch):
-    monkeypatch.setattr(judge, "CONTRAST", replace(CONTRAST, large=100))
+def test_a_roster_gets_its_three_rules_from_its_tables():
     (roles, period, bindings), folder = JOBS["roster"], CASES / "jobs/roster"
     options = {"model": folder / "model.py", "map": roles, "bind": bindings, "period": period}
     results = learn_in_memory(folder, "model", None, **options)
-    assert {one.statement for one in results.findings().rules} == {
+    diagnosis = Diagnosis(
+        results.objective(), len(log := results._storage.log), lambda rounds: [log[t - 1] for t in rounds]
+    )
+    assert {one.statement for one in diagnosis.findings(lambda finding: finding.rank == 3).rules} == {
         "a[employee,date,N] + a[employee,date+1,E] <= 1 for employee, date",
         "a[employee,date,N] + a[employee,date+1,L] <= 1 for employee, date",
         "run(a[employee,date,*], date) <= 4 for employee",

@@ -103,7 +103,7 @@ def _shares(part: Slice, summed: str, totals: list[Vector], has_peak: bool) -> I
     whole = part.with_key(at := part.each[0], ALL)
     peaks = [own.max(axis=at + 1, keepdims=True) for own in totals]
     spreads = [peak - own.min(axis=at + 1, keepdims=True) for peak, own in zip(peaks, totals, strict=True)]
-    penalty = 0.2 * (" * " in summed or " / " in summed)
+    penalty = float(" * " in summed or " / " in summed)
     for function, values in {"spread": spreads, **({"max": peaks} if has_peak else {})}.items():
         formula, extra = f"{function}(sum({summed}))", 2.0 * (function == "max")
         yield Pattern.of(whole, partial(_written, f"{formula} <=", ""), values, penalty=penalty + extra, cost=formula)
