@@ -1,6 +1,8 @@
 """The search by contrast: its patterns say what their statements say, and it finds the rules of simulated planners."""
 
+import re
 from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
 from itertools import product
 
 import numpy as np
@@ -18,6 +20,7 @@ from tacitly.families import load_family
 from tacitly.oracles.milp import MilpOracle
 from tacitly.simulate.experts import decide
 from tacitly.usecases.in_memory import learn_in_memory
+from tacitly.usecases.memory_loop import MemoryLoop
 
 CREW = """
 import pyomo.environ as pyo
@@ -139,3 +142,38 @@ def test_a_rule_that_costs_nothing_is_found_and_adopted(store, cli):
     for plan in cli(["recommend", "p", folder / "next.jsonl"])["recommendations"]:
         nights = [name[2:-1].split(",") for name in plan["chosen"] if name.endswith("N]")]
         assert nights and not any(f"a[{n},{int(d) + 1},E]" in plan["chosen"] for n, d, _ in nights)
+
+
+ROLLING = """
+import pyomo.environ as pyo
+SENSE = "min"
+def build(p):
+    m, weeks = pyo.ConcreteModel(), sorted(p["price"])
+    m.make = pyo.Var(weeks, bounds=(0, 40))
+    m.need = pyo.Constraint(expr=sum(m.make.values()) >= p["need"])
+    m.features = {name: sum(p[name][t] * m.make[t] for t in weeks) for name in ("price", "wear")}
+    return m
+"""
+
+
+@pytest.mark.slow
+def test_a_frozen_first_period_is_found_without_the_flag_and_adopted_with_it(write):
+    rng, log, plan = np.random.default_rng(0), [], {}
+    for t in range(30):
+        weeks = [str(date(2026, 1, 5) + timedelta(weeks=t + k)) for k in range(4)]
+        price, wear, need = rng.uniform(1, 5, 4), rng.uniform(1, 5, 4), int(rng.integers(50, 110))
+        # The first week stays as it was planned, and the cheapest others fill the need.
+        plan = {weeks[0]: plan.get(weeks[0], 0)}
+        for k in np.argsort((price + 0.5 * wear)[1:]) + 1:
+            plan[weeks[k]] = min(40, need - sum(plan.values()))
+        params = {
+            "need": need,
+            "price": dict(zip(weeks, price, strict=True)),
+            "wear": dict(zip(weeks, wear, strict=True)),
+        }
+        chosen = {f"make[{week}]": amount for week, amount in plan.items()}
+        log.append(Decision(str(t), params, chosen, datetime(2026, 1, 2, tzinfo=UTC) + timedelta(weeks=t)))
+    results = learn_in_memory(log, "model", None, model=write("m.py", ROLLING))
+    (loop := MemoryLoop(results._storage, results._memory())).go(most=1)
+    assert re.fullmatch(r"make\[(\w+)\] = previous.make\[\1\] for \1 where \1 = first", loop.steps[0].subject)
+    assert loop.family().uses_history and loop.steps[0].gain.match > 0.8

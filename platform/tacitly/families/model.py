@@ -175,7 +175,10 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
 
         own = self.amendments(decision, self._instance(decision.params).amounts)
         own = replace(own, texts=self.weekdays(decision) | own.texts)
-        return own.knowing(previous_values(self.recalled(decision))) if self.uses_history else own
+        # Not every log can look back, as when a decision lacks the time that its periods count from.
+        with contextlib.suppress(InputError):
+            return own.knowing(previous_values(self.recalled(decision))) if self.history else own
+        return own
 
     def texts(self, decision: Decision) -> dict[str, str]:
         return (self.weekdays(decision) if self._names(WEEKDAY) else {}) | super().texts(decision)
@@ -270,7 +273,8 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
         return ModelCase(instance, decision.chosen, self.sense, solver, self.spec.get("rounding"))
 
     def case(self, decision: Decision, solver: Solver) -> Case:
-        if not self.uses_history:
+        # A rule on the previous plan comes without the flag only while diagnosis tries it.
+        if not (self.uses_history or self._names(PREVIOUS.rstrip("."))):
             return super().case(decision, solver)
         progress.step_done()
         return self._in_context(self._case(self._with_departures(decision), decision, solver), decision)
@@ -305,7 +309,8 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
         return Vocabulary(self.spec, self._file.declared, self._written.naming, memory)
 
     def _key_in_history(self, decision: Decision) -> object:
-        return self._key_of(decision), self._history.key, self._history.place(decision), decision.time, decision.expert
+        past = self._history.key, self._history.place(decision), self.uses_history
+        return self._key_of(decision), past, decision.time, decision.expert
 
     @cached(_instances, key=_key_in_history, lock=_caching)
     def _with_departures(self, decision: Decision) -> "Instance":
@@ -317,7 +322,7 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
             instance = instance.amended(self.amendments(decision, instance.amounts).knowing(previous_values(recalled)))
         else:
             instance = self.ruled(decision)
-        return with_departures(instance, list(departures_of(recalled)))
+        return with_departures(instance, list(departures_of(recalled))) if self.uses_history else instance
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         from tacitly.families.history.habits import NAMES, NearestPlan

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from tacitly.diagnosis.findings import FeatureFinding, Finding, FlagFinding, RuleFinding, SplitFinding
 from tacitly.families.base import Family
+from tacitly.families.rules.statement import PREVIOUS
+from tacitly.statements import tokens
 from tacitly.usecases.options import ReviseOptions
 
 
@@ -15,14 +17,21 @@ class Adoption(NamedTuple):
     in_force: bool
 
 
+def _history_for(statement: str) -> ReviseOptions:
+    looks_back = any(token.word.startswith(PREVIOUS) and "[" in token.word for token in tokens(statement) or ())
+    return {"history": True} if looks_back else {}
+
+
 def adoption(family: Family, finding: Finding) -> Adoption:
     match finding:
         case RuleFinding(statement=rule):
             revision = ReviseOptions(rule=rule, keep_broken=bool(finding.exceptions))
+            revision |= _history_for(rule)
             return Adoption("A rule", rule, revision, rule in family.rules)
         case FeatureFinding(feature=feature):
             features = [*family.columns.features, *family.added]
-            return Adoption("A cost", feature, {"features": [*features, feature]}, feature in features)
+            revision = ReviseOptions(features=[*features, feature]) | _history_for(feature)
+            return Adoption("A cost", feature, revision, feature in features)
         case FlagFinding(flag="per", column=str(per)):
             return Adoption("A weight for each member", per, {"per": per}, per in family.spec.get("per", ()))
         case FlagFinding(column=str(column)):

@@ -70,7 +70,7 @@ def _packs(part: Slice) -> Iterator[Pattern]:
     # A pack is one of the smaller amounts, or a step between two. Whole units may only be the log's rounding.
     for pack in np.unique(np.append(levels[:5], np.diff(levels[:10])).round(2))[::-1].tolist():
         if pack > 1 and np.mean(_remainders(amounts, pack) > 0.006) <= _ODD_AMOUNTS / 2:
-            off = (_remainders(own, pack) for own in part.values)
+            off = [_remainders(own, pack) for own in part.values]
             yield Pattern.of(part, f"{part.total()} multiple of {pack:g}{part.scope()}", off, penalty=-0.5)
             break
     for at, name, packs in _attributes(part, EACH):

@@ -83,9 +83,9 @@ def _eligibility(part: Slice) -> Iterator[Pattern]:
         used, cost = map(np.multiply, part.values, holds), f"{part.total()}{part.scope()} where {text}"
         yield Pattern.of(part, f"{start} {text}", used, penalty=0.5 * text.count(" and "), cost=cost)
     for (name, values), side in product(sizes, (1, -1)):
-        used = (np.where(own > 0, size, np.nan) for own, size in zip(part.values, values, strict=True))
+        reached = (np.where(own > 0, size, np.nan) for own, size in zip(part.values, values, strict=True))
         yield Pattern.of(
-            part, partial(_beyond, f"{start} {name} {'>' if side > 0 else '<'}"), used, side=side, penalty=0.3
+            part, partial(_beyond, f"{start} {name} {'>' if side > 0 else '<'}"), reached, side=side, penalty=0.3
         )
 
 

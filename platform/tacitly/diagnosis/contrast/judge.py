@@ -23,6 +23,7 @@ from tacitly.families.case import Solution
 from tacitly.families.model import ModelFamily
 from tacitly.families.rules.family import amended
 from tacitly.families.rules.sentences import rule_sentence
+from tacitly.families.rules.syntax import parse_rule
 from tacitly.families.spec import Memory
 from tacitly.families.user.case import ModelCase
 from tacitly.families.user.indices import variables_of
@@ -198,6 +199,9 @@ class ContrastJudge(Judge):
 
     def _exceptions(self, contrast: Contrast) -> tuple[int, int]:
         """The logged decisions that `revise` would find to break it, and all that were checked."""
+        if parse_rule(contrast.statement).looks_back:
+            # No log is checked against such a rule.
+            return int(contrast.plans[0].sum()), len(self.sample)
         ruled = amended(self.family, [contrast.statement])
         breaks = [not ruled.fits(decision) and self.family.fits(decision) for decision in self.log()]
         return sum(breaks), len(breaks)
@@ -231,7 +235,7 @@ def _hints(found: list[Pattern], contrasts: list[Contrast]) -> Hints:
     ]
     costs = sorted((one.p_of_cost(), one.cost) for one in found if one.cost and one.limit is None)
     formulas = [formula for p_value, formula in costs if p_value <= 5 * CONTRAST.hint_level]
-    soft = [one.as_cost for one in distinct.values()]
+    soft = [one.as_cost for one in distinct.values() if not one.is_hard]
     most = CONTRAST.most_hints
     least = min([1.0, *(one.p_value for one in likely), *(p_value for p_value, _ in costs)])
     return Hints(tuple(rules[:most]), (*formulas[:most], *soft[: 2 * most]), least <= corrected_level(contrasts))

@@ -108,7 +108,7 @@ class _Pairs:
     def _in_turn_by_period(self, period: int) -> Iterator[Pattern]:
         """Where the plan marks each member's period, none has its partner in an earlier one."""
         t = self.part.variable.axes[period].name
-        before = [np.cumsum(own, period + 1) - own > 0 for own in self.part.values]
+        before = [np.sign(np.cumsum(own, period + 1) - own) for own in self.part.values]
         start = f"{self.ours} + {self.part.total({self.at: _OTHER, period: _EARLIER})} <= 1"
         for (text, paired), penalty in self._orders():
             statement = f"{start}{self.scope}, {_EARLIER} where {text} and {_EARLIER} < {t}"

@@ -156,7 +156,9 @@ class Contrast:
     @cached_property
     def totals(self) -> Vector:
         """A row for each of the two plans, and a column for each decision."""
-        return np.array([np.bincount(self.pattern.owners, own * self.unexplained) for own in self.excess]).round(4)
+        return np.array([np.bincount(self.pattern.owners, own * self.unexplained) for own in self.excess], float).round(
+            4
+        )
 
     @property
     def differing(self) -> int:

@@ -111,6 +111,10 @@ class Statement:
         written = (name for side in self.sides for name, _ in names_in(side) if name not in self.along)
         return list(dict.fromkeys([*written, *filter(None, [self.premise])]))
 
+    @property
+    def looks_back(self) -> bool:
+        return bool(self.named_indices) and any(name.startswith(PREVIOUS) for name in self.names())
+
     def check(self) -> None:
         """Raises InputError for what is wrong with it in any model."""
         indices = self.named_indices

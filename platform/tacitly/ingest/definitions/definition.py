@@ -12,7 +12,6 @@ from tacitly.errors import InputError, refuse_unknown, unknown
 from tacitly.families import family_type
 from tacitly.families.base import Family
 from tacitly.families.rules.family import TakesRules
-from tacitly.families.rules.statement import PREVIOUS
 from tacitly.families.rules.syntax import is_cost, parse_cost, parse_rule
 from tacitly.families.spec import Spec
 from tacitly.ingest.logs.entries import check_storable
@@ -116,8 +115,7 @@ class Definition:
             text: parse_cost(text) for text in spec.get("added", ())
         }
         for text, statement in parsed.items():
-            looks_back = statement.named_indices and any(name.startswith(PREVIOUS) for name in statement.names())
-            if looks_back and not self.given.get("history", spec.get("history")):
+            if statement.looks_back and not self.given.get("history", spec.get("history")):
                 raise InputError(f"{text!r} looks at the previous plan. Add --history.")
 
     def _rounding(self, spec: Spec) -> None:
