@@ -169,7 +169,7 @@ def prepared(case: Hidden, planner: str, seed: int):
 def _outcome(case: Hidden, planner: str, seed: int) -> Outcome:
     module, truth, weights, users, log = prepared(case, planner, seed)
     first = run(users, log, Settings())
-    top = next(iter(Diagnosis(first.objective(), len(log), first.played).findings().ranked()), None)
+    top = next(iter(Diagnosis(first.objective(), len(log), first.played).findings(lambda _: True).ranked()), None)
     rules = [top.statement] if isinstance(top, RuleFinding) else []
     added = [top.feature] if isinstance(top, FeatureFinding) else []
     found = top and [*rules, *added, "a split"][0]

@@ -1,6 +1,5 @@
 """Judging patterns by contrast. It needs no refit, and one solve of each plan for each pass."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,10 +8,11 @@ import numpy as np
 
 from tacitly import progress
 from tacitly.decision import Decision, counts
-from tacitly.diagnosis.candidates import Hints, Log, Rule
+from tacitly.diagnosis.candidates import Hints, Log
 from tacitly.diagnosis.contrast.amounts import of_amounts
 from tacitly.diagnosis.contrast.arrays import Arrays, Side, arrays_of
 from tacitly.diagnosis.contrast.groups import for_some, in_groups
+from tacitly.diagnosis.contrast.hints import hints_of
 from tacitly.diagnosis.contrast.pairs import in_pairs
 from tacitly.diagnosis.contrast.patterns import CONTRAST, Contrast, Pattern, corrected_level
 from tacitly.diagnosis.contrast.sequences import in_sequence
@@ -135,7 +135,7 @@ class ContrastJudge(Judge):
             if self._passes < (1 if self.is_large else CONTRAST.passes):
                 self._passes += 1
                 self._waiting = self._tried(self._picked(contrasts))
-            self.hints = _hints(candidates, contrasts)
+            self.hints = hints_of(candidates, contrasts)
         yield from self._waiting[:1]
 
     def adopt(self, test: ContrastTest) -> None:
@@ -218,24 +218,3 @@ def _may_be_side_effect(contrast: Contrast, others: list[Contrast], level: float
     """Whether a soft rule stands out more, and accounts for this one. Only a refit can tell them apart."""
     soft = (one for one in others if not one.is_hard and one.p_value < contrast.p_value / 2)
     return any(contrast.beside(one).p_value > level for one in soft)
-
-
-def _hints(found: list[Pattern], contrasts: list[Contrast]) -> Hints:
-    likely = sorted(
-        (one for one in contrasts if one.p_value <= CONTRAST.hint_level),
-        key=lambda one: math.log2(one.p_value) + 2 * one.pattern.penalty,
-    )
-    distinct: dict[bytes, Contrast] = {}
-    for one in likely:
-        distinct.setdefault(one.excess.tobytes(), one)
-    hard = sorted((one for one in distinct.values() if one.is_hard), key=lambda one: -one.strength)
-    rules = [
-        Rule(one.statement, f"`{one.statement}` is never broken", 2.0 + one.pattern.penalty + one.pattern.is_plain)
-        for one in hard
-    ]
-    costs = sorted((one.p_of_cost(), one.cost) for one in found if one.cost and one.limit is None)
-    formulas = [formula for p_value, formula in costs if p_value <= 5 * CONTRAST.hint_level]
-    soft = [one.as_cost for one in distinct.values() if not one.is_hard]
-    most = CONTRAST.most_hints
-    least = min([1.0, *(one.p_value for one in likely), *(p_value for p_value, _ in costs)])
-    return Hints(tuple(rules[:most]), (*formulas[:most], *soft[: 2 * most]), least <= corrected_level(contrasts))
