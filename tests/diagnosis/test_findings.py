@@ -203,7 +203,8 @@ def test_stated_limits_that_the_planner_passes_are_measured(write):
     ]
     basket = Decision("d", {"budget": 4, "prices": {"tea": 2, "jam": 3.5}}, ["tea", "jam"])
     findings = tacitly.learn([basket], "knapsack", keep_broken=True).diagnose()
-    assert "passes the budget in 1 decision: typically by 1.5" in findings["passed"][0]["sentence"]
+    sentence = findings["passed"][0]["sentence"]
+    assert sentence.startswith("In 1 of the ") and "the planner breaks the budget: typically by 1.5" in sentence
     assert "too short" in findings["notices"][0]
 
 

@@ -11,6 +11,7 @@ import pytest
 import tacitly
 from library_sources import family_of
 from tacitly import Decision, InputError
+from tacitly.diagnosis.driver import _passed_limits
 from tacitly.families.base import recalling
 from tacitly.families.history.log import ListedHistory
 from tacitly.families.rules.forms import value
@@ -239,6 +240,41 @@ def test_a_misspelt_condition_is_noticed(condition, word):
     assert list(family_of(MODEL, rules=[f"x[i,0] = 0 for i where {condition}"]).unmatched([decision(WIDE)[0]])) == [
         word
     ]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_previous_plan_that_cannot_be_kept_stops_only_a_new_case(write):
+    frozen = "x[i,t] = previous.x[i,t] for i, t where t = first"
+
+    def on_day(k, top, plan=None):
+        return replace(decision((2, 2, top), k, plan)[0], id=f"day {k}", time=MONDAY + timedelta(k))
+
+    log = [on_day(k, top, np.full((2, 2), top)) for k, top in enumerate([3, 2, 2])]
+    options = {"history": True, "period": "1d", "bind": ["x[person,date] = plan.amount"], "learner": "ogd"}
+    result = tacitly.learn(log, "model", model=write("m.py", MODEL), rule=["x[P9,t] <= 3 for t", frozen], **options)
+    assert [one[:25] for one in result.report["notices"] if frozen in one] == ["In day 1 no plan keeps 'x"]
+    chosen = result.recommend(on_day(3, 3))[0]["chosen"]
+    assert (chosen["x[P9,0]"], chosen["x[P10,0]"]) == (2, 2)
+    with pytest.raises(InputError, match=r"Decision 'day 3': No solution keeps the rule 'x\[i,t\] = previous"):
+        result.recommend(on_day(3, 1))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_flagged_plan_that_beats_the_oracle_is_not_put_down_to_the_time_limit(write):
+    log = [decision(WIDE, k, 3 * (decision(WIDE, k)[1] > 0))[0] for k in range(3)]
+    log = [replace(one, id=str(k)) for k, one in enumerate(log)]
+    options = {"rule": "x[i,t] <= 1 for i, t", "keep_broken": True, "learner": "ogd"}
+    notices = " ".join(tacitly.learn(log, "model", model=write("m.py", MODEL), **options).report["notices"])
+    assert "In 3 rounds the expert did better than the oracle" in notices and "--time-limit" not in notices
+
+
+def test_the_index_of_a_broken_rule_does_not_read_as_a_count():
+    log = [replace(decision(WIDE, plan=np.array([[0, k], [0, 0], [0, 0]]))[0], id=str(k)) for k in range(4)]
+    [passed] = _passed_limits(family_of(MODEL, rules=["sum(x[*,?]) <= 1"]), log, log)
+    assert passed.sentence == (
+        "In 2 of the 4 decisions examined, the planner breaks the rule 'sum(x[*,?]) <= 1' at index 1: "
+        "typically by 1.5, and by 2 at most."
+    )
 
 
 def test_the_previous_plan_needs_history_and_a_formula_keeps_its_commas(cli, write):

@@ -14,11 +14,14 @@ from tacitly import Decision
 from tacitly.errors import InputError
 from tacitly.families.features import features_of
 from tacitly.inference.listed import WithMembers
+from tacitly.objectives.ranges import trade_offs
 from tacitly.oracles.base import Solver
 from tacitly.replay.loop import Replay, replayed
 from tacitly.replay.scaled_case import ScaledCase
 from tacitly.replay.settings import Settings
 from tacitly.replay.setup import make_setup
+from tacitly.runs.in_memory import run
+from tacitly.runs.stages import Evaluating
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 JOBS = """\
@@ -207,6 +210,39 @@ def test_an_lp_file_takes_a_position():
     assert list(result.recommend(Decision("new", {"rhs": {"need": 2}}))[0]["chosen"].values()) == [2]
 
 
+def explained(log):
+    family, _ = prepared(log, terms=True, per=["does=person"])
+    storage = run(family, log, Settings(learner="likelihood", holdout=0))
+    storage.carry_out([Evaluating("final", 1, len(log))])
+    return storage.objective(), storage.explanation
+
+
+def test_the_gaps_are_those_of_the_reported_weights():
+    objective, found = explained(log := assignments(12, noise=0.6))
+    rates, gaps = np.array([[objective.weights()[f"does | for person={name}"]] for name in RATES]), {}
+    for one in log:
+        costs = rates * [*one.params["hours"].values()]
+        own = sum(costs[p, j] for p, name in enumerate(RATES) for j in range(3) if one.chosen.get(f"does[{name},{j}]"))
+        gaps[one.id] = 1 - costs[linear_sum_assignment(costs)].sum() / own
+    usual = [gap for name, gap in gaps.items() if name not in found.precision.slips]
+    assert found.precision.worst_gap == pytest.approx(max(gaps.values()), abs=1e-6) and max(gaps.values()) > 0.01
+    assert found.precision.typical_gap == pytest.approx(np.mean(usual), abs=1e-6)
+
+
+def test_a_member_that_the_log_says_little_of_keeps_its_sign_in_a_trade_off():
+    objective, found = explained([*assignments(10), *assignments(1, RATES | {"ed": 1.0}, seed=1)])
+    ed = next(one for one in trade_offs(objective, found, "does | for person=ann") if one.feature.endswith("=ed"))
+    assert (ed.low, ed.high) == (0, None) and "sign" not in ed.sentence
+
+
+def test_only_a_stored_statement_can_be_taken_back(store, cli, write):
+    store.create("jobs", "model", model=write("jobs.py", JOBS), per="does=person").ingest(assignments(2))
+    refusal = cli("revise jobs --per does=week", expect=2)
+    assert "no index 'week'" in refusal and "Nothing was changed" in refusal and "--drop-per" not in refusal
+    renamed = write("other.py", JOBS.replace("person", "worker"))
+    assert "--drop-per does=person` takes it back" in cli(f"revise jobs --model {renamed}", expect=2)
+
+
 @pytest.mark.slow
 def test_from_the_finding_to_a_new_member_and_back(store, cli, write):
     problem = store.create("jobs", "model", model=write("jobs.py", JOBS))
@@ -214,7 +250,6 @@ def test_from_the_finding_to_a_new_member_and_back(store, cli, write):
     problem.learn()
     assert "--per TERM=INDEX" in cli("weights jobs", text=True)
     assert "tacitly revise jobs --per does=person" in cli("diagnose jobs", text=True)
-    assert "Nothing was changed" in cli("revise jobs --per does=week", expect=2)
     cli("revise jobs --per does=person")
     assert cli("learn jobs")["learner"] == "likelihood"
     assert "for person=cy to" in cli("weights jobs", text=True)

@@ -1,5 +1,6 @@
 """The one driver of diagnosis. It picks the judges that suit a run, and adopts finding after finding."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -154,12 +155,15 @@ def _passed_limits(family: Family, sample: list[Decision], log: Iterable[Decisio
     examined, amounts = {decision.id for decision in sample}, defaultdict(list)
     for decision in log:
         if decision.flag or decision.id in examined:
+            examined.add(decision.id)
             for name, amount in family.passed_limits(decision).items():
                 amounts[name].append(amount)
     passed = []
     for name, own in sorted(amounts.items(), key=lambda pair: -len(pair[1])):
+        # A rule's name may end in a bare index, which would read as a count.
+        limit = re.sub(r"(?<=['\"]) at (?=[^='\"]+$)", " at index ", name)
         sentence = (
-            f"The planner passes the {name} in {counted(len(own), 'decision')}: "
+            f"In {len(own):,} of the {counted(len(examined), 'decision')} examined, the planner breaks the {limit}: "
             f"typically by {np.median(own):.4g}, and by {max(own):.4g} at most."
         )
         passed.append(PassedLimit(name, len(own), max(own), sentence))

@@ -63,9 +63,15 @@ def conclude(replay: Replay, validation: Scores, heldout: Scores, habit: Scores)
     totals, setup, space = replay.totals, replay.setup, replay.space
     policy, why = choose_policy(validation, replay.learner.policy)
     notices = [*setup.notices, *replay.learner.remarks()]
-    if totals.early:
+    if totals.outdone:
         notices.append(
-            f"In {counted(totals.early, 'round')} the oracle was stopped early or did worse than the expert. "
+            f"In {counted(totals.outdone, 'round')} the expert did better than the oracle. Either the logged plan "
+            "breaks a rule that the oracle keeps, as a flagged one does, or the oracle is a heuristic. "
+            "They are marked `early`, and the weights rest on less."
+        )
+    if stopped := totals.early - totals.outdone:
+        notices.append(
+            f"In {counted(stopped, 'round')} the oracle was stopped early. "
             "They are marked `early`. A worse answer hides how far the expert is from the best, so the weights "
             "rest on less. If they matter, compare a run with a higher --time-limit."
         )

@@ -310,19 +310,37 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
 
     def _key_in_history(self, decision: Decision) -> object:
         past = self._history.key, self._history.place(decision), self.uses_history
-        return self._key_of(decision), past, decision.time, decision.expert
+        return self._key_of(decision), past, decision.time, decision.expert, bool(decision.chosen)
 
     @cached(_instances, key=_key_in_history, lock=_caching)
     def _with_departures(self, decision: Decision) -> "Instance":
         from tacitly.families.history.departures import departures_of, with_departures
         from tacitly.families.history.forecasts import previous_values
 
-        recalled, instance = self.recalled(decision), self._instance(decision.params)
+        recalled = self.recalled(decision)
         if self._names(PREVIOUS.rstrip(".")):
-            instance = instance.amended(self.amendments(decision, instance.amounts).knowing(previous_values(recalled)))
+            instance = self._ruled_after(previous_values(recalled), decision)
         else:
             instance = self.ruled(decision)
         return with_departures(instance, list(departures_of(recalled))) if self.uses_history else instance
+
+    def _ruled_after(self, previous: dict[str, float], decision: Decision) -> "Instance":
+        """Logs are not checked against rules on the previous plan, so a logged decision does without any that leave no plan."""
+        from tacitly.families.user.conflicts import is_infeasible
+
+        plain = self._instance(decision.params)
+        amendments = self.amendments(decision, plain.amounts).knowing(previous)
+        instance = plain.amended(amendments)
+        # A rule that diagnosis only tries is not in the definition, and must be seen to fail.
+        excused = [rule for rule in self.spec.get("rules", ()) if PREVIOUS in rule]
+        if not (decision.chosen and excused and is_infeasible(instance.program, Solver("highs"))):
+            return instance
+        others = tuple(rule for rule in self.rules if rule not in excused)
+        notice = (
+            f"In {decision.id} no plan keeps {listing(map(repr, excused))} along with all else, "
+            "so that decision is solved without the rules on the previous plan."
+        )
+        return replace(plain.amended(replace(amendments, rules=others)), notices=(*plain.notices, notice))
 
     def habits(self, earlier: Sequence[Decision]) -> list[Habit]:
         from tacitly.families.history.habits import NAMES, NearestPlan
@@ -391,7 +409,8 @@ class ModelFamily(TakesRules, NamesVariables, Recalls, HasIndices, Rounded):
         from tacitly.oracles.scaling import badly_scaled
 
         instance = self._instance(decision.params)
-        yield from instance.notices
+        looks_back = self.history and decision.chosen and self._names(PREVIOUS.rstrip("."))
+        yield from (self._with_departures(decision) if looks_back else instance).notices
         yield from filter(None, [self._written.solving])
         if rows := badly_scaled(instance.program):
             yield (

@@ -1,6 +1,7 @@
 """A problem's next definition, with its whole log checked again. All of it happens, or none."""
 
 import copy
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -32,6 +33,7 @@ from tacitly.store.log import LogView
 from tacitly.store.rows import ProblemRow
 
 _MODEL = ("source", "data", "included", "terms")
+_DROP_PER = re.compile(r" `tacitly revise --drop-per ?(.*)` takes it back\.$")
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ def revise(
             spec |= adapted[0]
             later = load_family(row.family, spec)
             reading.notice(adapted[1])
-        _check_statements(later, log)
+        _check_statements(later, log, earlier.spec)
         number = problems.redefine(connection, row, spec)
         if dry_run:
             connection.rollback()
@@ -153,7 +155,7 @@ def _restated(restating: Restating, reading: Reading, kept: set[str], decision: 
     return anew
 
 
-def _check_statements(family: Family, log: Log) -> None:
+def _check_statements(family: Family, log: Log, before: Spec) -> None:
     """A statement that names a feature which is gone would stop every run."""
     if (family.spec.get("statements") or family.spec.get("per")) and (
         first := [one for one in islice(log.readable(), SCALING_WINDOW) if family.fits(one)]
@@ -161,8 +163,17 @@ def _check_statements(family: Family, log: Log) -> None:
         try:
             make_setup(recalling(family, ListedHistory(first, log.reading.memory)), first, Settings(), len(first))
         except InputError as error:
-            remedy = " `tacitly revise --know` replaces the statements." * ("--per" not in str(error))
-            raise InputError(f"{error} Nothing was changed.{remedy}") from None
+            raise InputError(_unchanged(str(error), before, family.spec)) from None
+
+
+def _unchanged(fault: str, before: Spec, after: Spec) -> str:
+    """A `--per` that the refused revision brought was never stored, so there is none to take back."""
+    if remedy := _DROP_PER.search(fault):
+        new = set(after.get("per", ())) - set(before.get("per", ()))
+        is_new = remedy[1] in new if remedy[1] else bool(new)
+        return f"{fault[: remedy.start()] if is_new else fault} Nothing was changed."
+    may_be_stated = bool(after.get("statements")) and "--per" not in fault
+    return f"{fault} Nothing was changed." + " `tacitly revise --know` replaces the statements." * may_be_stated
 
 
 def _still_true(memory: Memory, before: Spec, after: Spec) -> Memory:

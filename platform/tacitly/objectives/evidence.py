@@ -65,7 +65,7 @@ class Sample:
     learned: Learner | None = None
     """The run's learner, if these decisions are the whole log. What it has asked the oracle is not asked again."""
     errors: Vector | None = None
-    """The decisions' objective errors, if they are known. They spare a solve of each."""
+    """The decisions' objective errors under `objective.vector`, if they are known. They spare a solve of each."""
 
     @property
     def by_popularity(self) -> bool:

@@ -137,9 +137,12 @@ def trade_offs(objective: Objective, evidence: Evidence | None, unit: str, diffe
         # A ratio to a weight that may be zero, from either side, has no limit.
         if explanation.ranges[u].spans_zero:
             caveat = f" The log does not determine even the sign of {unit}, so choose another unit."
-        elif not unidentified[u]:
-            ends = np.where(unidentified, ends, estimator.ratio_ends(u))
-            stretched = estimator.stretched(u) & ~unidentified
+        else:
+            # A weight that the log says nothing of still has its stated sign.
+            ends = estimator.open_ends * np.sign(vector[u])
+            if not unidentified[u]:
+                ends = np.where(unidentified, ends, estimator.ratio_ends(u))
+                stretched = estimator.stretched(u) & ~unidentified
     scale = space.unit[u] / units
     low, high = np.sort(ends * scale, axis=0)
     verb = "costs" if (objective.family.sense == "min") == (vector[u] / space.unit[u] > 0) else "is worth"

@@ -46,6 +46,7 @@ class Recorder:
         moved, self._measured = total(np.abs(measured - self._measured)), measured
         distance = math.nan if truth is None else total(np.abs(measured - truth))
         self._totals.early += outcome.early
+        self._totals.outdone += bool(outcome.early and outcome.answer and outcome.answer.exact)
         self._tally(iterate, size, error, error if truth is None else error + abs(loss), outcome.match)
         factor = _factor(space, kept, scale)
         self._rows.append((error, loss, outcome.match, outcome.overlap, outcome.early, moved, distance, factor))

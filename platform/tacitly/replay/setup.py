@@ -126,7 +126,7 @@ def _with_members(family: HasIndices, space: Space, first: Sequence[Decision], s
     if len(members := [one for one in space.features if one.member and not one.context]) == MEMBERS.most:
         raise InputError(
             f"--per takes fewer than {MEMBERS.most} members, and the first decisions have more, such as "
-            f"{members[-1].name!r}. Name an index whose members come again, or use `tacitly revise --drop-per`."
+            f"{members[-1].name!r}. Name an index whose members come again. `tacitly revise --drop-per` takes it back."
         )
     return space
 

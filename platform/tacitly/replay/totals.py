@@ -27,6 +27,8 @@ class RunTotals:
     best_error: float = math.inf
     matches: int = 0
     early: int = 0
+    outdone: int = 0
+    """Those of the `early` rounds in which no limit stopped the oracle."""
     objective_error: float = 0.0
     least_size: float = 1.0
     """The smallest 1-norm of an iterate with an objective error, or one if that is less."""

@@ -25,6 +25,7 @@ from tacitly.inference.tuning import RANGES
 from tacitly.inference.weighting import has_sampling_weights
 from tacitly.learners.base import Query
 from tacitly.objectives import evidence
+from tacitly.objectives.objective import Objective
 from tacitly.objectives.ranges import explain
 from tacitly.oracles.base import Forgiving
 from tacitly.records import sparse, stored_as
@@ -297,7 +298,7 @@ class FindingRanges(Stage):
         sample = list(storage.played(rounds := evidence.sample_rounds(storage.total, objective, setup.method)))
         so_far = None if self.unidentified is None else evidence.Evidence(self.unidentified, samples=self.samples)
         learned = storage.replay().learner if so_far is None and len(sample) == storage.total else None
-        found = evidence.advance(objective, setup, sample, so_far, learned, _errors(storage, rounds))
+        found = evidence.advance(objective, setup, sample, so_far, learned, _errors(storage, objective, rounds))
         if found.method is None:
             refits = 0 if found.samples is None else len(found.samples)
             storage.advanced(len(sample), (RANGES.replays - refits) * len(sample))
@@ -306,12 +307,13 @@ class FindingRanges(Stage):
         return Done()
 
 
-def _errors(storage: RunStorage, rounds: list[int]) -> Vector | None:
+def _errors(storage: RunStorage, objective: Objective, rounds: list[int]) -> Vector | None:
     """The objective errors that ranking found in these rounds, if it covers them all under the common weights."""
     scores = next(iter(storage.scores("final").values()), None)
     if scores is None or scores.shape[1] < storage.total or storage.setup().space.personal:
         return None
-    return scores[SCORES.index("objective_error"), np.array(rounds) - 1]
+    # Scores are for weights of size one, and that size leaves out the members of --per.
+    return scores[SCORES.index("objective_error"), np.array(rounds) - 1] * objective.space.size(objective.vector)
 
 
 @dataclass(frozen=True)

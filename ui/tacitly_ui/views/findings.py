@@ -77,7 +77,7 @@ def _show(chosen: ChosenRun, findings: Findings, key: str) -> None:
     for notice in findings.notices:
         st.text(notice)
     if findings.passed:
-        st.subheader("Stated limits that the planner passes")
+        st.subheader("Stated limits that the planner breaks")
         st.text("\n".join(limit.sentence for limit in findings.passed))
 
 

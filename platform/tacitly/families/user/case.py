@@ -14,6 +14,7 @@ from tacitly.families.abilities import Linearised
 from tacitly.families.case import Amounts, Facts, LinearCase, Origin, Solution, Traits, similarity
 from tacitly.families.features import is_departure
 from tacitly.families.user import neighbours
+from tacitly.families.user.conflicts import conflicting_rule
 from tacitly.families.user.instance import Instance
 from tacitly.families.user.logged_plan import LoggedPlan
 from tacitly.oracles import quadratic
@@ -82,6 +83,8 @@ class ModelCase(LinearCase):
         try:
             found = self._maximise(self.program, profits, self.solver)
             return Solution(self.measure(found.x), found.x, exact=found.exact)
+        except Infeasible as error:
+            raise self._with_cause(error) from None
         except Unbounded:
             if (k := first_true(self._signs * self.direction * profits < 0)) is not None:
                 name, relation = self.features[k], ">=" if self._signs[k] > 0 else "<="
@@ -90,6 +93,15 @@ class ModelCase(LinearCase):
                     f"Give its variables bounds, or use `tacitly learn --know '\"{name}\" {relation} 0'`."
                 ) from None
             raise
+
+    def _with_cause(self, error: Infeasible) -> Infeasible:
+        """Only a new case is worth the solves: diagnosis tries rules on logged ones, and expects some to fail."""
+        if self.logged.any() or not (rule := conflicting_rule(self.program, self.helper)):
+            return error
+        return Infeasible(
+            f"No solution keeps the {rule} along with all else. "
+            "Check the case, or drop the rule with `tacitly revise --drop-rule`."
+        )
 
     def moves(self, rng: np.random.Generator) -> Iterator[Vector]:
         found = (one for one in neighbours.moves(self.program, self.chosen, self.logged, rng) if len(one[1]))
@@ -168,6 +180,8 @@ class ModelCase(LinearCase):
                         relaxed.maximise(profits)
                     except Unbounded:
                         found[k] = True
+                    except Infeasible as error:
+                        raise self._with_cause(error) from None
         return sides
 
     @cached_property

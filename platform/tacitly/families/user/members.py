@@ -73,6 +73,6 @@ def _parts_of_square(term: str, square: Matrix, owners: np.ndarray) -> dict[int,
     if (owners[first] != owners[second]).any():
         raise InputError(
             f"The term {term!r} multiplies the variables of different members, so it has no part for each. "
-            "Name another index, or use `tacitly revise --drop-per`."
+            "Name another index. `tacitly revise --drop-per` takes it back."
         )
     return {k: sparse.csr_array(square * (owners == k)) for k in np.unique(owners[first]).tolist()}
