@@ -60,24 +60,28 @@ class Diagnosis:
             return LimitJudge(self.objective, list(filter(counts, self.newest(_MOST_DAYS))))
         return RefittingJudge(self.objective, self.sample, self.newest)
 
-    def _judges(self, is_explained: bool) -> Iterator[Judge]:
-        judge: Judge
+    def _judges_of_model(self, family: ModelFamily, findings: Findings) -> Iterator[Judge]:
+        """Each judge is asked once the one before has added its findings."""
+        yield (contrast := ContrastJudge(self.objective, family, self.sample, self.newest))
+        if contrast.is_large and (contrast.found or not (findings.unexplained or contrast.hints.is_significant)):
+            self.notices.append(_WAITS if contrast.found else _LEFT_OUT)
+            return
+        ruled = replace(self.objective, family=amended(family, contrast.found))
+        yield (refitting := RefittingJudge(ruled, self.sample, self.newest, contrast.hints))
+        if family.history and not family.uses_history:
+            yield HistoryJudge(refitting.base, cast(ModelFamily, refitting.base.family))
+        yield MemberJudge(refitting.base, family)
+        # The refit tests on few decisions, so it can miss a rule that stands out in all of them.
+        if len(findings.ranked()) == len(contrast.found) and contrast.take_over():
+            yield contrast
+        if not findings.ranked():
+            self.notices += advice_for_integers(refitting.base)
+
+    def _judges(self, findings: Findings) -> Iterator[Judge]:
         if isinstance(self.family, ModelFamily):
-            yield (contrast := ContrastJudge(self.objective, self.family, self.sample, self.newest))
-            if contrast.is_large and (contrast.found or (is_explained and not contrast.hints.is_significant)):
-                self.notices.append(_WAITS if contrast.found else _LEFT_OUT)
-                return
-            ruled = replace(self.objective, family=amended(self.family, contrast.found))
-            judge = RefittingJudge(ruled, self.sample, self.newest, contrast.hints)
+            yield from self._judges_of_model(self.family, findings)
         else:
-            judge = self._judge_of_rules()
-        yield judge
-        if isinstance(judge, RefittingJudge) and isinstance(family := judge.base.family, ModelFamily):
-            yield from [HistoryJudge(judge.base, family)] if family.history and not family.uses_history else []
-            yield MemberJudge(judge.base, cast(ModelFamily, self.family))
-            self.notices += (
-                [] if family.rules != self.family.rules or judge.base.parts else advice_for_integers(judge.base)
-            )
+            yield self._judge_of_rules()
         if method_of(self.family, self.objective.space, self.sample[0]) is Method.MENUS:
             # The newest decisions, since a sample that is spread out would hold few of each expert's.
             newest = list(filter(counts, self.newest(self.family.effort.diagnosed)))
@@ -105,9 +109,7 @@ class Diagnosis:
         if not isinstance(self.family, TakesRules):
             self.notices.append("This family takes no rules and no added costs, so only splits were searched.")
         with one_thread():
-            for rank, test in enumerate(
-                (test for judge in self._judges(not findings.unexplained) for test in _search(judge)), 1
-            ):
+            for rank, test in enumerate((test for judge in self._judges(findings) for test in _search(judge)), 1):
                 findings.add(finding := _finding(test, rank))
                 if is_enough(finding):
                     return replace(findings, partial=True)

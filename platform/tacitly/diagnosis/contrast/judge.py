@@ -94,10 +94,16 @@ class ContrastJudge(Judge):
         self.generators, self._waiting, self._passes = [self._unless_waiting], list[ContrastTest](), 0
         self._cases = [case for one in sample if isinstance(case := family.case(one, objective.solver).own, ModelCase)]
         self.base = self._first_answers()
+        self._defers, self._deferred = not self.is_large, False
 
     @property
     def is_large(self) -> bool:
         return bool(self._cases[-1].program.integer.sum() > CONTRAST.large)
+
+    def take_over(self) -> bool:
+        """Prepares one more pass, for the rules that were left to the refit. It is False if there are none."""
+        self._defers, self._passes = False, CONTRAST.passes - 1
+        return self._deferred
 
     def _unless_waiting(self, base: Answers) -> Iterator[Pattern]:
         return iter(()) if self._waiting else patterns(base)
@@ -153,7 +159,8 @@ class ContrastJudge(Judge):
         while hard := [one for one in left if one.is_hard and one.p_value <= level]:
             best = max(hard, key=lambda one: one.strength)
             left = [one for one in left if one.p_value <= level and one is not best]
-            is_left = not self.is_large and (best.pattern.is_plain or _may_be_side_effect(best, left, level))
+            is_left = self._defers and (best.pattern.is_plain or _may_be_side_effect(best, left, level))
+            self._deferred |= is_left
             if is_left or self._can_be_stated(best):
                 picked += [] if is_left else [best]
                 left = [one.beside(best) for one in left]

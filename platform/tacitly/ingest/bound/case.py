@@ -70,7 +70,7 @@ class BoundCase:
             decision.params |= {indexed(binding.name, key): v for key, v in entries.items() if v is not None}
         if outcome:
             decision.chosen = {name: value for binding in self.plan for name, value in self._planned(binding)}
-            decision.kept = dict(self._kept()) or None
+        decision.kept = dict(self._kept()) or None
 
     def _check_presence(self) -> None:
         for binding in self.parameters:
