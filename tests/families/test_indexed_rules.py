@@ -58,6 +58,7 @@ RULES = {
     "rest(x[*,t], t) <= 1": (LONG, lambda x: all(length <= 1 for length, _ in runs(x.sum(0), False))),
     "run(x[*,t], t) = 2": (LONG, lambda x: all(n == 2 or (n < 2 and ends) for n, ends in runs(x.sum(0), True))),
     "x[i,t] = x[i,t+1] for i, t where weekday[t] = Fri": (LONG, lambda x: (x[:, 4] == x[:, 5]).all()),
+    "x[i,t] = 0 for i, t where weekday[t] >= Fri": (LONG, lambda x: not x[:, 4:].any()),
     "if x[P9,t] then x[P10,t] >= 1 for t": (LONG, lambda x: (x[0] <= x[1]).all()),
     "if not x[*,t] then sum(x[*,t+1]) >= 2 for t": (LONG, lambda x: (x[:, 1:].all(0) | x[:, :-1].any(0)).all()),
     "x[i,t] = 0 for i, t where t = last and i != P9": (LONG, lambda x: not x[1, 5]),
@@ -313,3 +314,32 @@ def test_the_previous_plan_needs_history_and_a_formula_keeps_its_commas(cli, wri
 )
 def test_a_rule_in_plain_words(rule, sentence):
     assert rule_sentence(rule) == sentence
+
+
+SHOP = """\
+import pyomo.environ as pyo
+def build(p):
+    m = pyo.ConcreteModel()
+    m.make = pyo.Var(list(p["gain"]), bounds=(0, 5))
+    m.total = pyo.Objective(expr=sum(p["gain"][s] * m.make[s] for s in m.make), sense=pyo.maximize)
+    return m
+"""
+
+
+def test_new_cases_keep_a_rule_on_a_kept_column_or_are_refused(store, cli, write):
+    bind = ["gain[sku] = skus.gain", "make[sku] = schedule.amount"]
+    problem = store.create("p", "model", model=write("m.py", SHOP), bind=bind, map={"decision": "plan"}, keep="all")
+    skus = "plan,sku,gain,family\n1,A,2,promo\n1,B,3,plain\n2,C,1,promo\n2,D,4,plain\n"
+    problem.ingest([write("skus.csv", skus), write("schedule.csv", "plan,sku,amount\n1,B,5\n2,D,5\n")])
+    assert "Did you mean 'promo'?" in cli(
+        ["revise", "p", "--rule", "make[s] = 0 for s where family[s] = Promo"], expect=2
+    )
+    assert "multiple of 0" in cli(["revise", "p", "--rule", "make[s] multiple of 0 for s"], expect=2)
+    never = "make[s] = 0 for s where family[s] = promo and family[s] = plain"
+    assert "applies to nothing" in str(cli(["revise", "p", "--dry-run", "--rule", never]))
+    cli(["revise", "p", "--rule", "make[s] = 0 for s where family[s] = promo"])
+    run = problem.learn(learner="fixed")
+    [plan] = run.recommend(write("skus.csv", "plan,sku,gain,family\n3,E,9,promo\n3,F,1,plain\n"))
+    assert plan["chosen"] == {"make[F]": 5}
+    with pytest.raises(InputError, match="needs the column 'family'"):
+        run.recommend(write("skus.csv", "plan,sku,gain\n3,E,9\n3,F,1\n"))

@@ -25,6 +25,11 @@ def log_notices(family: Family, first: Sequence[Decision]) -> list[str]:
         f"In a rule or added cost, {name} stands for nothing in the first decisions. Check its spelling."
         for name in sorted(family.unmatched(first) if isinstance(family, TakesRules) else ())
     ]
+    if isinstance(family, TakesRules) and not notices:
+        notices += [
+            f"{text!r} applies to nothing in the first decisions. Check its conditions, and that its windows fit the plan."
+            for text in sorted(family.idle(first))
+        ]
     if isinstance(family, Rounded) and "rounding" not in family.spec and (unit := family.rounded_to(first)):
         notices.append(
             f"The logged amounts are all multiples of {unit:g}, though the data is finer. If they were rounded, "

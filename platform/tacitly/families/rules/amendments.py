@@ -96,3 +96,9 @@ class Amendments:
             else:
                 missing |= {name for name in statement.names() if not self.vocabulary.among(name, every)}
         return missing
+
+    def idle(self) -> set[str]:
+        """The rules and added costs that come to nothing here. Those on the previous plan do so in a log's first plan."""
+        parsed = {text: parse_rule(text) for text in self.rules} | {text: parse_cost(text) for text in self.added}
+        indexed = {text: one for text, one in parsed.items() if one.named_indices and not one.looks_back}
+        return {text for text, one in indexed.items() if next(self._by_indices(one).forms(), None) is None}

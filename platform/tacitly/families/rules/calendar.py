@@ -9,7 +9,7 @@ from tacitly.families.user.names import split_name
 from tacitly.families.user.periods import DATE, Period
 
 WEEKDAY = "weekday"
-_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 def weekdays(variables: Iterable[str], period: str | None, origin: datetime | None) -> dict[str, str]:
@@ -19,7 +19,9 @@ def weekdays(variables: Iterable[str], period: str | None, origin: datetime | No
         # An id may be a number too, and lie beyond any date.
         with contextlib.suppress(ValueError, OverflowError):
             if not is_numeral(member):
-                found[f"{WEEKDAY}[{member}]"] = _NAMES[date.fromisoformat(member[:10]).weekday()]
+                found[f"{WEEKDAY}[{member}]"] = WEEKDAYS[date.fromisoformat(member[:10]).weekday()]
             elif period and origin:
-                found[f"{WEEKDAY}[{member}]"] = _NAMES[Period.of(period).moment(float(member), origin, DATE).weekday()]
+                found[f"{WEEKDAY}[{member}]"] = WEEKDAYS[
+                    Period.of(period).moment(float(member), origin, DATE).weekday()
+                ]
     return found

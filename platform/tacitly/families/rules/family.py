@@ -8,15 +8,15 @@ from typing import ClassVar, Literal, TypeVar
 import numpy as np
 
 from tacitly.decision import Decision
-from tacitly.errors import RuleBroken
+from tacitly.errors import InputError, RuleBroken
 from tacitly.families import shapes
 from tacitly.families.base import Checking, Family
 from tacitly.families.case import Amounts, LinearCase
 from tacitly.families.rules.amendments import Amendments
 from tacitly.families.rules.case import AmendedCase
 from tacitly.families.rules.misses import written_like
-from tacitly.families.rules.syntax import parse_cost
-from tacitly.families.user.names import canonical
+from tacitly.families.rules.syntax import parse_cost, parse_rule
+from tacitly.families.user.names import canonical, variable_of
 from tacitly.oracles.base import Solver
 from tacitly.statements import spelled
 
@@ -65,12 +65,30 @@ class TakesRules(Family):
         left: dict[str, tuple[str, ...]] | None = None
         for decision in decisions if self.rules or self.added else ():
             amendments = self.amendments(decision, self.prepare(decision, Solver()).amounts())
-            own = dict.fromkeys(
-                amendments.unmatched(), (*amendments.vocabulary.amounts, *amendments.numbers, *amendments.texts)
-            )
+            names, words = (*amendments.vocabulary.amounts, *amendments.numbers, *amendments.texts), amendments.texts
+            # A word without indices is more likely a value of a condition than a variable.
+            values = tuple(dict.fromkeys(words.values()))
+            own = {name: names if "[" in name else (*values, *names) for name in amendments.unmatched()}
             if not (left := own if left is None else {name: left[name] for name in left.keys() & own.keys()}):
                 break
         return {name: written_like(name, known) for name, known in (left or {}).items()}
+
+    def idle(self, decisions: Iterable[Decision]) -> set[str]:
+        """The rules and added costs that apply to no entry of any of these."""
+        left: set[str] | None = None
+        for decision in decisions if self.rules or self.added else ():
+            own = self.amendments(decision, self.prepare(decision, Solver()).amounts()).idle()
+            if not (left := own if left is None else left & own):
+                break
+        return left or set()
+
+    def check_conditions(self, case: Decision, kept: Sequence[str]) -> None:
+        """A new case without a `kept` column that a condition reads would be planned as if it had other values."""
+        statements = (*map(parse_rule, self.rules), *map(parse_cost, self.added))
+        read = {variable_of(word) for one in statements for left, _, right in one.conditions for word in (left, right)}
+        needed = read.intersection(kept)
+        if needed and (lacking := needed - set(map(variable_of, self.columns.values(case)))):
+            raise InputError(f"A rule or added cost needs the column {min(lacking)!r}. Add it to the new cases.")
 
 
 class AmendsCases(TakesRules):

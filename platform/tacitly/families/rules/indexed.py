@@ -8,6 +8,7 @@ from itertools import islice, product
 from typing import Any
 
 from tacitly.errors import InputError, unknown
+from tacitly.families.rules.calendar import WEEKDAYS
 from tacitly.families.rules.forms import Form
 from tacitly.families.rules.spelling import Groups, Spelling, refuse_without
 from tacitly.families.rules.statement import PREVIOUS, Condition, Statement, Terms, names_in, window_in, windows_of
@@ -161,6 +162,8 @@ class ByIndices(Spelling):
         first = 0.0 if first is None and is_numeral(right) else first
         if first is None or second is None:
             return relation == "!=" and (first, second) != (None, None)
+        if first in WEEKDAYS and second in WEEKDAYS:
+            return _TESTS[relation](WEEKDAYS.index(first), WEEKDAYS.index(second))
         return _TESTS[relation](natural(first), natural(second))
 
     def _is_in_time(self, index: str) -> bool:

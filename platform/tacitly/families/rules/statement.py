@@ -156,6 +156,8 @@ def _minus(left: Terms, right: Terms) -> Terms:
 
 def _sums(left: Terms, right: Terms, relation: str) -> Iterator[Terms]:
     if relation == MULTIPLE:
+        if not any(term.factor for term in right):
+            raise InputError("Only zero is a multiple of 0. Give the size of a pack.")
         yield (Term(1.0, (), "remainder", inner=(left, right)),)
         return
     for small, large in [(left, right)] * (relation != ">=") + [(right, left)] * (relation != "<="):

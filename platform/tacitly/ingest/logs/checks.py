@@ -14,6 +14,7 @@ from tacitly.families.knapsack import KnapsackFamily, stated_limits
 from tacitly.families.model import ModelFamily
 from tacitly.families.notices import log_notices, missed_by_rules
 from tacitly.families.readings import RELOADS, STATED_LIMITS
+from tacitly.families.rules.family import TakesRules
 from tacitly.ingest.logs.entries import Breaches, Entry, check_storable
 from tacitly.ingest.logs.inner_columns import InnerColumns
 from tacitly.ingest.logs.kinds import FeatureKinds
@@ -52,10 +53,11 @@ class Checks:
         self.tidy(decision)
         if inner and (unread := inner.unread()):
             self._unread.setdefault(nested_in or "", {}).update(dict.fromkeys(map(repr, unread)))
+        # A new case needs kept columns only for the rules and costs that name them.
+        if inner and (self.outcome or self.family.rules or self.family.added):
+            inner.store()
         if not self.outcome:
             return
-        if inner:
-            inner.store()
         if isinstance(self.family, KnapsackFamily):
             decision.readings = (decision.readings or {}) | {STATED_LIMITS: stated_limits(given)}
         elif isinstance(self.family, FleetFamily) and (calls := reloads_in(self.family.spec["depot"], given, chosen)):
@@ -116,6 +118,8 @@ class Checks:
                 if not keep:
                     raise
                 decision.flag = str(error)
+        elif isinstance(self.family, TakesRules):
+            self.family.check_conditions(decision, self.reading.memory.get("kept", ()))
         if isinstance(self.family, NamesVariables):
             self.family.admit(decision, self.reading.memory)
         if decision.sampling_weight is not None:

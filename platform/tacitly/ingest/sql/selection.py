@@ -85,7 +85,7 @@ class BoundSelection:
         for role in dict.fromkeys(family.columns.decision_roles):
             if role not in placed and (column := reading.stated(role)) != "":
                 self._add_telling(column or role, role, is_time=role == time)
-        for column in family.spec.get("keep", ()) if outcome else ():
+        for column in family.spec.get("keep", ()) if outcome or family.rules or family.added else ():
             if column != ALL:
                 self._add_telling(column, column)
         for binding in self.bindings:
