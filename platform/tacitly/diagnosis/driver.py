@@ -74,7 +74,8 @@ class Diagnosis:
         # The refit tests on few decisions, so it can miss a rule that stands out in all of them.
         if len(findings.ranked()) == len(contrast.found) and contrast.take_over():
             yield contrast
-        if not findings.ranked():
+        # A missing rule also leaves the answers at their bounds.
+        if not findings.rules:
             self.notices += advice_for_integers(refitting.base)
 
     def _judges(self, findings: Findings) -> Iterator[Judge]:
