@@ -10,7 +10,8 @@ from tacitly.diagnosis.contrast.patterns import CONTRAST, Pattern
 from tacitly.vectors import Vector
 
 _SIDES = {1: "<=", -1: ">="}
-_FEWEST_AMOUNTS = 10
+_FEWEST_AMOUNTS, _FEWEST_LEVELS = 10, 3
+"""With fewer amounts, or fewer different ones, a common divisor may be chance."""
 _ODD_AMOUNTS = 0.2
 """The share of the planner's amounts that may be below a parameter's lot, or no multiple of a pack."""
 
@@ -32,7 +33,8 @@ def _totals(part: Slice) -> Iterator[Pattern]:
     """A plain limit also limits steps and windows, so it comes before all that are broken just as often."""
     for side, relation in _SIDES.items():
         limited = partial(_written, f"{part.total()} {relation}", part.scope())
-        yield Pattern.of(part, limited, part.values, side=side, penalty=-0.6, is_plain=True)
+        cost = part.total() if side > 0 and not part.each else None
+        yield Pattern.of(part, limited, part.values, side=side, penalty=-0.6, cost=cost, is_plain=True)
     if ALL in part.keys and not part.variable.is_binary:
         used = (part.taken(1.0 * (own != 0)) for own in part.variable.values)
         yield Pattern.of(part, partial(_written, f"count({part.name()}) <=", part.scope()), used, is_plain=True)
@@ -65,11 +67,13 @@ def _remainders(amounts: Vector, pack: Vector | float) -> Vector:
 def _packs(part: Slice) -> Iterator[Pattern]:
     amounts = np.concatenate([own[0][own[0] > 0] for own in part.values])
     levels = np.unique(amounts.round(2))
-    if len(amounts) < _FEWEST_AMOUNTS or len(levels) < 2:
+    if len(amounts) < _FEWEST_AMOUNTS or len(levels) < _FEWEST_LEVELS:
         return
     # A pack is one of the smaller amounts, or a step between two. Whole units may only be the log's rounding.
     for pack in np.unique(np.append(levels[:5], np.diff(levels[:10])).round(2))[::-1].tolist():
-        if pack > 1 and np.mean(_remainders(amounts, pack) > 0.006) <= _ODD_AMOUNTS / 2:
+        is_whole_packs = _remainders(amounts, pack or 1.0) <= 0.006
+        sizes = len(np.unique(amounts[is_whole_packs].round(2)))
+        if pack > 1 and np.mean(~is_whole_packs) <= _ODD_AMOUNTS / 2 and sizes >= _FEWEST_LEVELS:
             off = [_remainders(own, pack) for own in part.values]
             yield Pattern.of(part, f"{part.total()} multiple of {pack:g}{part.scope()}", off, penalty=-0.5)
             break
@@ -104,6 +108,10 @@ def _shares(part: Slice, summed: str, totals: list[Vector], has_peak: bool) -> I
     peaks = [own.max(axis=at + 1, keepdims=True) for own in totals]
     spreads = [peak - own.min(axis=at + 1, keepdims=True) for peak, own in zip(peaks, totals, strict=True)]
     penalty = float(" * " in summed or " / " in summed)
-    for function, values in {"spread": spreads, **({"max": peaks} if has_peak else {})}.items():
+    measures = {"max": peaks} if has_peak else {}
+    # Where someone always has nothing, the spread is only the peak.
+    if any(own[0].min() > 0 for own in totals):
+        measures["spread"] = spreads
+    for function, values in measures.items():
         formula, extra = f"{function}(sum({summed}))", 2.0 * (function == "max")
         yield Pattern.of(whole, partial(_written, f"{formula} <=", ""), values, penalty=penalty + extra, cost=formula)

@@ -13,7 +13,9 @@ def hints_of(patterns: list[Pattern], contrasts: list[Contrast]) -> Hints:
         distinct.setdefault(one.excess.tobytes(), one)
     hard = sorted((one for one in distinct.values() if one.is_hard), key=lambda one: -one.strength)
     soft = [one.as_cost for one in distinct.values() if not one.is_hard]
-    costs = sorted((one.p_of_cost(), one.cost) for one in patterns if one.cost and one.limit is None)
+    costs = sorted(
+        (one.p_of_cost(), one.cost) for one in patterns if one.cost and one.limit is None and not one.is_plain
+    )
     formulas = [formula for p_value, formula in costs if p_value <= 5 * CONTRAST.hint_level]
     least = min([1.0, *(one.p_value for one in likely), *(p_value for p_value, _ in costs)])
     most = CONTRAST.most_hints

@@ -140,7 +140,7 @@ class ContrastJudge(Judge):
             contrasts = list({one.statement: one for pattern in candidates for one in pattern.contrasts()}.values())
             if self._passes < (1 if self.is_large else CONTRAST.passes):
                 self._passes += 1
-                self._waiting = self._tried(self._picked(contrasts))
+                self._waiting = self._tried(self._picked(candidates, contrasts))
             self.hints = hints_of(candidates, contrasts)
         yield from self._waiting[:1]
 
@@ -152,14 +152,14 @@ class ContrastJudge(Judge):
         whole = bool((plan == np.round(plan)).all()) and "rounding" not in self.family.spec
         return bool(replace(side.names, rules=(statement,), added=()).breaches(plan, leeway * (not whole)))
 
-    def _picked(self, contrasts: list[Contrast]) -> list[Contrast]:
+    def _picked(self, found: list[Pattern], contrasts: list[Contrast]) -> list[Contrast]:
         """The strongest hard rule, and then those that stand out even where the model keeps the ones before."""
         level, picked = corrected_level(contrasts), list[Contrast]()
-        left = contrasts
+        left, totals = contrasts, [one for one in found if one.is_plain and one.cost]
         while hard := [one for one in left if one.is_hard and one.p_value <= level]:
             best = max(hard, key=lambda one: one.strength)
             left = [one for one in left if one.p_value <= level and one is not best]
-            is_left = self._defers and (best.pattern.is_plain or _may_be_side_effect(best, left, level))
+            is_left = self._defers and (best.pattern.is_plain or _may_be_side_effect(best, left, totals, level))
             self._deferred |= is_left
             if is_left or self._can_be_stated(best):
                 picked += [] if is_left else [best]
@@ -221,7 +221,9 @@ class ContrastJudge(Judge):
         return Example(self.sample[k].id, planners, dict(entry for entry, variable in kept if variable in logged))
 
 
-def _may_be_side_effect(contrast: Contrast, others: list[Contrast], level: float) -> bool:
-    """Whether a soft rule stands out more, and accounts for this one. Only a refit can tell them apart."""
+def _may_be_side_effect(contrast: Contrast, others: list[Contrast], totals: list[Pattern], level: float) -> bool:
+    """Whether a cost on a total stands out as much, or a soft rule more. Only a refit can tell them apart."""
+    if any(one.p_of_cost() <= contrast.p_value for one in totals):
+        return True
     soft = (one for one in others if not one.is_hard and one.p_value < contrast.p_value / 2)
     return any(contrast.beside(one).p_value > level for one in soft)
