@@ -187,6 +187,10 @@ class Slice:
         """Of two rules that say the same, the one that adds up less and names fewer members is plainer."""
         return sum({EACH: 0.0, ALL: 0.01}.get(key, 0.02) for key in self.keys)
 
+    def covers(self, other: "Slice") -> bool:
+        keys = zip(self.keys, other.keys, strict=False)
+        return self.variable is other.variable and all(ours in (EACH, ALL, theirs) for ours, theirs in keys)
+
     def with_key(self, at: int, key: str) -> "Slice":
         return Slice(self.variable, (*self.keys[:at], key, *self.keys[at + 1 :]))
 

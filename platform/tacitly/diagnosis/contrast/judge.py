@@ -222,8 +222,8 @@ class ContrastJudge(Judge):
 
 
 def _may_be_side_effect(contrast: Contrast, others: list[Contrast], totals: list[Pattern], level: float) -> bool:
-    """Whether a cost on a total stands out as much, or a soft rule more. Only a refit can tell them apart."""
-    if any(one.p_of_cost() <= contrast.p_value for one in totals):
+    """Whether a cost on all its entries stands out as much, or a soft rule more. Only a refit can tell them apart."""
+    if any(one.part.covers(contrast.pattern.part) and one.p_of_cost() <= contrast.p_value for one in totals):
         return True
     soft = (one for one in others if not one.is_hard and one.p_value < contrast.p_value / 2)
     return any(contrast.beside(one).p_value > level for one in soft)
