@@ -12,7 +12,6 @@ from tacitly import progress
 from tacitly.decision import Decision, counts
 from tacitly.diagnosis.by_member import MemberJudge
 from tacitly.diagnosis.candidates import Rule
-from tacitly.diagnosis.contrast.judge import ContrastJudge
 from tacitly.diagnosis.findings import Finding, Findings, PassedLimit
 from tacitly.diagnosis.flags import FlagJudge
 from tacitly.diagnosis.fleet_limits import LimitJudge
@@ -62,6 +61,9 @@ class Diagnosis:
 
     def _judges_of_model(self, family: ModelFamily, findings: Findings) -> Iterator[Judge]:
         """Each judge is asked once the one before has added its findings."""
+        # Here, so that commands start without SciPy.
+        from tacitly.diagnosis.contrast.judge import ContrastJudge
+
         yield (contrast := ContrastJudge(self.objective, family, self.sample, self.newest))
         if contrast.is_large and (contrast.found or not (findings.unexplained or contrast.hints.is_significant)):
             self.notices.append(_WAITS if contrast.found else _LEFT_OUT)
