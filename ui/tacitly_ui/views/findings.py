@@ -127,7 +127,7 @@ def show() -> None:
     chosen = choose_run()
     st.caption(
         "Rules that the planner keeps and the model does not know, costs that would explain the rest, and parts of the "
-        "log that follow other weights. Each gain is measured on decisions that did not suggest the finding."
+        "log that follow other weights. Each finding says on which decisions its gain is measured."
     )
     _search(chosen)
     family = chosen.problem.family()
