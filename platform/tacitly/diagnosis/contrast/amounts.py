@@ -6,18 +6,13 @@ from functools import partial
 import numpy as np
 
 from tacitly.diagnosis.contrast.arrays import ALL, EACH, Arrays, Slice
-from tacitly.diagnosis.contrast.patterns import CONTRAST, Pattern
+from tacitly.diagnosis.contrast.patterns import CONTRAST, RELATIONS, Pattern, written
 from tacitly.vectors import Vector
 
-_SIDES = {1: "<=", -1: ">="}
 _FEWEST_AMOUNTS, _FEWEST_LEVELS = 10, 3
 """With fewer amounts, or fewer different ones, a common divisor may be chance."""
 _ODD_AMOUNTS = 0.2
 """The share of the planner's amounts that may be below a parameter's lot, or no multiple of a pack."""
-
-
-def _written(quantity: str, scope: str, limit: str) -> str:
-    return f"{quantity} {limit}{scope}"
 
 
 def of_amounts(variable: Arrays) -> Iterator[Pattern]:
@@ -31,13 +26,13 @@ def of_amounts(variable: Arrays) -> Iterator[Pattern]:
 
 def _totals(part: Slice) -> Iterator[Pattern]:
     """A plain limit also limits steps and windows, so it comes before all that are broken just as often."""
-    for side, relation in _SIDES.items():
-        limited = partial(_written, f"{part.total()} {relation}", part.scope())
+    for side, relation in RELATIONS.items():
+        limited = partial(written, f"{part.total()} {relation}", part.scope())
         cost = part.total() if side > 0 and not part.each else None
         yield Pattern.of(part, limited, part.values, side=side, penalty=-0.6, cost=cost, is_plain=True)
     if ALL in part.keys and not part.variable.is_binary:
         used = (part.taken(1.0 * (own != 0)) for own in part.variable.values)
-        yield Pattern.of(part, partial(_written, f"count({part.name()}) <=", part.scope()), used, is_plain=True)
+        yield Pattern.of(part, partial(written, f"count({part.name()}) <=", part.scope()), used, is_plain=True)
 
 
 def _attributes(part: Slice, key: str) -> Iterator[tuple[int, str, list[Vector]]]:
@@ -50,7 +45,7 @@ def _attributes(part: Slice, key: str) -> Iterator[tuple[int, str, list[Vector]]
 
 def _lots(part: Slice) -> Iterator[Pattern]:
     used, start = [np.where(own > 0, own, np.nan) for own in part.values], f"if {part.name()} then {part.total()} >="
-    yield Pattern.of(part, partial(_written, start, part.scope()), used, side=-1, penalty=-0.5)
+    yield Pattern.of(part, partial(written, start, part.scope()), used, side=-1, penalty=-0.5)
     for at, name, least in _attributes(part, EACH):
         short = [one - own for one, own in zip(least, used, strict=True)]
         planners = np.concatenate([(own[0] / one[0]).ravel() for own, one in zip(short, least, strict=True)])
@@ -96,8 +91,8 @@ def _loads(part: Slice) -> Iterator[Pattern]:
             yield from _shares(part, f"{name} / {size}[?]", list(map(np.divide, part.values, sizes)), has_peak=False)
     for _, size, sizes in _attributes(part, ALL):
         loads = [part.taken(own * one) for own, one in zip(part.variable.values, sizes, strict=True)]
-        for side, relation in _SIDES.items():
-            limited = partial(_written, f"sum({size}[*] * {part.name()}) {relation}", part.scope())
+        for side, relation in RELATIONS.items():
+            limited = partial(written, f"sum({size}[*] * {part.name()}) {relation}", part.scope())
             yield Pattern.of(part, limited, loads, side=side, penalty=1.0, is_plain=not part.each)
         if is_one_index:
             yield from _shares(part, f"{size}[*] * {name}", loads, has_peak=True)
@@ -114,4 +109,4 @@ def _shares(part: Slice, summed: str, totals: list[Vector], has_peak: bool) -> I
         measures["spread"] = spreads
     for function, values in measures.items():
         formula, extra = f"{function}(sum({summed}))", 2.0 * (function == "max")
-        yield Pattern.of(whole, partial(_written, f"{formula} <=", ""), values, penalty=penalty + extra, cost=formula)
+        yield Pattern.of(whole, partial(written, f"{formula} <=", ""), values, penalty=penalty + extra, cost=formula)

@@ -8,7 +8,7 @@ from itertools import permutations, product
 import numpy as np
 
 from tacitly.diagnosis.contrast.arrays import ALL, EACH, Arrays, Condition, Slice
-from tacitly.diagnosis.contrast.patterns import Pattern
+from tacitly.diagnosis.contrast.patterns import Pattern, written
 from tacitly.families.user.names import parts_of
 from tacitly.statements import spelled
 from tacitly.vectors import Vector
@@ -64,10 +64,6 @@ def _of_pairs(part: Slice, first: int, second: int) -> Iterator[tuple[str, list[
         yield f"{name}[{one.name},{other.name}]", values
 
 
-def _beyond(start: str, limit: str) -> str:
-    return f"{start} {limit}"
-
-
 def _eligibility(part: Slice) -> Iterator[Pattern]:
     if len(part.each) not in (1, 2) or any(own.min() < 0 for own in part.values):
         return
@@ -85,7 +81,7 @@ def _eligibility(part: Slice) -> Iterator[Pattern]:
     for (name, values), side in product(sizes, (1, -1)):
         reached = (np.where(own > 0, size, np.nan) for own, size in zip(part.values, values, strict=True))
         yield Pattern.of(
-            part, partial(_beyond, f"{start} {name} {'>' if side > 0 else '<'}"), reached, side=side, penalty=0.3
+            part, partial(written, f"{start} {name} {'>' if side > 0 else '<'}", ""), reached, side=side, penalty=0.3
         )
 
 

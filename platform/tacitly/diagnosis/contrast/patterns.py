@@ -13,6 +13,7 @@ from tacitly.diagnosis.plans import is_whole
 from tacitly.inference.pools import Mask
 from tacitly.vectors import Vector
 
+RELATIONS = {1: "<=", -1: ">="}
 _ERROR = 0.0051
 """How far a logged amount that is no whole number may be from the exact one."""
 _NEAR = 0.1
@@ -43,6 +44,10 @@ class ContrastTuning:
 
 
 CONTRAST = ContrastTuning()
+
+
+def written(start: str, scope: str, limit: str) -> str:
+    return f"{start} {limit}{scope}"
 
 
 @dataclass(frozen=True, eq=False)

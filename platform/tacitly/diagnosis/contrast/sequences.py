@@ -1,13 +1,14 @@
 """Patterns along the periods: runs, rests, windows, successions, weekends, steps and a frozen start."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tacitly.diagnosis.contrast.arrays import ALL, EACH, Arrays, Slice
-from tacitly.diagnosis.contrast.patterns import Pattern
+from tacitly.diagnosis.contrast.patterns import RELATIONS, Pattern, written
 from tacitly.families.rules.calendar import WEEKDAY
 from tacitly.families.rules.statement import PREVIOUS
 from tacitly.families.user.names import canonical, indexed
@@ -43,10 +44,8 @@ class _Series:
     def _limited(
         self, quantity: str, values: Iterator[Vector], side: int, penalty: float, scope: str | None = None
     ) -> Pattern:
-        relation, scope = "<=" if side > 0 else ">=", self.scope if scope is None else scope
-        return Pattern.of(
-            self.part, lambda limit: f"{quantity} {relation} {limit}{scope}", values, side=side, penalty=penalty
-        )
+        limited = partial(written, f"{quantity} {RELATIONS[side]}", self.scope if scope is None else scope)
+        return Pattern.of(self.part, limited, values, side=side, penalty=penalty)
 
     def _later(self, gap: int) -> dict[int, str]:
         return {self.at: f"{self.t}+{gap}"}
